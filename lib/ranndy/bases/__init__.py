@@ -1,0 +1,1 @@
+"""Sets of functions in which an operator is approximated."""

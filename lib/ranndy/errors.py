@@ -1,0 +1,17 @@
+"""What the library raises and warns with when the input is at fault."""
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the remedy."""
+
+
+class RankError(InputError):
+    """The data supports fewer independent functions than were asked for."""
+
+
+class TooLargeError(InputError):
+    """The request does not fit in memory or on disk."""
+
+
+class DataWarning(UserWarning):
+    """Something in the input deserves a look, though the result is still right."""

@@ -1,0 +1,1 @@
+"""Trajectories, topologies, tables and model files."""

@@ -1,0 +1,1 @@
+"""Moments, solves, and the estimators built from them."""

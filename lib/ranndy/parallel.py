@@ -1,0 +1,86 @@
+"""One thread budget for BLAS and Numba alike.
+
+Work is cut into pieces of fixed size, and as many threads as BLAS was given each run one piece
+on one BLAS thread. Element-wise steps then run in parallel too, and a result does not depend on
+the number of threads.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import numpy  # noqa: F401  (loads the BLAS that the controller looks for)
+import psutil
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_budget_taken = threading.Lock()
+_local = threading.local()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def available_cores() -> int:
+    """The number of cores that this process may run on."""
+    process = psutil.Process()
+    if hasattr(process, "cpu_affinity"):
+        return len(process.cpu_affinity())
+    return psutil.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """How many threads to use: BLAS's own setting, within the available cores."""
+    settings = [library["num_threads"] for library in _blas().info()]
+    return min([available_cores(), *settings])
+
+
+@contextmanager
+def own_threads() -> Iterator[None]:
+    """Move BLAS's threads to `parallel_map`. Inside another such block, this does nothing."""
+    if not _budget_taken.acquire(blocking=False):
+        yield
+        return
+    try:
+        _local.workers = thread_count()
+        with _blas().limit(limits=1), ThreadPoolExecutor(_local.workers) as _local.pool:
+            yield
+    finally:
+        _local.workers = 1
+        _budget_taken.release()
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield `function(item)` in order, with only a few results in memory at a time.
+
+    A call from inside `function` runs serially, so the outermost loop gets the threads.
+    """
+    with own_threads():
+        workers = getattr(_local, "workers", 1)
+        if workers == 1:
+            yield from map(function, items)
+            return
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(_local.pool.submit(function, item))
+                if len(pending) > 2 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def slices(length: int, size: int) -> list[slice]:
+    """Cut `range(length)` into pieces of at most `size`."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

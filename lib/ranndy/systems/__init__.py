@@ -1,0 +1,1 @@
+"""Model systems and their exact spectra."""
