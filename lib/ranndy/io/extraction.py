@@ -1,0 +1,140 @@
+"""Streaming one input file into an array of features, and fetching frames back as structures."""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ranndy.errors import InputError
+from ranndy.io.atomic import atomic_path
+from ranndy.io.runs import split_runs
+from ranndy.io.survey import Survey
+from ranndy.io.table import open_table
+from ranndy.limits import require_disk
+
+if TYPE_CHECKING:
+    import mdtraj
+
+__all__ = ["contact_layout", "extract", "read_structures", "split_runs"]
+
+_CHUNK_VALUES = 8_000_000
+
+Chunk = tuple[np.ndarray, np.ndarray | None]  # features and times
+
+
+def extract(
+    survey: Survey, index: int, out: Path, progress: Callable[[int, int], None] | None = None
+) -> np.ndarray | None:
+    """Write the (frames, features) array of file `index` to `out`, and return its frames' times.
+
+    The times are those that the file records, or None if it has none that can be trusted.
+    `progress` is called with the number of frames done and their total.
+    """
+    path, shape = survey.files[index], (survey.n_frames[index], len(survey.labels))
+    chunks = (_molecular_chunks if survey.molecular else _table_chunks)(survey, index)
+    first = next(chunks, (np.empty((0, shape[1]), dtype=np.float32), None))
+    dtype = first[0].dtype
+    stamps, done = [], 0
+    with atomic_path(out) as temporary, temporary.open("wb") as handle:
+        n_bytes = shape[0] * shape[1] * dtype.itemsize
+        require_disk(n_bytes, temporary.parent, f"The features of {path}", "Raise --stride.")
+        header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+        npy.write_array_header_1_0(handle, header)
+        for values, times in chain([first], chunks):
+            handle.write(np.ascontiguousarray(values).data)
+            if times is not None:
+                stamps.append(np.array(times))
+            done += len(values)
+            if progress:
+                progress(done, shape[0])
+        if done != shape[0]:
+            raise _changed(path)
+    return np.concatenate(stamps) if stamps else None
+
+
+def _changed(path: str) -> InputError:
+    return InputError(f"{path} changed while it was being read. Run again once it is complete.")
+
+
+def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
+    table = open_table(survey.files[index], tuple(survey.columns or ()))
+    clock, n_features = survey.clock_columns[index], len(survey.labels)
+    names = [*survey.labels, clock] if clock else survey.labels
+    if not set(names) <= set(table.names):
+        raise _changed(table.path)
+    skip = survey.first_frame[index]
+    for block in table.blocks(names):
+        kept = block[skip :: survey.stride]
+        skip += len(kept) * survey.stride - len(block)
+        yield kept[:, :n_features], kept[:, n_features] if clock else None
+
+
+def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
+    from ranndy.io.molecular_input import load_system
+    from ranndy.io.trajectories import open_trajectory
+    from ranndy.molecules.features import build_features
+
+    source = _topology_path(survey)
+    system = load_system(source, survey.select)
+    features = build_features(system.composition, system.selected, survey.features, source)
+    atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
+    size = max(1, _CHUNK_VALUES // max(len(survey.labels), 3 * len(atoms)))
+    with open_trajectory(survey.files[index], system.composition.topology, source) as reader:
+        if kept and kept[-1] >= reader.n_frames:
+            raise _changed(reader.path)
+        # A single frame shows no step, but its time still tells whether it follows another file.
+        timed = survey.clock_steps[index] is not None or reader.n_frames == 1
+        for start in range(0, len(kept), size):
+            frames = reader.read(kept[start : start + size], atoms)
+            yield features.compute(frames.xyz, frames.boxes), frames.times if timed else None
+
+
+def _topology_path(survey: Survey) -> str:
+    if survey.topology is None:
+        raise InputError(f"{survey.files[0]} is a table, and has no atoms. Give trajectories.")
+    return survey.topology
+
+
+def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Trajectory":
+    """The selected atoms, made whole, of each (file index, kept frame index)."""
+    import mdtraj
+
+    from ranndy.io.molecular_input import load_system
+    from ranndy.io.topology import subset
+    from ranndy.io.trajectories import open_trajectory
+    from ranndy.molecules.whole import skeleton_of
+
+    source = _topology_path(survey)
+    system = load_system(source, survey.select)
+    topology = system.composition.topology
+    skeleton = skeleton_of(system.composition, system.selected)
+    # A PDB file lists atoms residue by residue, whatever the trajectory's order.
+    selected = set(system.selected)
+    atoms = [atom.index for atom in topology.atoms if atom.index in selected]
+    found = {}
+    for index in sorted({index for index, _ in frames}):
+        with open_trajectory(survey.files[index], topology, source) as reader:
+            for frame in sorted({frame for file, frame in frames if file == index}):
+                raw = survey.kept_frames(index)[frame]
+                read = reader.read(range(raw, raw + 1), skeleton.atoms)
+                skeleton.make_whole(read.xyz, read.boxes)
+                skeleton.gather(read.xyz, read.boxes)
+                found[index, frame] = read.xyz[0, skeleton.positions(atoms)]
+    xyz = np.array([found[index, frame] for index, frame in frames], dtype=np.float32)
+    return mdtraj.Trajectory(xyz.reshape(len(frames), len(atoms), 3), subset(topology, atoms))
+
+
+def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
+    """Each contact's two places in a list of residues, that list, and whether atoms are all CA."""
+    from ranndy.io.molecular_input import load_system
+    from ranndy.molecules.features import PairDistances, build_features
+
+    source = _topology_path(survey)
+    system = load_system(source, survey.select)
+    contacts = build_features(system.composition, system.selected, "contacts", source)
+    assert isinstance(contacts, PairDistances)
+    # With one atom to a residue, by topology or by selection, contacts need a longer cutoff.
+    return contacts.pairs, contacts.group_labels, all(len(g) == 1 for g in contacts.groups)

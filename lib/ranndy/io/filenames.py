@@ -1,0 +1,41 @@
+"""What a file's name says: its format, and its place in a series."""
+
+import re
+from pathlib import Path
+
+BINARY_TRAJECTORIES = {".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".netcdf", ".h5", ".hdf5"}
+TEXT_TRAJECTORIES = {".xyz", ".lammpstrj", ".mdcrd", ".crd", ".arc"}
+STRUCTURES = {".pdb", ".gro", ".cif", ".mmcif", ".pdbx", ".mol2", ".gsd", ".hoomdxml"}
+RESTARTS = {".rst7", ".restrt", ".inpcrd", ".ncrst"}
+DESMOND = {".dtr", ".stk"}
+MAESTRO = {".mae", ".cms", ".maeff", ".maegz"}
+BARE_TOPOLOGIES = {".psf", ".prmtop", ".parm7", ".prm7", *MAESTRO}
+TRAJECTORIES = BINARY_TRAJECTORIES | TEXT_TRAJECTORIES | STRUCTURES | RESTARTS | DESMOND
+WITH_TOPOLOGY = STRUCTURES | {".h5", ".hdf5", ".arc"}
+ARRAYS = {".npy", ".npz"}
+TABLES = {".csv", ".tsv", ".dat", ".txt", ".xvg", ".colvar", *ARRAYS}
+ARCHIVES = {".tar", ".tgz", ".tbz2", ".txz", ".zip", ".7z", ".rar", ".xz", ".bz2", ".zst"}
+
+
+def format_of(path: str | Path) -> str:
+    """The lower-case extension, looking through a final .gz."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+def natural_key(path: str | Path) -> tuple[list[str | int], str]:
+    """A sort key that puts run2 before run10."""
+    parts = re.split(r"(\d+)", str(path).casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)
+
+
+def series_step(earlier: str, later: str) -> int | None:
+    """How far two paths are apart, if they differ in nothing but one counter."""
+    first, second = natural_key(earlier)[0], natural_key(later)[0]
+    if len(first) != len(second):
+        return None
+    steps = {
+        b - a if isinstance(a, int) and isinstance(b, int) else None
+        for a, b in zip(first, second, strict=True)
+        if a != b
+    }
+    return steps.pop() if len(steps) == 1 else None

@@ -1,0 +1,231 @@
+"""Tables in text files: CSV, TSV, white space, GROMACS xvg and PLUMED COLVAR."""
+
+import math
+import re
+import statistics
+from collections.abc import Generator, Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ranndy.errors import InputError
+from ranndy.io import headers
+from ranndy.io.dialect import detect_dialect, is_missing, is_numeral
+from ranndy.io.table import BLOCK_CELLS, Table, column_names
+from ranndy.io.text import open_text
+
+_COMMENT = ("#", "@", "%", "//")
+_EMPTY = ' \t\n,;|"\N{NO-BREAK SPACE}\x1a'
+_SAMPLE_LINES = 200
+_SAMPLE_LETTERS = 300_000
+
+Line = tuple[int, str]
+
+
+def _is_comment(line: str) -> bool:
+    text = line.lstrip()
+    # Spreadsheets write failed cells as #N/A or #DIV/0!, and those rows must not vanish.
+    return text.startswith(_COMMENT) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
+
+
+class TextTable(Table):
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        head = self._head()
+        sample = [(number, line) for number, line in head if not _is_comment(line)]
+        if not sample:
+            raise InputError(f"{path} holds no rows of numbers. Leave it out.")
+        self.dialect = detect_dialect(path, sample)
+        rows = {number: self.dialect.split(line) for number, line in sample}
+        numeric = self._numeric_columns(list(rows.values()))
+        self.first_line = self._first_data_line(rows, numeric)
+        above = [line.strip(" \n") for number, line in head if number < self.first_line]
+        self._name_columns(above, len(numeric))
+        self._refuse_ambiguous_commas([line for n, line in sample if n >= self.first_line])
+        if len(numeric) == len(self.names):
+            self.text_columns = {n for n, ok in zip(self.names, numeric, strict=True) if not ok}
+        self.header = above[-1].strip() if above else None
+
+    def _lines(self) -> Iterator[Line]:
+        # Numbers are ASCII in every code page, so an unknown one can only garble a name.
+        with open_text(self.path, errors="replace") as handle:
+            for number, line in enumerate(handle, start=1):
+                if line.strip(_EMPTY):
+                    yield number, line.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}")
+
+    def _head(self) -> list[Line]:
+        head, n_rows, n_letters = [], 0, 0
+        for number, line in self._lines():
+            head.append((number, line))
+            if not _is_comment(line):
+                n_rows, n_letters = n_rows + 1, n_letters + len(line)
+            if n_rows >= _SAMPLE_LINES or (n_rows >= 8 and n_letters > _SAMPLE_LETTERS):
+                break
+        return head
+
+    def _numeric_columns(self, rows: list[list[str]]) -> list[bool]:
+        """One flag per column, from the rows that look most like data."""
+        rows = [row for row in rows if any(map(is_numeral, row))]
+        if not rows:
+            raise InputError(
+                f"{self.path} holds no rows of numbers. Give a table with one row per frame, in "
+                "cells separated by commas, semicolons, tabs or spaces."
+            )
+        rows = [row for row in rows if 2 * sum(map(is_numeral, row)) >= len(row)] or rows
+        width = statistics.mode(len(row) for row in rows)
+        columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+        while not any(columns[-1]):  # a delimiter at the end of each row
+            columns.pop()
+        return [
+            any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells)
+            for cells in columns
+        ]
+
+    def _first_data_line(self, rows: dict[int, list[str]], numeric: list[bool]) -> int:
+        def is_data(row: list[str]) -> bool:
+            cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
+            numerals = [cell for cell in cells if is_numeral(cell)]
+            # A row with a bad cell is still data, to be refused later, and not a header.
+            measured = sum(not cell.isdigit() for cell in numerals)
+            flawed = len(row) >= len(numeric) and measured > 0 and 2 * len(numerals) >= len(cells)
+            return flawed or bool(numerals and all(is_numeral(c) or is_missing(c) for c in cells))
+
+        first, *later = [n for n, row in rows.items() if is_data(row)] or [max(rows)]
+        # pandas heads unnamed columns 0, 1, 2, ...
+        cells = rows[first][1:] if rows[first][0] == "" else rows[first]
+        if later and cells == [str(column) for column in range(len(cells))]:
+            whole = all(cell.lstrip("-").isdigit() for n in later for cell in rows[n])
+            if not whole or rows[first][0] == "":
+                return later[0]
+        return first
+
+    def _name_columns(self, above: list[str], width: int) -> None:
+        fields = [found for line in above if (found := headers.plumed_fields(line))]
+        if fields:
+            names: list[str] | None = fields[-1]
+            self.periods = headers.plumed_periods(self.path, above)
+            self.time_unit = "ps"
+            self.notes.append("PLUMED's time is taken to be in ps, its default unit.")
+        else:
+            names = headers.xvg_names(above, width) or headers.plain_names(
+                above, self.dialect, width
+            )
+        self.named = names is not None
+        self.names = column_names(names or [""] * width)
+        if not self.named and above and not _is_comment(above[-1]):
+            self.notes.append(
+                f"The line above the numbers in {Path(self.path).name} does not have {width} "
+                "names, so it is taken as a title and the columns are numbered."
+            )
+        if any("\N{REPLACEMENT CHARACTER}" in name for name in self.names):
+            self.notes.append(f"{Path(self.path).name} is not UTF-8, so names may look garbled.")
+
+    def _refuse_ambiguous_commas(self, lines: list[str]) -> None:
+        if not self.named and all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines):
+            raise InputError(
+                f"{self.path}, line {self.first_line}: {lines[0].strip()!r} may be one number "
+                "with a decimal comma, or two. Use decimal points, or add a header of two names."
+            )
+
+    def _stretches(self) -> Iterator[tuple[list[str], list[Line], bool]]:
+        """Blocks of data lines, each with its column names and whether it follows a header."""
+        names, block, restarted, ended = self.names, list[Line](), False, False
+        size = max(1, min(50_000, BLOCK_CELLS // len(names)))
+        for number, line in self._lines():
+            if number < self.first_line:
+                continue
+            text = line.strip()
+            if text[0] not in "-0123456789" or text == self.header:
+                fields = headers.plumed_fields(text)
+                if fields or text == self.header:
+                    if block:
+                        yield names, block, restarted
+                    names, block, restarted = column_names(fields) if fields else names, [], True
+                    continue
+                ended |= text == "&"
+                if text == "&" or _is_comment(text):
+                    continue
+            if ended:
+                raise InputError(
+                    f"{self.path}, line {number}: a second data set starts after '&'. Save the "
+                    "sets as columns side by side, or as separate files."
+                )
+            block.append((number, line))
+            if len(block) == size:
+                yield names, block, restarted
+                block, restarted = [], False
+        if block:
+            yield names, block, restarted
+
+    def measure(self) -> tuple[int, list[int]]:
+        n_rows, restarts = 0, []
+        for _, block, restarted in self._stretches():
+            if restarted:
+                restarts.append(n_rows)
+            n_rows += len(block)
+        return n_rows, restarts
+
+    def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
+        for present, block, _ in self._stretches():
+            place = {name: index for index, name in enumerate(present)}
+            if lost := [name for name in names if name not in place]:
+                if not strict:
+                    return
+                raise InputError(
+                    f"{self.path}, line {block[0][0]}: the column {lost[0]!r} is gone after the "
+                    "restart. Choose columns that are there throughout with --columns."
+                )
+            columns = [place[name] for name in names]
+            values = self._parse_at_once(block, len(present))
+            if values is not None and np.isfinite(values := values[:, columns]).all():
+                yield values
+            else:
+                yield np.array([self._parse_row(line, present, columns, strict) for line in block])
+
+    def _parse_at_once(self, block: list[Line], width: int) -> np.ndarray | None:
+        """The fast way, for rows of plain numbers."""
+        lines = [line for _, line in block]
+        if self.dialect.decimal == ",":
+            if self.dialect.delimiter == "," or any("." in line for line in lines):
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+        try:
+            values = np.loadtxt(
+                lines, delimiter=self.dialect.delimiter, comments=None, quotechar='"', ndmin=2
+            )
+        except ValueError:
+            return None
+        return values if values.shape == (len(lines), width) else None
+
+    def _parse_row(
+        self, line: Line, names: list[str], columns: list[int], strict: bool
+    ) -> list[float]:
+        number, text = line
+        cells = self.dialect.split(text)
+        if len(cells) < len(names) or any(islice(cells, len(names), None)):
+            raise InputError(
+                f"{self.path}, line {number}: {len(cells)} values where there are {len(names)} "
+                "columns. Mend that line or, if the file was cut off there, remove it."
+            )
+        values = []
+        for column in columns:
+            try:
+                values.append(self.dialect.number(cells[column]))
+            except ValueError:
+                values.append(math.nan)
+            if strict and not math.isfinite(values[-1]):
+                raise self._bad_cell(number, names[column], cells[column])
+        return values
+
+    def _bad_cell(self, number: int, name: str, cell: str) -> InputError:
+        where = f"{self.path}, line {number}, column {name!r}"
+        if is_numeral(cell) and {",", "."} & set(cell) - {self.dialect.decimal}:
+            return InputError(
+                f"{where}: {cell!r} is ambiguous in a table whose decimal mark is "
+                f"{self.dialect.decimal!r}. Use one decimal mark and no thousands separators."
+            )
+        what = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
+        return InputError(
+            f"{where}: {what}. Mend it, remove the row, or leave the column out with --columns."
+        )

@@ -1,0 +1,161 @@
+"""The time between frames, and which files continue which."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from pathlib import Path
+
+from ranndy.errors import InputError
+from ranndy.io import desres, desres_layout
+from ranndy.io.discovery import Inventory
+from ranndy.io.filenames import format_of, series_step
+from ranndy.io.findings import FileFacts
+from ranndy.units import parse_time
+
+_SAME_SPACING = 1e-3
+
+
+@dataclass
+class Timeline:
+    spacing: float | None = None
+    unit: str = "frames"
+    follows: list[bool] = field(default_factory=list)
+    arrangement: str = ""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None) -> Timeline:
+    timeline = Timeline()
+    files = inventory.files
+    if inventory.molecular and desres_layout.run_of(files[0]):
+        recorded = _read_deliveries(timeline, files, facts, dt is not None)
+        origin = "the DESRES times file"
+    else:
+        _arrange(timeline, inventory, facts)
+        recorded = {
+            path: (own.spacing, own.unit)
+            for path, own in zip(files, facts, strict=True)
+            if own.spacing is not None
+        }
+        origin = "the time stamps" if inventory.molecular else "the time column"
+        timeless = [
+            path
+            for path, own in zip(files, facts, strict=True)
+            if own.spacing is None and (own.n_frames > 1 or not recorded)
+        ]
+        if timeless and dt is None:
+            _explain_unknown_spacing(timeline, timeless[0], bool(recorded))
+            _require_one_spacing(recorded)
+            return timeline
+
+    if dt is None:
+        _require_one_spacing(recorded)
+        timeline.spacing, timeline.unit = next(iter(recorded.values()))
+        if timeline.notes:  # the spacing was assumed, and the note says so
+            return timeline
+    else:
+        _apply_dt(timeline, dt, recorded)
+        origin = "--dt"
+    timeline.notes.append(f"Frames are {timeline.spacing:g} {timeline.unit} apart, by {origin}.")
+    return timeline
+
+
+def _same(first: tuple[float, str], second: tuple[float, str]) -> bool:
+    return first[1] == second[1] and math.isclose(first[0], second[0], rel_tol=_SAME_SPACING)
+
+
+def _require_one_spacing(recorded: dict[str, tuple[float, str]]) -> None:
+    for (path, first), (other, second) in pairwise(recorded.items()):
+        if not _same(first, second):
+            raise InputError(
+                f"{path} has frames {first[0]:g} {first[1]} apart and {other} {second[0]:g} "
+                f"{second[1]}, so a lag would mean two things. Analyze them separately or, if "
+                "the times are wrong, give --dt."
+            )
+
+
+def _apply_dt(timeline: Timeline, dt: str, recorded: dict[str, tuple[float, str]]) -> None:
+    try:
+        given = timeline.spacing, timeline.unit = parse_time(dt)
+    except InputError as error:
+        raise InputError(f"--dt {error}") from None
+    own_spacings = list(recorded.values())
+    uneven = not all(_same(own, own_spacings[0]) for own in own_spacings)
+    for path, own in recorded.items():
+        # Giving a unit to a unitless time column contradicts nothing.
+        if not _same(own, given) and (uneven or own[1] in ("ps", given[1])):
+            timeline.warnings.append(
+                f"--dt {dt} is used, although {Path(path).name} records frames {own[0]:g} "
+                f"{own[1]} apart."
+            )
+            return
+
+
+def _explain_unknown_spacing(timeline: Timeline, path: str, others_known: bool) -> None:
+    consequence = "Times are given in frames; --dt gives the spacing."
+    if format_of(path) == ".dcd":
+        timeline.warnings.append(
+            f"The time step in a DCD header is often wrong, so it is ignored. {consequence}"
+        )
+    elif others_known:
+        timeline.warnings.append(
+            f"{Path(path).name} records no times, and is assumed to have the spacing of the "
+            f"other files. {consequence}"
+        )
+    else:
+        timeline.notes.append(f"The input records no times. {consequence}")
+
+
+def _read_deliveries(
+    timeline: Timeline, files: list[str], facts: list[FileFacts], dt_given: bool
+) -> dict[str, tuple[float, str]]:
+    recorded, n_runs = {}, 0
+    entries = zip(files, facts, strict=True)
+    for run, pieces in groupby(entries, key=lambda entry: desres_layout.run_of(entry[0])):
+        assert run is not None  # discovery refuses a mixture
+        found = desres.schedule(run, {Path(path).name: own.n_frames for path, own in pieces})
+        timeline.follows += found.follows
+        timeline.warnings += found.warnings
+        n_runs += 1
+        if found.spacing is not None:
+            recorded[str(run.times)] = (found.spacing, "ps")
+    timeline.arrangement = (
+        f"The input is {n_runs} DESRES run{'s, kept apart' if n_runs > 1 else ''}; the pieces of "
+        "a run are joined in order."
+    )
+    if not recorded and not dt_given:
+        recorded[files[0]] = (desres.USUAL_SPACING_PS, "ps")
+        timeline.notes.append(
+            f"Frames are taken to be {desres.USUAL_SPACING_PS:g} ps apart, as is usual for DESRES "
+            "runs: there are no two start times to measure it by. --dt overrides this."
+        )
+    return recorded
+
+
+def _arrange(timeline: Timeline, inventory: Inventory, facts: list[FileFacts]) -> None:
+    files = inventory.files
+    timeline.follows = [False, *(a == b for a, b in pairwise(inventory.run_of_file))]
+    if len(files) == 1:
+        timeline.arrangement = "The input is a single file."
+        return
+    if not any(timeline.follows):
+        timeline.arrangement = (
+            f"The {len(files)} files are taken as independent runs; --pieces would join them."
+        )
+        return
+    timeline.arrangement = (
+        f"The {len(files)} files are taken as consecutive pieces of one run, in natural order "
+        f"from {Path(files[0]).name} to {Path(files[-1]).name}."
+    )
+    # Without time stamps, only a jump in the files' numbers shows that a piece is missing.
+    steps = [series_step(*pair) for pair in pairwise(files)]
+    usual = math.gcd(*(step for step in steps if step)) if len(files) > 2 else 1
+    for later, step in enumerate(steps, start=1):
+        timed = facts[later - 1].step is not None and facts[later].step is not None
+        if step and step > usual and not timed:
+            timeline.follows[later] = False
+            timeline.warnings.append(
+                f"A piece seems to be missing between {Path(files[later - 1]).name} and "
+                f"{Path(files[later]).name}, so the run is cut there."
+            )

@@ -1,0 +1,145 @@
+"""The closest distance between groups of atoms, the kernel behind contacts and distances.
+
+Frames are handled in blocks, laid out so that the innermost loop runs over frames. That loop
+then fills the vector registers, however few atoms a group has.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ranndy.compiled import kernel
+from ranndy.molecules.boxes import reduced
+from ranndy.parallel import parallel_map, slices
+
+_BLOCK_FRAMES = 128
+_TASK_FRAMES = 2 * _BLOCK_FRAMES
+_FAR = np.float32(1e30)
+
+
+def closest_distances(
+    xyz: np.ndarray,
+    boxes: np.ndarray | None,
+    groups: Sequence[Sequence[int]],
+    pairs: np.ndarray,
+    periodic: np.ndarray,
+) -> np.ndarray:
+    """(frames, pairs) distances. Pairs marked `periodic` take the nearest image in `boxes`."""
+    xyz = np.ascontiguousarray(xyz, dtype=np.float32)
+    atoms = np.concatenate(groups).astype(np.int64)
+    starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
+    pairs = np.ascontiguousarray(pairs, dtype=np.int64)
+    cells = reduced(boxes)
+    if cells is None:
+        cells = np.ones((len(xyz), 3, 3), dtype=np.float32)
+        periodic = np.zeros(len(pairs), dtype=bool)
+    skewed = bool(np.tril(cells, -1).any())
+    distances = np.empty((len(xyz), len(pairs)), dtype=np.float32)
+
+    def fill(part: slice) -> None:
+        _fill(xyz[part], cells[part], atoms, starts, pairs, periodic, skewed, distances[part])
+
+    for _ in parallel_map(fill, slices(len(xyz), _TASK_FRAMES)):
+        pass
+    return distances
+
+
+@kernel(fastmath=True)
+def _fill(
+    xyz: np.ndarray,
+    boxes: np.ndarray,
+    atoms: np.ndarray,
+    starts: np.ndarray,
+    pairs: np.ndarray,
+    periodic: np.ndarray,
+    skewed: bool,
+    distances: np.ndarray,
+) -> None:
+    for offset in range(0, len(xyz), _BLOCK_FRAMES):
+        n_frames = min(_BLOCK_FRAMES, len(xyz) - offset)
+        points = np.empty((len(atoms), 3, n_frames), dtype=np.float32)
+        # The diagonal, its inverse, then the skews bx, cx and cy.
+        cell = np.empty((9, n_frames), dtype=np.float32)
+        best = np.empty(n_frames, dtype=np.float32)
+        for frame in range(n_frames):
+            box = boxes[offset + frame]
+            for axis in range(3):
+                cell[axis, frame] = box[axis, axis]
+                cell[3 + axis, frame] = 1 / box[axis, axis]
+            cell[6, frame], cell[7, frame], cell[8, frame] = box[1, 0], box[2, 0], box[2, 1]
+        for place in range(len(atoms)):
+            for axis in range(3):
+                for frame in range(n_frames):
+                    points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
+        half_width = cell[:3].min() / 2
+
+        for pair in range(len(pairs)):
+            first = points[starts[pairs[pair, 0]] : starts[pairs[pair, 0] + 1]]
+            second = points[starts[pairs[pair, 1]] : starts[pairs[pair, 1] + 1]]
+            best[:] = _FAR
+            if not periodic[pair]:
+                _open_space(first, second, best)
+            elif not skewed:
+                _rectangular(first, second, cell, best)
+            else:
+                _triclinic(first, second, cell, np.float32(0), np.float32(0), best)
+                # Rounding finds any image within half the box. Beyond, a neighbour may be nearer.
+                if best.max() > half_width * half_width:
+                    for layer in range(-1, 2):
+                        for row in range(-1, 2):
+                            if layer or row:
+                                shifts = np.float32(layer), np.float32(row)
+                                _triclinic(first, second, cell, shifts[0], shifts[1], best)
+            for frame in range(n_frames):
+                distances[offset + frame, pair] = np.sqrt(best[frame])
+
+
+@kernel(fastmath=True)
+def _open_space(first: np.ndarray, second: np.ndarray, best: np.ndarray) -> None:
+    for a in range(len(first)):
+        for b in range(len(second)):
+            for frame in range(len(best)):
+                x = first[a, 0, frame] - second[b, 0, frame]
+                y = first[a, 1, frame] - second[b, 1, frame]
+                z = first[a, 2, frame] - second[b, 2, frame]
+                best[frame] = min(best[frame], x * x + y * y + z * z)
+
+
+@kernel(fastmath=True)
+def _rectangular(first: np.ndarray, second: np.ndarray, cell: np.ndarray, best: np.ndarray) -> None:
+    for a in range(len(first)):
+        for b in range(len(second)):
+            for frame in range(len(best)):
+                x = first[a, 0, frame] - second[b, 0, frame]
+                y = first[a, 1, frame] - second[b, 1, frame]
+                z = first[a, 2, frame] - second[b, 2, frame]
+                x -= cell[0, frame] * np.rint(x * cell[3, frame])
+                y -= cell[1, frame] * np.rint(y * cell[4, frame])
+                z -= cell[2, frame] * np.rint(z * cell[5, frame])
+                best[frame] = min(best[frame], x * x + y * y + z * z)
+
+
+@kernel(fastmath=True)
+def _triclinic(
+    first: np.ndarray,
+    second: np.ndarray,
+    cell: np.ndarray,
+    layer: np.float32,
+    row: np.float32,
+    best: np.ndarray,
+) -> None:
+    """Try the image that lies `layer` steps along c and `row` along b from the rounded one."""
+    for a in range(len(first)):
+        for b in range(len(second)):
+            for frame in range(len(best)):
+                x = first[a, 0, frame] - second[b, 0, frame]
+                y = first[a, 1, frame] - second[b, 1, frame]
+                z = first[a, 2, frame] - second[b, 2, frame]
+                along_c = np.rint(z * cell[5, frame]) + layer
+                z -= along_c * cell[2, frame]
+                y -= along_c * cell[8, frame]
+                along_b = np.rint(y * cell[4, frame]) + row
+                y -= along_b * cell[1, frame]
+                x -= along_c * cell[7, frame] + along_b * cell[6, frame]
+                x -= cell[0, frame] * np.rint(x * cell[3, frame])
+                best[frame] = min(best[frame], x * x + y * y + z * z)

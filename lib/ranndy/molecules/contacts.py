@@ -1,0 +1,85 @@
+"""Closest-heavy-atom distances between residues."""
+
+from collections.abc import Sequence
+
+import mdtraj
+import numpy as np
+
+from ranndy.errors import InputError
+from ranndy.limits import require_memory
+from ranndy.molecules.closest import closest_distances
+from ranndy.molecules.composition import Composition, Kind, compose
+
+MIN_SEPARATION = 3
+
+
+def count_contacts(composition: Composition, residues: Sequence[int]) -> int:
+    """How many pairs `contact_pairs` gives, without building them."""
+    chosen, molecules = set(residues), composition.molecules
+    neighbours = sum(
+        residue + step in chosen and molecules[residue + step] == molecules[residue]
+        for residue in residues
+        for step in range(1, MIN_SEPARATION)
+    )
+    return len(residues) * (len(residues) - 1) // 2 - neighbours
+
+
+def contact_pairs(composition: Composition, residues: Sequence[int]) -> np.ndarray:
+    """(pairs, 2) positions into `residues`: all but the neighbours along a chain."""
+    indices = np.asarray(residues, dtype=np.int64)
+    molecules = np.asarray(composition.molecules)[indices]
+    first, second = np.triu_indices(len(indices), k=1)
+    apart = indices[second] - indices[first] >= MIN_SEPARATION
+    return np.column_stack([first, second])[apart | (molecules[first] != molecules[second])]
+
+
+def contact_distances(
+    trajectory: mdtraj.Trajectory, *, periodic: bool = True, ligands: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distance between the closest heavy atoms of each pair of residues.
+
+    This is `mdtraj.compute_contacts` with its defaults, plus the pairs between chains. Within a
+    chain, residues are at least three apart. Caps, solvent and ions take no part.
+
+    Parameters
+    ----------
+    trajectory
+        An mdtraj trajectory.
+    periodic
+        Measure to the nearest periodic image, if the trajectory has a box.
+    ligands
+        Include ligands, each as one residue.
+
+    Returns
+    -------
+    distances : (frames, pairs) float32, in nm
+    pairs : (pairs, 2) residue indices
+
+    Examples
+    --------
+    >>> distances, pairs = ranndy.contact_distances(mdtraj.load("run.xtc", top="protein.pdb"))
+    """
+    if getattr(trajectory, "topology", None) is None:
+        raise InputError("Contacts need an mdtraj.Trajectory with a topology. Load it with top=.")
+    composition = compose(trajectory.topology)
+    kinds = [Kind.AMINO_ACID, Kind.NUCLEOTIDE, *([Kind.LIGAND] if ligands else [])]
+    residues = composition.residues_of(*kinds)
+    n_pairs = count_contacts(composition, residues)
+    if n_pairs == 0:
+        raise InputError(
+            f"The topology has no two residues at least {MIN_SEPARATION} apart, so it has no "
+            "contacts. Use distances between its atoms instead."
+        )
+    require_memory(
+        n_pairs * (4 * len(trajectory) + 64),
+        f"{n_pairs:,} contacts in {len(trajectory):,} frames",
+        "Pass fewer frames at a time, or fewer residues.",
+    )
+    boxes = trajectory.unitcell_vectors if periodic else None
+    # A sum is finite only if every term is, and it needs no array of flags.
+    if not np.isfinite(trajectory.xyz.sum() + (0 if boxes is None else boxes.sum())):
+        raise InputError("The trajectory holds NaN or infinite values. Leave those frames out.")
+    pairs = contact_pairs(composition, residues)
+    groups = [composition.heavy_atoms[residue] for residue in residues]
+    distances = closest_distances(trajectory.xyz, boxes, groups, pairs, np.ones(n_pairs, bool))
+    return distances, np.asarray(residues)[pairs]

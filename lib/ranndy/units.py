@@ -1,0 +1,68 @@
+"""Times as people type them."""
+
+import math
+import re
+
+from ranndy.errors import InputError
+
+PICOSECONDS = {
+    "fs": 1e-3,
+    "ps": 1.0,
+    "ns": 1e3,
+    "us": 1e6,
+    "\N{MICRO SIGN}s": 1e6,
+    "\N{GREEK SMALL LETTER MU}s": 1e6,
+    "ms": 1e9,
+    "s": 1e12,
+}
+UNITLESS = "time units"
+
+_TIME = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\W\d]*)\s*")
+
+
+def _parse(text: str, prefix: str) -> tuple[float, str]:
+    match = _TIME.fullmatch(text.lower())
+    if not match or (match[2] and match[2] not in PICOSECONDS):
+        raise InputError(
+            f"{prefix}{text!r} is neither a number nor a time. Write it like 10, 0.5ps or 10ns "
+            "(units: fs, ps, ns, us, ms, s)."
+        )
+    value = float(match[1]) * PICOSECONDS.get(match[2], 1.0)
+    if not 0 < value < math.inf:
+        raise InputError(f"{prefix}{text!r} is not a positive, finite value. Give one above zero.")
+    return value, "ps" if match[2] else UNITLESS
+
+
+def parse_time(text: str) -> tuple[float, str]:
+    """Read "1ns" as (1000.0, "ps"), and a bare number as (value, "time units")."""
+    return _parse(str(text), "")
+
+
+def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -> int:
+    """Convert a count of frames, or a time such as "10ns", to frames.
+
+    `spacing` is the time between frames in `unit`; `option` names the value in messages.
+    """
+    amount, given_unit = _parse(str(value), f"{option} ")
+    if given_unit == UNITLESS:
+        if not amount.is_integer():
+            raise InputError(
+                f"{option} {value} is not a whole number of frames. Give a whole number, or a "
+                "time with its unit, such as 10ns."
+            )
+        return int(amount)
+    if spacing is None or unit != "ps":
+        raise InputError(
+            f"{option} {value} is a time, but the time between frames is not known in physical "
+            f"units. Give it with --dt (such as --dt 1ps), or give {option} in frames."
+        )
+    frames = amount / spacing
+    # Spacings come from single-precision time stamps, so they are good to about six digits.
+    if not math.isclose(frames, round(frames), rel_tol=1e-5):
+        nearest = sorted({max(1, math.floor(frames)), math.ceil(frames)})
+        choices = " or ".join(f"{count * spacing:.10g}ps" for count in nearest)
+        raise InputError(
+            f"{option} {value} is {frames:.6g} frames of {spacing:g} ps, not a whole number. "
+            f"Use {choices}."
+        )
+    return round(frames)
