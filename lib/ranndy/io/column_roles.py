@@ -1,6 +1,7 @@
 """Which columns of a table are features, and which are its clock or a bias."""
 
 import re
+import unicodedata
 from contextlib import closing
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -35,7 +36,7 @@ class Roles:
 
 
 def _time_match(name: str) -> re.Match[str] | None:
-    return _TIME.fullmatch(name.lower().lstrip("#"))
+    return _TIME.fullmatch(unicodedata.normalize("NFKC", name).lower().lstrip("#"))
 
 
 def is_clock_name(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from ranndy.errors import InputError
@@ -10,7 +11,7 @@ _SPELLING = str.maketrans(
     {"\N{MINUS SIGN}": "-", "D": "e", "d": "e"}
     | dict.fromkeys("'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}")
 )
-_NUMERAL = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_NUMERAL = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MISSING = {"nan", "inf", "infinity", "na", "n/a", "#n/a", "null", "none", ""}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -20,7 +21,7 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(\D|$))")
 
 
 def _respelled(cell: str) -> str:
-    return cell.translate(_SPELLING)
+    return unicodedata.normalize("NFKC", cell.translate(_SPELLING))
 
 
 def is_numeral(cell: str) -> bool:

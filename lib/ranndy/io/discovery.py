@@ -54,6 +54,8 @@ def discover(request: Request) -> Inventory:
     topology = _topology(request, files, delivered) if molecular else None
     others = [topology] if topology and topology not in files else []
     others += [run.times for run in delivered if run.times.is_file()]
+    for marker in (file for file in files if file.name == filenames.DESMOND_MARKER):
+        others += [file for file in _visible_files(marker.parent) if file != marker]
     return Inventory(
         files=[str(file) for file in files],
         run_of_file=run_of_file,
@@ -65,6 +67,9 @@ def discover(request: Request) -> Inventory:
 
 def _expand(path: Path) -> list[Path]:
     try:
+        marker = path if path.name == filenames.DESMOND_MARKER else path / filenames.DESMOND_MARKER
+        if marker.is_file():
+            return [marker]
         if path.is_dir():
             return desres_layout.pieces_under(path) or _files_in(path)
         _check_data_file(path)

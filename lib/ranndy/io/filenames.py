@@ -8,6 +8,7 @@ TEXT_TRAJECTORIES = {".xyz", ".lammpstrj", ".mdcrd", ".crd", ".arc"}
 STRUCTURES = {".pdb", ".gro", ".cif", ".mmcif", ".pdbx", ".mol2", ".gsd", ".hoomdxml"}
 RESTARTS = {".rst7", ".restrt", ".inpcrd", ".ncrst"}
 DESMOND = {".dtr", ".stk"}
+DESMOND_MARKER = "clickme.dtr"  # an empty file that stands for the folder of frames around it
 MAESTRO = {".mae", ".cms", ".maeff", ".maegz"}
 BARE_TOPOLOGIES = {".psf", ".prmtop", ".parm7", ".prm7", *MAESTRO}
 TRAJECTORIES = BINARY_TRAJECTORIES | TEXT_TRAJECTORIES | STRUCTURES | RESTARTS | DESMOND

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ranndy.errors import InputError
+from ranndy.io.filenames import DESMOND_MARKER
 
 
 def _flush() -> None:
@@ -60,6 +61,10 @@ def reading(path: str | Path, remedy: str) -> Iterator[None]:
 def plain_name(path: str | Path) -> Iterator[str]:
     """A name for `path` that is ASCII and has a lower-case extension, by a link if need be."""
     file = Path(path).absolute()
+    if file.name == DESMOND_MARKER:
+        with plain_name(file.parent) as folder:
+            yield str(Path(folder) / file.name)
+        return
     suffixes = "".join(file.suffixes[-2:] if file.suffix.lower() == ".gz" else [file.suffix])
     if str(file).isascii() and suffixes.islower():
         yield str(file)

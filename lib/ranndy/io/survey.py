@@ -1,6 +1,7 @@
 """Everything that can be learned and checked about the input without computing features."""
 
 import json
+from collections import Counter
 from dataclasses import asdict, dataclass
 
 from ranndy.io.discovery import Request, discover
@@ -67,11 +68,12 @@ def survey(request: Request) -> Survey:
     timeline = build_timeline(inventory, found.files, request.dt)
     stride = to_frames(request.stride, timeline.spacing, timeline.unit, "--stride")
 
-    first_frame, n_frames, carried = [], [], 0
-    for own, follows in zip(found.files, timeline.follows, strict=True):
-        first_frame.append(carried if follows else 0)
+    first_frame, n_frames = [], []
+    frames_before: Counter[int] = Counter()
+    for own, run in zip(found.files, inventory.run_of_file, strict=True):
+        first_frame.append(-frames_before[run] % stride)
         n_frames.append(len(range(first_frame[-1], own.n_frames, stride)))
-        carried = first_frame[-1] + n_frames[-1] * stride - own.n_frames
+        frames_before[run] += own.n_frames
 
     notes = found.notes + timeline.notes
     if stride > 1:

@@ -64,9 +64,9 @@ class TextTable(Table):
                 break
         return head
 
-    def _numeric_columns(self, rows: list[list[str]]) -> list[bool]:
+    def _numeric_columns(self, all_rows: list[list[str]]) -> list[bool]:
         """One flag per column, from the rows that look most like data."""
-        rows = [row for row in rows if any(map(is_numeral, row))]
+        rows = [row for row in all_rows if any(map(is_numeral, row))]
         if not rows:
             raise InputError(
                 f"{self.path} holds no rows of numbers. Give a table with one row per frame, in "
@@ -75,7 +75,10 @@ class TextTable(Table):
         rows = [row for row in rows if 2 * sum(map(is_numeral, row)) >= len(row)] or rows
         width = statistics.mode(len(row) for row in rows)
         columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
-        while not any(columns[-1]):  # a delimiter at the end of each row
+        # A last column without values or a name is a delimiter at the end of each row.
+        while not any(columns[-1]) and not any(
+            len(row) == width and row[len(columns) - 1] for row in all_rows
+        ):
             columns.pop()
         return [
             any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells)

@@ -151,8 +151,10 @@ def _arrange(timeline: Timeline, inventory: Inventory, facts: list[FileFacts]) -
     # Without time stamps, only a jump in the files' numbers shows that a piece is missing.
     steps = [series_step(*pair) for pair in pairwise(files)]
     usual = math.gcd(*(step for step in steps if step)) if len(files) > 2 else 1
+    any_step = any(own.step for own in facts)
+    stamped = [bool(own.step) or (own.n_frames == 1 and any_step) for own in facts]
     for later, step in enumerate(steps, start=1):
-        timed = facts[later - 1].step is not None and facts[later].step is not None
+        timed = stamped[later - 1] and stamped[later]
         if step and step > usual and not timed:
             timeline.follows[later] = False
             timeline.warnings.append(

@@ -29,6 +29,9 @@ def load_topology(path: str | Path) -> mdtraj.Topology:
         topology = _from_hdf5(name) if kind in (".h5", ".hdf5") else mdtraj.load_topology(name)
     if topology is None or topology.n_atoms == 0:
         raise InputError(f"{path} lists no atoms. {_REMEDY}")
+    if kind in (".prmtop", ".parm7", ".prm7"):
+        for residue in topology.residues:  # Amber counts residues from 1, and mdtraj from 0
+            residue.resSeq = residue.index + 1
     owners = _owners_of_late_hydrogens(topology)
     return _rebuilt(topology, range(topology.n_atoms), owners) if owners else topology
 

@@ -1,6 +1,8 @@
 """Noticing binary trajectories that end early. The readers would drop or invent the rest."""
 
+import gc
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -69,7 +71,8 @@ def check_classic_netcdf(path: str) -> None:
     """The NetCDF library reads zeros beyond the end; SciPy maps the file, and notices."""
     from scipy.io import netcdf_file
 
-    try:
+    with suppress(ValueError, TypeError):
         netcdf_file(path, mmap=True).close()
-    except (ValueError, TypeError):
-        raise truncated(path, "it holds fewer frames than its header announces") from None
+        return
+    gc.collect()  # the half-opened file complains when collected: let it, while all is silenced
+    raise truncated(path, "it holds fewer frames than its header announces")

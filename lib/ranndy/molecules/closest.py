@@ -14,7 +14,10 @@ from ranndy.parallel import parallel_map, slices
 
 _BLOCK_FRAMES = 128
 _TASK_FRAMES = 2 * _BLOCK_FRAMES
+_LINE = 16  # numbers in a cache line
 _FAR = np.float32(1e30)
+
+Vector = tuple[float, float, float]
 
 
 def closest_distances(
@@ -57,20 +60,21 @@ def _fill(
 ) -> None:
     for offset in range(0, len(xyz), _BLOCK_FRAMES):
         n_frames = min(_BLOCK_FRAMES, len(xyz) - offset)
-        points = np.empty((len(atoms), 3, n_frames), dtype=np.float32)
+        points = _aligned(len(atoms) * 3 * n_frames).reshape(len(atoms), 3, n_frames)
         # The diagonal, its inverse, then the skews bx, cx and cy.
-        cell = np.empty((9, n_frames), dtype=np.float32)
-        best = np.empty(n_frames, dtype=np.float32)
+        cell = _aligned(9 * n_frames).reshape(9, n_frames)
+        best = _aligned(n_frames)
         for frame in range(n_frames):
             box = boxes[offset + frame]
             for axis in range(3):
                 cell[axis, frame] = box[axis, axis]
                 cell[3 + axis, frame] = 1 / box[axis, axis]
             cell[6, frame], cell[7, frame], cell[8, frame] = box[1, 0], box[2, 0], box[2, 1]
-        for place in range(len(atoms)):
-            for axis in range(3):
-                for frame in range(n_frames):
-                    points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
+        for tile in range(0, n_frames, _LINE):
+            for place in range(len(atoms)):
+                for frame in range(tile, min(tile + _LINE, n_frames)):
+                    for axis in range(3):
+                        points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
         half_width = cell[:3].min() / 2
 
         for pair in range(len(pairs)):
@@ -91,32 +95,80 @@ def _fill(
                                 shifts = np.float32(layer), np.float32(row)
                                 _triclinic(first, second, cell, shifts[0], shifts[1], best)
             for frame in range(n_frames):
-                distances[offset + frame, pair] = np.sqrt(best[frame])
+                distances[offset + frame, pair] = best[frame]
+        for frame in range(offset, offset + n_frames):
+            for pair in range(len(pairs)):
+                distances[frame, pair] = np.sqrt(distances[frame, pair])
+
+
+@kernel()
+def _aligned(size: int) -> np.ndarray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    spare = np.empty(size + _LINE, dtype=np.float32)
+    start = _LINE - np.int64(spare.ctypes.data) // 4 % _LINE
+    return spare[start : start + size]
+
+
+@kernel(fastmath=True, inline="always")
+def _apart(first: np.ndarray, a: int, second: np.ndarray, b: int, frame: int) -> Vector:
+    return (
+        first[a, 0, frame] - second[b, 0, frame],
+        first[a, 1, frame] - second[b, 1, frame],
+        first[a, 2, frame] - second[b, 2, frame],
+    )
+
+
+@kernel(fastmath=True, inline="always")
+def _square(vector: Vector) -> float:
+    x, y, z = vector
+    return x * x + y * y + z * z
+
+
+@kernel(fastmath=True, inline="always")
+def _wrapped_square(vector: Vector, sides: Vector, inverses: Vector) -> float:
+    x, y, z = vector
+    x -= sides[0] * np.rint(x * inverses[0])
+    y -= sides[1] * np.rint(y * inverses[1])
+    z -= sides[2] * np.rint(z * inverses[2])
+    return x * x + y * y + z * z
+
+
+# The next two take two atoms of each group at a time (an odd last one twice), which halves the
+# loads from memory.
 
 
 @kernel(fastmath=True)
 def _open_space(first: np.ndarray, second: np.ndarray, best: np.ndarray) -> None:
-    for a in range(len(first)):
-        for b in range(len(second)):
+    for a in range(0, len(first), 2):
+        next_a = min(a + 1, len(first) - 1)
+        for b in range(0, len(second), 2):
+            next_b = min(b + 1, len(second) - 1)
             for frame in range(len(best)):
-                x = first[a, 0, frame] - second[b, 0, frame]
-                y = first[a, 1, frame] - second[b, 1, frame]
-                z = first[a, 2, frame] - second[b, 2, frame]
-                best[frame] = min(best[frame], x * x + y * y + z * z)
+                best[frame] = min(
+                    _square(_apart(first, a, second, b, frame)),
+                    _square(_apart(first, a, second, next_b, frame)),
+                    _square(_apart(first, next_a, second, b, frame)),
+                    _square(_apart(first, next_a, second, next_b, frame)),
+                    best[frame],
+                )
 
 
 @kernel(fastmath=True)
 def _rectangular(first: np.ndarray, second: np.ndarray, cell: np.ndarray, best: np.ndarray) -> None:
-    for a in range(len(first)):
-        for b in range(len(second)):
+    for a in range(0, len(first), 2):
+        next_a = min(a + 1, len(first) - 1)
+        for b in range(0, len(second), 2):
+            next_b = min(b + 1, len(second) - 1)
             for frame in range(len(best)):
-                x = first[a, 0, frame] - second[b, 0, frame]
-                y = first[a, 1, frame] - second[b, 1, frame]
-                z = first[a, 2, frame] - second[b, 2, frame]
-                x -= cell[0, frame] * np.rint(x * cell[3, frame])
-                y -= cell[1, frame] * np.rint(y * cell[4, frame])
-                z -= cell[2, frame] * np.rint(z * cell[5, frame])
-                best[frame] = min(best[frame], x * x + y * y + z * z)
+                sides = cell[0, frame], cell[1, frame], cell[2, frame]
+                inverses = cell[3, frame], cell[4, frame], cell[5, frame]
+                best[frame] = min(
+                    _wrapped_square(_apart(first, a, second, b, frame), sides, inverses),
+                    _wrapped_square(_apart(first, a, second, next_b, frame), sides, inverses),
+                    _wrapped_square(_apart(first, next_a, second, b, frame), sides, inverses),
+                    _wrapped_square(_apart(first, next_a, second, next_b, frame), sides, inverses),
+                    best[frame],
+                )
 
 
 @kernel(fastmath=True)
@@ -132,9 +184,7 @@ def _triclinic(
     for a in range(len(first)):
         for b in range(len(second)):
             for frame in range(len(best)):
-                x = first[a, 0, frame] - second[b, 0, frame]
-                y = first[a, 1, frame] - second[b, 1, frame]
-                z = first[a, 2, frame] - second[b, 2, frame]
+                x, y, z = _apart(first, a, second, b, frame)
                 along_c = np.rint(z * cell[5, frame]) + layer
                 z -= along_c * cell[2, frame]
                 y -= along_c * cell[8, frame]

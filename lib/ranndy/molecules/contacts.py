@@ -7,6 +7,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
+from ranndy.molecules.boxes import box_vectors
 from ranndy.molecules.closest import closest_distances
 from ranndy.molecules.composition import Composition, Kind, compose
 
@@ -75,7 +76,9 @@ def contact_distances(
         f"{n_pairs:,} contacts in {len(trajectory):,} frames",
         "Pass fewer frames at a time, or fewer residues.",
     )
-    boxes = trajectory.unitcell_vectors if periodic else None
+    boxes = (
+        box_vectors(trajectory.unitcell_lengths, trajectory.unitcell_angles) if periodic else None
+    )
     # A sum is finite only if every term is, and it needs no array of flags.
     if not np.isfinite(trajectory.xyz.sum() + (0 if boxes is None else boxes.sum())):
         raise InputError("The trajectory holds NaN or infinite values. Leave those frames out.")

@@ -1,0 +1,81 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ranndy.errors import InputError
+from ranndy.io.discovery import Request, discover
+from ranndy.io.text import read_text
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).write_text("x")
+    return tuple(str(folder / name) for name in names)
+
+
+def test_a_folder_is_sorted_naturally_and_supplies_its_topology(tmp_path):
+    touch(tmp_path, "run10.xtc", "run2.xtc", "._run2.xtc", "top.pdb", "energy.xvg", "md.log")
+    found = discover(Request((str(tmp_path),)))
+    assert [Path(file).name for file in found.files] == ["run2.xtc", "run10.xtc"]
+    assert found.run_of_file == [0, 1]
+    assert found.companions == [found.topology] == [str(tmp_path / "top.pdb")]
+    assert discover(Request((str(tmp_path),), pieces=True)).run_of_file == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        (["a.tar.xz"], "packed archive"),
+        (["a.tar.gz"], "packed archive"),
+        (["a.xtc.gz"], "packed archive"),
+        (["a.pkl"], "pickle"),
+        (["a.psf"], "topology, not a trajectory"),
+        (["a.xtc"], "--top"),
+        (["a.xtc", "a.pdb"], "structure among"),
+        (["a.xtc", "a.csv"], "only trajectories"),
+        (["a.csv", "a.csv"], "twice"),
+    ],
+)
+def test_unusable_files(tmp_path, names, cause):
+    with pytest.raises(InputError, match=cause):
+        discover(Request(touch(tmp_path, *names)))
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        ([], "no trajectories"),
+        (["a.xtc", "a.trr", "a.pdb"], "several formats"),
+        (["a.xtc", "a.pdb", "b.gro"], "several topologies"),
+    ],
+)
+def test_ambiguous_folders(tmp_path, names, cause):
+    touch(tmp_path, *names)
+    with pytest.raises(InputError, match=cause):
+        discover(Request((str(tmp_path),)))
+
+
+def test_options_that_do_not_apply_are_not_ignored(tmp_path):
+    with pytest.raises(InputError, match="--select applies to trajectories"):
+        discover(Request(touch(tmp_path, "a.csv"), select="protein"))
+    with pytest.raises(InputError, match="--columns applies to tables"):
+        discover(Request(touch(tmp_path, "a.h5"), columns=("x",)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_text_in_any_unicode_encoding(tmp_path, encoding):
+    (tmp_path / "config").write_bytes("name: café au lait\r\nlag: 1\r\n".encode(encoding))
+    assert read_text(tmp_path / "config") == "name: café au lait\nlag: 1\n"
+
+
+def test_a_legacy_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "config").write_bytes("name: café\n".encode("cp1252"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_text(tmp_path / "config")
+
+
+def test_parsing_the_workflow_needs_no_heavy_package():
+    code = "import sys, ranndy.io.survey; print(*{'mdtraj', 'numba', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

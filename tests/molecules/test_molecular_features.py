@@ -1,0 +1,133 @@
+import mdtraj
+import numpy as np
+import pytest
+
+from molecules.peptides import BACKBONE, add_residue, boxed, broken, peptide, peptide_topology
+from ranndy.errors import InputError, TooLargeError
+from ranndy.molecules.composition import compose
+from ranndy.molecules.features import build_features
+from ranndy.molecules.selection import select_atoms
+
+
+def features_of(topology, kind=None, select=None):
+    composition = compose(topology)
+    return build_features(composition, select_atoms(composition, select, "top"), kind, "top")
+
+
+def compute(trajectory, kind, select=None):
+    features = features_of(trajectory.topology, kind, select)
+    xyz = trajectory.xyz[:, features.skeleton.atoms].copy()
+    return features.compute(xyz, trajectory.unitcell_vectors)
+
+
+def test_distances_are_those_of_all_heavy_atoms():
+    trajectory = peptide(3)
+    pairs = trajectory.topology.select_pairs("element != H", "element != H")
+    expected = mdtraj.compute_distances(trajectory, pairs)
+    np.testing.assert_allclose(compute(trajectory, "distances"), expected, atol=1e-6)
+
+
+def test_torsions_are_cosines_and_sines_of_phi_and_psi():
+    trajectory = peptide(3, 3, first_number=7)
+    labels = features_of(trajectory.topology, "torsions").labels
+    values = dict(zip(labels, compute(trajectory, "torsions").T, strict=True))
+    assert len(values) == 16
+    for name, method in (("phi", mdtraj.compute_phi), ("psi", mdtraj.compute_psi)):
+        quadruples, angles = method(trajectory)
+        for atoms, angle in zip(quadruples, angles.T, strict=True):
+            residue = trajectory.topology.atom(atoms[1]).residue
+            label = f"{name} {residue.chain.chain_id}:ALA{residue.resSeq}"
+            np.testing.assert_allclose(values[f"cos {label}"], np.cos(angle), atol=1e-6)
+            np.testing.assert_allclose(values[f"sin {label}"], np.sin(angle), atol=1e-6)
+
+
+def test_no_torsion_spans_missing_residues():
+    topology = peptide_topology(2)
+    topology.residue(1).resSeq = 9
+    with pytest.raises(InputError, match="no backbone torsions"):
+        features_of(topology, "torsions")
+
+
+def test_alpha_carbon_models_get_the_torsions_of_their_trace():
+    trajectory = peptide(5, atoms=["CA"])
+    angles = mdtraj.compute_dihedrals(trajectory, [[0, 1, 2, 3], [1, 2, 3, 4]])
+    np.testing.assert_allclose(compute(trajectory, "torsions")[:, ::2], np.cos(angles), atol=1e-6)
+
+
+@pytest.mark.parametrize("angles", [(90, 90, 90), (60, 60, 90), (109.47, 109.47, 109.47)])
+@pytest.mark.parametrize(
+    ("kind", "select"),
+    [("contacts", None), ("torsions", None), ("distances", "name CA and resid 0 29")],
+)
+def test_a_broken_chain_longer_than_half_the_box_gives_whole_features(kind, select, angles):
+    whole = peptide(30)
+    pieces = broken(boxed(whole, (2.5, 2.5, 2.5), angles))
+    assert np.abs(pieces.xyz - whole.xyz).max() > 2
+    expected = compute(whole, kind, select)
+    # Angles magnify the rounding of coordinates where three atoms are nearly in line.
+    tolerance = 2e-3 if kind == "torsions" else 1e-5
+    np.testing.assert_allclose(compute(pieces, kind, select), expected, atol=tolerance)
+
+
+def test_separate_molecules_meet_at_their_nearest_image():
+    trajectory = broken(boxed(peptide(1, 1), (2, 2, 2), (60, 60, 90)))
+    expected, _ = mdtraj.compute_contacts(trajectory, [[0, 1]])
+    np.testing.assert_allclose(compute(trajectory, "contacts"), expected, atol=1e-5)
+
+
+@pytest.fixture
+def complex_in_water():
+    topology = mdtraj.Topology()
+    chain = topology.add_chain()
+    add_residue(topology, chain, "ACE", 40, ["CH3", "C", "O"])
+    for number in range(41, 46):
+        add_residue(topology, chain, "ALA", number, BACKBONE)
+    add_residue(topology, chain, "NME", 46, ["N", "CH3"])
+    add_residue(topology, chain, "LIG", 90, ["C1", "C2"])
+    add_residue(topology, chain, "CA", 91, ["CA"])
+    for number in range(12):
+        add_residue(topology, chain, "POPC", 100 + number, ["P", "C1"])
+    add_residue(topology, chain, "HOH", 200, ["O", "H1", "H2"])
+    return topology
+
+
+def test_by_default_ligands_count_and_caps_ions_and_lipids_do_not(complex_in_water):
+    features = features_of(complex_in_water)
+    assert features.group_labels == [*(f"ALA{number}" for number in range(41, 46)), "LIG90"]
+    assert len(features.labels) == 3 + 5
+    assert "ACE40, NME46" in features.notes[0]
+
+
+def test_calcium_is_selected_only_on_purpose(complex_in_water):
+    assert "CA91" not in features_of(complex_in_water, "contacts", "name CA").group_labels
+    assert "CA91" in features_of(complex_in_water, "contacts", "protein or resname CA").group_labels
+
+
+def test_chains_are_told_apart_without_chain_names():
+    topology = mdtraj.Topology()
+    chain = topology.add_chain()
+    for number, extra in ((1, ()), (2, ("OXT",)), (3, ()), (4, ()), (1, ())):
+        add_residue(topology, chain, "ALA", number, BACKBONE + extra)
+    composition = compose(topology)
+    assert composition.molecules == [0, 0, 1, 1, 2]
+    assert composition.labels == ["1:ALA1", "1:ALA2", "2:ALA3", "2:ALA4", "3:ALA1"]
+
+
+def test_the_default_kind_follows_the_size():
+    kinds = [features_of(peptide_topology(length)).kind for length in (3, 10, 400)]
+    assert kinds == ["distances", "contacts", "torsions"]
+
+
+@pytest.mark.parametrize(("kind", "count"), [("contacts", "79,003"), ("distances", "1,999,000")])
+def test_too_many_features_are_refused_with_their_number(kind, count):
+    with pytest.raises(TooLargeError, match=f"{count} {kind}.*--select"):
+        features_of(peptide_topology(400), kind)
+
+
+@pytest.mark.parametrize(
+    ("select", "cause"),
+    [("resname XYZ", "matches no atom"), ("name (", "not a valid"), ("element H", "heavy atoms")],
+)
+def test_bad_selections_are_refused(select, cause):
+    with pytest.raises(InputError, match=cause):
+        features_of(peptide_topology(4), None, select)
