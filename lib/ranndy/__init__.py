@@ -1,3 +1,56 @@
 """Slow processes of dynamical systems, from randomized neural networks in closed form."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ranndy import kinetics
+    from ranndy.bases.automatic import AutoBasis
+    from ranndy.bases.optimal import OptimalBasis
+    from ranndy.bases.random_network import RandomNetwork
+    from ranndy.bases.vampnet import VAMPnet
+    from ranndy.errors import DataWarning, InputError, RankError
+    from ranndy.io.models import load, save
+    from ranndy.molecules.contacts import contact_distances
+    from ranndy.operators.ensemble import Ensemble
+    from ranndy.operators.forward_backward import ForwardBackward
+    from ranndy.operators.generator import Generator
+    from ranndy.operators.koopman import Koopman
+    from ranndy.operators.schrodinger import Schrodinger
+
+# Names load on first use, so that `import ranndy` and `ranndy --help` are instant.
+_MODULE_OF = {
+    "AutoBasis": "bases.automatic",
+    "DataWarning": "errors",
+    "Ensemble": "operators.ensemble",
+    "ForwardBackward": "operators.forward_backward",
+    "Generator": "operators.generator",
+    "InputError": "errors",
+    "Koopman": "operators.koopman",
+    "OptimalBasis": "bases.optimal",
+    "RandomNetwork": "bases.random_network",
+    "RankError": "errors",
+    "Schrodinger": "operators.schrodinger",
+    "VAMPnet": "bases.vampnet",
+    "contact_distances": "molecules.contacts",
+    "load": "io.models",
+    "save": "io.models",
+}
+
+__all__ = [
+    "AutoBasis", "DataWarning", "Ensemble", "ForwardBackward", "Generator", "InputError", "Koopman", "OptimalBasis", "RandomNetwork", "RankError", "Schrodinger", "VAMPnet", "contact_distances", "kinetics", "load", "save",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "kinetics":
+        return import_module("ranndy.kinetics")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'ranndy' has no attribute {name!r}")
+    return getattr(import_module(f"ranndy.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,140 @@
+"""Runs: arrays of (frames, features) that are only ever read in slices."""
+
+import mmap
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ranndy.errors import InputError
+from ranndy.parallel import slices
+
+_NUMBERS_PER_READ = 2**21
+
+
+class LazyRun(ABC):
+    """A run that produces its rows on demand."""
+
+    shape: tuple[int, int]
+
+    @abstractmethod
+    def rows(self, start: int, stop: int) -> np.ndarray: ...
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+
+Run = np.ndarray | LazyRun
+
+
+class JoinedRun(LazyRun):
+    """Consecutive pieces, seen as one run."""
+
+    def __init__(self, pieces: Sequence[Run]) -> None:
+        self.pieces = pieces
+        self.starts = np.cumsum([0, *map(len, pieces)])
+        self.shape = (int(self.starts[-1]), pieces[0].shape[1])
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        first = int(np.searchsorted(self.starts, start, side="right")) - 1
+        last = int(np.searchsorted(self.starts, stop))
+        parts = [
+            read_rows(piece, slice(max(start - offset, 0), min(stop - offset, len(piece))))
+            for piece, offset in zip(self.pieces[first:last], self.starts[first:], strict=False)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def read_rows(run: Run, rows: slice) -> np.ndarray:
+    if isinstance(run, LazyRun):
+        return run.rows(rows.start, rows.stop)
+    mapping = getattr(run, "_mmap", None)
+    if mapping is None or getattr(run, "mode", None) == "c" or not hasattr(mmap, "MADV_DONTNEED"):
+        return np.asarray(run[rows])
+    copy = np.array(run[rows])
+    mapping.madvise(mmap.MADV_DONTNEED)  # or every page read so far stays resident
+    return copy
+
+
+def rows_per_read(n_features: int) -> int:
+    return max(_NUMBERS_PER_READ // n_features, 1)
+
+
+def read_chunks(run: Run) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield (first row, rows) through the whole run."""
+    for rows in slices(len(run), rows_per_read(run.shape[1])):
+        yield rows.start, read_rows(run, rows)
+
+
+def take_rows(
+    runs: Sequence[Run],
+    indices: np.ndarray,
+    convert: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> np.ndarray:
+    """The frames at rising `indices`, counted through all runs."""
+    joined = JoinedRun(runs)
+    breaks = np.flatnonzero(np.diff(indices // rows_per_read(joined.shape[1]))) + 1
+    return np.concatenate(
+        [
+            convert(joined.rows(near[0], near[-1] + 1)[near - near[0]])
+            for near in np.split(indices, breaks)
+        ]
+    )
+
+
+def spread_rows(runs: Sequence[Run], count: int) -> np.ndarray:
+    """At most `count` frames, evenly spread from the first to the last."""
+    total = sum(map(len, runs))
+    return take_rows(runs, np.linspace(0, total - 1, min(count, total)).astype(int))
+
+
+def is_set_of_runs(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return any(hasattr(item, "shape") and len(item.shape) > 0 for item in data)
+    return len(getattr(data, "shape", ())) == 3
+
+
+def as_run(data: Any, name: str) -> Run:
+    if isinstance(data, LazyRun):
+        return data
+    remedy = "Give an array of real numbers with the shape (frames, features)."
+    if sparse.issparse(data) or np.ma.is_masked(data):
+        raise InputError(f"{name} is sparse or has masked values. {remedy}")
+    try:
+        array = data if isinstance(data, np.memmap) else np.asarray(data)
+        array = array.astype(float) if array.dtype == object else array
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not a regular array of numbers. {remedy}") from None
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{name} holds values of type {array.dtype}. {remedy}")
+    if array.ndim not in (1, 2) or array.shape[1:] == (0,):
+        raise InputError(f"{name} has the shape {array.shape}. {remedy}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def as_runs(data: Any, name: str = "X") -> list[Run]:
+    """One array, or a list of them, as runs with equally many features."""
+    if is_set_of_runs(data):
+        runs = [as_run(run, f"Run {index} of {name}") for index, run in enumerate(data)]
+    else:
+        runs = [as_run(data, name)]
+    if not any(map(len, runs)):
+        raise InputError(f"{name} holds no frames. Give an array of (frames, features).")
+    for index, run in enumerate(runs):
+        if run.shape[1] != runs[0].shape[1]:
+            raise InputError(
+                f"Run {index} of {name} has {run.shape[1]} features and run 0 has "
+                f"{runs[0].shape[1]}. Give every run the same features, as (frames, features)."
+            )
+    return runs
+
+
+def require_finite(chunk: np.ndarray, first_row: int, name: str) -> None:
+    if not np.isfinite(chunk).all():
+        row, column = np.argwhere(~np.isfinite(chunk))[0]
+        raise InputError(
+            f"{name} holds {chunk[row, column]} (NaN or infinity) at frame {first_row + row}, "
+            f"feature {column}. Leave out that feature, or split the run at that frame."
+        )

@@ -1,0 +1,106 @@
+"""Metastable states, their populations and the traffic between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ranndy.checks import whole_number
+from ranndy.data.frames import spread_rows
+from ranndy.errors import InputError
+from ranndy.kinetics.clusters import k_means
+from ranndy.kinetics.pcca import membership_matrix
+from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.transitions import passage_times, transition_counts
+from ranndy.operators.timescales import timescales
+
+_CLEAR_GAP = 3
+_CLUSTERS_PER_STATE = 10
+_REPRESENTATIVES = 10
+
+
+@dataclass(frozen=True)
+class States:
+    """States are numbered from the most populated."""
+
+    matrix: np.ndarray
+    """(states, states): turns the leading eigenfunctions into memberships."""
+    labels: list[np.ndarray]
+    """Per run, each frame's state."""
+    populations: np.ndarray
+    transition_counts: np.ndarray
+    """(from, to), between the states' cores, so that flicker at a border does not count."""
+    passage_times: np.ndarray
+    """(from, to), in frames. NaN where no passage was seen."""
+    representatives: list[list[tuple[int, int]]]
+    """Per state, the (run, frame) of typical frames, the most central first."""
+
+    @property
+    def n_states(self) -> int:
+        return len(self.populations)
+
+
+def suggest_state_count(projection: Projection) -> int:
+    """The last gap of a factor of 3 between slow timescales, or else the widest."""
+    if not projection.n_slow:
+        return 1
+    values = np.r_[projection.model.uncertainty_.eigenvalues[1:], 0][: projection.n_slow + 1]
+    times = timescales(np.clip(values, 0.05, 1 - 1e-12), 1)
+    ratios = times[:-1] / times[1:]
+    clear = np.flatnonzero(ratios >= _CLEAR_GAP)
+    return 2 + int(clear[-1] if len(clear) else np.argmax(ratios))
+
+
+def _pcca(slow: list[np.ndarray], n_states: int) -> np.ndarray:
+    if n_states == 1:
+        return np.ones((1, 1))
+    # Cluster centres stand in for the frames, or a single outlier would set a simplex corner.
+    sample = spread_rows(slow, 50_000).astype(float)
+    centres = k_means(sample, _CLUSTERS_PER_STATE * n_states, restarts=1).cluster_centers_
+    return membership_matrix(np.column_stack([np.ones(len(centres)), centres]))
+
+
+def _typical(slow: np.ndarray, core: np.ndarray) -> np.ndarray:
+    """The core's frame nearest to its median, and others from all over the data."""
+    if not len(core):
+        return core
+    distances = np.linalg.norm(slow[core] - np.median(slow[core], axis=0), axis=1)
+    stretches = np.array_split(np.arange(len(core)), min(_REPRESENTATIVES, len(core)))
+    nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
+    return core[nearest[np.argsort(distances[nearest], kind="stable")]]
+
+
+def metastable_states(projection: Projection, n_states: int | None = None) -> States:
+    """States by PCCA+ on the eigenfunctions. By default the spectral gap sets their number."""
+    count = suggest_state_count(projection) if n_states is None else n_states
+    if whole_number("n_states", count) > projection.model.n_components:
+        raise InputError(
+            f"{count} states need as many components, and the model has "
+            f"{projection.model.n_components}. Ask for fewer states or more components."
+        )
+    slow_runs = [run[:, : count - 1] for run in projection.runs]
+    matrix, slow = _pcca(slow_runs, count), np.concatenate(slow_runs)
+    sizes = np.bincount(np.argmax(slow @ matrix[1:] + matrix[0], axis=1), minlength=count)
+    order = np.argsort(-sizes, kind="stable")
+    matrix, populations = matrix[:, order], sizes[order] / len(slow)
+    memberships = slow @ matrix[1:] + matrix[0]
+    labels, strength = memberships.argmax(axis=1), memberships.max(axis=1)
+    # A core is the surer half of a state's frames, and any others that are nearly certain.
+    cores = np.full(len(labels), -1)
+    for state in np.unique(labels):
+        own = labels == state
+        cores[own & (strength >= min(np.median(strength[own]), 0.8))] = state
+    starts = np.cumsum([0, *map(len, slow_runs)])
+
+    def locate(frame: int) -> tuple[int, int]:
+        run = int(np.searchsorted(starts, frame, side="right")) - 1
+        return run, int(frame - starts[run])
+
+    cores_by_run = np.split(cores, starts[1:-1])
+    return States(
+        matrix,
+        np.split(labels, starts[1:-1]),
+        populations,
+        transition_counts(cores_by_run, count),
+        passage_times(cores_by_run, count),
+        [list(map(locate, _typical(slow, np.flatnonzero(cores == s)))) for s in range(count)],
+    )

@@ -1,0 +1,143 @@
+"""The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
+
+from typing import Any
+
+import numpy as np
+
+from ranndy import checks
+from ranndy.bases.base import Basis
+from ranndy.data.density import sampled_density
+from ranndy.data.frames import as_runs
+from ranndy.data.mapping import require_features
+from ranndy.errors import InputError
+from ranndy.operators.moments import Moments
+from ranndy.operators.solves import Spectrum, complex_spectrum, symmetric_spectrum
+from ranndy.operators.timescales import timescale_bounds, timescales
+from ranndy.operators.transfer import TransferOperator
+from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
+
+
+class Koopman(TransferOperator):
+    """Slow modes of a stationary process: the solutions of C01 w = lambda C00 w.
+
+    Parameters
+    ----------
+    lag : frames between the two ends of a pair. With `fit(X, Y)`, how far Y is ahead of X.
+    n_components : how many functions to learn, counting the constant, which comes first.
+    basis : "auto", or an `AutoBasis`, `RandomNetwork`, `OptimalBasis` or `VAMPnet`.
+    reversible : assume detailed balance and equilibrium data, which makes the spectrum real.
+    rank_cut : drop directions of the basis with less than this share of the top variance.
+        By default the basis decides.
+    random_state : a seed. Without one, the seed that was drawn is kept in `seed_`.
+
+    Attributes
+    ----------
+    eigenvalues_ : (n_components,), descending. If not reversible, complex, by modulus.
+    timescales_ : (n_components - 1,), -lag / log|lambda|, in frames.
+    basis_ : the fitted basis.
+    rank_ : how many independent functions the solve used.
+    block_length_ : pairs per block in the bootstrap behind the intervals.
+
+    Examples
+    --------
+    >>> from scipy.signal import lfilter
+    >>> run = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=20_000))
+    >>> model = Koopman(lag=1, n_components=2, random_state=0).fit(run)
+    >>> model.eigenvalues_.round(1)
+    array([1. , 0.9])
+    >>> model.transform(run).shape, model.eigenvalue_intervals().shape
+    ((20000, 2), (2, 2))
+    """
+
+    def __init__(
+        self,
+        *,
+        lag: int = 1,
+        n_components: int = 4,
+        basis: Basis | str = "auto",
+        reversible: bool = True,
+        rank_cut: float | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.lag = lag
+        self.n_components = n_components
+        self.basis = basis
+        self.reversible = reversible
+        self.rank_cut = rank_cut
+        self.random_state = random_state
+
+    def eigenvalue_intervals(self, level: float = 0.95) -> np.ndarray:
+        """(n_components, 2) bounds that cover the finite data and the random basis.
+
+        If the model is not reversible, they bound the eigenvalues' moduli.
+        """
+        checks.require_fitted(self)
+        return self.uncertainty_.intervals(checks.fraction("level", level))
+
+    def timescale_intervals(self, level: float = 0.95) -> np.ndarray:
+        """(n_components - 1, 2) bounds on `timescales_`, in frames."""
+        return timescale_bounds(self.eigenvalue_intervals(level)[1:], self.lag)
+
+    def eigenfunction_bands(self, X: Any, level: float = 0.95) -> Any:
+        """(frames, n_components, 2) pointwise bounds on `transform(X)`."""
+        checks.fraction("level", level)
+        if not self.reversible:
+            raise InputError("Complex eigenfunctions have no bands. Fit with reversible=True.")
+
+        def bounds(x: np.ndarray) -> np.ndarray:
+            half_widths = self.uncertainty_.half_widths(self.basis_.network_(x), level)
+            return self._functions(x)[..., None] + half_widths[..., None] * [-1, 1]
+
+        return self._map(X, bounds)
+
+    def density_ratios(self, X: Any) -> Any:
+        """Perron-Frobenius eigenfunctions over the sampled density, (frames, n_components).
+
+        Column 0 is the weight that turns the sampled distribution into the stationary one.
+        """
+        return self._map(X, lambda x: self._combine(x, self.density_weights_))
+
+    def density_eigenfunctions(self, points: Any, data: Any) -> Any:
+        """Perron-Frobenius eigenfunctions at `points`, (points, n_components), in 1 to 3 features.
+
+        They are `density_ratios` times a kernel estimate of the density of `data`, which should
+        be what the model was fitted on.
+        """
+        checks.require_fitted(self)
+        runs = as_runs(data, "data")
+        require_features(runs[0].shape[1], self.n_features_in_)
+        density = sampled_density(runs, self.basis_.periodic or {})
+        return self._map(
+            points, lambda x: density(x)[:, None] * self._combine(x, self.density_weights_)
+        )
+
+    def stationary_density(self, points: Any, data: Any) -> Any:
+        """The first of the `density_eigenfunctions`, (points,), which integrates to 1."""
+        functions = self.density_eigenfunctions(points, data)
+        if isinstance(functions, list):
+            return [np.maximum(run[:, 0].real, 0) for run in functions]
+        return np.maximum(functions[:, 0].real, 0)
+
+    @property
+    def _reversible(self) -> bool:
+        return bool(self.reversible)
+
+    def _spectrum(self, moments: Moments) -> Spectrum:
+        solve = symmetric_spectrum if self.reversible else complex_spectrum
+        return solve(moments, self._truncation)
+
+    def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
+        self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
+        self.timescales_ = timescales(self.eigenvalues_[1:], self.lag)
+        self.uncertainty_ = Uncertainty.measure(
+            spectrum, blocks, total, n_components=self.n_components, lag=self.lag, basis=self.basis_, solve=self._spectrum
+        )
+        self.block_length_ = self.n_pairs_ // len(self.uncertainty_.blocks)
+        self.weights_ = spectrum.head(self.n_components + SPARE_MODES).right
+
+    def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        weights = self.weights_[:, 1 : len(self.eigenvalues_)]
+        return weights, weights
+
+    def _rates(self) -> np.ndarray:
+        return -np.log(np.maximum(np.abs(self.eigenvalues_), 1e-300))

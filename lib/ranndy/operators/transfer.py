@@ -1,0 +1,112 @@
+"""What Koopman and forward-backward estimators share: pairs in, basis, moments, solve."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from ranndy import checks
+from ranndy.bases.automatic import AutoBasis
+from ranndy.bases.base import Task
+from ranndy.data.frames import spread_rows
+from ranndy.data.mapping import require_features
+from ranndy.data.pairs import Pairs, make_pairs
+from ranndy.errors import DataWarning
+from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
+from ranndy.operators.moments import Moments, accumulate, block_count
+from ranndy.operators.solves import Spectrum, require_rank, vamp2_score
+from ranndy.parallel import own_threads
+
+
+class TransferOperator(Estimator):
+    """`fit` is three stages, which the workflow also runs as separate jobs."""
+
+    lag: int
+
+    def fit(self, X: Any, Y: Any = None) -> Self:
+        """Learn from one run (frames, features), from a list of runs, or from pairs X and Y."""
+        return self._fit_pairs(make_pairs(X, Y, self.lag))
+
+    def fit_transform(self, X: Any, Y: Any = None) -> Any:
+        return self.fit(X, Y).transform(X)
+
+    def score(self, X: Any, Y: Any = None) -> float:
+        """The VAMP-2 score of the learned functions on this data, the constant included."""
+        checks.require_fitted(self)
+        pairs = make_pairs(X, Y, self.lag)
+        require_features(pairs.n_features, self.n_features_in_)
+        pairs.require_finite()
+        start, end = self._scored_weights()
+        both = np.hstack([start, end])
+        # Real and imaginary parts pass through the moments apart, and are joined afterwards.
+        parts, identity = np.hstack([both.real, both.imag]), np.eye(both.shape[1])
+        moments = accumulate(
+            lambda x: self._combine(x, parts), parts.shape[1], pairs, reversible=False, n_blocks=1
+        )
+        joining = np.eye(1 + parts.shape[1], 1 + both.shape[1], dtype=complex)
+        joining[1 + both.shape[1] :, 1:] = 1j * identity
+        sums, n = moments.total().project(joining).sums, start.shape[1]
+        x, y = np.r_[0, 1 : n + 1], np.r_[0, n + 1 : 2 * n + 1]
+        sides = ((x, x), (x, y), (y, y))
+        return vamp2_score(Moments(np.array([sums[i][np.ix_(*sides[i])] for i in range(3)])))
+
+    @property
+    def _reversible(self) -> bool:
+        raise NotImplementedError
+
+    def _spectrum(self, moments: Moments) -> Spectrum:
+        raise NotImplementedError
+
+    def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
+        raise NotImplementedError
+
+    def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Weights of the functions that are scored at the start and at the end of a pair."""
+        raise NotImplementedError
+
+    def _fit_pairs(self, pairs: Pairs) -> Self:
+        with own_threads():
+            self._choose_basis(pairs)
+            self._solve(self._moments(pairs), pairs)
+        return self
+
+    def _choose_basis(self, pairs: Pairs) -> None:
+        rng = self._start(pairs.n_features)
+        self.basis_ = self._fresh_basis(AutoBasis())
+        with own_threads():
+            task = Task(pairs.statistics, self.n_components, rng, pairs, self._reversible)
+            self.basis_._build(task)
+
+    def _moments(
+        self,
+        pairs: Pairs,
+        part: range | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Moments:
+        network, reversible = self.basis_.network_, self._reversible
+        return accumulate(
+            network,
+            network.width,
+            pairs,
+            reversible=reversible,
+            n_blocks=block_count(pairs.n_pairs, network.width, reversible=reversible),
+            part=part,
+            progress=progress,
+        )
+
+    def _solve(self, blocks: Moments, pairs: Pairs) -> None:
+        with own_threads():
+            total = blocks.total()
+            values, right, left = self._spectrum(total)
+            require_rank(len(values), self.n_components)
+            self.rank_, self.n_pairs_ = len(values), pairs.n_pairs
+            if self.n_pairs_ < 5 * self.rank_:
+                warnings.warn(
+                    f"{self.n_pairs_} pairs are few for {self.rank_} basis functions, so the "
+                    "eigenvalues are too high. Use more data or a smaller basis.",
+                    DataWarning,
+                    stacklevel=3,
+                )
+            factors = phases(self._combine(spread_rows(pairs.runs, PROBE_FRAMES), right))
+            self._keep(Spectrum(values, right * factors, left / factors), blocks, total)

@@ -1,0 +1,178 @@
+"""Error bars from the moments of blocks: a bootstrap for the data, and half bases for the basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ranndy.bases.base import Basis
+from ranndy.operators.moments import Moments
+from ranndy.operators.solves import Spectrum
+from ranndy.operators.timescales import timescales
+from ranndy.parallel import parallel_map
+
+SPARE_MODES = 4
+"""Modes beyond those asked for, which resampled data can mix with them."""
+_REPLICATES = 500
+_TIMESCALES_PER_BLOCK = 5
+_FEWEST_BLOCKS = 4
+
+
+def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
+    """Add up neighbouring blocks until each lasts several times the `memory`, in frames."""
+    count = int(n_pairs / (_TIMESCALES_PER_BLOCK * memory))
+    count = min(max(count, _FEWEST_BLOCKS), len(sums))
+    return np.add.reduceat(sums, np.arange(count) * len(sums) // count)
+
+
+def resample(blocks: np.ndarray) -> np.ndarray:
+    """Bootstrap replicates of the sum over blocks. The draws are fixed, so results repeat."""
+    count = len(blocks)
+    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _REPLICATES)
+    return np.tensordot(draws, blocks, axes=1)
+
+
+def critical_value(level: float, n_blocks: int) -> float:
+    """Turns a bootstrap's standard deviation into a half-width, allowing for few blocks."""
+    freedom = max(n_blocks - 1, 1)
+    return float(stdtrit(freedom, (1 + level) / 2) * np.sqrt(n_blocks / freedom))
+
+
+def _ranked(values: np.ndarray, *, real: bool) -> np.ndarray:
+    return -np.sort(-(values.real if real else np.abs(values)), axis=-1)
+
+
+def _log_gap(values: np.ndarray) -> np.ndarray:
+    """Errors are near normal in log(1 - lambda), and bounds made there stay below 1."""
+    return np.log(np.maximum(1 - values, 1e-15))
+
+
+def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
+    """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
+    sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
+    spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=1e-10) @ sums[:, 1])
+    gaps = _log_gap(_ranked(spectra, real=np.isrealobj(blocks)))
+    critical = critical_value(level, len(blocks))
+
+    def bounds(gaps: np.ndarray) -> np.ndarray:
+        half_width = critical * gaps[1:].std(axis=0)
+        return 1 - np.exp(np.minimum(gaps[0] + np.outer([1, -1], half_width), 1))
+
+    low, high = bounds(gaps)
+    # Noise pushes equal eigenvalues apart, so where two may be equal, both cover their mean.
+    pair_low, pair_high = bounds((gaps[:, 1:-1] + gaps[:, 2:]) / 2)
+    unresolved = np.flatnonzero(low[1:-1] < high[2:])
+    low[unresolved + 1] = np.minimum(low[unresolved + 1], pair_low[unresolved])
+    high[unresolved + 2] = np.maximum(high[unresolved + 2], pair_high[unresolved])
+    low[0] = high[0] = 1
+    return np.column_stack([np.maximum(low, -1), high])
+
+
+def _block_influence(
+    spectrum: Spectrum, applied: np.ndarray, n_pairs: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How each block moves the weights (blocks, 1 + width, modes), and the eigenvalues' overfit.
+
+    These are perturbation theory's first and second order in the blocks' noise.
+    `applied` holds each block's x x' and x y', applied to the leading modes.
+    """
+    count = applied.shape[-1]
+    overlaps = spectrum.right.T @ applied / n_pairs
+    residuals = overlaps[:, 1] - overlaps[:, 0] * spectrum.values[:count]
+    gaps = spectrum.values[:count] - spectrum.values[:, None]
+    # Two modes closer than the noise that couples them can mix fully, but no more than that.
+    noise = np.linalg.norm(residuals, axis=0) + 1e-12
+    mixing = residuals / np.copysign(np.maximum(np.abs(gaps), noise), gaps)
+    own = np.arange(count)
+    mixing[:, own, own] = (overlaps[:, 0, :1, 0] - overlaps[:, 0, own, own]) / 2
+    mixing[:, :, 0] = 0
+    return spectrum.right @ mixing, np.sum((residuals * mixing)[:, count:], axis=(0, 1))
+
+
+def _half_bases(basis: Basis) -> list[np.ndarray]:
+    """Rows of the moments that keep half of the random neurons, in four ways."""
+    if not basis._is_random:
+        return []
+    network = basis.network_
+    fixed, neurons = np.split(np.arange(1 + network.width), [1 + network.n_linear])
+    halves = (neurons[::2], neurons[1::2], *np.array_split(neurons, 2))
+    return [np.r_[fixed, half] for half in halves]
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """All that error bars need, small enough to keep in a model."""
+
+    blocks: np.ndarray
+    """(blocks, 2, modes, modes): x x' and x y' between the leading left and right functions."""
+    eigenvalues: np.ndarray
+    """(modes,): the model's, and the spare ones."""
+    overfit: np.ndarray
+    """(components,): how far fitting to this very data has raised each eigenvalue."""
+    shortfall: np.ndarray
+    """(components,): how far the finite basis may have lowered it."""
+    data_shifts: np.ndarray
+    """(blocks, 1 + width, components): each block's pull on the output weights."""
+    basis_shifts: np.ndarray
+    """(halves, 1 + width, components): the change in the weights with half of the neurons."""
+
+    @classmethod
+    def measure(
+        cls,
+        spectrum: Spectrum,
+        blocks: Moments,
+        total: Moments,
+        *,
+        n_components: int,
+        lag: int,
+        basis: Basis,
+        solve: Callable[[Moments], Spectrum],
+    ) -> "Uncertainty":
+        leading, real = spectrum.head(n_components + SPARE_MODES), blocks.reversible
+        n_pairs, weights = float(total.count), leading.right[:, :n_components]
+        memory = max(lag, timescales(spectrum.values[1:2], lag).max(initial=0))
+        applied = np.array(list(parallel_map(lambda sums: sums[:2] @ leading.right, blocks.sums)))
+        applied = merge_blocks(applied, n_pairs, memory)
+        values = _ranked(leading.values, real=real)[:n_components]
+
+        def with_half(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            half = solve(Moments(total.sums[:, rows][:, :, rows])).head(len(leading.values))
+            found = np.r_[_ranked(half.values, real=real), np.zeros(n_components)]
+            shift = -weights.real
+            shift[rows] += (half.right @ (half.left.T @ total.xx[rows] @ weights)).real / n_pairs
+            return values - found[:n_components], shift
+
+        halves = list(parallel_map(with_half, _half_bases(basis)))
+        too_high, too_low = basis._optimism(n_components), np.zeros(n_components)
+        if halves:
+            # An error that falls as 1/neurons is as large as the loss from halving them.
+            losses = np.array([loss for loss, _ in halves])
+            too_low = np.sqrt(np.mean(losses**2, axis=0))
+        data_shifts = no_shifts = np.zeros((0, *weights.shape))
+        if real:
+            data_shifts, overfit = _block_influence(spectrum, applied[..., :n_components], n_pairs)
+            too_high = np.maximum(too_high, overfit)
+        return cls(
+            leading.left.T @ applied,
+            leading.values,
+            too_high,
+            too_low,
+            data_shifts,
+            np.array([shift for _, shift in halves]) if halves and real else no_shifts,
+        )
+
+    def intervals(self, level: float) -> np.ndarray:
+        bounds = bootstrap_intervals(self.blocks, level)[: len(self.overfit)]
+        lowest = -1 if np.isrealobj(self.blocks) else 0
+        return np.clip(bounds + np.column_stack([-self.overfit, self.shortfall]), lowest, 1)
+
+    def half_widths(self, basis_values: np.ndarray, level: float) -> np.ndarray:
+        """Of the eigenfunctions' bands, (frames, components)."""
+
+        def squares(shifts: np.ndarray) -> np.ndarray:
+            return np.sum((basis_values @ shifts[:, 1:] + shifts[:, :1]) ** 2, axis=0)
+
+        variance = squares(self.data_shifts)
+        variance += squares(self.basis_shifts) / max(len(self.basis_shifts), 1)
+        return critical_value(level, len(self.blocks)) * np.sqrt(variance)
