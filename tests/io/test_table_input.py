@@ -73,6 +73,10 @@ def test_time_columns_by_any_name(read, write, name, spacing, unit):
     assert (found.labels, found.spacing, found.time_unit) == (["x", "y"], spacing, unit)
 
 
+def test_numbers_as_column_names(read, write):
+    assert read(write("time,0.1,0.2\n" + BODY)).survey.labels == ["0.1", "0.2"]
+
+
 def test_a_temperature_is_no_time(read, write):
     table = pd.DataFrame(VALUES, columns=["T", "x"]).to_csv(index=False)
     assert read(write(table)).survey.labels == ["T", "x"]
@@ -135,6 +139,8 @@ def test_a_repeated_header_cuts_unless_time_runs_on(read, write):
     ("content", "options", "cause"),
     [
         (CLEAN + "15.0,nan,1\n", {}, "line 32, column 'x': 'nan'"),
+        ("x,y\nnan,nan\n1.5,2.5\n0.5,1.5\n", {}, "line 2, column 'x'"),
+        ("x,y\n" + 5 * "1.5,failed\n" + 2 * "0.5,1.5\n", {}, "'failed' is not a finite"),
         (CLEAN + "15.0,,1\n", {}, "the cell is empty"),
         (CLEAN + "15.0,0.3", {}, "line 32: 2 values where there are 3"),
         (CLEAN + "#N/A,1,2\n", {}, "line 32"),

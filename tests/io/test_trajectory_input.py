@@ -72,7 +72,7 @@ def test_odd_paths_are_read_quietly_and_left_untouched(read, tmp_path, run, top,
 
 
 @pytest.mark.parametrize("lost", [3, 150, 5001])
-@pytest.mark.parametrize("kind", BINARY)
+@pytest.mark.parametrize("kind", [*BINARY, "xyz", "mdcrd"])
 def test_truncated_files(refusal, tmp_path, run, top, kind, lost):
     file = save(run, tmp_path / f"run.{kind}")
     os.truncate(file, file.stat().st_size - lost)

@@ -74,7 +74,7 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
         notes.append(f"Time or index, and so not a feature: {', '.join(clocks)}.")
     if text := [name for name in table.names if name in table.text_columns]:
         notes.append(f"Left out as text or empty: {', '.join(text)}.")
-        if not clocks and any(map(is_clock_name, text)):
+        if not clocks and any(is_clock_name(name) or "date" in name.lower() for name in text):
             warnings.append("The time column is text, so gaps in time cannot be noticed.")
     if biases:
         warnings.append(

@@ -60,7 +60,7 @@ def _refuse_transposed(tables: list[Table], lengths: list[int]) -> None:
         width = len(table.names)
         # One short run among longer ones of the same width is just short.
         peers = (n for t, n in zip(tables, lengths, strict=True) if len(t.names) == width)
-        if not table.named and width > max(peers):
+        if not table.named and width - len(table.text_columns) > max(peers):
             raise InputError(
                 f"{table.path} has {n_rows:,} rows and {width:,} columns, so it seems to be saved "
                 "as (features, frames). Save its transpose or, if rows are frames, add "

@@ -11,6 +11,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.io import headers
+from ranndy.io.column_roles import is_clock_name
 from ranndy.io.dialect import detect_dialect, is_missing, is_numeral
 from ranndy.io.table import BLOCK_CELLS, Table, column_names
 from ranndy.io.text import open_text
@@ -80,15 +81,19 @@ class TextTable(Table):
             len(row) == width and row[len(columns) - 1] for row in all_rows
         ):
             columns.pop()
+        # A column that mixes numbers and text counts as numeric, so its bad cells are reported.
         return [
-            any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells)
+            sum(map(is_numeral, cells)) > 1
+            or (any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells))
             for cells in columns
         ]
 
     def _first_data_line(self, rows: dict[int, list[str]], numeric: list[bool]) -> int:
         def is_data(row: list[str]) -> bool:
             cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
-            numerals = [cell for cell in cells if is_numeral(cell)]
+            if any(map(is_clock_name, cells)):
+                return False
+            numerals = [c for c in cells if is_numeral(c) or c.lower().lstrip("-") == "nan"]
             # A row with a bad cell is still data, to be refused later, and not a header.
             measured = sum(not cell.isdigit() for cell in numerals)
             flawed = len(row) >= len(numeric) and measured > 0 and 2 * len(numerals) >= len(cells)

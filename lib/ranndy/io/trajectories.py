@@ -209,6 +209,8 @@ def open_trajectory(path: str, topology: mdtraj.Topology, topology_path: str) ->
             with reading(path, truncation.REMEDY):
                 reader = _INDEXED.get(kind, _NetCdf)(path, name, stack)
         else:
+            if kind in filenames.TEXT_TRAJECTORIES:
+                truncation.check_text(path)
             if kind in filenames.STRUCTURES:
                 size = 10 * Path(path).stat().st_size
                 require_memory(size, f"Reading {path}", "Convert it to xtc or dcd, which stream.")

@@ -1,6 +1,7 @@
 """Noticing binary trajectories that end early. The readers would drop or invent the rest."""
 
 import gc
+import os
 import struct
 from contextlib import suppress
 from pathlib import Path
@@ -65,6 +66,13 @@ def check_trr(path: str, offsets: np.ndarray, n_atoms: int) -> None:
                 )
     bytes_per_number = sizes[7] // (3 * n_atoms)
     _require_end(path, int(offsets[-1]) + 76 + 2 * bytes_per_number + sum(sizes))
+
+
+def check_text(path: str) -> None:
+    with Path(path).open("rb") as handle:
+        handle.seek(-1, os.SEEK_END)
+        if not path.lower().endswith(".gz") and handle.read() != b"\n":
+            raise truncated(path, "it ends in the middle of a line")
 
 
 def check_classic_netcdf(path: str) -> None:

@@ -14,7 +14,7 @@ from ranndy.parallel import parallel_map, slices
 
 _BLOCK_FRAMES = 128
 _TASK_FRAMES = 2 * _BLOCK_FRAMES
-_LINE = 16  # numbers in a cache line
+_TILE_FRAMES = 16  # transposed together, to fill one cache line
 _FAR = np.float32(1e30)
 
 Vector = tuple[float, float, float]
@@ -60,19 +60,19 @@ def _fill(
 ) -> None:
     for offset in range(0, len(xyz), _BLOCK_FRAMES):
         n_frames = min(_BLOCK_FRAMES, len(xyz) - offset)
-        points = _aligned(len(atoms) * 3 * n_frames).reshape(len(atoms), 3, n_frames)
+        points = np.empty((len(atoms), 3, n_frames), dtype=np.float32)
         # The diagonal, its inverse, then the skews bx, cx and cy.
-        cell = _aligned(9 * n_frames).reshape(9, n_frames)
-        best = _aligned(n_frames)
+        cell = np.empty((9, n_frames), dtype=np.float32)
+        best = np.empty(n_frames, dtype=np.float32)
         for frame in range(n_frames):
             box = boxes[offset + frame]
             for axis in range(3):
                 cell[axis, frame] = box[axis, axis]
                 cell[3 + axis, frame] = 1 / box[axis, axis]
             cell[6, frame], cell[7, frame], cell[8, frame] = box[1, 0], box[2, 0], box[2, 1]
-        for tile in range(0, n_frames, _LINE):
+        for tile in range(0, n_frames, _TILE_FRAMES):
             for place in range(len(atoms)):
-                for frame in range(tile, min(tile + _LINE, n_frames)):
+                for frame in range(tile, min(tile + _TILE_FRAMES, n_frames)):
                     for axis in range(3):
                         points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
         half_width = cell[:3].min() / 2
@@ -99,14 +99,6 @@ def _fill(
         for frame in range(offset, offset + n_frames):
             for pair in range(len(pairs)):
                 distances[frame, pair] = np.sqrt(distances[frame, pair])
-
-
-@kernel()
-def _aligned(size: int) -> np.ndarray:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    spare = np.empty(size + _LINE, dtype=np.float32)
-    start = _LINE - np.int64(spare.ctypes.data) // 4 % _LINE
-    return spare[start : start + size]
 
 
 @kernel(fastmath=True, inline="always")
