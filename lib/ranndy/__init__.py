@@ -40,7 +40,23 @@ _MODULE_OF = {
 }
 
 __all__ = [
-    "AutoBasis", "DataWarning", "Ensemble", "ForwardBackward", "Generator", "InputError", "Koopman", "OptimalBasis", "RandomNetwork", "RankError", "Schrodinger", "VAMPnet", "contact_distances", "kinetics", "load", "save",
+    "AutoBasis",
+    "DataWarning",
+    "Ensemble",
+    "ForwardBackward",
+    "Generator",
+    "InputError",
+    "Koopman",
+    "OptimalBasis",
+    "RandomNetwork",
+    "RankError",
+    "Schrodinger",
+    "VAMPnet",
+    "contact_distances",
+    "kinetics",
+    "load",
+    "save",
+    "snakefile",
 ]
 
 
@@ -54,3 +70,10 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def snakefile() -> str:
+    """The path of the workflow, for use as a `module` in another Snakefile."""
+    from ranndy.launch.bundle import SNAKEFILE
+
+    return str(SNAKEFILE)

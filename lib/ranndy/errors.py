@@ -8,6 +8,10 @@ class InputError(ValueError):
 class RankError(InputError):
     """The data supports fewer independent functions than were asked for."""
 
+    def __init__(self, message: str, available: int = 1) -> None:
+        super().__init__(message)
+        self.available = available
+
 
 class TooLargeError(InputError):
     """The request does not fit in memory or on disk."""

@@ -7,7 +7,7 @@ import psutil
 
 from ranndy.errors import TooLargeError
 
-MAX_FEATURES = 20_000
+MAX_FEATURES = 25_000
 
 
 def readable_size(n_bytes: float) -> str:

@@ -66,3 +66,21 @@ def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -
             f"Use {choices}."
         )
     return round(frames)
+
+
+def display_unit(value: float, unit: str) -> tuple[float, str]:
+    """The size and name of the unit in which a time of about `value` reads best."""
+    if unit != "ps":
+        return 1.0, unit
+    names = ("fs", "ps", "ns", "\N{MICRO SIGN}s", "ms", "s")
+    name = max((n for n in names if PICOSECONDS[n] <= value), key=names.index, default="ps")
+    return PICOSECONDS[name], name
+
+
+def readable_time(value: float | None, unit: str) -> str:
+    """Three digits and a fitting unit, such as "1.25 ns". None stands for infinity."""
+    if value is None or not math.isfinite(value):
+        return "forever"
+    size, name = display_unit(float(f"{value:.3g}"), unit)
+    amount = float(f"{value / size:.3g}")
+    return f"{amount:,.10g} {name.removesuffix('s') if amount == 1 and len(name) > 2 else name}"

@@ -8,8 +8,8 @@ import numpy as np
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
 from ranndy.bases.cross_validation import FINEST, N_FOLDS
-from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
+from ranndy.bases.random_network import RandomNetwork
 from ranndy.checks import whole_number
 from ranndy.errors import InputError
 from ranndy.operators.solves import Truncation
@@ -18,10 +18,9 @@ _MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
 
 
 def _describe(trial: Trial) -> dict[str, Any]:
-    description: dict[str, Any] = {"kind": "linear"}
+    description: dict[str, Any] = {"kind": trial.kind}
     if trial.neurons:
-        neurons = trial.neurons
-        description = {"kind": neurons.kind, "scale": neurons.scale, "neurons": neurons.count}
+        description |= {"scale": trial.neurons.scale, "neurons": trial.neurons.count}
     if trial.source:
         description["along"] = _describe(trial.source)
     else:
@@ -75,14 +74,16 @@ class AutoBasis(Basis):
                 f"There are only {pairs.n_pairs} pairs of frames, too few to choose a basis. "
                 "Give more frames or a shorter lag."
             )
-        encoder = Encoder.fit(task.statistics, self.periodic)
+        paper = RandomNetwork(periodic=self.periodic)
+        paper._build(task)
+        encoder = paper.network_.encoder
         max_pairs = whole_number("max_pairs", self.max_pairs, minimum=2 * N_FOLDS)
         sample = pairs.sample(encoder, min(max_pairs, _MOST_NUMBERS // (2 * encoder.width)))
         n_modes = max(task.n_components - 1, 1)
         search = BasisSearch(sample, n_modes, reversible=task.reversible, rng=task.rng)
-        best = search.run()
+        best = search.run(paper.network_)
         rank, layers = best.validation.rank, best.layers
-        if not best.neurons:  # the axes beyond the rank would only slow the pass over the data
+        if best.kind == "linear":  # the axes beyond the rank would only slow the pass over the data
             axes = best.path.before[1:, 1 : rank + 1]
             weights = (layers[0].weights @ axes).astype(np.float32)
             layers = (Layer(weights, np.zeros(weights.shape[1], np.float32), "identity"),)

@@ -1,6 +1,6 @@
 """The search behind the automatic basis: two closed-form rounds, judged on held-out folds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,11 +15,12 @@ from ranndy.bases.cross_validation import (
     split,
     validate,
 )
-from ranndy.bases.network import Layer
+from ranndy.bases.network import Layer, Network
+from ranndy.bases.random_network import TRUNCATION
 from ranndy.bases.sampled_neurons import Neurons, input_memory
 from ranndy.data.pairs import Sample
 from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum
+from ranndy.operators.solves import Spectrum, Truncation
 from ranndy.parallel import parallel_map, slices
 
 _SPARE_COORDINATES = 4
@@ -33,6 +34,7 @@ _LEAST_EMPHASIS = 0.02
 class Trial:
     """One candidate basis. `source` is the first-round trial that a second round builds on."""
 
+    kind: str
     layers: tuple[Layer, ...]
     validation: Validation
     path: RankPath
@@ -43,6 +45,10 @@ class Trial:
     @property
     def merit(self) -> float:
         return self.validation.merit
+
+    @property
+    def usable_rank(self) -> int:
+        return min(self.validation.rank, self.path.full_rank)
 
 
 def _linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
@@ -70,22 +76,25 @@ class BasisSearch:
         self.memory = input_memory(sample)
         self.trials: list[Trial] = []
 
-    def run(self) -> Trial:
-        linear, link = self._try_linear()
+    def run(self, paper: Network) -> Trial:
+        """The first trial that the best one does not clearly beat. The plainest come first."""
         width = max(256, 8 * self.n_modes)
+        judged = self._judge(self._folds(_evaluate(paper.forward, self.sample.frames)), TRUNCATION)
+        self.trials.append(Trial("paper", paper.layers, *judged, screened=False))
+        linear, link = self._try_linear()
+        along_linear = self._second_round(linear)
+        along_linear(Neurons("smooth", 1.0, width // 2))
+        refined = self._best_recipe(along_linear, width // 2)
         first = partial(self._try_first_round, link=link, screened=True)
         nonlinear = self._best_recipe(first, width)
         if self.memory.min() < 0.3:  # an input may matter only together with others
             unscreened = self._best_recipe(partial(first, screened=False), width, nonlinear)
             nonlinear = max(nonlinear, unscreened, key=lambda trial: trial.merit)
-        refined = None
-        for source in (linear, nonlinear):
-            refined = self._best_recipe(self._second_round(source), width // 2, refined)
-        # Trials come in order of complexity, so a later one has to win by more than noise.
-        enough = min(self.n_modes, max(trial.path.full_rank for trial in self.trials))
-        eligible = [trial for trial in self.trials if trial.path.full_rank >= enough]
-        needed = max(trial.merit for trial in eligible) - self.n_modes / len(self.sample.first)
-        return next(trial for trial in eligible if trial.merit >= needed)
+        self._best_recipe(self._second_round(nonlinear), width // 2, refined)
+        enough = min(self.n_modes, max(trial.usable_rank for trial in self.trials))
+        eligible = [trial for trial in self.trials if trial.usable_rank >= enough]
+        best = max(eligible, key=lambda trial: trial.merit)
+        return next(trial for trial in eligible if trial.validation.matches(best.validation))
 
     @staticmethod
     def _best_recipe(
@@ -109,9 +118,14 @@ class BasisSearch:
     def _folds(self, values: np.ndarray) -> Moments:
         return fold_moments(values, self.sample, reversible=self.reversible)
 
-    def _judge(self, folds: Moments) -> tuple[Validation, RankPath]:
-        splits = [split(folds, fold) for fold in range(N_FOLDS)]
-        return validate(splits, self.n_modes, self.n_kept), RankPath(folds.total())
+    def _judge(
+        self, folds: Moments, truncation: Truncation | None = None, per_fold: Sequence[Moments] = ()
+    ) -> tuple[Validation, RankPath]:
+        """`per_fold` replaces `folds` in validation, where each fold has functions of its own."""
+        splits = [split(own, fold) for fold, own in enumerate(per_fold or [folds] * N_FOLDS)]
+        path = RankPath(folds.total())
+        rank = path.rank_at(truncation) if truncation else None
+        return validate(splits, self.n_modes, self.n_kept, rank), path
 
     def _try_linear(self) -> tuple[Trial, np.ndarray]:
         """TICA, and the inputs' leading principal axes as a direct link for later trials."""
@@ -132,7 +146,7 @@ class BasisSearch:
             return emphasis[:, None] * (weights if axes is None else axes @ weights)
 
         mixing = np.diag(emphasis) if axes is None else emphasis[:, None] * axes
-        trial = Trial((_linear_layer(mixing),), validation, path)
+        trial = Trial("linear", (_linear_layer(mixing),), validation, path)
         self.trials.append(trial)
         return trial, on_inputs(principal[:, :_WIDEST_LINK])
 
@@ -140,7 +154,7 @@ class BasisSearch:
         emphasis = self.memory if screened else np.ones_like(self.memory)
         layer = neurons.draw(self.sample.frames, emphasis, link, self.seed)
         folds = self._folds(_evaluate(layer, self.sample.frames))
-        self.trials.append(Trial((layer,), *self._judge(folds), neurons, screened))
+        self.trials.append(Trial(neurons.kind, (layer,), *self._judge(folds), neurons, screened))
         return self.trials[-1]
 
     def _readout(self, modes: Spectrum, kept: np.ndarray) -> np.ndarray:
@@ -176,10 +190,12 @@ class BasisSearch:
                     lambda i: self._folds(_evaluate(layers[i], coordinates[i])), range(N_FOLDS + 1)
                 )
             )
-            splits = [split(folds[fold], fold) for fold in range(N_FOLDS)]
-            validation = validate(splits, self.n_modes, self.n_kept)
-            path = RankPath(folds[-1].total())
-            self.trials.append(Trial((*front, layers[-1]), validation, path, neurons, source=source))
+            # Smooth neurons keep the usual cut, so that one candidate owes nothing to chance.
+            truncation = TRUNCATION if neurons.kind == "smooth" else None
+            validation, path = self._judge(folds[-1], truncation, folds[:-1])
+            self.trials.append(
+                Trial(neurons.kind, (*front, layers[-1]), validation, path, neurons, source=source)
+            )
             return self.trials[-1]
 
         return attempt

@@ -15,7 +15,8 @@ _BLOCKS_PER_FOLD = 5
 FINEST = Truncation(1e-8)
 _PAIRS_PER_RANK = 10
 # The best of many noisy scores tends to be a lucky one, and flexible bases are the noisiest.
-OVERFIT_PENALTY = 0.5
+_OVERFIT_PENALTY = 0.5
+_NEGLIGIBLE_AND_DECISIVE = (3e-4, 0.04)
 
 
 def fold_moments(values: np.ndarray, sample: Sample, *, reversible: bool) -> Moments:
@@ -51,6 +52,9 @@ class RankPath:
         self.matrix = self.before[:, 1:].T @ moments.xy @ self.after[:, 1:] / moments.count
         self.full_rank = min(self.matrix.shape)
 
+    def rank_at(self, truncation: Truncation) -> int:
+        return max(int(np.sum(self.shares[1:] > truncation.cut)), 1)
+
     def modes(self, rank: int, count: int) -> Spectrum:
         """`count` modes without the constant. Those beyond the rank are zero."""
         rank = min(rank, self.full_rank)
@@ -78,19 +82,32 @@ class Validation:
     """The held-out VAMP-2 score."""
     merit: float
     """The score less a penalty for overfitting, by which candidates are compared."""
+    by_fold: np.ndarray
+    """Each fold's pull on the score, to first order. These add up to 0."""
     fitted: np.ndarray
     held_out: np.ndarray
     modes: list[Spectrum]
     """Per fold, the modes that were fitted without it."""
 
+    def matches(self, other: "Validation") -> bool:
+        """Whether any lead of `other` is small, and within three standard errors over the folds."""
+        error = np.std(other.by_fold - self.by_fold, ddof=1) * np.sqrt(len(self.by_fold))
+        return bool(other.merit - self.merit <= np.clip(3 * error, *_NEGLIGIBLE_AND_DECISIVE))
 
-def validate(splits: Sequence[tuple[Moments, Moments]], n_scored: int, n_kept: int) -> Validation:
-    """Choose the rank by the first `n_scored` modes, from (training, held-out) moments."""
+
+def validate(
+    splits: Sequence[tuple[Moments, Moments]], n_scored: int, n_kept: int, rank: int | None = None
+) -> Validation:
+    """Score the first `n_scored` modes on (training, held-out) moments, at the best rank.
+
+    A given rank is used as it is.
+    """
     paths = list(parallel_map(RankPath, [training for training, _ in splits]))
     n_pairs = float(splits[0][0].count + splits[0][1].count)
     largest = max(n_scored, min(n_pairs // _PAIRS_PER_RANK, max(p.full_rank for p in paths)))
     steps = int(np.ceil(np.log(largest / n_scored) / np.log(1.6))) + 1
     ranks = np.unique(np.geomspace(n_scored, largest, steps).round().astype(int))
+    ranks = ranks if rank is None else np.array([rank])
 
     def try_ranks(fold: int) -> tuple[list[Spectrum], np.ndarray]:
         test, rows = splits[fold][1], []
@@ -107,12 +124,17 @@ def validate(splits: Sequence[tuple[Moments, Moments]], n_scored: int, n_kept: i
     confirmed = np.where(held_out * fitted > 0, held_out, 0)
     scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
     fitted /= len(splits)
-    merits = scores - OVERFIT_PENALTY * (1 + np.sum(fitted[:, :n_scored] ** 2, axis=1) - scores)
+    merits = scores - _OVERFIT_PENALTY * (1 + np.sum(fitted[:, :n_scored] ** 2, axis=1) - scores)
     best = int(np.argmax(merits >= merits.max() - 1 / n_pairs))  # the lowest rank among equals
+    _, own_cross, own_start, own_end = np.array(sums)[:, best].transpose(1, 0, 2)
+    spread = np.maximum([start[best], end[best]], 1e-150)
+    pulls = own_cross / np.sqrt(spread.prod(axis=0))
+    pulls -= held_out[best] * (own_start / spread[0] + own_end / spread[1]) / 2
     return Validation(
         int(ranks[best]),
         float(scores[best]),
         float(merits[best]),
+        np.sum((2 * confirmed[best] * pulls)[:, :n_scored], axis=1),
         fitted[best],
         held_out[best],
         [per_rank[best] for per_rank in spectra],

@@ -34,9 +34,7 @@ def eigenvalue_sum(x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray, np.
     return score, (y @ inverse - x @ both) / m, (x @ inverse - y @ both) / m
 
 
-def pair_score(
-    outputs: np.ndarray, sample: Sample, *, symmetric: bool
-) -> tuple[float, np.ndarray]:
+def pair_score(outputs: np.ndarray, sample: Sample, *, symmetric: bool) -> tuple[float, np.ndarray]:
     """A score of outputs at the sample's frames, and its gradient frame by frame."""
     objective = eigenvalue_sum if symmetric else vamp2
     outputs = outputs.astype(float, copy=False)

@@ -13,6 +13,7 @@ from ranndy.parallel import slices
 class Neurons:
     """A recipe for one layer. A larger `scale` gives neurons that vary faster.
 
+    "smooth": tanh neurons with normal weights and biases.
     "sampled": each tanh neuron rises between two data points (Bolager et al., 2023).
     "fourier": cosines with normal frequencies (Rahimi and Recht, 2007).
     """
@@ -35,11 +36,12 @@ class Neurons:
         else:
             weights = rng.standard_normal((len(emphasis), self.count)) * self.scale
             weights /= np.linalg.norm(emphasis)
-            biases = rng.uniform(0, 2 * np.pi, self.count)
+            phases = rng.uniform(0, 2 * np.pi, self.count)
+            biases = phases if self.kind == "fourier" else rng.standard_normal(self.count)
         return Layer(
             np.hstack([link, weights * emphasis[:, None]]).astype(np.float32),
             np.r_[np.zeros(link.shape[1]), biases].astype(np.float32),
-            "tanh" if self.kind == "sampled" else "cosine",
+            "cosine" if self.kind == "fourier" else "tanh",
             n_linear=link.shape[1],
         )
 

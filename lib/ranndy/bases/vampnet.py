@@ -156,7 +156,9 @@ class VAMPnet(Basis):
             "Set a batch_size, use a stride, or use a basis that needs no training.",
         )
         sample = pairs.sample(encoder)
-        adam = _Adam(parameters(layers), checks.positive_number("learning_rate", self.learning_rate))
+        adam = _Adam(
+            parameters(layers), checks.positive_number("learning_rate", self.learning_rate)
+        )
         curve, best = [], [array.copy() for array in adam.arrays]
         for _ in range(checks.whole_number("epochs", self.epochs)):
             before, scores = [array.copy() for array in adam.arrays], []

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from ranndy.checks import whole_number
-from ranndy.data.frames import JoinedRun, Run, as_runs, read_chunks, read_rows, require_finite, take_rows
+from ranndy.data.frames import (
+    JoinedRun,
+    Run,
+    as_runs,
+    read_chunks,
+    read_rows,
+    require_finite,
+    take_rows,
+)
 from ranndy.data.statistics import Statistics, measure
 from ranndy.errors import DataWarning, InputError
 

@@ -1,14 +1,13 @@
 """Implied timescales over a range of lags, and the lag from which they level off."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ranndy.bases.automatic import AutoBasis
-from ranndy.bases.base import Basis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.data.frames import as_runs
 from ranndy.errors import DataWarning
@@ -72,7 +71,9 @@ def implied_timescales(
     return ImpliedTimescales(np.array(lags), np.array(timescales), np.array(intervals))
 
 
-def suggest_lag(runs: Any, *, basis: Basis | None = None, random_state: int | None = 0) -> int:
+def suggest_lag(
+    runs: Any, *, periodic: Mapping[int, float] | None = None, random_state: int | None = 0
+) -> int:
     """A lag from which the slowest timescale is level, in frames.
 
     A pilot fit at one frame finds slow coordinates. If they call for a much longer lag, a second
@@ -83,7 +84,7 @@ def suggest_lag(runs: Any, *, basis: Basis | None = None, random_state: int | No
         pilot = Koopman(
             lag=lag,
             n_components=2,
-            basis=basis or AutoBasis(max_pairs=20_000),
+            basis=AutoBasis(periodic=periodic, max_pairs=20_000),
             random_state=random_state,
         )
         lag = implied_timescales(project(pilot.fit(runs), runs)).suggested_lag

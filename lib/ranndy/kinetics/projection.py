@@ -27,7 +27,9 @@ class Projection:
     def n_slow(self) -> int:
         """How many modes stand clear of noise once their overfit is taken off."""
         confirmed = (self.model.eigenvalues_ - self.model.uncertainty_.overfit)[1:]
-        return int(np.sum(confirmed > max(SLOW_EIGENVALUE, 4 / self.model.n_pairs_**0.5)))
+        # Among many features, some look correlated by chance.
+        chance = ((16 + 2 * np.log(2 * self.model.n_features_in_)) / self.model.n_pairs_) ** 0.5
+        return int(np.sum(confirmed > max(SLOW_EIGENVALUE, chance)))
 
 
 def slow_coordinates(model: Koopman, X: Any) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ranndy.checks import whole_number
 from ranndy.data.frames import spread_rows
@@ -59,6 +60,21 @@ def _pcca(slow: list[np.ndarray], n_states: int) -> np.ndarray:
     return membership_matrix(np.column_stack([np.ones(len(centres)), centres]))
 
 
+def _cores(memberships: list[np.ndarray], timescale: float) -> np.ndarray:
+    """Each frame's core, or -1: the surer half of a state's frames, and any nearly certain ones.
+
+    Memberships are averaged over a tenth of the timescale, so that a noisy frame is no visit.
+    """
+    window = 2 * int(min(timescale, max(map(len, memberships)) / 10) / 20) + 1
+    smooth = np.concatenate([uniform_filter1d(run, window, axis=0) for run in memberships])
+    labels, strength = smooth.argmax(axis=1), smooth.max(axis=1)
+    cores = np.full(len(labels), -1)
+    for state in np.unique(labels):
+        own = labels == state
+        cores[own & (strength >= min(np.median(strength[own]), 0.8))] = state
+    return cores
+
+
 def _typical(slow: np.ndarray, core: np.ndarray) -> np.ndarray:
     """The core's frame nearest to its median, and others from all over the data."""
     if not len(core):
@@ -82,13 +98,8 @@ def metastable_states(projection: Projection, n_states: int | None = None) -> St
     sizes = np.bincount(np.argmax(slow @ matrix[1:] + matrix[0], axis=1), minlength=count)
     order = np.argsort(-sizes, kind="stable")
     matrix, populations = matrix[:, order], sizes[order] / len(slow)
-    memberships = slow @ matrix[1:] + matrix[0]
-    labels, strength = memberships.argmax(axis=1), memberships.max(axis=1)
-    # A core is the surer half of a state's frames, and any others that are nearly certain.
-    cores = np.full(len(labels), -1)
-    for state in np.unique(labels):
-        own = labels == state
-        cores[own & (strength >= min(np.median(strength[own]), 0.8))] = state
+    memberships = [run @ matrix[1:] + matrix[0] for run in slow_runs]
+    cores = _cores(memberships, projection.model.timescales_[max(count - 2, 0)])
     starts = np.cumsum([0, *map(len, slow_runs)])
 
     def locate(frame: int) -> tuple[int, int]:
@@ -98,7 +109,7 @@ def metastable_states(projection: Projection, n_states: int | None = None) -> St
     cores_by_run = np.split(cores, starts[1:-1])
     return States(
         matrix,
-        np.split(labels, starts[1:-1]),
+        [run.argmax(axis=1) for run in memberships],
         populations,
         transition_counts(cores_by_run, count),
         passage_times(cores_by_run, count),

@@ -56,7 +56,9 @@ def lowest_levels(root: np.ndarray, count: int, n_points: int, rank_cut: float |
     """The `count` lowest levels. Without a cut, at the rank where they solve the equation best."""
     states, applied = np.hsplit(root, 2)
     axes, sizes, combinations = np.linalg.svd(states, full_matrices=False)
-    ranks = {int((sizes**2 > cut * sizes[0] ** 2).sum()) for cut in ((rank_cut,) if rank_cut else _CUTS)}
+    ranks = {
+        int((sizes**2 > cut * sizes[0] ** 2).sum()) for cut in ((rank_cut,) if rank_cut else _CUTS)
+    }
     if rank_cut is None:  # with as many functions as points, anything would solve the equation
         ranks = {min(rank, max(n_points // _POINTS_PER_RANK, count)) for rank in ranks}
 

@@ -130,7 +130,13 @@ class Koopman(TransferOperator):
         self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
         self.timescales_ = timescales(self.eigenvalues_[1:], self.lag)
         self.uncertainty_ = Uncertainty.measure(
-            spectrum, blocks, total, n_components=self.n_components, lag=self.lag, basis=self.basis_, solve=self._spectrum
+            spectrum,
+            blocks,
+            total,
+            n_components=self.n_components,
+            lag=self.lag,
+            basis=self.basis_,
+            solve=self._spectrum,
         )
         self.block_length_ = self.n_pairs_ // len(self.uncertainty_.blocks)
         self.weights_ = spectrum.head(self.n_components + SPARE_MODES).right

@@ -110,7 +110,9 @@ class Schrodinger(Estimator):
         require_rank(levels.rank, self.n_components)
         self.basis_ = next(b for b, found in zip(bases, solutions, strict=True) if found is levels)
         self.eigenvalues_, weights, self.residuals_, self.rank_ = levels
-        self.weights_ = weights * phases(self._combine(spread_rows([points], PROBE_FRAMES), weights))
+        self.weights_ = weights * phases(
+            self._combine(spread_rows([points], PROBE_FRAMES), weights)
+        )
         if self._misfit(levels, hamiltonian) > _POOR_MISFIT:
             warnings.warn(
                 f"The levels may be off by {self.residuals_.max():.2g} (see residuals_). "

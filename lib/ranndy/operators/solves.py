@@ -101,5 +101,6 @@ def require_rank(available: int, n_components: int) -> None:
         raise RankError(
             f"n_components is {n_components}, but the rank is {available}: the basis has only that "
             f"many independent functions on this data. Ask for at most {available} components, or "
-            "use more data, a wider basis or a smaller rank_cut."
+            "use more data, a wider basis or a smaller rank_cut.",
+            available,
         )

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+CORES ?= 8
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: all install test test-slurm lint bench
+
+all: install
+	$(BIN)/python -m snakemake --cores $(CORES) $(ARGS)
+
+install: .venv/installed
+
+test: install
+	$(BIN)/python -m pytest $(ARGS)
+
+test-slurm: install
+	tests/slurm/run
+
+lint: .venv/lint-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint --configfile config/smoke.yaml
+
+bench: .venv/bench-installed
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+.venv/installed: envs/requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Try: make PYTHON=python3.12")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) -r envs/requirements.txt
+	$(PIP) --no-deps --no-build-isolation --editable .
+	touch $@
+
+.venv/%-installed: envs/%.txt .venv/installed
+	$(PIP) -r $< -c envs/requirements.txt
+	touch $@

@@ -1,0 +1,222 @@
+$schema: "https://json-schema.org/draft/2020-12/schema"
+description: The settings of the RaNNDy workflow. Unknown keys are refused.
+$defs:
+  count: &count {type: integer, minimum: 1}
+  positive: &positive {type: number, exclusiveMinimum: 0}
+  frames_or_time: &frames_or_time {type: [integer, string], minimum: 1}
+  title: &title
+    {type: [string, "null"], default: null, description: The name in figures and tables.}
+  domain: &domain
+    type: array
+    minItems: 1
+    maxItems: 2
+    items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+  components: &components
+    {type: integer, minimum: 2, description: Functions to learn. The constant counts.}
+  stand_in: &stand_in
+    enum: [hairpin, fold, null]
+    default: null
+    description: A simulated model to use where there are no files.
+  entries: &entries
+    type: object
+    default: {}
+    propertyNames: {pattern: "^[A-Za-z][A-Za-z0-9_]*$", not: {const: table}}
+  simulation: &simulation
+    type: object
+    additionalProperties: false
+    required: [runs, frames, steps_per_frame, clearly_folded, clearly_unfolded]
+    properties:
+      runs: {<<: *count, description: Independent runs. Each is one job.}
+      frames: {<<: *count, description: Frames per run.}
+      frames_per_piece: {<<: *count, default: 10000, description: Frames per DCD file.}
+      steps_per_frame: {<<: *count, description: Time steps between frames.}
+      temperature: {<<: *positive, default: 1.0, description: At 1 it is folded half of the time.}
+      spacing_ps:
+        {<<: *positive, default: 2000, description: The nominal time between frames.}
+      clearly_folded:
+        {<<: *positive, description: The fraction of native contacts above which it is folded.}
+      clearly_unfolded: {<<: *positive, description: The fraction below which it is unfolded.}
+
+type: object
+additionalProperties: false
+properties:
+  results:
+    type: string
+    pattern: "^[^{}]+$"
+    default: results
+    description: The output folder. It must be new, empty, or from an earlier run.
+  seed: {type: integer, minimum: 0, default: 0, description: Every random draw follows from it.}
+  paper: {type: boolean, default: true, description: Whether to make the paper's results.}
+  flat:
+    type: boolean
+    default: false
+    description: Write a single analysis straight into the results folder.
+  timed_threads:
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: The cores that a timed fit reserves. By default, all of the workflow's.
+
+  network:
+    description: The paper's random network. Its widths and activation also serve trained bases.
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      widths: {type: array, minItems: 1, items: *count, default: [256, 512, 256]}
+      activation: {enum: [tanh, sigmoid, relu, gelu, cosine], default: tanh}
+      weight_distribution: {enum: [normal, uniform, laplace], default: normal}
+      weight_scale: {<<: *positive, default: 1.0}
+      bias_distribution: {enum: [normal, uniform, laplace], default: normal}
+      bias_scale: {type: number, minimum: 0, default: 1.0}
+      direct_link: {type: boolean, default: false}
+  optimal_basis:
+    description: Training of the output layer.
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      max_iterations: {<<: *count, default: 300}
+  vampnet:
+    description: Training of the VAMPnet.
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      epochs: {<<: *count, default: 100}
+      batch_size: {type: [integer, "null"], minimum: 2, default: null}
+      learning_rate: {<<: *positive, default: 0.001}
+  ensemble:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      members: {type: integer, minimum: 2, default: 100, description: Random networks.}
+      batch: {<<: *count, default: 25, description: Members per job.}
+
+  langevin:
+    <<: *entries
+    description: Overdamped Langevin systems in one or two dimensions, by name.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [potential, beta, lag, n_components]
+      properties:
+        title: *title
+        potential:
+          type: string
+          description: ornstein_uhlenbeck, lemon_slice, triple_well, or a formula in x and y.
+        domain:
+          <<: *domain
+          type: [array, "null"]
+          default: null
+          description: Low and high per coordinate. A formula needs it.
+        beta: {<<: *positive, description: The inverse temperature.}
+        alpha: {<<: *positive, default: 1.0, description: The stiffness of ornstein_uhlenbeck.}
+        wells: {<<: *count, default: 5, description: The wells of lemon_slice.}
+        step: {<<: *positive, default: 0.001, description: The Euler-Maruyama step.}
+        lag: {<<: *positive, description: The time between frames.}
+        pairs: {<<: *count, default: 20000, description: Pairs to fit.}
+        test_pairs: {<<: *count, default: 100000, description: Pairs of a second run to score.}
+        grid: {type: integer, minimum: 20, default: 400, description: Reference nodes per axis.}
+        n_components: *components
+        figures:
+          type: array
+          uniqueItems: true
+          items: {enum: [spectrum, potential, clusters, ensemble]}
+          default: [potential, spectrum]
+          description: The figures to draw. Clusters and ensemble need two dimensions.
+
+  quantum:
+    <<: *entries
+    description: Schroedinger problems in one or two dimensions, with hbar = mass = 1, by name.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [potential, domain]
+      properties:
+        title: *title
+        potential: {type: string, description: A formula in x and y.}
+        domain: {<<: *domain, description: Low and high per coordinate.}
+        points: {<<: *count, default: 1000, description: Uniform random points.}
+        n_components: {<<: *count, default: 4, description: Levels to find.}
+
+  flows:
+    <<: *entries
+    description: Runs of the Bickley jet, by name.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        title: *title
+        particles: {<<: *count, default: 15000}
+        step: {<<: *positive, default: 0.01, description: The Runge-Kutta step.}
+        lag: {<<: *positive, default: 40, description: The time over which sets stay coherent.}
+        snapshots:
+          type: array
+          minItems: 1
+          items: {type: number, minimum: 0}
+          default: [0, 25, 50]
+          description: The times to draw.
+        n_components: {<<: *components, minimum: 3, default: 9}
+
+  proteins:
+    <<: *entries
+    description: Folding proteins, by name.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        title: *title
+        folder:
+          type: [string, array, "null"]
+          items: {type: string}
+          default: null
+          description: A DESRES folder, or several. Without one, the stand-in is simulated.
+        stand_in: *stand_in
+        lag: {<<: *frames_or_time, default: 10ns}
+        stride: {<<: *frames_or_time, default: 10ns, description: The time between frames kept.}
+        n_components: {<<: *components, default: 2}
+        contact_cutoff: {<<: *positive, default: 0.45, description: In nm between heavy atoms.}
+        c_alpha_cutoff: {<<: *positive, default: 0.8, description: In nm with only C-alpha atoms.}
+        ensemble: {type: boolean, default: false, description: Draw the spread along time.}
+  stand_ins:
+    description: The simulated C-alpha models.
+    type: object
+    additionalProperties: false
+    properties: {hairpin: *simulation, fold: *simulation}
+
+  analyses:
+    <<: *entries
+    description: Your own data, by name. The keys are the options of `ranndy analyze`.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        files:
+          type: [array, string]
+          items: {type: string}
+          default: []
+          description: Trajectories, tables, arrays or folders.
+        stand_in: *stand_in
+        topology: {type: [string, "null"], default: null}
+        features: {enum: [contacts, distances, torsions, null], default: null}
+        select: {type: [string, "null"], default: null, description: An mdtraj selection.}
+        columns: {type: [array, "null"], items: {type: string}, default: null}
+        periodic:
+          {type: object, additionalProperties: *positive, default: {}, description: Periods by column.}
+        stride: {<<: *frames_or_time, default: 1}
+        dt: {type: [string, number, "null"], default: null, description: The time between frames.}
+        pieces: {type: boolean, default: false, description: The files are pieces of one run.}
+        lag:
+          <<: *frames_or_time
+          type: [integer, string, "null"]
+          default: null
+          description: Frames of the files, or a time. By default it is chosen from the data.
+        n_components:
+          <<: *components
+          type: [integer, "null"]
+          default: null
+          description: By default 6, or as many as the data supports.
+        n_states: {type: [integer, "null"], minimum: 1, default: null}
+        basis: {enum: [auto, paper], default: auto}

@@ -1,0 +1,5 @@
+import sys
+
+from ranndy.cli import main
+
+sys.exit(main())

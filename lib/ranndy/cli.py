@@ -1,0 +1,97 @@
+"""The command line. It writes a config and starts the workflow."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+
+from ranndy import __version__
+from ranndy.errors import InputError
+
+
+def _at_least(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(f"give a whole number of at least {minimum}")
+        return int(text)
+
+    return parse
+
+
+def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
+    add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
+
+    add = parser.add_argument_group("what to read").add_argument
+    add("--top", help="topology: pdb, gro, psf, prmtop, mae or cms")
+    add(
+        "--features",
+        choices=("contacts", "distances", "torsions"),
+        help="default: contacts for proteins, and distances for smaller molecules",
+    )
+    add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
+    add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
+    add(
+        "--periodic",
+        action="append",
+        default=[],
+        metavar="COLUMN=PERIOD",
+        help="mark a column as an angle, as in phi=360; may be repeated",
+    )
+    add("--stride", help="keep one frame in this many, or one per time such as 1ns")
+    add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
+    add(
+        "--pieces",
+        action="store_true",
+        help="the files are consecutive pieces of one run (default: independent runs)",
+    )
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--lag", help="in the files' frames, or a time such as 10ns (default: chosen for you)")
+    add("--components", type=_at_least(2), metavar="N", help="with the constant (default: 6)")
+    add("--states", type=_at_least(1), metavar="N", help="default: from the spectral gap")
+    add("--basis", choices=("auto", "paper"), help="default: auto")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
+
+    add = parser.add_argument_group("where to run").add_argument
+    add("--cores", type=_at_least(1), metavar="N", help="default: all")
+    add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ranndy", description="Find the slow processes of a dynamical system."
+    )
+    parser.add_argument("--version", action="version", version=f"ranndy {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    about = "Find slow modes, states and error bars in your own data."
+    _add_analyze_options(
+        commands.add_parser("analyze", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Regenerate the paper's figures and tables in ./results."
+    commands.add_parser(
+        "paper",
+        help=about,
+        description=f"{about} Options go to Snakemake, such as --cores 8, --profile slurm, or "
+        "--configfile smoke.yaml for a quick trial.",
+        usage="ranndy paper [snakemake options]",
+        allow_abbrev=False,
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, others = parser.parse_known_args(argv)
+    if others and options.command != "paper":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    try:
+        from ranndy.launch import commands
+
+        return commands.paper(others) if options.command == "paper" else commands.analyze(options)
+    except (InputError, OSError) as error:
+        print(f"ranndy: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        return 130

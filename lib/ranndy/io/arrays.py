@@ -1,0 +1,99 @@
+"""Feature arrays on disk, and the index that joins them into runs."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranndy.data.frames import JoinedRun, LazyRun, Run
+from ranndy.io.atomic import atomic_path, write_text
+
+
+def save_array(path: str | Path, array: np.ndarray) -> None:
+    with atomic_path(path) as temporary:
+        np.save(temporary, array, allow_pickle=False)
+
+
+def save_arrays(path: str | Path, **arrays: Any) -> None:
+    with atomic_path(path) as temporary:
+        np.savez(temporary, allow_pickle=False, **arrays)
+
+
+def load_arrays(path: str | Path) -> dict[str, Any]:
+    with np.load(path) as archive:
+        return {name: archive[name][()] for name in archive.files}
+
+
+class StoredSpan(LazyRun):
+    """Rows of a .npy file. It is mapped anew for each read, so nothing stays open or resident."""
+
+    def __init__(self, path: Path, start: int, stop: int, n_features: int) -> None:
+        self.path, self.start, self.shape = path, start, (stop - start, n_features)
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return np.array(np.load(self.path, mmap_mode="r")[self.start + start : self.start + stop])
+
+
+@dataclass
+class Dataset:
+    files: list[str]
+    spans: list[list[tuple[int, int, int]]]
+    """Per unbroken run, its (file, start, stop) rows in order."""
+    n_features: int
+    lag: int | None
+    """In stored frames, or None where it is still to be chosen."""
+    frame_time: float
+    time_unit: str
+    periods: dict[int, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def save(self, path: str) -> None:
+        relative = [os.path.relpath(file, Path(path).parent) for file in self.files]
+        write_text(path, json.dumps(asdict(self) | {"files": relative}))
+
+    @classmethod
+    def load(cls, path: str) -> "Dataset":
+        dataset = cls(**json.loads(Path(path).read_text(encoding="utf-8")))
+        dataset.files = [str(Path(path).parent / file) for file in dataset.files]
+        dataset.periods = {int(column): period for column, period in dataset.periods.items()}
+        return dataset
+
+    @property
+    def lengths(self) -> list[int]:
+        return [sum(stop - start for _, start, stop in run) for run in self.spans]
+
+    def runs(self) -> list[Run]:
+        return [
+            JoinedRun([StoredSpan(Path(self.files[f]), a, b, self.n_features) for f, a, b in run])
+            for run in self.spans
+        ]
+
+    def pairs_starting_in(self, file: int, lag: int) -> range:
+        """Their places among all pairs. They are consecutive, since files come in order."""
+        before = own = 0
+        for run, length in zip(self.spans, self.lengths, strict=True):
+            remaining = max(length - lag, 0)
+            for index, start, stop in run:
+                count = min(stop - start, remaining)
+                remaining -= count
+                before += count * (index < file)
+                own += count * (index == file)
+        return range(before, before + own)
+
+    def locate(self, run: int, frame: int) -> tuple[int, int]:
+        """The file and row of a frame of a run."""
+        for file, start, stop in self.spans[run]:
+            if frame < stop - start:
+                return file, start + frame
+            frame -= stop - start
+        raise IndexError(f"run {run} has no such frame")
+
+    def by_file(self, values: np.ndarray) -> list[np.ndarray]:
+        """Split values that follow all runs, one after another, into one array per file."""
+        counts = np.zeros(len(self.files), dtype=int)
+        for file, start, stop in (span for run in self.spans for span in run):
+            counts[file] += stop - start
+        return np.split(values, np.cumsum(counts)[:-1])

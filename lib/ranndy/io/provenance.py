@@ -1,0 +1,27 @@
+"""What a result was made from, and on."""
+
+import hashlib
+import platform
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+_PACKAGES = ("ranndy", "snakemake", "numpy", "scipy", "numba", "mdtraj", "scikit-learn", "pandas")
+
+
+def checksum(path: str | Path) -> str:
+    with Path(path).open("rb") as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+def package_versions() -> dict[str, str]:
+    names = (*_PACKAGES, "matplotlib")
+    return {"python": platform.python_version()} | {name: version(name) for name in names}
+
+
+def processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.split(":", 1)[1].strip()
+    return platform.processor() or platform.machine()

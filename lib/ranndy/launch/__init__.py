@@ -1,0 +1,1 @@
+"""Settings, folders and start-up of the workflow. No science lives here."""

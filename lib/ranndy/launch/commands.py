@@ -1,0 +1,118 @@
+"""What `ranndy paper` and `ranndy analyze` do."""
+
+import json
+import os
+import sys
+import tempfile
+import textwrap
+from argparse import Namespace
+from contextlib import chdir
+from pathlib import Path
+
+import yaml
+
+from ranndy.errors import InputError
+from ranndy.io.atomic import write_text
+from ranndy.io.discovery import Request, discover
+from ranndy.launch import runner
+from ranndy.launch.bundle import CONFIG
+from ranndy.launch.folders import claim
+from ranndy.launch.plan import Plan
+from ranndy.launch.settings import Settings, load_settings, read_config
+from ranndy.units import parse_time
+
+
+def paper(arguments: list[str]) -> int:
+    """Pass the arguments on, with each config file in the plain form that Snakemake can read."""
+    words = [
+        word
+        for argument in arguments
+        for word in (argument.split("=", 1) if argument.startswith("--configfile") else [argument])
+    ]
+    # Cluster jobs read the copies too, so they stay on the file system of the results.
+    with tempfile.TemporaryDirectory(prefix=".ranndy-", dir=".") as folder:
+        in_list = False
+        for index, word in enumerate(words):
+            if word.startswith("-"):
+                in_list = word in ("--configfile", "--configfiles")
+            elif in_list:
+                bundled = CONFIG / Path(word).name
+                use_bundled = not Path(word).exists() and word in (
+                    bundled.name,
+                    f"config/{bundled.name}",
+                )
+                source = bundled if use_bundled and bundled.exists() else word
+                copy = Path(folder, f"{index}.json").resolve()
+                copy.write_text(json.dumps(read_config(source), default=str))
+                words[index] = str(copy)
+        return runner.snakemake(words)
+
+
+def _periods(texts: list[str]) -> dict[str, float]:
+    try:
+        return {text[: text.rindex("=")]: float(text.rsplit("=")[-1]) for text in texts}
+    except ValueError:
+        raise InputError("--periodic takes COLUMN=PERIOD, such as --periodic phi=360.") from None
+
+
+def _analysis_config(options: Namespace) -> Settings:
+    for name in ("lag", "dt", "stride"):
+        if getattr(options, name) is not None:
+            try:
+                parse_time(getattr(options, name))
+            except InputError as error:
+                raise InputError(f"--{name} {error}") from None
+    entry = {
+        "files": [os.path.abspath(path) for path in options.files],  # noqa: PTH100  (keeps links)
+        "topology": options.top and os.path.abspath(options.top),  # noqa: PTH100
+        "columns": options.columns and [name.strip() for name in options.columns.split(",")],
+        "periodic": _periods(options.periodic),
+        "n_components": options.components,
+        "n_states": options.states,
+    }
+    passed_on = ("features", "select", "stride", "dt", "pieces", "lag", "basis")
+    entry |= {name: getattr(options, name) for name in passed_on}
+    analysis = {name: value for name, value in entry.items() if value is not None}
+    shape = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
+    return shape | {"analyses": {"input": analysis}}
+
+
+def _print_summary(out: Path) -> None:
+    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
+    remarks += [finding["message"] for finding in summary["verdict"]]
+    for paragraph in (summary["headline"], *remarks):
+        print(textwrap.fill(paragraph, 100))
+    print(f"Report: {out / 'report.html'}")
+
+
+def analyze(options: Namespace) -> int:
+    out, config = Path(options.out), _analysis_config(options)
+    inventory = discover(Request(**Plan(load_settings(config)).sources["input"].request))
+    for file in (*inventory.files, *inventory.companions):
+        if Path(file).resolve().is_relative_to(out.resolve()):
+            raise InputError(f"The input {file} is inside {out}. Choose another folder with --out.")
+    arguments = ["--configfile", "config.yaml", "--nocolor"]
+    if options.cores:
+        arguments += ["--cores", str(options.cores)]
+    if options.profile:
+        profile = Path(options.profile)
+        arguments += ["--profile", str(profile.resolve() if profile.exists() else profile)]
+    claim(out)
+    with chdir(out):
+        write_text("config.yaml", yaml.safe_dump(config, allow_unicode=True, sort_keys=False))
+        started, log = Path("config.yaml").stat().st_mtime, Path("logs/snakemake.log")
+        with runner.only_progress(log):
+            status = runner.snakemake(arguments)
+        cause = runner.first_error(log.parent, started) if status else None
+    if cause:
+        raise InputError(cause)
+    if status:
+        print(
+            f"{runner.ERROR}The workflow stopped early; {out / log} says why. The same command "
+            "resumes it.",
+            file=sys.stderr,
+        )
+        return 1
+    _print_summary(out)
+    return 0

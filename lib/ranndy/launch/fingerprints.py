@@ -1,0 +1,55 @@
+"""Short digests that change exactly when a job's code or input does."""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ranndy.launch.bundle import PACKAGE, SCRIPTS
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def file_stamp(path: str) -> tuple[str, int, int]:
+    status = Path(path).stat()
+    return str(Path(path).resolve()), status.st_size, status.st_mtime_ns
+
+
+def _imported_names(source: Path) -> Iterator[str]:
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@cache
+def _imported_files(source: Path) -> set[Path]:
+    # The package's own __init__.py names everything, so following it would tie all jobs together.
+    stems = [
+        root.joinpath(*name.split("."))
+        for name in _imported_names(source)
+        for root in (PACKAGE.parent if name.startswith("ranndy.") else SCRIPTS,)
+    ]
+    candidates = (
+        path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")
+    )
+    return {path for path in candidates if path.is_file()}
+
+
+@cache
+def code_digest(script: str, *data_files: str) -> str:
+    """Of a workflow script, all project code that it imports, and data files beside it."""
+    found, waiting = set(), [SCRIPTS / script]
+    while waiting:
+        source = waiting.pop()
+        found.add(source)
+        waiting += _imported_files(source) - found
+    found |= {SCRIPTS / name for name in data_files}
+    return digest(sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in found))

@@ -1,0 +1,129 @@
+"""The checked settings, the folders, and what rules share."""
+
+import sys
+from pathlib import Path
+
+from ranndy.errors import InputError
+from ranndy.launch.bundle import SCRIPTS
+from ranndy.launch.fingerprints import code_digest
+from ranndy.launch.folders import claim
+from ranndy.launch.plan import METHODS, Plan
+from ranndy.launch.runner import ERROR, name_interpreter_plainly
+from ranndy.launch.settings import load_settings, read_config
+
+try:
+    SETTINGS = load_settings(config)
+    PLAN = Plan(SETTINGS)
+    KEYS = {name: source.keys for name, source in PLAN.sources.items()}
+except InputError as error:
+    sys.exit(f"{ERROR}{error}")
+
+name_interpreter_plainly()
+
+ENVIRONMENT = "../../envs/environment.yaml"
+OUT = PLAN.results
+DATA = f"{OUT}data/{{dataset}}"
+MODELS = f"{OUT}models/{{dataset}}"
+FIGURE = f"{OUT}figures/{{dataset}}"
+LOGS = f"{OUT}logs"
+ANALYSIS = OUT if SETTINGS["flat"] else f"{OUT}analyses/{{dataset}}/"
+TARGETS = expand(f"{ANALYSIS}report.html", dataset=SETTINGS["analyses"])
+if SETTINGS["paper"]:
+    TARGETS.append(f"{OUT}report.html")
+
+CAPTIONS = read_config(SCRIPTS / "pages" / "captions.yaml")
+MODELS_SHOWN = {
+    "potential": [],
+    "spectrum": ["ranndy", "vampnet"],
+    "clusters": ["ranndy"],
+    "ensemble": ["ensemble", "ranndy"],
+}
+TABLE_ROWS = {"run_times": list(SETTINGS["langevin"]), "proteins": list(PLAN.proteins)}
+TABLE_DETAILS = {"run_times": f"{DATA}/reference.npz", "proteins": f"{FIGURE}-folding_trace.npz"}
+
+
+wildcard_constraints:
+    dataset=r"\w+",
+    key="[0-9a-f]{16}",
+    kind="[a-z_]+",
+    method="|".join(METHODS),
+    model="hairpin|fold",
+    run=r"\d+",
+    members=r"\d+-\d+",
+
+
+onstart:
+    try:
+        claim(Path(SETTINGS["results"]))
+    except InputError as error:
+        sys.exit(f"{ERROR}{error}")
+
+
+def among(names):
+    """A wildcard constraint. With no names it matches nothing."""
+    return "|".join(names) or "(?!)"
+
+
+def dataset_of(wildcards):
+    """A flat analysis has no wildcard, since it is the only one."""
+    return wildcards.get("dataset") or next(iter(SETTINGS["analyses"]))
+
+
+def data_file(name):
+    return lambda wildcards: f"{OUT}data/{dataset_of(wildcards)}/{name}"
+
+
+def entry(*keys):
+    """Only the named settings of the data set, so that a change to others reruns nothing."""
+    entries = PLAN.systems | SETTINGS["analyses"]
+    return lambda wildcards: {key: entries[dataset_of(wildcards)].get(key) for key in keys}
+
+
+def grown(base, per_unit=0, units=None, most=float("inf")):
+    """A resource that follows a size, by default the inputs' in MB, and doubles on each retry."""
+
+    def amount(wildcards, input, attempt):
+        size = (units(wildcards) if units else input.size_mb) if per_unit else 0
+        return round(min(base + per_unit * size, most) * 2 ** (attempt - 1))
+
+    return amount
+
+
+def stored_mb(wildcards):
+    """The size of a data set's arrays. Snakemake asks again once they have been made."""
+    arrays = Path(data_file("")(wildcards)).rglob("*.npy")
+    return sum(array.stat().st_size for array in arrays) / 1e6
+
+
+def source_mb(wildcards):
+    return PLAN.sources[wildcards.dataset].megabytes(wildcards.get("key"))
+
+
+def simulated_folders(wildcards):
+    return PLAN.sources[wildcards.dataset].simulated
+
+
+def per_file(pattern):
+    """One path for each source file of the data set."""
+    return lambda wildcards: [
+        pattern.format(dataset=dataset_of(wildcards), key=key) for key in KEYS[dataset_of(wildcards)]
+    ]
+
+
+def basis_settings(wildcards):
+    own = {"optimal": SETTINGS["optimal_basis"], "vampnet": SETTINGS["vampnet"]}
+    return {"network": SETTINGS["network"], "training": own.get(wildcards.get("method"), {})}
+
+
+def stand_in_fractions(wildcards):
+    source = PLAN.sources[wildcards.dataset]
+    return [f"{folder}.native.npy" for folder in source.simulated]
+
+
+def fit_records(datasets):
+    return expand(f"{MODELS}/{{method}}.json", dataset=datasets, method=METHODS)
+
+
+def figure_files(suffix):
+    shown = [(name, kind) for name, kind in PLAN.contents() if name != "table"]
+    return [f"{OUT}figures/{name}-{kind}.{suffix}" for name, kind in shown]

@@ -1,0 +1,43 @@
+import numpy as np
+
+from job import Job, run
+from paper_models import paper_basis
+from ranndy.io.arrays import load_arrays, save_arrays
+from ranndy.io.models import save
+from ranndy.kinetics.clusters import k_means
+from ranndy.operators.forward_backward import ForwardBackward
+from ranndy.systems.bickley import PERIOD
+from ranndy.systems.coherent_sets import classify_sets, distances_from_centre
+
+
+def main(job: Job) -> None:
+    particles, count = load_arrays(job.input[0]), job.params.options["n_components"]
+    start, basis = particles["start"], paper_basis(job, periodic={0: PERIOD})
+    model = ForwardBackward(n_components=count, basis=basis, random_state=job.params.seed)
+    functions = model.fit(start, particles["end"]).transform(start)
+    save(model, job.output.model)
+    labels = k_means(functions, count).labels_
+    kinds = classify_sets(start, labels)
+    save_arrays(
+        job.output.sets,
+        points=start,
+        singular_values=model.singular_values_,
+        functions=functions,
+        labels=labels,
+        kinds=kinds,
+    )
+    # The marked particles are the core of one vortex, found by the clustering.
+    vortex = np.flatnonzero(labels == (kinds.index("vortex") if "vortex" in kinds else 0))
+    distances = distances_from_centre(start[vortex])
+    marked = np.isin(np.arange(len(start)), vortex[distances <= np.median(distances)])
+    save_arrays(
+        job.output.flow,
+        times=particles["times"],
+        positions=particles["snapshots"],
+        start=start,
+        marked=marked,
+        marked_radius=[np.median(distances_from_centre(p[marked])) for p in particles["snapshots"]],
+    )
+
+
+run(main)

@@ -1,0 +1,16 @@
+from job import Job, run
+from paper_models import paper_koopman
+from ranndy.io.arrays import Dataset
+from ranndy.io.models import save
+from ranndy.operators.ensemble import Ensemble
+
+
+def main(job: Job) -> None:
+    dataset = Dataset.load(job.input["index"])
+    members = range(*map(int, job.wildcards.members.split("-")))
+    batch = Ensemble(paper_koopman(job, dataset), len(members))
+    batch.members_ = batch._fit_members(dataset.runs(), None, members)
+    save(batch, job.output[0])
+
+
+run(main)

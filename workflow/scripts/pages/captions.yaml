@@ -1,0 +1,33 @@
+potential: The potential, up to the highest energy that the simulated run visits.
+spectrum: >-
+  Koopman eigenvalues and eigenfunctions from one simulated run, by the random network and by a
+  VAMPnet of the same shape. The intervals cover the finite data and the random basis.
+clusters: Simulated frames, clustered by k-means on the leading eigenfunctions.
+ensemble: >-
+  Random networks fitted to one simulated run. Their spread shows only how much the basis matters.
+  The interval, which also covers the finite data, is the error bar. Below, the mean eigenfunctions
+  at the frames, coloured by their spread.
+levels: The lowest levels and states from uniform random points, beside the exact ones.
+folding_states: >-
+  Twelve superposed backbones from each state that the random network finds, from blue at the
+  N-terminus to red, and how often two residues touch in that state. Grey pairs are no features.
+folding_trace: >-
+  The second eigenfunction along time. The side with more contacts is called folded. Dotted lines
+  part independent runs. Q, the fraction of native contacts, is known only for a stand-in.
+folding_spread: >-
+  The second eigenfunction by an ensemble of random networks. The spread shows where the basis
+  matters, and is no error bar.
+flow: >-
+  Simulated particles, shaded by their starting x. The yellow ones start in the core of a vortex
+  and stay together.
+coherent_sets: >-
+  The first two non-constant right singular functions at the particles' starting points, and
+  k-means clusters of all that were learned.
+run_times: >-
+  Fits to simulated Langevin systems. The error is against the exact spectrum. VAMP-2 is scored on
+  an independent run, and higher is better.
+proteins: >-
+  Fits to folding trajectories. Q is the fraction of native contacts, compared on frames that are
+  clearly folded or unfolded. VAMP-2 is scored on the last quarter of each run, after a second fit
+  to the rest.
+claims: Each claim of the paper, with our value, the tolerance and the verdict that follows.

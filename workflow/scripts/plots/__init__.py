@@ -1,0 +1,1 @@
+"""Figures, drawn from saved numbers in one style."""

@@ -1,0 +1,74 @@
+"""Tables as CSV, Markdown and LaTeX, in which text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ranndy.io.atomic import write_text
+
+Rows = Sequence[Sequence[Any]]
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def _is_number(cell: Any) -> bool:
+    return bool(re.fullmatch(r"[-+]?\d*\.?\d*(e[-+]?\d+)?", str(cell)))
+
+
+def _inert(cell: Any) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    text = str(cell)
+    return f"'{text}" if re.match(r"\s*[=+\-@]", text) and not _is_number(text) else text
+
+
+def write_csv(path: str | Path, header: Sequence[str], rows: Rows) -> None:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in (header, *rows))
+    write_text(path, buffer.getvalue())
+
+
+def read_csv(path: str | Path) -> list[dict[str, str]]:
+    with Path(path).open(encoding="utf-8", newline="") as handle:
+        return list(csv.DictReader(handle))
+
+
+def _numeric_columns(rows: Rows) -> list[bool]:
+    return [all(map(_is_number, column)) for column in zip(*rows, strict=True)]
+
+
+def markdown(header: Sequence[str], rows: Rows, caption: str) -> str:
+    def escape(cell: Any) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(str(cell).split()))
+
+    rule = ["---:" if numeric else "---" for numeric in _numeric_columns(rows)]
+    lines = [map(escape, header), rule, *(map(escape, row) for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{escape(caption)}\n"
+
+
+def latex(header: Sequence[str], rows: Rows, caption: str) -> str:
+    """A table environment that needs the packages booktabs and graphicx."""
+
+    def escape(cell: Any) -> str:
+        return "".join(
+            _LATEX.get(character, character) for character in " ".join(str(cell).split())
+        )
+
+    def line(cells: Sequence[Any]) -> str:
+        return " & ".join(map(escape, cells)) + r" \\"
+
+    alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(rows))
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escape(caption)}}}"]
+    opening += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    closing = [r"\bottomrule", r"\end{tabular}}", r"\end{table}", ""]
+    return "\n".join([*opening, line(header), r"\midrule", *map(line, rows), *closing])
