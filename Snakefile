@@ -15,6 +15,6 @@ include: "workflow/rules/analyze.smk"
 
 rule all:
     default_target: True
-    localrule: True
     input:
         TARGETS,
+    localrule: True

@@ -1,4 +1,4 @@
-"""A user's own data: basis, moments per file, solve, kinetics, report."""
+# A user's own data: basis, moments per file, solve, kinetics, report.
 
 
 rule choose_basis:

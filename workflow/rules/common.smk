@@ -1,4 +1,4 @@
-"""The checked settings, the folders, and what rules share."""
+# The checked settings, the folders, and what rules share.
 
 import sys
 from pathlib import Path
@@ -106,7 +106,8 @@ def simulated_folders(wildcards):
 def per_file(pattern):
     """One path for each source file of the data set."""
     return lambda wildcards: [
-        pattern.format(dataset=dataset_of(wildcards), key=key) for key in KEYS[dataset_of(wildcards)]
+        pattern.format(dataset=dataset_of(wildcards), key=key)
+        for key in KEYS[dataset_of(wildcards)]
     ]
 
 

@@ -1,4 +1,4 @@
-"""From trajectories and tables to runs of features."""
+# From trajectories and tables to runs of features.
 
 
 rule survey:

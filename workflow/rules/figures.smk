@@ -1,4 +1,4 @@
-"""The numbers behind each figure, and the figures."""
+# The numbers behind each figure, and the figures.
 
 
 rule evaluate_langevin:

@@ -1,4 +1,4 @@
-"""The paper's models."""
+# The paper's models.
 
 
 rule fit:

@@ -1,4 +1,4 @@
-"""Data from the model systems."""
+# Data from the model systems.
 
 
 rule simulate_langevin:

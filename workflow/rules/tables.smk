@@ -1,4 +1,4 @@
-"""The paper's tables, its claims, and the report that shows everything."""
+# The paper's tables, its claims, and the report that shows everything.
 
 
 rule tabulate:

@@ -131,7 +131,7 @@ def protein(results: Results, system: str) -> Iterator[Claim]:
          lambda: results[f"{system}/ranndy"]["n_features"]),
         ("proteins", "speed-up over VAMPnet", f"{slow / fast:.0f}", slow / fast / 2, np.inf,
          lambda: _speed_up(results, system)),
-        (maps, "ratio of contacts when folded to those when unfolded", "more when folded", 1.5, np.inf,
+        (maps, "ratio of folded to unfolded contacts", "more when folded", 1.5, np.inf,
          lambda: np.divide(*np.nansum(results[maps]["maps"], axis=(1, 2)))),
         (trace, "correlation of the two methods' eigenfunctions", "very similar", 0.95, 1,
          lambda: np.corrcoef(results[trace]["functions"][[0, 2]])[0, 1]),

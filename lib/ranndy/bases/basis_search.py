@@ -178,6 +178,7 @@ class BasisSearch:
         slow = _evaluate(lambda z: read(layer(z)), self.sample.frames)
         coordinates = np.split(slow, len(readouts), axis=1)
         readout = readouts[-1]
+        front: tuple[Layer, ...]
         if source.neurons:
             front = (layer, _linear_layer(readout[1:], readout[0]))
         else:

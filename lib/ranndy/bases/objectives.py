@@ -5,7 +5,7 @@ import numpy as np
 from ranndy.bases.base import Hamiltonian
 from ranndy.data.pairs import Sample
 
-# Keeps covariances invertible when outputs lose rank, as softmax outputs always do.
+# Keeps covariances invertible when outputs lose rank.
 _RIDGE = 1e-8
 
 

@@ -33,7 +33,9 @@ def score_and_gradient(layers: Sequence[Layer], batch: Sample) -> tuple[float, l
 
     kept = list(parallel_map(forward, chunks))
     outputs = np.concatenate([values[-1] for values in kept])
-    score, along_outputs = pair_score(outputs, batch, symmetric=False)
+    # Softmax outputs add up to 1, so the last would only make the covariances singular.
+    score, along_outputs = pair_score(outputs[:, :-1], batch, symmetric=False)
+    along_outputs = np.pad(along_outputs, ((0, 0), (0, 1)))
 
     def backward(index: int) -> list[np.ndarray]:
         values, gradients = kept[index], []

@@ -1,6 +1,7 @@
 """A kernel estimate of the density of frames, in up to three dimensions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
@@ -27,7 +28,7 @@ def sampled_density(
     low, length = statistics.low - _MARGIN * extent, (1 + 2 * _MARGIN) * extent
     wrapped = sorted(periods)
     length[wrapped] = [periods[column] for column in wrapped]
-    modes = ["wrap" if axis in periods else "constant" for axis in range(dimension)]
+    modes: list[Any] = ["wrap" if axis in periods else "constant" for axis in range(dimension)]
 
     def position(x: np.ndarray) -> np.ndarray:
         in_bins = (x - low) / length * bins

@@ -17,6 +17,7 @@ from ranndy.operators.timescales import timescales
 _CLEAR_GAP = 3
 _CLUSTERS_PER_STATE = 10
 _REPRESENTATIVES = 10
+_ALL_EVEN_ODD = (slice(None), slice(0, None, 2), slice(1, None, 2))
 
 
 @dataclass(frozen=True)
@@ -60,19 +61,29 @@ def _pcca(slow: list[np.ndarray], n_states: int) -> np.ndarray:
     return membership_matrix(np.column_stack([np.ones(len(centres)), centres]))
 
 
-def _cores(memberships: list[np.ndarray], timescale: float) -> np.ndarray:
-    """Each frame's core, or -1: the surer half of a state's frames, and any nearly certain ones.
-
-    Memberships are averaged over a tenth of the timescale, so that a noisy frame is no visit.
-    """
-    window = 2 * int(min(timescale, max(map(len, memberships)) / 10) / 20) + 1
-    smooth = np.concatenate([uniform_filter1d(run, window, axis=0) for run in memberships])
-    labels, strength = smooth.argmax(axis=1), smooth.max(axis=1)
+def _cores(memberships: list[np.ndarray]) -> list[np.ndarray]:
+    """Each frame's core, or -1: the surer half of a state's frames, and any nearly certain ones."""
+    joined = np.concatenate(memberships)
+    labels, strength = joined.argmax(axis=1), joined.max(axis=1)
     cores = np.full(len(labels), -1)
     for state in np.unique(labels):
         own = labels == state
         cores[own & (strength >= min(np.median(strength[own]), 0.8))] = state
-    return cores
+    return np.split(cores, np.cumsum([len(run) for run in memberships[:-1]]))
+
+
+def _steady_cores(memberships: list[np.ndarray], timescale: float) -> list[np.ndarray]:
+    """Cores that single noisy frames do not enter.
+
+    Real visits last, so skipping every other frame loses few of them. Where it loses many,
+    memberships are first averaged over a tenth of the timescale.
+    """
+    cores, count = _cores(memberships), memberships[0].shape[1]
+    seen = [transition_counts([run[rows] for run in cores], count).sum() for rows in _ALL_EVEN_ODD]
+    if seen[1] + seen[2] >= 1.7 * seen[0]:
+        return cores
+    window = 2 * int(min(timescale, max(map(len, memberships)) / 10) / 20) + 1
+    return _cores([uniform_filter1d(run, window, axis=0) for run in memberships])
 
 
 def _typical(slow: np.ndarray, core: np.ndarray) -> np.ndarray:
@@ -99,14 +110,14 @@ def metastable_states(projection: Projection, n_states: int | None = None) -> St
     order = np.argsort(-sizes, kind="stable")
     matrix, populations = matrix[:, order], sizes[order] / len(slow)
     memberships = [run @ matrix[1:] + matrix[0] for run in slow_runs]
-    cores = _cores(memberships, projection.model.timescales_[max(count - 2, 0)])
+    cores_by_run = _steady_cores(memberships, projection.model.timescales_[max(count - 2, 0)])
     starts = np.cumsum([0, *map(len, slow_runs)])
 
     def locate(frame: int) -> tuple[int, int]:
         run = int(np.searchsorted(starts, frame, side="right")) - 1
         return run, int(frame - starts[run])
 
-    cores_by_run = np.split(cores, starts[1:-1])
+    cores = np.concatenate(cores_by_run)
     return States(
         matrix,
         [run.argmax(axis=1) for run in memberships],

@@ -45,7 +45,8 @@ class Source:
             return [
                 digest(shared, made_by, run, n) for run in self.simulated for n in range(pieces)
             ]
-        inventory, keys = self._inventory, []
+        inventory = self._inventory
+        keys: list[str] = []
         topology = file_stamp(inventory.topology) if inventory.topology else None
         strided = str(options.get("stride", 1)) != "1"
         for index, file in enumerate(inventory.files):

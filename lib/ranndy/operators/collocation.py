@@ -22,6 +22,10 @@ class Levels(NamedTuple):
     rank: int
 
 
+def _triangle(root: np.ndarray, rows: list[np.ndarray]) -> np.ndarray:
+    return np.asarray(np.linalg.qr(np.vstack([root, *rows]), mode="r"))
+
+
 def moment_root(network: Network, box: Box, hamiltonian: Hamiltonian) -> np.ndarray:
     """A triangular R whose R'R is the moments of the windowed functions f and of H f.
 
@@ -48,8 +52,8 @@ def moment_root(network: Network, box: Box, hamiltonian: Hamiltonian) -> np.ndar
     for chunk in parallel_map(columns, slices(len(points), 512)):
         waiting.append(chunk)
         if 512 * len(waiting) >= 6 * width:
-            root, waiting = np.linalg.qr(np.vstack([root, *waiting]), mode="r"), []
-    return np.linalg.qr(np.vstack([root, *waiting]), mode="r") if waiting else root
+            root, waiting = _triangle(root, waiting), []
+    return _triangle(root, waiting) if waiting else root
 
 
 def lowest_levels(root: np.ndarray, count: int, n_points: int, rank_cut: float | None) -> Levels:

@@ -13,7 +13,8 @@ from ranndy.limits import require_memory
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCK_BYTES = 2**28
-_MOST_BLOCKS, _FEWEST_BLOCKS = 32, 8
+# With 256 functions, 30 blocks stay below the 32 MiB from which malloc maps fresh pages each time.
+_MOST_BLOCKS, _FEWEST_BLOCKS = 30, 8
 
 
 @dataclass(frozen=True)
@@ -57,17 +58,20 @@ class Moments:
 
 def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Write the `Moments.sums` of paired function values to `out`, (2 or 3, n + 1, n + 1)."""
-    left, right = np.empty((2, len(x), x.shape[1] + 1), dtype=out.dtype)
-    left[:, 0], left[:, 1:] = 1, x
-    right[:, 0], right[:, 1:] = 1, y
+    left, right = np.empty((2, len(x), x.shape[1] + 1))
     if len(out) == 3:
+        left[:, 0], left[:, 1:] = 1, x
+        right[:, 0], right[:, 1:] = 1, y
         for matrix, a, b in zip(out, (left, left, right), (left, right, right), strict=True):
-            np.matmul(a.conj().T, b, out=matrix)
+            np.matmul(a.T, b, out=matrix)
         return out
     # Half the sum and half the difference need only symmetric products, at half the cost.
-    right -= left
-    right *= 0.5
-    left += right
+    # Forming them in float32 rounds no more than the forward pass did.
+    half_step = y - x
+    half_step *= 0.5
+    right[:, 0], right[:, 1:] = 0, half_step
+    half_step += x
+    left[:, 0], left[:, 1:] = 1, half_step
     np.matmul(left.T, left, out=out[0])
     steps = right.T @ right
     np.subtract(out[0], steps, out=out[1])
@@ -77,8 +81,8 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
 
 def moments_of(x: np.ndarray, y: np.ndarray, *, reversible: bool) -> Moments:
     """The moments of function values that are already in memory."""
-    size, dtype = x.shape[1] + 1, np.result_type(x, float)
-    total = np.zeros((2 if reversible else 3, size, size), dtype)
+    size = x.shape[1] + 1
+    total = np.zeros((2 if reversible else 3, size, size))
     for rows in slices(len(x), max(1024, 2**17 // size)):
         total += product_sums(x[rows], y[rows], np.empty_like(total))
     return Moments(total)

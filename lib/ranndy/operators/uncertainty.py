@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ranndy.bases.base import Basis
+from ranndy.bases.cross_validation import N_FOLDS, split, validate
 from ranndy.operators.moments import Moments
 from ranndy.operators.solves import Spectrum
 from ranndy.operators.timescales import timescales
@@ -17,6 +18,7 @@ SPARE_MODES = 4
 _REPLICATES = 500
 _TIMESCALES_PER_BLOCK = 5
 _FEWEST_BLOCKS = 4
+_AMPLE_PAIRS_PER_FUNCTION = 200
 
 
 def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
@@ -87,7 +89,17 @@ def _block_influence(
     own = np.arange(count)
     mixing[:, own, own] = (overlaps[:, 0, :1, 0] - overlaps[:, 0, own, own]) / 2
     mixing[:, :, 0] = 0
-    return spectrum.right @ mixing, np.sum((residuals * mixing)[:, count:], axis=(0, 1))
+    return spectrum.right @ mixing, np.sum((residuals * mixing)[:, count + SPARE_MODES :], axis=(0, 1))
+
+
+def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int) -> np.ndarray:
+    """The overfit by cross-validation, for data too scarce for perturbation theory."""
+    if len(blocks.sums) < N_FOLDS or n_components < 2:
+        return np.zeros(n_components)
+    folds = Moments(np.array([blocks.sums[fold::N_FOLDS].sum(axis=0) for fold in range(N_FOLDS)]))
+    splits, n_modes = [split(folds, fold) for fold in range(N_FOLDS)], n_components - 1
+    found = validate(splits, n_modes, n_modes, rank=len(spectrum.values) - 1)
+    return np.r_[0, found.fitted - found.held_out]
 
 
 def _half_bases(basis: Basis) -> list[np.ndarray]:
@@ -153,6 +165,8 @@ class Uncertainty:
         if real:
             data_shifts, overfit = _block_influence(spectrum, applied[..., :n_components], n_pairs)
             too_high = np.maximum(too_high, overfit)
+        if n_pairs < _AMPLE_PAIRS_PER_FUNCTION * len(spectrum.values):
+            too_high = np.maximum(too_high, _held_out_gap(blocks, spectrum, n_components))
         return cls(
             leading.left.T @ applied,
             leading.values,

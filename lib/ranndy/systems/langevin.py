@@ -162,7 +162,7 @@ class Langevin:
         return path
 
     def _equilibrium_point(self, rng: np.random.Generator) -> np.ndarray:
-        candidates = rng.uniform(*self.box.T, size=(4096, len(self.box)))
+        candidates = rng.uniform(self.box[:, 0], self.box[:, 1], (4096, len(self.box)))
         # The largest log-weight plus Gumbel noise is a draw in proportion to the weights.
         log_weights = -self.beta * self.energy(candidates)
         return candidates[np.nanargmax(log_weights + rng.gumbel(size=len(candidates)))]

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from plots.canvas import Numbers, colour_bar, function_in_plane, letter, panels, points_in_plane
 
@@ -77,7 +78,7 @@ def ensemble(numbers: Numbers) -> Figure:
     members, values = numbers["member_eigenvalues"], numbers["eigenvalues"]
     modes = range(1, min(3, len(values)))
     figure = Figure(figsize=(7, 5.4))
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1, 1.45))
+    top, bottom = np.ravel(np.array(figure.subfigures(2, 1, height_ratios=(1, 1.45))))
     left, right = top.subplots(1, 2)
     index, errors = np.arange(len(values)) + 1, np.abs(numbers["intervals"].T - values)
     _exact_marks(left, index, numbers["exact_eigenvalues"])
@@ -85,11 +86,11 @@ def ensemble(numbers: Numbers) -> Figure:
     left.errorbar(index + 0.1, values, errors, fmt="s", ms=2.5, lw=0.8, label="95% interval")
     left.set_ylabel(r"$\lambda_i$")
     left.legend(loc="lower left")
-    right.plot(index[1:], errors.mean(axis=0)[1:], "s", color="C1", label="95% interval: data too")
-    right.plot(index[1:], 1.96 * members.std(axis=0)[1:], "o", label="1.96 s.d. of the members")
+    right.bar(index[1:] - 0.16, 1.96 * members.std(axis=0)[1:], 0.3, label="1.96 s.d. of members")
+    right.bar(index[1:] + 0.16, errors.mean(axis=0)[1:], 0.3, label="95% interval")
     right.set(yscale="log", xticks=index[1:], xlabel="Index $i$", ylabel="Half-width")
-    right.margins(x=0.5, y=0.1)
-    right.set_ylim(top=right.get_ylim()[1] * 8)
+    right.margins(x=0.2, y=0.2)
+    right.set_ylim(top=right.get_ylim()[1] * 2)
     right.legend(loc="upper left")
     points, surfaces = numbers["points"], []
     for mode in modes:
@@ -102,7 +103,10 @@ def ensemble(numbers: Numbers) -> Figure:
         ax.locator_params(nbins=4)
         ax.tick_params(pad=0)
         ax.view_init(22, -115)
-        bottom.colorbar(dots, ax=ax, shrink=0.65, label="S.d. of the members")
+        ticks = LogLocator(subs=(1, 2, 5))
+        bar = bottom.colorbar(dots, ax=ax, shrink=0.65, ticks=ticks, format="%g")
+        bar.set_label("S.d. of the members")
+        bar.minorticks_off()
         surfaces.append(ax)
     titles = [f"Eigenvalues of {len(members)} networks", "The spread is no error bar"]
     letter([left, right, *surfaces], titles + [rf"Mean of $\varphi_{m + 1}$" for m in modes])

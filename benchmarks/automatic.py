@@ -1,0 +1,76 @@
+"""The automatic basis against TICA and the paper's network, by held-out VAMP-2."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import contenders
+import ranndy
+from cases import ALANINE, LANGEVIN, Case, alanine, langevin, stand_in
+from harness import Table, alone, met
+
+SEEDS = range(5)
+
+
+def _score(case: Case, basis: Any, seed: int) -> float:
+    model = ranndy.Koopman(
+        lag=case.lag, n_components=case.n_components, basis=basis, random_state=seed
+    )
+    return model.fit(case.train).score(case.test)
+
+
+def _changed(case: Case, change: Callable[[np.ndarray], np.ndarray]) -> Case:
+    return replace(case, train=list(map(change, case.train)), test=list(map(change, case.test)))
+
+
+def _scores(case: Case, seed: int) -> list[float]:
+    rng = np.random.default_rng(seed + 1000)
+    linear = replace(case, n_components=min(case.n_components, case.train[0].shape[1] + 1))
+    noisy = _changed(case, lambda run: np.hstack([run, rng.normal(size=(len(run), 20))]))
+    return [
+        _score(linear, ranndy.RandomNetwork((), direct_link=True), seed),
+        _score(case, ranndy.RandomNetwork(), seed),
+        *(
+            _score(own, "auto", seed)
+            for own in (case, _changed(case, lambda run: 1000 * run), noisy)
+        ),
+    ]
+
+
+def _row(name: str, cases: list[Case]) -> list[Any]:
+    scores = np.array([_scores(case, seed) for seed, case in zip(SEEDS, cases, strict=True)])
+    tica, paper, auto, scaled, noisy = scores.T
+    worst = [np.max(loss) for loss in (np.maximum(tica, paper) - auto, auto - scaled, auto - noisy)]
+    numbers = [f"{value:.4f}" for value in (*np.median(scores[:, :3], axis=0), *worst)]
+    return [name, *numbers, met(np.all(np.array(worst) <= [0.005, 0.01, 0.01]))]
+
+
+def tables() -> Iterator[Table]:
+    rows = [_row(name, [langevin(name, seed) for seed in SEEDS]) for name in LANGEVIN]
+    rows += [_row(f"{m} stand-in", [stand_in(m)] * len(SEEDS)) for m in ("hairpin", "fold")]
+    for features in ("torsions", "distances") if ALANINE.is_dir() else ():
+        rows.append(_row(f"alanine dipeptide, {features}", [alanine(features)] * len(SEEDS)))
+    header = [
+        "data",
+        "TICA",
+        "paper's",
+        "auto",
+        "worst deficit",
+        "cost of x1000",
+        "cost of noise",
+        "",
+    ]
+    yield "Automatic basis", header, rows
+    if not ALANINE.is_dir():
+        print(f"Alanine dipeptide was skipped: {ALANINE} is missing.")
+        return
+    case = alanine("distances")
+    auto, deep = (alone(contenders.koopman, case, basis) for basis in ("auto", ranndy.VAMPnet()))
+    fast_and_good = auto.result >= 1.914 and auto.seconds <= deep.seconds / 10
+    rows = [
+        ["auto, tuning included", f"{auto.result:.4f}", f"{auto.seconds:.1f}", met(fast_and_good)],
+        ["our VAMPnet, 100 epochs", f"{deep.result:.4f}", f"{deep.seconds:.1f}", ""],
+    ]
+    yield "Alanine dipeptide", ["basis", "held-out VAMP-2", "seconds", ""], rows

@@ -1,0 +1,25 @@
+"""Run benchmarks and print their tables as Markdown. Keep the machine otherwise idle."""
+
+import sys
+from importlib import import_module
+
+from ranndy.io.provenance import processor
+from ranndy.parallel import thread_count
+
+SUITES = ("speed", "accuracy", "automatic", "intervals", "scale")
+
+
+def main(names: list[str]) -> None:
+    names = list(SUITES) if names == ["all"] else names or ["speed"]
+    if not set(names) <= set(SUITES):
+        sys.exit(f"Choose all, or among: {', '.join(SUITES)}.")
+    print(f"{processor()}, {thread_count()} threads")
+    for name in names:
+        for title, header, rows in import_module(name).tables():
+            print(f"\n## {title}\n")
+            for row in (header, ["---"] * len(header), *rows):
+                print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

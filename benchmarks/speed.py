@@ -1,0 +1,99 @@
+"""Time, peak memory and accuracy, side by side with deeptime, kooplearn and mdtraj."""
+
+import sysconfig
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import contenders
+import ranndy
+from cases import langevin
+from harness import Table, alone, met
+
+# The narrowest power of two that matched kooplearn's score on other simulated runs.
+SMALL_NETWORK = ranndy.RandomNetwork((64,), weight_scale=1.5)
+
+
+def tables() -> Iterator[Table]:
+    case, rows = langevin("triple_well"), []
+
+    def measure(name: str, contender: Any, *arguments: Any, accuracy: Any = None) -> Any:
+        found = alone(contender, *arguments)
+        scored = isinstance(found.result, float)
+        shown = (
+            f"VAMP-2 {found.result:.4f}" if scored else accuracy(found.result) if accuracy else ""
+        )
+        memory = "" if contender is contenders.start_up else f"{found.peak_mb:.0f}"
+        rows.append([name, f"{found.seconds:.3g}", memory, shown])
+        return found
+
+    bare = measure("Bare float32 products of the paper's network", contenders.bare_products, case)
+    fit = measure("Koopman, the paper's network", contenders.koopman, case, ranndy.RandomNetwork())
+    two = measure("100 members, 2 cores", contenders.ensemble, case, 2)
+    one = measure("100 members, 1 core", contenders.ensemble, case, 1)
+    small = measure("Koopman, 64 neurons", contenders.koopman, case, SMALL_NETWORK)
+    kernel = measure(
+        "kooplearn NystroemKernelRidge, 256 centres", contenders.kooplearn_nystroem, case
+    )
+    measure('Koopman, basis="auto"', contenders.koopman, case, "auto")
+    measure("deeptime TICA", contenders.deeptime_tica, case)
+    ours = measure("Koopman, our VAMPnet", contenders.koopman, case, ranndy.VAMPnet())
+    deep = measure("deeptime VAMPNet", contenders.deeptime_vampnet, case)
+
+    def against(peer: str, work: str, contender: Any, *arguments: Any, compare: Any) -> float:
+        theirs = measure(f"{work}, {peer}", contender, True, *arguments)
+        mine = measure(
+            f"{work}, ours",
+            contender,
+            False,
+            *arguments,
+            accuracy=lambda r: compare(r, theirs.result),
+        )
+        return theirs.seconds / mine.seconds
+
+    def largest(mine: np.ndarray, theirs: np.ndarray) -> str:
+        return f"largest difference {np.abs(mine - theirs).max():.0e}"
+
+    def typical(mine: np.ndarray, theirs: np.ndarray) -> str:  # the flow is chaotic
+        return f"median difference {np.median(np.abs(mine - theirs)):.0e}"
+
+    def spreads(mine: np.ndarray, theirs: np.ndarray) -> str:
+        return f"s.d. of x {mine[0]:.2f} against {theirs[0]:.2f}"
+
+    free = against("mdtraj", "Contacts", contenders.contacts, False, compare=largest)
+    boxed = against("mdtraj", "Contacts in a box", contenders.contacts, True, compare=largest)
+    jet = against("deeptime", "Bickley jet", contenders.bickley, compare=typical)
+    well = against("deeptime", "Euler-Maruyama", contenders.euler_maruyama, compare=spreads)
+    numpy = measure("import numpy", contenders.start_up, "-c", "import numpy")
+    library = measure("import ranndy", contenders.start_up, "-c", "import ranndy")
+    script = f"{sysconfig.get_path('scripts')}/ranndy"
+    command = measure("ranndy --help", contenders.start_up, script, "--help")
+
+    targets = [
+        ("Fit over its bare products", fit.seconds / bare.seconds, "at most", 3),
+        ("deeptime VAMPNet over the fit", deep.seconds / fit.seconds, "at least", 500),
+        ("kooplearn over the small network", kernel.seconds / small.seconds, "at least", 8),
+        ("VAMP-2, kooplearn less the small network", kernel.result - small.result, "at most", 0),
+        ("100 members over one fit", two.seconds / fit.seconds, "at most", 100),
+        ("100 members, 1 core over 2", one.seconds / two.seconds, "at least", 1.7),
+        ("Our VAMPnet over deeptime's", ours.seconds / deep.seconds, "at most", 1.25),
+        ("VAMP-2, deeptime's VAMPNet less ours", deep.result - ours.result, "at most", 0.01),
+        ("Contacts, mdtraj over ours", free, "at least", 50),
+        ("Contacts in a box, mdtraj over ours", boxed, "at least", 20),
+        ("Bickley jet, deeptime over ours", jet, "at least", 4),
+        ("Euler-Maruyama, deeptime over ours", well, "at least", 1.5),
+        ("import ranndy over import numpy", library.seconds / numpy.seconds, "at most", 2),
+        ("ranndy --help over import numpy", command.seconds / numpy.seconds, "at most", 2),
+    ]
+    verdicts = [
+        [
+            name,
+            f"{value:.3g}",
+            f"{side} {limit}",
+            met(value <= limit if "most" in side else value >= limit),
+        ]
+        for name, value, side, limit in targets
+    ]
+    yield "Ratios", ["comparison", "measured", "target", ""], verdicts
+    yield "Times", ["work", "seconds", "peak MB", "accuracy"], rows

@@ -1,0 +1,74 @@
+"""The examples in the docstrings and in the manual run as they are written."""
+
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sysconfig
+from importlib import import_module
+
+import pytest
+
+import ranndy
+from command_line import ROOT
+from ranndy.cli import _parser
+from ranndy.launch.settings import load_settings, read_config
+
+PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def pages_with(language):
+    found = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.mark.parametrize("module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection"}))
+def test_docstring_examples(module):
+    assert doctest.testmod(import_module(f"ranndy.{module}")).failed == 0
+
+
+@pages_with("python")
+def test_python_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    exec("\n".join(blocks(page, "python")), scope)
+    assert scope["model"].eigenvalues_[0] == 1
+
+
+def test_the_first_analysis(tmp_path):
+    script = blocks(ROOT / "docs" / "your-data.md", "sh")[0]
+    path = f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert "falls into 3 states" in " ".join(done.stdout.split()), done.stderr
+
+
+@pages_with("sh")
+def test_commands_use_real_options_and_targets(page):
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True) if line.startswith(("ranndy", "make")) else []
+        if words[:2] == ["ranndy", "analyze"]:
+            assert _parser().parse_args(words[1:]).out
+        for word in words:
+            assert not word.startswith("config/") or (ROOT / word).exists()
+        if words[:1] == ["make"]:
+            assert subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True).returncode == 0
+
+
+@pages_with("yaml")
+def test_config_examples_pass_the_schema(page, tmp_path):
+    for block in blocks(page, "yaml"):
+        (tmp_path / "example.yaml").write_text(block)
+        assert load_settings(read_config(tmp_path / "example.yaml")) != load_settings({})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,150 @@
+"""The smoke workflow and an analysis, from a built wheel and from a git URL, in empty folders."""
+
+import csv
+import json
+import re
+import shutil
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import mdtraj
+import numpy as np
+import pytest
+
+from command_line import ROOT, run, summary
+from processes import autoregressive
+from same_numbers import assert_same_numbers
+
+PIP = (sys.executable, "-m", "pip", "--quiet")
+OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
+SMOKE = ("paper", "--configfile", "smoke.yaml")
+
+
+def install(folder, source):
+    """A new environment that borrows only the dependencies from this one."""
+    venv.create(folder, symlinks=True)
+    run(*PIP, "install", *OFFLINE, "--ignore-installed", "--prefix", folder, source)
+    (packages,) = folder.glob("lib/python*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python = folder / "bin" / "python"
+    where = run(python, "-c", "import ranndy; print(ranndy.snakefile())", cwd=folder).stdout
+    assert Path(where.strip()).is_relative_to(packages)
+    return python, folder / "bin" / "ranndy"
+
+
+@pytest.fixture(scope="module")
+def installs(tmp_path_factory):
+    if not shutil.which("git") or not (ROOT / ".git").exists():
+        pytest.skip("Installing from a git URL needs git and a clone.")
+    base = tmp_path_factory.mktemp("installs")
+    # A repository of the files as they are now, so that uncommitted work is tested too.
+    for name in run("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).stdout.splitlines():
+        if (ROOT / name).is_file():
+            (base / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, base / "source" / name)
+    git = ("git", "-C", base / "source", "-c", "user.name=test", "-c", "user.email=test@example.org")
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
+        run(*git, *step)
+    run(*PIP, "wheel", *OFFLINE, "--wheel-dir", base, base / "source")
+    return {
+        "wheel": install(base / "with space", next(base.glob("*.whl"))),
+        "git": install(base / "git", f"git+{(base / 'source').as_uri()}"),
+    }
+
+
+@pytest.fixture(scope="module")
+def smoke(installs, tmp_path_factory):
+    results = {}
+    for (name, command), cores in zip(installs.items(), (2, 8), strict=True):
+        folder = tmp_path_factory.mktemp(name)
+        run(*command, *SMOKE, "--cores", cores, cwd=folder)
+        results[name] = folder / "results-smoke"
+    return results
+
+
+def table(results, name):
+    with (results / "tables" / f"{name}.csv").open() as handle:
+        return list(csv.DictReader(handle))
+
+
+def test_installs_and_core_counts_give_the_same_numbers(smoke):
+    assert assert_same_numbers(smoke["wheel"], smoke["git"]) > 100
+
+
+@pytest.mark.parametrize("name", ["wheel", "git"])
+def test_an_installed_ranndy_analyzes(installs, name, tmp_path):
+    np.save(tmp_path / "run.npy", autoregressive(3000, 0.9))
+    run(*installs[name], "analyze", "run.npy", "--lag", 1, "--out", "out", cwd=tmp_path)
+    assert summary(tmp_path / "out")["eigenvalues"][1] == pytest.approx(0.9, abs=0.03)
+
+
+def planned(command, results, *arguments):
+    output = run(*command, *SMOKE, *arguments, "--dry-run", cwd=results.parent).stdout
+    return set(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+
+
+def test_smoke_runs_every_rule_and_then_nothing(installs, smoke):
+    sources = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").iterdir())
+    rules = {"all", *re.findall(r"^rule (\w+):", sources, re.MULTILINE)}
+    assert planned(installs["git"], smoke["git"], "--forceall") == rules
+    assert planned(installs["git"], smoke["git"]) == set()
+
+
+def test_a_change_reruns_what_it_affects(installs, smoke):
+    command, results = installs["git"], smoke["git"]
+    after_fit = {"draw", "check_claims", "paper_report", "all"}
+    changed = planned(command, results, "--config", "quantum={harmonic_oscillator: {points: 200}}")
+    assert changed == {"fit_quantum", *after_fit}
+    (source,) = command[0].parents[1].glob("lib/*/site-packages/ranndy/systems/bickley.py")
+    original = source.read_text()
+    source.write_text(original.replace("SPEED = 5.4138", "SPEED = 5.4"))
+    try:
+        assert planned(command, results) == {"simulate_flow", "fit_flow", *after_fit}
+    finally:
+        source.write_text(original)
+
+
+def test_figures_tables_and_structures(smoke):
+    results = smoke["wheel"]
+    figures = sorted((results / "figures").glob("*.png"))
+    assert all(figure.with_suffix(s).stat().st_size for figure in figures for s in (".pdf", ".npz"))
+    assert (results / "report.html").read_text().count("data:image/png") == len(figures) == 11
+    times = table(results, "run_times")
+    assert [row["Basis"] for row in times] == ["RaNNDy", "Optimal basis", "VAMPnet"] * 3
+    assert float(times[6]["Largest eigenvalue error"]) < 0.1
+    assert {row["System"] for row in table(results, "proteins")} == {"Hairpin stand-in"}
+    assert "Hairpin stand-in" in (results / "tables" / "proteins.tex").read_text()
+    folded, unfolded = (
+        mdtraj.compute_rg(mdtraj.load(results / "structures" / f"hairpin_stand_in-{state}.pdb"))
+        for state in ("folded", "unfolded")
+    )
+    assert folded.mean() < unfolded.mean()
+
+
+def test_stand_ins_settle_no_claim_about_a_protein(smoke):
+    for row in table(smoke["wheel"], "claims"):
+        about_protein = row["claim"].startswith(("Chignolin", "NuG2"))
+        assert (row["verdict"] == "needs the DESRES data") == about_protein
+        assert (row["ours"] == "not run") == about_protein
+
+
+def test_results_record_their_origin(smoke):
+    record = json.loads((smoke["wheel"] / "provenance.json").read_text())
+    assert record["config"]["network"]["widths"] == [32, 32]
+    assert record["versions"]["numpy"] == np.__version__
+    assert {Path(file).suffix for file in record["sha256"]} == {".dcd", ".mae", ".csv"}
+
+
+def test_snakemake_makes_its_own_report(installs, smoke):
+    run(*installs["git"], *SMOKE, "--report", "workflow.html", cwd=smoke["git"].parent)
+    assert "lemon_slice-clusters.png" in (smoke["git"].parent / "workflow.html").read_text()
+
+
+def test_one_line_switches_a_protein_to_real_data(installs, smoke, tmp_path):
+    config = tmp_path / "real.yaml"
+    config.write_text(f"proteins: {{chignolin: {{folder: {smoke['git'] / 'stand_ins'}}}}}")
+    plan = run(*installs["git"], "paper", "--configfile", config, "-n", cwd=tmp_path).stdout
+    assert "figures/chignolin-folding_states.png" in plan
+    assert "hairpin" not in plan

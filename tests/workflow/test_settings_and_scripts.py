@@ -1,0 +1,128 @@
+import re
+import sys
+
+import numpy as np
+import pytest
+
+from command_line import RANNDY, ROOT, run
+from ranndy import InputError
+from ranndy.launch.plan import Plan
+from ranndy.launch.settings import load_settings, read_config
+from ranndy.units import readable_time
+
+TEXT = "seed: 3\nlangevin:\n  triple_well: {title: Café, step: 1e-2}\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_config_as_people_save_it(encoding, ending, tmp_path):
+    (tmp_path / "my.yaml").write_bytes(TEXT.replace("\n", ending).encode(encoding))
+    settings = load_settings(read_config(tmp_path / "my.yaml"))
+    well = settings["langevin"]["triple_well"]
+    assert (settings["seed"], well["title"], well["step"], well["lag"]) == (3, "Café", 0.01, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seeds": 1}, "unknown key 'seeds'. Did you mean 'seed'"),
+        ({"langevin": {"lemon_slice": {"bta": 1}}}, "'bta' in langevin.lemon_slice"),
+        ({"langevin": {"new": {"beta": 1}}}, "required"),
+        ({"langevin": {"lemon_slice": {"beta": "nan"}}}, "lemon_slice.beta"),
+        ({"vampnet": {"epochs": "many"}}, "vampnet.epochs"),
+        ({"analyses": {"a b": {"files": ["x"]}}}, "does not match"),
+        ({"analyses": {"lemon_slice": {"files": ["x"]}}}, "already taken"),
+        ({"analyses": {"empty": {}}}, "needs either"),
+        ({"paper": False}, "asks for nothing"),
+    ],
+)
+def test_a_wrong_config_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_settings(changes)
+
+
+def test_null_removes_an_entry():
+    plan = Plan(load_settings({"proteins": {"nug2": None}, "flows": {"bickley_jet": None}}))
+    assert {"fold_stand_in", "bickley_jet"} & set(plan.systems) == set()
+    assert "hairpin_stand_in" in plan.systems
+
+
+def test_a_files_key_changes_only_with_what_its_features_depend_on(tmp_path):
+    files = [str(tmp_path / f"run{number}.npy") for number in range(3)]
+    for file in files:
+        np.save(file, np.zeros((9, 2)))
+
+    def last_key(files, **options):
+        settings = load_settings({"paper": False, "analyses": {"a": {"files": files, **options}}})
+        return Plan(settings).sources["a"].keys[-1]
+
+    plain = last_key(files)
+    assert plain == last_key(files[1:], lag=5)
+    assert plain != last_key(files, stride=2)
+    assert last_key(files, stride=2, pieces=True) != last_key(files[1:], stride=2, pieces=True)
+    np.save(files[-1], np.zeros((10, 2)))
+    assert plain != last_key(files)
+
+
+def test_new_systems_are_config_entries(tmp_path):
+    config = tmp_path / "windows.yaml"
+    config.write_text((ROOT / "config" / "new-systems.yaml").read_text(), encoding="utf-16")
+    targets = ["results/figures/coupled_oscillators-levels.npz"]
+    targets.append("results/data/double_well/reference.npz")
+    run(*RANNDY, "paper", *targets, "--configfile", config, cwd=tmp_path)
+    levels = np.load(tmp_path / targets[0])
+    assert np.allclose(levels["levels"], levels["exact_levels"], atol=1e-3)
+    assert np.allclose(levels["states"], levels["exact_states"], atol=0.01)
+
+
+def test_another_snakefile_uses_ours_as_a_module(tmp_path):
+    page = (ROOT / "docs" / "paper.md").read_text()
+    (tmp_path / "Snakefile").write_text(re.search(r"```snakemake\n(.*?)```", page, re.DOTALL)[1])
+    target = "ranndy/figures/harmonic_oscillator-levels.png"
+    run(sys.executable, "-m", "snakemake", target, "--cores", 1, cwd=tmp_path)
+    levels = np.load((tmp_path / target).with_suffix(".npz"))["levels"]
+    assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-5)
+
+
+def test_names_stay_text_in_every_table_format(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
+    from table_formats import latex, markdown, read_csv, write_csv
+
+    rows = [["=1+1", "-0.5"], [r"\input{a}_%|<b>", "2"]]
+    write_csv(tmp_path / "table.csv", ["name", "value"], rows)
+    assert read_csv(tmp_path / "table.csv")[0] == {"name": "'=1+1", "value": "-0.5"}
+    assert r"\textbackslash{}input\{a\}\_\%\textbar{}" in latex(["a", "b"], rows, "")
+    assert r"\\input{a}\_%\|\<b\>" in markdown(["a", "b"], rows, "")
+
+
+def test_claims_follow_from_the_numbers(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
+    from claims import all_claims
+
+    def verdicts(folded, agreement):
+        trace = {"folded": np.tile(np.arange(1000) < folded, (3, 1)), "functions": np.tile([0, 1], (3, 1))}
+        results = {
+            "lemon_slice-clusters": {"agreement": agreement},
+            "chignolin/ranndy": {"n_features": 28, "seconds": 1},
+            "chignolin/vampnet": {"seconds": 100},
+            "chignolin-folding_trace": trace,
+            "chignolin-folding_states": {"maps": np.array([[[0.9]], [[0.1]]])},
+        }
+        return [claim.verdict for claim in all_claims(results) if "NuG2" not in claim.claim]
+
+    assert verdicts(775, 0.99) == ["reproduced"] * 7
+    assert verdicts(500, 0.9) == ["differs", *["reproduced"] * 4, "differs", "differs"]
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "text"),
+    [
+        (1254.0, "ps", "1.25 ns"),
+        (999.9, "ps", "1 ns"),
+        (1, "frames", "1 frame"),
+        (12345, "frames", "12,300 frames"),
+        (None, "ps", "forever"),
+    ],
+)
+def test_times_read_well(value, unit, text):
+    assert readable_time(value, unit) == text
