@@ -11,7 +11,7 @@ all: install
 install: .venv/installed
 
 test: install
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slurm: install
 	tests/slurm/run

@@ -42,5 +42,11 @@ def alone(contender: Callable[..., Measured], *arguments: Any) -> Measured:
         return pool.submit(contender, *arguments).result()
 
 
+def in_turns(*entries: tuple[Any, ...], rounds: int = 3) -> list[Measured]:
+    """Each (contender, *arguments)'s median round. Taking turns shares out a machine's slow spells."""
+    table = [[alone(*entry) for entry in entries] for _ in range(rounds)]
+    return [sorted(own, key=lambda m: m.seconds)[rounds // 2] for own in zip(*table, strict=True)]
+
+
 def met(condition: Any) -> str:
     return "met" if condition else "**missed**"

@@ -9,7 +9,7 @@ import numpy as np
 import contenders
 import ranndy
 from cases import langevin
-from harness import Table, alone, met
+from harness import Measured, Table, alone, in_turns, met
 
 # The narrowest power of two that matched kooplearn's score on other simulated runs.
 SMALL_NETWORK = ranndy.RandomNetwork((64,), weight_scale=1.5)
@@ -18,38 +18,33 @@ SMALL_NETWORK = ranndy.RandomNetwork((64,), weight_scale=1.5)
 def tables() -> Iterator[Table]:
     case, rows = langevin("triple_well"), []
 
-    def measure(name: str, contender: Any, *arguments: Any, accuracy: Any = None) -> Any:
-        found = alone(contender, *arguments)
-        scored = isinstance(found.result, float)
-        shown = (
-            f"VAMP-2 {found.result:.4f}" if scored else accuracy(found.result) if accuracy else ""
-        )
-        memory = "" if contender is contenders.start_up else f"{found.peak_mb:.0f}"
-        rows.append([name, f"{found.seconds:.3g}", memory, shown])
+    def record(name: str, found: Measured, accuracy: str = "") -> Measured:
+        if isinstance(found.result, float):
+            accuracy = f"VAMP-2 {found.result:.4f}"
+        rows.append([name, f"{found.seconds:.3g}", f"{found.peak_mb:.0f}", accuracy])
         return found
 
-    bare = measure("Bare float32 products of the paper's network", contenders.bare_products, case)
-    fit = measure("Koopman, the paper's network", contenders.koopman, case, ranndy.RandomNetwork())
-    two = measure("100 members, 2 cores", contenders.ensemble, case, 2)
-    one = measure("100 members, 1 core", contenders.ensemble, case, 1)
+    def measure(name: str, *entry: Any) -> Measured:
+        return record(name, alone(*entry))
+
+    close_calls = {
+        "Bare float32 products of the paper's network": (contenders.bare_products, case),
+        "Koopman, the paper's network": (contenders.koopman, case, ranndy.RandomNetwork()),
+        "100 members, 2 cores": (contenders.ensemble, case, 2),
+        "100 members, 1 core": (contenders.ensemble, case, 1),
+    }
+    bare, fit, two, one = map(record, close_calls, in_turns(*close_calls.values()))
+    deep = measure("deeptime VAMPNet", contenders.deeptime_vampnet, case)
+    ours = measure("Koopman, our VAMPnet", contenders.koopman, case, ranndy.VAMPnet())
     small = measure("Koopman, 64 neurons", contenders.koopman, case, SMALL_NETWORK)
-    kernel = measure(
-        "kooplearn NystroemKernelRidge, 256 centres", contenders.kooplearn_nystroem, case
-    )
+    kernel = measure("kooplearn, 256 centres", contenders.kooplearn_nystroem, case)
     measure('Koopman, basis="auto"', contenders.koopman, case, "auto")
     measure("deeptime TICA", contenders.deeptime_tica, case)
-    ours = measure("Koopman, our VAMPnet", contenders.koopman, case, ranndy.VAMPnet())
-    deep = measure("deeptime VAMPNet", contenders.deeptime_vampnet, case)
 
     def against(peer: str, work: str, contender: Any, *arguments: Any, compare: Any) -> float:
         theirs = measure(f"{work}, {peer}", contender, True, *arguments)
-        mine = measure(
-            f"{work}, ours",
-            contender,
-            False,
-            *arguments,
-            accuracy=lambda r: compare(r, theirs.result),
-        )
+        mine = alone(contender, False, *arguments)
+        record(f"{work}, ours", mine, compare(mine.result, theirs.result))
         return theirs.seconds / mine.seconds
 
     def largest(mine: np.ndarray, theirs: np.ndarray) -> str:
@@ -65,10 +60,8 @@ def tables() -> Iterator[Table]:
     boxed = against("mdtraj", "Contacts in a box", contenders.contacts, True, compare=largest)
     jet = against("deeptime", "Bickley jet", contenders.bickley, compare=typical)
     well = against("deeptime", "Euler-Maruyama", contenders.euler_maruyama, compare=spreads)
-    numpy = measure("import numpy", contenders.start_up, "-c", "import numpy")
-    library = measure("import ranndy", contenders.start_up, "-c", "import ranndy")
-    script = f"{sysconfig.get_path('scripts')}/ranndy"
-    command = measure("ranndy --help", contenders.start_up, script, "--help")
+    numpy, library = (contenders.start_up("-c", f"import {name}") for name in ("numpy", "ranndy"))
+    command = contenders.start_up(f"{sysconfig.get_path('scripts')}/ranndy", "--help")
 
     targets = [
         ("Fit over its bare products", fit.seconds / bare.seconds, "at most", 3),

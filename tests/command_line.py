@@ -10,7 +10,9 @@ RANNDY = (sys.executable, "-m", "ranndy")
 
 
 def run(*command, cwd=None, check=True, **options):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, **options)
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, capture_output=True, text=True, **options
+    )
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done
 

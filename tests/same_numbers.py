@@ -16,7 +16,9 @@ def numbers(folder):
             found |= {f"{path.relative_to(folder)}: {name}": arrays[name] for name in arrays}
     for path in (*folder.glob("models/*/*.json"), *folder.glob("analyses/*/summary.json")):
         record = json.loads(path.read_text())
-        found |= {f"{path.relative_to(folder)}: {k}": np.array(record[k]) for k in RECORDED if k in record}
+        found |= {
+            f"{path.relative_to(folder)}: {k}": np.array(record[k]) for k in RECORDED if k in record
+        }
     return found
 
 

@@ -44,7 +44,11 @@ def test_the_first_analysis(tmp_path):
     script = blocks(ROOT / "docs" / "your-data.md", "sh")[0]
     path = f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["bash", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        ["bash", "-ec", script],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
     )
     assert "falls into 3 states" in " ".join(done.stdout.split()), done.stderr
 
@@ -58,7 +62,9 @@ def test_commands_use_real_options_and_targets(page):
         for word in words:
             assert not word.startswith("config/") or (ROOT / word).exists()
         if words[:1] == ["make"]:
-            assert subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True).returncode == 0
+            assert (
+                subprocess.run([*words, "--dry-run"], cwd=ROOT, capture_output=True).returncode == 0
+            )
 
 
 @pages_with("yaml")

@@ -54,12 +54,20 @@ def test_the_choice_is_recorded_and_used():
     choice, trials = model.basis_.choice_, model.basis_.trials_
     assert model.rank_ == choice["rank"] + 1
     assert choice["score"] in [trial["score"] for trial in trials]
-    assert {trial["kind"] for trial in trials} == {"paper", "linear", "smooth", "sampled", "fourier"}
+    assert {trial["kind"] for trial in trials} == {
+        "paper",
+        "linear",
+        "smooth",
+        "sampled",
+        "fourier",
+    }
 
 
 def test_alanine_dipeptide_beats_tica_and_the_papers_network():
     folder, runs = shared("alanine-dipeptide"), []
     for number in range(10):
         run = mdtraj.load(str(folder / f"trajectory-{number}.dcd"), top=str(folder / "ala2.pdb"))
-        runs.append(mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2))))
+        runs.append(
+            mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2)))
+        )
     assert held_out(runs[::2], runs[1::2], lag=10, n_components=2) >= 1.914

@@ -10,7 +10,9 @@ POINTS = np.random.default_rng(0).normal([1, -20, 3], [0.5, 4, 1], size=(30, 3))
 
 
 def central_difference(function, h=1e-5):
-    return np.stack([(function(POINTS + s) - function(POINTS - s)) / (2 * h) for s in h * np.eye(3)], -1)
+    return np.stack(
+        [(function(POINTS + s) - function(POINTS - s)) / (2 * h) for s in h * np.eye(3)], -1
+    )
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)

@@ -32,7 +32,9 @@ def test_vampnet_gradient_equals_finite_differences(activation):
         for shape, name in zip(shapes, [activation, activation, "softmax"], strict=True)
     ]
     batch = make_pairs(RUN, None, 2).sample(np.asarray)
-    for array, gradient in zip(parameters(layers), score_and_gradient(layers, batch)[1], strict=True):
+    for array, gradient in zip(
+        parameters(layers), score_and_gradient(layers, batch)[1], strict=True
+    ):
         assert_gradient(lambda: score_and_gradient(layers, batch)[0], array, gradient, h=1e-5)
 
 

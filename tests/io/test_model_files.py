@@ -49,7 +49,9 @@ def test_a_saved_model_gives_the_same_answers(name, tmp_path):
 @pytest.mark.parametrize("name", examples())
 def test_files_of_format_1_still_open(name):
     expected = np.load(STORED / "format-1" / "answers.npz")[name]
-    assert np.allclose(answers(ranndy.load(STORED / "format-1" / f"{name}.npz")), expected, atol=1e-3)
+    assert np.allclose(
+        answers(ranndy.load(STORED / "format-1" / f"{name}.npz")), expected, atol=1e-3
+    )
 
 
 @pytest.fixture

@@ -16,7 +16,10 @@ SMALL = ranndy.RandomNetwork((32,))
 def analyze(runs, lag=1, basis=SMALL):
     model = ranndy.Koopman(lag=lag, n_components=6, basis=basis, random_state=0).fit(runs)
     projection = kinetics.project(model, runs)
-    states, implied = kinetics.metastable_states(projection), kinetics.implied_timescales(projection)
+    states, implied = (
+        kinetics.metastable_states(projection),
+        kinetics.implied_timescales(projection),
+    )
     test = kinetics.chapman_kolmogorov(projection, states)
     findings = {f.code: f.message for f in kinetics.verdict(projection, states, implied, test)}
     return projection, states, implied, test, findings
@@ -98,13 +101,19 @@ def test_overfitting_warns():
 
 def test_free_energy_and_drivers_of_a_gaussian():
     run = np.hstack([autoregressive(50_000, 0.2, seed=1, width=2), autoregressive(50_000, 0.9)])
-    model = ranndy.Koopman(n_components=2, basis=ranndy.RandomNetwork((), direct_link=True)).fit(run)
+    model = ranndy.Koopman(n_components=2, basis=ranndy.RandomNetwork((), direct_link=True)).fit(
+        run
+    )
     surface = kinetics.free_energy_surface(kinetics.project(model, run), [1], bins=30)
     centres = (surface.edges[0][1:] + surface.edges[0][:-1]) / 2
     near = abs(centres) < 2
     assert np.allclose(surface.energy[near], centres[near] ** 2 / 2, atol=0.15)
     (name, first), (_, second) = kinetics.driving_features(model, run, ["a", "b", "c"], count=2)[0]
-    assert (name, abs(first), second) == ("c", pytest.approx(1, abs=0.01), pytest.approx(0, abs=0.05))
+    assert (name, abs(first), second) == (
+        "c",
+        pytest.approx(1, abs=0.01),
+        pytest.approx(0, abs=0.05),
+    )
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -45,7 +45,9 @@ def test_three_dimensional_box_with_its_own_constants():
 def test_a_ring_has_no_walls():
     basis = ranndy.RandomNetwork(periodic={0: 2 * np.pi})
     model = ranndy.Schrodinger("0", basis=basis, n_components=5, random_state=0)
-    assert model.fit(uniform(np.pi, 500)).eigenvalues_ == pytest.approx([0, 0.5, 0.5, 2, 2], abs=1e-5)
+    assert model.fit(uniform(np.pi, 500)).eigenvalues_ == pytest.approx(
+        [0, 0.5, 0.5, 2, 2], abs=1e-5
+    )
 
 
 @pytest.mark.parametrize(

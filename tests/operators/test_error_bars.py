@@ -9,12 +9,16 @@ SMALL = ranndy.RandomNetwork((32,))
 
 
 def fitted(run, seed=0, basis=SMALL, n_components=2, **options):
-    return ranndy.Koopman(n_components=n_components, basis=basis, random_state=seed, **options).fit(run)
+    return ranndy.Koopman(n_components=n_components, basis=basis, random_state=seed, **options).fit(
+        run
+    )
 
 
 @pytest.mark.parametrize("reversible", [True, False])
 def test_intervals_cover_the_truth_and_are_no_wider_than_needed(reversible):
-    models = [fitted(autoregressive(5000, 0.9, seed), seed, reversible=reversible) for seed in range(100)]
+    models = [
+        fitted(autoregressive(5000, 0.9, seed), seed, reversible=reversible) for seed in range(100)
+    ]
     low, high = np.array([model.eigenvalue_intervals()[1] for model in models]).T
     assert np.sum((low <= 0.9) & (high >= 0.9)) >= 88
     deviation = np.sqrt((1 - 0.9**2) / 5000)  # of a lag-one autocorrelation
@@ -37,7 +41,9 @@ def test_intervals_hold_the_estimate_and_follow_the_level():
     model = fitted(triple_well(), n_components=3)
     narrow, wide = model.eigenvalue_intervals(0.5), model.eigenvalue_intervals(level=0.99)
     assert np.array_equal(wide[0], [1, 1])
-    ordered = np.column_stack([wide[:, 0], narrow[:, 0], model.eigenvalues_, narrow[:, 1], wide[:, 1]])
+    ordered = np.column_stack(
+        [wide[:, 0], narrow[:, 0], model.eigenvalues_, narrow[:, 1], wide[:, 1]]
+    )
     assert (np.diff(ordered[1:]) > 0).all()
     assert np.allclose(model.timescale_intervals(0.99), -1 / np.log(wide[1:]))
     with pytest.raises(ranndy.InputError, match="level is 95"):

@@ -39,7 +39,9 @@ def test_ornstein_uhlenbeck_spectrum_and_hermite_functions():
     assert model.eigenvalues_ == pytest.approx(np.exp(-0.5 * np.arange(4)), abs=0.02)
     assert model.timescales_ == pytest.approx([4, 2, 4 / 3], rel=0.06)
     exact = ornstein_uhlenbeck_functions(run[::10, 0], 3, alpha=1, beta=1)
-    overlaps = np.mean(model.transform(run[::10])[:, :3] * exact, axis=0) / np.sqrt(np.mean(exact**2, axis=0))
+    overlaps = np.mean(model.transform(run[::10])[:, :3] * exact, axis=0) / np.sqrt(
+        np.mean(exact**2, axis=0)
+    )
     assert abs(overlaps) == pytest.approx(1, abs=0.02)
 
 
@@ -93,8 +95,17 @@ def test_no_pair_crosses_between_runs():
 
 
 def test_runs_pairs_and_tables_give_the_same_model():
-    expected, order = koopman(lag=3).fit(RUN).eigenvalues_, np.random.default_rng(0).permutation(1997)
-    for data in [(RUN[:-3], RUN[3:]), ([RUN],), (RUN[None],), (pd.DataFrame(RUN),), (RUN.tolist(),)]:
+    expected, order = (
+        koopman(lag=3).fit(RUN).eigenvalues_,
+        np.random.default_rng(0).permutation(1997),
+    )
+    for data in [
+        (RUN[:-3], RUN[3:]),
+        ([RUN],),
+        (RUN[None],),
+        (pd.DataFrame(RUN),),
+        (RUN.tolist(),),
+    ]:
         assert koopman(lag=3).fit(*data).eigenvalues_ == pytest.approx(expected, abs=1e-6)
     shuffled = koopman(lag=3).fit(RUN[:-3][order], RUN[3:][order])
     assert shuffled.eigenvalues_ == pytest.approx(expected, abs=1e-3)
@@ -189,7 +200,10 @@ def test_new_data_is_checked_too(method):
 
 def test_harmless_faults_warn_and_leave_the_result_right():
     expected = koopman(basis=LINEAR, lag=3).fit(RUN).eigenvalues_
-    for data, message in [(np.insert(RUN, 1, 0.1, axis=1), "constant"), ([RUN[:3], RUN], "left out")]:
+    for data, message in [
+        (np.insert(RUN, 1, 0.1, axis=1), "constant"),
+        ([RUN[:3], RUN], "left out"),
+    ]:
         with pytest.warns(ranndy.DataWarning, match=message):
             assert koopman(basis=LINEAR, lag=3).fit(data).eigenvalues_ == pytest.approx(expected)
 

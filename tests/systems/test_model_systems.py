@@ -20,7 +20,9 @@ ORNSTEIN_UHLENBECK = Langevin("ornstein_uhlenbeck", beta=4, alpha=2)
 @pytest.mark.parametrize("system", [ORNSTEIN_UHLENBECK, LEMON_SLICE, TRIPLE_WELL])
 def test_built_in_forces_equal_finite_differences_of_the_formula(system):
     typed = Langevin(system.formula, system.beta, domain=system.box.tolist())
-    assert np.allclose(system.simulate(20, 0.05, seed=3), typed.simulate(20, 0.05, seed=3), atol=1e-6)
+    assert np.allclose(
+        system.simulate(20, 0.05, seed=3), typed.simulate(20, 0.05, seed=3), atol=1e-6
+    )
 
 
 def test_ornstein_uhlenbeck_has_its_exact_variance_and_memory():
@@ -59,7 +61,9 @@ def test_quantum_grid_solver_gives_the_oscillator():
     box = np.array([[-8.0, 8.0]])
     levels, states = quantum_states(lambda x: x[:, 0] ** 2 / 2, box, 4)
     assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-9)
-    assert np.allclose(abs(states), abs(oscillator_states(grid_points(box, 64)[:, 0], 4)), atol=1e-7)
+    assert np.allclose(
+        abs(states), abs(oscillator_states(grid_points(box, 64)[:, 0], 4)), atol=1e-7
+    )
 
 
 def test_bickley_follows_its_stream_function():
@@ -71,7 +75,9 @@ def test_bickley_follows_its_stream_function():
         return [-stream(p[0], p[1] + h, t).imag / h.imag, stream(p[0] + h, p[1], t).imag / h.imag]
 
     start = bickley.seed_particles(8, 0)
-    exact = np.array([solve_ivp(velocity, (0, 3), p, rtol=1e-11, atol=1e-11).y[:, -1] for p in start])
+    exact = np.array(
+        [solve_ivp(velocity, (0, 3), p, rtol=1e-11, atol=1e-11).y[:, -1] for p in start]
+    )
     exact[:, 0] %= 20
     at_start, _, at_end = bickley.advect(start, [0, 1, 3])
     assert np.array_equal(at_start, start)

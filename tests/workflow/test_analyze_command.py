@@ -31,17 +31,21 @@ def test_the_slowest_mode_of_alanine_dipeptide_is_the_psi_flip(tmp_path):
     found = summary(tmp_path)
     assert found["eigenvalues"][1] == pytest.approx(0.95, abs=0.02)
     assert found["timescales"][0] == pytest.approx(-10 / np.log(found["eigenvalues"][1]))
-    described = [found[key] for key in ("time_unit", "lag_frames", "n_frames", "n_runs", "n_features")]
+    described = [
+        found[key] for key in ("time_unit", "lag_frames", "n_frames", "n_runs", "n_features")
+    ]
     assert described == ["ps", 5, 10_000, 2, 45]
     psi = mdtraj.compute_psi(mdtraj.load(files[1], top=top, stride=2))[1][:, 0]
     mode = np.load(tmp_path / "projections" / "trajectory-1.npy")[:, 1]
     assert abs(np.corrcoef(mode, np.cos(psi + 0.4) > 0)[0, 1]) > 0.95
-    typical = [mdtraj.compute_psi(mdtraj.load(tmp_path / pdb))[1][0, 0] for pdb in found["structures"]]
+    typical = [
+        mdtraj.compute_psi(mdtraj.load(tmp_path / pdb))[1][0, 0] for pdb in found["structures"]
+    ]
     assert np.cos(typical[0] - typical[1]) < -0.5
 
 
 def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
-    folder = tmp_path / "it's a \"run\" {0} é $(touch x)"
+    folder = tmp_path / 'it\'s a "run" {0} é $(touch x)'
     out, files = folder / "out {a} 'b'", [folder / f"={{x}} {n}.csv" for n in (9, 10, 11)]
     folder.mkdir()
     for file, piece in zip(files, np.split(FRAMES, 3), strict=True):
@@ -64,12 +68,18 @@ def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
     assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
     assert (out / "projections" / "mine.txt").read_text() == "keep"
 
-    found, single_pass = summary(out), ranndy.Koopman(lag=3, n_components=6, random_state=0).fit(FRAMES)
+    found, single_pass = (
+        summary(out),
+        ranndy.Koopman(lag=3, n_components=6, random_state=0).fit(FRAMES),
+    )
     assert (found["n_runs"], found["n_states"], found["verdict"]) == (1, 2, [])
     assert found["eigenvalues"] == pytest.approx(single_pass.eigenvalues_, abs=1e-5)
     assert np.allclose(found["eigenvalue_intervals"], single_pass.eigenvalue_intervals(), atol=1e-4)
     assert ranndy.load(out / "model.npz").eigenvalues_.tolist() == found["eigenvalues"]
-    assert found["provenance"]["sha256"][str(files[0])] == hashlib.sha256(files[0].read_bytes()).hexdigest()
+    assert (
+        found["provenance"]["sha256"][str(files[0])]
+        == hashlib.sha256(files[0].read_bytes()).hexdigest()
+    )
     page = (out / "report.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
@@ -92,13 +102,15 @@ def test_white_noise_with_no_options_reports_no_slow_process(tmp_path):
         (FRAMES, ["--lag", "3", "--stride", "2"], "no multiple of the stride"),
         (FRAMES, ["--periodic", "phi"], "COLUMN=PERIOD"),
         (FRAMES, ["missing.npy"], "does not exist"),
-        (FRAMES.T, [], "(frames, features)"),
+        (FRAMES.T, [], "Save its transpose"),
         (np.vstack([FRAMES, [np.nan, 0]]), [], "nan"),
     ],
 )
 def test_bad_input_ends_in_one_line(array, arguments, message, tmp_path):
     np.save(tmp_path / "run.npy", array)
-    assert message in refusal(analyze("run.npy", *arguments, "--out", "out", cwd=tmp_path, check=False))
+    assert message in refusal(
+        analyze("run.npy", *arguments, "--out", "out", cwd=tmp_path, check=False)
+    )
 
 
 def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
@@ -108,7 +120,16 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
     claim(tmp_path / "busy")
     for out, message in (("results", "did not write"), ("busy", "Another run"), (".", "is inside")):
         assert message in refusal(analyze("run.npy", "--out", out, cwd=tmp_path, check=False))
-    done = run(*RANNDY, "paper", "--configfile", "smoke.yaml", "--config", "results=results", cwd=tmp_path, check=False)
+    done = run(
+        *RANNDY,
+        "paper",
+        "--configfile",
+        "smoke.yaml",
+        "--config",
+        "results=results",
+        cwd=tmp_path,
+        check=False,
+    )
     assert done.returncode != 0
     assert "did not write" in done.stderr
     assert [path.read_text() for path in (tmp_path / "results").iterdir()] == ["mine"]

@@ -44,7 +44,15 @@ def installs(tmp_path_factory):
         if (ROOT / name).is_file():
             (base / "source" / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, base / "source" / name)
-    git = ("git", "-C", base / "source", "-c", "user.name=test", "-c", "user.email=test@example.org")
+    git = (
+        "git",
+        "-C",
+        base / "source",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.org",
+    )
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "test"]):
         run(*git, *step)
     run(*PIP, "wheel", *OFFLINE, "--wheel-dir", base, base / "source")

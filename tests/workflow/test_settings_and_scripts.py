@@ -100,7 +100,10 @@ def test_claims_follow_from_the_numbers(monkeypatch):
     from claims import all_claims
 
     def verdicts(folded, agreement):
-        trace = {"folded": np.tile(np.arange(1000) < folded, (3, 1)), "functions": np.tile([0, 1], (3, 1))}
+        trace = {
+            "folded": np.tile(np.arange(1000) < folded, (3, 1)),
+            "functions": np.tile([0, 1], (3, 1)),
+        }
         results = {
             "lemon_slice-clusters": {"agreement": agreement},
             "chignolin/ranndy": {"n_features": 28, "seconds": 1},

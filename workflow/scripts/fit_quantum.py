@@ -21,7 +21,9 @@ def main(job: Job) -> None:
         domain=system["domain"],
         random_state=job.params.seed,
     )
-    save(model.fit(rng.uniform(box[:, 0], box[:, 1], (system["points"], len(box)))), job.output.model)
+    save(
+        model.fit(rng.uniform(box[:, 0], box[:, 1], (system["points"], len(box)))), job.output.model
+    )
 
     size, potential = 300 if len(box) == 1 else 64, potential_from_formula(formula, len(box))
     grid = grid_points(box, size)

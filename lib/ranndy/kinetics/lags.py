@@ -31,17 +31,17 @@ class ImpliedTimescales:
         """The lags at which the slowest process has not yet died away."""
         return self.timescales[:, 0] * -np.log(SLOW_EIGENVALUE) > self.lags
 
-    def growth(self, lag: int) -> float:
-        """By what factor the slowest timescale rises from `lag` to at most four times `lag`."""
+    def growth(self, lag: int, reach: int = 4) -> float:
+        """By what factor the slowest timescale rises from `lag` to at most `reach` times it."""
         slowest = self.timescales[:, 0]
-        ahead = slowest[(self.lags > lag) & (self.lags <= 4 * lag) & self.resolved]
+        ahead = slowest[(self.lags > lag) & (self.lags <= reach * lag) & self.resolved]
         here = np.interp(lag, self.lags, slowest)
         return float(ahead.max() / here) if len(ahead) and 0 < here < np.inf else 1.0
 
     @property
     def suggested_lag(self) -> int:
         """The first lag after which the slowest timescale grows by less than a tenth."""
-        return next(int(lag) for lag in self.lags if self.growth(lag) < _LEVEL_GROWTH)
+        return next(int(lag) for lag in self.lags if self.growth(lag, reach=16) < _LEVEL_GROWTH)
 
 
 def _ladder(projection: Projection) -> list[int]:

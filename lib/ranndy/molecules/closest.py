@@ -15,6 +15,7 @@ from ranndy.parallel import parallel_map, slices
 _BLOCK_FRAMES = 128
 _TASK_FRAMES = 2 * _BLOCK_FRAMES
 _TILE_FRAMES = 16  # transposed together, to fill one cache line
+_TILE_PAIRS = 32  # written out together, likewise
 _FAR = np.float32(1e30)
 
 Vector = tuple[float, float, float]
@@ -63,7 +64,7 @@ def _fill(
         points = np.empty((len(atoms), 3, n_frames), dtype=np.float32)
         # The diagonal, its inverse, then the skews bx, cx and cy.
         cell = np.empty((9, n_frames), dtype=np.float32)
-        best = np.empty(n_frames, dtype=np.float32)
+        finished = np.empty((_TILE_PAIRS, n_frames), dtype=np.float32)
         for frame in range(n_frames):
             box = boxes[offset + frame]
             for axis in range(3):
@@ -80,6 +81,7 @@ def _fill(
         for pair in range(len(pairs)):
             first = points[starts[pairs[pair, 0]] : starts[pairs[pair, 0] + 1]]
             second = points[starts[pairs[pair, 1]] : starts[pairs[pair, 1] + 1]]
+            best = finished[pair % _TILE_PAIRS]
             best[:] = _FAR
             if not periodic[pair]:
                 _open_space(first, second, best)
@@ -95,10 +97,13 @@ def _fill(
                                 shifts = np.float32(layer), np.float32(row)
                                 _triclinic(first, second, cell, shifts[0], shifts[1], best)
             for frame in range(n_frames):
-                distances[offset + frame, pair] = best[frame]
-        for frame in range(offset, offset + n_frames):
-            for pair in range(len(pairs)):
-                distances[frame, pair] = np.sqrt(distances[frame, pair])
+                best[frame] = np.sqrt(best[frame])
+            waiting = pair % _TILE_PAIRS + 1
+            if waiting == _TILE_PAIRS or pair == len(pairs) - 1:
+                for frame in range(n_frames):
+                    written = distances[offset + frame, pair + 1 - waiting :]
+                    for place in range(waiting):
+                        written[place] = finished[place, frame]
 
 
 @kernel(fastmath=True, inline="always")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ranndy.bases.base import Basis
 from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, singular_spectrum
+from ranndy.operators.solves import Spectrum, Truncation, singular_spectrum
 from ranndy.operators.transfer import TransferOperator
 
 
@@ -56,8 +56,8 @@ class ForwardBackward(TransferOperator):
     def _reversible(self) -> bool:
         return False
 
-    def _spectrum(self, moments: Moments) -> Spectrum:
-        return singular_spectrum(moments, self._truncation)
+    def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
+        return singular_spectrum(moments, truncation)
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.singular_values_, self.weights_, self.left_weights_ = spectrum.head(self.n_components)

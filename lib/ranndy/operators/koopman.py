@@ -11,7 +11,7 @@ from ranndy.data.frames import as_runs
 from ranndy.data.mapping import require_features
 from ranndy.errors import InputError
 from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, complex_spectrum, symmetric_spectrum
+from ranndy.operators.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
 from ranndy.operators.timescales import timescale_bounds, timescales
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
@@ -122,9 +122,9 @@ class Koopman(TransferOperator):
     def _reversible(self) -> bool:
         return bool(self.reversible)
 
-    def _spectrum(self, moments: Moments) -> Spectrum:
+    def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
         solve = symmetric_spectrum if self.reversible else complex_spectrum
-        return solve(moments, self._truncation)
+        return solve(moments, truncation)
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
@@ -137,6 +137,7 @@ class Koopman(TransferOperator):
             lag=self.lag,
             basis=self.basis_,
             solve=self._spectrum,
+            truncation=self._truncation,
         )
         self.block_length_ = self.n_pairs_ // len(self.uncertainty_.blocks)
         self.weights_ = spectrum.head(self.n_components + SPARE_MODES).right

@@ -15,7 +15,7 @@ from ranndy.data.pairs import Pairs, make_pairs
 from ranndy.errors import DataWarning
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.operators.moments import Moments, accumulate, block_count
-from ranndy.operators.solves import Spectrum, require_rank, vamp2_score
+from ranndy.operators.solves import Spectrum, Truncation, require_rank, vamp2_score
 from ranndy.parallel import own_threads
 
 
@@ -55,7 +55,7 @@ class TransferOperator(Estimator):
     def _reversible(self) -> bool:
         raise NotImplementedError
 
-    def _spectrum(self, moments: Moments) -> Spectrum:
+    def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
         raise NotImplementedError
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
@@ -98,7 +98,7 @@ class TransferOperator(Estimator):
     def _solve(self, blocks: Moments, pairs: Pairs) -> None:
         with own_threads():
             total = blocks.total()
-            values, right, left = self._spectrum(total)
+            values, right, left = self._spectrum(total, self._truncation)
             require_rank(len(values), self.n_components)
             self.rank_, self.n_pairs_ = len(values), pairs.n_pairs
             if self.n_pairs_ < 5 * self.rank_:

@@ -8,8 +8,9 @@ from scipy.special import stdtrit
 
 from ranndy.bases.base import Basis
 from ranndy.bases.cross_validation import N_FOLDS, split, validate
+from ranndy.bases.network import Network
 from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum
+from ranndy.operators.solves import Spectrum, Truncation
 from ranndy.operators.timescales import timescales
 from ranndy.parallel import parallel_map
 
@@ -19,6 +20,8 @@ _REPLICATES = 500
 _TIMESCALES_PER_BLOCK = 5
 _FEWEST_BLOCKS = 4
 _AMPLE_PAIRS_PER_FUNCTION = 200
+
+Solve = Callable[[Moments, Truncation], Spectrum]
 
 
 def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
@@ -55,15 +58,15 @@ def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
     spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=1e-10) @ sums[:, 1])
     gaps = _log_gap(_ranked(spectra, real=np.isrealobj(blocks)))
-    critical = critical_value(level, len(blocks))
 
-    def bounds(gaps: np.ndarray) -> np.ndarray:
-        half_width = critical * gaps[1:].std(axis=0)
+    def bounds(gaps: np.ndarray, level: float) -> np.ndarray:
+        half_width = critical_value(level, len(blocks)) * gaps[1:].std(axis=0)
         return 1 - np.exp(np.minimum(gaps[0] + np.outer([1, -1], half_width), 1))
 
-    low, high = bounds(gaps)
+    low, high = bounds(gaps, level)
     # Noise pushes equal eigenvalues apart, so where two may be equal, both cover their mean.
-    pair_low, pair_high = bounds((gaps[:, 1:-1] + gaps[:, 2:]) / 2)
+    # Each can then miss on one side only, which gets the whole chance of a miss.
+    pair_low, pair_high = bounds((gaps[:, 1:-1] + gaps[:, 2:]) / 2, max(2 * level - 1, 0))
     unresolved = np.flatnonzero(low[1:-1] < high[2:])
     low[unresolved + 1] = np.minimum(low[unresolved + 1], pair_low[unresolved])
     high[unresolved + 2] = np.maximum(high[unresolved + 2], pair_high[unresolved])
@@ -89,7 +92,9 @@ def _block_influence(
     own = np.arange(count)
     mixing[:, own, own] = (overlaps[:, 0, :1, 0] - overlaps[:, 0, own, own]) / 2
     mixing[:, :, 0] = 0
-    return spectrum.right @ mixing, np.sum((residuals * mixing)[:, count + SPARE_MODES :], axis=(0, 1))
+    return spectrum.right @ mixing, np.sum(
+        (residuals * mixing)[:, count + SPARE_MODES :], axis=(0, 1)
+    )
 
 
 def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int) -> np.ndarray:
@@ -102,14 +107,33 @@ def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int) -> np.
     return np.r_[0, found.fitted - found.held_out]
 
 
-def _half_bases(basis: Basis) -> list[np.ndarray]:
-    """Rows of the moments that keep half of the random neurons, in four ways."""
-    if not basis._is_random:
-        return []
-    network = basis.network_
+def _basis_errors(
+    spectrum: Spectrum, total: Moments, count: int, network: Network, solve: Solve, cut: Truncation
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far a random basis has lowered the eigenvalues, and how halving it moves the weights."""
+    real, n_pairs, weights = total.reversible, float(total.count), spectrum.right[:, :count]
     fixed, neurons = np.split(np.arange(1 + network.width), [1 + network.n_linear])
     halves = (neurons[::2], neurons[1::2], *np.array_split(neurons, 2))
-    return [np.r_[fixed, half] for half in halves]
+    finer = Truncation(cut.cut / 100, cut.rank and 2 * cut.rank)
+
+    def leading(values: np.ndarray) -> np.ndarray:
+        return np.r_[_ranked(values, real=real), np.zeros(count)][:count]
+
+    def vary(change: tuple[np.ndarray, Truncation]) -> tuple[np.ndarray, np.ndarray]:
+        rows, truncation = change
+        other = solve(Moments(total.sums[:, rows][:, :, rows]), truncation)
+        _, right, left = other.head(count + SPARE_MODES)
+        shift = -weights.real
+        shift[rows] += (right @ (left.T @ total.xx[rows] @ weights)).real / n_pairs
+        return other.values, shift
+
+    changes = [(np.r_[fixed, neurons], finer), *((np.r_[fixed, half], cut) for half in halves)]
+    (richer, *poorer), (_, *shifts) = zip(*parallel_map(vary, changes), strict=True)
+    values = leading(spectrum.values)
+    # An error that falls as 1/neurons is as large as the loss from halving them.
+    from_neurons = np.sqrt(np.mean([(values - leading(half)) ** 2 for half in poorer], axis=0))
+    by_chance = (1 - values**2) * (len(richer) - len(spectrum.values)) / n_pairs
+    return from_neurons + np.maximum(leading(richer) - values - by_chance, 0), np.array(shifts)
 
 
 @dataclass(frozen=True)
@@ -139,29 +163,20 @@ class Uncertainty:
         n_components: int,
         lag: int,
         basis: Basis,
-        solve: Callable[[Moments], Spectrum],
+        solve: Solve,
+        truncation: Truncation,
     ) -> "Uncertainty":
         leading, real = spectrum.head(n_components + SPARE_MODES), blocks.reversible
-        n_pairs, weights = float(total.count), leading.right[:, :n_components]
+        n_pairs = float(total.count)
         memory = max(lag, timescales(spectrum.values[1:2], lag).max(initial=0))
         applied = np.array(list(parallel_map(lambda sums: sums[:2] @ leading.right, blocks.sums)))
         applied = merge_blocks(applied, n_pairs, memory)
-        values = _ranked(leading.values, real=real)[:n_components]
-
-        def with_half(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            half = solve(Moments(total.sums[:, rows][:, :, rows])).head(len(leading.values))
-            found = np.r_[_ranked(half.values, real=real), np.zeros(n_components)]
-            shift = -weights.real
-            shift[rows] += (half.right @ (half.left.T @ total.xx[rows] @ weights)).real / n_pairs
-            return values - found[:n_components], shift
-
-        halves = list(parallel_map(with_half, _half_bases(basis)))
         too_high, too_low = basis._optimism(n_components), np.zeros(n_components)
-        if halves:
-            # An error that falls as 1/neurons is as large as the loss from halving them.
-            losses = np.array([loss for loss, _ in halves])
-            too_low = np.sqrt(np.mean(losses**2, axis=0))
-        data_shifts = no_shifts = np.zeros((0, *weights.shape))
+        data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))
+        if basis._is_random:
+            too_low, basis_shifts = _basis_errors(
+                spectrum, total, n_components, basis.network_, solve, truncation
+            )
         if real:
             data_shifts, overfit = _block_influence(spectrum, applied[..., :n_components], n_pairs)
             too_high = np.maximum(too_high, overfit)
@@ -173,7 +188,7 @@ class Uncertainty:
             too_high,
             too_low,
             data_shifts,
-            np.array([shift for _, shift in halves]) if halves and real else no_shifts,
+            basis_shifts,
         )
 
     def intervals(self, level: float) -> np.ndarray:
