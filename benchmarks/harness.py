@@ -43,7 +43,7 @@ def alone(contender: Callable[..., Measured], *arguments: Any) -> Measured:
 
 
 def in_turns(*entries: tuple[Any, ...], rounds: int = 3) -> list[Measured]:
-    """Each (contender, *arguments)'s median round. Taking turns shares out a machine's slow spells."""
+    """The median round of each (contender, *arguments). Turns share out a machine's slow spells."""
     table = [[alone(*entry) for entry in entries] for _ in range(rounds)]
     return [sorted(own, key=lambda m: m.seconds)[rounds // 2] for own in zip(*table, strict=True)]
 

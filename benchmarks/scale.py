@@ -13,7 +13,7 @@ import mdtraj
 import psutil
 
 from harness import Table, met, peak_mb
-from ranndy.io.desres import write_desres
+from ranndy.io.molecular.desres import write_desres
 from ranndy.parallel import parallel_map
 from ranndy.systems.folding import simulate_folding
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from molecules.peptides import peptide
 from ranndy.errors import InputError
-from ranndy.io.desres import write_desres
-from ranndy.io.topology import load_topology
+from ranndy.io.molecular.desres import write_desres
+from ranndy.io.molecular.topology import load_topology
 from shared_data import shared
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ranndy.io import array_tables, text_tables
+from ranndy.io.tabular import array_tables, text_tables
 from shared_data import shared
 
 VALUES = np.random.default_rng(0).normal(size=(30, 2)).round(4)

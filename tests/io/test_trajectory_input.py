@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from molecules.peptides import boxed, broken, peptide
-from ranndy.io import extraction, trajectories
+from ranndy.io import extraction
 from ranndy.io.discovery import Request
 from ranndy.io.extraction import contact_layout, extract, read_structures
+from ranndy.io.molecular import trajectories
 from ranndy.io.survey import survey
 from shared_data import shared
 

@@ -15,6 +15,7 @@ rule evaluate_langevin:
         f"{LOGS}/evaluate/{{dataset}}-{{kind}}.log",
     wildcard_constraints:
         kind=among(MODELS_SHOWN),
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

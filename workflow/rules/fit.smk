@@ -62,6 +62,7 @@ rule gather_ensemble:
         f"{MODELS}/ensemble.npz",
     log:
         f"{LOGS}/ensemble/{{dataset}}.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -32,6 +32,7 @@ rule reference_spectrum:
         f"{DATA}/reference.npz",
     log:
         f"{LOGS}/reference/{{dataset}}.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from job import Job, run
 from ranndy.io.arrays import save_array
-from ranndy.io.desres import write_desres
+from ranndy.io.molecular.desres import write_desres
 from ranndy.systems.folding import native_fraction, simulate_folding
 
 

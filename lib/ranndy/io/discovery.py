@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ranndy.errors import InputError
-from ranndy.io import desres_layout, filenames
+from ranndy.io import filenames
 from ranndy.io.filenames import format_of, natural_key
+from ranndy.io.molecular import desres_layout
 
 
 @dataclass(frozen=True)

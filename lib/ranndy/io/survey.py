@@ -56,13 +56,13 @@ def survey(request: Request) -> Survey:
     """Open every file, and raise InputError for whatever would make the analysis fail later."""
     inventory = discover(request)
     if inventory.topology is not None:
-        from ranndy.io.molecular_input import inspect_trajectories
+        from ranndy.io.molecular.molecular_input import inspect_trajectories
 
         found = inspect_trajectories(
             inventory.files, inventory.topology, request.features, request.select
         )
     else:
-        from ranndy.io.tabular_input import inspect_tables
+        from ranndy.io.tabular.tabular_input import inspect_tables
 
         found = inspect_tables(inventory.files, request.columns)
     timeline = build_timeline(inventory, found.files, request.dt)

@@ -6,10 +6,10 @@ from itertools import groupby, pairwise
 from pathlib import Path
 
 from ranndy.errors import InputError
-from ranndy.io import desres, desres_layout
 from ranndy.io.discovery import Inventory
 from ranndy.io.filenames import format_of, series_step
 from ranndy.io.findings import FileFacts
+from ranndy.io.molecular import desres, desres_layout
 from ranndy.units import parse_time
 
 _SAME_SPACING = 1e-3

@@ -9,8 +9,8 @@ from ranndy.checks import fraction
 from ranndy.data.pairs import make_pairs
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.states import States
+from ranndy.operators.bootstrap import critical_value, merge_blocks, resample
 from ranndy.operators.moments import accumulate, block_count
-from ranndy.operators.uncertainty import critical_value, merge_blocks, resample
 
 _TOLERANCE = 0.05
 

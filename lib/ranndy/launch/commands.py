@@ -81,9 +81,10 @@ def _print_summary(out: Path) -> None:
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
     remarks += [finding["message"] for finding in summary["verdict"]]
-    for paragraph in (summary["headline"], *remarks):
-        print(textwrap.fill(paragraph, 100))
-    print(f"Report: {out / 'report.html'}")
+    headline = [summary["headline"]] if summary["n_slow_modes"] else []
+    paragraphs = [textwrap.fill(paragraph, 100) for paragraph in (*headline, *remarks)]
+    text, encoding = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"]), sys.stdout.encoding
+    print(text.encode(encoding, "replace").decode(encoding))  # a terminal may lack the micro sign
 
 
 def analyze(options: Namespace) -> int:

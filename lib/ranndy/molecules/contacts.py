@@ -58,7 +58,11 @@ def contact_distances(
 
     Examples
     --------
-    >>> distances, pairs = ranndy.contact_distances(mdtraj.load("run.xtc", top="protein.pdb"))
+    >>> from ranndy.systems.folding import simulate_folding
+    >>> run = simulate_folding("hairpin", n_frames=5, steps_per_frame=10, temperature=1, seed=0)
+    >>> distances, pairs = contact_distances(run)
+    >>> distances.shape, pairs[0].tolist()
+    ((5, 28), [0, 3])
     """
     if getattr(trajectory, "topology", None) is None:
         raise InputError("Contacts need an mdtraj.Trajectory with a topology. Load it with top=.")

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ranndy.bases.base import Basis
 from ranndy.bases.cross_validation import N_FOLDS, split, validate
 from ranndy.bases.network import Network
+from ranndy.operators.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
 from ranndy.operators.moments import Moments
 from ranndy.operators.solves import Spectrum, Truncation
 from ranndy.operators.timescales import timescales
@@ -16,62 +16,9 @@ from ranndy.parallel import parallel_map
 
 SPARE_MODES = 4
 """Modes beyond those asked for, which resampled data can mix with them."""
-_REPLICATES = 500
-_TIMESCALES_PER_BLOCK = 5
-_FEWEST_BLOCKS = 4
 _AMPLE_PAIRS_PER_FUNCTION = 200
 
 Solve = Callable[[Moments, Truncation], Spectrum]
-
-
-def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
-    """Add up neighbouring blocks until each lasts several times the `memory`, in frames."""
-    count = int(n_pairs / (_TIMESCALES_PER_BLOCK * memory))
-    count = min(max(count, _FEWEST_BLOCKS), len(sums))
-    return np.add.reduceat(sums, np.arange(count) * len(sums) // count)
-
-
-def resample(blocks: np.ndarray) -> np.ndarray:
-    """Bootstrap replicates of the sum over blocks. The draws are fixed, so results repeat."""
-    count = len(blocks)
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _REPLICATES)
-    return np.tensordot(draws, blocks, axes=1)
-
-
-def critical_value(level: float, n_blocks: int) -> float:
-    """Turns a bootstrap's standard deviation into a half-width, allowing for few blocks."""
-    freedom = max(n_blocks - 1, 1)
-    return float(stdtrit(freedom, (1 + level) / 2) * np.sqrt(n_blocks / freedom))
-
-
-def _ranked(values: np.ndarray, *, real: bool) -> np.ndarray:
-    return -np.sort(-(values.real if real else np.abs(values)), axis=-1)
-
-
-def _log_gap(values: np.ndarray) -> np.ndarray:
-    """Errors are near normal in log(1 - lambda), and bounds made there stay below 1."""
-    return np.log(np.maximum(1 - values, 1e-15))
-
-
-def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
-    """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
-    sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
-    spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=1e-10) @ sums[:, 1])
-    gaps = _log_gap(_ranked(spectra, real=np.isrealobj(blocks)))
-
-    def bounds(gaps: np.ndarray, level: float) -> np.ndarray:
-        half_width = critical_value(level, len(blocks)) * gaps[1:].std(axis=0)
-        return 1 - np.exp(np.minimum(gaps[0] + np.outer([1, -1], half_width), 1))
-
-    low, high = bounds(gaps, level)
-    # Noise pushes equal eigenvalues apart, so where two may be equal, both cover their mean.
-    # Each can then miss on one side only, which gets the whole chance of a miss.
-    pair_low, pair_high = bounds((gaps[:, 1:-1] + gaps[:, 2:]) / 2, max(2 * level - 1, 0))
-    unresolved = np.flatnonzero(low[1:-1] < high[2:])
-    low[unresolved + 1] = np.minimum(low[unresolved + 1], pair_low[unresolved])
-    high[unresolved + 2] = np.maximum(high[unresolved + 2], pair_high[unresolved])
-    low[0] = high[0] = 1
-    return np.column_stack([np.maximum(low, -1), high])
 
 
 def _block_influence(
@@ -117,7 +64,7 @@ def _basis_errors(
     finer = Truncation(cut.cut / 100, cut.rank and 2 * cut.rank)
 
     def leading(values: np.ndarray) -> np.ndarray:
-        return np.r_[_ranked(values, real=real), np.zeros(count)][:count]
+        return np.r_[ranked(values, real=real), np.zeros(count)][:count]
 
     def vary(change: tuple[np.ndarray, Truncation]) -> tuple[np.ndarray, np.ndarray]:
         rows, truncation = change

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ranndy.errors import InputError
-from ranndy.io.column_roles import is_clock_name
 from ranndy.io.filenames import natural_key
-from ranndy.io.table import BLOCK_CELLS, Table, column_names
+from ranndy.io.tabular.column_roles import is_clock_name
+from ranndy.io.tabular.table import BLOCK_CELLS, Table, column_names
 from ranndy.io.text import open_bytes
 from ranndy.limits import require_memory
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.io.clock import is_progression, steady_spacing
-from ranndy.io.table import Table
+from ranndy.io.tabular.table import Table
 from ranndy.units import PICOSECONDS, UNITLESS
 
 _UNITS = "|".join([*PICOSECONDS, "(?:femto|pico|nano|micro|milli)?seconds?"])

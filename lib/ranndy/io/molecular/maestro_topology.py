@@ -9,7 +9,7 @@ from mdtraj.core.topology import Atom, Chain, Residue
 
 from ranndy.errors import InputError
 from ranndy.io.atomic import write_text
-from ranndy.io.maestro import Block, quoted, read_blocks
+from ranndy.io.molecular.maestro import Block, quoted, read_blocks
 
 
 def read_maestro(path: str | Path) -> mdtraj.Topology:

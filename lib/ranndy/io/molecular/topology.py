@@ -11,8 +11,8 @@ from mdtraj.core.topology import Chain, Residue
 
 from ranndy.errors import InputError
 from ranndy.io import filenames
-from ranndy.io.maestro_topology import read_maestro
-from ranndy.io.native import plain_name, reading
+from ranndy.io.molecular.maestro_topology import read_maestro
+from ranndy.io.molecular.native import plain_name, reading
 from ranndy.molecules.composition import is_heavy
 
 _REMEDY = "Give a pdb, gro, psf, prmtop, mae or cms file with --top."

@@ -4,7 +4,7 @@ import math
 import re
 
 from ranndy.errors import InputError
-from ranndy.io.dialect import Dialect, is_numeral
+from ranndy.io.tabular.dialect import Dialect, is_numeral
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[fpnuµm]?s|nm|Å|rad|deg|k(J|cal)/mol|K|-|")
 _PLUMED_FIELDS = re.compile(r"#!\s*FIELDS\s+(.*)")

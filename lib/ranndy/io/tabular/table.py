@@ -52,8 +52,8 @@ def column_names(given: Iterable[str]) -> list[str]:
 
 def open_table(path: str, columns: tuple[str, ...] | None = None) -> Table:
     """Open a table by its content. `columns` may pick among the arrays of an npz file."""
-    from ranndy.io.array_tables import open_npy, open_npz
-    from ranndy.io.text_tables import TextTable
+    from ranndy.io.tabular.array_tables import open_npy, open_npz
+    from ranndy.io.tabular.text_tables import TextTable
 
     with open_bytes(path) as handle:
         start = handle.read(512)

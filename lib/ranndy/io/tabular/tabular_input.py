@@ -3,9 +3,9 @@
 import numpy as np
 
 from ranndy.errors import InputError, TooLargeError
-from ranndy.io.column_roles import assign_roles
 from ranndy.io.findings import FileFacts, Findings
-from ranndy.io.table import Table, open_table
+from ranndy.io.tabular.column_roles import assign_roles
+from ranndy.io.tabular.table import Table, open_table
 from ranndy.limits import MAX_FEATURES
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.io import headers
-from ranndy.io.column_roles import is_clock_name
-from ranndy.io.dialect import detect_dialect, is_missing, is_numeral
-from ranndy.io.table import BLOCK_CELLS, Table, column_names
+from ranndy.io.tabular import headers
+from ranndy.io.tabular.column_roles import is_clock_name
+from ranndy.io.tabular.dialect import detect_dialect, is_missing, is_numeral
+from ranndy.io.tabular.table import BLOCK_CELLS, Table, column_names
 from ranndy.io.text import open_text
 
 _COMMENT = ("#", "@", "%", "//")

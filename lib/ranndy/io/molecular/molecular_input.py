@@ -7,8 +7,8 @@ import numpy as np
 
 from ranndy.io.clock import resolution, steady_spacing
 from ranndy.io.findings import FileFacts, Findings
-from ranndy.io.topology import load_topology
-from ranndy.io.trajectories import Reader, open_trajectory
+from ranndy.io.molecular.topology import load_topology
+from ranndy.io.molecular.trajectories import Reader, open_trajectory
 from ranndy.molecules.composition import Composition, Kind, compose
 from ranndy.molecules.features import build_features
 from ranndy.molecules.selection import describe_selection, select_atoms

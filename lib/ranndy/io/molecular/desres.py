@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from ranndy.errors import InputError
 from ranndy.io.atomic import atomic_path, write_text
-from ranndy.io.desres_layout import Run
 from ranndy.io.filenames import natural_key, series_step
+from ranndy.io.molecular.desres_layout import Run
 from ranndy.io.text import read_text
 
 if TYPE_CHECKING:
@@ -94,8 +94,8 @@ def write_desres(
     spacing_ps: float,
 ) -> Path:
     """Write `parent/DESRES-Trajectory_{name}-{run}-protein/` as it is delivered, and return it."""
-    from ranndy.io.maestro_topology import write_maestro
-    from ranndy.io.native import plain_name, silenced
+    from ranndy.io.molecular.maestro_topology import write_maestro
+    from ranndy.io.molecular.native import plain_name, silenced
 
     stem = f"{name}-{run}-protein"
     delivery = Path(parent) / f"DESRES-Trajectory_{stem}"

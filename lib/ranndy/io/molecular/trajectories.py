@@ -11,8 +11,9 @@ import mdtraj
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.io import filenames, truncation
-from ranndy.io.native import plain_name, reading
+from ranndy.io import filenames
+from ranndy.io.molecular import truncation
+from ranndy.io.molecular.native import plain_name, reading
 from ranndy.limits import require_memory
 from ranndy.molecules.boxes import box_vectors
 

@@ -1,0 +1,1 @@
+"""Trajectories, topologies and DESRES folders."""
