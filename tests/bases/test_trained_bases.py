@@ -42,7 +42,9 @@ def test_vampnet_gradient_equals_finite_differences(activation):
 def test_trace_gradients_equal_finite_differences(operator):
     hidden = ranndy.RandomNetwork((6,), random_state=0)
     if operator == "schrodinger":
-        model = ranndy.Schrodinger("x**2 + y**2", n_components=1, basis=hidden)
+        model = ranndy.Schrodinger(
+            "x**2 + y**2", n_components=1, basis=hidden, domain=[(-5, 5)] * 2
+        )
         with pytest.warns(ranndy.DataWarning, match="may be off"):
             hamiltonian = model.fit(RUN[:200])._hamiltonian(RUN[:200])
         loss, whitening = energy_loss(model.basis_.network_, hamiltonian, "tanh")

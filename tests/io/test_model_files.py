@@ -35,7 +35,7 @@ def answers(model):
     return np.concatenate([np.ravel(part) for part in found])
 
 
-@pytest.mark.filterwarnings("ignore:The levels may be off")
+@pytest.mark.filterwarnings("ignore::ranndy.errors.DataWarning")
 @pytest.mark.parametrize("name", examples())
 def test_a_saved_model_gives_the_same_answers(name, tmp_path):
     model, path = examples()[name].fit(RUN), tmp_path / "a 'model' {é}"

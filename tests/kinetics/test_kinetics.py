@@ -124,3 +124,26 @@ def test_folded_is_named_by_contacts_not_by_sign(sign):
     assert np.array_equal(found, folded)
     assert function[0] > 0
     assert contact_frequencies(distances, 0.45, found).tolist() == [[1, 1, 0], [1, 0, 0]]
+
+
+def test_short_runs_from_one_state_warn():
+    runs = [markov_chain([[0.99, 0.01], [0.01, 0.99]], 20, seed) for seed in range(200)]
+    assert "not_in_equilibrium" in analyze(np.split(blurred(np.concatenate(runs)), 200))[-1]
+
+
+def test_the_test_of_longer_lags_counts_the_reported_states():
+    _, states, _, test, _ = analyze(
+        blurred(markov_chain([[0.999, 0.001], [0.02, 0.98]], 40_000), 0.15)
+    )
+    (labels,) = states.labels
+    stays = np.mean(labels[1:][labels[:-1] == 1] == 1)
+    assert test.observed[0, 1, 1] == pytest.approx(stays, abs=1e-3)
+    assert test.predicted[0, 1, 1] == pytest.approx(0.98, abs=0.02)
+
+
+def test_more_states_than_the_modes_support_warn(chain):
+    projection, _, implied, test, _ = chain
+    findings = kinetics.verdict(
+        projection, kinetics.metastable_states(projection, 5), implied, test
+    )
+    assert "too_many_states" in [finding.code for finding in findings]

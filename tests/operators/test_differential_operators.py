@@ -78,3 +78,21 @@ def test_generator_of_a_gaussian_with_a_diffusion_per_feature():
     assert model.transform(samples).std(axis=0) == pytest.approx([0, 1, 1], abs=0.01)
     with pytest.raises(ranndy.InputError, match="one for each of the 2"):
         model.set_params(diffusion=[1, 2, 3]).fit(samples)
+
+
+@pytest.mark.parametrize("scale", [10, 1000])
+def test_generator_with_a_far_faster_feature(scale):
+    samples = np.random.default_rng(0).normal(0, [1, scale], (10_000, 2))
+    model = ranndy.Generator(n_components=3, random_state=0).fit(samples)
+    assert model.rates_ * scale**2 == pytest.approx([0, 1, 2], rel=0.1)
+
+
+def test_a_stray_sample_is_no_slow_process():
+    samples = np.r_[10, np.random.default_rng(0).normal(size=4000)]
+    model = ranndy.Generator(n_components=2, random_state=0).fit(samples)
+    assert model.rates_[1] == pytest.approx(1, rel=0.1)
+
+
+def test_points_that_squeeze_the_states_warn():
+    with pytest.warns(ranndy.DataWarning, match="Spread the points wider"):
+        ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(3.5, 500))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
-from ranndy.bases.cross_validation import FINEST, N_FOLDS
+from ranndy.bases.cross_validation import FINEST, N_FOLDS, overfit
 from ranndy.bases.network import Layer, Network
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.checks import whole_number
@@ -65,7 +65,7 @@ class AutoBasis(Basis):
         return self.choice_["kind"] != "linear"
 
     def _optimism(self, n_components: int) -> np.ndarray:
-        return np.r_[0, np.maximum(self.fitted_values_ - self.held_out_values_, 0)][:n_components]
+        return overfit(self.fitted_values_, self.held_out_values_)[:n_components]
 
     def _build(self, task: Task) -> None:
         pairs = task.required_pairs(self)

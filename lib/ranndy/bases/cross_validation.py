@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from ranndy.data.pairs import Sample
 from ranndy.operators.moments import Moments, moments_of
@@ -93,6 +94,15 @@ class Validation:
         """Whether any lead of `other` is small, and within three standard errors over the folds."""
         error = np.std(other.by_fold - self.by_fold, ddof=1) * np.sqrt(len(self.by_fold))
         return bool(other.merit - self.merit <= np.clip(3 * error, *_NEGLIGIBLE_AND_DECISIVE))
+
+
+def overfit(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    """How much higher each mode is on its training data, with the constant's 0 first.
+
+    Noise also pushes equal modes apart, one up and the next down. Averaging neighbours until the
+    gaps rise with the mode cancels that.
+    """
+    return np.r_[0, np.maximum(isotonic_regression(fitted - held_out).x, 0)]
 
 
 def validate(

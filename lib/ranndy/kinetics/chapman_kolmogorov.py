@@ -32,9 +32,16 @@ class ChapmanKolmogorov:
         return bool((misses <= np.maximum(self.half_widths, _TOLERANCE)).all())
 
 
-def _probabilities(correlations: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    joint = matrix.T @ correlations @ matrix
+def _probabilities(joint: np.ndarray) -> np.ndarray:
     return joint / np.maximum(joint.sum(axis=-1, keepdims=True), 1e-12)
+
+
+def _overlaps(projection: Projection, states: States) -> np.ndarray:
+    """(functions, states): each state's indicator, expanded in the constant and the modes."""
+    sums = np.zeros((states.n_states, projection.runs[0].shape[1]))
+    for run, labels in zip(projection.runs, states.labels, strict=True):
+        sums += [run[labels == state].sum(axis=0, dtype=float) for state in range(len(sums))]
+    return np.vstack([states.populations, sums.T / sum(map(len, states.labels))])
 
 
 def chapman_kolmogorov(
@@ -45,26 +52,31 @@ def chapman_kolmogorov(
     level: float = 0.95,
 ) -> ChapmanKolmogorov:
     """Compare at `multiples` of the lag, by default up to twice the slowest timescale."""
-    model, width = projection.model, states.n_states - 1
+    model, count = projection.model, states.n_states
     if multiples is None:
         reach = min(max(2 * model.timescales_[0], 5 * model.lag), projection.longest_run / 4)
         multiples = np.unique(np.linspace(1, max(reach // model.lag, 1), 7).astype(int)).tolist()
-    rows = []
+    overlaps, indicators, rows = _overlaps(projection, states), np.eye(count), []
     for multiple in multiples:
         lag = multiple * model.lag
-        long_enough = [run for run in projection.runs if len(run) > lag]
-        pairs = make_pairs(long_enough or projection.runs, None, lag)
-        n_blocks = block_count(pairs.n_pairs, width, reversible=True)
-        moments = accumulate(
-            lambda x: x[:, :width], width, pairs, reversible=True, n_blocks=n_blocks
+        pairs = make_pairs(
+            [run for run in states.labels if len(run) > lag] or states.labels, None, lag
         )
-        blocks = merge_blocks(moments.xy, pairs.n_pairs, max(lag, model.timescales_[0]))
-        spread = np.clip(_probabilities(resample(blocks), states.matrix), 0, 1).std(axis=0)
-        decay = np.diag(model.eigenvalues_[: width + 1] ** multiple)
+        n_blocks = block_count(pairs.n_pairs, count, reversible=True)
+        moments = accumulate(
+            lambda labels: indicators[labels[:, 0]],
+            count,
+            pairs,
+            reversible=True,
+            n_blocks=n_blocks,
+        )
+        blocks = merge_blocks(moments.xy[:, 1:, 1:], pairs.n_pairs, max(lag, model.timescales_[0]))
+        spread = _probabilities(resample(blocks)).std(axis=0)
+        decay = model.uncertainty_.eigenvalues**multiple
         rows.append(
             [
-                _probabilities(decay, states.matrix),
-                _probabilities(blocks.sum(axis=0), states.matrix),
+                _probabilities(overlaps.T * decay @ overlaps),
+                _probabilities(blocks.sum(axis=0)),
                 critical_value(fraction("level", level), len(blocks)) * spread,
             ]
         )

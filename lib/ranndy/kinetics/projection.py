@@ -24,12 +24,16 @@ class Projection:
         return max(map(len, self.runs))
 
     @property
+    def threshold(self) -> float:
+        """The least eigenvalue that counts. Among many features, some correlate by chance."""
+        chance = ((16 + 2 * np.log(2 * self.model.n_features_in_)) / self.model.n_pairs_) ** 0.5
+        return max(SLOW_EIGENVALUE, float(chance))
+
+    @property
     def n_slow(self) -> int:
         """How many modes stand clear of noise once their overfit is taken off."""
         confirmed = (self.model.eigenvalues_ - self.model.uncertainty_.overfit)[1:]
-        # Among many features, some look correlated by chance.
-        chance = ((16 + 2 * np.log(2 * self.model.n_features_in_)) / self.model.n_pairs_) ** 0.5
-        return int(np.sum(confirmed > max(SLOW_EIGENVALUE, chance)))
+        return int(np.sum(confirmed > self.threshold))
 
 
 def slow_coordinates(model: Koopman, X: Any) -> Any:

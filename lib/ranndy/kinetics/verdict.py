@@ -61,6 +61,34 @@ def _sampling(states: States) -> Iterator[Finding]:
         )
 
 
+def _balance(states: States) -> Iterator[Finding]:
+    """In equilibrium, each transition is as frequent as its reverse."""
+    counts = states.transition_counts
+    excess = (counts - counts.T) / np.sqrt(np.maximum(counts + counts.T, 1))
+    start, end = np.unravel_index(np.argmax(excess), excess.shape)
+    if excess[start, end] > 3:
+        yield Finding(
+            "not_in_equilibrium",
+            f"The data is not in equilibrium: there are {counts[start, end]} transitions from "
+            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. Timescales and "
+            "populations are then biased, beyond their intervals. Use longer runs or, for short "
+            "runs and driven systems, Koopman(reversible=False) in Python.",
+        )
+
+
+def _nothing_slow(projection: Projection) -> Finding:
+    model = projection.model
+    remedy = (
+        "a shorter lag or other features"
+        if model.lag > 1
+        else "other features, or frames saved more often"
+    )
+    reason = f"nothing in these features lasts for one lag. If you expect one, try {remedy}"
+    if projection.threshold > 0.5:
+        reason = f"{model.n_pairs_} pairs of frames are too few to tell one from chance. Give more"
+    return Finding("no_slow_process", f"No slow process was found: {reason}.")
+
+
 def _overfitting(projection: Projection) -> Iterator[Finding]:
     model = projection.model
     slow = slice(1, projection.n_slow + 1)
@@ -81,14 +109,17 @@ def verdict(
 ) -> list[Finding]:
     """Every reason for doubt, the gravest first. An empty list means that all checks passed."""
     if not projection.n_slow:
-        return [
+        return [_nothing_slow(projection)]
+    findings = [*_sampling(states), *_balance(states), *_overfitting(projection)]
+    supported = min(projection.n_slow + 1, np.count_nonzero(states.populations))
+    if states.n_states > supported:
+        findings.append(
             Finding(
-                "no_slow_process",
-                "No slow process was found: nothing in these features lasts for one lag. If you "
-                "expect one, try a shorter lag or other features.",
+                "too_many_states",
+                f"The slow modes support only {supported} of the {states.n_states} states. The "
+                "others are empty or short-lived. Ask for fewer states.",
             )
-        ]
-    findings = [*_sampling(states), *_overfitting(projection)]
+        )
     growth = implied.growth(projection.model.lag)
     if growth > _TOO_MUCH_GROWTH:
         findings.append(

@@ -1,11 +1,14 @@
 """Relaxation rates of a reversible diffusion, from equilibrium samples and with no lag."""
 
+from dataclasses import replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.cross_validation import N_FOLDS
+from ranndy.bases.network import Network
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.data.frames import JoinedRun, as_runs, spread_rows
 from ranndy.data.statistics import measure
@@ -16,7 +19,7 @@ from ranndy.operators.solves import Truncation, require_rank, whiten, with_const
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCKS = 5 * N_FOLDS
-_CANDIDATES = [Truncation(10.0**-exponent) for exponent in range(1, 11)]
+_CUTS = [Truncation(10.0**-exponent) for exponent in range(1, 11)]
 
 
 def _slowest(sums: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.ndarray]:
@@ -28,15 +31,52 @@ def _slowest(sums: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.n
     return rates, with_constant(whitening, vectors)
 
 
-def _held_out_rates(folds: np.ndarray, truncation: Truncation, n_modes: int) -> float:
-    """The summed log rates of each fold's functions on the data that they were not fitted to."""
-    pooled = np.zeros((2, n_modes))
+def _held_out_loss(folds: np.ndarray, truncation: Truncation, n_modes: int) -> float:
+    """The summed log rates on held-out folds, plus their distance from the fitted ones.
+
+    The second term rejects functions that merely single out a stray sample.
+    """
+    pooled, fitted = np.zeros((2, n_modes)), []
     for held_out in folds:
-        weights = _slowest(folds.sum(axis=0) - held_out, truncation)[1][:, 1 : n_modes + 1]
-        if weights.shape[1] < n_modes:
+        rates, weights = _slowest(folds.sum(axis=0) - held_out, truncation)
+        if len(rates) < n_modes:
             return np.inf
-        pooled += np.sum(weights * (held_out @ weights), axis=1)
-    return float(np.log(np.maximum(pooled[1] / pooled[0], 1e-300)).sum())
+        modes = weights[:, 1 : n_modes + 1]
+        pooled += np.sum(modes * (held_out @ modes), axis=1)
+        fitted.append(np.log(np.maximum(rates[:n_modes], 1e-300)))
+    found = np.log(np.maximum(pooled[1] / pooled[0], 1e-300))
+    return float(np.sum(found + np.abs(found - np.mean(fitted, axis=0))))
+
+
+def _fold_sums(network: Network, samples: JoinedRun, diffusion: np.ndarray) -> np.ndarray:
+    """(folds, 2, n, n): the overlap and the stiffness of the constant and the basis."""
+    require_memory(
+        200 * network.width**2,
+        f"The moments of {network.width:,} basis functions",
+        "Use a narrower last layer (widths).",
+    )
+
+    def products(rows: slice) -> np.ndarray:
+        values, gradient, _ = network.derivatives(samples.rows(rows.start, rows.stop))
+        values = np.column_stack([np.ones(len(values)), values])
+        slopes = (np.sqrt(diffusion)[:, None] * gradient).reshape(-1, network.width)
+        return np.array([values.T @ values, np.pad(slopes.T @ slopes, (1, 0))])
+
+    length = min(2048 // (1 + len(diffusion)), len(samples) // _BLOCKS)
+    chunks = slices(len(samples), max(length, 1))
+    folds = np.zeros((N_FOLDS, 2, network.width + 1, network.width + 1))
+    for index, sums in enumerate(parallel_map(products, chunks)):
+        folds[index * _BLOCKS // len(chunks) % N_FOLDS] += sums
+    return folds
+
+
+def _variants(network: Network, crossing_times: np.ndarray) -> list[Network]:
+    """The network and, if some features diffuse far faster, one that depends less on those."""
+    emphasis = crossing_times / crossing_times.max()
+    if emphasis[emphasis > 0].min() > 0.25:
+        return [network]
+    encoder = replace(network.encoder, factor=network.encoder.factor * emphasis)
+    return [network, replace(network, encoder=encoder)]
 
 
 class Generator(Estimator):
@@ -50,7 +90,7 @@ class Generator(Estimator):
     diffusion : D, one number or one per feature. Rates are proportional to it.
     n_components : how many functions to learn, counting the constant, which comes first.
     basis : a smooth `RandomNetwork`. "auto" is the paper's network with steeper neurons, and a
-        rank cut chosen by cross-validation.
+        rank cut and a weighting of the features chosen by cross-validation.
     rank_cut, random_state : as in `Koopman`.
 
     Attributes
@@ -86,32 +126,24 @@ class Generator(Estimator):
         runs = as_runs(X)
         samples = JoinedRun(runs)
         rng = self._start(samples.shape[1])
-        amplitudes = np.sqrt(self._diffusion_per_feature())[:, None]
+        diffusion, statistics = self._diffusion_per_feature(), measure(runs)
         self.basis_ = self._fresh_basis(RandomNetwork(weight_scale=2.0))
-        self.basis_._build(Task(measure(runs), self.n_components, rng))
-        network = self.basis_.network_
-        require_memory(
-            200 * network.width**2,
-            f"The moments of {network.width:,} basis functions",
-            "Use a narrower last layer (widths).",
-        )
-
-        def products(rows: slice) -> np.ndarray:
-            values, gradient, _ = network.derivatives(samples.rows(rows.start, rows.stop))
-            values = np.column_stack([np.ones(len(values)), values])
-            slopes = (amplitudes * gradient).reshape(-1, network.width)
-            return np.array([values.T @ values, np.pad(slopes.T @ slopes, (1, 0))])
-
-        length = min(2048 // (1 + self.n_features_in_), len(samples) // _BLOCKS)
-        chunks = slices(len(samples), max(length, 1))
-        folds = np.zeros((N_FOLDS, 2, network.width + 1, network.width + 1))
-        n_modes, truncation = self.n_components - 1, self._truncation
+        self.basis_._build(Task(statistics, self.n_components, rng))
+        n_modes, networks, cuts = self.n_components - 1, [self.basis_.network_], [self._truncation]
+        if self._is_automatic and n_modes and len(samples) > _BLOCKS:
+            networks = _variants(networks[0], statistics.deviation**2 / diffusion)
+            cuts = _CUTS if self.rank_cut is None else cuts
         with own_threads():
-            for index, sums in enumerate(parallel_map(products, chunks)):
-                folds[index * _BLOCKS // len(chunks) % N_FOLDS] += sums
-            if self._is_automatic and self.rank_cut is None and n_modes and len(samples) > _BLOCKS:
-                truncation = min(_CANDIDATES, key=lambda cut: _held_out_rates(folds, cut, n_modes))
-            rates, weights = _slowest(folds.sum(axis=0), truncation)
+            folds = [_fold_sums(network, samples, diffusion) for network in networks]
+            options = list(product(range(len(networks)), cuts))
+            losses = [0.0]
+            if options[1:]:
+                losses = list(
+                    parallel_map(lambda o: _held_out_loss(folds[o[0]], o[1], n_modes), options)
+                )
+            best, truncation = options[np.argmin(losses)]
+            self.basis_.network_ = networks[best]
+            rates, weights = _slowest(folds[best].sum(axis=0), truncation)
         self.rank_ = weights.shape[1]
         require_rank(self.rank_, self.n_components)
         weights = weights[:, : self.n_components]

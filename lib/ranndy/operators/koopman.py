@@ -76,7 +76,7 @@ class Koopman(TransferOperator):
 
     def timescale_intervals(self, level: float = 0.95) -> np.ndarray:
         """(n_components - 1, 2) bounds on `timescales_`, in frames."""
-        return timescale_bounds(self.eigenvalue_intervals(level)[1:], self.lag)
+        return timescale_bounds(self.eigenvalue_intervals(level)[1:], self.lag_)
 
     def eigenfunction_bands(self, X: Any, level: float = 0.95) -> Any:
         """(frames, n_components, 2) pointwise bounds on `transform(X)`."""
@@ -128,6 +128,7 @@ class Koopman(TransferOperator):
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
+        self.lag_ = self.lag
         self.timescales_ = timescales(self.eigenvalues_[1:], self.lag)
         self.uncertainty_ = Uncertainty.measure(
             spectrum,

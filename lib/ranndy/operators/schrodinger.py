@@ -20,6 +20,7 @@ from ranndy.parallel import own_threads, parallel_map
 from ranndy.systems.formulas import potential_from_formula
 
 _GOOD_MISFIT, _POOR_MISFIT = 0.005, 0.1
+_SQUEEZED = 1e-4
 # Per dimension: the width of the automatic basis's cosine layer, and the weight scales to try.
 _COSINES = {1: (256, (4, 8, 16, 32, 64)), 2: (768, (3, 5, 8, 12)), 3: (1280, (2.5, 4))}
 
@@ -45,7 +46,8 @@ class Schrodinger(Estimator):
     Attributes
     ----------
     eigenvalues_ : (n_components,), ascending.
-    residuals_ : the norm of H f - E f for each state f. It bounds the level's error.
+    residuals_ : the norm of H f - E f for each state f. It bounds the level's error
+        within the domain's walls.
 
     Examples
     --------
@@ -120,7 +122,26 @@ class Schrodinger(Estimator):
                 DataWarning,
                 stacklevel=2,
             )
+        if self.domain is None and self._wall_share(hamiltonian) > _SQUEEZED:
+            warnings.warn(
+                "The states reach the edge of the points, where they are forced to vanish, so the "
+                "levels are too high. Spread the points wider or, if walls are meant, give the "
+                "domain.",
+                DataWarning,
+                stacklevel=2,
+            )
         return self
+
+    def _wall_share(self, hamiltonian: Hamiltonian) -> float:
+        """The largest probability of any state within the outer twentieth of the box."""
+        limits, points = self.box_.limits, hamiltonian.points
+        outer = np.abs(points - limits.mean(axis=1)) > 0.475 * np.ptp(limits, axis=1)
+        near = (outer & self.box_.walled).any(axis=1)
+        return (
+            float(np.max(hamiltonian.volumes[near] @ self.transform(points[near]) ** 2))
+            if near.any()
+            else 0
+        )
 
     def _combine(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         values = self.basis_.network_(x, np.float64) @ weights[1:] + weights[0]

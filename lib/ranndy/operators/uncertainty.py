@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ranndy.bases.base import Basis
-from ranndy.bases.cross_validation import N_FOLDS, split, validate
+from ranndy.bases.cross_validation import N_FOLDS, overfit, split, validate
 from ranndy.bases.network import Network
 from ranndy.operators.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
 from ranndy.operators.moments import Moments
@@ -51,7 +51,7 @@ def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int) -> np.
     folds = Moments(np.array([blocks.sums[fold::N_FOLDS].sum(axis=0) for fold in range(N_FOLDS)]))
     splits, n_modes = [split(folds, fold) for fold in range(N_FOLDS)], n_components - 1
     found = validate(splits, n_modes, n_modes, rank=len(spectrum.values) - 1)
-    return np.r_[0, found.fitted - found.held_out]
+    return overfit(found.fitted, found.held_out)
 
 
 def _basis_errors(
@@ -125,8 +125,8 @@ class Uncertainty:
                 spectrum, total, n_components, basis.network_, solve, truncation
             )
         if real:
-            data_shifts, overfit = _block_influence(spectrum, applied[..., :n_components], n_pairs)
-            too_high = np.maximum(too_high, overfit)
+            data_shifts, expected = _block_influence(spectrum, applied[..., :n_components], n_pairs)
+            too_high = np.maximum(too_high, expected)
         if n_pairs < _AMPLE_PAIRS_PER_FUNCTION * len(spectrum.values):
             too_high = np.maximum(too_high, _held_out_gap(blocks, spectrum, n_components))
         return cls(
