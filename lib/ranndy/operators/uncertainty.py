@@ -80,7 +80,8 @@ def _basis_errors(
     # An error that falls as 1/neurons is as large as the loss from halving them.
     from_neurons = np.sqrt(np.mean([(values - leading(half)) ** 2 for half in poorer], axis=0))
     by_chance = (1 - values**2) * (len(richer) - len(spectrum.values)) / n_pairs
-    return from_neurons + np.maximum(leading(richer) - values - by_chance, 0), np.array(shifts)
+    # Both estimate the distance to a complete basis, so the larger stands for it.
+    return np.maximum(from_neurons, leading(richer) - values - by_chance), np.array(shifts)
 
 
 @dataclass(frozen=True)
