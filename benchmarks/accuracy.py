@@ -9,7 +9,7 @@ import numpy as np
 import ranndy
 from cases import LANGEVIN, exact_eigenvalues, simulate, system
 from harness import Table, met
-from ranndy.kinetics.clusters import agreement, k_means
+from ranndy.kinetics.clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 from ranndy.systems.coherent_sets import classify_sets
 
@@ -58,7 +58,9 @@ def _bickley() -> list[Any]:
         start = bickley.seed_particles(15_000, seed)
         basis = ranndy.RandomNetwork(periodic={0: bickley.PERIOD})
         model = ranndy.ForwardBackward(n_components=9, basis=basis, random_state=seed)
-        labels = k_means(model.fit_transform(start, bickley.advect(start, [40])[0]), 9).labels_
+        labels = coherent_sets(
+            model.fit_transform(start, bickley.advect(start, [40])[0]), model.singular_values_
+        )
         right += Counter(classify_sets(start, labels)) == {"vortex": 6, "jet": 1, "outer": 2}
     return [
         "Bickley jet: seeds with the nine expected sets",

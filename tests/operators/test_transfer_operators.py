@@ -18,7 +18,7 @@ from processes import (
     markov_chain,
     triple_well,
 )
-from ranndy.kinetics.clusters import agreement, k_means
+from ranndy.kinetics.clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 from ranndy.systems.coherent_sets import classify_sets
 from ranndy.systems.references import grid_points, ornstein_uhlenbeck_functions
@@ -138,7 +138,9 @@ def test_bickley_sets_are_six_vortices_the_jet_and_two_outer_regions():
     start = bickley.seed_particles(15_000, 0)
     basis = ranndy.RandomNetwork(periodic={0: 20})
     model = ranndy.ForwardBackward(n_components=9, basis=basis, random_state=0)
-    labels = k_means(model.fit_transform(start, bickley.advect(start, [40])[0]), 9).labels_
+    labels = coherent_sets(
+        model.fit_transform(start, bickley.advect(start, [40])[0]), model.singular_values_
+    )
     assert Counter(classify_sets(start, labels)) == {"vortex": 6, "jet": 1, "outer": 2}
 
 

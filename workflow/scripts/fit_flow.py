@@ -4,7 +4,7 @@ from job import Job, run
 from paper_models import paper_basis
 from ranndy.io.arrays import load_arrays, save_arrays
 from ranndy.io.models import save
-from ranndy.kinetics.clusters import k_means
+from ranndy.kinetics.clusters import coherent_sets
 from ranndy.operators.forward_backward import ForwardBackward
 from ranndy.systems.bickley import PERIOD
 from ranndy.systems.coherent_sets import classify_sets, distances_from_centre
@@ -16,7 +16,7 @@ def main(job: Job) -> None:
     model = ForwardBackward(n_components=count, basis=basis, random_state=job.params.seed)
     functions = model.fit(start, particles["end"]).transform(start)
     save(model, job.output.model)
-    labels = k_means(functions, count).labels_
+    labels = coherent_sets(functions, model.singular_values_)
     kinds = classify_sets(start, labels)
     save_arrays(
         job.output.sets,

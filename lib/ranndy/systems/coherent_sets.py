@@ -21,7 +21,7 @@ def classify_sets(points: np.ndarray, labels: np.ndarray) -> list[str]:
     for label in range(labels.max() + 1):
         own = points[labels == label]
         concentration, height = abs(_mean_direction(own)), own[:, 1]
-        one_sided = abs(np.sign(height).mean()) > 0.9
+        one_sided = abs(np.sign(height).mean()) > 0.6  # the jet meanders, and its sides with it
         if concentration > 0.85 and one_sided:
             kinds.append("vortex")
         elif concentration < 0.3 and one_sided:

@@ -22,7 +22,7 @@ flow: >-
   and stay together.
 coherent_sets: >-
   The first two non-constant right singular functions at the particles' starting points, and
-  k-means clusters of all that were learned.
+  k-means clusters of all that were learned, each weighted by its squared singular value.
 run_times: >-
   Fits to simulated Langevin systems. The error is against the exact spectrum. VAMP-2 is scored on
   an independent run, and higher is better.
