@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ranndy.io.molecular.native import silenced
 from ranndy.launch.settings import load_settings
 from ranndy.systems.langevin import Langevin
 from ranndy.systems.references import diffusion_rates
@@ -79,7 +80,10 @@ def alanine(features: str) -> Case:
 
     runs = []
     for number in range(10):
-        run = mdtraj.load(str(ALANINE / f"trajectory-{number}.dcd"), top=str(ALANINE / "ala2.pdb"))
+        with silenced():
+            run = mdtraj.load(
+                str(ALANINE / f"trajectory-{number}.dcd"), top=str(ALANINE / "ala2.pdb")
+            )
         if features == "distances":
             runs.append(
                 mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2)))
