@@ -111,7 +111,7 @@ def verdict(
     if not projection.n_slow:
         return [_nothing_slow(projection)]
     findings = [*_sampling(states), *_balance(states), *_overfitting(projection)]
-    supported = min(projection.n_slow + 1, np.count_nonzero(states.populations))
+    supported = min(projection.n_slow + 1, int(np.count_nonzero(states.populations)))
     if states.n_states > supported:
         findings.append(
             Finding(
