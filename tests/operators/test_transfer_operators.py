@@ -212,6 +212,11 @@ def test_harmless_faults_warn_and_leave_the_result_right():
             assert koopman(basis=LINEAR, lag=3).fit(data).eigenvalues_ == pytest.approx(expected)
 
 
+def test_a_transposed_array_warns():
+    with pytest.warns(ranndy.DataWarning, match="not transposed"):
+        ranndy.Koopman(n_components=2).fit(np.random.default_rng(0).normal(size=(300, 45)).T)
+
+
 def test_too_few_pairs_for_the_basis_warn():
     with pytest.warns(ranndy.DataWarning, match="too high"):
         koopman(basis=ranndy.RandomNetwork()).fit(RUN[:40])

@@ -66,6 +66,13 @@ class TransferOperator(Estimator):
         raise NotImplementedError
 
     def _fit_pairs(self, pairs: Pairs) -> Self:
+        if pairs.n_features > pairs.n_pairs:
+            warnings.warn(
+                f"There are more features ({pairs.n_features:,}) than pairs of frames "
+                f"({pairs.n_pairs:,}). Check that arrays are (frames, features), not transposed.",
+                DataWarning,
+                stacklevel=3,
+            )
         with own_threads():
             self._choose_basis(pairs)
             self._solve(self._moments(pairs), pairs)
