@@ -30,11 +30,11 @@ def tables() -> Iterator[Table]:
     close_calls = {
         "Bare float32 products of the paper's network": (contenders.bare_products, case),
         "Koopman, the paper's network": (contenders.koopman, case, ranndy.RandomNetwork()),
+        "deeptime VAMPNet": (contenders.deeptime_vampnet, case),
         "100 members, 2 cores": (contenders.ensemble, case, 2),
         "100 members, 1 core": (contenders.ensemble, case, 1),
     }
-    bare, fit, two, one = map(record, close_calls, in_turns(*close_calls.values()))
-    deep = measure("deeptime VAMPNet", contenders.deeptime_vampnet, case)
+    bare, fit, deep, two, one = map(record, close_calls, in_turns(*close_calls.values()))
     ours = measure("Koopman, our VAMPnet", contenders.koopman, case, ranndy.VAMPnet())
     small = measure("Koopman, 64 neurons", contenders.koopman, case, SMALL_NETWORK)
     kernel = measure("kooplearn, 256 centres", contenders.kooplearn_nystroem, case)
