@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -67,8 +68,14 @@ def latex(header: Sequence[str], rows: Rows, caption: str) -> str:
     def line(cells: Sequence[Any]) -> str:
         return " & ".join(map(escape, cells)) + r" \\"
 
+    def stacked(title: str, side: str) -> str:
+        """A long title on one line would shrink the whole table."""
+        lines = r"\\".join(map(escape, textwrap.wrap(title, 12, break_long_words=False)))
+        return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
+
     alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(rows))
-    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escape(caption)}}}"]
+    titles = " & ".join(map(stacked, header, alignment)) + r" \\"
+    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escape(caption)}}}", r"\smallskip"]
     opening += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     closing = [r"\bottomrule", r"\end{tabular}}", r"\end{table}", ""]
-    return "\n".join([*opening, line(header), r"\midrule", *map(line, rows), *closing])
+    return "\n".join([*opening, titles, r"\midrule", *map(line, rows), *closing])

@@ -53,7 +53,7 @@ def spectrum(numbers: Numbers) -> Figure:
         errors = np.abs(numbers["intervals"][k].T - values)
         axes[0].errorbar(index + 0.2 * k - 0.1, values, errors, fmt=marker, lw=0.8, label=name)
     axes[0].set_ylabel(r"$\lambda_i$")
-    axes[0].legend()
+    axes[0].legend(loc="lower left")
     points, (ours, deep) = numbers["points"], numbers["functions"]
     if points.shape[1] == 2:
         function_in_plane(axes[1], points, ours[:, 1], r"$\varphi_2$ by RaNNDy")
