@@ -28,7 +28,9 @@ def test_units_and_noise_features_cost_little():
 
 def test_more_features_than_frames():
     train, test = (with_noise(autoregressive(600, 0.9, seed), 2000, seed + 5) for seed in (0, 1))
-    assert held_out(train, test, n_components=2) == pytest.approx(1 + 0.9**2, abs=0.06)
+    with pytest.warns(ranndy.DataWarning, match="more features"):
+        score = held_out(train, test, n_components=2)
+    assert score == pytest.approx(1 + 0.9**2, abs=0.06)
 
 
 def test_a_process_that_no_single_feature_shows():
