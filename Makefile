@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: all install test test-slurm lint bench
+.PHONY: all install test test-slurm test-engines test-plumed lint bench
 
 all: install
 	$(BIN)/python -m snakemake --cores $(CORES) $(ARGS)
@@ -16,10 +16,17 @@ test: install
 test-slurm: install
 	tests/slurm/run
 
+test-engines: install
+	tests/engines/run
+
+test-plumed: install
+	tests/plumed/run
+
 lint: .venv/lint-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint --configfile config/smoke.yaml
 

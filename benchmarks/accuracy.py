@@ -9,9 +9,10 @@ import numpy as np
 import ranndy
 from cases import LANGEVIN, exact_eigenvalues, simulate, system
 from harness import Table, met
-from ranndy.kinetics.clusters import agreement, coherent_sets, k_means
+from ranndy.kinetics.clusters import k_means
+from ranndy.paper.bickley_sets import classify_sets
+from ranndy.paper.clusters import agreement, coherent_sets
 from ranndy.systems import bickley
-from ranndy.systems.coherent_sets import classify_sets
 
 SEEDS = range(10)
 TOLERANCES = dict(zip(LANGEVIN, (0.02, 0.005, 0.02), strict=True))

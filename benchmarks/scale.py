@@ -13,9 +13,9 @@ import mdtraj
 import psutil
 
 from harness import Table, met, peak_mb
-from ranndy.io.molecular.desres import write_desres
 from ranndy.parallel import parallel_map
 from ranndy.systems.folding import simulate_folding
+from ranndy.systems.stand_in_files import write_desres
 
 FRAMES_PER_RUN = 100_000
 

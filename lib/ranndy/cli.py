@@ -4,8 +4,8 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 
-from ranndy import __version__
 from ranndy.errors import InputError
+from ranndy.version import __version__
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:

@@ -7,7 +7,7 @@ from ranndy.bases import objectives
 from ranndy.bases.network import Layer
 from ranndy.bases.optimal import energy_loss, transfer_loss
 from ranndy.bases.vampnet import parameters, score_and_gradient
-from ranndy.data.pairs import make_pairs
+from ranndy.core.pairs import make_pairs
 
 RUN = autoregressive(1500, 0.8, width=2)
 

@@ -3,7 +3,7 @@ import pytest
 
 import ranndy
 from processes import LEMON_SLICE_RATES, lemon_slice
-from ranndy.systems.formulas import potential_from_formula
+from ranndy.operators.formulas import potential_from_formula
 from ranndy.systems.references import oscillator_states, quantum_states
 
 

@@ -87,7 +87,7 @@ def test_members_differ_even_with_a_seeded_basis_and_repeat_in_batches():
     values = ensemble.fit(run).member_eigenvalues_
     assert len(np.unique(values[:, 1])) == 4
     assert np.allclose(ensemble.eigenvalues_std_, values.std(axis=0, ddof=1))
-    assert np.array_equal(ensemble._fit_members(run, None, [3])[0].eigenvalues_, values[3])
+    assert np.array_equal(ensemble.fit_members(run, None, [3])[0].eigenvalues_, values[3])
 
 
 def test_an_ensemble_of_quantum_states():

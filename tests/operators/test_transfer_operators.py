@@ -18,9 +18,10 @@ from processes import (
     markov_chain,
     triple_well,
 )
-from ranndy.kinetics.clusters import agreement, coherent_sets, k_means
+from ranndy.kinetics.clusters import k_means
+from ranndy.paper.bickley_sets import classify_sets
+from ranndy.paper.clusters import agreement, coherent_sets
 from ranndy.systems import bickley
-from ranndy.systems.coherent_sets import classify_sets
 from ranndy.systems.references import grid_points, ornstein_uhlenbeck_functions
 
 LINEAR = ranndy.RandomNetwork((), direct_link=True)

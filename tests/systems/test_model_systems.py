@@ -4,8 +4,8 @@ from scipy.integrate import solve_ivp
 
 from processes import LEMON_SLICE, LEMON_SLICE_RATES, TRIPLE_WELL, triple_well
 from ranndy import InputError
+from ranndy.operators.formulas import potential_from_formula
 from ranndy.systems import bickley
-from ranndy.systems.formulas import potential_from_formula
 from ranndy.systems.langevin import Langevin
 from ranndy.systems.references import (
     diffusion_rates,

@@ -84,9 +84,9 @@ def test_another_snakefile_uses_ours_as_a_module(tmp_path):
     assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-5)
 
 
-def test_names_stay_text_in_every_table_format(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
-    from table_formats import latex, markdown, read_csv, write_csv
+def test_names_stay_text_in_every_table_format(tmp_path):
+    from ranndy.io.records import read_csv, write_csv
+    from ranndy.paper.table_formats import latex, markdown
 
     rows = [["=1+1", "-0.5"], [r"\input{a}_%|<b>", "2"]]
     write_csv(tmp_path / "table.csv", ["name", "value"], rows)
@@ -95,9 +95,8 @@ def test_names_stay_text_in_every_table_format(monkeypatch, tmp_path):
     assert r"\\input{a}\_%\|\<b\>" in markdown(["a", "b"], rows, "")
 
 
-def test_claims_follow_from_the_numbers(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
-    from claims import all_claims
+def test_claims_follow_from_the_numbers():
+    from ranndy.paper.claims import all_claims
 
     def verdicts(folded, agreement):
         trace = {

@@ -20,9 +20,9 @@ rule choose_basis:
         options=entry("n_components", "basis"),
         basis=basis_settings,
         seed=SETTINGS["seed"],
-        code=code_digest("choose_basis.py"),
+        code=code_digest("analyze/choose_basis.py"),
     script:
-        "../scripts/choose_basis.py"
+        "../scripts/analyze/choose_basis.py"
 
 
 rule moments:
@@ -42,9 +42,9 @@ rule moments:
         mem_mb=grown(1200),
         runtime=grown(5, 0.002),
     params:
-        code=code_digest("moments.py"),
+        code=code_digest("analyze/moments.py"),
     script:
-        "../scripts/moments.py"
+        "../scripts/analyze/moments.py"
 
 
 rule solve:
@@ -67,9 +67,9 @@ rule solve:
         runtime=grown(5, 0.002, stored_mb),
     params:
         options=entry("n_components"),
-        code=code_digest("solve.py"),
+        code=code_digest("analyze/solve.py"),
     script:
-        "../scripts/solve.py"
+        "../scripts/analyze/solve.py"
 
 
 rule kinetics:
@@ -100,9 +100,9 @@ rule kinetics:
             "seed": SETTINGS["seed"],
             **SETTINGS["analyses"][dataset_of(wildcards)],
         },
-        code=code_digest("kinetics.py"),
+        code=code_digest("analyze/kinetics.py"),
     script:
-        "../scripts/kinetics.py"
+        "../scripts/analyze/kinetics.py"
 
 
 rule analysis_report:
@@ -123,7 +123,10 @@ rule analysis_report:
         runtime=grown(5),
     params:
         code=code_digest(
-            "analysis_report.py", "pages/analysis.html", "pages/base.html", "plots/style.mplstyle"
+            "analyze/analysis_report.py",
+            "analysis/pages/analysis.html",
+            "analysis/pages/base.html",
+            "plots/style.mplstyle",
         ),
     script:
-        "../scripts/analysis_report.py"
+        "../scripts/analyze/analysis_report.py"

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from ranndy.errors import InputError
-from ranndy.launch.bundle import SCRIPTS
+from ranndy.launch.bundle import PACKAGE
 from ranndy.launch.fingerprints import code_digest
 from ranndy.launch.folders import claim
 from ranndy.launch.plan import METHODS, Plan
@@ -31,7 +31,7 @@ TARGETS = expand(f"{ANALYSIS}report.html", dataset=SETTINGS["analyses"])
 if SETTINGS["paper"]:
     TARGETS.append(f"{OUT}report.html")
 
-CAPTIONS = read_config(SCRIPTS / "pages" / "captions.yaml")
+CAPTIONS = read_config(PACKAGE / "paper" / "pages" / "captions.yaml")
 MODELS_SHOWN = {
     "potential": [],
     "spectrum": ["ranndy", "vampnet"],

@@ -23,9 +23,9 @@ rule survey:
         files=lambda wildcards: PLAN.sources[wildcards.dataset].stamp,
         order=lambda wildcards: KEYS[wildcards.dataset],
         options=entry("lag", "periodic"),
-        code=code_digest("survey.py"),
+        code=code_digest("analyze/survey.py"),
     script:
-        "../scripts/survey.py"
+        "../scripts/analyze/survey.py"
 
 
 rule featurize:
@@ -47,7 +47,7 @@ rule featurize:
         mem_mb=grown(1000, 0.02, source_mb),
         runtime=grown(10, 0.02, source_mb),
     script:
-        "../scripts/featurize.py"
+        "../scripts/analyze/featurize.py"
 
 
 rule assemble_runs:
@@ -73,6 +73,6 @@ rule assemble_runs:
     params:
         request=lambda wildcards: PLAN.sources[wildcards.dataset].request,
         options=entry("lag", "periodic"),
-        code=code_digest("assemble_runs.py"),
+        code=code_digest("analyze/assemble_runs.py"),
     script:
-        "../scripts/assemble_runs.py"
+        "../scripts/analyze/assemble_runs.py"

@@ -24,9 +24,9 @@ rule evaluate_langevin:
         runtime=grown(5),
     params:
         system=entry("potential", "beta", "alpha", "wells", "domain"),
-        code=code_digest("evaluate_langevin.py"),
+        code=code_digest("paper/evaluate_langevin.py"),
     script:
-        "../scripts/evaluate_langevin.py"
+        "../scripts/paper/evaluate_langevin.py"
 
 
 rule evaluate_folding:
@@ -54,9 +54,9 @@ rule evaluate_folding:
         stand_in=lambda wildcards: SETTINGS["stand_ins"].get(
             PLAN.proteins[wildcards.dataset]["stand_in"]
         ),
-        code=code_digest("evaluate_folding.py"),
+        code=code_digest("paper/evaluate_folding.py"),
     script:
-        "../scripts/evaluate_folding.py"
+        "../scripts/paper/evaluate_folding.py"
 
 
 rule evaluate_folding_spread:
@@ -76,9 +76,9 @@ rule evaluate_folding_spread:
         mem_mb=grown(1000, 2),
         runtime=grown(10),
     params:
-        code=code_digest("evaluate_folding_spread.py"),
+        code=code_digest("paper/evaluate_folding_spread.py"),
     script:
-        "../scripts/evaluate_folding_spread.py"
+        "../scripts/paper/evaluate_folding_spread.py"
 
 
 rule draw:
@@ -105,6 +105,6 @@ rule draw:
     params:
         title=lambda wildcards: PLAN.title(wildcards.dataset),
         caption=lambda wildcards: CAPTIONS[wildcards.kind],
-        code=code_digest("draw.py", "plots/style.mplstyle"),
+        code=code_digest("paper/draw.py", "plots/style.mplstyle"),
     script:
-        "../scripts/draw.py"
+        "../scripts/paper/draw.py"

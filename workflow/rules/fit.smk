@@ -25,9 +25,9 @@ rule fit:
         basis=basis_settings,
         options=entry("n_components"),
         seed=SETTINGS["seed"],
-        code=code_digest("fit.py"),
+        code=code_digest("paper/fit.py"),
     script:
-        "../scripts/fit.py"
+        "../scripts/paper/fit.py"
 
 
 rule fit_members:
@@ -48,9 +48,9 @@ rule fit_members:
         basis=basis_settings,
         options=entry("n_components"),
         seed=SETTINGS["seed"],
-        code=code_digest("fit_members.py"),
+        code=code_digest("paper/fit_members.py"),
     script:
-        "../scripts/fit_members.py"
+        "../scripts/paper/fit_members.py"
 
 
 rule gather_ensemble:
@@ -70,9 +70,9 @@ rule gather_ensemble:
         mem_mb=grown(1000, 2),
         runtime=grown(5),
     params:
-        code=code_digest("gather_ensemble.py"),
+        code=code_digest("paper/gather_ensemble.py"),
     script:
-        "../scripts/gather_ensemble.py"
+        "../scripts/paper/gather_ensemble.py"
 
 
 rule fit_quantum:
@@ -92,9 +92,9 @@ rule fit_quantum:
         basis=basis_settings,
         system=entry("potential", "domain", "points", "n_components"),
         seed=SETTINGS["seed"],
-        code=code_digest("fit_quantum.py"),
+        code=code_digest("paper/fit_quantum.py"),
     script:
-        "../scripts/fit_quantum.py"
+        "../scripts/paper/fit_quantum.py"
 
 
 rule fit_flow:
@@ -117,6 +117,6 @@ rule fit_flow:
         basis=basis_settings,
         options=entry("n_components"),
         seed=SETTINGS["seed"],
-        code=code_digest("fit_flow.py"),
+        code=code_digest("paper/fit_flow.py"),
     script:
-        "../scripts/fit_flow.py"
+        "../scripts/paper/fit_flow.py"

@@ -21,9 +21,9 @@ rule simulate_langevin:
         system=entry("potential", "beta", "alpha", "wells", "domain"),
         sampling=entry("lag", "step", "pairs", "test_pairs"),
         seed=SETTINGS["seed"],
-        code=code_digest("simulate_langevin.py"),
+        code=code_digest("paper/simulate_langevin.py"),
     script:
-        "../scripts/simulate_langevin.py"
+        "../scripts/paper/simulate_langevin.py"
 
 
 rule reference_spectrum:
@@ -42,9 +42,9 @@ rule reference_spectrum:
     params:
         system=entry("potential", "beta", "alpha", "wells", "domain"),
         solver=entry("lag", "grid", "n_components"),
-        code=code_digest("reference_spectrum.py"),
+        code=code_digest("paper/reference_spectrum.py"),
     script:
-        "../scripts/reference_spectrum.py"
+        "../scripts/paper/reference_spectrum.py"
 
 
 rule simulate_flow:
@@ -62,9 +62,9 @@ rule simulate_flow:
     params:
         flow=entry("particles", "step", "lag", "snapshots"),
         seed=SETTINGS["seed"],
-        code=code_digest("simulate_flow.py"),
+        code=code_digest("paper/simulate_flow.py"),
     script:
-        "../scripts/simulate_flow.py"
+        "../scripts/paper/simulate_flow.py"
 
 
 rule simulate_stand_in:
@@ -82,6 +82,6 @@ rule simulate_stand_in:
         runtime=grown(20),
     params:
         simulation=lambda wildcards: PLAN.simulation(wildcards.model),
-        code=code_digest("simulate_stand_in.py"),
+        code=code_digest("paper/simulate_stand_in.py"),
     script:
-        "../scripts/simulate_stand_in.py"
+        "../scripts/paper/simulate_stand_in.py"

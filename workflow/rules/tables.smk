@@ -31,9 +31,9 @@ rule tabulate:
     params:
         titles=lambda wildcards: [PLAN.title(name) for name in TABLE_ROWS[wildcards.table]],
         caption=lambda wildcards: CAPTIONS[wildcards.table],
-        code=code_digest("tabulate_fits.py"),
+        code=code_digest("paper/tabulate_fits.py"),
     script:
-        "../scripts/tabulate_fits.py"
+        "../scripts/paper/tabulate_fits.py"
 
 
 rule check_claims:
@@ -59,9 +59,9 @@ rule check_claims:
         runtime=grown(5),
     params:
         caption=lambda wildcards: CAPTIONS["claims"],
-        code=code_digest("check_claims.py"),
+        code=code_digest("paper/check_claims.py"),
     script:
-        "../scripts/check_claims.py"
+        "../scripts/paper/check_claims.py"
 
 
 rule paper_report:
@@ -90,6 +90,8 @@ rule paper_report:
         contents=lambda wildcards: PLAN.contents(),
         titles=lambda wildcards: {name: PLAN.title(name) for name in PLAN.systems},
         captions=lambda wildcards: CAPTIONS,
-        code=code_digest("paper_report.py", "pages/paper.html", "pages/base.html"),
+        code=code_digest(
+            "paper/paper_report.py", "paper/pages/paper.html", "analysis/pages/base.html"
+        ),
     script:
-        "../scripts/paper_report.py"
+        "../scripts/paper/paper_report.py"

@@ -7,12 +7,12 @@ import numpy as np
 
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
-from ranndy.bases.cross_validation import FINEST, N_FOLDS, overfit
 from ranndy.bases.network import Layer, Network
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.checks import whole_number
+from ranndy.core.cross_validation import FINEST, N_FOLDS, overfit
+from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
-from ranndy.operators.solves import Truncation
 
 _MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
 

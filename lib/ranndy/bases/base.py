@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ranndy.bases.network import Network
-from ranndy.data.pairs import Pairs
-from ranndy.data.statistics import Statistics
+from ranndy.core.pairs import Pairs
+from ranndy.core.solves import Truncation
+from ranndy.core.statistics import Statistics
 from ranndy.errors import InputError
-from ranndy.operators.solves import Truncation
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,10 @@ from functools import partial
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from ranndy.bases.cross_validation import (
+from ranndy.bases.network import Layer, Network
+from ranndy.bases.random_network import TRUNCATION
+from ranndy.bases.sampled_neurons import Neurons, input_memory
+from ranndy.core.cross_validation import (
     N_FOLDS,
     RankPath,
     Validation,
@@ -15,12 +18,9 @@ from ranndy.bases.cross_validation import (
     split,
     validate,
 )
-from ranndy.bases.network import Layer, Network
-from ranndy.bases.random_network import TRUNCATION
-from ranndy.bases.sampled_neurons import Neurons, input_memory
-from ranndy.data.pairs import Sample
-from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, Truncation
+from ranndy.core.moments import Moments
+from ranndy.core.pairs import Sample
+from ranndy.core.solves import Spectrum, Truncation
 from ranndy.parallel import parallel_map, slices
 
 _SPARE_COORDINATES = 4

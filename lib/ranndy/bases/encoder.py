@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from ranndy.checks import positive_number
-from ranndy.data.statistics import Statistics
+from ranndy.core.statistics import Statistics
 from ranndy.errors import InputError
 
 

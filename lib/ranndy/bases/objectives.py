@@ -3,7 +3,7 @@
 import numpy as np
 
 from ranndy.bases.base import Hamiltonian
-from ranndy.data.pairs import Sample
+from ranndy.core.pairs import Sample
 
 # Keeps covariances invertible when outputs lose rank.
 _RIDGE = 1e-8

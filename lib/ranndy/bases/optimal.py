@@ -12,11 +12,11 @@ from ranndy.bases.base import Basis, Hamiltonian, Task
 from ranndy.bases.network import Layer, Network
 from ranndy.bases.objectives import energy_sum, pair_score
 from ranndy.bases.random_network import PAPER_WIDTHS, TRUNCATION, RandomNetwork
-from ranndy.data.mapping import map_run
-from ranndy.data.pairs import Pairs
+from ranndy.core.mapping import map_run
+from ranndy.core.moments import moments_of
+from ranndy.core.pairs import Pairs
+from ranndy.core.solves import Truncation, whiten
 from ranndy.limits import require_memory
-from ranndy.operators.moments import moments_of
-from ranndy.operators.solves import Truncation, whiten
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From output weights in whitened coordinates to the loss and its gradient."""

@@ -11,12 +11,12 @@ from ranndy.bases import activations
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
-from ranndy.data.frames import as_runs
-from ranndy.data.mapping import map_frames
-from ranndy.data.statistics import measure
+from ranndy.core.frames import as_runs
+from ranndy.core.mapping import map_frames
+from ranndy.core.solves import Truncation
+from ranndy.core.statistics import measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy.operators.solves import Truncation
 
 PAPER_WIDTHS = (256, 512, 256)
 DISTRIBUTIONS = ("normal", "uniform", "laplace")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ranndy.bases.network import Layer
-from ranndy.data.pairs import Sample
+from ranndy.core.pairs import Sample
 from ranndy.parallel import slices
 
 

@@ -11,9 +11,9 @@ from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
 from ranndy.bases.objectives import pair_score
 from ranndy.bases.random_network import PAPER_WIDTHS, layer_shapes
-from ranndy.data.pairs import Sample
+from ranndy.core.pairs import Sample
+from ranndy.core.solves import Truncation
 from ranndy.limits import require_memory
-from ranndy.operators.solves import Truncation
 from ranndy.parallel import parallel_map, slices
 
 

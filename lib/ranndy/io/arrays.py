@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.data.frames import JoinedRun, LazyRun, Run
+from ranndy.core.frames import JoinedRun, LazyRun, Run
 from ranndy.io.atomic import atomic_path, write_text
 
 

@@ -12,7 +12,7 @@ from ranndy.errors import InputError
 from ranndy.io.atomic import atomic_path
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey
-from ranndy.io.tabular.table import open_table
+from ranndy.io.tabular.opening import open_table
 from ranndy.limits import require_disk
 
 if TYPE_CHECKING:
@@ -73,13 +73,15 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
 
 
 def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    from ranndy.io.molecular.molecular_input import load_system
+    from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
     from ranndy.molecules.features import build_features
 
     source = _topology_path(survey)
     system = load_system(source, survey.select)
-    features = build_features(system.composition, system.selected, survey.features, source)
+    features = build_features(
+        system.composition, system.selected, survey.features, source, survey.subset
+    )
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
     size = max(1, _CHUNK_VALUES // max(len(survey.labels), 3 * len(atoms)))
     with open_trajectory(survey.files[index], system.composition.topology, source) as reader:
@@ -102,7 +104,7 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
     """The selected atoms, made whole, of each (file index, kept frame index)."""
     import mdtraj
 
-    from ranndy.io.molecular.molecular_input import load_system
+    from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.topology import subset
     from ranndy.io.molecular.trajectories import open_trajectory
     from ranndy.molecules.whole import skeleton_of
@@ -129,7 +131,7 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
 
 def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
     """Each contact's two places in a list of residues, that list, and whether atoms are all CA."""
-    from ranndy.io.molecular.molecular_input import load_system
+    from ranndy.io.molecular.system import load_system
     from ranndy.molecules.features import PairDistances, build_features
 
     source = _topology_path(survey)

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ranndy import __version__
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
 from ranndy.bases.optimal import OptimalBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.bases.vampnet import VAMPnet
+from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
 from ranndy.io.atomic import atomic_path
 from ranndy.operators.ensemble import Ensemble
@@ -28,8 +28,8 @@ from ranndy.operators.generator import Generator
 from ranndy.operators.koopman import Koopman
 from ranndy.operators.quadrature import Box
 from ranndy.operators.schrodinger import Schrodinger
-from ranndy.operators.solves import Truncation
 from ranndy.operators.uncertainty import Uncertainty
+from ranndy.version import __version__
 
 FORMAT_VERSION = 1
 _FORMAT = "ranndy-model"

@@ -36,6 +36,7 @@ class Survey:
     clock_steps: list[float | None]  # between its raw time stamps, if they are sound
     clock_columns: list[str | None]  # the column of a table that holds those stamps
     restarts: list[list[int]]  # raw frames that follow a repeated header or start a new array
+    subset: list[int] | None = None  # of a large molecule's features, those that are kept
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)

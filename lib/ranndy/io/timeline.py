@@ -8,7 +8,7 @@ from pathlib import Path
 from ranndy.errors import InputError
 from ranndy.io.discovery import Inventory
 from ranndy.io.filenames import format_of, series_step
-from ranndy.io.findings import FileFacts
+from ranndy.io.inspection import FileFacts
 from ranndy.io.molecular import desres, desres_layout
 from ranndy.units import parse_time
 

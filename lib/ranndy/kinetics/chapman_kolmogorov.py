@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ranndy.checks import fraction
-from ranndy.data.pairs import make_pairs
+from ranndy.core.bootstrap import critical_value, merge_blocks, resample
+from ranndy.core.moments import accumulate, block_count
+from ranndy.core.pairs import make_pairs
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.states import States
-from ranndy.operators.bootstrap import critical_value, merge_blocks, resample
-from ranndy.operators.moments import accumulate, block_count
 
 _TOLERANCE = 0.05
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.data.frames import as_runs, spread_rows
+from ranndy.core.frames import as_runs, spread_rows
 from ranndy.errors import InputError
 from ranndy.kinetics.projection import Projection, slow_coordinates
 from ranndy.operators.koopman import Koopman

@@ -9,7 +9,7 @@ import numpy as np
 
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
-from ranndy.data.frames import as_runs
+from ranndy.core.frames import as_runs
 from ranndy.errors import DataWarning
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection, project
 from ranndy.operators.koopman import Koopman

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.data.frames import as_runs
+from ranndy.core.frames import as_runs
 from ranndy.errors import InputError
 from ranndy.operators.koopman import Koopman
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ranndy.checks import whole_number
-from ranndy.data.frames import spread_rows
+from ranndy.core.frames import spread_rows
+from ranndy.core.timescales import timescales
 from ranndy.errors import InputError
 from ranndy.kinetics.clusters import k_means
 from ranndy.kinetics.pcca import membership_matrix
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.transitions import passage_times, transition_counts
-from ranndy.operators.timescales import timescales
 
 _CLEAR_GAP = 3
 _CLUSTERS_PER_STATE = 10

@@ -35,7 +35,7 @@ def _imported_files(source: Path) -> set[Path]:
     stems = [
         root.joinpath(*name.split("."))
         for name in _imported_names(source)
-        for root in (PACKAGE.parent if name.startswith("ranndy.") else SCRIPTS,)
+        for root in (PACKAGE.parent if name.startswith("ranndy.") else source.parent,)
     ]
     candidates = (
         path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")
@@ -45,11 +45,11 @@ def _imported_files(source: Path) -> set[Path]:
 
 @cache
 def code_digest(script: str, *data_files: str) -> str:
-    """Of a workflow script, all project code that it imports, and data files beside it."""
+    """Of a workflow script, all project code that it imports, and data files of the package."""
     found, waiting = set(), [SCRIPTS / script]
     while waiting:
         source = waiting.pop()
         found.add(source)
         waiting += _imported_files(source) - found
-    found |= {SCRIPTS / name for name in data_files}
+    found |= {PACKAGE / name for name in data_files}
     return digest(sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in found))

@@ -38,10 +38,10 @@ class Source:
     def keys(self) -> list[str]:
         """One name per file, which changes with anything that the file's features depend on."""
         options = {name: value for name, value in self.request.items() if name != "paths"}
-        shared = digest(options, code_digest("featurize.py"))
+        shared = digest(options, code_digest("analyze/featurize.py"))
         if self.simulation:
             pieces = ceil(self.simulation["frames"] / self.simulation["frames_per_piece"])
-            made_by = (self.simulation, code_digest("simulate_stand_in.py"))
+            made_by = (self.simulation, code_digest("paper/simulate_stand_in.py"))
             return [
                 digest(shared, made_by, run, n) for run in self.simulated for n in range(pieces)
             ]

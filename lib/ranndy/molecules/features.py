@@ -62,7 +62,11 @@ Features = PairDistances | Torsions
 
 
 def build_features(
-    composition: Composition, atoms: list[int], kind: str | None, source: str
+    composition: Composition,
+    atoms: list[int],
+    kind: str | None,
+    source: str,
+    subset: list[int] | None = None,
 ) -> Features:
     """Features of `kind` for the selected `atoms`. `source` names the topology in messages."""
     selected = set(atoms)

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from ranndy import checks
-from ranndy.data.frames import as_runs, spread_rows
-from ranndy.data.mapping import map_frames
-from ranndy.data.pairs import make_pairs
+from ranndy.core.frames import as_runs, spread_rows
+from ranndy.core.mapping import map_frames
+from ranndy.core.pairs import make_pairs
 from ranndy.errors import InputError
 from ranndy.operators.estimator import Estimator
 from ranndy.operators.transfer import TransferOperator
@@ -78,7 +78,7 @@ class Ensemble(BaseEstimator):
     def fit(self, X: Any, Y: Any = None) -> Self:
         """Fit every member on the same data, given as the model's own `fit` takes it."""
         count = checks.whole_number("n_members", self.n_members, minimum=2)
-        self._gather(self._fit_members(X, Y, range(count)), X)
+        self.gather(self.fit_members(X, Y, range(count)), X)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -101,7 +101,7 @@ class Ensemble(BaseEstimator):
 
         return map_frames(summarize, X, self.members_[0].n_features_in_)
 
-    def _fit_members(self, X: Any, Y: Any, indices: Iterable[int]) -> list[Estimator]:
+    def fit_members(self, X: Any, Y: Any, indices: Iterable[int]) -> list[Estimator]:
         """A member depends on the seed and its index alone, so batches can be fitted apart."""
         model = self.model
         if not isinstance(model, Estimator):
@@ -117,11 +117,12 @@ class Ensemble(BaseEstimator):
             member.random_state = int(np.random.default_rng([self.seed_, index]).integers(2**63))
             if hasattr(member.basis, "random_state"):
                 member.basis.random_state = None
-            return member._fit_pairs(pairs) if pairs else member.fit(X)
+            return member.fit(pairs or X)
 
         return list(parallel_map(fit_member, indices))
 
-    def _gather(self, members: list[Estimator], X: Any) -> None:
+    def gather(self, members: list[Estimator], X: Any) -> None:
+        """Align fitted members on the data X, and keep them."""
         tolerance = checks.positive_number("degeneracy", self.degeneracy, or_zero=True)
         groups = degenerate_groups(np.mean([m._rates() for m in members], axis=0), tolerance)
         probe = spread_rows(as_runs(X), _ALIGNMENT_FRAMES)

@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, clone
 
 from ranndy import checks
 from ranndy.bases.base import Basis
-from ranndy.data.mapping import map_frames
+from ranndy.core.mapping import map_frames
+from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
-from ranndy.operators.solves import Truncation
 
 PROBE_FRAMES = 256
 

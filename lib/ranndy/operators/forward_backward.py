@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ranndy.bases.base import Basis
-from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, Truncation, singular_spectrum
+from ranndy.core.moments import Moments
+from ranndy.core.solves import Spectrum, Truncation, singular_spectrum
 from ranndy.operators.transfer import TransferOperator
 
 

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from ranndy.bases.base import Basis, Task
-from ranndy.bases.cross_validation import N_FOLDS
 from ranndy.bases.network import Network
 from ranndy.bases.random_network import RandomNetwork
-from ranndy.data.frames import JoinedRun, as_runs, spread_rows
-from ranndy.data.statistics import measure
+from ranndy.core.cross_validation import N_FOLDS
+from ranndy.core.frames import JoinedRun, as_runs, spread_rows
+from ranndy.core.solves import Truncation, require_rank, whiten, with_constant
+from ranndy.core.statistics import measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
-from ranndy.operators.solves import Truncation, require_rank, whiten, with_constant
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCKS = 5 * N_FOLDS

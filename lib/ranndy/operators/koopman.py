@@ -6,13 +6,13 @@ import numpy as np
 
 from ranndy import checks
 from ranndy.bases.base import Basis
-from ranndy.data.density import sampled_density
-from ranndy.data.frames import as_runs
-from ranndy.data.mapping import require_features
+from ranndy.core.frames import as_runs
+from ranndy.core.mapping import require_features
+from ranndy.core.moments import Moments
+from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
+from ranndy.core.timescales import timescale_bounds, timescales
 from ranndy.errors import InputError
-from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
-from ranndy.operators.timescales import timescale_bounds, timescales
+from ranndy.operators.density import sampled_density
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
 

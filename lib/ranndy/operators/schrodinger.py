@@ -9,15 +9,15 @@ import numpy as np
 from ranndy import checks
 from ranndy.bases.base import Basis, Hamiltonian, Task
 from ranndy.bases.random_network import RandomNetwork
-from ranndy.data.frames import JoinedRun, as_runs, spread_rows
-from ranndy.data.statistics import Statistics, measure
+from ranndy.core.frames import JoinedRun, as_runs, spread_rows
+from ranndy.core.solves import require_rank
+from ranndy.core.statistics import Statistics, measure
 from ranndy.errors import DataWarning, InputError
 from ranndy.operators.collocation import Levels, best_levels, lowest_levels, moment_root
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
+from ranndy.operators.formulas import potential_from_formula
 from ranndy.operators.quadrature import Box
-from ranndy.operators.solves import require_rank
 from ranndy.parallel import own_threads, parallel_map
-from ranndy.systems.formulas import potential_from_formula
 
 _GOOD_MISFIT, _POOR_MISFIT = 0.005, 0.1
 _SQUEEZED = 1e-4

@@ -9,24 +9,36 @@ import numpy as np
 from ranndy import checks
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.base import Task
-from ranndy.data.frames import spread_rows
-from ranndy.data.mapping import require_features
-from ranndy.data.pairs import Pairs, make_pairs
+from ranndy.core.frames import spread_rows
+from ranndy.core.mapping import require_features
+from ranndy.core.moments import Moments, accumulate, block_count
+from ranndy.core.pairs import make_pairs
+from ranndy.core.solves import Spectrum, Truncation, require_rank, vamp2_score
 from ranndy.errors import DataWarning
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
-from ranndy.operators.moments import Moments, accumulate, block_count
-from ranndy.operators.solves import Spectrum, Truncation, require_rank, vamp2_score
 from ranndy.parallel import own_threads
+
+# With fewer, chance alone lifts an eigenvalue by 0.2 or more.
+_PAIRS_PER_FUNCTION = 5
 
 
 class TransferOperator(Estimator):
-    """`fit` is three stages, which the workflow also runs as separate jobs."""
+    """`fit` is three stages, which can also run apart: `fit_basis`, `moments` and `solve`."""
 
     lag: int
 
     def fit(self, X: Any, Y: Any = None) -> Self:
         """Learn from one run (frames, features), from a list of runs, or from pairs X and Y."""
-        return self._fit_pairs(make_pairs(X, Y, self.lag))
+        pairs = make_pairs(X, Y, self.lag)
+        if pairs.n_features > pairs.n_pairs:
+            warnings.warn(
+                f"There are more features ({pairs.n_features:,}) than pairs of frames "
+                f"({pairs.n_pairs:,}). Check that arrays are (frames, features), not transposed.",
+                DataWarning,
+                stacklevel=2,
+            )
+        with own_threads():
+            return self.fit_basis(pairs).solve(self.moments(pairs), pairs)
 
     def fit_transform(self, X: Any, Y: Any = None) -> Any:
         return self.fit(X, Y).transform(X)
@@ -51,6 +63,56 @@ class TransferOperator(Estimator):
         sides = ((x, x), (x, y), (y, y))
         return vamp2_score(Moments(np.array([sums[i][np.ix_(*sides[i])] for i in range(3)])))
 
+    def fit_basis(self, X: Any, Y: Any = None) -> Self:
+        """Stage 1: forget any earlier fit, and build `basis_`."""
+        pairs = make_pairs(X, Y, self.lag)
+        rng = self._start(pairs.n_features)
+        self.basis_ = self._fresh_basis(AutoBasis())
+        with own_threads():
+            task = Task(pairs.statistics, self.n_components, rng, pairs, self._reversible)
+            self.basis_._build(task)
+        return self
+
+    def moments(
+        self,
+        X: Any,
+        Y: Any = None,
+        *,
+        part: range | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> Moments:
+        """Stage 2: the sums over all pairs, or over a `part` of them. The parts' sums add up."""
+        pairs = make_pairs(X, Y, self.lag)
+        network, reversible = self.basis_.network_, self._reversible
+        return accumulate(
+            network,
+            network.width,
+            pairs,
+            reversible=reversible,
+            n_blocks=block_count(pairs.n_pairs, network.width, reversible=reversible),
+            part=part,
+            progress=progress,
+        )
+
+    def solve(self, blocks: Moments, X: Any, Y: Any = None) -> Self:
+        """Stage 3: the spectrum from the `moments`. The data only sets the functions' signs."""
+        pairs = make_pairs(X, Y, self.lag)
+        with own_threads():
+            total = blocks.total()
+            values, right, left = self._spectrum(total, self._truncation)
+            require_rank(len(values), self.n_components)
+            self.rank_, self.n_pairs_ = len(values), pairs.n_pairs
+            if self.n_pairs_ < _PAIRS_PER_FUNCTION * self.rank_:
+                warnings.warn(
+                    f"{self.n_pairs_} pairs are few for {self.rank_} basis functions, so the "
+                    "eigenvalues are too high. Use more data or a smaller basis.",
+                    DataWarning,
+                    stacklevel=3,
+                )
+            factors = phases(self._combine(spread_rows(pairs.runs, PROBE_FRAMES), right))
+            self._keep(Spectrum(values, right * factors, left / factors), blocks, total)
+        return self
+
     @property
     def _reversible(self) -> bool:
         raise NotImplementedError
@@ -64,56 +126,3 @@ class TransferOperator(Estimator):
     def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:
         """Weights of the functions that are scored at the start and at the end of a pair."""
         raise NotImplementedError
-
-    def _fit_pairs(self, pairs: Pairs) -> Self:
-        if pairs.n_features > pairs.n_pairs:
-            warnings.warn(
-                f"There are more features ({pairs.n_features:,}) than pairs of frames "
-                f"({pairs.n_pairs:,}). Check that arrays are (frames, features), not transposed.",
-                DataWarning,
-                stacklevel=3,
-            )
-        with own_threads():
-            self._choose_basis(pairs)
-            self._solve(self._moments(pairs), pairs)
-        return self
-
-    def _choose_basis(self, pairs: Pairs) -> None:
-        rng = self._start(pairs.n_features)
-        self.basis_ = self._fresh_basis(AutoBasis())
-        with own_threads():
-            task = Task(pairs.statistics, self.n_components, rng, pairs, self._reversible)
-            self.basis_._build(task)
-
-    def _moments(
-        self,
-        pairs: Pairs,
-        part: range | None = None,
-        progress: Callable[[int, int], None] | None = None,
-    ) -> Moments:
-        network, reversible = self.basis_.network_, self._reversible
-        return accumulate(
-            network,
-            network.width,
-            pairs,
-            reversible=reversible,
-            n_blocks=block_count(pairs.n_pairs, network.width, reversible=reversible),
-            part=part,
-            progress=progress,
-        )
-
-    def _solve(self, blocks: Moments, pairs: Pairs) -> None:
-        with own_threads():
-            total = blocks.total()
-            values, right, left = self._spectrum(total, self._truncation)
-            require_rank(len(values), self.n_components)
-            self.rank_, self.n_pairs_ = len(values), pairs.n_pairs
-            if self.n_pairs_ < 5 * self.rank_:
-                warnings.warn(
-                    f"{self.n_pairs_} pairs are few for {self.rank_} basis functions, so the "
-                    "eigenvalues are too high. Use more data or a smaller basis.",
-                    DataWarning,
-                    stacklevel=3,
-                )
-            factors = phases(self._combine(spread_rows(pairs.runs, PROBE_FRAMES), right))
-            self._keep(Spectrum(values, right * factors, left / factors), blocks, total)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ranndy.bases.base import Basis
-from ranndy.bases.cross_validation import N_FOLDS, overfit, split, validate
 from ranndy.bases.network import Network
-from ranndy.operators.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
-from ranndy.operators.moments import Moments
-from ranndy.operators.solves import Spectrum, Truncation
-from ranndy.operators.timescales import timescales
+from ranndy.core.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
+from ranndy.core.cross_validation import N_FOLDS, overfit, split, validate
+from ranndy.core.moments import Moments
+from ranndy.core.solves import Spectrum, Truncation
+from ranndy.core.timescales import timescales
 from ranndy.parallel import parallel_map
 
 SPARE_MODES = 4

@@ -1,4 +1,4 @@
-"""The times file of a D. E. Shaw Research run, and writing a run in that layout."""
+"""The times file of a D. E. Shaw Research run."""
 
 import csv
 import math
@@ -6,16 +6,11 @@ import statistics
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ranndy.errors import InputError
-from ranndy.io.atomic import atomic_path, write_text
 from ranndy.io.filenames import natural_key, series_step
 from ranndy.io.molecular.desres_layout import Run
 from ranndy.io.text import read_text
-
-if TYPE_CHECKING:
-    import mdtraj
 
 USUAL_SPACING_PS = 200.0
 
@@ -83,30 +78,3 @@ def schedule(run: Run, lengths: dict[str, int]) -> Schedule:
             warnings.append(f"{later} does not start where {name} ends, so the run is cut there.")
         follows.append(joined)
     return Schedule(spacing, follows, warnings)
-
-
-def write_desres(
-    parent: Path,
-    name: str,
-    run: int,
-    trajectory: "mdtraj.Trajectory",
-    frames_per_piece: int,
-    spacing_ps: float,
-) -> Path:
-    """Write `parent/DESRES-Trajectory_{name}-{run}-protein/` as it is delivered, and return it."""
-    from ranndy.io.molecular.maestro_topology import write_maestro
-    from ranndy.io.molecular.native import plain_name, silenced
-
-    stem = f"{name}-{run}-protein"
-    delivery = Path(parent) / f"DESRES-Trajectory_{stem}"
-    layout = Run(delivery / stem, stem)
-    write_maestro(layout.topology, trajectory, stem)
-    starts = {}
-    for number, first in enumerate(range(0, len(trajectory), frames_per_piece)):
-        piece = layout.folder / f"{stem}-{number:03d}.dcd"
-        frames = trajectory.slice(slice(first, first + frames_per_piece), copy=False)
-        with atomic_path(piece) as temporary, plain_name(temporary) as link, silenced():
-            frames.save_dcd(link)
-        starts[piece.name] = (first + 1) * spacing_ps
-    write_text(layout.times, "".join(f"{time:.15g},{file}\n" for file, time in starts.items()))
-    return delivery

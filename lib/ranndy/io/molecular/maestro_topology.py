@@ -1,6 +1,5 @@
 """Topologies from and to Maestro files, which mdtraj does not read."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 import mdtraj
@@ -8,8 +7,7 @@ from mdtraj.core import element as elements
 from mdtraj.core.topology import Atom, Chain, Residue
 
 from ranndy.errors import InputError
-from ranndy.io.atomic import write_text
-from ranndy.io.molecular.maestro import Block, quoted, read_blocks
+from ranndy.io.molecular.maestro import Block, read_blocks
 
 
 def read_maestro(path: str | Path) -> mdtraj.Topology:
@@ -90,34 +88,3 @@ def _element(atomic_number: str, name: str) -> elements.Element:
     if number == 1:  # the table would give deuterium
         return elements.hydrogen
     return elements.Element.getByAtomicNumber(number) if number > 0 else elements.virtual
-
-
-def write_maestro(path: Path, structure: mdtraj.Trajectory, title: str) -> None:
-    """Write the first frame of `structure`."""
-    topology = structure.topology
-    atoms = []
-    for index, (x, y, z) in enumerate(10 * structure.xyz[0]):
-        atom = topology.atom(index)
-        residue = atom.residue
-        chain = (residue.chain.chain_id or "").strip() or chr(ord("A") + residue.chain.index % 26)
-        names = " ".join(map(quoted, (chain, residue.segment_id, residue.name, atom.name)))
-        atomic_number = atom.element.atomic_number if atom.element else 0
-        atoms.append(f"{x:.4f} {y:.4f} {z:.4f} {residue.resSeq} {names} {atomic_number}")
-    atom_keys = (
-        "r_m_x_coord r_m_y_coord r_m_z_coord i_m_residue_number s_m_chain_name "
-        "s_m_pdb_segment_name s_m_pdb_residue_name s_m_pdb_atom_name i_m_atomic_number"
-    )
-    bonds = [f"{first.index + 1} {second.index + 1} 1" for first, second in topology.bonds]
-    write_text(
-        path,
-        "{\n  s_m_m2io_version\n  :::\n  2.0.0\n}\n"
-        f"f_m_ct {{\n  s_m_title\n  :::\n  {quoted(title)}\n"
-        f"{_table('m_atom', atom_keys.split(), atoms)}"
-        f"{_table('m_bond', ['i_m_from', 'i_m_to', 'i_m_order'], bonds)}}}\n",
-    )
-
-
-def _table(name: str, keys: Iterable[str], rows: list[str]) -> str:
-    numbered = (f"{number} {row}" for number, row in enumerate(rows, start=1))
-    body = "".join(f"    {line}\n" for line in (*keys, ":::", *numbered, ":::"))
-    return f"  {name}[{len(rows)}] {{\n{body}  }}\n"

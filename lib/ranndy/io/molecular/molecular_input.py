@@ -1,56 +1,44 @@
 """From a topology file to features, and a first look at the trajectories that go with it."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ranndy.io.clock import resolution, steady_spacing
-from ranndy.io.findings import FileFacts, Findings
-from ranndy.io.molecular.topology import load_topology
+from ranndy.io.inspection import FileFacts, Inspection
+from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import Reader, open_trajectory
-from ranndy.molecules.composition import Composition, Kind, compose
+from ranndy.molecules.composition import Composition, Kind
 from ranndy.molecules.features import build_features
-from ranndy.molecules.selection import describe_selection, select_atoms
+from ranndy.molecules.selection import describe_selection
 from ranndy.molecules.whole import Skeleton
 
 _SAMPLE_FRAMES = 100
 _LONGEST_BOND_NM = 0.3
 
 
-@dataclass(frozen=True)
-class System:
-    composition: Composition
-    selected: list[int]
-
-
-def load_system(topology: str, select: str | None) -> System:
-    composition = compose(load_topology(topology))
-    return System(composition, select_atoms(composition, select, topology))
-
-
 def inspect_trajectories(
     files: list[str], topology: str, kind: str | None, select: str | None
-) -> Findings:
+) -> Inspection:
     system = load_system(topology, select)
     features = build_features(system.composition, system.selected, kind, topology)
     notes = describe_selection(system.composition, system.selected) + features.notes
-    findings = Findings([], features.kind, features.labels, notes)
+    inspection = Inspection([], features.kind, features.labels, notes)
     bonds = _backbone_bonds(system.composition, features.skeleton)
     for path in files:
         with open_trajectory(path, system.composition.topology, topology) as reader:
             count = min(reader.n_frames, _SAMPLE_FRAMES, max(8, reader.chunk_frames))
             sample = reader.read(range(count), features.skeleton.atoms)
-            findings.files.append(_timing(reader, sample.times, findings.warnings))
+            inspection.files.append(_timing(reader, sample.times, inspection.warnings))
         features.skeleton.make_whole(sample.xyz, sample.boxes)
         lengths = np.linalg.norm(sample.xyz[:, bonds[:, 0]] - sample.xyz[:, bonds[:, 1]], axis=2)
         if lengths.size and (typical := np.quantile(lengths, 0.75)) > _LONGEST_BOND_NM:
-            findings.warnings.append(
+            inspection.warnings.append(
                 f"Many backbone bonds in {Path(path).name} are {typical:.2g} nm or longer, so "
                 f"{Path(topology).name} probably lists other atoms, or lists them in another "
                 "order, and the features are then wrong. Check --top."
             )
-    return findings
+    return inspection
 
 
 def _backbone_bonds(composition: Composition, skeleton: Skeleton) -> np.ndarray:

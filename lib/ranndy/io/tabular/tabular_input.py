@@ -3,13 +3,14 @@
 import numpy as np
 
 from ranndy.errors import InputError, TooLargeError
-from ranndy.io.findings import FileFacts, Findings
+from ranndy.io.inspection import FileFacts, Inspection
 from ranndy.io.tabular.column_roles import assign_roles
-from ranndy.io.tabular.table import Table, open_table
+from ranndy.io.tabular.opening import open_table
+from ranndy.io.tabular.table import Table
 from ranndy.limits import MAX_FEATURES
 
 
-def inspect_tables(files: list[str], columns: tuple[str, ...] | None) -> Findings:
+def inspect_tables(files: list[str], columns: tuple[str, ...] | None) -> Inspection:
     tables = [open_table(path, columns) for path in files]
     sizes = [table.measure() for table in tables]
     if not columns:
@@ -41,7 +42,7 @@ def inspect_tables(files: list[str], columns: tuple[str, ...] | None) -> Finding
     notes = [note for own in roles for note in own.notes]
     if periods[0]:
         notes.append(f"Periodic columns: {', '.join(labels[i] for i in periods[0])}.")
-    return Findings(
+    return Inspection(
         files=[
             FileFacts(n_rows, own.spacing, own.unit, own.step, own.clock, restarts)
             for own, (n_rows, restarts) in zip(roles, sizes, strict=True)

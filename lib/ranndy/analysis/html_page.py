@@ -1,0 +1,34 @@
+"""Self-contained pages, in which everything from a user's files is escaped."""
+
+import json
+import struct
+from base64 import b64encode
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader
+
+from ranndy.io.atomic import write_text
+
+PAGES = Path(__file__).with_name("pages")
+
+
+def embedded(path: str | Path) -> dict[str, Any]:
+    """A PNG's data address, and the width at which its text is as large as the page's."""
+    content = Path(path).read_bytes()
+    (pixels,) = struct.unpack(">I", content[16:20])
+    return {
+        "source": f"data:image/png;base64,{b64encode(content).decode()}",
+        "width": round(0.58 * pixels),
+    }
+
+
+def write_page(
+    path: str | Path, template: Path, provenance: Any, filters: dict[str, Any], **values: Any
+) -> None:
+    loader = FileSystemLoader([template.parent, PAGES])
+    environment = Environment(loader=loader, autoescape=True)
+    environment.filters.update(filters)
+    record = json.dumps(provenance, indent=2, ensure_ascii=False)
+    page = environment.get_template(template.name).render(provenance=record, **values)
+    write_text(path, page.encode(errors="replace").decode())  # a file name may not be Unicode

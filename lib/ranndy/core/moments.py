@@ -1,0 +1,195 @@
+"""Sums of products of basis functions, accumulated in float64 a chunk at a time."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.core.frames import Run, read_rows
+from ranndy.core.pairs import Pairs
+from ranndy.limits import require_memory
+from ranndy.parallel import own_threads, parallel_map, slices
+
+_BLOCK_BYTES = 2**28
+# With 256 functions, 30 blocks stay below the 32 MiB from which malloc maps fresh pages each time.
+_MOST_BLOCKS, _FEWEST_BLOCKS = 30, 8
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`sums` is (..., 3, n, n): the sums over pairs of x x', x y' and y y'.
+
+    Function 0 is the constant, so row 0 holds the count and the plain sums. Reversible moments
+    count each pair in both directions, with half the weight, and leave out y y', which is x x'.
+    Leading axes, if any, are blocks of consecutive pairs.
+    """
+
+    sums: np.ndarray
+
+    @property
+    def reversible(self) -> bool:
+        return self.sums.shape[-3] == 2
+
+    @property
+    def xx(self) -> np.ndarray:
+        return self.sums[..., 0, :, :]
+
+    @property
+    def xy(self) -> np.ndarray:
+        return self.sums[..., 1, :, :]
+
+    @property
+    def yy(self) -> np.ndarray:
+        return self.sums[..., 0 if self.reversible else 2, :, :]
+
+    @property
+    def count(self) -> np.ndarray:
+        return self.xx[..., 0, 0].real
+
+    def total(self) -> "Moments":
+        return Moments(self.sums.sum(axis=0))
+
+    def project(self, weights: np.ndarray) -> "Moments":
+        """The moments of the combinations in the columns of `weights`, the constant first."""
+        return Moments(weights.conj().T @ (self.sums @ weights))
+
+
+def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Write the `Moments.sums` of paired function values to `out`, (2 or 3, n + 1, n + 1)."""
+    left, right = np.empty((2, len(x), x.shape[1] + 1))
+    if len(out) == 3:
+        left[:, 0], left[:, 1:] = 1, x
+        right[:, 0], right[:, 1:] = 1, y
+        for matrix, a, b in zip(out, (left, left, right), (left, right, right), strict=True):
+            np.matmul(a.T, b, out=matrix)
+        return out
+    # Half the sum and half the difference need only symmetric products, at half the cost.
+    # Forming them in float32 rounds no more than the forward pass did.
+    half_step = y - x
+    half_step *= 0.5
+    right[:, 0], right[:, 1:] = 0, half_step
+    half_step += x
+    left[:, 0], left[:, 1:] = 1, half_step
+    np.matmul(left.T, left, out=out[0])
+    steps = right.T @ right
+    np.subtract(out[0], steps, out=out[1])
+    out[0] += steps
+    return out
+
+
+def moments_of(x: np.ndarray, y: np.ndarray, *, reversible: bool) -> Moments:
+    """The moments of function values that are already in memory."""
+    size = x.shape[1] + 1
+    total = np.zeros((2 if reversible else 3, size, size))
+    for rows in slices(len(x), max(1024, 2**17 // size)):
+        total += product_sums(x[rows], y[rows], np.empty_like(total))
+    return Moments(total)
+
+
+def block_count(n_pairs: int, width: int, *, reversible: bool) -> int:
+    """Into how many blocks the pairs are cut. Refuses a basis too wide for the memory."""
+    block_bytes = (2 if reversible else 3) * 8 * (width + 1) ** 2
+    count = min(n_pairs, max(_FEWEST_BLOCKS, min(_MOST_BLOCKS, _BLOCK_BYTES // block_bytes)))
+    require_memory(
+        (count + 6) * block_bytes,
+        f"The moments of {width:,} basis functions",
+        "Use a narrower last layer (widths), no direct link, or fewer features.",
+    )
+    return count
+
+
+def chunk_length(width: int) -> int:
+    """Frames per chunk: few enough for the cache, and enough to keep BLAS busy."""
+    return int(np.clip(2**19 // width, 512, 8192))
+
+
+class _Read(NamedTuple):
+    """Frames to evaluate. Where `block` is set, they end pairs whose starts were read before."""
+
+    run: Run
+    rows: slice
+    block: int | None
+    starts_pairs: bool
+    opens_series: bool = False
+
+
+def _reads(pairs: Pairs, part: range, n_blocks: int, length: int) -> Iterator[_Read]:
+    edges = np.arange(n_blocks + 1) * pairs.n_pairs // n_blocks
+    offset = 0
+    for series in pairs.series:
+        start, stop = max(part.start - offset, 0), min(part.stop - offset, series.n_pairs)
+        before, after, shift = pairs.runs[series.before], pairs.runs[series.after], series.shift
+        if start < stop:
+            for rows in slices(shift, length):
+                head = slice(start + rows.start, start + rows.stop)
+                yield _Read(before, head, None, True, opens_series=rows.start == 0)
+        while start < stop:
+            block = int(np.searchsorted(edges, offset + start, side="right")) - 1
+            end = min(stop, start + length, edges[block + 1] - offset)
+            if not shift:
+                yield _Read(before, slice(start, end), None, True, opens_series=True)
+            yield _Read(after, slice(start + shift, end + shift), block, starts_pairs=shift > 0)
+            start = end
+        offset += series.n_pairs
+
+
+def _pop_rows(waiting: deque[np.ndarray], count: int) -> np.ndarray:
+    parts = []
+    while count:
+        oldest = waiting.popleft()
+        if len(oldest) > count:
+            waiting.appendleft(oldest[count:])
+        parts.append(oldest[:count])
+        count -= len(parts[-1])
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def accumulate(
+    functions: Callable[[np.ndarray], np.ndarray],
+    width: int,
+    pairs: Pairs,
+    *,
+    reversible: bool,
+    n_blocks: int,
+    part: range | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Moments:
+    """Moments per block of all pairs, or of a `part` of them. The parts' moments add up.
+
+    Each frame is evaluated once. Its values wait one lag for their partner and are then dropped.
+    """
+    part = range(pairs.n_pairs) if part is None else part
+    shape = (2 if reversible else 3, width + 1, width + 1)
+    sums = np.zeros((n_blocks, *shape))
+
+    def evaluate(read: _Read) -> tuple[_Read, np.ndarray]:
+        return read, functions(read_rows(read.run, read.rows))
+
+    def paired() -> Iterator[tuple[int, bool, np.ndarray, np.ndarray]]:
+        waiting: deque[np.ndarray] = deque()
+        last_block = None
+        length = chunk_length(max(width, pairs.n_features))
+        for read, values in parallel_map(evaluate, _reads(pairs, part, n_blocks, length)):
+            if read.opens_series:
+                waiting.clear()
+            if read.starts_pairs:
+                waiting.append(values)
+            if read.block is not None:
+                yield read.block, read.block != last_block, _pop_rows(waiting, len(values)), values
+                last_block = read.block
+
+    def multiply(chunk: tuple[int, bool, np.ndarray, np.ndarray]) -> tuple[int, int, np.ndarray]:
+        block, opens_block, x, y = chunk
+        return block, len(x), product_sums(x, y, sums[block] if opens_block else np.empty(shape))
+
+    done = 0
+    with own_threads():
+        for block, n_pairs, products in parallel_map(multiply, paired()):
+            if products.base is not sums:
+                sums[block] += products
+            done += n_pairs
+            if progress:
+                progress(done, len(part))
+    return Moments(sums)

@@ -1,1 +1,0 @@
-"""Runs of frames and time-lagged pairs, read a chunk at a time."""

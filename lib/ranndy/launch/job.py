@@ -1,0 +1,67 @@
+"""What every script shares: its log, its threads, its progress and its errors."""
+
+import os
+import sys
+import time
+import warnings
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ranndy.errors import DataWarning, InputError
+from ranndy.launch.runner import ERROR, PROGRESS
+
+_SECONDS_BETWEEN_UPDATES = 5
+
+
+class Job:
+    """Snakemake's view of a job. Output goes to the log, and only progress to the console."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.input, self.output = snakemake.input, snakemake.output
+        self.params, self.wildcards = snakemake.params, snakemake.wildcards
+        self.warnings: list[str] = []
+        self._console = os.fdopen(os.dup(2), "w", errors="replace")
+        os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)  # Snakemake sets only BLAS's
+        with Path(snakemake.log[0]).open("w") as log:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)
+
+    def say(self, message: str, prefix: str = PROGRESS) -> None:
+        for stream in (sys.stderr, self._console):
+            print(f"{prefix}{' '.join(message.splitlines())}", file=stream, flush=True)
+
+    def progress(self, activity: str) -> Callable[[int, int], None]:
+        """A callback that reports (done, total) every few seconds, so quick steps stay silent."""
+        last = time.monotonic()
+
+        def update(done: int, total: int) -> None:
+            nonlocal last
+            if time.monotonic() - last > _SECONDS_BETWEEN_UPDATES:
+                self.say(f"{activity}: {done / total:.0%}")
+                last = time.monotonic()
+
+        return update
+
+    def seed(self, base: int, purpose: str) -> list[int]:
+        """A stream of its own for each purpose in each job, whatever else the config holds."""
+        return [base, zlib.crc32(" ".join([purpose, *self.wildcards]).encode())]
+
+    def note_warning(self, message: Warning | str, category: type, *_: Any) -> None:
+        print(f"{category.__name__}: {message}", file=sys.stderr)
+        if issubclass(category, DataWarning) and str(message) not in self.warnings:
+            self.warnings.append(str(message))
+
+
+def run(main: Callable[[Job], None]) -> None:
+    job = Job(vars(sys.modules["__main__"])["snakemake"])
+    warnings.showwarning = job.note_warning  # type: ignore[assignment]
+    try:
+        main(job)
+    except (InputError, OSError) as error:
+        job.say(str(error), ERROR)
+        sys.exit(1)
+    except MemoryError:
+        job.say("A job ran out of memory. Use a stride, fewer features or fewer --cores.", ERROR)
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""What only the paper needs: its experiments, figures, tables and claims."""

@@ -1,0 +1,14 @@
+from ranndy.io.arrays import Dataset
+from ranndy.io.models import load, save
+from ranndy.launch.job import Job, run
+
+
+def main(job: Job) -> None:
+    batches = [load(path) for path in job.input.batches]
+    members = [member for batch in batches for member in batch.members_]
+    ensemble = batches[0].set_params(n_members=len(members))
+    ensemble.gather(members, Dataset.load(job.input["index"]).runs())
+    save(ensemble, job.output[0])
+
+
+run(main)

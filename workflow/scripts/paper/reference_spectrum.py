@@ -1,0 +1,19 @@
+import numpy as np
+
+from ranndy.io.arrays import save_arrays
+from ranndy.launch.job import Job, run
+from ranndy.systems.langevin import Langevin
+from ranndy.systems.references import diffusion_rates
+
+
+def main(job: Job) -> None:
+    system, solver = Langevin(**job.params.system), job.params.solver
+    count = solver["n_components"]
+    if system.potential == "ornstein_uhlenbeck":
+        rates = system.alpha * np.arange(count)
+    else:
+        rates = diffusion_rates(system.energy, system.beta, system.box, count, solver["grid"])
+    save_arrays(job.output[0], rates=rates, eigenvalues=np.exp(-solver["lag"] * rates))
+
+
+run(main)
