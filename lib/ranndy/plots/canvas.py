@@ -1,5 +1,6 @@
 """What all figures share: the style, the page width, panel letters and saving."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Any
@@ -10,10 +11,13 @@ from matplotlib.figure import Figure
 
 from ranndy.io.atomic import atomic_path
 
-matplotlib.style.use(Path(__file__).with_name("style.mplstyle"))
-
 Numbers = dict[str, Any]
 PAGE_WIDTH = 7.0
+
+
+def style() -> AbstractContextManager[None]:
+    """Our style for what is drawn and saved within, leaving matplotlib's own settings alone."""
+    return matplotlib.style.context(Path(__file__).with_name("style.mplstyle"))
 
 
 def panels(

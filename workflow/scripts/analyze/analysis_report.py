@@ -6,7 +6,7 @@ from ranndy.io.arrays import load_arrays
 from ranndy.io.records import read_json
 from ranndy.launch.job import Job, run
 from ranndy.plots import report_figures
-from ranndy.plots.canvas import save
+from ranndy.plots.canvas import save, style
 from ranndy.units import readable_time
 
 KINDS = {
@@ -54,4 +54,5 @@ def main(job: Job) -> None:
     )
 
 
-run(main)
+with style():
+    run(main)
