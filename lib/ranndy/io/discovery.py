@@ -90,7 +90,7 @@ def _check_data_file(path: Path) -> None:
     gzipped = path.suffix.lower() == ".gz"
     if kind in filenames.ARCHIVES or (gzipped and kind in filenames.BINARY_TRAJECTORIES):
         raise InputError(f"{path} is a packed archive. Unpack it, and give what it holds.")
-    if kind in filenames.BARE_TOPOLOGIES or kind in {".tpr", ".top"}:
+    if kind in filenames.BARE_TOPOLOGIES or kind == ".top":
         raise InputError(
             f"{path} is a topology, not a trajectory. Give the trajectory files, and the "
             "topology with --top."

@@ -1,5 +1,6 @@
 """Everything that can be learned and checked about the input without computing features."""
 
+import hashlib
 import json
 from collections import Counter
 from dataclasses import asdict, dataclass
@@ -51,6 +52,17 @@ class Survey:
         """The raw indices of the kept frames of a file."""
         first = self.first_frame[index]
         return range(first, first + self.n_frames[index] * self.stride, self.stride)
+
+    def frames_key(self, index: int) -> dict[str, object]:
+        """All that the survey adds to a file and the options in deciding its extracted rows."""
+        features = json.dumps([self.features, self.labels, self.subset])
+        return {
+            "first_frame": self.first_frame[index],
+            "n_frames": self.n_frames[index],
+            "stride": self.stride,
+            "clock_column": self.clock_columns[index],
+            "features": hashlib.sha256(features.encode()).hexdigest(),
+        }
 
 
 def survey(request: Request) -> Survey:
