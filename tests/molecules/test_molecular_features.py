@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from molecules.peptides import BACKBONE, add_residue, boxed, broken, peptide, peptide_topology
-from ranndy.errors import InputError, TooLargeError
+from ranndy.errors import InputError
 from ranndy.molecules.composition import compose
 from ranndy.molecules.features import build_features
 from ranndy.molecules.selection import select_atoms
@@ -115,13 +115,18 @@ def test_chains_are_told_apart_without_chain_names():
 
 def test_the_default_kind_follows_the_size():
     kinds = [features_of(peptide_topology(length)).kind for length in (3, 10, 400)]
-    assert kinds == ["distances", "contacts", "torsions"]
+    assert kinds == ["distances", "contacts", "contacts"]
 
 
-@pytest.mark.parametrize(("kind", "count"), [("contacts", "79,003"), ("distances", "1,999,000")])
-def test_too_many_features_are_refused_with_their_number(kind, count):
-    with pytest.raises(TooLargeError, match=f"{count} {kind}.*--select"):
-        features_of(peptide_topology(400), kind)
+@pytest.mark.parametrize(("kind", "count"), [("contacts", "79,403"), ("distances", "2,003,001")])
+def test_too_many_features_become_a_spread_that_keeps_the_ligand(kind, count):
+    topology = peptide_topology(400)
+    add_residue(topology, topology.chain(0), "LIG", 900, ["C1", "C2"])
+    features = features_of(topology, kind)
+    assert 5_000 < len(features.labels) == len(set(features.labels)) <= 10_000
+    assert len(np.unique(features.pairs)) == len(features.groups)
+    assert sum("LIG900" in label for label in features.labels) >= 400
+    assert f"Of {count} {kind}" in features.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ class Composition:
     topology: mdtraj.Topology
     kinds: list[Kind]
     molecules: list[int]
+    bonded: list[bool]  # to the residue before
     heavy_atoms: list[list[int]]
     labels: list[str]
 
@@ -80,6 +81,14 @@ def compose(topology: mdtraj.Topology) -> Composition:
         topology=topology,
         kinds=kinds,
         molecules=molecules,
+        bonded=[
+            r > 0
+            and molecules[r] == molecules[r - 1]
+            and (
+                residues[r].resSeq - residues[r - 1].resSeq <= 1 or Kind.CAP in kinds[r - 1 : r + 1]
+            )
+            for r in range(len(residues))
+        ],
         heavy_atoms=[[atom.index for atom in atoms] for atoms in heavy],
         labels=_labels(residues, kinds, molecules),
     )

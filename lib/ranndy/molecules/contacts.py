@@ -10,12 +10,13 @@ from ranndy.limits import require_memory
 from ranndy.molecules.boxes import box_vectors
 from ranndy.molecules.closest import closest_distances
 from ranndy.molecules.composition import Composition, Kind, compose
+from ranndy.molecules.pairs import all_pairs
 
 MIN_SEPARATION = 3
 
 
 def count_contacts(composition: Composition, residues: Sequence[int]) -> int:
-    """How many pairs `contact_pairs` gives, without building them."""
+    """How many of all pairs are `apart`, without building them."""
     chosen, molecules = set(residues), composition.molecules
     neighbours = sum(
         residue + step in chosen and molecules[residue + step] == molecules[residue]
@@ -25,13 +26,11 @@ def count_contacts(composition: Composition, residues: Sequence[int]) -> int:
     return len(residues) * (len(residues) - 1) // 2 - neighbours
 
 
-def contact_pairs(composition: Composition, residues: Sequence[int]) -> np.ndarray:
-    """(pairs, 2) positions into `residues`: all but the neighbours along a chain."""
-    indices = np.asarray(residues, dtype=np.int64)
-    molecules = np.asarray(composition.molecules)[indices]
-    first, second = np.triu_indices(len(indices), k=1)
-    apart = indices[second] - indices[first] >= MIN_SEPARATION
-    return np.column_stack([first, second])[apart | (molecules[first] != molecules[second])]
+def apart(composition: Composition, residues: Sequence[int], pairs: np.ndarray) -> np.ndarray:
+    """Those of the (pairs, 2) positions into `residues` that are no neighbours along a chain."""
+    first, second = np.asarray(residues, dtype=np.int64)[pairs].T
+    molecules = np.asarray(composition.molecules)
+    return pairs[(second - first >= MIN_SEPARATION) | (molecules[first] != molecules[second])]
 
 
 def contact_distances(
@@ -86,7 +85,7 @@ def contact_distances(
     # A sum is finite only if every term is, and it needs no array of flags.
     if not np.isfinite(trajectory.xyz.sum() + (0 if boxes is None else boxes.sum())):
         raise InputError("The trajectory holds NaN or infinite values. Leave those frames out.")
-    pairs = contact_pairs(composition, residues)
+    pairs = apart(composition, residues, all_pairs(len(residues)))
     groups = [composition.heavy_atoms[residue] for residue in residues]
     distances = closest_distances(trajectory.xyz, boxes, groups, pairs, np.ones(n_pairs, bool))
     return distances, np.asarray(residues)[pairs]

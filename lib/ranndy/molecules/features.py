@@ -1,64 +1,63 @@
-"""The features of a selection: their labels, and how to compute them from coordinates."""
+"""From a selection and the name of a kind to a set of features."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import mdtraj
 import numpy as np
 
-from ranndy.errors import InputError, TooLargeError
+from ranndy.errors import InputError
 from ranndy.limits import MAX_FEATURES
-from ranndy.molecules.closest import closest_distances
 from ranndy.molecules.composition import Composition, Kind
-from ranndy.molecules.contacts import MIN_SEPARATION, contact_pairs, count_contacts
-from ranndy.molecules.torsions import backbone_torsions
+from ranndy.molecules.contacts import MIN_SEPARATION, apart, count_contacts
+from ranndy.molecules.measures import Features, PairDistances, Torsions, Union
+from ranndy.molecules.pairs import SPREAD_PAIRS, all_pairs, evenly, spread_of_pairs
+from ranndy.molecules.torsions import backbone_torsions, side_chain_torsions
 from ranndy.molecules.whole import Skeleton, skeleton_of
 
+__all__ = ["KINDS", "Features", "PairDistances", "Subset", "build_features", "split_kinds"]
+
+KINDS = ("torsions", "sidechains", "contacts", "distances")
 # With fewer contacts than five residues have, atom distances describe a molecule better.
 _FEWEST_DEFAULT_CONTACTS = 3
-_MOST_GROUPS = math.isqrt(2 * MAX_FEATURES)
+
+Subset = dict[str, list[int]]  # by kind, the places of the pairs or torsions that are kept
 
 
 @dataclass(frozen=True)
-class PairDistances:
-    """Closest distances between groups of atoms: residues for contacts, or single atoms."""
+class Plan:
+    """What one kind measures, in atoms of the full topology."""
 
     kind: str
-    skeleton: Skeleton
-    groups: list[list[int]]  # positions in the skeleton
-    group_labels: list[str]
-    pairs: np.ndarray
-    between_molecules: np.ndarray
+    groups: list[list[int]]  # residues, atoms, or the four atoms of each torsion
+    names: list[str]  # of the groups
+    rows: np.ndarray  # the groups of each measurement: (pairs, 2) or (torsions, 1)
+    n_possible: int  # more than the rows, if these are a spread
     notes: list[str]
 
     @property
-    def labels(self) -> list[str]:
-        return [f"{self.group_labels[a]}-{self.group_labels[b]}" for a, b in self.pairs]
+    def width(self) -> int:
+        """Features to a row: a distance, or a cosine and a sine."""
+        return 2 if self.rows.shape[1] == 1 else 1
 
-    def compute(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
-        # Within a whole molecule the nearest image would be wrong once it spans half the box.
-        self.skeleton.make_whole(xyz, boxes)
-        return closest_distances(xyz, boxes, self.groups, self.pairs, self.between_molecules)
-
-
-@dataclass(frozen=True)
-class Torsions:
-    """The cosine and sine of each backbone torsion."""
-
-    kind: str
-    skeleton: Skeleton
-    quadruples: np.ndarray  # positions in the skeleton
-    labels: list[str]
-    notes: list[str]
-
-    def compute(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
-        self.skeleton.make_whole(xyz, boxes)
-        frames = mdtraj.Trajectory(xyz, None)
-        angles = mdtraj.compute_dihedrals(frames, self.quadruples, periodic=False)
-        return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(xyz), -1)
+    def keeping(self, rows: list[int] | np.ndarray) -> "Plan":
+        """Only these rows, and only the groups that they use."""
+        used, places = np.unique(self.rows[rows], return_inverse=True)
+        return replace(
+            self,
+            groups=[self.groups[group] for group in used],
+            names=[self.names[group] for group in used],
+            rows=places.reshape(-1, self.rows.shape[1]),
+        )
 
 
-Features = PairDistances | Torsions
+def split_kinds(kind: str) -> list[str]:
+    """The kinds in a name such as contacts+torsions, in a fixed order."""
+    named = {part.strip() for part in kind.split("+")}
+    if not named <= set(KINDS):
+        raise InputError(
+            f"--features {kind!r} is unknown. Choose among {', '.join(KINDS)}, or join several "
+            "with +."
+        )
+    return [known for known in KINDS if known in named]
 
 
 def build_features(
@@ -66,118 +65,132 @@ def build_features(
     atoms: list[int],
     kind: str | None,
     source: str,
-    subset: list[int] | None = None,
+    subset: Subset | None = None,
 ) -> Features:
     """Features of `kind` for the selected `atoms`. `source` names the topology in messages."""
+    if kind is None:
+        residues = list(_without_caps(composition, _heavy_atoms(composition, atoms)))
+        enough = count_contacts(composition, residues) >= _FEWEST_DEFAULT_CONTACTS
+        kind = "contacts" if enough else "distances"
+    plans = [plan_features(composition, atoms, part, source) for part in split_kinds(kind)]
+    subset = subset or {}
+    return assemble(
+        composition, [p.keeping(subset[p.kind]) if p.kind in subset else p for p in plans]
+    )
+
+
+def plan_features(composition: Composition, atoms: list[int], kind: str, source: str) -> Plan:
+    """All features of one kind or, above the limit, a spread of them."""
+    if kind == "contacts":
+        return _contacts(composition, _heavy_atoms(composition, atoms), source)
+    if kind == "distances":
+        return _distances(composition, _heavy_atoms(composition, atoms), source)
+    return _torsions(composition, set(atoms), kind, source)
+
+
+def assemble(composition: Composition, plans: list[Plan]) -> Features:
+    """The planned features, on one skeleton."""
+    wanted = (atom for plan in plans for group in plan.groups for atom in group)
+    skeleton = skeleton_of(composition, wanted)
+    parts = [_placed(plan, skeleton) for plan in plans]
+    if len(parts) == 1:
+        return parts[0]
+    notes = [note for part in parts for note in part.notes]
+    return Union("+".join(plan.kind for plan in plans), skeleton, notes, parts)
+
+
+def _placed(plan: Plan, skeleton: Skeleton) -> Features:
+    notes = list(plan.notes)
+    if len(plan.rows) < plan.n_possible:
+        notes.append(_thinning_note(plan, skeleton))
+    if plan.width == 2:
+        return Torsions(plan.kind, skeleton, notes, skeleton.positions(plan.groups), plan.names)
+    groups = [skeleton.positions(group).tolist() for group in plan.groups]
+    return PairDistances(plan.kind, skeleton, notes, groups, plan.names, plan.rows)
+
+
+def _thinning_note(plan: Plan, skeleton: Skeleton) -> str:
+    what = "side-chain torsions" if plan.kind == "sidechains" else plan.kind
+    molecules = molecules_of(plan, skeleton)
+    between = int(np.sum(molecules[:, 0] != molecules[:, -1]))
+    return (
+        f"Of {plan.n_possible:,} {what}, {len(plan.rows):,} are kept"
+        + (f", {between:,} of them between molecules" if between else "")
+        + ". A narrower --select keeps all of its own."
+    )
+
+
+def molecules_of(plan: Plan, skeleton: Skeleton) -> np.ndarray:
+    """The molecule of each entry of `plan.rows`."""
+    firsts = skeleton.positions([group[0] for group in plan.groups])
+    return skeleton.molecules[firsts][plan.rows]
+
+
+def _heavy_atoms(composition: Composition, atoms: list[int]) -> dict[int, list[int]]:
+    """The selected ones, by residue."""
     selected = set(atoms)
-    heavy = {
+    return {
         residue: kept
         for residue, members in enumerate(composition.heavy_atoms)
         if (kept := [atom for atom in members if atom in selected])
     }
-    uncapped = {r: kept for r, kept in heavy.items() if composition.kinds[r] is not Kind.CAP}
-    if kind is None:
-        count = count_contacts(composition, list(uncapped))
-        if count > MAX_FEATURES and backbone_torsions(composition, selected):
-            torsions = _torsions(composition, selected, source)
-            torsions.notes.append(
-                f"The features are torsions, because {count:,} contacts would be more than the "
-                f"limit of {MAX_FEATURES:,}. For contacts, choose fewer residues with --select."
-            )
-            return torsions
-        kind = "contacts" if count >= _FEWEST_DEFAULT_CONTACTS else "distances"
-    if kind == "contacts":
-        caps = [composition.labels[residue] for residue in heavy if residue not in uncapped]
-        return _contacts(composition, uncapped, caps, source)
-    if kind == "distances":
-        return _distances(composition, heavy, source)
-    if kind == "torsions":
-        return _torsions(composition, selected, source)
-    raise InputError(f"--features {kind!r} is unknown. Choose contacts, distances or torsions.")
 
 
-def _refuse_too_many(count: int, what: str, source: str, remedy: str) -> None:
-    if count > MAX_FEATURES:
-        raise TooLargeError(
-            f"{source} gives {count:,} {what}, and the limit is {MAX_FEATURES:,} features. {remedy}"
-        )
+def _without_caps(composition: Composition, heavy: dict[int, list[int]]) -> dict[int, list[int]]:
+    return {r: atoms for r, atoms in heavy.items() if composition.kinds[r] is not Kind.CAP}
 
 
-def _contacts(
-    composition: Composition, groups: dict[int, list[int]], caps: list[str], source: str
-) -> PairDistances:
-    residues = list(groups)
+def _pairs(composition: Composition, residues: list[int], count: int, nearest: int) -> np.ndarray:
+    """Pairs of groups, given the residue of each and how many pairs there would be in all."""
+    if count <= MAX_FEATURES:
+        return all_pairs(len(residues))
+    small = [composition.kinds[residue] in (Kind.LIGAND, Kind.ION) for residue in residues]
+    return spread_of_pairs(np.array(small), nearest)
+
+
+def _contacts(composition: Composition, heavy: dict[int, list[int]], source: str) -> Plan:
+    groups = _without_caps(composition, heavy)
+    residues, labels = list(groups), composition.labels
     count = count_contacts(composition, residues)
     if count == 0:
         raise InputError(
             f"The selected atoms of {source} have no two residues at least {MIN_SEPARATION} apart, "
             "so there are no contacts. Use --features distances or --features torsions."
         )
-    remedy = f"Choose at most {_MOST_GROUPS} residues with --select, or use --features torsions."
-    _refuse_too_many(count, f"contacts between {len(residues):,} residues", source, remedy)
+    caps = [labels[residue] for residue in heavy if residue not in groups]
     notes = [f"Caps take no part in contacts: {', '.join(caps)}."] if caps else []
-    ligands = [composition.labels[r] for r in residues if composition.kinds[r] is Kind.LIGAND]
-    if ligands:
+    if ligands := [labels[r] for r in residues if composition.kinds[r] is Kind.LIGAND]:
         notes.append(f"Ligands count as one residue each: {', '.join(ligands)}.")
-    return _pair_distances(
-        "contacts",
-        composition,
-        list(groups.values()),
-        [composition.labels[residue] for residue in residues],
-        contact_pairs(composition, residues),
-        notes,
-    )
+    pairs = apart(composition, residues, _pairs(composition, residues, count, MIN_SEPARATION))
+    names = [labels[residue] for residue in residues]
+    return Plan("contacts", list(groups.values()), names, pairs, count, notes)
 
 
-def _distances(composition: Composition, heavy: dict[int, list[int]], source: str) -> PairDistances:
+def _distances(composition: Composition, heavy: dict[int, list[int]], source: str) -> Plan:
     atoms = [composition.topology.atom(atom) for members in heavy.values() for atom in members]
     if len(atoms) < 2:
         raise InputError(
             f"The selected atoms of {source} include fewer than two heavy atoms, so there are no "
             "distances. Widen --select."
         )
-    remedy = f"Use --features contacts, or choose at most {_MOST_GROUPS} atoms with --select."
     count = len(atoms) * (len(atoms) - 1) // 2
-    _refuse_too_many(count, f"distances between {len(atoms):,} heavy atoms", source, remedy)
-    return _pair_distances(
-        "distances",
-        composition,
-        [[atom.index] for atom in atoms],
-        [f"{composition.labels[atom.residue.index]} {atom.name or atom.index}" for atom in atoms],
-        np.column_stack(np.triu_indices(len(atoms), k=1)),
-        [],
-    )
+    # Atoms three apart in the file are about the nearest whose distance a torsion changes.
+    pairs = _pairs(composition, [atom.residue.index for atom in atoms], count, nearest=3)
+    names = [f"{composition.labels[a.residue.index]} {a.name or a.index}" for a in atoms]
+    return Plan("distances", [[atom.index] for atom in atoms], names, pairs, count, [])
 
 
-def _pair_distances(
-    kind: str,
-    composition: Composition,
-    groups: list[list[int]],
-    labels: list[str],
-    pairs: np.ndarray,
-    notes: list[str],
-) -> PairDistances:
-    skeleton = skeleton_of(composition, (atom for group in groups for atom in group))
-    residues = [composition.topology.atom(group[0]).residue.index for group in groups]
-    molecules = np.asarray(composition.molecules)[residues][pairs]
-    positions = [skeleton.positions(group).tolist() for group in groups]
-    between = molecules[:, 0] != molecules[:, 1]
-    return PairDistances(kind, skeleton, positions, labels, pairs, between, notes)
-
-
-def _torsions(composition: Composition, selected: set[int], source: str) -> Torsions:
-    torsions = backbone_torsions(composition, selected)
+def _torsions(composition: Composition, selected: set[int], kind: str, source: str) -> Plan:
+    backbone = kind == "torsions"
+    torsions = (backbone_torsions if backbone else side_chain_torsions)(composition, selected)
     if not torsions:
         raise InputError(
-            f"The selected atoms of {source} have no backbone torsions. Use --features distances, "
-            "or include alpha carbons in --select."
+            f"The selected atoms of {source} have no {'backbone' if backbone else 'side-chain'} "
+            "torsions. Use --features distances, or include alpha carbons in --select."
         )
-    remedy = "Choose fewer residues with --select."
-    _refuse_too_many(2 * len(torsions), "cosines and sines of torsions", source, remedy)
-    quadruples = np.array(list(torsions.values()))
-    skeleton = skeleton_of(composition, quadruples.flat)
-    labels = [f"{function} {torsion}" for torsion in torsions for function in ("cos", "sin")]
     notes = []
-    if composition.alpha_carbons_only:
-        notes.append("Torsions are those of four consecutive alpha carbons, the only atoms there.")
-    return Torsions("torsions", skeleton, skeleton.positions(quadruples), labels, notes)
+    if any(" torsion " in name for name in torsions):
+        notes.append("Without a full backbone, torsions are those of four residues in a row.")
+    count = len(torsions)
+    plan = Plan(kind, [*torsions.values()], [*torsions], np.arange(count)[:, None], count, notes)
+    return plan if 2 * count <= MAX_FEATURES else plan.keeping(evenly(count, SPREAD_PAIRS))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
@@ -21,7 +22,7 @@ class Skeleton:
     links: np.ndarray  # (links, 2) positions into `atoms`: a placed atom, then the next to place
     molecules: np.ndarray  # of each atom
 
-    def positions(self, atoms: Iterable[int] | np.ndarray) -> np.ndarray:
+    def positions(self, atoms: ArrayLike) -> np.ndarray:
         return np.searchsorted(self.atoms, np.asarray(atoms))
 
     def make_whole(self, xyz: np.ndarray, boxes: np.ndarray | None) -> None:

@@ -1,0 +1,98 @@
+import json
+
+import mdtraj
+import numpy as np
+import pytest
+
+from molecules.peptides import add_residue, folded, peptide_topology, switching
+from ranndy.analysis.feature_choice import choose_features
+from ranndy.io.discovery import Request
+from ranndy.io.extraction import extract
+from ranndy.io.survey import Survey, survey
+
+
+def surveyed(folder, trajectory, n_files=1, **options):
+    trajectory[0].save_pdb(str(folder / "top.pdb"))
+    paths = []
+    for number, frames in enumerate(np.array_split(np.arange(len(trajectory)), n_files)):
+        paths.append(str(folder / f"run{number}.xtc"))
+        part = trajectory[frames]
+        part.time = frames
+        part.save_xtc(paths[-1])
+    return survey(Request(tuple(paths), str(folder / "top.pdb"), **options))
+
+
+def best_correlation(folder, found, truth):
+    """Of any feature, as a later job would compute it, with the hidden state."""
+    extract(Survey.from_json(found.to_json()), 0, folder / "features.npy")
+    values = np.load(folder / "features.npy")
+    assert values.shape == (len(truth), len(found.labels))
+    centred = values - values.mean(axis=0)
+    return np.max(np.abs(truth @ centred) / len(truth) / truth.std() / (values.std(axis=0) + 1e-6))
+
+
+def mirrored_peptide(n_frames, rate=0.01):
+    """It switches to its mirror image, which no distance can tell."""
+    state = switching(n_frames, rate)
+    noise = np.random.default_rng(1).normal(0, 0.25, (n_frames, 6, 3))
+    return folded((noise + np.array([1.2, 2.0, np.pi])) * (2 * state - 1)[:, None, None]), state
+
+
+def test_a_process_that_shows_only_in_torsions_chooses_them(tmp_path):
+    trajectory, state = mirrored_peptide(2000)
+    before = surveyed(tmp_path, trajectory)
+    found, tried = choose_features(before, seed=0)
+    assert (before.features, found.features) == ("contacts", "torsions")
+    scores = {record["features"]: record["score"] for record in tried}
+    assert scores["torsions"] > 0.5 > 0.05 > max(scores["contacts"], scores["distances"])
+    assert [record["features"] for record in tried if record["chosen"]] == ["torsions"]
+    assert best_correlation(tmp_path, found, state) > 0.9
+    assert json.dumps(tried) == json.dumps(choose_features(before, seed=0)[1])
+
+
+@pytest.mark.parametrize(("n_files", "pieces", "stride"), [(9, False, 1), (60, True, 3)])
+def test_runs_pieces_and_strides_give_the_same_choice(tmp_path, n_files, pieces, stride):
+    found = surveyed(tmp_path, mirrored_peptide(900)[0], n_files, pieces=pieces, stride=stride)
+    assert choose_features(found, seed=0)[0].features == "torsions"
+
+
+def test_a_slow_side_chain_is_added_to_the_backbone(tmp_path):
+    angles = np.random.default_rng(1).normal([-1.2, 2.0, 1.0], 0.25, (3000, 12, 3))
+    angles[:, 5, 2] *= 2 * switching(3000, 0.005) - 1
+    found, _ = choose_features(surveyed(tmp_path, folded(angles)), seed=0)
+    assert found.features == "torsions+sidechains"
+    assert "sin chi1 SER6" in found.labels
+
+
+def test_given_features_stay(tmp_path):
+    found = surveyed(tmp_path, mirrored_peptide(100)[0], features="contacts")
+    assert choose_features(found, seed=0, given=True) == (found, [])
+
+
+def test_too_few_frames_keep_the_default_and_say_so(tmp_path):
+    found, tried = choose_features(surveyed(tmp_path, mirrored_peptide(12)[0]), seed=0)
+    assert (found.features, tried) == ("contacts", [])
+    assert "too short" in found.notes[-1]
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_a_large_protein_keeps_its_ligand_and_its_moving_loop(tmp_path, given):
+    topology = peptide_topology(300, atoms=["CA"])
+    add_residue(topology, topology.chain(0), "LIG", 900, ["C1"])
+    rng = np.random.default_rng(0)
+    steps = rng.normal(size=(301, 3))
+    chain = np.cumsum(0.38 * steps / np.linalg.norm(steps, axis=1, keepdims=True), axis=0)
+    xyz = chain + rng.normal(0, 0.01, (400, 301, 3))
+    bound, opened = switching(400, 0.03), switching(400, 0.03, seed=5)
+    xyz[:, -1] = chain[40] + 0.4 + 2 * (1 - bound[:, None])
+    xyz[:, 200, 0] += 0.08 * opened
+    trajectory = mdtraj.Trajectory(xyz, topology)
+    before = surveyed(tmp_path, trajectory, features="contacts" if given else None)
+    found, _ = choose_features(before, seed=0, given=given)
+    assert found.features == "contacts"
+    assert len(found.labels) == 2000
+    assert sum("LIG900" in label for label in found.labels) == 300
+    assert best_correlation(tmp_path, found, bound) > 0.95
+    assert best_correlation(tmp_path, found, opened) > 0.9
+    (note,) = [note for note in found.notes if "are kept" in note]
+    assert "2,000 are kept, 300 of them between molecules" in note
