@@ -2,6 +2,7 @@ import re
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from command_line import RANNDY, ROOT, run
@@ -91,8 +92,10 @@ def test_names_stay_text_in_every_table_format(tmp_path):
     rows = [["=1+1", "-0.5"], [r"\input{a}_%|<b>", "2"]]
     write_csv(tmp_path / "table.csv", ["name", "value"], rows)
     assert read_csv(tmp_path / "table.csv")[0] == {"name": "'=1+1", "value": "-0.5"}
-    assert r"\textbackslash{}input\{a\}\_\%\textbar{}" in latex(["a", "b"], rows, "")
-    assert r"\\input{a}\_%\|\<b\>" in markdown(["a", "b"], rows, "")
+    assert r"\textbackslash{}input\{a\}\_\%\textbar{}" in latex(
+        pd.DataFrame(rows, columns=["a", "b"]), ""
+    )
+    assert r"\\input{a}\_%\|\<b\>" in markdown(pd.DataFrame(rows, columns=["a", "b"]), "")
 
 
 def test_claims_follow_from_the_numbers():

@@ -45,7 +45,7 @@ rule fit_members:
         mem_mb=grown(1500),
         runtime=grown(10, 0.05, stored_mb),
     params:
-        basis=basis_settings,
+        network=SETTINGS["network"],
         options=entry("n_components"),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_members.py"),
@@ -89,7 +89,7 @@ rule fit_quantum:
         mem_mb=grown(1500),
         runtime=grown(10),
     params:
-        basis=basis_settings,
+        network=SETTINGS["network"],
         system=entry("potential", "domain", "points", "n_components"),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_quantum.py"),
@@ -114,7 +114,7 @@ rule fit_flow:
         mem_mb=grown(1000),
         runtime=grown(5),
     params:
-        basis=basis_settings,
+        network=SETTINGS["network"],
         options=entry("n_components"),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_flow.py"),

@@ -30,6 +30,7 @@ rule tabulate:
         runtime=grown(5),
     params:
         titles=lambda wildcards: [PLAN.title(name) for name in TABLE_ROWS[wildcards.table]],
+        bases=list(METHODS.values()),
         caption=lambda wildcards: CAPTIONS[wildcards.table],
         code=code_digest("paper/tabulate_fits.py"),
     script:

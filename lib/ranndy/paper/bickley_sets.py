@@ -4,6 +4,11 @@ import numpy as np
 
 from ranndy.systems.bickley import PERIOD
 
+# The length of a set's mean direction around the channel: 1 for a point, and 0 for an even band.
+_COMPACT, _ALL_AROUND = 0.85, 0.3
+_ONE_SIDED = 0.6  # the mean sign of y. The jet meanders, and its sides cross y = 0 with it.
+_JET_HEIGHT = 1.2  # the median |y| of the jet is below this, and that of the whole channel is 1.5
+
 
 def _mean_direction(points: np.ndarray) -> complex:
     return complex(np.mean(np.exp(2j * np.pi * points[:, 0] / PERIOD)))
@@ -21,12 +26,12 @@ def classify_sets(points: np.ndarray, labels: np.ndarray) -> list[str]:
     for label in range(labels.max() + 1):
         own = points[labels == label]
         concentration, height = abs(_mean_direction(own)), own[:, 1]
-        one_sided = abs(np.sign(height).mean()) > 0.6  # the jet meanders, and its sides with it
-        if concentration > 0.85 and one_sided:
+        one_sided = abs(np.sign(height).mean()) > _ONE_SIDED
+        if concentration > _COMPACT and one_sided:
             kinds.append("vortex")
-        elif concentration < 0.3 and one_sided:
+        elif concentration < _ALL_AROUND and one_sided:
             kinds.append("outer")
-        elif concentration < 0.3 and np.median(np.abs(height)) < 1.2:
+        elif concentration < _ALL_AROUND and np.median(np.abs(height)) < _JET_HEIGHT:
             kinds.append("jet")
         else:
             kinds.append("other")

@@ -1,9 +1,21 @@
 """Clusters of eigenfunctions, and how well they match known sets."""
 
+import warnings
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
-from ranndy.kinetics.clusters import k_means
+_RESTARTS = 20  # one start often merges two small sets and splits a large one
+
+
+def k_means(values: np.ndarray, count: int) -> KMeans:
+    # One thread, since the order of parallel sums could tip a frame into another cluster.
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # discrete data has few distinct rows
+        return KMeans(min(count, len(values)), n_init=_RESTARTS, random_state=0).fit(values)
 
 
 def coherent_sets(functions: np.ndarray, singular_values: np.ndarray) -> np.ndarray:

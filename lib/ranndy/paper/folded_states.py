@@ -6,6 +6,8 @@ import numpy as np
 
 from ranndy.core.frames import JoinedRun, Run, read_chunks
 
+_BORDER_ROUNDS = 10  # the border settles within a few
+
 
 def contact_counts(runs: Sequence[Run], cutoff: float) -> np.ndarray:
     """How many distances are below the cutoff, in each frame of all runs."""
@@ -18,7 +20,7 @@ def fold_frames(eigenfunction: np.ndarray, contacts: np.ndarray) -> tuple[np.nda
     The border is midway between the two sides' medians. The side with more contacts is folded.
     """
     upper = eigenfunction > eigenfunction.mean()
-    for _ in range(10):
+    for _ in range(_BORDER_ROUNDS):
         middle = (np.median(eigenfunction[upper]) + np.median(eigenfunction[~upper])) / 2
         upper = eigenfunction > middle
     if contacts[upper].mean() >= contacts[~upper].mean():

@@ -1,56 +1,49 @@
-"""Tables as CSV, Markdown and LaTeX, in which text stays text."""
+"""Tables as Markdown and LaTeX. pandas lays them out, and the escapes here keep text as text."""
 
 import re
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
-from ranndy.io.records import Rows, is_number
+import pandas as pd
+from tabulate import LATEX_ESCAPE_RULES
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
+from ranndy.io.records import is_number
+
+# A row that starts with [ or * would be read as an option of the line break before it.
+_LATEX = str.maketrans(LATEX_ESCAPE_RULES | {"|": r"\textbar{}", "[": "{[}", "*": "{*}"})
+_TITLE_WIDTH = 12  # characters. A long title on one line would shrink the whole table.
 
 
-def _numeric_columns(rows: Rows) -> list[bool]:
-    return [all(map(is_number, column)) for column in zip(*rows, strict=True)]
+def _one_line(cell: Any) -> str:
+    return " ".join(str(cell).split())
 
 
-def markdown(header: Sequence[str], rows: Rows, caption: str) -> str:
+def _sides(table: pd.DataFrame) -> list[str]:
+    return ["right" if numeric else "left" for numeric in table.map(is_number).all()]
+
+
+def markdown(table: pd.DataFrame, caption: str) -> str:
     def escape(cell: Any) -> str:
-        return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(str(cell).split()))
+        return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", _one_line(cell))
 
-    rule = ["---:" if numeric else "---" for numeric in _numeric_columns(rows)]
-    lines = [map(escape, header), rule, *(map(escape, row) for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{escape(caption)}\n"
+    escaped = table.map(escape).rename(columns=escape)
+    text = escaped.to_markdown(index=False, disable_numparse=True, colalign=_sides(table))
+    return f"{text}\n\n{escape(caption)}\n"
 
 
-def latex(header: Sequence[str], rows: Rows, caption: str) -> str:
+def latex(table: pd.DataFrame, caption: str) -> str:
     """A table environment that needs the packages booktabs and graphicx."""
 
     def escape(cell: Any) -> str:
-        return "".join(
-            _LATEX.get(character, character) for character in " ".join(str(cell).split())
-        )
-
-    def line(cells: Sequence[Any]) -> str:
-        return " & ".join(map(escape, cells)) + r" \\"
+        return _one_line(cell).translate(_LATEX)
 
     def stacked(title: str, side: str) -> str:
-        """A long title on one line would shrink the whole table."""
-        lines = r"\\".join(map(escape, textwrap.wrap(title, 12, break_long_words=False)))
-        return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
+        lines = textwrap.wrap(title, _TITLE_WIDTH, break_long_words=False)
+        return rf"\shortstack[{side}]{{" + r"\\".join(rf"\strut {escape(x)}" for x in lines) + "}"
 
-    alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(rows))
-    titles = " & ".join(map(stacked, header, alignment)) + r" \\"
-    opening = [r"\begin{table}", r"\centering", rf"\caption{{{escape(caption)}}}", r"\smallskip"]
-    opening += [r"\resizebox{\textwidth}{!}{%", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
-    closing = [r"\bottomrule", r"\end{tabular}}", r"\end{table}", ""]
-    return "\n".join([*opening, titles, r"\midrule", *map(line, rows), *closing])
+    sides = "".join(side[0] for side in _sides(table))
+    escaped = table.map(escape).set_axis(list(map(stacked, table.columns, sides)), axis="columns")
+    text = escaped.to_latex(index=False, column_format=sides, caption=escape(caption))
+    opening, closing = r"\begin{tabular}", r"\end{tabular}"
+    text = text.replace(opening, "\\smallskip\n\\resizebox{\\textwidth}{!}{%\n" + opening)
+    return text.replace(closing, closing + "}")

@@ -1,17 +1,13 @@
-from paper_models import paper_koopman
-
 from ranndy.io.arrays import Dataset
 from ranndy.io.models import save
 from ranndy.launch.job import Job, run
-from ranndy.operators.ensemble import Ensemble
+from ranndy.paper.ensemble_batches import fit_batch
 
 
 def main(job: Job) -> None:
-    dataset = Dataset.load(job.input["index"])
+    dataset, count = Dataset.load(job.input["index"]), job.params.options["n_components"]
     members = range(*map(int, job.wildcards.members.split("-")))
-    batch = Ensemble(paper_koopman(job, dataset), len(members))
-    batch.members_ = batch.fit_members(dataset.runs(), None, members)
-    save(batch, job.output[0])
+    save(fit_batch(dataset, members, job.params.network, count, job.params.seed), job.output[0])
 
 
 run(main)

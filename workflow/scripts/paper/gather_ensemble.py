@@ -1,14 +1,12 @@
 from ranndy.io.arrays import Dataset
 from ranndy.io.models import load, save
 from ranndy.launch.job import Job, run
+from ranndy.paper.ensemble_batches import gather_batches
 
 
 def main(job: Job) -> None:
     batches = [load(path) for path in job.input.batches]
-    members = [member for batch in batches for member in batch.members_]
-    ensemble = batches[0].set_params(n_members=len(members))
-    ensemble.gather(members, Dataset.load(job.input["index"]).runs())
-    save(ensemble, job.output[0])
+    save(gather_batches(Dataset.load(job.input["index"]), batches), job.output[0])
 
 
 run(main)

@@ -1,19 +1,10 @@
-import numpy as np
-
 from ranndy.io.arrays import save_arrays
 from ranndy.launch.job import Job, run
-from ranndy.systems.langevin import Langevin
-from ranndy.systems.references import diffusion_rates
+from ranndy.paper.exact_spectra import exact_spectrum
 
 
 def main(job: Job) -> None:
-    system, solver = Langevin(**job.params.system), job.params.solver
-    count = solver["n_components"]
-    if system.potential == "ornstein_uhlenbeck":
-        rates = system.alpha * np.arange(count)
-    else:
-        rates = diffusion_rates(system.energy, system.beta, system.box, count, solver["grid"])
-    save_arrays(job.output[0], rates=rates, eigenvalues=np.exp(-solver["lag"] * rates))
+    save_arrays(job.output[0], **exact_spectrum(job.params.system, **job.params.solver))
 
 
 run(main)

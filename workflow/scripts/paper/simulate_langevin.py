@@ -1,17 +1,16 @@
 from ranndy.io.arrays import Dataset, save_array
 from ranndy.launch.job import Job, run
-from ranndy.systems.langevin import Langevin
+from ranndy.paper.langevin_runs import simulate_runs
 from ranndy.units import UNITLESS
 
 
 def main(job: Job) -> None:
-    system, sampling = Langevin(**job.params.system), job.params.sampling
-    for name, pairs in (("train", sampling["pairs"]), ("test", sampling["test_pairs"])):
-        seed = job.seed(job.params.seed, name)
-        path = system.simulate(pairs + 1, sampling["lag"], step=sampling["step"], seed=seed)
-        save_array(job.output[name], path)
-    spans = [[(0, 0, sampling["pairs"] + 1)]]
-    dataset = Dataset([job.output.train], spans, len(system.box), 1, sampling["lag"], UNITLESS)
+    seeds = {name: job.seed(job.params.seed, name) for name in ("train", "test")}
+    runs = simulate_runs(job.params.system, job.params.sampling, seeds)
+    for name, frames in runs.items():
+        save_array(job.output[name], frames)
+    (length, width), lag = runs["train"].shape, job.params.sampling["lag"]
+    dataset = Dataset([job.output.train], [[(0, 0, length)]], width, 1, lag, UNITLESS)
     dataset.save(job.output["index"])
 
 

@@ -1,0 +1,22 @@
+"""The paper's three bases, and its Koopman estimator."""
+
+from typing import Any
+
+from ranndy.bases.base import Basis
+from ranndy.bases.optimal import OptimalBasis
+from ranndy.bases.random_network import RandomNetwork
+from ranndy.bases.vampnet import VAMPnet
+from ranndy.operators.koopman import Koopman
+
+
+def paper_basis(method: str, network: dict[str, Any], training: dict[str, Any]) -> Basis:
+    """The basis "ranndy", "optimal" or "vampnet", from the config's settings."""
+    if method == "ranndy":
+        return RandomNetwork(**network)
+    trained = OptimalBasis if method == "optimal" else VAMPnet
+    return trained(network["widths"], activation=network["activation"], **training)
+
+
+def paper_koopman(basis: Basis, lag: int | None, n_components: int, seed: int) -> Koopman:
+    assert lag is not None  # the paper's data sets all state theirs
+    return Koopman(lag=lag, n_components=n_components, basis=basis, random_state=seed)
