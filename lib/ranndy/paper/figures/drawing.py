@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ranndy.paper.figures import flows, model_systems, proteins
-from ranndy.plots.canvas import Numbers, save
+from ranndy.plots.canvas import Numbers, save, style
 
 _FIGURES = {
     "potential": model_systems.potential,
@@ -21,6 +21,7 @@ _FIGURES = {
 
 
 def draw_figure(kind: str, numbers: Numbers, title: str, paths: Sequence[str | Path]) -> None:
-    figure = _FIGURES[kind](numbers)
-    figure.suptitle(title, parse_math=False)
-    save(figure, *paths)
+    with style():
+        figure = _FIGURES[kind](numbers)
+        figure.suptitle(title, parse_math=False)
+        save(figure, *paths)
