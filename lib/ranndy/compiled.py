@@ -1,18 +1,54 @@
 """Numba kernels that compile once, even when many jobs start together."""
 
-from collections.abc import Callable
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 from numba.core.compiler_lock import global_compiler_lock
+
+PATIENCE_SECONDS = 60  # several times the longest compilation, so the holder is dead or stopped
+
+
+def _warn(message: str) -> None:
+    print(f"ranndy: warning: {message}", file=sys.stderr)
 
 
 @cache
-def _cache_lock(folder: str) -> FileLock:
+def _cache_lock(folder: str) -> BaseFileLock:
+    """The system's lock, which ends with its process, or a marker file where there is none."""
+    try:
+        with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as probe:
+            import fcntl  # Windows has locks of another kind
+
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        _warn(f"Files in {folder} cannot be locked ({error.strerror}), so a marker file is used.")
+        return SoftFileLock(Path(folder) / "compile.marker")
     return FileLock(Path(folder) / "compile.lock")
+
+
+@contextmanager
+def _one_at_a_time(folder: str) -> Iterator[None]:
+    """Jobs that fill Numba's cache together have crashed, but no lock is worth a hung run."""
+    lock = _cache_lock(folder)
+    try:
+        lock.acquire(timeout=PATIENCE_SECONDS)
+    except Timeout:
+        _warn(f"{lock.lock_file} was held for {PATIENCE_SECONDS} s. Going on without it.")
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()  # or else every kernel of every job would wait again
+    except OSError as error:  # another user's file, for one
+        _warn(f"{lock.lock_file} cannot be locked ({error.strerror}). Going on without it.")
+    try:
+        yield
+    finally:
+        lock.release()  # does nothing if it is not held
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -28,7 +64,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
         def compile_locked(signature: Any) -> Any:
             # Numba's own lock comes first, as it does when one kernel compiles another.
-            with global_compiler_lock, _cache_lock(dispatcher.stats.cache_path):
+            with global_compiler_lock, _one_at_a_time(dispatcher.stats.cache_path):
                 return compile_unlocked(signature)
 
         dispatcher.compile = compile_locked

@@ -1,6 +1,9 @@
 """Refusing, before any work is done, a request that cannot fit."""
 
+import os
 import shutil
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -8,6 +11,7 @@ import psutil
 from ranndy.errors import TooLargeError
 
 MAX_FEATURES = 25_000
+OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def readable_size(n_bytes: float) -> str:
@@ -17,20 +21,31 @@ def readable_size(n_bytes: float) -> str:
     return f"{n_bytes / 1e6:,.0f} MB"
 
 
+def _group_limits() -> Iterator[int]:
+    """Bytes allowed to this process's control groups and those above them, in version 1 or 2."""
+    with suppress(OSError):
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):  # no limit at this level
+                    yield int(Path(f"{GROUPS}/{controllers}/{folder}/{name}").read_text())
+
+
+def _slurm_limit() -> int:
+    """Bytes allocated on this node, which some sites enforce by polling. Zero means all."""
+
+    def number(name: str) -> int:
+        return int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+
+    cores = number("CPUS_ON_NODE") or number("CPUS_PER_TASK") or 1
+    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * cores)
+
+
 def memory_limit() -> int:
     """The machine's memory, or less where a container or batch job sets a limit."""
-    limit = psutil.virtual_memory().total
-    try:
-        group = Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2]
-    except (OSError, IndexError):
-        return limit
-    own = Path(group.lstrip("/"))
-    for folder in (own, *own.parents):
-        try:
-            limit = min(limit, int(("/sys/fs/cgroup" / folder / "memory.max").read_text()))
-        except (OSError, ValueError):  # no limit at this level
-            continue
-    return limit
+    limits = (psutil.virtual_memory().total, _slurm_limit(), *_group_limits())
+    return min(limit for limit in limits if limit > 0)
 
 
 def require_memory(n_bytes: float, purpose: str, remedy: str) -> None:

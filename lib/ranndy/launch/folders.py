@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import sys
 from pathlib import Path
 from typing import IO
 
@@ -36,6 +37,12 @@ def claim(folder: Path) -> None:
             raise InputError(
                 f"Another run is writing to {folder}. Wait for it, or choose another folder."
             ) from None
+        print(
+            f"ranndy: warning: {folder} cannot be locked ({error.strerror}). Make sure that no "
+            "other run writes to it.",
+            file=sys.stderr,
+        )
+    else:  # only the lock proves that half-written files belong to no living run
+        for leftover in folder.rglob(".partial-*"):
+            leftover.unlink(missing_ok=True)
     _held[folder] = handle
-    for leftover in folder.rglob(".partial-*"):
-        leftover.unlink(missing_ok=True)

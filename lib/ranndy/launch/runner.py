@@ -1,19 +1,33 @@
 """Starting Snakemake, either in the open or behind a few lines of progress."""
 
+import io
 import os
 import re
 import shlex
 import sys
 import threading
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
+from ranndy.errors import InputError
 from ranndy.launch.bundle import PROFILES, SNAKEFILE
+from ranndy.launch.folders import MARKER
 
 PROGRESS, ERROR = "[ranndy] ", "ranndy: error: "
 _STEPS = re.compile(r"\d+ of \d+ steps \(\d+%\) done|Nothing to be done")
+_PROFILE_FILE = re.compile(r"(profile|config)(\.v\d+\+)?\.yaml")
+_JOBS_MEMORY_SHARE = 0.9  # the rest is for Snakemake itself
+_CLUSTER_THREADS = 8  # for a profile that does not say: the nodes may be smaller than this host
+# An error's first line, and the rest of its paragraph.
+_SNAKEMAKE_ERROR = re.compile(
+    r"^[\w.]*(?:Error|Exception)\b.*(?:\n(?!\[|  File ).+)*", re.MULTILINE
+)
+_LAST_OF_TRACEBACK = re.compile(r"^Traceback .*\n(?: .*\n)+([\w.]+(?::.*)?)$", re.MULTILINE)
+_MOST_ERROR_CHARACTERS = 600  # a few lines of a terminal. The log has the rest.
 
 
 def name_interpreter_plainly() -> None:
@@ -23,24 +37,120 @@ def name_interpreter_plainly() -> None:
         sys.executable = Path(sys.executable).name
 
 
+def _is_profile(path: Path) -> bool:
+    """A results folder has a config.yaml too, and a batch script may be called slurm."""
+    if not path.is_dir():
+        return path.is_file() and path.suffix in (".yaml", ".yml")
+    names = [file.name for file in path.iterdir()]
+    return MARKER not in names and any(map(_PROFILE_FILE.fullmatch, names))
+
+
+def _find_profile(value: str) -> str:
+    from snakemake.common import get_appdirs
+
+    if value == "none":
+        return value
+    places = [Path.cwd(), get_appdirs().user_config_dir, get_appdirs().site_config_dir]
+    for place in (*places, PROFILES):
+        if value and _is_profile(path := place / Path(value).expanduser()):
+            return str(path)
+    raise InputError(
+        f"There is no profile {value!r}. Give slurm, a YAML file, or a folder that holds a "
+        f"config.yaml or profile.yaml, by its path or by its name in {places[1]} or {places[2]}."
+    )
+
+
+def _parse(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
+    """Snakemake's own reading of the arguments and profiles, with its refusal as one line."""
+    from snakemake.cli import parse_args
+
+    try:
+        with redirect_stderr(io.StringIO()) as printed:
+            parsed = parse_args(arguments)
+    except SystemExit as stop:
+        if not stop.code:  # as after --version
+            raise
+        reason = printed.getvalue().split(": error: ")[-1]  # past a page of usage
+    except Exception as error:
+        reason = str(error)
+    else:
+        sys.stderr.write(printed.getvalue())
+        return parsed
+    raise InputError(f"Snakemake refuses the options or the profile: {' '.join(reason.split())}")
+
+
+def resolve_profile(value: str) -> str:
+    """The full path of a profile that Snakemake accepts.
+
+    It is sought where Snakemake seeks it, and then among ours.
+    """
+    profile = _find_profile(value)
+    with redirect_stderr(io.StringIO()):
+        _parse(["--profile", profile, "--workflow-profile", "none"])
+    return profile
+
+
+def _with_profiles(arguments: list[str]) -> list[str]:
+    """Each profile by its full path, and our defaults whatever is called `default` here."""
+    words = [
+        word
+        for argument in arguments
+        for word in (argument.split("=", 1) if argument.startswith("--profile=") else [argument])
+    ]
+    if "--profile" not in words and os.environ.get("SNAKEMAKE_PROFILE"):
+        words = [f"--profile={_find_profile(os.environ['SNAKEMAKE_PROFILE'])}", *words]
+    words[1:] = [
+        _find_profile(word) if before == "--profile" else word for before, word in pairwise(words)
+    ]
+    # They come first, so that the user's own win.
+    return [f"--snakefile={SNAKEFILE}", f"--workflow-profile={PROFILES / 'default'}", *words]
+
+
+def _keep_to_limits(options: Namespace) -> None:
+    """What neither the arguments nor a profile set follows from the container or batch job."""
+    from snakemake.utils import available_cpu_count
+
+    from ranndy.limits import memory_limit
+    from ranndy.parallel import available_cores
+
+    cores = available_cores()
+    options.local_cores = options.local_cores or cores
+    if options.executor not in (None, "local", "dryrun", "touch"):
+        options.cores = options.cores or min(cores, _CLUSTER_THREADS)
+        return
+    if options.cores is None:  # locally, --jobs is another name for --cores
+        options.cores, options.jobs = options.jobs, None
+    if options.cores in (None, available_cpu_count(), sys.maxsize):  # "all" and "unlimited"
+        options.cores = cores
+    if not any(name.startswith("mem") for name in options.resources.keys()):  # noqa: SIM118
+        options.resources["mem_mb"] = int(_JOBS_MEMORY_SHARE * memory_limit() / 1e6)
+
+
 def snakemake(arguments: list[str]) -> int:
     """Run in this process, so that killing the command kills the workflow and frees its lock."""
-    from snakemake.cli import main
+    from snakemake.cli import args_to_api
+    from snakemake.exceptions import print_exception
 
-    for index, argument in enumerate(arguments[:-1]):
-        name = arguments[index + 1]
-        if argument == "--profile" and not Path(name).exists() and (PROFILES / name).is_dir():
-            arguments[index + 1] = str(PROFILES / name)
-    options = {argument.split("=")[0] for argument in arguments}
-    chosen = options & {"--cores", "--profile", "--jobs"} or any(
-        re.fullmatch(r"-[cj](\d*|all)", option) for option in options
-    )
-    sys.argv = ["snakemake", *arguments, "--snakefile", str(SNAKEFILE)]
+    sys.argv, threads = ["snakemake", *_with_profiles(arguments)], set(threading.enumerate())
     try:
-        main([*sys.argv[1:], *([] if chosen else ["--cores", "all"])])
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    return 0
+        parser, options = _parse(sys.argv[1:])
+        _keep_to_limits(options)
+        return 0 if args_to_api(options, parser) else 1
+    except SystemExit as stop:  # the workflow exits with the message of a refusal
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
+            return 1
+        return stop.code or 0
+    except InputError:
+        raise
+    except Exception as error:
+        print_exception(error)
+        return 1
+    finally:
+        # The scheduler's last alarm would keep Python from exiting for up to a second.
+        for thread in set(threading.enumerate()) - threads:
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 def _relay(log: Path, console: IO[str], finished: threading.Event) -> None:
@@ -78,10 +188,31 @@ def only_progress(log: Path) -> Iterator[None]:
 
 
 def first_error(logs: Path, since: float) -> str | None:
-    """The message of the first job that failed. Cluster jobs leave it only in their logs."""
+    """Why a run failed: a job's refusal, else a job's crash, else Snakemake's own error.
+
+    Cluster jobs leave theirs only in their logs. A run that the user stopped has no error.
+    """
     recent = [log for log in logs.rglob("*.log") if log.stat().st_mtime >= since]
-    for log in sorted(recent, key=lambda log: log.stat().st_mtime):
-        for line in log.read_text(errors="replace").splitlines():
+    recent.sort(key=lambda log: log.stat().st_mtime)
+    texts = {log: log.read_text(errors="replace") for log in recent}
+    for text in texts.values():
+        for line in text.splitlines():
             if line.startswith(ERROR):
                 return line.removeprefix(ERROR)
-    return None
+    main = logs / "snakemake.log"
+    own = texts.pop(main, "")
+    if "on user request" in own:
+        return None
+    for log, text in texts.items():
+        if crash := _LAST_OF_TRACEBACK.search(text):
+            return _with_log(f"A job failed with {crash[1]}", log)
+    if re.search(r"SIGKILL|exit status 137|OUT_OF_MEMORY", own):
+        remedy = "Use a stride, fewer features or fewer --cores."
+        return _with_log(f"A job was killed, most likely for lack of memory. {remedy}", main)
+    error = _SNAKEMAKE_ERROR.search(own)
+    return _with_log(f"Snakemake stopped: {error[0]}", main) if error else None
+
+
+def _with_log(cause: str, log: Path) -> str:
+    line = " ".join(cause.split())[:_MOST_ERROR_CHARACTERS].rstrip(".")
+    return f"{line}. See {log.resolve()}."
