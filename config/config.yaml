@@ -18,6 +18,7 @@ langevin:
     beta: 4
     lag: 0.5
     pairs: 20000
+    data_sets: 5 # a median of five stands if any two are lucky or unlucky
     n_components: 4
     figures: [spectrum]
   lemon_slice:

@@ -56,6 +56,10 @@ properties:
     minimum: 1
     default: null
     description: The cores that a timed fit reserves. By default, all of the workflow's.
+  timed_turns:
+    <<: *count
+    default: 3
+    description: How often RaNNDy and the VAMPnet are timed, in turns. Stand-ins get one turn.
 
   network:
     description: The paper's random network. Its widths and activation also serve trained bases.
@@ -117,6 +121,8 @@ properties:
         step: {<<: *positive, default: 0.001, description: The Euler-Maruyama step.}
         lag: {<<: *positive, description: The time between frames.}
         pairs: {<<: *count, default: 20000, description: Pairs to fit.}
+        data_sets:
+          {<<: *count, default: 1, description: Independent runs behind the figure `spectrum`.}
         test_pairs: {<<: *count, default: 100000, description: Pairs of a second run to score.}
         grid: {type: integer, minimum: 20, default: 400, description: Reference nodes per axis.}
         n_components: *components

@@ -1,6 +1,7 @@
 # Every rule at a small size, merged over config.yaml. It tests the workflow, not the science.
 results: results-smoke
 timed_threads: 1
+timed_turns: 2
 
 network: {widths: [32, 32]}
 optimal_basis: {max_iterations: 20}
@@ -8,7 +9,7 @@ vampnet: {epochs: 10}
 ensemble: {members: 4, batch: 2}
 
 langevin:
-  ornstein_uhlenbeck: {pairs: 2000, test_pairs: 2000}
+  ornstein_uhlenbeck: {pairs: 2000, test_pairs: 2000, data_sets: 2}
   lemon_slice: {pairs: 2000, test_pairs: 2000, grid: 60}
   triple_well: {pairs: 2000, test_pairs: 2000, grid: 60}
 quantum:
