@@ -56,13 +56,7 @@ def test_the_choice_is_recorded_and_used():
     choice, trials = model.basis_.choice_, model.basis_.trials_
     assert model.rank_ == choice["rank"] + 1
     assert choice["score"] in [trial["score"] for trial in trials]
-    assert {trial["kind"] for trial in trials} == {
-        "paper",
-        "linear",
-        "smooth",
-        "sampled",
-        "fourier",
-    }
+    assert choice["along"] in trials
 
 
 def test_alanine_dipeptide_beats_tica_and_the_papers_network():

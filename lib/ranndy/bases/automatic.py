@@ -7,29 +7,32 @@ import numpy as np
 
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
-from ranndy.bases.network import Layer, Network
-from ranndy.bases.random_network import RandomNetwork
+from ranndy.bases.encoder import Encoder
+from ranndy.bases.network import Network
 from ranndy.checks import whole_number
-from ranndy.core.cross_validation import FINEST, N_FOLDS, overfit
+from ranndy.core.cross_validation import N_FOLDS, overfit
 from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
 
-_MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
+# All pairs may give a direction less variance than the sample did, and must still keep the rank.
+_FINAL_CUT = 1e-9
 
 
 def _describe(trial: Trial) -> dict[str, Any]:
-    description: dict[str, Any] = {"kind": trial.kind}
-    if trial.neurons:
-        description |= {"scale": trial.neurons.scale, "neurons": trial.neurons.count}
-    if trial.source:
-        description["along"] = _describe(trial.source)
-    else:
-        description["screened"] = trial.screened
-    return description | {"rank": trial.validation.rank, "score": trial.validation.score}
+    found = trial.validation
+    along = {"along": _describe(trial.source)} if trial.source else {}
+    return {
+        "kind": "sampled",
+        "neurons": trial.n_neurons,
+        "n_pairs": trial.n_pairs,
+        **along,
+        "rank": found.rank,
+        "score": found.score,
+    }
 
 
 class AutoBasis(Basis):
-    """Chooses the kind of features, their scale and the rank by cross-validation.
+    """Two rounds of neurons sampled from the data, with widths and ranks by cross-validation.
 
     `basis="auto"` is `AutoBasis()`. Nothing is trained by gradients.
 
@@ -40,7 +43,7 @@ class AutoBasis(Basis):
 
     Attributes
     ----------
-    choice_ : what was chosen, with its rank, its rank cut and its cross-validated VAMP-2 score.
+    choice_ : what was chosen, with its neurons, its rank and its cross-validated VAMP-2 score.
     trials_ : the same for everything that was tried.
     fitted_values_, held_out_values_ : each non-constant mode's autocorrelation on the folds that
         it was fitted to, and on the others.
@@ -74,23 +77,18 @@ class AutoBasis(Basis):
                 f"There are only {pairs.n_pairs} pairs of frames, too few to choose a basis. "
                 "Give more frames or a shorter lag."
             )
-        paper = RandomNetwork(periodic=self.periodic)
-        paper._build(task)
-        encoder = paper.network_.encoder
+        encoder, n_modes = (
+            Encoder.fit(task.statistics, self.periodic),
+            max(task.n_components - 1, 1),
+        )
         max_pairs = whole_number("max_pairs", self.max_pairs, minimum=2 * N_FOLDS)
-        sample = pairs.sample(encoder, min(max_pairs, _MOST_NUMBERS // (2 * encoder.width)))
-        n_modes = max(task.n_components - 1, 1)
-        search = BasisSearch(sample, n_modes, reversible=task.reversible, rng=task.rng)
-        best = search.run(paper.network_)
-        rank, layers = best.validation.rank, best.layers
-        if best.kind == "linear":  # the axes beyond the rank would only slow the pass over the data
-            axes = best.path.before[1:, 1 : rank + 1]
-            weights = (layers[0].weights @ axes).astype(np.float32)
-            layers = (Layer(weights, np.zeros(weights.shape[1], np.float32), "identity"),)
+        search = BasisSearch(
+            pairs, encoder, n_modes, max_pairs=max_pairs, reversible=task.reversible, rng=task.rng
+        )
+        best, layers = search.run()
         self.network_ = Network(encoder, layers)
-        self.truncation_ = Truncation(FINEST.cut, rank)
-        rank_cut = float(best.path.shares[: rank + 1][-1])
-        self.choice_ = _describe(best) | {"rank_cut": rank_cut, "n_pairs": len(sample.first)}
+        self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)
+        self.choice_ = _describe(best)
         self.trials_ = [_describe(trial) for trial in search.trials]
         self.fitted_values_ = best.validation.fitted[:n_modes]
         self.held_out_values_ = best.validation.held_out[:n_modes]

@@ -1,202 +1,133 @@
-"""The search behind the automatic basis: two closed-form rounds, judged on held-out folds."""
+"""The search behind the automatic basis: start lean, and widen a round only while that pays."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
-from sklearn.utils.extmath import randomized_svd
 
-from ranndy.bases.network import Layer, Network
-from ranndy.bases.random_network import TRUNCATION
-from ranndy.bases.sampled_neurons import Neurons, input_memory
-from ranndy.core.cross_validation import (
-    N_FOLDS,
-    RankPath,
-    Validation,
-    fold_moments,
-    split,
-    validate,
-)
-from ranndy.core.moments import Moments
-from ranndy.core.pairs import Sample
-from ranndy.core.solves import Spectrum, Truncation
-from ranndy.parallel import parallel_map, slices
+from ranndy.bases.encoder import Encoder
+from ranndy.bases.network import Layer
+from ranndy.bases.rounds import LEAST_EMPHASIS, FirstRound, Fold, SecondRound, joined, linear_layer
+from ranndy.bases.sampled_neurons import sampled_neurons
+from ranndy.bases.screening import input_memory, principal_axes, slow_couples
+from ranndy.core.cross_validation import Validation, deal_folds
+from ranndy.core.pairs import Pairs
 
-_SPARE_COORDINATES = 4
-_WIDEST_LINEAR = 1536
-_WIDEST_LINK = 128
-# Inputs without memory can still cancel noise in others, so the highest ranks reach them.
-_LEAST_EMPHASIS = 0.02
+_GLIMPSE = 2048  # pairs: enough to screen inputs, and to meet a state that holds 0.2% of them
+# Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
+_BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
+_GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
+_WORTH_WIDENING = 0.02  # in VAMP-2 per mode; the second round makes up for smaller shortfalls
+# The first round should be smooth, and the second should part states sharply.
+_FIRST_STEEPNESS, _SECOND_STEEPNESS = 1.5, 3
+_NEURONS_PER_COUPLE = 16  # enough to tell the four quadrants of two inputs apart
+# With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
+_PAIRS_PER_INPUT, _MOST_INPUTS = 20, 1536
+_AXES_PER_NEURON = 2
+_PAIRS_PER_FUNCTION = 400  # chance then costs a mode about 1/400 of its variance
+_SHARE_OF_PAIRS = 0.25  # a sample of this share costs no more than the pass over all pairs
+_MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One candidate basis. `source` is the first-round trial that a second round builds on."""
+    """One round at one width. A second round has the first as its `source`."""
 
-    kind: str
-    layers: tuple[Layer, ...]
+    n_neurons: int
+    n_pairs: int
     validation: Validation
-    path: RankPath
-    neurons: Neurons | None = None
-    screened: bool = True
     source: "Trial | None" = None
-
-    @property
-    def merit(self) -> float:
-        return self.validation.merit
-
-    @property
-    def usable_rank(self) -> int:
-        return min(self.validation.rank, self.path.full_rank)
-
-
-def _linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
-    biases = np.zeros(weights.shape[1]) if biases is None else biases
-    return Layer(weights.astype(np.float32), biases.astype(np.float32), "identity")
-
-
-def _evaluate(layer: Callable[[np.ndarray], np.ndarray], inputs: np.ndarray) -> np.ndarray:
-    values = np.empty((len(inputs), layer(inputs[:1]).shape[1]), np.float32)
-    chunks = slices(len(inputs), 2048)
-    for rows, chunk in zip(chunks, parallel_map(lambda r: layer(inputs[r]), chunks), strict=True):
-        values[rows] = chunk
-    return values
 
 
 class BasisSearch:
-    """Tries bases on a sample of encoded pairs, and keeps every trial."""
+    """Tries bases on samples of the pairs, and keeps a record of every trial."""
 
     def __init__(
-        self, sample: Sample, n_modes: int, *, reversible: bool, rng: np.random.Generator
+        self,
+        pairs: Pairs,
+        encoder: Encoder,
+        n_modes: int,
+        *,
+        max_pairs: int,
+        reversible: bool,
+        rng: np.random.Generator,
     ) -> None:
-        self.sample, self.n_modes, self.reversible = sample, n_modes, reversible
-        self.n_kept = n_modes + _SPARE_COORDINATES
-        self.seed = int(rng.integers(2**32))
-        self.memory = input_memory(sample)
+        self.pairs, self.encoder, self.max_pairs = pairs, encoder, min(max_pairs, pairs.n_pairs)
+        self.n_modes, self.reversible, self.rng = n_modes, reversible, rng
+        glimpse = pairs.sample(encoder, min(_GLIMPSE, max_pairs))
+        x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
+        self.points, self.memory, self.couples = x, input_memory(x, y), slow_couples(x, y)
         self.trials: list[Trial] = []
 
-    def run(self, paper: Network) -> Trial:
-        """The first trial that the best one does not clearly beat. The plainest come first."""
-        width = max(256, 8 * self.n_modes)
-        judged = self._judge(self._folds(_evaluate(paper.forward, self.sample.frames)), TRUNCATION)
-        self.trials.append(Trial("paper", paper.layers, *judged, screened=False))
-        linear, link = self._try_linear()
-        along_linear = self._second_round(linear)
-        along_linear(Neurons("smooth", 1.0, width // 2))
-        refined = self._best_recipe(along_linear, width // 2)
-        first = partial(self._try_first_round, link=link, screened=True)
-        nonlinear = self._best_recipe(first, width)
-        if self.memory.min() < 0.3:  # an input may matter only together with others
-            unscreened = self._best_recipe(partial(first, screened=False), width, nonlinear)
-            nonlinear = max(nonlinear, unscreened, key=lambda trial: trial.merit)
-        self._best_recipe(self._second_round(nonlinear), width // 2, refined)
-        enough = min(self.n_modes, max(trial.usable_rank for trial in self.trials))
-        eligible = [trial for trial in self.trials if trial.usable_rank >= enough]
-        best = max(eligible, key=lambda trial: trial.merit)
-        return next(trial for trial in eligible if trial.validation.matches(best.validation))
+    def run(self) -> tuple[Trial, tuple[Layer, ...]]:
+        """The chosen trial, and its layers on the encoded inputs."""
+        source, (front, points, first) = self._widen(self._first_round)
+        second = SecondRound(first, self.n_modes)
+        points = second.coordinates(points)
 
-    @staticmethod
-    def _best_recipe(
-        attempt: Callable[[Neurons], Trial], count: int, rival: Trial | None = None
-    ) -> Trial:
-        """Try both kinds of neuron, then sharpen the better kind for as long as that pays."""
-        if rival and rival.neurons:  # give up at once unless the rival's own recipe does better
-            best = attempt(rival.neurons)
-            if best.merit <= rival.merit:
-                return rival
-        else:
-            starts = (Neurons("sampled", 0.75, count), Neurons("fourier", 1.5, count))
-            best = max(map(attempt, starts), key=lambda trial: trial.merit)
-        while best.neurons:
-            sharper = attempt(replace(best.neurons, scale=2 * best.neurons.scale))
-            if sharper.merit < best.merit + 1e-3:
+        def second_round(count: int) -> tuple[Trial, tuple[Layer, ...]]:
+            neurons = sampled_neurons(points, second.emphasis, count, _SECOND_STEEPNESS, self.rng)
+            layers, found = second.judge(neurons)
+            return Trial(count, source.n_pairs, found, source), (*front, *layers)
+
+        return self._widen(second_round)
+
+    def _widen(self, attempt: Callable[[int], tuple[Trial, Found]]) -> tuple[Trial, Found]:
+        """Try more neurons while the rank is short, or the last functions still paid."""
+        count = min(_BASE_NEURONS + _NEURONS_PER_MODE * self.n_modes, _MOST_AT_FIRST)
+        best = attempt(count)
+        self.trials.append(best[0])
+        while (count := _GROWTH * count) <= _MOST_NEURONS:
+            found = best[0].validation
+            if found.rank >= self.n_modes and found.last_gain < _WORTH_WIDENING * self.n_modes:
                 break
-            best = sharper
+            wider = attempt(count)
+            self.trials.append(wider[0])
+            if self._standing(wider[0].validation) <= self._standing(found):
+                break
+            best = wider
         return best
 
-    def _folds(self, values: np.ndarray) -> Moments:
-        return fold_moments(values, self.sample, reversible=self.reversible)
+    def _standing(self, found: Validation) -> tuple[int, float]:
+        return min(found.rank, self.n_modes), found.merit
 
-    def _judge(
-        self, folds: Moments, truncation: Truncation | None = None, per_fold: Sequence[Moments] = ()
-    ) -> tuple[Validation, RankPath]:
-        """`per_fold` replaces `folds` in validation, where each fold has functions of its own."""
-        splits = [split(own, fold) for fold, own in enumerate(per_fold or [folds] * N_FOLDS)]
-        path = RankPath(folds.total())
-        rank = path.rank_at(truncation) if truncation else None
-        return validate(splits, self.n_modes, self.n_kept, rank), path
-
-    def _try_linear(self) -> tuple[Trial, np.ndarray]:
-        """TICA, and the inputs' leading principal axes as a direct link for later trials."""
-        frames = self.sample.frames
-        emphasis = np.maximum(self.memory, _LEAST_EMPHASIS).astype(np.float32)
-        values, axes = frames * emphasis, None
-        widest = min(_WIDEST_LINEAR, max(len(self.sample.first) // 2, self.n_kept))
-        if len(emphasis) > widest:
-            count = min(widest, 1024)
-            axes = randomized_svd(values, count, n_iter=2, random_state=self.seed)[2].T
-            values = values @ axes
-        folds = self._folds(values)
-        del values
-        validation, path = self._judge(folds)
-        principal = path.before[1:, 1:] / np.linalg.norm(path.before[1:, 1:], axis=0)
-
-        def on_inputs(weights: np.ndarray) -> np.ndarray:
-            return emphasis[:, None] * (weights if axes is None else axes @ weights)
-
-        mixing = np.diag(emphasis) if axes is None else emphasis[:, None] * axes
-        trial = Trial("linear", (_linear_layer(mixing),), validation, path)
-        self.trials.append(trial)
-        return trial, on_inputs(principal[:, :_WIDEST_LINK])
-
-    def _try_first_round(self, neurons: Neurons, link: np.ndarray, screened: bool) -> Trial:
-        emphasis = self.memory if screened else np.ones_like(self.memory)
-        layer = neurons.draw(self.sample.frames, emphasis, link, self.seed)
-        folds = self._folds(_evaluate(layer, self.sample.frames))
-        self.trials.append(Trial(neurons.kind, (layer,), *self._judge(folds), neurons, screened))
-        return self.trials[-1]
-
-    def _readout(self, modes: Spectrum, kept: np.ndarray) -> np.ndarray:
-        sides = (modes.right,) if self.reversible else (modes.right, modes.left)
-        return np.hstack([side[:, kept] for side in sides])
-
-    def _second_round(self, source: Trial) -> Callable[[Neurons], Trial]:
-        """Attempts with neurons along the source's slow coordinates.
-
-        Each fold gets coordinates that were fitted without it, or an overfitted first round
-        would pass for a slow process.
-        """
-        slowness = np.abs(source.validation.held_out) + 1e-6
-        kept = np.flatnonzero(slowness > 0.1 * slowness.max())
-        emphasis = np.tile(slowness[kept] / slowness.max(), 1 if self.reversible else 2)
-        all_data = source.path.modes(source.validation.rank, self.n_kept)
-        readouts = [self._readout(modes, kept) for modes in (*source.validation.modes, all_data)]
-        together = np.hstack(readouts)
-        read = _linear_layer(together[1:], together[0])
-        (layer,) = source.layers
-        slow = _evaluate(lambda z: read(layer(z)), self.sample.frames)
-        coordinates = np.split(slow, len(readouts), axis=1)
-        readout = readouts[-1]
-        front: tuple[Layer, ...]
-        if source.neurons:
-            front = (layer, _linear_layer(readout[1:], readout[0]))
-        else:
-            front = (_linear_layer(layer.weights @ readout[1:], readout[0]),)
-
-        def attempt(neurons: Neurons) -> Trial:
-            layers = [neurons.draw(s, emphasis, np.diag(emphasis), self.seed) for s in coordinates]
-            folds = list(
-                parallel_map(
-                    lambda i: self._folds(_evaluate(layers[i], coordinates[i])), range(N_FOLDS + 1)
-                )
+    def _first_round(
+        self, count: int
+    ) -> tuple[Trial, tuple[tuple[Layer, ...], np.ndarray, FirstRound]]:
+        """With the layers before it, if any, and the glimpse as they give it."""
+        front: tuple[Layer, ...] = ()
+        points, emphasis, couples = self.points, self.memory, self.couples
+        n_axes = _AXES_PER_NEURON * count
+        if len(emphasis) > max(n_axes, min(_MOST_INPUTS, self.max_pairs // _PAIRS_PER_INPUT)):
+            axes = principal_axes(points, np.maximum(emphasis, LEAST_EMPHASIS), n_axes, self.rng)
+            # The inputs of couples have little memory, so they join the axes as they are.
+            inputs, places = np.unique(couples, return_inverse=True)
+            front = (linear_layer(np.hstack([np.arange(len(axes))[:, None] == inputs, axes])),)
+            points, couples = front[0](points), places.reshape(couples.shape)
+            emphasis = np.r_[emphasis[inputs], np.ones(axes.shape[1])]
+        width = len(emphasis)
+        parts = [sampled_neurons(points, emphasis, count, _FIRST_STEEPNESS, self.rng)]
+        for couple in couples:
+            own = np.isin(np.arange(width), couple)
+            parts.append(
+                sampled_neurons(points, own, _NEURONS_PER_COUPLE, _SECOND_STEEPNESS, self.rng)
             )
-            # Smooth neurons keep the usual cut, so that one candidate owes nothing to chance.
-            truncation = TRUNCATION if neurons.kind == "smooth" else None
-            validation, path = self._judge(folds[-1], truncation, folds[:-1])
-            self.trials.append(
-                Trial(neurons.kind, (*front, layers[-1]), validation, path, neurons, source=source)
-            )
-            return self.trials[-1]
+        neurons = joined(np.zeros((width, 0)), *parts)
+        wanted = max(_PAIRS_PER_FUNCTION * (width + count), _SHARE_OF_PAIRS * self.pairs.n_pairs)
+        n_pairs = min(int(wanted), self.max_pairs, _MOST_NUMBERS // (2 * width))
+        folds = self._folds(front, n_pairs)
+        first = FirstRound(folds, emphasis, neurons, self.n_modes, reversible=self.reversible)
+        return Trial(len(neurons.biases), n_pairs, first.validation), (front, points, first)
 
-        return attempt
+    def _folds(self, front: tuple[Layer, ...], n_pairs: int) -> list[Fold]:
+        def encode(frames: np.ndarray) -> np.ndarray:
+            return front[0](self.encoder(frames)) if front else self.encoder(frames)
+
+        sample = self.pairs.sample(encode, n_pairs)
+        return [
+            [sample.frames.take(side[own], 0) for side in (sample.first, sample.second)]
+            for own in deal_folds(n_pairs)
+        ]

@@ -10,6 +10,9 @@ from ranndy.checks import positive_number
 from ranndy.core.statistics import Statistics
 from ranndy.errors import InputError
 
+_SMALL_OFFSET = 100  # in standard deviations; rounding such a centre moves it by under 1e-5 of one
+_FEW = 16  # NumPy is faster along columns than along rows as short as this
+
 
 @dataclass(frozen=True)
 class Encoder:
@@ -48,8 +51,10 @@ class Encoder:
 
     def __call__(self, x: np.ndarray, dtype: type = np.float32) -> np.ndarray:
         # Centring comes before rounding to float32, so that a large offset costs no digits.
-        z = x - self.centre
-        z *= self.factor
+        rounded = x.dtype == dtype and np.abs(self.centre * self.factor).max() < _SMALL_OFFSET
+        precision = dtype if rounded else np.float64
+        z = np.subtract(x, self.centre.astype(precision), order="F" if x.shape[1] < _FEW else "K")
+        z *= self.factor.astype(precision)
         if len(self.periodic):
             angles = z[:, self.periodic]
             z[:, self.periodic] = np.sqrt(2) * np.cos(angles)

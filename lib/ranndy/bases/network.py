@@ -19,13 +19,14 @@ class Layer:
     n_linear: int = 0
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
-        out = z @ self.weights.astype(z.dtype, copy=False)
-        out += self.biases.astype(z.dtype, copy=False)
+        weights, biases = (part.astype(z.dtype, copy=False) for part in (self.weights, self.biases))
+        # With a row per neuron, those that skip the activation are one piece of memory.
+        out = (weights.T @ z.T).T if self.n_linear else z @ weights
+        out += biases
         if not self.n_linear:
             return activations.FUNCTIONS[self.activation](out)
-        linear = out[:, : self.n_linear].copy()
-        out = activations.FUNCTIONS[self.activation](out)
-        out[:, : self.n_linear] = linear
+        hidden = out[:, self.n_linear :]
+        hidden[:] = activations.FUNCTIONS[self.activation](hidden)  # free if it worked in place
         return out
 
     def backward(self, z: np.ndarray, output: np.ndarray, upstream: np.ndarray) -> np.ndarray:

@@ -1,76 +1,98 @@
 """Judging a set of functions on pairs that it was not fitted to."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from ranndy.core.moments import Moments, moments_of
-from ranndy.core.pairs import Sample
-from ranndy.core.solves import Spectrum, Truncation, whiten
-from ranndy.parallel import parallel_map, slices
+from ranndy.core.moments import Moments
+from ranndy.core.solves import Truncation, whiten
 
 N_FOLDS = 4
-_BLOCKS_PER_FOLD = 5
-FINEST = Truncation(1e-8)
-_PAIRS_PER_RANK = 10
+_BLOCKS_PER_FOLD = 5  # from all over the data, so that a fold meets every state
+PAIRS_PER_RANK = 10  # with fewer, the modes are mostly chance
+_RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder finds it
 # The best of many noisy scores tends to be a lucky one, and flexible bases are the noisiest.
 _OVERFIT_PENALTY = 0.5
-_NEGLIGIBLE_AND_DECISIVE = (3e-4, 0.04)
+# Of each function's mean square. It drowns float32 rounding, and lets a fold lack a direction
+# that only the held-out pairs have.
+_RIDGE = 2e-7
+_TINY = 1e-300
 
 
-def fold_moments(values: np.ndarray, sample: Sample, *, reversible: bool) -> Moments:
-    """Moments per fold of function values at the sample's frames.
+def deal_folds(n_pairs: int) -> list[np.ndarray]:
+    """The pairs of each fold: several contiguous blocks, dealt in turn."""
+    blocks = np.array_split(np.arange(n_pairs), min(N_FOLDS * _BLOCKS_PER_FOLD, n_pairs))
+    return [np.concatenate(blocks[fold::N_FOLDS]) for fold in range(N_FOLDS)]
 
-    A fold is several contiguous blocks from all over the data, so that it meets every state.
+
+def overfit(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    """How much higher each mode is on its training data, with the constant's 0 first.
+
+    Noise also pushes equal modes apart, one up and the next down. Averaging neighbours until the
+    gaps rise with the mode cancels that (isotonic regression, by its max-min formula).
     """
-    n_pairs = len(sample.first)
-    fold_of_pair = np.arange(n_pairs) * min(N_FOLDS * _BLOCKS_PER_FOLD, n_pairs) // n_pairs
-
-    def sums(fold: int) -> np.ndarray:
-        own = np.flatnonzero(fold_of_pair % N_FOLDS == fold)
-        parts = (own[rows] for rows in slices(len(own), 2048))
-        lagged = ((values[sample.first[part]], values[sample.second[part]]) for part in parts)
-        return np.sum([moments_of(x, y, reversible=reversible).sums for x, y in lagged], axis=0)
-
-    return Moments(np.array(list(parallel_map(sums, range(N_FOLDS)))))
+    sums, index = np.r_[0, np.cumsum(fitted - held_out)], np.arange(len(fitted) + 1)
+    lengths = index[1:] - index[:-1, None]
+    means = np.where(lengths > 0, (sums[1:] - sums[:-1, None]) / np.maximum(lengths, 1), np.inf)
+    least = np.minimum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
+    return np.r_[0, np.triu(least).max(axis=0, initial=0)]
 
 
-def split(folds: Moments, fold: int) -> tuple[Moments, Moments]:
-    """The moments without one fold, and of that fold."""
-    others = np.sum([sums for index, sums in enumerate(folds.sums) if index != fold], axis=0)
-    return Moments(others), Moments(folds.sums[fold])
+def autocorrelations(folds: Moments, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Of functions with their own weights (folds, 1 + width, functions) in each fold.
+
+    Sums are pooled before dividing: one fold alone may hold no transition at all.
+    """
+
+    def pooled(a: np.ndarray, sums: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.einsum("fij,fij->j", a, sums @ b)
+
+    start = pooled(starts, folds.xx, starts)
+    end = start if folds.reversible else pooled(ends, folds.yy, ends)
+    return pooled(starts, folds.xy, ends) / np.sqrt(np.maximum(start * end, _TINY))
 
 
-class RankPath:
-    """The leading modes of one set of moments, at any rank, from one whitening."""
+class _RankPath:
+    """Modes at any rank: without each fold in turn, and last with all of them.
 
-    def __init__(self, moments: Moments) -> None:
-        self.reversible = moments.reversible
-        self.before, self.shares = whiten(moments.xx, FINEST)
-        self.after = self.before if self.reversible else whiten(moments.yy, FINEST)[0]
-        self.matrix = self.before[:, 1:].T @ moments.xy @ self.after[:, 1:] / moments.count
-        self.full_rank = min(self.matrix.shape)
+    All share the principal axes of the whole sample, which know nothing of time. A triangular
+    whitening keeps their order, so that a rank is a leading block of one matrix.
+    """
 
-    def rank_at(self, truncation: Truncation) -> int:
-        return max(int(np.sum(self.shares[1:] > truncation.cut)), 1)
+    def __init__(self, folds: Moments, truncation: Truncation) -> None:
+        self.reversible = folds.reversible
+        total = folds.sums.sum(axis=0, keepdims=True)
+        training = Moments(np.concatenate([total - folds.sums, total]))
+        self.before = self._whitening(training.xx, truncation)
+        self.after = self.before if self.reversible else self._whitening(training.yy, truncation)
+        self.matrix = self.before.mT @ training.xy @ self.after / training.count[:, None, None]
+        self.full_rank = min(self.matrix.shape[1:])
 
-    def modes(self, rank: int, count: int) -> Spectrum:
-        """`count` modes without the constant. Those beyond the rank are zero."""
-        rank = min(rank, self.full_rank)
-        block = self.matrix[:rank, :rank]
+    @staticmethod
+    def _whitening(products: np.ndarray, truncation: Truncation) -> np.ndarray:
+        axes, _ = whiten(products[-1], truncation)
+        covariances = axes.T @ (products / products[:, :1, :1]) @ axes
+        mean_squares = np.r_[0, products[-1].diagonal()[1:]] / products[-1, 0, 0]
+        ridge = _RIDGE * (axes.T * mean_squares) @ axes
+        for boost in 10.0 ** np.arange(7):
+            with suppress(np.linalg.LinAlgError):  # rounding was larger than the ridge
+                factors = np.linalg.cholesky(covariances + boost * ridge)
+                break
+        return axes @ np.linalg.inv(factors).mT[..., 1:]
+
+    def modes(self, which: slice, rank: int, count: int) -> tuple[np.ndarray, ...]:
+        """Values, and weights at the start and end of a pair. Modes beyond the rank are zero."""
+        block, leading = self.matrix[which, :rank, :rank], np.eye(rank, count)
         if self.reversible:
-            values, starts = (part[..., ::-1] for part in np.linalg.eigh(block))
-            ends = starts
-        else:
-            starts, values, transposed = np.linalg.svd(block)
-            ends = transposed.T
-        leading = np.eye(rank, count)
-        return Spectrum(
+            values, vectors = np.linalg.eigh(block)
+            weights = self.before[which, :, :rank] @ (vectors @ leading[::-1])
+            return values @ leading[::-1], weights, weights
+        starts, values, ends = np.linalg.svd(block)
+        return (
             values @ leading,
-            self.before[:, 1 : rank + 1] @ (starts @ leading),
-            self.after[:, 1 : rank + 1] @ (ends @ leading),
+            self.before[which, :, :rank] @ (starts @ leading),
+            self.after[which, :, :rank] @ (ends.mT @ leading),
         )
 
 
@@ -83,69 +105,49 @@ class Validation:
     """The held-out VAMP-2 score."""
     merit: float
     """The score less a penalty for overfitting, by which candidates are compared."""
-    by_fold: np.ndarray
-    """Each fold's pull on the score, to first order. These add up to 0."""
+    last_gain: float
+    """The merit that the last step up to the full rank brought: a hint that more would pay."""
     fitted: np.ndarray
     held_out: np.ndarray
-    modes: list[Spectrum]
-    """Per fold, the modes that were fitted without it."""
-
-    def matches(self, other: "Validation") -> bool:
-        """Whether any lead of `other` is small, and within three standard errors over the folds."""
-        error = np.std(other.by_fold - self.by_fold, ddof=1) * np.sqrt(len(self.by_fold))
-        return bool(other.merit - self.merit <= np.clip(3 * error, *_NEGLIGIBLE_AND_DECISIVE))
-
-
-def overfit(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
-    """How much higher each mode is on its training data, with the constant's 0 first.
-
-    Noise also pushes equal modes apart, one up and the next down. Averaging neighbours until the
-    gaps rise with the mode cancels that.
-    """
-    return np.r_[0, np.maximum(isotonic_regression(fitted - held_out).x, 0)]
+    starts: np.ndarray
+    """(folds + 1, 1 + width, modes): the modes without each fold, and last with all."""
+    ends: np.ndarray
 
 
 def validate(
-    splits: Sequence[tuple[Moments, Moments]], n_scored: int, n_kept: int, rank: int | None = None
+    folds: Moments,
+    n_scored: int,
+    n_kept: int,
+    truncation: Truncation,
+    tests: Moments | None = None,
 ) -> Validation:
-    """Score the first `n_scored` modes on (training, held-out) moments, at the best rank.
+    """Fit without each fold and score the first `n_scored` modes on it, at the best rank.
 
-    A given rank is used as it is.
+    A rank in the `truncation` is used as it is. `tests` stand in for the held-out folds.
     """
-    paths = list(parallel_map(RankPath, [training for training, _ in splits]))
-    n_pairs = float(splits[0][0].count + splits[0][1].count)
-    largest = max(n_scored, min(n_pairs // _PAIRS_PER_RANK, max(p.full_rank for p in paths)))
-    steps = int(np.ceil(np.log(largest / n_scored) / np.log(1.6))) + 1
-    ranks = np.unique(np.geomspace(n_scored, largest, steps).round().astype(int))
-    ranks = ranks if rank is None else np.array([rank])
-
-    def try_ranks(fold: int) -> tuple[list[Spectrum], np.ndarray]:
-        test, rows = splits[fold][1], []
-        spectra = [paths[fold].modes(rank, n_kept) for rank in ranks]
-        for values, f, g in spectra:
-            products = ((f, test.xy, g), (f, test.xx, f), (g, test.yy, g))
-            rows.append([values, *(np.sum(a * (sums @ b), axis=0) for a, sums, b in products)])
-        return spectra, np.array(rows)
-
-    spectra, sums = zip(*parallel_map(try_ranks, range(len(splits))), strict=True)
-    # Sums are pooled before dividing: one fold alone may hold no transition at all.
-    fitted, cross, start, end = np.sum(sums, axis=0).transpose(1, 0, 2)
-    held_out = cross / np.sqrt(np.maximum(start * end, 1e-300))
+    path, n_pairs = _RankPath(folds, truncation), int(folds.count.sum())
+    ranks = [path.full_rank]
+    if truncation.rank is None:
+        ranks = [min(path.full_rank, max(n_scored, n_pairs // PAIRS_PER_RANK))]
+        while ranks[0] > n_scored:
+            ranks.insert(0, max(int(ranks[0] / _RANK_STEP), n_scored))
+    values, starts, ends = zip(*(path.modes(slice(-1), r, n_kept) for r in ranks), strict=True)
+    fitted = np.mean(values, axis=1)
+    held_out = autocorrelations(
+        tests or folds, np.concatenate(starts, axis=2), np.concatenate(ends, axis=2)
+    ).reshape(fitted.shape)
     confirmed = np.where(held_out * fitted > 0, held_out, 0)
-    scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
-    fitted /= len(splits)
-    merits = scores - _OVERFIT_PENALTY * (1 + np.sum(fitted[:, :n_scored] ** 2, axis=1) - scores)
+    scores, promised = 1 + np.sum(np.array([confirmed, fitted])[..., :n_scored] ** 2, axis=2)
+    merits = scores - _OVERFIT_PENALTY * np.maximum(promised - scores, 0)
     best = int(np.argmax(merits >= merits.max() - 1 / n_pairs))  # the lowest rank among equals
-    _, own_cross, own_start, own_end = np.array(sums)[:, best].transpose(1, 0, 2)
-    spread = np.maximum([start[best], end[best]], 1e-150)
-    pulls = own_cross / np.sqrt(spread.prod(axis=0))
-    pulls -= held_out[best] * (own_start / spread[0] + own_end / spread[1]) / 2
+    _, start, end = path.modes(slice(-1, None), ranks[best], n_kept)
     return Validation(
-        int(ranks[best]),
+        ranks[best],
         float(scores[best]),
         float(merits[best]),
-        np.sum((2 * confirmed[best] * pulls)[:, :n_scored], axis=1),
+        float(merits[-1] - merits[:-1].max(initial=1)),
         fitted[best],
         held_out[best],
-        [per_rank[best] for per_rank in spectra],
+        np.concatenate([starts[best], start]),
+        np.concatenate([ends[best], end]),
     )

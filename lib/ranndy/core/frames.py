@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ranndy.errors import InputError
-from ranndy.parallel import slices
+from ranndy.parallel import parallel_map, slices
 
-_NUMBERS_PER_READ = 2**21
+_NUMBERS_PER_READ = 2**18  # stays in the cache
 
 
 class LazyRun(ABC):
@@ -76,12 +76,11 @@ def take_rows(
     """The frames at rising `indices`, counted through all runs."""
     joined = JoinedRun(runs)
     breaks = np.flatnonzero(np.diff(indices // rows_per_read(joined.shape[1]))) + 1
-    return np.concatenate(
-        [
-            convert(joined.rows(near[0], near[-1] + 1)[near - near[0]])
-            for near in np.split(indices, breaks)
-        ]
-    )
+
+    def take(near: np.ndarray) -> np.ndarray:
+        return convert(joined.rows(near[0], near[-1] + 1).take(near - near[0], axis=0))
+
+    return np.concatenate(list(parallel_map(take, np.split(indices, breaks))))
 
 
 def spread_rows(runs: Sequence[Run], count: int) -> np.ndarray:
@@ -138,3 +137,9 @@ def require_finite(chunk: np.ndarray, first_row: int, name: str) -> None:
             f"{name} holds {chunk[row, column]} (NaN or infinity) at frame {first_row + row}, "
             f"feature {column}. Leave out that feature, or split the run at that frame."
         )
+
+
+def require_finite_runs(runs: Sequence[Run], names: Sequence[str]) -> None:
+    for run, name in zip(runs, names, strict=True):
+        for start, chunk in read_chunks(run):
+            require_finite(chunk, start, name)

@@ -1,7 +1,8 @@
 """Sums of products of basis functions, accumulated in float64 a chunk at a time."""
 
+from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,14 +57,14 @@ class Moments:
         return Moments(weights.conj().T @ (self.sums @ weights))
 
 
-def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = float) -> np.ndarray:
     """Write the `Moments.sums` of paired function values to `out`, (2 or 3, n + 1, n + 1)."""
-    left, right = np.empty((2, len(x), x.shape[1] + 1))
+    left, right = (np.empty_like(x, dtype, shape=(len(x), x.shape[1] + 1)) for _ in range(2))
     if len(out) == 3:
         left[:, 0], left[:, 1:] = 1, x
         right[:, 0], right[:, 1:] = 1, y
         for matrix, a, b in zip(out, (left, left, right), (left, right, right), strict=True):
-            np.matmul(a.T, b, out=matrix)
+            matrix[:] = a.T @ b
         return out
     # Half the sum and half the difference need only symmetric products, at half the cost.
     # Forming them in float32 rounds no more than the forward pass did.
@@ -72,19 +73,19 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
     right[:, 0], right[:, 1:] = 0, half_step
     half_step += x
     left[:, 0], left[:, 1:] = 1, half_step
-    np.matmul(left.T, left, out=out[0])
+    out[0] = left.T @ left
     steps = right.T @ right
     np.subtract(out[0], steps, out=out[1])
     out[0] += steps
     return out
 
 
-def moments_of(x: np.ndarray, y: np.ndarray, *, reversible: bool) -> Moments:
+def moments_of(x: np.ndarray, y: np.ndarray, *, reversible: bool, dtype: type = float) -> Moments:
     """The moments of function values that are already in memory."""
     size = x.shape[1] + 1
     total = np.zeros((2 if reversible else 3, size, size))
     for rows in slices(len(x), max(1024, 2**17 // size)):
-        total += product_sums(x[rows], y[rows], np.empty_like(total))
+        total += product_sums(x[rows], y[rows], np.empty_like(total), dtype)
     return Moments(total)
 
 
@@ -102,48 +103,71 @@ def block_count(n_pairs: int, width: int, *, reversible: bool) -> int:
 
 def chunk_length(width: int) -> int:
     """Frames per chunk: few enough for the cache, and enough to keep BLAS busy."""
-    return int(np.clip(2**19 // width, 512, 8192))
+    return int(np.clip(2**19 // width, 512, 4096))
+
+
+_Paired = dict[int, tuple[list[np.ndarray], list[np.ndarray]]]
+"""Per block, the pieces of function values at the starts and at the ends of its pairs."""
 
 
 class _Read(NamedTuple):
-    """Frames to evaluate. Where `block` is set, they end pairs whose starts were read before."""
+    """Frames to evaluate for a block. If they end pairs, the starts of those were read before."""
 
     run: Run
     rows: slice
-    block: int | None
+    block: int
     starts_pairs: bool
+    ends_pairs: bool
     opens_series: bool = False
+
+    @property
+    def length(self) -> int:
+        return self.rows.stop - self.rows.start
 
 
 def _reads(pairs: Pairs, part: range, n_blocks: int, length: int) -> Iterator[_Read]:
-    edges = np.arange(n_blocks + 1) * pairs.n_pairs // n_blocks
+    edges = [block * pairs.n_pairs // n_blocks for block in range(n_blocks + 1)]
     offset = 0
     for series in pairs.series:
         start, stop = max(part.start - offset, 0), min(part.stop - offset, series.n_pairs)
         before, after, shift = pairs.runs[series.before], pairs.runs[series.after], series.shift
-        if start < stop:
-            for rows in slices(shift, length):
-                head = slice(start + rows.start, start + rows.stop)
-                yield _Read(before, head, None, True, opens_series=rows.start == 0)
+        heads = slices(shift, length)
         while start < stop:
-            block = int(np.searchsorted(edges, offset + start, side="right")) - 1
+            block = bisect_right(edges, offset + start) - 1
             end = min(stop, start + length, edges[block + 1] - offset)
-            if not shift:
-                yield _Read(before, slice(start, end), None, True, opens_series=True)
-            yield _Read(after, slice(start + shift, end + shift), block, starts_pairs=shift > 0)
-            start = end
+            for rows in heads if shift else slices(end - start, length):
+                head = slice(start + rows.start, start + rows.stop)
+                yield _Read(before, head, block, True, False, opens_series=rows.start == 0)
+            yield _Read(after, slice(start + shift, end + shift), block, shift > 0, True)
+            start, heads = end, []
         offset += series.n_pairs
 
 
-def _pop_rows(waiting: deque[np.ndarray], count: int) -> np.ndarray:
-    parts = []
+def _batches(reads: Iterator[_Read], length: int) -> Iterator[list[_Read]]:
+    """Neighbouring reads, evaluated in one call, so that short runs cost no more than long ones."""
+    batch: list[_Read] = []
+    rows = 0
+    for read in reads:
+        if batch and rows + read.length > length:
+            yield batch
+            batch, rows = [], 0
+        batch.append(read)
+        rows += read.length
+    if batch:
+        yield batch
+
+
+def _join(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _pop_rows(waiting: deque[np.ndarray], count: int) -> Iterator[np.ndarray]:
     while count:
         oldest = waiting.popleft()
         if len(oldest) > count:
             waiting.appendleft(oldest[count:])
-        parts.append(oldest[:count])
-        count -= len(parts[-1])
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        yield oldest[:count]
+        count -= min(count, len(oldest))
 
 
 def accumulate(
@@ -162,34 +186,38 @@ def accumulate(
     """
     part = range(pairs.n_pairs) if part is None else part
     shape = (2 if reversible else 3, width + 1, width + 1)
-    sums = np.zeros((n_blocks, *shape))
+    sums, length = np.zeros((n_blocks, *shape)), chunk_length(max(width, pairs.n_features))
+    waiting: deque[np.ndarray] = deque()
 
-    def evaluate(read: _Read) -> tuple[_Read, np.ndarray]:
-        return read, functions(read_rows(read.run, read.rows))
+    def evaluate(batch: list[_Read]) -> tuple[list[_Read], np.ndarray]:
+        return batch, functions(_join([read_rows(read.run, read.rows) for read in batch]))
 
-    def paired() -> Iterator[tuple[int, bool, np.ndarray, np.ndarray]]:
-        waiting: deque[np.ndarray] = deque()
-        last_block = None
-        length = chunk_length(max(width, pairs.n_features))
-        for read, values in parallel_map(evaluate, _reads(pairs, part, n_blocks, length)):
+    def pair_up(evaluated: tuple[list[_Read], np.ndarray]) -> _Paired:
+        batch, rest = evaluated
+        paired: _Paired = {}
+        for read in batch:
+            values, rest = rest[: read.length], rest[read.length :]
             if read.opens_series:
                 waiting.clear()
             if read.starts_pairs:
                 waiting.append(values)
-            if read.block is not None:
-                yield read.block, read.block != last_block, _pop_rows(waiting, len(values)), values
-                last_block = read.block
+            if read.ends_pairs:
+                starts, ends = paired.setdefault(read.block, ([], []))
+                starts += _pop_rows(waiting, len(values))
+                ends.append(values)
+        return paired
 
-    def multiply(chunk: tuple[int, bool, np.ndarray, np.ndarray]) -> tuple[int, int, np.ndarray]:
-        block, opens_block, x, y = chunk
-        return block, len(x), product_sums(x, y, sums[block] if opens_block else np.empty(shape))
+    def multiply(paired: _Paired) -> dict[int, np.ndarray]:
+        return {
+            block: product_sums(_join(starts), _join(ends), np.empty(shape))
+            for block, (starts, ends) in paired.items()
+        }
 
-    done = 0
     with own_threads():
-        for block, n_pairs, products in parallel_map(multiply, paired()):
-            if products.base is not sums:
-                sums[block] += products
-            done += n_pairs
-            if progress:
-                progress(done, len(part))
+        evaluated = parallel_map(evaluate, _batches(_reads(pairs, part, n_blocks, length), length))
+        for products in parallel_map(multiply, map(pair_up, evaluated)):
+            for block, own in products.items():
+                sums[block] += own
+            if progress and products:
+                progress(round(Moments(sums).count.sum()), len(part))
     return Moments(sums)

@@ -15,7 +15,7 @@ from ranndy.core.frames import (
     as_runs,
     read_chunks,
     read_rows,
-    require_finite,
+    require_finite_runs,
     take_rows,
 )
 from ranndy.core.statistics import Statistics, measure
@@ -60,9 +60,7 @@ class Pairs:
         return measure(self.runs, self.names)
 
     def require_finite(self) -> None:
-        for run, name in zip(self.runs, self.names, strict=True):
-            for start, chunk in read_chunks(run):
-                require_finite(chunk, start, name)
+        require_finite_runs(self.runs, self.names)
 
     def sample(
         self, encode: Callable[[np.ndarray], np.ndarray], max_pairs: int | None = None
@@ -76,7 +74,8 @@ class Pairs:
         time = chosen - np.r_[0, ends][owner]
         first = time + np.array([starts[s.before] for s in self.series])[owner]
         second = time + np.array([starts[s.after] + s.shift for s in self.series])[owner]
-        needed, position = np.unique(np.r_[first, second], return_inverse=True)
+        # Asking for the indices too selects a merge sort, which is quick on two rising halves.
+        needed, _, position = np.unique(np.r_[first, second], True, True)
         return Sample(take_rows(self.runs, needed, encode), position[:count], position[count:])
 
 

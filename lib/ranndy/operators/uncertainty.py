@@ -8,7 +8,7 @@ import numpy as np
 from ranndy.bases.base import Basis
 from ranndy.bases.network import Network
 from ranndy.core.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
-from ranndy.core.cross_validation import N_FOLDS, overfit, split, validate
+from ranndy.core.cross_validation import N_FOLDS, overfit, validate
 from ranndy.core.moments import Moments
 from ranndy.core.solves import Spectrum, Truncation
 from ranndy.core.timescales import timescales
@@ -44,13 +44,13 @@ def _block_influence(
     )
 
 
-def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int) -> np.ndarray:
+def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int, cut: float) -> np.ndarray:
     """The overfit by cross-validation, for data too scarce for perturbation theory."""
     if len(blocks.sums) < N_FOLDS or n_components < 2:
         return np.zeros(n_components)
     folds = Moments(np.array([blocks.sums[fold::N_FOLDS].sum(axis=0) for fold in range(N_FOLDS)]))
-    splits, n_modes = [split(folds, fold) for fold in range(N_FOLDS)], n_components - 1
-    found = validate(splits, n_modes, n_modes, rank=len(spectrum.values) - 1)
+    n_modes = n_components - 1
+    found = validate(folds, n_modes, n_modes, Truncation(cut, len(spectrum.values) - 1))
     return overfit(found.fitted, found.held_out)
 
 
@@ -129,7 +129,9 @@ class Uncertainty:
             data_shifts, expected = _block_influence(spectrum, applied[..., :n_components], n_pairs)
             too_high = np.maximum(too_high, expected)
         if n_pairs < _AMPLE_PAIRS_PER_FUNCTION * len(spectrum.values):
-            too_high = np.maximum(too_high, _held_out_gap(blocks, spectrum, n_components))
+            too_high = np.maximum(
+                too_high, _held_out_gap(blocks, spectrum, n_components, truncation.cut)
+            )
         return cls(
             leading.left.T @ applied,
             leading.values,

@@ -1,0 +1,151 @@
+"""The two closed-form rounds of the automatic basis, each judged on held-out folds."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ranndy.bases.network import Layer
+from ranndy.core.cross_validation import Validation, autocorrelations, validate
+from ranndy.core.moments import Moments, moments_of
+from ranndy.core.solves import Truncation
+from ranndy.parallel import parallel_map, slices
+
+# Inputs and coordinates without memory rank last, but stay: they can cancel noise in others.
+LEAST_EMPHASIS = 0.02
+_SPARE_COORDINATES = 4  # a rough first round may rank a slow process too low
+# Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
+_FIRST_CUT, _SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
+# Added to the variance of first-round neurons, which would otherwise fit single far frames.
+_DAMPING = 1e-4
+# The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
+_LINK_WEIGHT = 3
+_NUMBERS_PER_CHUNK = 2**17  # stays in the cache
+
+Fold = Sequence[np.ndarray]
+"""The (pairs, inputs) values at the starts and at the ends of a fold's pairs."""
+
+
+def linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
+    biases = np.zeros(weights.shape[1]) if biases is None else biases
+    return Layer(weights.astype(np.float32), biases.astype(np.float32), "identity", len(biases))
+
+
+def joined(link: np.ndarray, *parts: Layer) -> Layer:
+    """Linear neurons with the weights `link`, and then the tanh neurons of all `parts`."""
+    return Layer(
+        np.hstack([link, *(part.weights for part in parts)], dtype=np.float32),
+        np.concatenate([np.zeros(link.shape[1], np.float32), *(part.biases for part in parts)]),
+        "tanh",
+        n_linear=link.shape[1],
+    )
+
+
+def _fold_moments(
+    functions: Callable[[np.ndarray], np.ndarray], width: int, folds: list[Fold], reversible: bool
+) -> Moments:
+    """In float32, which is exact enough to choose by."""
+
+    def sums(fold: Fold) -> np.ndarray:
+        x, y = fold
+        chunks = slices(len(x), max(_NUMBERS_PER_CHUNK // width, 1024))
+        parts = (
+            moments_of(functions(x[r]), functions(y[r]), reversible=reversible, dtype=np.float32)
+            for r in chunks
+        )
+        return sum((part.sums for part in parts), np.zeros(()))
+
+    return Moments(np.array(list(parallel_map(sums, folds))))
+
+
+class FirstRound:
+    """Rough slow coordinates, from the inputs and neurons on them."""
+
+    def __init__(
+        self,
+        folds: list[Fold],
+        emphasis: np.ndarray,
+        neurons: Layer,
+        n_modes: int,
+        *,
+        reversible: bool,
+    ) -> None:
+        n_neurons = len(neurons.biases)
+        self.folds, self.neurons = folds, neurons
+        self.scale = np.r_[1, np.maximum(emphasis, LEAST_EMPHASIS), np.ones(n_neurons)]
+        plain = _fold_moments(self._functions, len(self.scale), folds, reversible)
+        self.moments = Moments(plain.sums * np.outer(self.scale, self.scale))
+        damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, _DAMPING)])
+        damped = self.moments.sums.copy()
+        damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
+        self.validation = validate(
+            Moments(damped), n_modes, n_modes + _SPARE_COORDINATES, _FIRST_CUT, self.moments
+        )
+
+    def _functions(self, inputs: np.ndarray) -> np.ndarray:
+        n_inputs, n_neurons = self.neurons.weights.shape
+        values = np.empty((n_inputs + n_neurons, len(inputs)), np.float32)
+        values[:n_inputs] = inputs.T
+        hidden = np.matmul(self.neurons.weights.T, inputs.T, out=values[n_inputs:])
+        hidden += self.neurons.biases[:, None]
+        np.tanh(hidden, out=hidden)
+        return values.T
+
+    def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their weights (folds + 1, functions, coordinates), and their held-out slowness.
+
+        Each fold's were fitted without it, and are turned to match the last, which saw all folds.
+        """
+        found, total = self.validation, self.moments.total()
+
+        def aligned(modes: np.ndarray, products: np.ndarray) -> np.ndarray:
+            own, whole = modes[:-1, :, : found.rank], modes[-1, :, : found.rank]
+            left, _, right = np.linalg.svd(own.mT @ (products @ whole))
+            return np.concatenate([own @ (left @ right), whole[None]])
+
+        sides = [aligned(found.starts, total.xx)]
+        if not total.reversible:
+            sides.append(aligned(found.ends, total.yy))
+        slowness = np.abs(autocorrelations(self.moments, sides[0][:-1], sides[-1][:-1]))
+        return self.scale[:, None] * np.concatenate(sides, axis=2), np.tile(slowness, len(sides))
+
+    def readout(self, weights: np.ndarray) -> tuple[Layer, Layer]:
+        """Layers for the `weights` on the constant, the inputs and the neurons."""
+        direct, through = np.split(weights[1:], [len(self.neurons.weights)])
+        summing = np.vstack([np.eye(weights.shape[1]), through])
+        return joined(direct, self.neurons), linear_layer(summing, weights[0])
+
+
+class SecondRound:
+    """Neurons along the slow coordinates of a first round.
+
+    A held-out fold gets coordinates that were fitted without it, or an overfitted first round
+    would pass for a slow process.
+    """
+
+    def __init__(self, first: FirstRound, n_modes: int) -> None:
+        weights, slowness = first.coordinates()
+        self.n_modes, self.reversible = n_modes, first.moments.reversible
+        self.front = first.readout(weights[-1])
+        self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
+
+        def both_ways(fold: int) -> tuple[Fold, ...]:
+            inner, outer = first.readout(np.hstack([weights[-1], weights[fold]]))
+            chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(inner.biases))
+            x, y = (
+                np.split(np.concatenate([outer(inner(side[rows])) for rows in chunks]), 2, axis=1)
+                for side in first.folds[fold]
+            )
+            return tuple(zip(x, y, strict=True))
+
+        seen, unseen = zip(*parallel_map(both_ways, range(len(first.folds))), strict=True)
+        self.folds = [*seen, *unseen]
+
+    def coordinates(self, inputs: np.ndarray) -> np.ndarray:
+        return self.front[1](self.front[0](inputs))
+
+    def judge(self, neurons: Layer) -> tuple[tuple[Layer, ...], Validation]:
+        """The layers from the first round's inputs on, and how they fared."""
+        layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), neurons)
+        moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
+        seen, unseen = map(Moments, np.split(moments.sums, 2))
+        return (*self.front, layer), validate(seen, self.n_modes, self.n_modes, _SECOND_CUT, unseen)
