@@ -10,6 +10,7 @@ import numpy as np
 
 from ranndy.compiled import kernel
 from ranndy.molecules.boxes import reduced
+from ranndy.molecules.images import Vector, image_shifts
 from ranndy.parallel import parallel_map, slices
 
 _BLOCK_FRAMES = 128
@@ -17,8 +18,8 @@ _TASK_FRAMES = 2 * _BLOCK_FRAMES
 _TILE_FRAMES = 16  # transposed together, to fill one cache line
 _TILE_PAIRS = 32  # written out together, likewise
 _FAR = np.float32(1e30)
-
-Vector = tuple[float, float, float]
+# How a pair is measured, if not with the shift that has its number.
+_DIRECT, _NEAREST = -1, -2
 
 
 def closest_distances(
@@ -26,22 +27,38 @@ def closest_distances(
     boxes: np.ndarray | None,
     groups: Sequence[Sequence[int]],
     pairs: np.ndarray,
-    periodic: np.ndarray,
+    molecules: tuple[np.ndarray, list[np.ndarray]] | None = None,
 ) -> np.ndarray:
-    """(frames, pairs) distances. Pairs marked `periodic` take the nearest image in `boxes`."""
+    """(frames, pairs) distances, each to its own nearest image in `boxes`.
+
+    `molecules` gives the molecule of each group, and the landmarks of each molecule. These are
+    then taken to be whole, and all pairs between the same two of them share one image.
+    """
     xyz = np.ascontiguousarray(xyz, dtype=np.float32)
     atoms = np.concatenate(groups).astype(np.int64)
     starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
     pairs = np.ascontiguousarray(pairs, dtype=np.int64)
     cells = reduced(boxes)
+    routes = np.full(len(pairs), _NEAREST if cells is not None and not molecules else _DIRECT)
+    partners, landmarks = np.empty((0, 2)), molecules[1] if molecules else []
     if cells is None:
         cells = np.ones((len(xyz), 3, 3), dtype=np.float32)
-        periodic = np.zeros(len(pairs), dtype=bool)
-    skewed = bool(np.tril(cells, -1).any())
+    elif molecules:
+        first, second = molecules[0][pairs].T
+        between = first != second
+        codes, routes[between] = np.unique(
+            (first * len(landmarks) + second)[between], return_inverse=True
+        )
+        partners = np.column_stack(np.divmod(codes, len(landmarks)))
+    skewed = bool(routes[0] == _NEAREST and np.tril(cells, -1).any())
     distances = np.empty((len(xyz), len(pairs)), dtype=np.float32)
 
     def fill(part: slice) -> None:
-        _fill(xyz[part], cells[part], atoms, starts, pairs, periodic, skewed, distances[part])
+        shifts = np.empty((0, 3, 0), dtype=np.float32)
+        if len(partners):
+            by_frame = image_shifts(xyz[part], cells[part], landmarks, partners)
+            shifts = np.ascontiguousarray(by_frame.transpose(1, 2, 0))
+        _fill(xyz[part], cells[part], atoms, starts, pairs, routes, shifts, skewed, distances[part])
 
     for _ in parallel_map(fill, slices(len(xyz), _TASK_FRAMES)):
         pass
@@ -55,7 +72,8 @@ def _fill(
     atoms: np.ndarray,
     starts: np.ndarray,
     pairs: np.ndarray,
-    periodic: np.ndarray,
+    routes: np.ndarray,
+    shifts: np.ndarray,
     skewed: bool,
     distances: np.ndarray,
 ) -> None:
@@ -77,13 +95,23 @@ def _fill(
                     for axis in range(3):
                         points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
         half_width = cell[:3].min() / 2
+        moved = np.empty((np.diff(starts).max(), 3, n_frames), dtype=np.float32)
 
         for pair in range(len(pairs)):
             first = points[starts[pairs[pair, 0]] : starts[pairs[pair, 0] + 1]]
             second = points[starts[pairs[pair, 1]] : starts[pairs[pair, 1] + 1]]
             best = finished[pair % _TILE_PAIRS]
             best[:] = _FAR
-            if not periodic[pair]:
+            route = routes[pair]
+            if route != _NEAREST:
+                if route != _DIRECT:
+                    if (
+                        pair == 0
+                        or route != routes[pair - 1]
+                        or pairs[pair, 0] != pairs[pair - 1, 0]
+                    ):
+                        _move(first, shifts[route, :, offset:], moved)
+                    first = moved[: len(first)]
                 _open_space(first, second, best)
             elif not skewed:
                 _rectangular(first, second, cell, best)
@@ -94,8 +122,8 @@ def _fill(
                     for layer in range(-1, 2):
                         for row in range(-1, 2):
                             if layer or row:
-                                shifts = np.float32(layer), np.float32(row)
-                                _triclinic(first, second, cell, shifts[0], shifts[1], best)
+                                steps = np.float32(layer), np.float32(row)
+                                _triclinic(first, second, cell, steps[0], steps[1], best)
             for frame in range(n_frames):
                 best[frame] = np.sqrt(best[frame])
             waiting = pair % _TILE_PAIRS + 1
@@ -104,6 +132,14 @@ def _fill(
                     written = distances[offset + frame, pair + 1 - waiting :]
                     for place in range(waiting):
                         written[place] = finished[place, frame]
+
+
+@kernel(fastmath=True)
+def _move(group: np.ndarray, shift: np.ndarray, moved: np.ndarray) -> None:
+    for atom in range(len(group)):
+        for axis in range(3):
+            for frame in range(moved.shape[2]):
+                moved[atom, axis, frame] = group[atom, axis, frame] + shift[axis, frame]
 
 
 @kernel(fastmath=True, inline="always")

@@ -8,7 +8,6 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.molecules.boxes import box_vectors
-from ranndy.molecules.closest import closest_distances
 from ranndy.molecules.composition import Composition, Kind, compose
 from ranndy.molecules.pairs import all_pairs
 
@@ -17,9 +16,9 @@ MIN_SEPARATION = 3
 
 def count_contacts(composition: Composition, residues: Sequence[int]) -> int:
     """How many of all pairs are `apart`, without building them."""
-    chosen, molecules = set(residues), composition.molecules
+    chosen, chains = set(residues), composition.chains
     neighbours = sum(
-        residue + step in chosen and molecules[residue + step] == molecules[residue]
+        residue + step in chosen and chains[residue + step] == chains[residue]
         for residue in residues
         for step in range(1, MIN_SEPARATION)
     )
@@ -29,8 +28,8 @@ def count_contacts(composition: Composition, residues: Sequence[int]) -> int:
 def apart(composition: Composition, residues: Sequence[int], pairs: np.ndarray) -> np.ndarray:
     """Those of the (pairs, 2) positions into `residues` that are no neighbours along a chain."""
     first, second = np.asarray(residues, dtype=np.int64)[pairs].T
-    molecules = np.asarray(composition.molecules)
-    return pairs[(second - first >= MIN_SEPARATION) | (molecules[first] != molecules[second])]
+    chains = np.asarray(composition.chains)
+    return pairs[(second - first >= MIN_SEPARATION) | (chains[first] != chains[second])]
 
 
 def contact_distances(
@@ -63,6 +62,8 @@ def contact_distances(
     >>> distances.shape, pairs[0].tolist()
     ((5, 28), [0, 3])
     """
+    from ranndy.molecules.closest import closest_distances  # loads Numba
+
     if getattr(trajectory, "topology", None) is None:
         raise InputError("Contacts need an mdtraj.Trajectory with a topology. Load it with top=.")
     composition = compose(trajectory.topology)
@@ -87,5 +88,5 @@ def contact_distances(
         raise InputError("The trajectory holds NaN or infinite values. Leave those frames out.")
     pairs = apart(composition, residues, all_pairs(len(residues)))
     groups = [composition.heavy_atoms[residue] for residue in residues]
-    distances = closest_distances(trajectory.xyz, boxes, groups, pairs, np.ones(n_pairs, bool))
+    distances = closest_distances(trajectory.xyz, boxes, groups, pairs)
     return distances, np.asarray(residues)[pairs]

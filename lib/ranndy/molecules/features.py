@@ -144,7 +144,11 @@ def _pairs(composition: Composition, residues: list[int], count: int, nearest: i
     """Pairs of groups, given the residue of each and how many pairs there would be in all."""
     if count <= MAX_FEATURES:
         return all_pairs(len(residues))
-    small = [composition.kinds[residue] in (Kind.LIGAND, Kind.ION) for residue in residues]
+    sizes = np.bincount(composition.molecules)
+    small = [
+        composition.kinds[residue] is Kind.LIGAND or sizes[composition.molecules[residue]] == 1
+        for residue in residues
+    ]
     return spread_of_pairs(np.array(small), nearest)
 
 

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import mdtraj
 import numpy as np
 
-from ranndy.molecules.closest import closest_distances
 from ranndy.molecules.whole import Skeleton
+
+# Up to so many distances between atoms, mdtraj is about as fast as our kernel, and is loaded.
+_FEW_DISTANCES = 128
 
 
 class Geometry(NamedTuple):
@@ -55,19 +57,26 @@ class PairDistances(Features):
     def labels(self) -> list[str]:
         return [f"{self.group_labels[a]}-{self.group_labels[b]}" for a, b in self.pairs.tolist()]
 
-    @property
-    def molecules(self) -> np.ndarray:
-        """(pairs, 2): the molecule at either end."""
-        return self.skeleton.molecules[[group[0] for group in self.groups]][self.pairs]
-
     def geometry(self) -> list[Geometry]:
         atoms = [self.skeleton.atoms[group].tolist() for group in self.groups]
         kind = self.kind.removesuffix("s")
         return [Geometry(kind, [atoms[a], atoms[b]], None) for a, b in self.pairs]
 
     def measure(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
-        first, second = self.molecules.T
-        return closest_distances(xyz, boxes, self.groups, self.pairs, first != second)
+        landmarks, n_grouped = self.skeleton.landmarks, sum(map(len, self.groups))
+        firsts = np.array([group[0] for group in self.groups])
+        boxes = boxes if landmarks else None
+        if boxes is None and n_grouped == len(firsts) and len(self.pairs) <= _FEW_DISTANCES:
+            frames = mdtraj.Trajectory(xyz, None)
+            return mdtraj.compute_distances(frames, firsts[self.pairs], periodic=False)
+
+        from ranndy.molecules.closest import closest_distances  # loads Numba
+
+        if len(landmarks) == len(firsts) and n_grouped == len(self.skeleton.atoms):
+            # Each molecule is one group, so the nearest image is one for each pair of molecules.
+            return closest_distances(xyz, boxes, self.groups, self.pairs)
+        molecules = self.skeleton.molecules[firsts], landmarks
+        return closest_distances(xyz, boxes, self.groups, self.pairs, molecules)
 
 
 @dataclass(frozen=True)

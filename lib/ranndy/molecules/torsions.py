@@ -3,6 +3,7 @@
 from functools import cache
 
 from ranndy.molecules.composition import Composition, Kind
+from ranndy.molecules.names import TRACE_ATOMS
 
 # An atom is its name, after a sign if it is in the residue before or after. A|B is either name.
 _AMINO_ACID = {"phi": "-C N CA C", "psi": "N CA C +N"}
@@ -17,8 +18,6 @@ _NUCLEOTIDE = {
 _GAMMA, _DELTA = "CG|CG1|OG|OG1|SG", "CD|CD1|OD1|ND1|SD|SE"
 _SIDE_CHAIN = {"chi1": f"N CA CB {_GAMMA}", "chi2": f"CA CB {_GAMMA} {_DELTA}"}
 _PURINE, _PYRIMIDINE = {"chi": "O4' C1' N9 C4"}, {"chi": "O4' C1' N1 C2"}
-# The atom that stands for a residue where the model has no full backbone.
-TRACE_ATOMS = ("CA", "BB", "BAS", "GC", "P", "BB1", "C4'")
 
 Quadruples = dict[str, list[int]]  # by label
 

@@ -1,17 +1,22 @@
 """Mending molecules that are broken across the periodic box."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from ranndy.compiled import kernel
 from ranndy.molecules.boxes import reduced
 from ranndy.molecules.composition import Composition
+from ranndy.molecules.forest import Forest
+from ranndy.molecules.pairs import all_pairs
+
+# Up to so many links, checking them in NumPy is cheap, and may save loading a compiled kernel.
+_FEW_LINKS = 32
+_SMALL_MOLECULE = 64  # heavy atoms: each is a landmark. A larger one has one to a residue.
+_MOST_IN_COMPLEX = 100  # molecules; more are each gathered round the largest on their own
 
 
 @dataclass(frozen=True)
@@ -20,76 +25,108 @@ class Skeleton:
 
     atoms: np.ndarray  # sorted indices into the topology
     links: np.ndarray  # (links, 2) positions into `atoms`: a placed atom, then the next to place
-    molecules: np.ndarray  # of each atom
+    molecules: np.ndarray  # of each atom, numbered from 0 within the skeleton
+    landmarks: list[np.ndarray]  # positions that outline each molecule, if there are several
 
     def positions(self, atoms: ArrayLike) -> np.ndarray:
         return np.searchsorted(self.atoms, np.asarray(atoms))
 
     def make_whole(self, xyz: np.ndarray, boxes: np.ndarray | None) -> None:
         """Shift the atoms of (frames, atoms, 3) `xyz` by box vectors, in place."""
-        cells = reduced(boxes)
-        if cells is not None:
-            _follow_links(xyz, cells, self.links)
+        if boxes is None or xyz.size == 0:
+            return
+        if len(self.links) <= _FEW_LINKS:
+            apart = xyz.take(self.links[:, 0], axis=1) - xyz.take(self.links[:, 1], axis=1)
+            if 2 * np.abs(apart).max(initial=0) < np.diagonal(boxes, axis1=1, axis2=2).min():
+                return
+        if (cells := reduced(boxes)) is not None:
+            from ranndy.molecules.images import follow_links
+
+            follow_links(xyz, cells, self.links)
 
     def gather(self, xyz: np.ndarray, boxes: np.ndarray | None) -> None:
-        """Move each whole molecule to its image nearest the largest one, in place."""
-        cells = reduced(boxes)
-        if cells is None:
+        """Move each whole molecule to the image in which it meets the largest one, in place."""
+        cells, count = reduced(boxes), len(self.landmarks)
+        if cells is None or count < 2:
             return
-        members = [self.molecules == molecule for molecule in np.unique(self.molecules)]
-        centre = xyz[:, max(members, key=np.count_nonzero)].mean(axis=1)
-        neighbours = np.array(list(product((-1, 0, 1), repeat=3)))
-        for atoms in members:
-            for frame, cell in enumerate(cells):
-                apart = xyz[frame, atoms].mean(axis=0) - centre[frame]
-                shifts = (np.rint(np.linalg.solve(cell.T, apart)) + neighbours) @ cell
-                xyz[frame, atoms] -= shifts[np.linalg.norm(apart - shifts, axis=1).argmin()]
+        from ranndy.molecules.images import image_shifts
+
+        largest = np.bincount(self.molecules).argmax()
+        pairs = np.column_stack([np.full(count, largest), np.arange(count)])
+        if count <= _MOST_IN_COMPLEX:
+            pairs = np.vstack([pairs, all_pairs(count)])
+        xyz -= image_shifts(xyz, cells, self.landmarks, pairs)[:, self.molecules]
 
 
 def skeleton_of(composition: Composition, wanted: Iterable[int]) -> Skeleton:
-    """The wanted atoms, with the atoms that connect them within their molecules."""
+    """The wanted atoms, with the atoms that connect them and that outline their molecules."""
     topology = composition.topology
-    needed = np.zeros(topology.n_atoms + 1, dtype=bool)
-    needed[list(wanted)] = True
-    root = topology.n_atoms  # an extra node above all molecules, so that one search finds them all
-    molecule_of = [composition.molecules[topology.atom(i).residue.index] for i in range(root)]
-    touched = {molecule_of[atom] for atom in np.flatnonzero(needed)}
+    needed = set(map(int, wanted))
 
-    # Bonds are preferred. Where the topology lacks them, neighbours in the file stand in.
-    costs: dict[tuple[int, int], int] = {}
-    last_anchor: dict[int, int] = {}
-    for residue, molecule in zip(topology.residues, composition.molecules, strict=True):
-        if molecule not in touched or residue.n_atoms == 0:
-            continue
-        atoms = [atom.index for atom in residue.atoms]
-        anchor = (composition.heavy_atoms[residue.index] or atoms)[0]
-        costs[last_anchor.get(molecule, root), anchor] = 3
-        costs.update({(anchor, atom): 2 for atom in atoms if atom != anchor})
-        last_anchor[molecule] = anchor
-    for first, second in topology.bonds:
-        if molecule_of[first.index] == molecule_of[second.index] in touched:
-            costs[first.index, second.index] = 1
+    def molecule_of(atom: int) -> int:
+        return composition.molecules[topology.atom(atom).residue.index]
 
-    ends = np.array(list(costs), dtype=np.int32).T
-    graph = coo_array((list(costs.values()), tuple(ends)), shape=(root + 1, root + 1))
-    order, parents = breadth_first_order(minimum_spanning_tree(graph), root, directed=False)
-    for atom in order[:0:-1]:
-        needed[parents[atom]] |= needed[atom]
-    links = [(parents[atom], atom) for atom in order[1:] if needed[atom] and parents[atom] != root]
-    kept = np.flatnonzero(needed[:root])
-    positions = np.searchsorted(kept, np.array(links, dtype=np.int64).reshape(-1, 2))
-    return Skeleton(kept, positions, np.asarray(molecule_of)[kept])
+    residues: dict[int, list[int]] = {m: [] for m in sorted(set(map(molecule_of, needed)))}
+    for residue, molecule in enumerate(composition.molecules):
+        if molecule in residues and topology.residue(residue).n_atoms:
+            residues[molecule].append(residue)
+    landmarks = [_landmarks(composition, own) for own in residues.values() if len(residues) > 1]
+    needed.update(atom for own in landmarks for atom in own)
+
+    neighbours = _spanning_trees(composition, list(residues.values()))
+    links = [(-1, _cores(composition, own[0])[0]) for own in residues.values()]
+    for parent, atom in links:  # breadth first: the list grows as it is read
+        links += [(atom, other) for other in neighbours[atom] if other != parent]
+    for parent, atom in reversed(links):
+        if atom in needed and parent >= 0:
+            needed.add(parent)
+    kept = np.array(sorted(needed), dtype=np.int64)
+    used = [(parent, atom) for parent, atom in links if atom in needed and parent >= 0]
+    return Skeleton(
+        atoms=kept,
+        links=np.searchsorted(kept, np.array(used, dtype=np.int64).reshape(-1, 2)),
+        molecules=np.searchsorted(list(residues), [molecule_of(atom) for atom in kept.tolist()]),
+        landmarks=[np.searchsorted(kept, own) for own in landmarks],
+    )
 
 
-@kernel()
-def _follow_links(xyz: np.ndarray, boxes: np.ndarray, links: np.ndarray) -> None:
-    for frame in range(len(xyz)):
-        for link in range(len(links)):
-            placed, atom = links[link, 0], links[link, 1]
-            for vector in range(2, -1, -1):
-                apart = xyz[frame, atom, vector] - xyz[frame, placed, vector]
-                length = boxes[frame, vector, vector]
-                if 2 * abs(apart) > length:
-                    steps = np.rint(apart / length)
-                    for axis in range(vector + 1):
-                        xyz[frame, atom, axis] -= steps * boxes[frame, vector, axis]
+def _cores(composition: Composition, residue: int) -> list[int]:
+    """Its heavy atoms or, if it has none, its first."""
+    return composition.heavy_atoms[residue] or [composition.topology.residue(residue).atom(0).index]
+
+
+def _landmarks(composition: Composition, residues: list[int]) -> list[int]:
+    cores = [_cores(composition, residue) for residue in residues]
+    if len(cores) == 1 or sum(map(len, cores)) <= _SMALL_MOLECULE:
+        return [atom for atoms in cores for atom in atoms]
+    return [atoms[len(atoms) // 2] for atoms in cores]
+
+
+def _spanning_trees(composition: Composition, molecules: list[list[int]]) -> dict[int, list[int]]:
+    """Each atom's neighbours. Where the topology lacks bonds, neighbours in the file stand in."""
+    topology = composition.topology
+    owner = {residue: place for place, own in enumerate(molecules) for residue in own}
+    bonds = [
+        (first.index, second.index)
+        for first, second in topology.bonds
+        if owner.get(first.residue.index, -1) == owner.get(second.residue.index)
+    ]
+    inside, between = [], []
+    for residues in molecules:
+        cores = [_cores(composition, residue) for residue in residues]
+        between += pairwise(atoms[0] for atoms in cores)
+        for residue, atoms in zip(residues, cores, strict=True):
+            inside += pairwise(atoms)
+            latest, heavy = atoms[0], set(atoms)
+            for atom in topology.residue(residue).atoms:
+                if atom.index in heavy:
+                    latest = atom.index
+                else:
+                    inside.append((latest, atom.index))
+    forest = Forest(topology.n_atoms)
+    neighbours = defaultdict(list)
+    for first, second in bonds + inside + between:
+        if forest.join(first, second):
+            neighbours[first].append(second)
+            neighbours[second].append(first)
+    return neighbours

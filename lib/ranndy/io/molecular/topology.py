@@ -1,93 +1,49 @@
 """Loading a topology from any supported format."""
 
 import json
-from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import mdtraj
-from mdtraj.core import element as elements
 from mdtraj.core.topology import Chain, Residue
 
 from ranndy.errors import InputError
 from ranndy.io import filenames
+from ranndy.io.molecular.atom_table import AtomTable, Place, composition_of
 from ranndy.io.molecular.maestro_topology import read_maestro
 from ranndy.io.molecular.native import plain_name, reading
-from ranndy.molecules.composition import is_heavy
+from ranndy.io.molecular.text_topologies import read_gro, read_pdb, read_psf
+from ranndy.molecules.composition import Composition
+from ranndy.molecules.elements import Clues
 
-_REMEDY = "Give a pdb, gro, psf, prmtop, mae or cms file with --top."
+_REMEDY = "Give a pdb, gro, tpr, psf, prmtop, mae or cms file with --top."
+
+
+def load_composition(path: str | Path) -> Composition:
+    kind = filenames.format_of(path)
+    if kind not in _READERS.keys() | filenames.WITH_TOPOLOGY:
+        raise InputError(f"{path} is not in a topology format that can be read. {_REMEDY}")
+    with reading(path, _REMEDY):
+        table = _READERS.get(kind, _read_structure)(path)
+    if not table.atoms:
+        raise InputError(f"{path} lists no atoms. {_REMEDY}")
+    return composition_of(table)
 
 
 def load_topology(path: str | Path) -> mdtraj.Topology:
     """The topology with atoms in the file's order, and each residue there only once."""
-    kind = filenames.format_of(path)
-    if kind in filenames.MAESTRO:
-        return read_maestro(path)
-    if kind not in filenames.WITH_TOPOLOGY | filenames.BARE_TOPOLOGIES:
-        raise InputError(f"{path} is not in a topology format that can be read. {_REMEDY}")
-    with plain_name(path) as name, reading(path, _REMEDY):
-        topology = _from_hdf5(name) if kind in (".h5", ".hdf5") else mdtraj.load_topology(name)
-    if topology is None or topology.n_atoms == 0:
-        raise InputError(f"{path} lists no atoms. {_REMEDY}")
-    if kind in (".prmtop", ".parm7", ".prm7"):
-        for residue in topology.residues:  # Amber counts residues from 1, and mdtraj from 0
-            residue.resSeq = residue.index + 1
-    owners = _owners_of_late_hydrogens(topology)
-    return _rebuilt(topology, range(topology.n_atoms), owners) if owners else topology
+    return load_composition(path).topology
 
 
 def subset(topology: mdtraj.Topology, atoms: Iterable[int]) -> mdtraj.Topology:
     """The given atoms, in that order. mdtraj's own subset would renumber residue 0."""
-    return _rebuilt(topology, atoms, {})
-
-
-def _from_hdf5(name: str) -> mdtraj.Topology | None:
-    # Not through mdtraj: it uses PyTables, which unpickles attributes as it opens a file.
-    import netCDF4
-
-    with netCDF4.Dataset(name) as dataset:
-        if "topology" not in dataset.variables:
-            return None
-        stored = json.loads(dataset["topology"][0])
-    topology = mdtraj.Topology()
-    atoms = []
-    for chain in stored["chains"]:
-        new_chain = topology.add_chain(chain.get("chain_id"))
-        for residue in chain["residues"]:
-            new_residue = topology.add_residue(
-                residue["name"], new_chain, residue.get("resSeq"), residue.get("segmentID", "")
-            )
-            atoms += [(atom, new_residue) for atom in residue["atoms"]]
-    for atom, residue in sorted(atoms, key=lambda entry: entry[0]["index"]):
-        topology.add_atom(atom["name"], elements.get_by_symbol(atom["element"] or "VS"), residue)
-    for first, second in stored["bonds"]:
-        topology.add_bond(topology.atom(first), topology.atom(second))
-    return topology
-
-
-def _owners_of_late_hydrogens(topology: mdtraj.Topology) -> dict[int, Residue]:
-    """Where hydrogens follow all heavy atoms, mdtraj sees a second residue: find its first."""
-    waiting: defaultdict[tuple[object, ...], deque[Residue]] = defaultdict(deque)
-    owners = {}
-    for residue in topology.residues:
-        key = (residue.chain.chain_id, residue.segment_id, residue.resSeq, residue.name)
-        if any(map(is_heavy, residue.atoms)):
-            waiting[key].append(residue)
-        elif waiting[key]:
-            owners[residue.index] = waiting[key].popleft()
-    return owners
-
-
-def _rebuilt(
-    topology: mdtraj.Topology, atoms: Iterable[int], owners: dict[int, Residue]
-) -> mdtraj.Topology:
     result = mdtraj.Topology()
     chains: dict[int, Chain] = {}
     residues: dict[int, Residue] = {}
     copies = {}
     for index in atoms:
         atom = topology.atom(index)
-        residue = owners.get(atom.residue.index, atom.residue)
+        residue = atom.residue
         if residue.chain.index not in chains:
             chains[residue.chain.index] = result.add_chain(residue.chain.chain_id)
         if residue.index not in residues:
@@ -99,3 +55,124 @@ def _rebuilt(
         if first.index in copies and second.index in copies:
             result.add_bond(copies[first.index], copies[second.index])
     return result
+
+
+def _table_of(topology: mdtraj.Topology) -> AtomTable:
+    atoms = [topology.atom(index) for index in range(topology.n_atoms)]
+    return AtomTable(
+        places=[
+            Place(r.name, r.resSeq, "", r.chain.chain_id or "", r.segment_id, r.chain.index)
+            for r in (atom.residue for atom in atoms)
+        ],
+        atoms=[Clues(atom.name, atom.element.symbol if atom.element else "") for atom in atoms],
+        bonds=[(first.index, second.index) for first, second in topology.bonds],
+    )
+
+
+def _read_structure(path: str | Path) -> AtomTable:
+    """Any other format in which mdtraj finds both atoms and coordinates."""
+    kind = filenames.format_of(path)
+    with plain_name(path) as name:
+        first = (
+            mdtraj.load(name)[0] if kind in (".mol2", ".hoomdxml") else mdtraj.load_frame(name, 0)
+        )
+    table = _table_of(first.topology)
+    table.standardize = False
+    table.lists_all_bonds = kind in (".mol2", ".gsd", ".hoomdxml", ".arc")
+    table.xyz = first.xyz[0]
+    table.box = None if first.unitcell_vectors is None else first.unitcell_vectors[0]
+    return table
+
+
+def _read_prmtop(path: str | Path) -> AtomTable:
+    with plain_name(path) as name:
+        topology = mdtraj.load_prmtop(name, standard_names=False)
+    for residue in topology.residues:  # Amber counts residues from 1, and mdtraj from 0
+        residue.resSeq = residue.index + 1
+    table = _table_of(topology)
+    table.lists_all_bonds = True
+    return table
+
+
+def _read_tpr(path: str | Path) -> AtomTable:
+    from MDAnalysis.topology.TPRParser import TPRParser
+
+    try:
+        with plain_name(path) as name:
+            found = TPRParser(name).parse()
+    except NotImplementedError:
+        raise InputError(
+            f"{path} is from a version of GROMACS that MDAnalysis cannot read. Update MDAnalysis, "
+            f"or give --top the file from: gmx editconf -f {path} -o top.gro"
+        ) from None
+    residues = found.tt.atoms2residues(range(found.n_atoms))
+    # A tpr file names kinds of molecule, not chains, and MDAnalysis counts its residues from 1.
+    places = [
+        Place(name, number, part=molecule)
+        for name, number, molecule in zip(
+            found.resnames.values,
+            found.resids.values.tolist(),
+            found.molnums.values.tolist(),
+            strict=True,
+        )
+    ]
+    symbols = found.elements.values if hasattr(found, "elements") else [""] * found.n_atoms
+    return AtomTable(
+        places=[places[residue] for residue in residues],
+        atoms=list(map(Clues, found.names.values, symbols, found.masses.values.tolist())),
+        bonds=[(int(first), int(second)) for first, second in found.bonds.values],
+        lists_all_bonds=True,
+    )
+
+
+def _read_hdf5(path: str | Path) -> AtomTable:
+    # Not through mdtraj: it uses PyTables, which unpickles attributes as it opens a file.
+    import netCDF4
+
+    from ranndy.molecules.boxes import box_vectors
+
+    with plain_name(path) as name, netCDF4.Dataset(name) as dataset:
+        dataset.set_auto_mask(False)
+        if "topology" not in dataset.variables:
+            return AtomTable([], [])
+        stored = json.loads(dataset["topology"][0])
+        xyz, lengths, angles = (
+            dataset[key][:1] if key in dataset.variables and len(dataset[key]) else None
+            for key in ("coordinates", "cell_lengths", "cell_angles")
+        )
+    rows = sorted(
+        (
+            atom["index"],
+            Place(
+                residue["name"],
+                residue.get("resSeq", residue["index"]),
+                chain=chain.get("chain_id") or "",
+                segment=residue.get("segmentID", ""),
+                part=part,
+            ),
+            Clues(atom["name"], atom["element"] or ""),
+        )
+        for part, chain in enumerate(stored["chains"])
+        for residue in chain["residues"]
+        for atom in residue["atoms"]
+    )
+    boxes = box_vectors(lengths, angles)
+    return AtomTable(
+        places=[place for _, place, _ in rows],
+        atoms=[atom for _, _, atom in rows],
+        bonds=[(first, second) for first, second in stored["bonds"]],
+        xyz=None if xyz is None else xyz[0],
+        box=None if boxes is None else boxes[0],
+        standardize=False,
+    )
+
+
+_READERS: dict[str, Callable[[str | Path], AtomTable]] = {
+    ".gro": read_gro,
+    ".pdb": read_pdb,
+    ".psf": read_psf,
+    ".tpr": _read_tpr,
+    **dict.fromkeys((".prmtop", ".parm7", ".prm7"), _read_prmtop),
+    **dict.fromkeys((".h5", ".hdf5"), _read_hdf5),
+    **dict.fromkeys(filenames.MAESTRO, read_maestro),
+}

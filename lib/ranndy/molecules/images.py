@@ -1,0 +1,190 @@
+"""Choosing periodic images: for atoms along their bonds, and one for each pair of molecules.
+
+Boxes are lower triangular, a vector to a row.
+"""
+
+import numpy as np
+
+from ranndy.compiled import kernel
+
+# Landmarks this near belong to molecules that touch. A box leaves about 2 nm between images.
+_TOUCHING_NM = 1.2
+_SAME_SHIFT_NM = 0.05
+
+Vector = tuple[float, float, float]
+
+
+@kernel()
+def follow_links(xyz: np.ndarray, boxes: np.ndarray, links: np.ndarray) -> None:
+    """Move the second atom of each link to its image nearest the first."""
+    for frame in range(len(xyz)):
+        for link in range(len(links)):
+            placed, atom = links[link, 0], links[link, 1]
+            for vector in range(2, -1, -1):
+                apart = xyz[frame, atom, vector] - xyz[frame, placed, vector]
+                length = boxes[frame, vector, vector]
+                if 2 * abs(apart) > length:
+                    steps = np.rint(apart / length)
+                    for axis in range(vector + 1):
+                        xyz[frame, atom, axis] -= steps * boxes[frame, vector, axis]
+
+
+def image_shifts(
+    xyz: np.ndarray, boxes: np.ndarray, landmarks: list[np.ndarray], pairs: np.ndarray
+) -> np.ndarray:
+    """(frames, pairs, 3): what to subtract from the second of each pair of whole molecules.
+
+    That is the image in which the two come closest. But molecules that touch, directly or through
+    others, are a complex and stay in one piece, so that its far ends never meet across the box.
+    """
+    starts = np.cumsum([0, *map(len, landmarks)], dtype=np.int64)
+    points = np.ascontiguousarray(xyz.take(np.concatenate(landmarks), axis=1), dtype=np.float32)
+    shifts = np.empty((len(xyz), len(pairs), 3), dtype=np.float32)
+    _fill_shifts(points, boxes, starts, np.ascontiguousarray(pairs, dtype=np.int64), shifts)
+    return shifts
+
+
+@kernel(fastmath=True)
+def _fill_shifts(
+    points: np.ndarray, boxes: np.ndarray, starts: np.ndarray, pairs: np.ndarray, shifts: np.ndarray
+) -> None:
+    count = len(starts) - 1
+    bounds = np.empty((count, 2, 3), dtype=np.float32)  # the centre and half the extent
+    touching = np.empty(len(pairs), dtype=np.bool_)
+    for frame in range(len(points)):
+        xyz = points[frame]
+        for molecule in range(count):
+            for axis in range(3):
+                low = high = xyz[starts[molecule], axis]
+                for atom in range(starts[molecule], starts[molecule + 1]):
+                    low, high = min(low, xyz[atom, axis]), max(high, xyz[atom, axis])
+                bounds[molecule, 0, axis] = (low + high) / 2
+                bounds[molecule, 1, axis] = (high - low) / 2
+        for pair in range(len(pairs)):
+            a, b = pairs[pair, 0], pairs[pair, 1]
+            shift, gap = _closest_image(xyz, starts, bounds, a, b, boxes[frame], count > 2)
+            shifts[frame, pair, 0], shifts[frame, pair, 1], shifts[frame, pair, 2] = shift
+            touching[pair] = gap < _TOUCHING_NM**2
+        if count > 2:
+            _keep_complexes(pairs, touching, count, shifts[frame])
+
+
+@kernel(fastmath=True)
+def _closest_image(
+    xyz: np.ndarray,
+    starts: np.ndarray,
+    bounds: np.ndarray,
+    a: int,
+    b: int,
+    box: np.ndarray,
+    need_gap: bool,
+) -> tuple[Vector, float]:
+    """The shift of molecule b, and the squared gap it leaves: if not needed, an upper bound."""
+    x = bounds[b, 0, 0] - bounds[a, 0, 0]
+    y = bounds[b, 0, 1] - bounds[a, 0, 1]
+    z = bounds[b, 0, 2] - bounds[a, 0, 2]
+    layer = np.rint(z / box[2, 2])
+    row = np.rint((y - layer * box[2, 1]) / box[1, 1])
+    column = np.rint((x - layer * box[2, 0] - row * box[1, 0]) / box[0, 0])
+    first = best = _lattice(box, column, row, layer)
+    guess = layer, row, column
+    # Any pair of atoms bounds the gap. Going back and forth finds a close one.
+    centre = bounds[a, 0, 0] + best[0], bounds[a, 0, 1] + best[1], bounds[a, 0, 2] + best[2]
+    atom, _ = _nearest(xyz, starts[b], starts[b + 1], centre)
+    there = xyz[atom, 0] - best[0], xyz[atom, 1] - best[1], xyz[atom, 2] - best[2]
+    _, gap = _nearest(xyz, starts[a], starts[a + 1], there)
+    if need_gap and gap > _TOUCHING_NM**2:
+        gap = _gap(xyz, starts, bounds, a, b, first, gap)
+
+    # Only an image whose bounding box is nearer than that can do better. Mostly there is none.
+    reach = np.sqrt(gap)
+    reach_x = bounds[a, 1, 0] + bounds[b, 1, 0] + reach
+    reach_y = bounds[a, 1, 1] + bounds[b, 1, 1] + reach
+    reach_z = bounds[a, 1, 2] + bounds[b, 1, 2] + reach
+    for layer in _steps(z, reach_z, box[2, 2]):
+        for row in _steps(y - layer * box[2, 1], reach_y, box[1, 1]):
+            for column in _steps(x - layer * box[2, 0] - row * box[1, 0], reach_x, box[0, 0]):
+                if layer == guess[0] and row == guess[1] and column == guess[2]:
+                    continue
+                shift = _lattice(box, np.float32(column), np.float32(row), np.float32(layer))
+                other = _gap(xyz, starts, bounds, a, b, shift, gap)
+                if other < gap:
+                    gap = _gap(xyz, starts, bounds, a, b, first, other)
+                    best = first if gap < other else shift
+    return best, gap
+
+
+@kernel(inline="always")
+def _steps(apart: float, reach: float, length: float) -> range:
+    """The multiples of `length` within `reach` of `apart`, and at most a few."""
+    middle, half = apart / length, min(reach / length, 3.0)
+    return range(int(np.ceil(middle - half)), int(np.floor(middle + half)) + 1)
+
+
+@kernel(fastmath=True, inline="always")
+def _lattice(box: np.ndarray, column: float, row: float, layer: float) -> Vector:
+    return (
+        column * box[0, 0] + row * box[1, 0] + layer * box[2, 0],
+        row * box[1, 1] + layer * box[2, 1],
+        layer * box[2, 2],
+    )
+
+
+@kernel(fastmath=True, inline="always")
+def _nearest(xyz: np.ndarray, start: int, stop: int, point: Vector) -> tuple[int, float]:
+    """The atom in a range that is nearest a point, and its squared distance."""
+    nearest, least = start, np.float32(1e30)
+    for atom in range(start, stop):
+        x, y, z = xyz[atom, 0] - point[0], xyz[atom, 1] - point[1], xyz[atom, 2] - point[2]
+        square = x * x + y * y + z * z
+        if square < least:
+            nearest, least = atom, square
+    return nearest, least
+
+
+@kernel(fastmath=True)
+def _gap(
+    xyz: np.ndarray,
+    starts: np.ndarray,
+    bounds: np.ndarray,
+    a: int,
+    b: int,
+    shift: Vector,
+    least: float,
+) -> float:
+    """The squared closest approach of a and the shifted b, or `least` if that is smaller."""
+    for atom in range(starts[b], starts[b + 1]):
+        point = xyz[atom, 0] - shift[0], xyz[atom, 1] - shift[1], xyz[atom, 2] - shift[2]
+        outside = 0.0
+        for axis in range(3):
+            outside += max(abs(point[axis] - bounds[a, 0, axis]) - bounds[a, 1, axis], 0.0) ** 2
+        if outside < least:
+            least = min(least, _nearest(xyz, starts[a], starts[a + 1], point)[1])
+    return least
+
+
+@kernel()
+def _keep_complexes(
+    pairs: np.ndarray, touching: np.ndarray, count: int, shifts: np.ndarray
+) -> None:
+    """Within each complex, replace the shifts by those that its touching pairs add up to."""
+    complex_of = np.arange(count)
+    offsets = np.zeros((count, 3), dtype=np.float32)
+    endless = np.zeros(count, dtype=np.bool_)  # it meets its own image, as a melt does
+    for pair in np.flatnonzero(touching):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        kept, merged = complex_of[a], complex_of[b]
+        missing = shifts[pair] + offsets[a] - offsets[b]
+        if kept == merged:
+            endless[kept] |= np.abs(missing).max() > _SAME_SHIFT_NM
+            continue
+        endless[kept] |= endless[merged]
+        for molecule in range(count):
+            if complex_of[molecule] == merged:
+                complex_of[molecule] = kept
+                offsets[molecule] += missing
+    for pair in range(len(pairs)):
+        a, b = pairs[pair, 0], pairs[pair, 1]
+        if complex_of[a] == complex_of[b] and not endless[complex_of[a]]:
+            for axis in range(3):
+                shifts[pair, axis] = offsets[b, axis] - offsets[a, axis]
