@@ -50,10 +50,10 @@ def held_out_scores(
     scores = np.zeros((len(candidates), len(lags)))
     for fold in (0, 1):
         halves = stretches[fold::2], stretches[1 - fold :: 2]
-        reduced = [
-            _reduced(*(np.stack([s[:, own] for s in half]) for half in halves), lags, rng)
-            for own in columns.values()
-        ]
+        reduced = []
+        for span in columns.values():
+            train, test = (np.stack([values[:, span] for values in half]) for half in halves)
+            reduced.append(_reduced(train, test, lags, rng))
         kinds = np.repeat(list(columns), [train.shape[2] for train, _ in reduced])
         sides = [np.concatenate(side, axis=2, dtype=float) for side in zip(*reduced, strict=True)]
         for column, lag in enumerate(lags):

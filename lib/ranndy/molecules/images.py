@@ -3,6 +3,8 @@
 Boxes are lower triangular, a vector to a row.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ranndy.compiled import kernel
@@ -131,7 +133,7 @@ def _lattice(box: np.ndarray, column: float, row: float, layer: float) -> Vector
 
 
 @kernel(fastmath=True, inline="always")
-def _nearest(xyz: np.ndarray, start: int, stop: int, point: Vector) -> tuple[int, float]:
+def _nearest(xyz: np.ndarray, start: int, stop: int, point: Vector) -> tuple[int, Any]:
     """The atom in a range that is nearest a point, and its squared distance."""
     nearest, least = start, np.float32(1e30)
     for atom in range(start, stop):
@@ -171,7 +173,9 @@ def _keep_complexes(
     complex_of = np.arange(count)
     offsets = np.zeros((count, 3), dtype=np.float32)
     endless = np.zeros(count, dtype=np.bool_)  # it meets its own image, as a melt does
-    for pair in np.flatnonzero(touching):
+    for pair in range(len(pairs)):
+        if not touching[pair]:
+            continue
         a, b = pairs[pair, 0], pairs[pair, 1]
         kept, merged = complex_of[a], complex_of[b]
         missing = shifts[pair] + offsets[a] - offsets[b]

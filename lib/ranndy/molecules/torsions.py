@@ -62,7 +62,8 @@ class _Finder:
 
 def backbone_torsions(composition: Composition, selected: set[int]) -> Quadruples:
     """Phi and psi, alpha to zeta, or the torsions of four beads in a row."""
-    finder, torsions = _Finder(composition, selected), {}
+    finder = _Finder(composition, selected)
+    torsions: Quadruples = {}
     for residue in finder.residues():
         atoms = finder.atoms(residue)
         if {"N", "CA", "C"} <= atoms.keys():
@@ -77,7 +78,8 @@ def backbone_torsions(composition: Composition, selected: set[int]) -> Quadruple
 
 def side_chain_torsions(composition: Composition, selected: set[int]) -> Quadruples:
     """Chi1 and chi2 of amino acids, and the glycosidic torsion of nucleotides."""
-    finder, torsions = _Finder(composition, selected), {}
+    finder = _Finder(composition, selected)
+    torsions: Quadruples = {}
     for residue in finder.residues():
         atoms = finder.atoms(residue).keys()
         if composition.kinds[residue] is Kind.NUCLEOTIDE:

@@ -111,7 +111,8 @@ def _spanning_trees(composition: Composition, molecules: list[list[int]]) -> dic
         for first, second in topology.bonds
         if owner.get(first.residue.index, -1) == owner.get(second.residue.index)
     ]
-    inside, between = [], []
+    inside: list[tuple[int, int]] = []
+    between: list[tuple[int, int]] = []
     for residues in molecules:
         cores = [_cores(composition, residue) for residue in residues]
         between += pairwise(atoms[0] for atoms in cores)
