@@ -96,3 +96,15 @@ def test_a_large_protein_keeps_its_ligand_and_its_moving_loop(tmp_path, given):
     assert best_correlation(tmp_path, found, opened) > 0.9
     (note,) = [note for note in found.notes if "are kept" in note]
     assert "2,000 are kept, 300 of them between molecules" in note
+
+
+def test_thinning_noise_makes_up_no_memory(tmp_path):
+    chain = np.outer(np.arange(240), [0.38, 0, 0])
+    xyz = chain + np.random.default_rng(0).normal(0, 0.01, (2, 96, 240, 3))
+    kept = []
+    for frames in xyz:
+        trajectory = mdtraj.Trajectory(frames, peptide_topology(240, atoms=["CA"]))
+        before = surveyed(tmp_path, trajectory, features="contacts")
+        kept.append(choose_features(before, seed=0, given=True)[0].labels)
+    assert len(kept[0]) == 2000
+    assert kept[0] == kept[1]

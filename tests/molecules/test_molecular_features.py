@@ -1,12 +1,23 @@
+from itertools import product
+
 import mdtraj
 import numpy as np
 import pytest
 
-from molecules.peptides import BACKBONE, add_residue, boxed, broken, peptide, peptide_topology
+from molecules.peptides import (
+    BACKBONE,
+    add_residue,
+    boxed,
+    broken,
+    folded,
+    peptide,
+    peptide_topology,
+)
 from ranndy.errors import InputError
 from ranndy.molecules.composition import compose
 from ranndy.molecules.features import build_features
 from ranndy.molecules.selection import select_atoms
+from shared_data import shared
 
 
 def features_of(topology, kind=None, select=None):
@@ -136,3 +147,51 @@ def test_too_many_features_become_a_spread_that_keeps_the_ligand(kind, count):
 def test_bad_selections_are_refused(select, cause):
     with pytest.raises(InputError, match=cause):
         features_of(peptide_topology(4), None, select)
+
+
+def test_side_chain_torsions_are_mdtrajs_without_the_symmetric_ones():
+    structure = mdtraj.load(shared("structures/1MI0.pdb"))
+    features = features_of(structure.topology, "sidechains")
+    found = {tuple(np.ravel(feature.atoms)) for feature in features.geometry()}
+    chi2 = mdtraj.compute_chi2(structure)[0]
+    plain = [structure.top.atom(atoms[0]).residue.name not in "ASP PHE TYR" for atoms in chi2]
+    assert found == set(map(tuple, [*mdtraj.compute_chi1(structure)[0], *chi2[plain]]))
+
+
+def test_nucleic_acids_have_six_backbone_torsions_and_chi():
+    topology = mdtraj.Topology()
+    chain = topology.add_chain()
+    sugar = ["P", "O5'", "C5'", "C4'", "O4'", "C1'", "C3'", "O3'", "N1", "C2", "C4"]
+    for number, name in enumerate(["DT", "DA", "DC"], start=1):
+        add_residue(topology, chain, name, number, sugar + ["N9"] * (name == "DA"))
+    features = features_of(topology, "torsions+sidechains")
+    atoms = {
+        label: " ".join(str(topology.atom(atom)) for (atom,) in feature.atoms)
+        for label, feature in zip(features.labels, features.geometry(), strict=True)
+    }
+    assert len(atoms) == 2 * (3 * 6 - 3 + 3)
+    assert atoms["cos alpha DA2"] == "DT1-O3' DA2-P DA2-O5' DA2-C5'"
+    assert atoms["sin zeta DA2"] == "DA2-C3' DA2-O3' DC3-P DC3-O5'"
+    assert atoms["cos chi DA2"] == "DA2-O4' DA2-C1' DA2-N9 DA2-C4"
+    assert atoms["cos chi DC3"] == "DC3-O4' DC3-C1' DC3-N1 DC3-C2"
+
+
+def test_the_geometry_of_a_union_gives_its_values():
+    trajectory = folded(np.random.default_rng(0).uniform(-3, 3, (4, 5, 3)))
+    kind, select = "distances+sidechains+contacts+torsions", "resid 1 to 4"
+    features = features_of(trajectory.topology, kind, select)
+    assert features.kind == "torsions+sidechains+contacts+distances"
+    expected = []
+    for feature in features.geometry():
+        if feature.kind == "torsion":
+            angles = mdtraj.compute_dihedrals(trajectory, [np.ravel(feature.atoms)])[:, 0]
+            expected.append(getattr(np, feature.function)(angles))
+        else:
+            pairs = list(product(*feature.atoms))
+            expected.append(mdtraj.compute_distances(trajectory, pairs).min(axis=1))
+    np.testing.assert_allclose(compute(trajectory, kind, select).T, expected, atol=1e-5)
+
+
+def test_an_unknown_kind_is_refused():
+    with pytest.raises(InputError, match=r"unknown.*sidechains"):
+        features_of(peptide_topology(4), "torsions+angles")

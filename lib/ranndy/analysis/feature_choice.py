@@ -75,7 +75,9 @@ def choose_features(
     outdated = assemble(composition, current).notes
     notes = [note for note in survey.notes if note not in outdated] + notes + features.notes
     if subset:
-        notes.append("Half of those kept have the most memory; the rest are spread evenly.")
+        notes.append(
+            "Up to half of those were kept for their memory, and the rest as a spread."
+        )
     changes: dict[str, Any] = {"labels": features.labels, "subset": subset or None, "notes": notes}
     return replace(survey, features=features.kind, **changes), tried
 
@@ -109,8 +111,9 @@ def _worth_keeping(
     for done, group in enumerate(np.argsort(counts, kind="stable")):
         share = -(-(_MOST_KEPT // plan.width - len(kept)) // (len(counts) - done))
         rows = np.flatnonzero(owner.ravel() == group)
-        best, rest = np.split(rows[np.argsort(-memory[rows], kind="stable")], [(share + 1) // 2])
-        kept += [*best.tolist(), *np.sort(rest)[evenly(len(rest), share // 2)].tolist()]
+        n_best = min((share + 1) // 2, np.count_nonzero(memory[rows]))
+        best, rest = np.split(rows[np.argsort(-memory[rows], kind="stable")], [n_best])
+        kept += [*best.tolist(), *np.sort(rest)[evenly(len(rest), share - n_best)].tolist()]
     return sorted(kept)
 
 

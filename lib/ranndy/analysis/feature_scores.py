@@ -6,6 +6,7 @@ _LAGS = (1, 5, 25)  # in a stretch's own steps
 _N_MODES = 5  # enough for second processes and rare states; more would reward fast motions
 _MOST_DIRECTIONS = 48  # of one kind in a solve, so that cost and overfitting stay bounded
 _RESOLUTION = 1e-3  # in nm, that of an xtc file: a feature that varies less is constant
+_BEYOND_CHANCE = 4  # standard errors, which one white-noise feature in 30,000 exceeds
 _RIDGE = 1e-3  # of a direction's variance
 
 
@@ -32,8 +33,12 @@ def _memory(standard: np.ndarray, lags: list[int]) -> np.ndarray:
 
 
 def memory_of(stretches: list[np.ndarray]) -> np.ndarray:
-    """Each feature's autocorrelation, as a mean over the lags. A constant one has none."""
-    return _memory(_standardized(np.stack(stretches))[0], lags_of(stretches))
+    """Each feature's autocorrelation, as a mean over the lags, or 0 where chance could give it.
+
+    Keeping the luckiest of thousands of noisy features would make up a slow process.
+    """
+    memory = _memory(_standardized(np.stack(stretches))[0], lags_of(stretches))
+    return np.where(memory > _BEYOND_CHANCE / np.sqrt(sum(map(len, stretches))), memory, 0)
 
 
 def held_out_scores(

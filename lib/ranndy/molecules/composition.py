@@ -11,7 +11,7 @@ from mdtraj.core.topology import Atom, Residue
 from ranndy.molecules import names
 from ranndy.molecules.elements import Clues, elements_of
 from ranndy.molecules.forest import Forest
-from ranndy.molecules.links import Bond, Frame, Links, Unit, infer_links, physical
+from ranndy.molecules.links import Bond, Frame, Links, Unit, infer_links, inspect
 
 
 class Kind(Enum):
@@ -38,6 +38,7 @@ class Record:
     bonds: list[Bond]  # between residues, each in rising order
     lists_all_bonds: bool
     frame: Frame | None
+    notes: list[str]  # for the report
 
 
 @dataclass(frozen=True)
@@ -123,11 +124,12 @@ def _kind(residue: Residue, heavy: list[Atom]) -> Kind:
     atoms = {atom.name.upper().replace("*", "'") for atom in heavy}
     if name in names.START_CAPS or name in names.END_CAPS:
         return Kind.CAP
-    if names.is_amino_acid(name) or {"N", "CA", "C"} <= atoms:
+    beads = atoms.intersection(names.AMINO_ACID_BEADS)
+    # Without an alpha carbon, GLYC and PHEN are glycerol and phenol.
+    if (names.is_amino_acid(name) and (beads or len(name) == 3)) or {"N", "CA", "C"} <= atoms:
         return Kind.AMINO_ACID
     if name in names.POLYATOMIC_IONS or (len(heavy) == 1 and names.ion_symbol(name)):
         return Kind.ION
-    beads = atoms.intersection(names.AMINO_ACID_BEADS)
     if len(beads) == 1 and all(atom.startswith(("SC", "CB")) for atom in atoms - beads):
         return Kind.AMINO_ACID
     if len(heavy) == 1 and (element := heavy[0].element) is not None:
@@ -160,7 +162,7 @@ def _links(topology: mdtraj.Topology, units: list[Unit], record: Record | None) 
 
 def _unlisted_bonds(topology: mdtraj.Topology, units: list[Unit], record: Record) -> list[Bond]:
     """By geometry, those inside the residues for which neither file nor template has any."""
-    if record.frame is None or physical(units, record.frame) is None:
+    if record.frame is None or not inspect(units, record.frame).physical:
         return []
     known = {first.residue.index for first, _ in topology.bonds}
     bare = [u.heavy for u in units if u.residue.index not in known and len(u.heavy) > 1]

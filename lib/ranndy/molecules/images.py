@@ -178,15 +178,19 @@ def _keep_complexes(
             continue
         a, b = pairs[pair, 0], pairs[pair, 1]
         kept, merged = complex_of[a], complex_of[b]
-        missing = shifts[pair] + offsets[a] - offsets[b]
+        x = shifts[pair, 0] + offsets[a, 0] - offsets[b, 0]
+        y = shifts[pair, 1] + offsets[a, 1] - offsets[b, 1]
+        z = shifts[pair, 2] + offsets[a, 2] - offsets[b, 2]
         if kept == merged:
-            endless[kept] |= np.abs(missing).max() > _SAME_SHIFT_NM
+            endless[kept] |= abs(x) + abs(y) + abs(z) > _SAME_SHIFT_NM
             continue
         endless[kept] |= endless[merged]
         for molecule in range(count):
             if complex_of[molecule] == merged:
                 complex_of[molecule] = kept
-                offsets[molecule] += missing
+                offsets[molecule, 0] += x
+                offsets[molecule, 1] += y
+                offsets[molecule, 2] += z
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
         if complex_of[a] == complex_of[b] and not endless[complex_of[a]]:

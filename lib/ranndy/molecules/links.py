@@ -1,7 +1,9 @@
 """Which residues are bonded: by the file's bonds, else by its geometry, else by its labels."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from mdtraj.core.topology import Residue
@@ -11,6 +13,10 @@ from ranndy.molecules.names import END_CAPS, START_CAPS, TERMINAL_OXYGENS, TRACE
 _BACKBONE_LINKS = (("C", "N"), ("O3'", "P"))
 # Bonds inside a residue, which show whether the coordinates are those of real molecules.
 _YARDSTICKS = (("N", "CA"), ("CA", "C"), ("C5'", "C4'"), ("C4'", "C3'"), ("C3'", "O3'"))
+_YARDSTICK_NM = (0.095, 0.215)  # around their true lengths of 0.14 to 0.155
+_USUAL_SHARE = 0.85  # of them must lie there; a poor model has a few that do not
+_WOBBLES = 5  # standard deviations by which a bond may be longer than usual
+_BEAD_STRETCH = (1.15, 1.25)  # alpha carbons that only touch are 1.2 bonds or more apart
 _COVALENT_NM = 0.2  # between heavy atoms; those that only touch are 0.25 or more apart
 _TORN_NM = 0.5  # a bond this long was cut by a box that the file does not give
 _LONGEST_BEAD_BOND_NM = 0.8  # from phosphorus to phosphorus
@@ -65,67 +71,90 @@ class Links:
     adjacent: list[int] = field(default_factory=list)
 
 
-def physical(units: list[Unit], frame: Frame) -> float | None:
-    """The scatter of known bonds' lengths in nm, or None if the frame shows no real molecules."""
+class Inspection(NamedTuple):
+    """What the lengths of known bonds say about a frame."""
+
+    intact: bool  # no box that the file lacks has cut them
+    physical: bool  # they are those of real molecules, and not of a sketch
+    scatter: float  # in nm
+
+
+def inspect(units: list[Unit], frame: Frame) -> Inspection:
     lengths = frame.lengths([b for unit in units for b in _named(unit, unit, _YARDSTICKS)])
     if len(lengths) == 0:
-        return 0.0
-    usual = np.abs(lengths - 0.155) < 0.06
-    return float(lengths.std()) if usual.mean() > 0.85 and lengths.max() < _TORN_NM else None
+        return Inspection(True, True, 0.0)
+    intact = bool(lengths.max() < _TORN_NM)
+    usual = (lengths > _YARDSTICK_NM[0]) & (lengths < _YARDSTICK_NM[1])
+    return Inspection(intact, intact and bool(usual.mean() > _USUAL_SHARE), float(lengths.std()))
 
 
 def infer_links(units: list[Unit], listed: list[Bond], frame: Frame | None) -> Links:
     """Links between neighbours in the file, beside the `listed` bonds that the frame bears out."""
-    scatter = None if frame is None else physical(units, frame)
-    neighbours = [
-        (before, after)
-        for before, after in pairwise(units)
-        if after.residue.index == before.residue.index + 1
-    ]
+    neighbours = [(a, b) for a, b in pairwise(units) if b.residue.index == a.residue.index + 1]
     labelled = _labelled(neighbours)
-    links, judged = Links(), set()
-    beads: dict[str, list[tuple[int, Bond]]] = {}
-
-    def trust_labels(place: int, bonds: list[Bond]) -> None:
-        before, after = (unit.residue for unit in neighbours[place])
-        if labelled[place]:
+    backbones = [
+        _named(a, b, _BACKBONE_LINKS)[:1] if a.in_polymer and b.in_polymer else []
+        for a, b in neighbours
+    ]
+    found = {} if frame is None else _by_geometry(units, neighbours, backbones, labelled, frame)
+    # Programs write a bond from each C to the next N by name, whether it exists or not.
+    by_name = {bond for bonds in backbones for bond in bonds}
+    links = Links([bond for bond in listed if bond not in by_name])
+    for place, (first, second) in enumerate(neighbours):
+        before, after = first.residue, second.residue
+        if place in found:
+            links.bonds += found[place]
+        elif labelled[place]:
             links.bridged.append(after.index)
             capped = before.name in START_CAPS or after.name in END_CAPS
             if capped or after.resSeq - before.resSeq <= 1:
                 links.adjacent.append(after.index)
-                links.bonds += bonds
+                links.bonds += backbones[place]
+    return links
 
+
+def _by_geometry(
+    units: list[Unit],
+    neighbours: list[tuple[Unit, Unit]],
+    backbones: list[list[Bond]],
+    labelled: list[bool],
+    frame: Frame,
+) -> dict[int, list[Bond]]:
+    """The bonds, or none, of each pair of neighbours about which the frame tells."""
+    seen = inspect(units, frame)
+    found: dict[int, list[Bond]] = {}
+    beads: dict[str, dict[int, Bond]] = defaultdict(dict)
     for place, (before, after) in enumerate(neighbours):
-        polymer = before.in_polymer and after.in_polymer
-        backbone = _named(before, after, _BACKBONE_LINKS) if polymer else []
-        trace = next((n for n in TRACE_ATOMS if n in before.named and n in after.named), None)
-        judged.update(backbone)
-        if frame is None or scatter is None:
-            trust_labels(place, backbone)
-        elif backbone and frame.lengths(backbone)[0] < _COVALENT_NM + 5 * scatter:
-            links.bonds.append(backbone[0])
-        elif polymer and trace and not backbone:
-            beads.setdefault(trace, []).append((place, (before.named[trace], after.named[trace])))
-        else:
-            links.bonds += frame.covalent(before.heavy, after.heavy)
+        length = frame.lengths(backbones[place])[0] if backbones[place] else None
+        if not seen.physical:
+            if seen.intact and length and length > _TORN_NM:
+                found[place] = []
+        elif length and length < _COVALENT_NM + _WOBBLES * seen.scatter:
+            found[place] = backbones[place]
+        elif trace := _shared_bead(before, after):
+            beads[trace][place] = before.named[trace], after.named[trace]
+        else:  # a side chain may take the backbone's place, as in glutathione
+            ends = [end for _, end in backbones[place]] or after.heavy
+            found[place] = frame.covalent(before.heavy, ends)
 
     for candidates in beads.values():
-        assert frame is not None
-        lengths = frame.lengths([bond for _, bond in candidates])
+        lengths = frame.lengths(list(candidates.values()))
         usual = np.median(lengths)
-        scatter = 1.5 * np.median(np.abs(lengths - usual))
+        spread = _WOBBLES * 1.5 * np.median(np.abs(lengths - usual))  # 1.5: as for a Gaussian
         # Every tenth alpha carbon, say, has no usual length to go by.
-        telling = len(lengths) >= _FEWEST_BEAD_BONDS and 5 * scatter < usual < _LONGEST_BEAD_BOND_NM
-        for (place, bond), length in zip(candidates, lengths, strict=True):
+        if len(lengths) >= _FEWEST_BEAD_BONDS and spread < usual < _LONGEST_BEAD_BOND_NM:
             # Beads that only touch can be nearly as close as bonded ones: there, labels tip it.
-            slack = max(0.25 * usual, 5 * scatter) if labelled[place] else 0.15 * usual
-            if not telling:
-                trust_labels(place, [])
-            elif length < usual + slack:
-                links.bonds.append(bond)
-    # Programs write a bond from each C to the next N by name, whether it exists or not.
-    links.bonds += [bond for bond in listed if bond not in judged]
-    return links
+            tight, loose = _BEAD_STRETCH[0] * usual, max(_BEAD_STRETCH[1] * usual, usual + spread)
+            for (place, bond), apart in zip(candidates.items(), lengths, strict=True):
+                found[place] = [bond] if apart < (loose if labelled[place] else tight) else []
+    return found
+
+
+def _shared_bead(first: Unit, second: Unit) -> str | None:
+    """The name of the bead that traces the chain, if both residues are coarse-grained."""
+    if not all(unit.in_polymer and not _named(unit, unit, _YARDSTICKS) for unit in (first, second)):
+        return None
+    return next((n for n in TRACE_ATOMS if n in first.named and n in second.named), None)
 
 
 def _named(first: Unit, second: Unit, pairs: tuple[tuple[str, str], ...]) -> list[Bond]:

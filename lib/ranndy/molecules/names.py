@@ -20,7 +20,7 @@ END_CAPS = _names("NME NMA NH2 NHE NAC CT3")
 TERMINAL_OXYGENS = _names("OXT OT2 OC2 O2")
 # The atom that stands for a residue where the model has no full backbone.
 AMINO_ACID_BEADS = ("CA", "BB", "BAS", "GC")
-TRACE_ATOMS = (*AMINO_ACID_BEADS, "P", "BB1", "C4'")
+TRACE_ATOMS = (*AMINO_ACID_BEADS, "C4'", "BB2", "DS", "P")
 
 _IONS = {
     name: name for name in _names("LI NA K RB CS MG CA SR BA ZN CD CU FE MN CO NI HG F CL BR I")

@@ -113,7 +113,7 @@ def describe_selection(composition: Composition, atoms: list[int]) -> list[str]:
     """Sentences for the report on what was left out."""
     topology = composition.topology
     chosen = {topology.atom(atom).residue.index for atom in atoms}
-    notes = []
+    notes = list(composition.record.notes) if composition.record else []
     if len(atoms) < topology.n_atoms:
         notes.append(f"{len(atoms):,} of the topology's {topology.n_atoms:,} atoms are selected.")
     for what, kinds in (

@@ -38,6 +38,7 @@ class AtomTable:
     xyz: np.ndarray | None = None  # in nm
     box: np.ndarray | None = None
     standardize: bool = True  # whether names get mdtraj's spelling, as they would in mdtraj
+    notes: list[str] = field(default_factory=list)
 
 
 def composition_of(table: AtomTable) -> Composition:
@@ -73,6 +74,7 @@ def composition_of(table: AtomTable) -> Composition:
         bonds=between,
         lists_all_bonds=table.lists_all_bonds,
         frame=_frame(table),
+        notes=table.notes,
     )
     return compose(topology, record)
 

@@ -74,8 +74,8 @@ def _psf_section(lines: Iterator[str], name: str) -> int:
 
 def _psf_atom(line: str) -> tuple[Place, Clues]:
     words = line.split()
-    # Where the segment id is blank, the flag that follows the mass is the eighth word.
-    if len(words) == 7 or (len(words) > 7 and "." in words[6] and "." not in words[7]):
+    # Where the segment id is blank, the charge comes a word early.
+    if len(words) > 5 and re.match(r"[-+]?\d*\.\d", words[5]):
         words.insert(1, "")
     if len(words) < 8 or not (number := _PSF_NUMBER.fullmatch(words[2])):
         raise ValueError(f"{line.strip()[:60]!r} is no atom")

@@ -106,7 +106,7 @@ def _read_tpr(path: str | Path) -> AtomTable:
             f"or give --top the file from: gmx editconf -f {path} -o top.gro"
         ) from None
     residues = found.tt.atoms2residues(range(found.n_atoms))
-    # A tpr file names kinds of molecule, not chains, and MDAnalysis counts its residues from 1.
+    # A tpr file names kinds of molecule, not chains.
     places = [
         Place(name, number, part=molecule)
         for name, number, molecule in zip(
@@ -122,6 +122,7 @@ def _read_tpr(path: str | Path) -> AtomTable:
         atoms=list(map(Clues, found.names.values, symbols, found.masses.values.tolist())),
         bonds=[(int(first), int(second)) for first, second in found.bonds.values],
         lists_all_bonds=True,
+        notes=["A tpr file's residues are counted from 1, whatever their numbers in a gro file."],
     )
 
 
