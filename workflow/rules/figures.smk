@@ -1,6 +1,12 @@
 # The numbers behind each figure, and the figures.
 
 
+def further_spectra(wildcards):
+    count = SETTINGS["langevin"][wildcards.dataset]["data_sets"]
+    runs = range(1, count) if wildcards.kind == "spectrum" else []
+    return [f"{OUT}models/{wildcards.dataset}/spectrum-{run}.npz" for run in runs]
+
+
 rule evaluate_langevin:
     """The numbers of one figure of a Langevin system."""
     input:
@@ -9,6 +15,7 @@ rule evaluate_langevin:
         models=lambda wildcards: [
             f"{OUT}models/{wildcards.dataset}/{name}.npz" for name in MODELS_SHOWN[wildcards.kind]
         ],
+        further=further_spectra,
     output:
         f"{FIGURE}-{{kind}}.npz",
     log:

@@ -1,18 +1,56 @@
 # The paper's models.
 
+RIVALS = {"ranndy": {}, "vampnet": SETTINGS["vampnet"]}
+
+
+def test_run(wildcards):
+    return [data_file("test.npy")(wildcards)] if wildcards.dataset in SETTINGS["langevin"] else []
+
+
+def timed_turns(wildcards):
+    """A stand-in settles no claim, so one turn will do."""
+    return 1 if PLAN.systems[wildcards.dataset].get("stand_in") else SETTINGS["timed_turns"]
+
 
 rule fit:
-    """One timed fit, with the cores to itself, and its held-out score."""
+    """RaNNDy and the VAMPnet, timed in turns with the cores to themselves, and scored."""
     input:
         index=f"{DATA}/runs.json",
-        test=lambda wildcards: (
-            [data_file("test.npy")(wildcards)] if wildcards.dataset in SETTINGS["langevin"] else []
-        ),
+        test=test_run,
     output:
-        model=f"{MODELS}/{{method}}.npz",
-        record=f"{MODELS}/{{method}}.json",
+        models=[f"{MODELS}/ranndy.npz", f"{MODELS}/vampnet.npz"],
+        records=[f"{MODELS}/ranndy.json", f"{MODELS}/vampnet.json"],
     log:
-        f"{LOGS}/fit/{{dataset}}-{{method}}.log",
+        f"{LOGS}/fit/{{dataset}}-turns.log",
+    wildcard_constraints:
+        dataset=among([*SETTINGS["langevin"], *PLAN.proteins]),
+    conda:
+        ENVIRONMENT
+    threads: lambda wildcards: SETTINGS["timed_threads"] or workflow.cores
+    resources:
+        mem_mb=grown(2000, 8, stored_mb),
+        runtime=grown(30, 0.3, stored_mb),
+    params:
+        network=SETTINGS["network"],
+        trainings=RIVALS,
+        turns=timed_turns,
+        options=entry("n_components"),
+        seed=SETTINGS["seed"],
+        code=code_digest("paper/fit.py"),
+    script:
+        "../scripts/paper/fit.py"
+
+
+rule fit_optimal:
+    """The same for the optimal basis, in one turn, since no claim rests on its time."""
+    input:
+        index=f"{DATA}/runs.json",
+        test=test_run,
+    output:
+        models=[f"{MODELS}/optimal.npz"],
+        records=[f"{MODELS}/optimal.json"],
+    log:
+        f"{LOGS}/fit/{{dataset}}-optimal.log",
     wildcard_constraints:
         dataset=among([*SETTINGS["langevin"], *PLAN.proteins]),
     conda:
@@ -22,12 +60,37 @@ rule fit:
         mem_mb=grown(2000, 8, stored_mb),
         runtime=grown(20, 0.1, stored_mb),
     params:
-        basis=basis_settings,
+        network=SETTINGS["network"],
+        trainings={"optimal": SETTINGS["optimal_basis"]},
+        turns=1,
         options=entry("n_components"),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit.py"),
     script:
         "../scripts/paper/fit.py"
+
+
+rule fit_further:
+    """RaNNDy and the VAMPnet on one more run of a Langevin system."""
+    output:
+        f"{MODELS}/spectrum-{{run}}.npz",
+    log:
+        f"{LOGS}/fit/{{dataset}}-further-{{run}}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=grown(2000),
+        runtime=grown(20),
+    params:
+        system=entry("potential", "beta", "alpha", "wells", "domain"),
+        options=entry("lag", "step", "pairs", "n_components"),
+        network=SETTINGS["network"],
+        trainings=RIVALS,
+        seed=SETTINGS["seed"],
+        code=code_digest("paper/fit_further.py"),
+    script:
+        "../scripts/paper/fit_further.py"
 
 
 rule fit_members:
@@ -104,7 +167,6 @@ rule fit_flow:
     output:
         model=f"{MODELS}/forward_backward.npz",
         sets=f"{FIGURE}-coherent_sets.npz",
-        flow=f"{FIGURE}-flow.npz",
     log:
         f"{LOGS}/fit/{{dataset}}-flow.log",
     conda:

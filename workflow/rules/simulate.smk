@@ -48,9 +48,10 @@ rule reference_spectrum:
 
 
 rule simulate_flow:
-    """Particles carried by the Bickley jet."""
+    """Particles and discs of dye, carried by the Bickley jet."""
     output:
-        f"{DATA}/particles.npz",
+        particles=f"{DATA}/particles.npz",
+        flow=f"{FIGURE}-flow.npz",
     log:
         f"{LOGS}/simulate/{{dataset}}-flow.log",
     conda:

@@ -1,6 +1,7 @@
-"""Naming sets of particles in the Bickley jet by their shape."""
+"""Sets of particles in the Bickley jet: their shapes, and how well they hold together."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ranndy.systems.bickley import PERIOD
 
@@ -36,3 +37,25 @@ def classify_sets(points: np.ndarray, labels: np.ndarray) -> list[str]:
         else:
             kinds.append("other")
     return kinds
+
+
+def kept_shares(
+    labels: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    test_start: np.ndarray,
+    test_end: np.ndarray,
+) -> np.ndarray:
+    """Per set, the share of the test particles that start in it that also end in it.
+
+    A test particle is in the set of the nearest labelled one. A set that the flow draws out into
+    threads thinner than the particles' spacing loses its own to its neighbours.
+    """
+
+    def sets(labelled: np.ndarray, test: np.ndarray) -> np.ndarray:
+        wrapped = np.column_stack([labelled[:, 0] % PERIOD, labelled[:, 1]])
+        return labels[KDTree(wrapped, boxsize=(PERIOD, 0)).query(test)[1]]
+
+    before, after, count = sets(start, test_start), sets(end, test_end), labels.max() + 1
+    kept = np.bincount(before[before == after], minlength=count)
+    return kept / np.maximum(np.bincount(before, minlength=count), 1)

@@ -27,6 +27,24 @@ NAMES = {
     "nug2": "NuG2",
 }
 
+# Tolerances. Each is fixed, and none follows from a result.
+EIGENVALUE_ERROR = 0.02  # a seventh of the least gap, and about the sampling error of the last
+FUNCTION_ERROR = 0.1  # of functions with unit norm: curves that match to the eye
+WELL_SHARE = 0.97  # the rest are frames on the barriers, which belong to neither side
+SPEED_UP_SHARE = 0.5  # of the paper's ratio, which on other hardware and code still makes its point
+SCORE_DEFICIT = 0.02  # in VAMP-2: what an error of 0.01 in one slow eigenvalue costs
+LEVEL_ERROR = 1e-5  # the project's target for a problem with no sampling noise
+STATE_ERROR = 0.01  # the width of a drawn line
+CONTACT_RATIO = 1.5  # contact maps that differ to the eye
+CORRELATION = 0.95  # two traces that look alike
+FOLDED_SHARE_ERROR = {"chignolin": 0.01, "nug2": 0.05}  # the paper took only some of NuG2's files
+DISC_GROWTH = 2  # an oval vortex stretches a disc a little, and mixing does so without end
+KEPT_SHARE = 0.8  # a large majority, with room for the particles along a set's border
+
+_SHOWN_FUNCTIONS = 3  # as in the paper's figure
+_TAIL_DENSITY = 0.01  # of the peak: three standard deviations out
+_SPARSEST_SHARE = 0.1
+
 
 class Claim(NamedTuple):
     shown_in: str
@@ -37,56 +55,82 @@ class Claim(NamedTuple):
     verdict: str
 
 
-def at_most(where: str, claim: str, paper: str, value: float, limit: float, what: str) -> Claim:
-    verdict = "reproduced" if value <= limit else "differs"
-    return Claim(where, claim, paper, f"{what}: {value:.3g}", f"at most {limit:.3g}", verdict)
+def _verdict(holds: bool) -> str:
+    return "reproduced" if holds else "differs"
 
 
-def at_least(where: str, claim: str, paper: str, value: float, limit: float, what: str) -> Claim:
-    verdict = "reproduced" if value >= limit else "differs"
-    return Claim(where, claim, paper, f"{what}: {value:.3g}", f"at least {limit:.3g}", verdict)
+def at_most(
+    where: str, claim: str, paper: str, value: float, limit: float, what: str, beside: str = ""
+) -> Claim:
+    ours = f"{what}: {value:.3g}{beside}"
+    return Claim(where, claim, paper, ours, f"at most {limit:.3g}", _verdict(value <= limit))
 
 
-def _speed_up(results: Results, system: str) -> float:
-    return results[f"{system}/vampnet"]["seconds"] / results[f"{system}/ranndy"]["seconds"]
+def at_least(
+    where: str, claim: str, paper: str, value: float, limit: float, what: str, beside: str = ""
+) -> Claim:
+    ours = f"{what}: {value:.3g}{beside}"
+    return Claim(where, claim, paper, ours, f"at least {limit:.3g}", _verdict(value >= limit))
+
+
+def _range(values: np.ndarray, of: str) -> str:
+    if len(values) == 1:
+        return f" (one {of})"
+    return f" ({values.min():.3g} to {values.max():.3g} in {len(values)} {of}s)"
+
+
+def _speed_up(results: Results, system: str) -> tuple[float, str]:
+    """The ratio of the median times, and the range of the turns' own ratios."""
+    ours, deep = (results[f"{system}/{m}"]["seconds_by_turn"] for m in ("ranndy", "vampnet"))
+    return float(np.median(deep) / np.median(ours)), _range(np.divide(deep, ours), "turn")
 
 
 def ornstein_uhlenbeck(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
-    exact, weights = numbers["exact_eigenvalues"], numbers["weights"]
-    errors = (numbers["functions"] - numbers["exact_functions"])[..., :3]
+    """Each is judged by its median over the data sets."""
+
+    def by_median(test: Any, claim: str, paper: str, values: np.ndarray, *rest: Any) -> Claim:
+        claim = f"Ornstein-Uhlenbeck: {claim}"
+        return test(where, claim, paper, np.median(values), *rest, _range(values, "data set"))
+
+    exact, weights = numbers["exact_eigenvalues"], numbers["all_weights"]
+    errors = numbers["all_functions"] - numbers["all_exact_functions"][:, None]
+    errors = errors[..., :_SHOWN_FUNCTIONS]  # (data sets, methods, points, functions)
     for method, name in enumerate(("RaNNDy", "VAMPnet")):
         for index in range(1, len(exact)):
-            value, (low, high) = (
-                numbers["eigenvalues"][method, index],
-                numbers["intervals"][method, index],
-            )
-            yield Claim(
-                where,
-                f"Ornstein-Uhlenbeck: {name}'s eigenvalue {index + 1} is the exact one",
+            values = numbers["all_eigenvalues"][:, method, index]
+            claim, paper = (
+                f"{name}'s eigenvalue {index + 1} is the exact one",
                 f"{exact[index]:.3f}",
-                f"{value:.3f}",
-                f"95% interval, {low:.3f} to {high:.3f}",
-                "reproduced" if low <= exact[index] <= high else "differs",
             )
-        claim = f"Ornstein-Uhlenbeck: {name}'s first three eigenfunctions are the exact ones"
-        error = np.sqrt(weights @ errors[method] ** 2).max()
-        yield at_most(where, claim, "they match", error, 0.1, "largest r.m.s. error")
-    sizes, sparse = np.abs(errors[0]).max(axis=1), weights < 0.01 * weights.max()
-    claim = "Ornstein-Uhlenbeck: the error is larger where data is sparse"
-    ratio = sizes[sparse].mean() / sizes[~sparse].mean() if sparse.any() else np.nan
-    yield at_least(where, claim, "larger", ratio, 1, "ratio of tails to centre")
+            misses = np.abs(values - exact[index])
+            row = by_median(at_most, claim, paper, misses, EIGENVALUE_ERROR, "median error")
+            low, high = numbers["intervals"][method, index]
+            drawn = f"{values[0]:.3f}, with a 95% interval of {low:.3f} to {high:.3f}"
+            yield row._replace(ours=f"{row.ours}; the figure has {drawn}")
+        claim = f"{name}'s first three eigenfunctions are the exact ones"
+        largest = np.sqrt(np.einsum("dp,dpk->dk", weights, errors[:, method] ** 2)).max(axis=1)
+        what = "median of the largest r.m.s. error"
+        yield by_median(at_most, claim, "they match", largest, FUNCTION_ERROR, what)
+    sizes = np.abs(errors[:, 0]).max(axis=2)
+    tails = weights < _TAIL_DENSITY * weights.max(axis=1, keepdims=True)
+    ratios = [
+        size[tail].mean() / size[~tail].mean() if tail.any() else np.nan
+        for size, tail in zip(sizes, tails, strict=True)
+    ]
+    claim, what = "the error is larger where data is sparse", "median ratio of tails to centre"
+    yield by_median(at_least, claim, "larger", np.array(ratios), 1, what)
 
 
 def lemon_slice(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
     claim = "Lemon slice: the clusters are the wells"
-    yield at_least(where, claim, "five wells", numbers["agreement"], 0.97, "share of points")
+    yield at_least(where, claim, "five wells", numbers["agreement"], WELL_SHARE, "share of points")
 
 
 def triple_well(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
     spreads = numbers["member_eigenvalues"].std(axis=0)
     claim = "Triple well: smaller eigenvalues spread more over the ensemble"
     yield at_least(where, claim, "more", spreads[-1] / spreads[1], 1, "ratio of last to second")
-    sparse = numbers["sparseness"] > np.quantile(numbers["sparseness"], 0.9)
+    sparse = numbers["sparseness"] > np.quantile(numbers["sparseness"], 1 - _SPARSEST_SHARE)
     ratios = numbers["spread"][sparse, 1:].mean(axis=0) / numbers["spread"][~sparse, 1:].mean(
         axis=0
     )
@@ -97,15 +141,18 @@ def triple_well(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
 def run_times(results: Results, system: str) -> Iterator[Claim]:
     name, (fast, slow) = NAMES[system], PAPER_SECONDS[system]
     claim, paper = f"{name}: RaNNDy is far faster than VAMPnet", f"{slow / fast:.0f} times"
-    # Other hardware and other code: half of the paper's ratio still makes its point.
-    yield at_least("run_times", claim, paper, _speed_up(results, system), slow / fast / 2, "ratio")
+    (ratio, turns), limit = _speed_up(results, system), SPEED_UP_SHARE * slow / fast
+    yield at_least("run_times", claim, paper, ratio, limit, "ratio of median times", turns)
     deep, ours = (results[f"{system}/{m}"]["held_out_vamp2"] for m in ("vampnet", "ranndy"))
     claim = f"{name}: RaNNDy is about as accurate as VAMPnet"
-    yield at_most("run_times", claim, "comparable", deep - ours, 0.02, "deficit in held-out VAMP-2")
+    yield at_most(
+        "run_times", claim, "comparable", deep - ours, SCORE_DEFICIT, "deficit in held-out VAMP-2"
+    )
 
 
 def oscillator(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
-    for name, paper, limit in (("levels", "k + 1/2", 1e-5), ("states", "Hermite functions", 0.01)):
+    tests = (("levels", "k + 1/2", LEVEL_ERROR), ("states", "Hermite functions", STATE_ERROR))
+    for name, paper, limit in tests:
         error = np.abs(numbers[name] - numbers[f"exact_{name}"]).max()
         claim = f"Harmonic oscillator: the {name} are the exact ones"
         yield at_most(where, claim, paper, error, limit, "largest error")
@@ -129,15 +176,15 @@ def protein(results: Results, system: str) -> Iterator[Claim]:
     tests: list[tuple[str, str, str, float, float, Any]] = [
         ("proteins", "contact features", f"{n_features}", n_features, n_features,
          lambda: results[f"{system}/ranndy"]["n_features"]),
-        ("proteins", "speed-up over VAMPnet", f"{slow / fast:.0f}", slow / fast / 2, np.inf,
-         lambda: _speed_up(results, system)),
-        (maps, "ratio of folded to unfolded contacts", "more when folded", 1.5, np.inf,
+        ("proteins", "speed-up over VAMPnet", f"{slow / fast:.0f}", SPEED_UP_SHARE * slow / fast,
+         np.inf, lambda: _speed_up(results, system)[0]),
+        (maps, "ratio of folded to unfolded contacts", "more when folded", CONTACT_RATIO, np.inf,
          lambda: np.divide(*np.nansum(results[maps]["maps"], axis=(1, 2)))),
-        (trace, "correlation of the two methods' eigenfunctions", "very similar", 0.95, 1,
+        (trace, "correlation of the two methods' eigenfunctions", "very similar", CORRELATION, 1,
          lambda: np.corrcoef(results[trace]["functions"][[0, 2]])[0, 1]),
     ]  # fmt: skip
     for method, name, count in ((0, "RaNNDy", n_folded[0]), (2, "VAMPnet", n_folded[1])):
-        stated, margin = count / n_pairs, 0.01 if system == "chignolin" else 0.05
+        stated, margin = count / n_pairs, FOLDED_SHARE_ERROR[system]
         paper = f"{stated:.3f} ({count} folded, {n_pairs - count} unfolded)"
         claim = f"share of frames that {name} finds folded"
         tests.append(
@@ -151,14 +198,22 @@ def protein(results: Results, system: str) -> Iterator[Claim]:
         ours, verdict = "not run", "needs the DESRES data"
         if trace in results:
             value = measure()
-            ours, verdict = f"{value:.4g}", "reproduced" if low <= value <= high else "differs"
+            ours, verdict = f"{value:.4g}", _verdict(low <= value <= high)
         limits = f"exactly {low}" if low == high else limits
         yield Claim(where, f"{NAMES[system]}: {claim}", paper, ours, limits, verdict)
 
 
 def vortex(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
-    claim, radii = "Bickley jet: the marked particles stay together", numbers["marked_radius"]
-    yield at_most(where, claim, "together", radii.max() / radii[0], 2, "growth of their radius")
+    """Without the disc outside, a flow that mixes nothing would pass."""
+    inside, outside = numbers["disc_growth"].max(axis=1)
+    yield Claim(
+        where,
+        "Bickley jet: particles marked in a vortex stay together, and others disperse",
+        "together",
+        f"growth of a disc's radius: {inside:.3g} in a vortex, {outside:.3g} between two",
+        f"at most {DISC_GROWTH}, and more than {DISC_GROWTH}",
+        _verdict(inside <= DISC_GROWTH < outside),
+    )
 
 
 def coherent_sets(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
@@ -166,9 +221,14 @@ def coherent_sets(numbers: dict[str, Any], where: str) -> Iterator[Claim]:
         return ", ".join(f"{kind}: {count}" for kind, count in sorted(counts.items(), reverse=True))
 
     found, expected = Counter(map(str, numbers["kinds"])), {"vortex": 6, "jet": 1, "outer": 2}
-    claim = "Bickley jet: the clusters are the coherent sets"
-    verdict = "reproduced" if found == expected else "differs"
+    claim = "Bickley jet: the clusters have the shapes of the coherent sets"
+    verdict = _verdict(found == expected)
     yield Claim(where, claim, listed(expected), listed(found), "the same sets", verdict)
+    kept, tiles = numbers["kept"], numbers["kept_by_tiles"]
+    claim, what = "Bickley jet: each set keeps its particles", "least share of fresh particles"
+    beside = f" (most: {kept.max():.2f}; tiles that ignore the flow: {tiles.min():.2f} to "
+    beside += f"{tiles.max():.2f})"
+    yield at_least(where, claim, "coherent", kept.min(), KEPT_SHARE, what, beside)
 
 
 def all_claims(results: Results) -> Iterator[Claim]:

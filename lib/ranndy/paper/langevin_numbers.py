@@ -19,6 +19,7 @@ _GRID_NODES, _CURVE_POINTS = 200, 300  # smooth at the printed size
 _MARGIN = 0.08  # of the visited range, so that the walls show
 _VISITED_SHARE = 0.9999  # the colours end below the rare frames that climb a wall
 _NEIGHBOUR = 20  # the distance to this neighbour tells sparseness, with little noise
+_PER_DATA_SET = ("eigenvalues", "functions", "exact_functions", "weights")
 
 
 def _potential(system: Langevin, frames: np.ndarray) -> Numbers:
@@ -28,7 +29,8 @@ def _potential(system: Langevin, frames: np.ndarray) -> Numbers:
     return {"grid": grid, "energy": system.energy(grid), "highest_visited": ceiling}
 
 
-def _spectrum(system: Langevin, frames: np.ndarray, *models: Any) -> Numbers:
+def spectrum_numbers(system: Langevin, frames: np.ndarray, *models: Any) -> Numbers:
+    """Each model's eigenvalues and eigenfunctions, signed alike."""
     planar = frames.shape[1] == 2
     points = frames if planar else np.linspace(frames.min(), frames.max(), _CURVE_POINTS)[:, None]
     functions, numbers = np.array([model.transform(points) for model in models]), {}
@@ -72,17 +74,29 @@ def _ensemble(system: Langevin, frames: np.ndarray, ensemble: Any, single: Any) 
 
 _FIGURES: dict[str, Callable[..., Numbers]] = {
     "potential": _potential,
-    "spectrum": _spectrum,
+    "spectrum": spectrum_numbers,
     "clusters": _clusters,
     "ensemble": _ensemble,
 }
 
 
 def figure_numbers(
-    kind: str, system: Numbers, runs: Sequence[Run], models: Sequence[Any], exact: np.ndarray
+    kind: str,
+    system: Numbers,
+    runs: Sequence[Run],
+    models: Sequence[Any],
+    exact: np.ndarray,
+    further: Sequence[Numbers] = (),
 ) -> Numbers:
-    """What the figure `kind` shows, beside the exact eigenvalues."""
+    """What the figure `kind` shows, beside the exact eigenvalues.
+
+    A spectrum also gets arrays "all_...", which stack this data set's with the `further` ones'.
+    """
     frames = spread_rows(runs, _MOST_FRAMES)
     if kind in ("clusters", "ensemble") and frames.shape[1] != 2:
         raise InputError(f"The figure {kind} needs two dimensions. Take it out of `figures`.")
-    return {"exact_eigenvalues": exact} | _FIGURES[kind](Langevin(**system), frames, *models)
+    numbers = _FIGURES[kind](Langevin(**system), frames, *models)
+    if kind == "spectrum":
+        names = _PER_DATA_SET if "exact_functions" in numbers else ("eigenvalues",)
+        numbers |= {f"all_{n}": np.array([each[n] for each in (numbers, *further)]) for n in names}
+    return {"exact_eigenvalues": exact} | numbers

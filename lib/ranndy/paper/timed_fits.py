@@ -15,7 +15,7 @@ from ranndy.operators.koopman import Koopman
 from ranndy.paper.estimators import paper_basis, paper_koopman
 from ranndy.parallel import thread_count
 
-# A quick fit is repeated up to this often and this long, since one short timing is noisy.
+# Within a turn a quick fit is repeated, up to this often and this long, since it is noisy.
 _REPEATS, _REPEAT_SECONDS = 5, 3
 
 
@@ -36,27 +36,41 @@ def _held_out_score(model: Koopman, runs: list[np.ndarray], test: Sequence[np.nd
     return clone(model).fit(early).score(late)
 
 
-def timed_fit(
+def time_in_turns(models: Sequence[Koopman], runs: list[np.ndarray], turns: int) -> np.ndarray:
+    """Seconds, (models, turns). In turns, a slow spell of the machine hits all models alike."""
+    return np.transpose([[_seconds(model, runs) for model in models] for _ in range(turns)])
+
+
+def fit_in_turns(
     dataset: Dataset,
     test: Sequence[np.ndarray],
-    method: str,
-    basis: dict[str, Any],
+    network: dict[str, Any],
+    trainings: dict[str, dict[str, Any]],
+    *,
     n_components: int,
+    turns: int,
     seed: int,
-) -> tuple[Koopman, dict[str, Any]]:
-    """The model, and a record of its time and its accuracy."""
+) -> list[tuple[Koopman, dict[str, Any]]]:
+    """Per method of `trainings`, the model and a record of its time and its accuracy."""
     size = 8 * sum(dataset.lengths) * dataset.n_features
     require_memory(size, "A timed fit, which keeps its frames at hand,", "Raise the stride.")
     runs = [read_rows(run, slice(0, len(run))) for run in dataset.runs()]
-    model = paper_koopman(paper_basis(method, **basis), dataset.lag, n_components, seed)
-    return model, {
-        "seconds": _seconds(model, runs),
-        "hardware": f"{processor()}; threads: {thread_count()}",
-        "eigenvalues": model.eigenvalues_,
-        "intervals": model.eigenvalue_intervals(),
-        "held_out_vamp2": _held_out_score(model, runs, test),
-        "learning_curve": getattr(model.basis_, "learning_curve_", None),
-        "n_pairs": model.n_pairs_,
-        "n_features": model.n_features_in_,
-        "seed": model.seed_,
-    }
+    bases = [paper_basis(method, network, training) for method, training in trainings.items()]
+    models = [paper_koopman(basis, dataset.lag, n_components, seed) for basis in bases]
+
+    def record(model: Koopman, seconds: np.ndarray) -> dict[str, Any]:
+        return {
+            "seconds": float(np.median(seconds)),
+            "seconds_by_turn": seconds,
+            "hardware": f"{processor()}; threads: {thread_count()}",
+            "eigenvalues": model.eigenvalues_,
+            "intervals": model.eigenvalue_intervals(),
+            "held_out_vamp2": _held_out_score(model, runs, test),
+            "learning_curve": getattr(model.basis_, "learning_curve_", None),
+            "n_pairs": model.n_pairs_,
+            "n_features": model.n_features_in_,
+            "seed": model.seed_,
+        }
+
+    timed = zip(models, time_in_turns(models, runs, turns), strict=True)
+    return [(model, record(model, seconds)) for model, seconds in timed]

@@ -7,7 +7,8 @@ from ranndy.paper.langevin_numbers import figure_numbers
 def main(job: Job) -> None:
     runs, models = Dataset.load(job.input["index"]).runs(), list(map(load, job.input.models))
     exact = load_arrays(job.input.reference)["eigenvalues"]
-    numbers = figure_numbers(job.wildcards.kind, job.params.system, runs, models, exact)
+    further = list(map(load_arrays, job.input.further))
+    numbers = figure_numbers(job.wildcards.kind, job.params.system, runs, models, exact, further)
     save_arrays(job.output[0], **numbers)
 
 

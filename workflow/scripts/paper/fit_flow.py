@@ -6,10 +6,9 @@ from ranndy.paper.bickley_fit import find_coherent_sets
 
 def main(job: Job) -> None:
     particles, count = load_arrays(job.input[0]), job.params.options["n_components"]
-    model, sets, flow = find_coherent_sets(particles, job.params.network, count, job.params.seed)
+    model, sets = find_coherent_sets(particles, job.params.network, count, job.params.seed)
     save(model, job.output.model)
     save_arrays(job.output.sets, **sets)
-    save_arrays(job.output.flow, **flow)
 
 
 run(main)

@@ -6,19 +6,21 @@ from matplotlib.figure import Figure
 from ranndy.plots.canvas import Numbers, function_in_plane, letter, panels, points_in_plane
 
 _FRAME = {"xlim": (0, 20), "ylim": (-3.6, 3.6), "xticks": range(0, 21, 5), "yticks": (-3, 0, 3)}
+_DISCS = (("Starts in a vortex", "#F2C500"), ("Starts between two", "#B2182B"))
 
 
 def flow(numbers: Numbers) -> Figure:
-    times, marked = numbers["times"], numbers["marked"]
-    figure, axes = panels(len(times), 1, 1.75 * len(times), width=4.8, sharex=True)
-    order = np.argsort(marked, kind="stable")
-    shades = np.where(marked, np.nan, numbers["start"][:, 0])[order]
-    for ax, positions in zip(axes, numbers["positions"], strict=True):
-        dots = points_in_plane(ax, positions[order], shades, vmin=-8, vmax=20, plotnonfinite=True)
-        dots.set_cmap("Blues")
-        dots.set_cmap(dots.get_cmap().with_extremes(bad="#F2C500"))
+    times = numbers["times"]
+    figure, axes = panels(len(times), 1, 1.75 * len(times) + 0.25, width=4.8, sharex=True)
+    for snapshot, ax in enumerate(axes):
+        shading = {"cmap": "Blues", "vmin": -8, "vmax": 30}
+        points_in_plane(ax, numbers["positions"][snapshot], numbers["start"][:, 0], **shading)
+        for disc, (label, colour) in zip(numbers["discs"], _DISCS, strict=True):
+            ax.scatter(*disc[snapshot].T, s=2.5, c=colour, linewidths=0, label=label)
         ax.set(**_FRAME)
         ax.label_outer()
+    keys = axes[0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside lower center", ncols=2, markerscale=4)
     letter(axes, [f"$t = {time:g}$" for time in times])
     return figure
 
@@ -37,5 +39,6 @@ def coherent_sets(numbers: Numbers) -> Figure:
         ax.set(**_FRAME)
         ax.label_outer()
     titles = [rf"Singular function, $\sigma_{mode + 1} = {values[mode]:.3f}$" for mode in (1, 2)]
-    letter(axes, [*titles, f"{len(values)} coherent sets"])
+    kept = f"{numbers['kept'].min():.0%} to {numbers['kept'].max():.0%}"
+    letter(axes, [*titles, f"{len(values)} sets, which keep {kept} of their particles"])
     return figure

@@ -1,7 +1,8 @@
 potential: The potential, up to the highest energy that the simulated run visits.
 spectrum: >-
   Koopman eigenvalues and eigenfunctions from one simulated run, by the random network and by a
-  VAMPnet of the same shape. The intervals cover the finite data and the random basis.
+  VAMPnet of the same shape. The intervals cover the finite data and the random basis. Grey dots,
+  where there are any, are each method's eigenvalues on other, independent runs.
 clusters: Simulated frames, clustered by k-means on the leading eigenfunctions.
 ensemble: >-
   Random networks fitted to one simulated run. Their spread shows only how much the basis matters.
@@ -18,14 +19,16 @@ folding_spread: >-
   The second eigenfunction by an ensemble of random networks. The spread shows where the basis
   matters, and is no error bar.
 flow: >-
-  Simulated particles, shaded by their starting x. The yellow ones start in the core of a vortex
-  and stay together.
+  Simulated particles, shaded by their starting x. Two discs are placed by the stream function
+  alone, the yellow one on the centre of a vortex and the red one on a saddle between two.
 coherent_sets: >-
   The first two non-constant right singular functions at the particles' starting points, and
-  k-means clusters of all that were learned, each weighted by its squared singular value.
+  k-means clusters of all that were learned, each weighted by its squared singular value. A set
+  keeps a fresh particle whose nearest fitted one is in that set both at the start and at the end.
 run_times: >-
   Fits to simulated Langevin systems. The error is against the exact spectrum. VAMP-2 is scored on
-  an independent run, and higher is better.
+  an independent run, and higher is better. RaNNDy and the VAMPnet are timed in turns, and their
+  times are medians.
 proteins: >-
   Fits to folding trajectories. Q is the fraction of native contacts, compared on frames that are
   clearly folded or unfolded. VAMP-2 is scored on the last quarter of each run, after a second fit
