@@ -3,9 +3,10 @@ import subprocess
 import sys
 import threading
 
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ranndy.parallel import parallel_map
+from ranndy.parallel import available_cores, parallel_map
 
 COMPILE = """
 from ranndy.systems import bickley
@@ -29,3 +30,10 @@ def test_work_keeps_to_the_threads_that_blas_was_given():
             before = threadpool_info()
             assert len(set().union(*parallel_map(nested, range(50)))) <= limit
             assert threadpool_info() == before
+
+
+@pytest.mark.skipif(available_cores() < 2, reason="It needs two cores.")
+def test_work_does_run_side_by_side():
+    both_arrive = threading.Barrier(2, timeout=30)
+    with threadpool_limits(2):
+        assert set(parallel_map(lambda _: both_arrive.wait(), range(2))) == {0, 1}

@@ -66,17 +66,29 @@ def test_quantum_grid_solver_gives_the_oscillator():
     )
 
 
-def test_bickley_follows_its_stream_function():
-    def stream(x, y, t):
-        waves = bickley.AMPLITUDES @ np.cos(bickley.WAVE_NUMBERS * (x - bickley.WAVE_SPEEDS * t))
+def bickley_velocity(t, p, h=1e-20j):
+    """From the stream function, by a complex step, with the constants typed afresh."""
+
+    def stream(x, y):
+        speeds, numbers = 5.4138 * np.array([0.1446, 0.205, 0.461]), np.array([2, 4, 6]) / 6.371
+        waves = np.array([0.075, 0.15, 0.3]) @ np.cos(numbers * (x - speeds * t))
         return 5.4138 * 1.77 * (waves / np.cosh(y / 1.77) ** 2 - np.tanh(y / 1.77))
 
-    def velocity(t, p, h=1e-20j):
-        return [-stream(p[0], p[1] + h, t).imag / h.imag, stream(p[0] + h, p[1], t).imag / h.imag]
+    return np.array([-stream(p[0], p[1] + h).imag, stream(p[0] + h, p[1]).imag]) / h.imag
 
+
+@pytest.mark.parametrize(("near", "turns"), [((10, 1.1), True), ((6.7, 2.1), False)])
+def test_stagnation_points_are_a_vortex_and_a_saddle(near, turns):
+    point = bickley.stagnation_point(near)
+    assert bickley_velocity(0, point) == pytest.approx([0.461 * 5.4138, 0], abs=1e-7)
+    slopes = [bickley_velocity(0, point + h) - bickley_velocity(0, point) for h in 1e-5 * np.eye(2)]
+    assert (np.linalg.det(slopes) > 0) == turns
+
+
+def test_bickley_follows_its_stream_function():
     start = bickley.seed_particles(8, 0)
     exact = np.array(
-        [solve_ivp(velocity, (0, 3), p, rtol=1e-11, atol=1e-11).y[:, -1] for p in start]
+        [solve_ivp(bickley_velocity, (0, 3), p, rtol=1e-11, atol=1e-11).y[:, -1] for p in start]
     )
     exact[:, 0] %= 20
     at_start, _, at_end = bickley.advect(start, [0, 1, 3])

@@ -132,10 +132,22 @@ def test_figures_tables_and_structures(smoke):
 
 
 def test_stand_ins_settle_no_claim_about_a_protein(smoke):
-    for row in table(smoke["wheel"], "claims"):
+    claims = table(smoke["wheel"], "claims")
+    assert len(claims) == 36
+    for row in claims:
         about_protein = row["claim"].startswith(("Chignolin", "NuG2"))
         assert (row["verdict"] == "needs the DESRES data") == about_protein
         assert (row["ours"] == "not run") == about_protein
+
+
+def test_verdicts_rest_on_every_data_set_and_turn(smoke):
+    ours = [row["ours"] for row in table(smoke["wheel"], "claims")]
+    assert sum("in 2 data sets" in text for text in ours) == 9
+    assert sum("in 2 turns" in text for text in ours) == 3
+    figure = np.load(smoke["wheel"] / "figures" / "ornstein_uhlenbeck-spectrum.npz")
+    assert not np.allclose(*figure["all_eigenvalues"], atol=1e-4)
+    stand_in = json.loads((smoke["wheel"] / "models/hairpin_stand_in/vampnet.json").read_text())
+    assert len(stand_in["seconds_by_turn"]) == 1
 
 
 def test_results_record_their_origin(smoke):

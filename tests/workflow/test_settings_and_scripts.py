@@ -2,7 +2,6 @@ import re
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from command_line import RANNDY, ROOT, run
@@ -74,6 +73,9 @@ def test_new_systems_are_config_entries(tmp_path):
     levels = np.load(tmp_path / targets[0])
     assert np.allclose(levels["levels"], levels["exact_levels"], atol=1e-3)
     assert np.allclose(levels["states"], levels["exact_states"], atol=0.01)
+    # Kramers' formula for both directions, which is only rough at a barrier of 3 kT.
+    rates = np.load(tmp_path / targets[1])["rates"]
+    assert rates[1] == pytest.approx(np.sqrt(32) / np.pi * np.exp(-3), rel=0.2)
 
 
 def test_another_snakefile_uses_ours_as_a_module(tmp_path):
@@ -83,40 +85,6 @@ def test_another_snakefile_uses_ours_as_a_module(tmp_path):
     run(sys.executable, "-m", "snakemake", target, "--cores", 1, cwd=tmp_path)
     levels = np.load((tmp_path / target).with_suffix(".npz"))["levels"]
     assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-5)
-
-
-def test_names_stay_text_in_every_table_format(tmp_path):
-    from ranndy.io.records import read_csv, write_csv
-    from ranndy.paper.table_formats import latex, markdown
-
-    rows = [["=1+1", "-0.5"], [r"\input{a}_%|<b>", "2"]]
-    write_csv(tmp_path / "table.csv", ["name", "value"], rows)
-    assert read_csv(tmp_path / "table.csv")[0] == {"name": "'=1+1", "value": "-0.5"}
-    assert r"\textbackslash{}input\{a\}\_\%\textbar{}" in latex(
-        pd.DataFrame(rows, columns=["a", "b"]), ""
-    )
-    assert r"\\input{a}\_%\|\<b\>" in markdown(pd.DataFrame(rows, columns=["a", "b"]), "")
-
-
-def test_claims_follow_from_the_numbers():
-    from ranndy.paper.claims import all_claims
-
-    def verdicts(folded, agreement):
-        trace = {
-            "folded": np.tile(np.arange(1000) < folded, (3, 1)),
-            "functions": np.tile([0, 1], (3, 1)),
-        }
-        results = {
-            "lemon_slice-clusters": {"agreement": agreement},
-            "chignolin/ranndy": {"n_features": 28, "seconds": 1},
-            "chignolin/vampnet": {"seconds": 100},
-            "chignolin-folding_trace": trace,
-            "chignolin-folding_states": {"maps": np.array([[[0.9]], [[0.1]]])},
-        }
-        return [claim.verdict for claim in all_claims(results) if "NuG2" not in claim.claim]
-
-    assert verdicts(775, 0.99) == ["reproduced"] * 7
-    assert verdicts(500, 0.9) == ["differs", *["reproduced"] * 4, "differs", "differs"]
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,6 @@
 # The numbers behind each figure, and the figures.
 
 
-def further_spectra(wildcards):
-    count = SETTINGS["langevin"][wildcards.dataset]["data_sets"]
-    runs = range(1, count) if wildcards.kind == "spectrum" else []
-    return [f"{OUT}models/{wildcards.dataset}/spectrum-{run}.npz" for run in runs]
-
-
 rule evaluate_langevin:
     """The numbers of one figure of a Langevin system."""
     input:

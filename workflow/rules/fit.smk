@@ -1,15 +1,7 @@
 # The paper's models.
 
-RIVALS = {"ranndy": {}, "vampnet": SETTINGS["vampnet"]}
 
-
-def test_run(wildcards):
-    return [data_file("test.npy")(wildcards)] if wildcards.dataset in SETTINGS["langevin"] else []
-
-
-def timed_turns(wildcards):
-    """A stand-in settles no claim, so one turn will do."""
-    return 1 if PLAN.systems[wildcards.dataset].get("stand_in") else SETTINGS["timed_turns"]
+include: "paper_inputs.smk"
 
 
 rule fit:

@@ -55,6 +55,9 @@ class Claim(NamedTuple):
     verdict: str
 
 
+COLUMNS = Claim._fields
+
+
 def _verdict(holds: bool) -> str:
     return "reproduced" if holds else "differs"
 

@@ -11,13 +11,14 @@ _DISCS = (("Starts in a vortex", "#F2C500"), ("Starts between two", "#B2182B"))
 
 def flow(numbers: Numbers) -> Figure:
     times = numbers["times"]
-    figure, axes = panels(len(times), 1, 1.75 * len(times) + 0.25, width=4.8, sharex=True)
+    reach = 1.02 * np.abs(numbers["positions"][..., 1]).max()
+    figure, axes = panels(len(times), 1, 2 * len(times) + 0.25, width=4.8, sharex=True)
     for snapshot, ax in enumerate(axes):
         shading = {"cmap": "Blues", "vmin": -8, "vmax": 30}
         points_in_plane(ax, numbers["positions"][snapshot], numbers["start"][:, 0], **shading)
         for disc, (label, colour) in zip(numbers["discs"], _DISCS, strict=True):
             ax.scatter(*disc[snapshot].T, s=2.5, c=colour, linewidths=0, label=label)
-        ax.set(**_FRAME)
+        ax.set(**_FRAME | {"ylim": (-reach, reach)})
         ax.label_outer()
     keys = axes[0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside lower center", ncols=2, markerscale=4)

@@ -1,0 +1,104 @@
+import ast
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from command_line import ROOT
+from ranndy.io.records import read_csv, write_csv
+from ranndy.paper import timed_fits
+from ranndy.paper.bickley_particles import carry_particles
+from ranndy.paper.bickley_sets import kept_shares
+from ranndy.paper.further_data_sets import fit_further_data_set
+from ranndy.paper.table_formats import latex, markdown
+from ranndy.systems.bickley import seed_particles
+
+SCRIPTS = sorted((ROOT / "workflow" / "scripts" / "paper").glob("*.py"))
+
+
+def test_both_sides_are_timed_in_turns(monkeypatch):
+    clock, order = SimpleNamespace(now=0), []
+    monkeypatch.setattr(timed_fits, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+
+    def model(name, *seconds):
+        durations = iter(seconds)
+
+        def fit(_):
+            order.append(name)
+            clock.now += next(durations)
+
+        return SimpleNamespace(fit=fit)
+
+    quick, slow = model("q", 2, *[0.125] * 4, *[0.25] * 5), model("S", 30, 40)
+    assert timed_fits.time_in_turns([quick, slow], [], 2).tolist() == [[0.125, 0.25], [30, 40]]
+    assert "".join(order) == "qqqqqSqqqqqS"
+
+
+def test_further_data_sets_are_independent_and_find_the_spectrum():
+    def eigenvalues(seed):
+        system = {"potential": "ornstein_uhlenbeck", "beta": 4}
+        options = {"pairs": 5000, "lag": 0.5, "step": 0.01, "n_components": 2}
+        numbers = fit_further_data_set(system, options, {"widths": [16]}, {"ranndy": {}}, seed)
+        return numbers["eigenvalues"][0][1]
+
+    first, again, other = eigenvalues([0, 1]), eigenvalues([0, 1]), eigenvalues([0, 2])
+    assert first == again != other
+    assert [first, other] == pytest.approx([np.exp(-0.5)] * 2, abs=0.04)
+
+
+def test_the_discs_owe_nothing_to_the_particles_or_the_seed():
+    (pairs, flow), (_, other) = (
+        carry_particles(count, 0.05, 10, [0, 25], [count, 0], [count, 1]) for count in (5, 9)
+    )
+    assert np.array_equal(flow["discs"], other["discs"])
+    assert not np.allclose(pairs["start"], pairs["test_start"])
+    (start, in_vortex), (_, on_saddle) = flow["disc_growth"]
+    assert start == pytest.approx(1)
+    assert in_vortex < 2 < on_saddle
+
+
+@pytest.mark.parametrize(("stirred", "kept"), [(0, 1), (0.5, 0.625), (1, 0.5)])
+def test_kept_shares_of_two_halves(stirred, kept):
+    """A share s of the particles is put anywhere, and the rest are carried round the channel.
+
+    With m = s / 2 of each half across the border, a half keeps (1 - m)^2 + m^2.
+    """
+    rng = np.random.default_rng(0)
+
+    def moved(seed):
+        start, anywhere = seed_particles(10_000, seed), seed_particles(10_000, seed + 2)
+        carried = np.column_stack([(start[:, 0] + 7) % 20, start[:, 1]])
+        return start, np.where(rng.random((len(start), 1)) < stirred, anywhere, carried)
+
+    fitted, test = moved(0), moved(1)
+    shares = kept_shares((fitted[0][:, 0] < 10).astype(int), *fitted, *test)
+    assert shares == pytest.approx([kept, kept], abs=0.025)
+
+
+def test_names_stay_text_in_every_table_format(tmp_path):
+    rows = [["=1+1", "-0.5"], [r"\input{a}_%|<b>", "2.000"], ["[x]*\n\\end{tabular}", "007"]]
+    write_csv(tmp_path / "table.csv", ["name", "value"], rows)
+    assert read_csv(tmp_path / "table.csv")[0] == {"name": "'=1+1", "value": "-0.5"}
+    table = pd.DataFrame(rows, columns=["name", "share (%)"])
+    tex, text = latex(table, "50% & $"), markdown(table, "<i>")
+    assert r"\textbackslash{}input\{a\}\_\%\textbar{}\ensuremath{<}b" in tex
+    assert r"{[}x]{*} \textbackslash{}end\{tabular\} & 007 \\" in tex
+    assert r"\caption{50\% \& \$}" in tex
+    assert r"\begin{tabular}{lr}" in tex
+    assert not re.search(r"(?<!\\)%.", tex)
+    assert re.search(re.escape(r"| \\input{a}\_%\|\<b\>") + r" +\| +2\.000 \|", text)
+    assert text.endswith("\n\\<i\\>\n")
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_a_script_calls_one_public_function_of_the_paper(script):
+    nodes = list(ast.walk(ast.parse(script.read_text())))
+    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+    steps = [a.name for i in imports if i.module.startswith("ranndy.paper") for a in i.names]
+    assert len([name for name in steps if name.islower()]) == 1
+    assert [node.name for node in nodes if isinstance(node, ast.FunctionDef)] == ["main"]
+    names = [alias.name for node in imports for alias in node.names]
+    names += [node.attr for node in nodes if isinstance(node, ast.Attribute)]
+    assert {name for name in names if name.startswith("_")} == set()
