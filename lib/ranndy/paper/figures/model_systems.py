@@ -61,7 +61,7 @@ def spectrum(numbers: Numbers) -> Figure:
         axes[0].errorbar(index + 0.2 * k - 0.1, values, errors, fmt=marker, lw=0.8, label=name)
     if len(further := numbers["all_eigenvalues"][1:]):
         places = np.broadcast_to(index + np.array([[-0.24], [0.24]]), further.shape)
-        dots = {"ms": 2.5, "mew": 0, "color": "0.45", "label": "Other data sets"}
+        dots = {"ms": 4, "mew": 0, "color": "0.45", "label": "Other data sets"}
         axes[0].plot(places.ravel(), further.ravel(), ".", **dots)
     axes[0].set_ylabel(r"$\lambda_i$")
     axes[0].legend(loc="lower left")
