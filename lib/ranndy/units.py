@@ -1,4 +1,4 @@
-"""Times as people type them."""
+"""Times as people type them, and units as files name them."""
 
 import math
 import re
@@ -16,8 +16,28 @@ PICOSECONDS = {
     "s": 1e12,
 }
 UNITLESS = "time units"
+_PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
+_NANOMETRES = {"angstrom": 0.1, "bohr": 0.0529177, "nm": 1.0, "um": 1e3, "cm": 1e7, "m": 1e9}
 
 _TIME = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\W\d]*)\s*")
+
+
+def _symbol(name: str) -> str:
+    """A unit that is spelled out, such as Nanoseconds, as its symbol."""
+    name = name.strip().lower()
+    if match := re.fullmatch(r"([a-z]*?)(second|meter|metre)s?", name):
+        return _PREFIXES.get(match[1], match[1]) + match[2][0]
+    return name
+
+
+def picoseconds_in(unit: str) -> float | None:
+    """The size of a unit of time, by its symbol or name; None if it is not a physical one."""
+    return PICOSECONDS.get(_symbol(unit))
+
+
+def nanometres_in(unit: str) -> float | None:
+    """The same for a unit of length."""
+    return _NANOMETRES.get(_symbol(unit).removesuffix("s"))
 
 
 def _parse(text: str, prefix: str) -> tuple[float, str]:

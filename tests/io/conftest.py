@@ -44,3 +44,13 @@ def refusal(read):
         return str(caught.value)
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def run(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return run

@@ -16,17 +16,6 @@ BODY = "\n".join(ROWS) + "\n"
 CLEAN = "time (ps),x,y\n" + BODY
 SPACED = BODY.replace(",", "  ")
 
-
-@pytest.fixture
-def write(tmp_path):
-    def run(content, name="table.csv"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return run
-
-
 SAVED_FORMS = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),

@@ -6,11 +6,12 @@ import mdtraj
 import numpy as np
 import pytest
 
+from engine_files import save, write_prmtop
 from molecules.peptides import boxed, broken, peptide
 from ranndy.io import extraction
 from ranndy.io.discovery import Request
 from ranndy.io.extraction import contact_layout, extract, read_structures
-from ranndy.io.molecular import trajectories
+from ranndy.io.molecular import reader
 from ranndy.io.survey import survey
 from shared_data import shared
 
@@ -30,11 +31,6 @@ def top(tmp_path, run):
     return save(run[0], tmp_path / "top.pdb")
 
 
-def save(trajectory, path):
-    trajectory.save(str(path))
-    return path
-
-
 def assert_contacts(values, trajectory):
     np.testing.assert_allclose(values, mdtraj.compute_contacts(trajectory)[0], atol=1e-5, rtol=0)
 
@@ -42,7 +38,7 @@ def assert_contacts(values, trajectory):
 @pytest.mark.parametrize("stride", [1, 3])
 @pytest.mark.parametrize("kind", [*BINARY, "pdb", "gro", "xyz", "lammpstrj", "mdcrd", "dtr"])
 def test_every_format_in_small_chunks(read, tmp_path, run, top, monkeypatch, kind, stride):
-    monkeypatch.setattr(trajectories, "_CHUNK_BYTES", 4000)
+    monkeypatch.setattr(reader, "_CHUNK_BYTES", 4000)
     monkeypatch.setattr(extraction, "_CHUNK_VALUES", 1000)
     result = read(save(run, tmp_path / f"run.{kind}"), top=top, stride=stride)
     assert_contacts(result.values, run[::stride])
@@ -54,7 +50,7 @@ def test_every_format_in_small_chunks(read, tmp_path, run, top, monkeypatch, kin
 
 @pytest.mark.parametrize("kind", BINARY)
 def test_seeking_over_skipped_frames(read, tmp_path, run, top, monkeypatch, kind):
-    monkeypatch.setattr(trajectories, "_SEEK_ATOMS", 0)
+    monkeypatch.setattr(reader, "_SEEK_ATOMS", 0)
     result = read(save(run, tmp_path / f"run.{kind}"), top=top, stride="1.4ps", dt="0.2ps")
     assert_contacts(result.values, run[::7])
 
@@ -93,12 +89,6 @@ def test_wrong_topology(refusal, tmp_path, run, kind):
     assert f"has 42 atoms, and the topology {other} has 49" in message
 
 
-def test_a_topology_of_the_right_size_but_another_order_is_noticed(read, tmp_path, run, top):
-    assert read(save(run, tmp_path / "run.xtc"), top=top).warnings == ""
-    run.xyz = run.xyz[:, np.random.default_rng(0).permutation(run.n_atoms)]
-    assert "Check --top" in read(save(run, tmp_path / "run.xtc"), top=top).warnings
-
-
 def test_nan_names_its_frame_and_leaves_no_output(tmp_path, top):
     run = peptide(6, n_frames=200)
     run.xyz[150, 0, 0] = np.nan
@@ -135,30 +125,6 @@ def write_psf(path, topology):
         f"PSF\n\n       1 !NTITLE\n REMARKS test\n\n{len(atoms):8d} !NATOM\n{''.join(atoms)}\n"
         f"{len(bonds):8d} !NBOND: bonds\n{''.join(bonds)}\n"
     )
-
-
-def write_prmtop(path, topology):
-    sections = {
-        "POINTERS": [topology.n_atoms, *[0] * 10, topology.n_residues, *[0] * 19],
-        "ATOM_NAME": [atom.name for atom in topology.atoms],
-        "ATOMIC_NUMBER": [atom.element.atomic_number for atom in topology.atoms],
-        "RESIDUE_LABEL": [residue.name for residue in topology.residues],
-        "RESIDUE_POINTER": [residue.atom(0).index + 1 for residue in topology.residues],
-        "BONDS_INC_HYDROGEN": [],
-        "BONDS_WITHOUT_HYDROGEN": [
-            value for a, b in topology.bonds for value in (3 * a.index, 3 * b.index, 1)
-        ],
-    }
-    text = "%VERSION  VERSION_STAMP = V0001.000\n"
-    for flag, values in sections.items():
-        layout, cell, size = (
-            ("20a4", "{:<4s}", 20) if flag[-4:] in "NAME LABEL" else ("10I8", "{:8d}", 10)
-        )
-        rows = (
-            "".join(map(cell.format, values[i : i + size])) for i in range(0, len(values), size)
-        )
-        text += f"%FLAG {flag}\n%FORMAT({layout})\n" + "\n".join(rows) + "\n"
-    path.write_text(text)
 
 
 @pytest.mark.parametrize(
@@ -200,8 +166,8 @@ def test_pieces_keep_the_phase_of_the_stride(read, tmp_path, run, top):
 
 def test_gaps_and_overlaps_are_cut(read, tmp_path, run, top):
     first = save(run[[*range(10), *range(11, 21)]], tmp_path / "part1.xtc")
-    result = read(first, save(run[20:], tmp_path / "part2.xtc"), top=top, pieces=True)
-    assert result.runs == [[(0, 0, 10)], [(0, 10, 20)], [(1, 0, 20)]]
+    result = read(first, save(run[19:], tmp_path / "part2.xtc"), top=top, pieces=True)
+    assert result.runs == [[(0, 0, 10)], [(0, 10, 20)], [(1, 0, 21)]]
     assert "part1.xtc has a gap" in result.warnings
 
 

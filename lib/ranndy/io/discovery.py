@@ -1,4 +1,4 @@
-"""From the paths that a user gave to the files to read. No file is opened here."""
+"""From the paths that a user gave to the files to read. Only their first bytes are looked at."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,7 +6,11 @@ from pathlib import Path
 from ranndy.errors import InputError
 from ranndy.io import filenames
 from ranndy.io.filenames import format_of, natural_key
+from ranndy.io.formats import trajectory_format
 from ranndy.io.molecular import desres_layout
+
+_TOPOLOGIES = filenames.STRUCTURES | filenames.BARE_TOPOLOGIES
+_RESULT_MARKS = ("summary.json", ".snakemake", "config.yaml")
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def discover(request: Request) -> Inventory:
     if not request.paths:
         raise InputError("No input was given. Name trajectory files, tables or a folder of them.")
     paths = [Path(path) for path in request.paths]
-    files = sorted((file for path in paths for file in _expand(path)), key=natural_key)
+    files = sorted((file for path in paths for file in _expand(path)), key=filenames.reading_order)
     _refuse_duplicates(files)
     molecular = _is_molecular(files)
     _refuse_foreign_options(request, files[0], molecular)
@@ -50,7 +54,7 @@ def discover(request: Request) -> Inventory:
         _refuse_mixed_deliveries(files, runs)
         run_of_file = [delivered.index(run) for run in runs if run]
     else:
-        run_of_file = [0] * len(files) if request.pieces else list(range(len(files)))
+        run_of_file = _runs(files, paths, request.pieces)
 
     topology = _topology(request, files, delivered) if molecular else None
     others = [topology] if topology and topology not in files else []
@@ -64,6 +68,18 @@ def discover(request: Request) -> Inventory:
         molecular=molecular,
         companions=[str(file) for file in others],
     )
+
+
+def _runs(files: list[Path], paths: list[Path], pieces: bool) -> list[int]:
+    """The run of each file."""
+    keys = [filenames.without_part(file) for file in files]
+    if pieces:
+        # In a folder of run folders, each with several files, those are the pieces.
+        folders = [file.parent for file in files]
+        nested = all(folder.parent in paths for folder in folders)
+        keys = folders if nested and len(set(folders)) < len(files) else [Path()] * len(files)
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return [numbers[key] for key in keys]
 
 
 def _expand(path: Path) -> list[Path]:
@@ -86,7 +102,7 @@ def _check_data_file(path: Path) -> None:
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file():
         raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
-    kind = format_of(path)
+    kind = trajectory_format(path)
     gzipped = path.suffix.lower() == ".gz"
     if kind in filenames.ARCHIVES or (gzipped and kind in filenames.BINARY_TRAJECTORIES):
         raise InputError(f"{path} is a packed archive. Unpack it, and give what it holds.")
@@ -112,24 +128,55 @@ def _visible_files(folder: Path) -> list[Path]:
     return [e for e in entries if not e.is_dir() and not e.name.lower().startswith(skipped)]
 
 
+def _data_in(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The trajectories and the tables that lie directly in a folder."""
+    entries = _visible_files(folder)
+    signed = filenames.BINARY_TRAJECTORIES | filenames.LAMMPS_DUMPS
+    trajectories = (
+        _having(entries, filenames.BINARY_TRAJECTORIES)
+        or _having(entries, filenames.TEXT_TRAJECTORIES)
+        or [entry for entry in entries if entry.is_file() and trajectory_format(entry) in signed]
+    )
+    tables = (
+        [entry for entry in entries if entry.name.upper().startswith("COLVAR")]
+        or [entry for entry in entries if ".colvars.traj" in entry.name and entry.suffix != ".BAK"]
+        or _having(entries, filenames.TABLES)
+    )
+    return trajectories, tables
+
+
+def _having(entries: list[Path], kinds: set[str]) -> list[Path]:
+    return [entry for entry in entries if format_of(entry) in kinds]
+
+
+def _data_below(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The same for a folder of run folders. Results of an analysis are not a run."""
+    found = [
+        _data_in(run)
+        for run in folder.iterdir()
+        if run.is_dir() and not run.name.startswith(".")
+        if not any((run / mark).exists() for mark in _RESULT_MARKS)
+    ]
+    return [file for own, _ in found for file in own], [file for _, own in found for file in own]
+
+
 def _files_in(folder: Path) -> list[Path]:
     entries = _visible_files(folder)
-
-    def having(kinds: set[str]) -> list[Path]:
-        return [entry for entry in entries if format_of(entry) in kinds]
-
+    files, tables = _data_in(folder)
+    # Tables that lie beside a topology and run folders are only notes on the runs.
+    if not files and (not tables or _having(entries, _TOPOLOGIES)):
+        files, tables_below = _data_below(folder)
+        tables = tables or tables_below
     files = (
-        having(filenames.BINARY_TRAJECTORIES)
-        or having(filenames.TEXT_TRAJECTORIES)
-        or [entry for entry in entries if entry.name.upper().startswith("COLVAR")]
-        or having(filenames.TABLES)
-        or having(filenames.STRUCTURES)
-        or having(filenames.ARCHIVES)
+        files
+        or tables
+        or _having(entries, filenames.STRUCTURES)
+        or _having(entries, filenames.ARCHIVES)
     )
     if not files:
         raise InputError(
-            f"{folder} holds no trajectories or tables. Give the folder that directly holds "
-            "them, or name the files."
+            f"{folder} holds no trajectories or tables, nor do the folders in it. Give the folder "
+            "that holds them, or name the files."
         )
     for file in files:
         _check_data_file(file)
@@ -154,15 +201,16 @@ def _refuse_duplicates(files: list[Path]) -> None:
 
 
 def _is_molecular(files: list[Path]) -> bool:
-    trajectories = [file for file in files if format_of(file) in filenames.TRAJECTORIES]
-    tables = [file for file in files if format_of(file) not in filenames.TRAJECTORIES]
+    kinds = {file: trajectory_format(file) for file in files}
+    trajectories = [file for file in files if kinds[file] in filenames.TRAJECTORIES]
+    tables = [file for file in files if kinds[file] not in filenames.TRAJECTORIES]
     if trajectories and tables:
         raise InputError(
             f"{trajectories[0]} is a trajectory and {tables[0]} is not. Give only trajectories "
             "or only tables."
         )
-    structures = [file for file in files if format_of(file) in filenames.STRUCTURES]
-    if structures and any(format_of(file) in filenames.BINARY_TRAJECTORIES for file in files):
+    structures = [file for file in files if kinds[file] in filenames.STRUCTURES]
+    if structures and set(kinds.values()) & filenames.BINARY_TRAJECTORIES:
         raise InputError(
             f"{structures[0]} is a structure among trajectories. Give it with --top instead."
         )
@@ -212,8 +260,10 @@ def _topology(request: Request, files: list[Path], delivered: list[desres_layout
         for folder in map(Path, request.paths)
         if folder.is_dir() and not delivered
         for entry in _visible_files(folder)
-        if format_of(entry) in filenames.STRUCTURES | filenames.BARE_TOPOLOGIES
+        if format_of(entry) in _TOPOLOGIES
     ]
+    # GROMACS leaves a tpr beside its structures, and may have saved only some of its atoms.
+    candidates = [entry for entry in candidates if format_of(entry) != ".tpr"] or candidates
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -222,6 +272,6 @@ def _topology(request: Request, files: list[Path], delivered: list[desres_layout
             f"{candidates[0].parent} holds several topologies ({names}). Choose one with --top."
         )
     raise InputError(
-        f"{files[0]} does not say what its atoms are. Give a topology with --top (pdb, gro, psf, "
-        "prmtop, mae or cms)."
+        f"{files[0]} does not say what its atoms are. Give a topology with --top (pdb, gro, tpr, "
+        "psf, prmtop, mae or cms)."
     )

@@ -1,5 +1,6 @@
 """Streaming one input file into an array of features, and fetching frames back as structures."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["contact_layout", "extract", "read_structures", "split_runs"]
 
-_CHUNK_VALUES = 8_000_000
+_CHUNK_VALUES = 8_000_000  # 32 MB of features or coordinates at a time
 
 Chunk = tuple[np.ndarray, np.ndarray | None]  # features and times
 
@@ -30,7 +31,8 @@ def extract(
 ) -> np.ndarray | None:
     """Write the (frames, features) array of file `index` to `out`, and return its frames' times.
 
-    The times are those that the file records, or None if it has none that can be trusted.
+    The times are those that the file records, or None if it has none that can be trusted. They
+    are in ps for a trajectory, unless it only counts steps, and in its own unit for a table.
     `progress` is called with the number of frames done and their total.
     """
     path, shape = survey.files[index], (survey.n_frames[index], len(survey.labels))
@@ -65,33 +67,36 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
     names = [*survey.labels, clock] if clock else survey.labels
     if not set(names) <= set(table.names):
         raise _changed(table.path)
-    skip = survey.first_frame[index]
+    frames, done = survey.kept_frames(index), 0
     for block in table.blocks(names):
-        kept = block[skip :: survey.stride]
-        skip += len(kept) * survey.stride - len(block)
+        rows = frames[bisect_left(frames, done) : bisect_left(frames, done + len(block))]
+        if isinstance(rows, range):
+            kept = block[rows.start - done : rows.stop - done : rows.step] if rows else block[:0]
+        else:
+            kept = block[np.asarray(rows) - done]
+        done += len(block)
         yield kept[:, :n_features], kept[:, n_features] if clock else None
 
 
 def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    from ranndy.io.molecular.system import load_system
+    from ranndy.io.molecular.prepared import features_of, system_of
+    from ranndy.io.molecular.reader import as_indices
     from ranndy.io.molecular.trajectories import open_trajectory
-    from ranndy.molecules.features import build_features
 
     source = _topology_path(survey)
-    system = load_system(source, survey.select)
-    features = build_features(
-        system.composition, system.selected, survey.features, source, survey.subset
-    )
+    topology = system_of(source, survey.select).composition.topology
+    features = features_of(source, survey.select, survey.features, survey.subset)
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
     size = max(1, _CHUNK_VALUES // max(len(survey.labels), 3 * len(atoms)))
-    with open_trajectory(survey.files[index], system.composition.topology, source) as reader:
+    with open_trajectory(survey.files[index], topology, source) as reader:
         if kept and kept[-1] >= reader.n_frames:
             raise _changed(reader.path)
-        # A single frame shows no step, but its time still tells whether it follows another file.
-        timed = survey.clock_steps[index] is not None or reader.n_frames == 1
+        stamps = reader.stamps() if survey.stamped[index] else None
         for start in range(0, len(kept), size):
-            frames = reader.read(kept[start : start + size], atoms)
-            yield features.compute(frames.xyz, frames.boxes), frames.times if timed else None
+            part = as_indices(kept[start : start + size])
+            frames = reader.read(part, atoms)
+            times = None if stamps is None else stamps.scale * stamps.values[part]
+            yield features.compute(frames.xyz, frames.boxes), times
 
 
 def _topology_path(survey: Survey) -> str:
@@ -104,13 +109,13 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
     """The selected atoms, made whole, of each (file index, kept frame index)."""
     import mdtraj
 
-    from ranndy.io.molecular.system import load_system
+    from ranndy.io.molecular.prepared import system_of
     from ranndy.io.molecular.topology import subset
     from ranndy.io.molecular.trajectories import open_trajectory
     from ranndy.molecules.whole import skeleton_of
 
     source = _topology_path(survey)
-    system = load_system(source, survey.select)
+    system = system_of(source, survey.select)
     topology = system.composition.topology
     skeleton = skeleton_of(system.composition, system.selected)
     # A PDB file lists atoms residue by residue, whatever the trajectory's order.
@@ -131,11 +136,11 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
 
 def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
     """Each contact's two places in a list of residues, that list, and whether atoms are all CA."""
-    from ranndy.io.molecular.system import load_system
+    from ranndy.io.molecular.prepared import system_of
     from ranndy.molecules.features import PairDistances, build_features
 
     source = _topology_path(survey)
-    system = load_system(source, survey.select)
+    system = system_of(source, survey.select)
     contacts = build_features(system.composition, system.selected, "contacts", source)
     assert isinstance(contacts, PairDistances)
     # With one atom to a residue, by topology or by selection, contacts need a longer cutoff.

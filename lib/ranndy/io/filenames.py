@@ -3,8 +3,12 @@
 import re
 from pathlib import Path
 
-BINARY_TRAJECTORIES = {".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".netcdf", ".h5", ".hdf5"}
-TEXT_TRAJECTORIES = {".xyz", ".lammpstrj", ".mdcrd", ".crd", ".arc"}
+NETCDF = {".nc", ".ncdf", ".netcdf"}
+HDF5 = {".h5", ".hdf5"}
+BINARY_TRAJECTORIES = {".xtc", ".trr", ".dcd", *NETCDF, *HDF5}
+LAMMPS_DUMPS = {".lammpstrj", ".lammpsdump", ".dump", ".atom"}
+MDCRD = {".mdcrd", ".crd"}
+TEXT_TRAJECTORIES = {".xyz", ".extxyz", ".arc", *LAMMPS_DUMPS, *MDCRD}
 STRUCTURES = {".pdb", ".gro", ".cif", ".mmcif", ".pdbx", ".mol2", ".gsd", ".hoomdxml"}
 RESTARTS = {".rst7", ".restrt", ".inpcrd", ".ncrst"}
 DESMOND = {".dtr", ".stk"}
@@ -12,10 +16,12 @@ DESMOND_MARKER = "clickme.dtr"  # an empty file that stands for the folder of fr
 MAESTRO = {".mae", ".cms", ".maeff", ".maegz"}
 BARE_TOPOLOGIES = {".psf", ".prmtop", ".parm7", ".prm7", ".tpr", *MAESTRO}
 TRAJECTORIES = BINARY_TRAJECTORIES | TEXT_TRAJECTORIES | STRUCTURES | RESTARTS | DESMOND
-WITH_TOPOLOGY = STRUCTURES | {".h5", ".hdf5", ".arc"}
+WITH_TOPOLOGY = STRUCTURES | HDF5 | {".arc"}
 ARRAYS = {".npy", ".npz"}
 TABLES = {".csv", ".tsv", ".dat", ".txt", ".xvg", ".colvar", *ARRAYS}
 ARCHIVES = {".tar", ".tgz", ".tbz2", ".txz", ".zip", ".7z", ".rar", ".xz", ".bz2", ".zst"}
+
+_GROMACS_PART = re.compile(r"\.part\d{4,}(?=\.)")
 
 
 def format_of(path: str | Path) -> str:
@@ -27,6 +33,17 @@ def natural_key(path: str | Path) -> tuple[list[str | int], str]:
     """A sort key that puts run2 before run10."""
     parts = re.split(r"(\d+)", str(path).casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)
+
+
+def without_part(path: Path) -> Path:
+    """md.xtc for md.part0002.xtc, the name under which GROMACS continues it."""
+    return path.with_name(_GROMACS_PART.sub("", path.name))
+
+
+def reading_order(path: Path) -> tuple[object, ...]:
+    """A natural sort key under which a file's continuations follow it."""
+    first = without_part(path)
+    return natural_key(first), first != path, natural_key(path)
 
 
 def series_step(earlier: str, later: str) -> int | None:

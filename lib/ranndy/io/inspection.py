@@ -2,15 +2,28 @@
 
 from dataclasses import dataclass, field
 
+from ranndy.io.clock import Clock
+
+STEPS = "steps"  # the unit of stamps that count, and so show gaps but give no time
+
 
 @dataclass
 class FileFacts:
     n_frames: int
-    spacing: float | None = None  # between frames, in `unit`
-    unit: str = "frames"
-    step: float | None = None  # the same as the file's own time stamps have it, if they are sound
-    clock: str | None = None  # the column of a table that holds those stamps
-    restarts: list[int] = field(default_factory=list)
+    clock: Clock | None = None  # if the file has sound stamps
+    unit: str = STEPS  # of the stamps, once they are multiplied by `scale`
+    scale: float = 1.0
+    column: str | None = None  # the column of a table that holds the stamps
+    restarts: list[int] = field(default_factory=list)  # frames after a repeated header
+    repeats_previous: bool = False  # whether it starts with the last frame of the file before
+    counted: bool = False  # whether the stamps look like frame numbers that a converter put in
+
+    @property
+    def spacing(self) -> float | None:
+        """Between frames, in `unit`."""
+        if self.clock is None or self.clock.step is None:
+            return None
+        return float(f"{self.clock.step * self.scale:.12g}")
 
 
 @dataclass

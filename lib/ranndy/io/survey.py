@@ -2,9 +2,14 @@
 
 import hashlib
 import json
+from array import array
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+import numpy as np
+
+from ranndy.io.continuity import trace
 from ranndy.io.discovery import Request, discover
 from ranndy.io.timeline import build_timeline
 from ranndy.units import to_frames
@@ -30,14 +35,15 @@ class Survey:
     arrangement: str
     notes: list[str]
     warnings: list[str]
+    cut_warnings: list[str]  # about gaps and overlaps
     # One entry per file:
     n_frames: list[int]  # kept frames
     first_frame: list[int]  # the raw index of the first kept frame
-    follows: list[bool]  # whether it continues the file before, unless its times say otherwise
-    clock_steps: list[float | None]  # between its raw time stamps, if they are sound
-    clock_columns: list[str | None]  # the column of a table that holds those stamps
-    restarts: list[list[int]]  # raw frames that follow a repeated header or start a new array
-    subset: list[int] | None = None  # of a large molecule's features, those that are kept
+    repeats: list[list[int]]  # raw frames that repeat the one before, dropped before the stride
+    cuts: list[list[int]]  # raw frames at which a new run starts
+    stamped: list[bool]  # whether it has sound time stamps or steps
+    clock_columns: list[str | None]  # the column of a table that holds them
+    subset: dict[str, list[int]] | None = None  # by kind, the features that are kept of too many
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -48,10 +54,19 @@ class Survey:
         fields["periods"] = {int(key): period for key, period in fields["periods"].items()}
         return cls(**fields)
 
-    def kept_frames(self, index: int) -> range:
-        """The raw indices of the kept frames of a file."""
+    @property
+    def follows(self) -> list[bool]:
+        """Whether each file continues the one before."""
+        return [cuts[:1] != [0] for cuts in self.cuts]
+
+    def kept_frames(self, index: int) -> Sequence[int]:
+        """The raw indices of the kept frames of a file: a range, unless repeats lie among them."""
         first = self.first_frame[index]
-        return range(first, first + self.n_frames[index] * self.stride, self.stride)
+        span = self.n_frames[index] * self.stride
+        repeats = [frame - first for frame in self.repeats[index] if frame > first]
+        if not repeats:
+            return range(first, first + span, self.stride)
+        return array("q", (first + _skipping(np.arange(0, span, self.stride), repeats)).tobytes())
 
     def frames_key(self, index: int) -> dict[str, object]:
         """All that the survey adds to a file and the options in deciding its extracted rows."""
@@ -60,9 +75,15 @@ class Survey:
             "first_frame": self.first_frame[index],
             "n_frames": self.n_frames[index],
             "stride": self.stride,
+            "repeats": self.repeats[index],
             "clock_column": self.clock_columns[index],
             "features": hashlib.sha256(features.encode()).hexdigest(),
         }
+
+
+def _skipping(places: np.ndarray, dropped: list[int]) -> np.ndarray:
+    """The raw indices of the frames that have these places once the `dropped` ones are gone."""
+    return places + np.searchsorted(dropped - np.arange(len(dropped)), places, side="right")
 
 
 def survey(request: Request) -> Survey:
@@ -77,18 +98,21 @@ def survey(request: Request) -> Survey:
     else:
         from ranndy.io.tabular.tabular_input import inspect_tables
 
-        found = inspect_tables(inventory.files, request.columns)
+        found = inspect_tables(inventory.files, request.columns, request.dt is not None)
     timeline = build_timeline(inventory, found.files, request.dt)
     stride = to_frames(request.stride, timeline.spacing, timeline.unit, "--stride")
 
+    continuity = trace(inventory.files, found.files, timeline.follows)
     first_frame, n_frames = [], []
     frames_before: Counter[int] = Counter()
-    for own, run in zip(found.files, inventory.run_of_file, strict=True):
-        first_frame.append(-frames_before[run] % stride)
-        n_frames.append(len(range(first_frame[-1], own.n_frames, stride)))
-        frames_before[run] += own.n_frames
+    entries = zip(found.files, inventory.run_of_file, continuity.repeats, strict=True)
+    for own, run, repeats in entries:
+        distinct, first = own.n_frames - len(repeats), -frames_before[run] % stride
+        first_frame.append(int(_skipping(np.array(first), repeats)))
+        n_frames.append(len(range(first, distinct, stride)))
+        frames_before[run] += distinct
 
-    notes = found.notes + timeline.notes
+    notes = found.notes + timeline.notes + continuity.notes
     if stride > 1:
         notes.append(f"One frame in {stride:,} is kept.")
     return Survey(
@@ -110,8 +134,9 @@ def survey(request: Request) -> Survey:
         warnings=list(dict.fromkeys(found.warnings + timeline.warnings)),
         n_frames=n_frames,
         first_frame=first_frame,
-        follows=timeline.follows,
-        clock_steps=[own.step for own in found.files],
-        clock_columns=[own.clock for own in found.files],
-        restarts=[own.restarts for own in found.files],
+        cut_warnings=continuity.warnings,
+        repeats=continuity.repeats,
+        cuts=continuity.cuts,
+        stamped=[own.clock is not None for own in found.files],
+        clock_columns=[own.column for own in found.files],
     )

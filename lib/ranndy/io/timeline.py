@@ -8,10 +8,11 @@ from pathlib import Path
 from ranndy.errors import InputError
 from ranndy.io.discovery import Inventory
 from ranndy.io.filenames import format_of, series_step
-from ranndy.io.inspection import FileFacts
+from ranndy.io.inspection import STEPS, FileFacts
 from ranndy.io.molecular import desres, desres_layout
 from ranndy.units import parse_time
 
+# Spacings that are fitted to rounded stamps differ by less, and settings of a run by more.
 _SAME_SPACING = 1e-3
 
 
@@ -20,6 +21,7 @@ class Timeline:
     spacing: float | None = None
     unit: str = "frames"
     follows: list[bool] = field(default_factory=list)
+    assumed: bool = False  # the spacing, in which case a note says so
     arrangement: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -33,26 +35,26 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
         origin = "the DESRES times file"
     else:
         _arrange(timeline, inventory, facts)
-        recorded = {
-            path: (own.spacing, own.unit)
-            for path, own in zip(files, facts, strict=True)
-            if own.spacing is not None
-        }
+        spaced = {path: own for path, own in zip(files, facts, strict=True) if own.spacing}
+        stamped = {path: (own.spacing or 0, own.unit) for path, own in spaced.items()}
+        recorded = {path: own for path, own in stamped.items() if own[1] != STEPS}
         origin = "the time stamps" if inventory.molecular else "the time column"
+        _doubt_stamps(timeline, spaced, dt is not None)
         timeless = [
             path
             for path, own in zip(files, facts, strict=True)
-            if own.spacing is None and (own.n_frames > 1 or not recorded)
+            if path not in recorded and (own.n_frames > 1 or not recorded)
         ]
         if timeless and dt is None:
             _explain_unknown_spacing(timeline, timeless[0], bool(recorded))
-            _require_one_spacing(recorded)
+            _require_one_spacing(recorded or stamped)
             return timeline
+        recorded = recorded or stamped
 
     if dt is None:
         _require_one_spacing(recorded)
         timeline.spacing, timeline.unit = next(iter(recorded.values()))
-        if timeline.notes:  # the spacing was assumed, and the note says so
+        if timeline.assumed:
             return timeline
     else:
         _apply_dt(timeline, dt, recorded)
@@ -92,6 +94,20 @@ def _apply_dt(timeline: Timeline, dt: str, recorded: dict[str, tuple[float, str]
             return
 
 
+def _doubt_stamps(timeline: Timeline, spaced: dict[str, FileFacts], dt_given: bool) -> None:
+    coarse = [path for path, own in spaced.items() if own.clock and own.clock.coarse]
+    if coarse:
+        timeline.notes.append(
+            f"The times in {Path(coarse[0]).name} are rounded more coarsely than its frames are "
+            "apart. The spacing is fitted to their span, and short gaps cannot be noticed."
+        )
+    if not dt_given and (counted := [path for path, own in spaced.items() if own.counted]):
+        timeline.notes.append(
+            f"The time stamps in {Path(counted[0]).name} count frames in steps of 1 ps, so a "
+            "program that converted the file may have made them up. If so, give --dt."
+        )
+
+
 def _explain_unknown_spacing(timeline: Timeline, path: str, others_known: bool) -> None:
     consequence = "Times are given in frames; --dt gives the spacing."
     if format_of(path) == ".dcd":
@@ -125,6 +141,7 @@ def _read_deliveries(
         "a run are joined in order."
     )
     if not recorded and not dt_given:
+        timeline.assumed = True
         recorded[files[0]] = (desres.USUAL_SPACING_PS, "ps")
         timeline.notes.append(
             f"Frames are taken to be {desres.USUAL_SPACING_PS:g} ps apart, as is usual for DESRES "
@@ -144,15 +161,18 @@ def _arrange(timeline: Timeline, inventory: Inventory, facts: list[FileFacts]) -
             f"The {len(files)} files are taken as independent runs; --pieces would join them."
         )
         return
+    n_runs = len(set(inventory.run_of_file))
     timeline.arrangement = (
-        f"The {len(files)} files are taken as consecutive pieces of one run, in natural order "
-        f"from {Path(files[0]).name} to {Path(files[-1]).name}."
+        f"The {len(files)} files are taken as consecutive pieces of "
+        f"{'one run' if n_runs == 1 else f'{n_runs} runs'}, in natural order from "
+        f"{Path(files[0]).name} to {Path(files[-1]).name}."
     )
     # Without time stamps, only a jump in the files' numbers shows that a piece is missing.
-    steps = [series_step(*pair) for pair in pairwise(files)]
+    pairs = zip(pairwise(files), timeline.follows[1:], strict=True)
+    steps = [series_step(*pair) if follows else None for pair, follows in pairs]
     usual = math.gcd(*(step for step in steps if step)) if len(files) > 2 else 1
-    any_step = any(own.step for own in facts)
-    stamped = [bool(own.step) or (own.n_frames == 1 and any_step) for own in facts]
+    any_step = any(own.spacing for own in facts)
+    stamped = [any_step and own.clock is not None for own in facts]
     for later, step in enumerate(steps, start=1):
         timed = stamped[later - 1] and stamped[later]
         if step and step > usual and not timed:

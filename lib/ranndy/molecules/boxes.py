@@ -1,14 +1,20 @@
-"""Periodic boxes in the form that the kernels need."""
+"""Periodic boxes in the form that the kernels need: lower triangular, a vector to a row."""
 
 import numpy as np
+
+# The box vector of a direction that is not periodic. No image along it is ever the nearest.
+OPEN_NM = 1e4
+# Programs write an edge of 0 or 1 Angstrom where there is none. No atom fits in such a box.
+_PLACEHOLDER_NM = 0.1001
 
 
 def box_vectors(lengths: np.ndarray | None, angles: np.ndarray | None) -> np.ndarray | None:
     """(frames, 3, 3) vectors from lengths and angles in degrees; None if there is no box."""
-    if lengths is None or angles is None or np.any(lengths <= 0) or np.any(angles <= 0):
+    if lengths is None or angles is None:
         return None
     # mdtraj's own conversion loops over frames in Python, and costs more than the contacts do.
-    cos_alpha, cos_beta, cos_gamma = np.cos(np.radians(angles, dtype=float)).T
+    radians = np.radians(np.where(angles == 0, 90, angles), dtype=float)
+    cos_alpha, cos_beta, cos_gamma = np.cos(radians).T
     directions = np.zeros((len(lengths), 3, 3))
     with np.errstate(invalid="ignore", divide="ignore"):  # impossible angles give NaN
         sin_gamma = np.sqrt(1 - cos_gamma**2)
@@ -17,7 +23,37 @@ def box_vectors(lengths: np.ndarray | None, angles: np.ndarray | None) -> np.nda
     directions[:, 0, 0] = 1
     directions[:, 1, :2] = np.column_stack([cos_gamma, sin_gamma])
     directions[:, 2] = np.column_stack([cos_beta, c_y, c_z])
-    return directions * lengths[:, :, None]
+    return opened(directions * lengths[:, :, None])
+
+
+def opened(boxes: np.ndarray | None) -> np.ndarray | None:
+    """The boxes with their placeholder edges open; None if no edge is periodic."""
+    if boxes is None:
+        return None
+    edges = np.abs(np.diagonal(boxes, axis1=1, axis2=2))
+    missing = (edges <= _PLACEHOLDER_NM) | (edges == OPEN_NM)
+    if missing.all():
+        return None
+    return np.where(missing[:, :, None], OPEN_NM * np.eye(3), boxes) if missing.any() else boxes
+
+
+def upright(xyz: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Frames turned so that their boxes are lower triangular. An edge may be zero."""
+    if not boxes[:, [0, 0, 1], [1, 2, 2]].any() or not np.isfinite(boxes).all():
+        return xyz, boxes
+    edges = np.array(boxes, dtype=float)
+    missing = np.linalg.norm(edges, axis=2) == 0
+    for frame in np.flatnonzero(missing.any(axis=1)):  # stand-ins, at right angles to the others
+        edges[frame, missing[frame]] = np.linalg.svd(edges[frame])[2][(~missing[frame]).sum() :]
+    turns, triangles = np.linalg.qr(edges.mT)
+    turns *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
+    # A left-handed box spans the same lattice with its last edge reversed. A mirror image would
+    # change the torsions.
+    handedness = np.sign(np.linalg.det(turns))[:, None]
+    turns[:, :, 2] *= handedness
+    turned = np.tril(boxes @ turns)
+    turned[:, 2] *= handedness
+    return (xyz @ turns).astype(np.float32), turned
 
 
 def reduced(boxes: np.ndarray | None) -> np.ndarray | None:

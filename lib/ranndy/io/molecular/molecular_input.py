@@ -4,62 +4,58 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.io.clock import resolution, steady_spacing
+from ranndy.io.clock import read_clock
 from ranndy.io.inspection import FileFacts, Inspection
-from ranndy.io.molecular.system import load_system
-from ranndy.io.molecular.trajectories import Reader, open_trajectory
-from ranndy.molecules.composition import Composition, Kind
-from ranndy.molecules.features import build_features
+from ranndy.io.molecular.guard import Guard
+from ranndy.io.molecular.prepared import features_of, system_of
+from ranndy.io.molecular.reader import Reader
+from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.molecules.selection import describe_selection
-from ranndy.molecules.whole import Skeleton
 
-_SAMPLE_FRAMES = 100
-_LONGEST_BOND_NM = 0.3
+# Spread over a file, these show a fault that affects a tenth of its frames 29 times in 30.
+_SAMPLE_FRAMES = 32
+_SAME_POSITION_NM = 1e-4  # a frame that is written again differs by rounding alone
 
 
 def inspect_trajectories(
     files: list[str], topology: str, kind: str | None, select: str | None
 ) -> Inspection:
-    system = load_system(topology, select)
-    features = build_features(system.composition, system.selected, kind, topology)
+    system, features = system_of(topology, select), features_of(topology, select, kind)
     notes = describe_selection(system.composition, system.selected) + features.notes
     inspection = Inspection([], features.kind, features.labels, notes)
-    bonds = _backbone_bonds(system.composition, features.skeleton)
+    guard = Guard(system.composition, features.skeleton, topology)
+    doubts, previous_end = [], None
     for path in files:
         with open_trajectory(path, system.composition.topology, topology) as reader:
-            count = min(reader.n_frames, _SAMPLE_FRAMES, max(8, reader.chunk_frames))
-            sample = reader.read(range(count), features.skeleton.atoms)
-            inspection.files.append(_timing(reader, sample.times, inspection.warnings))
-        features.skeleton.make_whole(sample.xyz, sample.boxes)
-        lengths = np.linalg.norm(sample.xyz[:, bonds[:, 0]] - sample.xyz[:, bonds[:, 1]], axis=2)
-        if lengths.size and (typical := np.quantile(lengths, 0.75)) > _LONGEST_BOND_NM:
-            inspection.warnings.append(
-                f"Many backbone bonds in {Path(path).name} are {typical:.2g} nm or longer, so "
-                f"{Path(topology).name} probably lists other atoms, or lists them in another "
-                "order, and the features are then wrong. Check --top."
+            frames = np.unique(np.linspace(0, reader.n_frames - 1, _SAMPLE_FRAMES).astype(int))
+            sample = reader.read(frames, features.skeleton.atoms)
+            facts = _timing(reader, inspection.warnings)
+        doubts.append(guard.check(path, sample, frames, reader.states_unit))
+        if previous_end is not None:
+            facts.repeats_previous = np.allclose(
+                sample.xyz[0], previous_end, rtol=0, atol=_SAME_POSITION_NM
             )
+        previous_end = sample.xyz[-1]
+        inspection.files.append(facts)
+        inspection.notes += reader.notes
+    if doubts := [own for own in doubts if own]:
+        more = f" {len(doubts):,} of the files are in doubt." if len(doubts) > 1 else ""
+        inspection.warnings += [warning + more for warning in doubts[0]]
     return inspection
 
 
-def _backbone_bonds(composition: Composition, skeleton: Skeleton) -> np.ndarray:
-    """(bonds, 2) positions of N-CA and CA-C, whose lengths expose a topology of the right size."""
-    present = set(skeleton.atoms.tolist())
-    bonds = []
-    for index in composition.residues_of(Kind.AMINO_ACID):
-        atoms = composition.topology.residue(index).atoms
-        named = {atom.name: atom.index for atom in atoms if atom.index in present}
-        bonds += [(named["CA"], named[end]) for end in ("N", "C") if {"CA", end} <= set(named)]
-    return skeleton.positions(np.array(bonds, dtype=int).reshape(-1, 2))
-
-
-def _timing(reader: Reader, times: np.ndarray | None, warnings: list[str]) -> FileFacts:
-    if times is None or len(times) < 2:
+def _timing(reader: Reader, warnings: list[str]) -> FileFacts:
+    stamps = reader.stamps()
+    if stamps is None:
         return FileFacts(reader.n_frames)
-    spacing = steady_spacing(times)
-    if spacing is None or spacing <= 2 * resolution(times).max():
+    clock = read_clock(stamps.values)
+    if clock is None:
         warnings.append(
-            f"The time stamps in {Path(reader.path).name} are uneven, constant or too coarse. They "
-            "are ignored, so gaps in it cannot be noticed."
+            f"The time stamps in {Path(reader.path).name} are uneven or constant. They are "
+            "ignored, so gaps in it cannot be noticed."
         )
         return FileFacts(reader.n_frames)
-    return FileFacts(reader.n_frames, spacing, "ps", spacing)
+    facts = FileFacts(reader.n_frames, clock, stamps.unit, stamps.scale)
+    from_start = round(clock.first * stamps.scale) in (0, 1)
+    facts.counted = from_start and (facts.spacing, facts.unit) == (1, "ps") and not stamps.simulated
+    return facts

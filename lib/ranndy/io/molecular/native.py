@@ -12,11 +12,14 @@ from pathlib import Path
 from ranndy.errors import InputError
 from ranndy.io.filenames import DESMOND_MARKER
 
+_HDF5_LOCKING = "HDF5_USE_FILE_LOCKING"
+_C_LIBRARY = ctypes.CDLL(None)
+
 
 def _flush() -> None:
     sys.stdout.flush()
     sys.stderr.flush()
-    ctypes.CDLL(None).fflush(None)
+    _C_LIBRARY.fflush(None)
 
 
 @contextmanager
@@ -37,10 +40,23 @@ def silenced() -> Iterator[None]:
 
 
 @contextmanager
+def _without_hdf5_locks() -> Iterator[None]:
+    """Reading needs none, and some file systems refuse them. HDF5 looks once, when it loads."""
+    if _HDF5_LOCKING in os.environ:
+        yield
+        return
+    os.environ[_HDF5_LOCKING] = "FALSE"
+    try:
+        yield
+    finally:
+        os.environ.pop(_HDF5_LOCKING, None)
+
+
+@contextmanager
 def reading(path: str | Path, remedy: str) -> Iterator[None]:
     """Keep a reader quiet, and turn its failure into one line about `path`."""
     try:
-        with silenced():
+        with silenced(), _without_hdf5_locks():
             yield
     except (InputError, MemoryError):
         raise
@@ -58,18 +74,21 @@ def reading(path: str | Path, remedy: str) -> Iterator[None]:
 
 
 @contextmanager
-def plain_name(path: str | Path) -> Iterator[str]:
-    """A name for `path` that is ASCII and has a lower-case extension, by a link if need be."""
+def plain_name(path: str | Path, suffix: str | None = None) -> Iterator[str]:
+    """A name for `path` that is ASCII and has a lower-case extension, by a link if need be.
+
+    `suffix` replaces the file's own extension.
+    """
     file = Path(path).absolute()
     if file.name == DESMOND_MARKER:
         with plain_name(file.parent) as folder:
             yield str(Path(folder) / file.name)
         return
     suffixes = "".join(file.suffixes[-2:] if file.suffix.lower() == ".gz" else [file.suffix])
-    if str(file).isascii() and suffixes.islower():
+    if str(file).isascii() and suffixes.islower() and suffix in (None, suffixes):
         yield str(file)
         return
     with tempfile.TemporaryDirectory() as folder:
-        link = Path(folder) / f"file{suffixes.lower()}"
+        link = Path(folder) / f"file{suffix or suffixes.lower()}"
         link.symlink_to(file)
         yield str(link)

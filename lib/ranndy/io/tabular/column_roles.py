@@ -1,17 +1,21 @@
-"""Which columns of a table are features, and which are its clock or a bias."""
+"""Which columns of a table are features, and which are its clock, labels or bookkeeping."""
 
+import math
 import re
 import unicodedata
 from contextlib import closing
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.io.clock import is_progression, steady_spacing
+from ranndy.io.clock import is_progression
+from ranndy.io.tabular.bookkeeping import bias_warning, find_bookkeeping
+from ranndy.io.tabular.column_scan import Extent, scan
 from ranndy.io.tabular.table import Table
-from ranndy.units import PICOSECONDS, UNITLESS
+from ranndy.units import PICOSECONDS
 
 _UNITS = "|".join([*PICOSECONDS, "(?:femto|pico|nano|micro|milli)?seconds?"])
 _TIME = re.compile(
@@ -19,18 +23,20 @@ _TIME = re.compile(
     rf"(?:(?:\s+in\s+|[\s_/(\[]+)(?P<unit>{_UNITS})[)\]]?|\s*[(\[].*[)\]])?"
 )
 _INDEX = re.compile(r"(frame|index|idx|(time ?)?step)s?([ _]?(no|number|index|id))?|unnamed: 0")
-_BIAS = re.compile(r"(^|[._ ])(r?bias|rct)($|[._ ])", re.IGNORECASE)
-_SPELLED_OUT = {"femto": "fs", "pico": "ps", "nano": "ns", "micro": "us", "milli": "ms", "": "s"}
-_SAMPLE_ROWS = 10_000
+_LABEL = re.compile(
+    r"(cluster|label|(micro|macro)?state)s?([ _]?(no|number|index|id|label))?", re.I
+)
+_TORSION = re.compile(r"(^|[^a-z])(phi|psi|chi|omega|dihedral|torsion)($|[^a-z])", re.I)
+_SAMPLE_ROWS = 10_000  # show whether a column counts evenly
+_WRAP = 0.8  # a jump by this share of a turn goes the short way, across the bound
+_PRINTED_BOUND = 1.002  # pi may be printed as 3.142
 
 
 @dataclass(frozen=True)
 class Roles:
     features: list[str]
     clock: str | None  # the time column or, failing that, an index column
-    step: float | None  # the clock's own step between rows
-    spacing: float | None  # the same in `unit`, if the clock is a time
-    unit: str
+    periods: dict[str, float]  # that the values show, where the file declares none
     notes: list[str]
     warnings: list[str]
 
@@ -49,46 +55,80 @@ def _surely_clock(name: str) -> bool:
     return is_clock_name(name) and not (match and match["word"] == "t" and not match["unit"])
 
 
+def time_unit_in(name: str) -> str | None:
+    """The unit that a column's name gives a time: "" if it gives none, None if it is no time."""
+    match = _time_match(name)
+    return (match["unit"] or "") if match else None
+
+
 def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
+    books = find_bookkeeping(table)
     numeric = [name for name in table.names if name not in table.text_columns]
-    suspects = [*filter(is_clock_name, numeric), *numeric[:2], *numeric[-1:]]
-    sample = _sample(table, list(dict.fromkeys(suspects)))
-    clocks = [
-        name
-        for name, values in sample.items()
-        if _surely_clock(name) or (name not in (chosen or ()) and is_progression(values))
-    ]
-    biases = [name for name in numeric if _BIAS.search(name)]
+    clocks = _clocks(table, [name for name in numeric if name not in books.columns], chosen or ())
+    unusable = {*clocks, *books.columns}
+    features = [name for name in numeric if name not in unusable]
     if chosen:
-        features = _chosen_columns(table, chosen, clocks)
-    else:
-        features = [name for name in numeric if name not in clocks and name not in biases]
+        features = _chosen_columns(table, chosen, clocks, books.columns)
     if not features:
         raise InputError(
-            f"{table.path} has no columns besides time, index, bias and text. Give a table with "
-            "features."
+            f"{table.path} has no columns besides time, index, bookkeeping and text. Give a table "
+            "with features."
         )
 
-    notes, warnings = list(table.notes), []
-    if clocks:
-        notes.append(f"Time or index, and so not a feature: {', '.join(clocks)}.")
-    if text := [name for name in table.names if name in table.text_columns]:
-        notes.append(f"Left out as text or empty: {', '.join(text)}.")
-        if not clocks and any(is_clock_name(name) or "date" in name.lower() for name in text):
-            warnings.append("The time column is text, so gaps in time cannot be noticed.")
-    if biases:
+    labels = [] if chosen else list(filter(_LABEL.fullmatch, features))
+    torsions = [n for n in features if _TORSION.search(n) and not table.periods]
+    unnamed = [name for name in features if name not in (chosen or ())]
+    extents, rising = scan(table, [*books.of_bias, *labels, *torsions], unnamed)
+    labels = [name for name in labels if extents[name].whole and len(labels) < len(features)]
+    features = [name for name in features if name not in labels] if labels else features
+
+    left_out = {
+        "Time or index, and so not a feature": clocks,
+        "Left out as bookkeeping": [name for name in books.columns if name not in features],
+        "Left out as labels of states": labels,
+        "Left out as text or empty": [
+            name for name in table.names if name in table.text_columns and name not in unusable
+        ],
+    }
+    notes = table.notes + [f"{why}: {', '.join(own)}." for why, own in left_out.items() if own]
+    warnings = []
+    if not clocks and any(is_clock_name(n) or "date" in n.lower() for n in table.text_columns):
+        warnings.append("The time column is text, so gaps in time cannot be noticed.")
+    if active := [n for n in books.of_bias if extents[n].low < 0 or extents[n].high > 0]:
+        warnings.append(bias_warning(active))
+    if rising := [name for name in rising if name not in labels]:
         warnings.append(
-            f"The table has a bias column ({', '.join(biases)}). The dynamics of a biased run is "
-            "not the physical one, so its timescales are unphysical."
+            f"Suspect, since it only ever rises in {Path(table.path).name}: {', '.join(rising)}. "
+            "A count or a clock would pass for the slowest process. Choose the features with "
+            "--columns."
         )
-        if not chosen:
-            notes.append(f"Left out as a bias: {', '.join(biases)}.")
-
     clocks.sort(key=lambda name: (not _time_match(name), is_clock_name(name)))
-    clock = clocks[0] if clocks else None
-    step = _step(table, clock, sample[clock]) if clock else None
-    spacing, unit = _physical(table, clock, step)
-    return Roles(features, clock, step, spacing, unit, notes, warnings)
+    periods = _torsion_periods({name: extents[name] for name in torsions})
+    return Roles(features, clocks[0] if clocks else None, periods, notes, warnings)
+
+
+def _clocks(table: Table, names: list[str], chosen: tuple[str, ...]) -> list[str]:
+    suspects = list(dict.fromkeys([*filter(is_clock_name, names), *names[:2], *names[-1:]]))
+    sample = _sample(table, suspects) if suspects else {}
+    return [
+        name
+        for name, values in sample.items()
+        if _surely_clock(name) or (name not in chosen and is_progression(values))
+    ]
+
+
+def _torsion_periods(extents: dict[str, Extent]) -> dict[str, float]:
+    """Columns named like torsions are periodic if they stay within one turn, and one wraps."""
+    for period in (2 * math.pi, 360.0):
+        half = _PRINTED_BOUND * period / 2
+        inside = {
+            name: own
+            for name, own in extents.items()
+            if (-half <= own.low and own.high <= half) or (own.low >= 0 and own.high <= 2 * half)
+        }
+        if any(own.jump > _WRAP * period for own in inside.values()):
+            return dict.fromkeys(inside, period)
+    return {}
 
 
 def _sample(table: Table, names: list[str]) -> dict[str, np.ndarray]:
@@ -102,30 +142,9 @@ def _sample(table: Table, names: list[str]) -> dict[str, np.ndarray]:
     return {name: column[np.isfinite(column)] for name, column in zip(names, columns, strict=True)}
 
 
-def _step(table: Table, clock: str, values: np.ndarray) -> float | None:
-    step = steady_spacing(values)
-    if step is None and len(values) > 1:
-        raise InputError(
-            f"{table.path}: the column {clock!r} does not advance in even steps. Keep one row "
-            "per step, in order, with one file per run; or remove the column if it is wrong."
-        )
-    return step
-
-
-def _physical(table: Table, clock: str | None, step: float | None) -> tuple[float | None, str]:
-    if clock is None or step is None:
-        return None, "frames"
-    match = _time_match(clock)
-    if not match:
-        return (None, "frames") if is_clock_name(clock) or step == 1 else (step, UNITLESS)
-    unit = match["unit"] or table.time_unit
-    if not unit:
-        return step, UNITLESS
-    unit = _SPELLED_OUT[unit.partition("second")[0]] if "second" in unit else unit
-    return float(f"{step * PICOSECONDS[unit]:.12g}"), "ps"
-
-
-def _chosen_columns(table: Table, chosen: tuple[str, ...], clocks: list[str]) -> list[str]:
+def _chosen_columns(
+    table: Table, chosen: tuple[str, ...], clocks: list[str], bookkeeping: list[str]
+) -> list[str]:
     """Columns by name, by the name without its unit, by number from 1, or by a pattern."""
     features = []
     for wanted in chosen:
@@ -140,7 +159,8 @@ def _chosen_columns(table: Table, chosen: tuple[str, ...], clocks: list[str]) ->
                 f"{table.path}: the column {refused[0]!r} is a time, an index or text, and cannot "
                 "be a feature. Leave it out of --columns."
             )
-        found = named or [n for n in table.names if fnmatchcase(n, wanted) and n not in unusable]
+        matching = [n for n in table.names if fnmatchcase(n, wanted) and n not in unusable]
+        found = named or [name for name in matching if name not in bookkeeping] or matching
         if not found:
             names = ", ".join(table.names[:12]) + (", ..." if len(table.names) > 12 else "")
             raise InputError(

@@ -39,8 +39,13 @@ def _bound(path: str, text: str) -> float:
         ) from None
 
 
+def xvg_axes(lines: list[str]) -> dict[str, str]:
+    """The labels of the axes x and y."""
+    return {match[1]: match[2] for line in lines if (match := _XVG_AXIS.match(line))}
+
+
 def xvg_names(lines: list[str], width: int) -> list[str] | None:
-    axes = {match[1]: match[2] for line in lines if (match := _XVG_AXIS.match(line))}
+    axes = xvg_axes(lines)
     legends = {int(m[1] or m[2]): m[3] for line in lines if (m := _XVG_LEGEND.match(line))}
     if not axes and not legends:
         return None

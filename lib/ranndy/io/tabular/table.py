@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable
 
 import numpy as np
 
-BLOCK_CELLS = 500_000
+BLOCK_CELLS = 500_000  # 4 MB at a time
 
 
 class Table(ABC):
@@ -15,6 +15,8 @@ class Table(ABC):
     def __init__(self, path: str) -> None:
         self.path = path
         self.names: list[str] = []
+        self.later_names: list[str] = []  # of columns that a restart adds, known once measured
+        self.program: str | None = None  # that wrote it, where that gives names their meaning
         self.named = False  # whether the file itself names the columns
         self.text_columns: set[str] = set()
         self.periods: dict[str, float] = {}

@@ -1,16 +1,20 @@
 """A first look at a set of tables."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ranndy.errors import InputError, TooLargeError
-from ranndy.io.inspection import FileFacts, Inspection
-from ranndy.io.tabular.column_roles import assign_roles
+from ranndy.io.clock import read_clock
+from ranndy.io.inspection import STEPS, FileFacts, Inspection
+from ranndy.io.tabular.column_roles import assign_roles, is_clock_name, time_unit_in
 from ranndy.io.tabular.opening import open_table
 from ranndy.io.tabular.table import Table
 from ranndy.limits import MAX_FEATURES
+from ranndy.units import UNITLESS, picoseconds_in
 
 
-def inspect_tables(files: list[str], columns: tuple[str, ...] | None) -> Inspection:
+def inspect_tables(files: list[str], columns: tuple[str, ...] | None, dt_given: bool) -> Inspection:
     tables = [open_table(path, columns) for path in files]
     sizes = [table.measure() for table in tables]
     if not columns:
@@ -39,21 +43,53 @@ def inspect_tables(files: list[str], columns: tuple[str, ...] | None) -> Inspect
                 "'#! SET' lines."
             )
 
+    # A run in which no torsion happens to wrap has the same columns as one in which some do.
+    shown = {name: period for own in roles for name, period in own.periods.items()}
+    periods[0] |= {i: shown[name] for i, name in enumerate(labels) if name in shown}
+    warnings = [warning for own in roles for warning in own.warnings]
+    facts = [
+        _timing(table, own.clock, FileFacts(n_rows, restarts=restarts), dt_given, warnings)
+        for table, own, (n_rows, restarts) in zip(tables, roles, sizes, strict=True)
+    ]
     notes = [note for own in roles for note in own.notes]
     if periods[0]:
         notes.append(f"Periodic columns: {', '.join(labels[i] for i in periods[0])}.")
     return Inspection(
-        files=[
-            FileFacts(n_rows, own.spacing, own.unit, own.step, own.clock, restarts)
-            for own, (n_rows, restarts) in zip(roles, sizes, strict=True)
-        ],
+        files=facts,
         features="columns",
         labels=labels,
         notes=notes,
-        warnings=[warning for own in roles for warning in own.warnings],
+        warnings=warnings,
         periods=periods[0],
         bytes_per_value=max(np.dtype(table.dtype).itemsize for table in tables),
     )
+
+
+def _timing(
+    table: Table, column: str | None, facts: FileFacts, dt_given: bool, warnings: list[str]
+) -> FileFacts:
+    if column is None:
+        return facts
+    facts.clock = read_clock(np.concatenate(list(table.blocks([column])))[:, 0])
+    if facts.clock is None:
+        finding = f"the column {column!r} does not advance in even steps"
+        if not dt_given:
+            raise InputError(
+                f"{table.path}: {finding}. Keep one row per step, in order, with one file per run "
+                "or walker; or, if only the times are wrong, give --dt."
+            )
+        warnings.append(
+            f"In {Path(table.path).name}, {finding}. The rows are taken to be --dt apart, and gaps "
+            "cannot be noticed."
+        )
+        return facts
+    facts.column, unit = column, time_unit_in(column)
+    if unit is None:
+        facts.unit = STEPS if is_clock_name(column) or facts.clock.step == 1 else UNITLESS
+    else:
+        size = picoseconds_in(unit or table.time_unit or "")
+        facts.unit, facts.scale = ("ps", size) if size else (UNITLESS, 1.0)
+    return facts
 
 
 def _refuse_transposed(tables: list[Table], lengths: list[int]) -> None:

@@ -1,27 +1,29 @@
-"""Tables in text files: CSV, TSV, white space, GROMACS xvg and PLUMED COLVAR."""
+"""Tables in text files: CSV, TSV, white space, and those of GROMACS, PLUMED and Colvars."""
 
 import math
 import re
 import statistics
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.io.tabular import headers
+from ranndy.io.tabular import engine_rows, headers
 from ranndy.io.tabular.column_roles import is_clock_name
 from ranndy.io.tabular.dialect import detect_dialect, is_missing, is_numeral
+from ranndy.io.tabular.engine_rows import Line
 from ranndy.io.tabular.table import BLOCK_CELLS, Table, column_names
 from ranndy.io.text import open_text
 
 _COMMENT = ("#", "@", "%", "//")
 _EMPTY = ' \t\n,;|"\N{NO-BREAK SPACE}\x1a'
+# The layout is told from this many rows or, if they are long, from a few of this many letters.
 _SAMPLE_LINES = 200
 _SAMPLE_LETTERS = 300_000
-
-Line = tuple[int, str]
+_DEGREES = re.compile(r"\bdeg(rees?)?\b", re.IGNORECASE)
+_TIME_AXIS = re.compile(r"time|frame|step|\b[fpnuµm]?s\b|^t?$", re.IGNORECASE)
 
 
 def _is_comment(line: str) -> bool:
@@ -33,7 +35,11 @@ def _is_comment(line: str) -> bool:
 class TextTable(Table):
     def __init__(self, path: str) -> None:
         super().__init__(path)
+        self.rewrite: Callable[[str, Iterator[Line]], Iterator[Line]] | None = None
         head = self._head()
+        self._recognize([line for _, line in head])
+        if self.rewrite:
+            head = self._head()
         sample = [(number, line) for number, line in head if not _is_comment(line)]
         if not sample:
             raise InputError(f"{path} holds no rows of numbers. Leave it out.")
@@ -47,8 +53,41 @@ class TextTable(Table):
         if len(numeric) == len(self.names):
             self.text_columns = {n for n, ok in zip(self.names, numeric, strict=True) if not ok}
         self.header = above[-1].strip() if above else None
+        self._read_axes(headers.xvg_axes(above), list(rows.values()))
+
+    def _recognize(self, lines: list[str]) -> None:
+        first_row = next((line for line in lines if not _is_comment(line)), "")
+        if engine_rows.is_colvars(self.path, lines):
+            self.program, self.rewrite = "Colvars", engine_rows.colvars_rows
+        elif engine_rows.is_rama(headers.xvg_axes(lines), first_row):
+            self.program, self.rewrite = "gmx rama", engine_rows.rama_rows
+            self.notes.append("The rows of gmx rama, one for each residue, are joined into frames.")
+        elif any(map(headers.plumed_fields, lines)):
+            self.program, self.time_unit = "PLUMED", "ps"
+            self.notes.append("PLUMED's time is taken to be in ps, its default unit.")
+
+    def _read_axes(self, axes: dict[str, str], rows: list[list[str]]) -> None:
+        """What the axes of an xvg file say about its rows and columns."""
+        if self.program == "gmx rama":
+            self.periods = dict.fromkeys(self.names, 360.0)
+        if _DEGREES.search(axes.get("y", "")):
+            self.periods = dict.fromkeys(self.names[1:], 360.0)
+        if _TIME_AXIS.search(axes.get("x", "")):
+            return
+        # Two projections against each other have a row for each frame, and go up and down.
+        firsts = [
+            float(row[0]) for row in rows if re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", row[0])
+        ]
+        if re.match(r"residue|atom", axes["x"], re.IGNORECASE) or firsts == sorted(firsts):
+            raise InputError(
+                f"{self.path} is a plot against {axes['x']!r}, so its rows are not frames in time. "
+                "Give a time series, such as those of gmx distance, angle -ov or rama."
+            )
 
     def _lines(self) -> Iterator[Line]:
+        return self.rewrite(self.path, self._raw_lines()) if self.rewrite else self._raw_lines()
+
+    def _raw_lines(self) -> Iterator[Line]:
         # Numbers are ASCII in every code page, so an unknown one can only garble a name.
         with open_text(self.path, errors="replace") as handle:
             for number, line in enumerate(handle, start=1):
@@ -113,8 +152,6 @@ class TextTable(Table):
         if fields:
             names: list[str] | None = fields[-1]
             self.periods = headers.plumed_periods(self.path, above)
-            self.time_unit = "ps"
-            self.notes.append("PLUMED's time is taken to be in ps, its default unit.")
         else:
             names = headers.xvg_names(above, width) or headers.plain_names(
                 above, self.dialect, width
@@ -168,28 +205,30 @@ class TextTable(Table):
 
     def measure(self) -> tuple[int, list[int]]:
         n_rows, restarts = 0, []
-        for _, block, restarted in self._stretches():
+        seen = dict.fromkeys(self.names)
+        for names, block, restarted in self._stretches():
             if restarted:
                 restarts.append(n_rows)
+                seen |= dict.fromkeys(names)
             n_rows += len(block)
+        self.later_names = list(seen)[len(self.names) :]
         return n_rows, restarts
 
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
         for present, block, _ in self._stretches():
             place = {name: index for index, name in enumerate(present)}
-            if lost := [name for name in names if name not in place]:
-                if not strict:
-                    return
+            there = [name in place for name in names]
+            if strict and not all(there):
                 raise InputError(
-                    f"{self.path}, line {block[0][0]}: the column {lost[0]!r} is gone after the "
-                    "restart. Choose columns that are there throughout with --columns."
+                    f"{self.path}, line {block[0][0]}: the column {names[there.index(False)]!r} is "
+                    "gone after the restart. Choose columns that are there throughout with "
+                    "--columns."
                 )
-            columns = [place[name] for name in names]
+            columns = [place.get(name, 0) for name in names]
             values = self._parse_at_once(block, len(present))
-            if values is not None and np.isfinite(values := values[:, columns]).all():
-                yield values
-            else:
-                yield np.array([self._parse_row(line, present, columns, strict) for line in block])
+            if values is None or not np.isfinite(values := values[:, columns]).all():
+                values = np.array([self._parse_row(row, present, columns, strict) for row in block])
+            yield values if all(there) else np.where(there, values, np.nan)
 
     def _parse_at_once(self, block: list[Line], width: int) -> np.ndarray | None:
         """The fast way, for rows of plain numbers."""
