@@ -79,12 +79,13 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
 
 
 def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    from ranndy.io.molecular.prepared import features_of, system_of
+    from ranndy.io.molecular.prepared import features_of
     from ranndy.io.molecular.reader import as_indices
+    from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
 
     source = _topology_path(survey)
-    topology = system_of(source, survey.select).composition.topology
+    topology = load_system(source, survey.select).composition.topology
     features = features_of(source, survey.select, survey.features, survey.subset)
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
     size = max(1, _CHUNK_VALUES // max(len(survey.labels), 3 * len(atoms)))
@@ -109,13 +110,13 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
     """The selected atoms, made whole, of each (file index, kept frame index)."""
     import mdtraj
 
-    from ranndy.io.molecular.prepared import system_of
+    from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.topology import subset
     from ranndy.io.molecular.trajectories import open_trajectory
     from ranndy.molecules.whole import skeleton_of
 
     source = _topology_path(survey)
-    system = system_of(source, survey.select)
+    system = load_system(source, survey.select)
     topology = system.composition.topology
     skeleton = skeleton_of(system.composition, system.selected)
     # A PDB file lists atoms residue by residue, whatever the trajectory's order.
@@ -136,11 +137,11 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
 
 def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
     """Each contact's two places in a list of residues, that list, and whether atoms are all CA."""
-    from ranndy.io.molecular.prepared import system_of
+    from ranndy.io.molecular.system import load_system
     from ranndy.molecules.features import PairDistances, build_features
 
     source = _topology_path(survey)
-    system = system_of(source, survey.select)
+    system = load_system(source, survey.select)
     contacts = build_features(system.composition, system.selected, "contacts", source)
     assert isinstance(contacts, PairDistances)
     # With one atom to a residue, by topology or by selection, contacts need a longer cutoff.

@@ -7,8 +7,9 @@ import numpy as np
 from ranndy.io.clock import read_clock
 from ranndy.io.inspection import FileFacts, Inspection
 from ranndy.io.molecular.guard import Guard
-from ranndy.io.molecular.prepared import features_of, system_of
+from ranndy.io.molecular.prepared import features_of
 from ranndy.io.molecular.reader import Reader
+from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.molecules.selection import describe_selection
 
@@ -20,7 +21,7 @@ _SAME_POSITION_NM = 1e-4  # a frame that is written again differs by rounding al
 def inspect_trajectories(
     files: list[str], topology: str, kind: str | None, select: str | None
 ) -> Inspection:
-    system, features = system_of(topology, select), features_of(topology, select, kind)
+    system, features = load_system(topology, select), features_of(topology, select, kind)
     notes = describe_selection(system.composition, system.selected) + features.notes
     inspection = Inspection([], features.kind, features.labels, notes)
     guard = Guard(system.composition, features.skeleton, topology)
