@@ -90,12 +90,12 @@ def test_a_large_protein_keeps_its_ligand_and_its_moving_loop(tmp_path, given):
     before = surveyed(tmp_path, trajectory, features="contacts" if given else None)
     found, _ = choose_features(before, seed=0, given=given)
     assert found.features == "contacts"
-    assert len(found.labels) == 2000
-    assert sum("LIG900" in label for label in found.labels) == 300
+    assert len(found.labels) == 200
+    assert sum("LIG900" in label for label in found.labels) == 100
     assert best_correlation(tmp_path, found, bound) > 0.95
     assert best_correlation(tmp_path, found, opened) > 0.9
     (note,) = [note for note in found.notes if "are kept" in note]
-    assert "2,000 are kept, 300 of them between molecules" in note
+    assert "200 are kept, 100 of them between molecules" in note
 
 
 def test_thinning_noise_makes_up_no_memory(tmp_path):
@@ -106,5 +106,5 @@ def test_thinning_noise_makes_up_no_memory(tmp_path):
         trajectory = mdtraj.Trajectory(frames, peptide_topology(240, atoms=["CA"]))
         before = surveyed(tmp_path, trajectory, features="contacts")
         kept.append(choose_features(before, seed=0, given=True)[0].labels)
-    assert len(kept[0]) == 2000
+    assert len(kept[0]) == 100
     assert kept[0] == kept[1]

@@ -25,6 +25,7 @@ from ranndy.molecules.pairs import evenly
 from ranndy.parallel import own_threads
 
 _MOST_KEPT = 2_000  # features of one kind; more cost disk and time, and add little
+_FEWEST_KEPT = 100  # short data keeps fewer, one to two frames, but no fewer than this
 # A smaller set may fall this far short of the best score. A linear score favours large sets,
 # whose functions the network would build from a small one anyway.
 _SHORTFALL = 0.15
@@ -55,8 +56,9 @@ def choose_features(
     edges = np.cumsum([0, *(len(plan.rows) * plan.width for plan in plans.values())])
     columns = {kind: slice(*ends) for kind, ends in zip(plans, pairwise(edges), strict=True)}
     molecules = {kind: molecules_of(plan, everything.skeleton) for kind, plan in plans.items()}
+    room = min(_MOST_KEPT, max(_FEWEST_KEPT, sum(survey.n_frames) // 2))
     subset = {
-        kind: _worth_keeping(plan, molecules[kind], sample, columns[kind])
+        kind: _worth_keeping(plan, molecules[kind], sample, columns[kind], room // plan.width)
         for kind, plan in plans.items()
         if len(plan.rows) * plan.width > _MOST_KEPT
         and not (given and len(plan.rows) == plan.n_possible)
@@ -98,9 +100,9 @@ def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
 
 
 def _worth_keeping(
-    plan: Plan, molecules: np.ndarray, sample: list[Stretches], columns: slice
+    plan: Plan, molecules: np.ndarray, sample: list[Stretches], columns: slice, room: int
 ) -> list[int]:
-    """The rows with the most memory, and a spread of the rest for what the sample has missed.
+    """`room` rows: those with the most memory, and a spread for what the sample has missed.
 
     Each pair of molecules, and each molecule's inside, has an equal claim to the room.
     """
@@ -109,7 +111,7 @@ def _worth_keeping(
     _, owner, counts = np.unique(molecules, axis=0, return_inverse=True, return_counts=True)
     kept: list[int] = []
     for done, group in enumerate(np.argsort(counts, kind="stable")):
-        share = -(-(_MOST_KEPT // plan.width - len(kept)) // (len(counts) - done))
+        share = -(-(room - len(kept)) // (len(counts) - done))
         rows = np.flatnonzero(owner.ravel() == group)
         n_best = min((share + 1) // 2, np.count_nonzero(memory[rows]))
         best, rest = np.split(rows[np.argsort(-memory[rows], kind="stable")], [n_best])

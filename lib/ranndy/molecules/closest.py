@@ -10,7 +10,7 @@ import numpy as np
 
 from ranndy.compiled import kernel
 from ranndy.molecules.boxes import reduced
-from ranndy.molecules.images import Vector, image_shifts
+from ranndy.molecules.images import Images, Vector
 from ranndy.parallel import parallel_map, slices
 
 _BLOCK_FRAMES = 128
@@ -20,6 +20,7 @@ _TILE_PAIRS = 32  # written out together, likewise
 _FAR = np.float32(1e30)
 # How a pair is measured, if not with the shift that has its number.
 _DIRECT, _NEAREST = -1, -2
+_NO_SHIFTS = np.empty((0, 3, 0), dtype=np.float32)
 
 
 def closest_distances(
@@ -40,24 +41,20 @@ def closest_distances(
     pairs = np.ascontiguousarray(pairs, dtype=np.int64)
     cells = reduced(boxes)
     routes = np.full(len(pairs), _NEAREST if cells is not None and not molecules else _DIRECT)
-    partners, landmarks = np.empty((0, 2)), molecules[1] if molecules else []
+    images = None
     if cells is None:
         cells = np.ones((len(xyz), 3, 3), dtype=np.float32)
     elif molecules:
-        first, second = molecules[0][pairs].T
-        between = first != second
-        codes, routes[between] = np.unique(
-            (first * len(landmarks) + second)[between], return_inverse=True
-        )
-        partners = np.column_stack(np.divmod(codes, len(landmarks)))
+        owners, landmarks = molecules
+        first, second = owners[pairs].T
+        between, count = first != second, len(landmarks)
+        codes, routes[between] = np.unique((first * count + second)[between], return_inverse=True)
+        images = Images(landmarks, np.column_stack(np.divmod(codes, count)))
     skewed = bool(routes[0] == _NEAREST and np.tril(cells, -1).any())
     distances = np.empty((len(xyz), len(pairs)), dtype=np.float32)
 
     def fill(part: slice) -> None:
-        shifts = np.empty((0, 3, 0), dtype=np.float32)
-        if len(partners):
-            by_frame = image_shifts(xyz[part], cells[part], landmarks, partners)
-            shifts = np.ascontiguousarray(by_frame.transpose(1, 2, 0))
+        shifts = images.shifts(xyz[part], cells[part]) if images else _NO_SHIFTS
         _fill(xyz[part], cells[part], atoms, starts, pairs, routes, shifts, skewed, distances[part])
 
     for _ in parallel_map(fill, slices(len(xyz), _TASK_FRAMES)):
@@ -110,7 +107,7 @@ def _fill(
                         or route != routes[pair - 1]
                         or pairs[pair, 0] != pairs[pair - 1, 0]
                     ):
-                        _move(first, shifts[route, :, offset:], moved)
+                        _move(first, shifts[route], offset, moved)
                     first = moved[: len(first)]
                 _open_space(first, second, best)
             elif not skewed:
@@ -135,11 +132,12 @@ def _fill(
 
 
 @kernel(fastmath=True)
-def _move(group: np.ndarray, shift: np.ndarray, moved: np.ndarray) -> None:
+def _move(group: np.ndarray, shift: np.ndarray, offset: int, moved: np.ndarray) -> None:
     for atom in range(len(group)):
         for axis in range(3):
+            along = shift[axis, offset:]
             for frame in range(moved.shape[2]):
-                moved[atom, axis, frame] = group[atom, axis, frame] + shift[axis, frame]
+                moved[atom, axis, frame] = group[atom, axis, frame] + along[frame]
 
 
 @kernel(fastmath=True, inline="always")

@@ -12,6 +12,7 @@ from ranndy.compiled import kernel
 # Landmarks this near belong to molecules that touch. A box leaves about 2 nm between images.
 _TOUCHING_NM = 1.2
 _SAME_SHIFT_NM = 0.05
+_FAR = np.float32(1e30)
 
 Vector = tuple[float, float, float]
 
@@ -31,47 +32,64 @@ def follow_links(xyz: np.ndarray, boxes: np.ndarray, links: np.ndarray) -> None:
                         xyz[frame, atom, axis] -= steps * boxes[frame, vector, axis]
 
 
-def image_shifts(
-    xyz: np.ndarray, boxes: np.ndarray, landmarks: list[np.ndarray], pairs: np.ndarray
-) -> np.ndarray:
-    """(frames, pairs, 3): what to subtract from the second of each pair of whole molecules.
+class Images:
+    """The image in which each pair of whole molecules meets: that of their closest approach.
 
-    That is the image in which the two come closest. But molecules that touch, directly or through
-    others, are a complex and stay in one piece, so that its far ends never meet across the box.
+    But molecules that touch, directly or through others, are a complex and stay in one piece, so
+    that its far ends never meet across the box.
     """
-    starts = np.cumsum([0, *map(len, landmarks)], dtype=np.int64)
-    points = np.ascontiguousarray(xyz.take(np.concatenate(landmarks), axis=1), dtype=np.float32)
-    shifts = np.empty((len(xyz), len(pairs), 3), dtype=np.float32)
-    _fill_shifts(points, boxes, starts, np.ascontiguousarray(pairs, dtype=np.int64), shifts)
-    return shifts
+
+    def __init__(self, landmarks: list[np.ndarray], pairs: np.ndarray) -> None:
+        self.atoms = np.concatenate(landmarks)
+        self.starts = np.cumsum([0, *map(len, landmarks)], dtype=np.int64)
+        self.pairs = np.ascontiguousarray(pairs, dtype=np.int64)
+
+    def shifts(self, xyz: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+        """(pairs, 3, frames): what to subtract from the second molecule of each pair."""
+        shifts = np.empty((len(self.pairs), 3, len(xyz)), dtype=np.float32)
+        xyz = np.ascontiguousarray(xyz, dtype=np.float32)
+        _fill_shifts(xyz, boxes, self.atoms, self.starts, self.pairs, shifts)
+        return shifts
 
 
 @kernel(fastmath=True)
 def _fill_shifts(
-    points: np.ndarray, boxes: np.ndarray, starts: np.ndarray, pairs: np.ndarray, shifts: np.ndarray
+    frames: np.ndarray,
+    boxes: np.ndarray,
+    atoms: np.ndarray,
+    starts: np.ndarray,
+    pairs: np.ndarray,
+    shifts: np.ndarray,
 ) -> None:
     count = len(starts) - 1
+    xyz, box = np.empty((len(atoms), 3), dtype=np.float32), np.empty((3, 3), dtype=np.float32)
     bounds = np.empty((count, 2, 3), dtype=np.float32)  # the centre and half the extent
     touching = np.empty(len(pairs), dtype=np.bool_)
-    for frame in range(len(points)):
-        xyz = points[frame]
-        for molecule in range(count):
+    for frame in range(len(frames)):
+        for row in range(3):
             for axis in range(3):
-                low = high = xyz[starts[molecule], axis]
-                for atom in range(starts[molecule], starts[molecule + 1]):
-                    low, high = min(low, xyz[atom, axis]), max(high, xyz[atom, axis])
-                bounds[molecule, 0, axis] = (low + high) / 2
-                bounds[molecule, 1, axis] = (high - low) / 2
+                box[row, axis] = boxes[frame, row, axis]
+        for molecule in range(count):
+            low, high = (_FAR, _FAR, _FAR), (-_FAR, -_FAR, -_FAR)
+            for place in range(starts[molecule], starts[molecule + 1]):
+                atom = atoms[place]
+                x, y, z = frames[frame, atom, 0], frames[frame, atom, 1], frames[frame, atom, 2]
+                xyz[place, 0], xyz[place, 1], xyz[place, 2] = x, y, z
+                low = min(low[0], x), min(low[1], y), min(low[2], z)
+                high = max(high[0], x), max(high[1], y), max(high[2], z)
+            for axis in range(3):
+                bounds[molecule, 0, axis] = (low[axis] + high[axis]) / 2
+                bounds[molecule, 1, axis] = (high[axis] - low[axis]) / 2
         for pair in range(len(pairs)):
             a, b = pairs[pair, 0], pairs[pair, 1]
-            shift, gap = _closest_image(xyz, starts, bounds, a, b, boxes[frame], count > 2)
-            shifts[frame, pair, 0], shifts[frame, pair, 1], shifts[frame, pair, 2] = shift
+            shift, gap = _closest_image(xyz, starts, bounds, a, b, box, count > 2)
+            shifts[pair, 0, frame], shifts[pair, 1, frame], shifts[pair, 2, frame] = shift
             touching[pair] = gap < _TOUCHING_NM**2
         if count > 2:
-            _keep_complexes(pairs, touching, count, shifts[frame])
+            _keep_complexes(pairs, touching, count, shifts[:, :, frame])
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline="always")
 def _closest_image(
     xyz: np.ndarray,
     starts: np.ndarray,
@@ -90,9 +108,20 @@ def _closest_image(
     column = np.rint((x - layer * box[2, 0] - row * box[1, 0]) / box[0, 0])
     first = best = _lattice(box, column, row, layer)
     guess = layer, row, column
-    # Any pair of atoms bounds the gap. Going back and forth finds a close one.
-    centre = bounds[a, 0, 0] + best[0], bounds[a, 0, 1] + best[1], bounds[a, 0, 2] + best[2]
-    atom, _ = _nearest(xyz, starts[b], starts[b + 1], centre)
+    # Any pair of atoms bounds the gap, and the molecules' extent bounds that of other images.
+    here, atom = (starts[a] + starts[a + 1]) // 2, (starts[b] + starts[b + 1]) // 2
+    there = xyz[atom, 0] - best[0], xyz[atom, 1] - best[1], xyz[atom, 2] - best[2]
+    _, gap = _nearest(xyz, here, here + 1, there)
+    room = min(
+        box[0, 0] - abs(x - best[0]) - bounds[a, 1, 0] - bounds[b, 1, 0],
+        box[1, 1] - abs(y - best[1]) - bounds[a, 1, 1] - bounds[b, 1, 1],
+        box[2, 2] - abs(z - best[2]) - bounds[a, 1, 2] - bounds[b, 1, 2],
+    )
+    if not need_gap and gap < room * abs(room):
+        return best, gap
+    # Going back and forth finds a closer pair.
+    there = xyz[here, 0] + best[0], xyz[here, 1] + best[1], xyz[here, 2] + best[2]
+    atom, _ = _nearest(xyz, starts[b], starts[b + 1], there)
     there = xyz[atom, 0] - best[0], xyz[atom, 1] - best[1], xyz[atom, 2] - best[2]
     _, gap = _nearest(xyz, starts[a], starts[a + 1], there)
     if need_gap and gap > _TOUCHING_NM**2:
@@ -135,7 +164,7 @@ def _lattice(box: np.ndarray, column: float, row: float, layer: float) -> Vector
 @kernel(fastmath=True, inline="always")
 def _nearest(xyz: np.ndarray, start: int, stop: int, point: Vector) -> tuple[int, Any]:
     """The atom in a range that is nearest a point, and its squared distance."""
-    nearest, least = start, np.float32(1e30)
+    nearest, least = start, _FAR
     for atom in range(start, stop):
         x, y, z = xyz[atom, 0] - point[0], xyz[atom, 1] - point[1], xyz[atom, 2] - point[2]
         square = x * x + y * y + z * z

@@ -14,8 +14,8 @@ from ranndy.molecules.forest import Forest
 from ranndy.molecules.pairs import all_pairs
 
 # Up to so many links, checking them in NumPy is cheap, and may save loading a compiled kernel.
-_FEW_LINKS = 32
-_SMALL_MOLECULE = 64  # heavy atoms: each is a landmark. A larger one has one to a residue.
+_FEW_LINKS = 16
+_FEW_RESIDUES = 3  # each heavy atom of such a molecule is a landmark; else one of each residue
 _MOST_IN_COMPLEX = 100  # molecules; more are each gathered round the largest on their own
 
 
@@ -35,7 +35,7 @@ class Skeleton:
         """Shift the atoms of (frames, atoms, 3) `xyz` by box vectors, in place."""
         if boxes is None or xyz.size == 0:
             return
-        if len(self.links) <= _FEW_LINKS:
+        if len(self.links) <= _FEW_LINKS and not self.landmarks:
             apart = xyz.take(self.links[:, 0], axis=1) - xyz.take(self.links[:, 1], axis=1)
             if 2 * np.abs(apart).max(initial=0) < np.diagonal(boxes, axis1=1, axis2=2).min():
                 return
@@ -49,13 +49,13 @@ class Skeleton:
         cells, count = reduced(boxes), len(self.landmarks)
         if cells is None or count < 2:
             return
-        from ranndy.molecules.images import image_shifts
+        from ranndy.molecules.images import Images
 
         largest = np.bincount(self.molecules).argmax()
         pairs = np.column_stack([np.full(count, largest), np.arange(count)])
         if count <= _MOST_IN_COMPLEX:
             pairs = np.vstack([pairs, all_pairs(count)])
-        xyz -= image_shifts(xyz, cells, self.landmarks, pairs)[:, self.molecules]
+        xyz -= Images(self.landmarks, pairs).shifts(xyz, cells)[self.molecules].transpose(2, 0, 1)
 
 
 def skeleton_of(composition: Composition, wanted: Iterable[int]) -> Skeleton:
@@ -97,7 +97,7 @@ def _cores(composition: Composition, residue: int) -> list[int]:
 
 def _landmarks(composition: Composition, residues: list[int]) -> list[int]:
     cores = [_cores(composition, residue) for residue in residues]
-    if len(cores) == 1 or sum(map(len, cores)) <= _SMALL_MOLECULE:
+    if len(cores) <= _FEW_RESIDUES:
         return [atom for atoms in cores for atom in atoms]
     return [atoms[len(atoms) // 2] for atoms in cores]
 
