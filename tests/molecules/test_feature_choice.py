@@ -108,3 +108,12 @@ def test_thinning_noise_makes_up_no_memory(tmp_path):
         kept.append(choose_features(before, seed=0, given=True)[0].labels)
     assert len(kept[0]) == 100
     assert kept[0] == kept[1]
+
+
+def test_the_slowest_process_counts_among_many_that_outlast_the_short_lags(tmp_path):
+    angles = np.random.default_rng(1).normal([-1.2, 2.0, 1.0], 0.1, (24_000, 9, 3))
+    for residue in range(1, 8):
+        angles[:, residue, 1] *= 2 * switching(24_000, 0.005, seed=residue) - 1
+    angles[:, 4, 2] *= 2 * switching(24_000, 0.0004) - 1
+    found, _ = choose_features(surveyed(tmp_path, folded(angles), select="name CA"), seed=0)
+    assert "sidechains" in found.features

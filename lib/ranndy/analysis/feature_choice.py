@@ -2,12 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 
-from ranndy.analysis.feature_sample import Stretches, read_sample
+from ranndy.analysis.feature_sample import read_sample
 from ranndy.analysis.feature_scores import held_out_scores, lags_of, memory_of
 from ranndy.errors import InputError
 from ranndy.io.molecular.system import System, load_system
@@ -18,6 +19,7 @@ from ranndy.molecules.features import (
     assemble,
     build_features,
     molecules_of,
+    notes_on,
     plan_features,
     split_kinds,
 )
@@ -29,8 +31,12 @@ _FEWEST_KEPT = 100  # short data keeps fewer, one to two frames, but no fewer th
 # A smaller set may fall this far short of the best score. A linear score favours large sets,
 # whose functions the network would build from a small one anyway.
 _SHORTFALL = 0.15
+# With this score left at the longest lag, several processes outlast it, and the shortfall could
+# hide the slowest of them. Only then are longer lags worth reading the files again.
+_CROWDED = 1.5
 
 Candidate = tuple[str, ...]
+Sample = list[np.ndarray]  # stretches with the same step
 
 
 def choose_features(
@@ -48,40 +54,47 @@ def choose_features(
         return survey, []
     plans = {plan.kind: plan for plan in (current if given else _offered(system, source, current))}
     everything = assemble(composition, list(plans.values()))
-    sample = read_sample(survey, composition.topology, everything)
-    if not sample:
+    read = partial(read_sample, survey, composition.topology, everything)
+    samples = [read(strided=False)]
+    if not samples[0]:
         note = "The runs are too short to compare features on."
         return replace(survey, notes=[*survey.notes, note]), []
 
     edges = np.cumsum([0, *(len(plan.rows) * plan.width for plan in plans.values())])
     columns = {kind: slice(*ends) for kind, ends in zip(plans, pairwise(edges), strict=True)}
-    molecules = {kind: molecules_of(plan, everything.skeleton) for kind, plan in plans.items()}
+    unions = (c for count in (1, 2, 3) for c in combinations(plans, count))
+    candidates = [c for c in unions if not {"contacts", "distances"} <= set(c)]
+    if given:
+        candidates = [tuple(plans)]
+    rng = np.random.default_rng(seed)
+    with own_threads():  # one BLAS thread, so that the choice does not depend on their number
+        scores = held_out_scores(samples[0], columns, candidates, rng)
+    if scores[:, -1].max() > _CROWDED and (sparse := read(strided=True)):
+        samples.append(sparse)
+        with own_threads():
+            scores = np.hstack([scores, held_out_scores(sparse, columns, candidates, rng)])
+
+    molecules = {kind: molecules_of(composition, plan) for kind, plan in plans.items()}
     room = min(_MOST_KEPT, max(_FEWEST_KEPT, sum(survey.n_frames) // 2))
     subset = {
-        kind: _worth_keeping(plan, molecules[kind], sample, columns[kind], room // plan.width)
+        kind: _worth_keeping(plan, molecules[kind], samples, columns[kind], room // plan.width)
         for kind, plan in plans.items()
         if len(plan.rows) * plan.width > _MOST_KEPT
         and not (given and len(plan.rows) == plan.n_possible)
     }
-    chosen: Candidate = tuple(plans)
-    tried: list[dict[str, Any]] = []
-    notes = []
-    if not given:
-        sizes = {kind: len(subset.get(kind, p.rows)) * p.width for kind, p in plans.items()}
-        linking = {kind for kind, ends in molecules.items() if np.any(ends[:, 0] != ends[:, -1])}
-        chosen, tried = _compare(sample, columns, sizes, linking, seed)
-        notes.append(_choice_note(chosen, len(tried), sample, bool(linking)))
+    sizes = {kind: len(subset.get(kind, plan.rows)) * plan.width for kind, plan in plans.items()}
+    linking = {kind for kind, ends in molecules.items() if np.any(ends[:, 0] != ends[:, -1])}
+    chosen, tried = _compare(dict(zip(candidates, scores, strict=True)), samples, sizes, linking)
+    notes = [] if given else [_choice_note(chosen, len(tried), samples, bool(linking))]
 
     subset = {kind: rows for kind, rows in subset.items() if kind in chosen}
     features = build_features(composition, atoms, "+".join(chosen), source, subset)
-    outdated = assemble(composition, current).notes
+    outdated = [note for plan in current for note in notes_on(composition, plan)]
     notes = [note for note in survey.notes if note not in outdated] + notes + features.notes
     if subset:
-        notes.append(
-            "Up to half of those were kept for their memory, and the rest as a spread."
-        )
+        notes.append("Up to half of those were kept for their memory, and the rest as a spread.")
     changes: dict[str, Any] = {"labels": features.labels, "subset": subset or None, "notes": notes}
-    return replace(survey, features=features.kind, **changes), tried
+    return replace(survey, features=features.kind, **changes), [] if given else tried
 
 
 def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
@@ -100,13 +113,13 @@ def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
 
 
 def _worth_keeping(
-    plan: Plan, molecules: np.ndarray, sample: list[Stretches], columns: slice, room: int
+    plan: Plan, molecules: np.ndarray, samples: list[Sample], columns: slice, room: int
 ) -> list[int]:
     """`room` rows: those with the most memory, and a spread for what the sample has missed.
 
     Each pair of molecules, and each molecule's inside, has an equal claim to the room.
     """
-    memory = sum(memory_of([values[:, columns] for values in s.values]) for s in sample)
+    memory = sum(memory_of([values[:, columns] for values in sample]) for sample in samples)
     memory = np.reshape(memory, (-1, plan.width)).max(axis=1)
     _, owner, counts = np.unique(molecules, axis=0, return_inverse=True, return_counts=True)
     kept: list[int] = []
@@ -120,43 +133,37 @@ def _worth_keeping(
 
 
 def _compare(
-    sample: list[Stretches],
-    columns: dict[str, slice],
+    scored: dict[Candidate, np.ndarray],
+    samples: list[Sample],
     sizes: dict[str, int],
     linking: set[str],
-    seed: int,
 ) -> tuple[Candidate, list[dict[str, Any]]]:
     """The smallest set that is near the best at every lag, and the record of each."""
-    unions = (c for count in (1, 2, 3) for c in combinations(columns, count))
-    candidates = [c for c in unions if not {"contacts", "distances"} <= set(c)]
-    candidates.sort(key=lambda candidate: sum(sizes[kind] for kind in candidate))
-    rng = np.random.default_rng(seed)
-    with own_threads():  # one BLAS thread, so that the choice does not depend on their number
-        scores = np.hstack([held_out_scores(s.values, columns, candidates, rng) for s in sample])
-    # The standard error of an autocorrelation that decays within about the lag.
-    noise = [np.sqrt(lag / sum(map(len, s.values))) for s in sample for lag in lags_of(s.values)]
+    candidates = sorted(scored, key=lambda candidate: sum(sizes[kind] for kind in candidate))
     # A sample can miss a rare binding or unfolding, so a set must be able to show one.
-    required = linking or set(columns) - {"sidechains"}
-    allowed = [row for row, candidate in enumerate(candidates) if required & set(candidate)]
-    needed = (1 - _SHORTFALL) * scores[allowed].max(axis=0) - noise
-    shortfalls = np.maximum(needed - scores[allowed], 0).sum(axis=1)
-    chosen = candidates[allowed[shortfalls.argmin()]]
+    required = linking or set(sizes) - {"sidechains"} or set(sizes)
+    allowed = [candidate for candidate in candidates if required & set(candidate)]
+    scores = np.array([scored[candidate] for candidate in allowed])
+    # The standard error of an autocorrelation that decays within about the lag.
+    noise = [np.sqrt(lag / sum(map(len, sample))) for sample in samples for lag in lags_of(sample)]
+    needed = (1 - _SHORTFALL) * scores.max(axis=0) - noise
+    chosen = allowed[np.maximum(needed - scores, 0).sum(axis=1).argmin()]
     return chosen, [
         {
             "features": "+".join(candidate),
             "n_features": sum(sizes[kind] for kind in candidate),
-            "score": round(float(own.mean()), 3),
+            "score": round(float(scored[candidate].mean()), 3),
             "chosen": candidate == chosen,
         }
-        for candidate, own in zip(candidates, scores, strict=True)
+        for candidate in candidates
     ]
 
 
-def _choice_note(chosen: Candidate, n_tried: int, sample: list[Stretches], linked: bool) -> str:
+def _choice_note(chosen: Candidate, n_tried: int, samples: list[Sample], linked: bool) -> str:
     name = "+".join(chosen)
     if n_tried == 1:
         return f"The features are {name}, the only kind that these atoms have."
-    n_frames = sum(len(values) for stretches in sample for values in stretches.values)
+    n_frames = sum(len(values) for sample in samples for values in sample)
     return (
         f"The features are {name}: of {n_tried} sets compared on {n_frames:,} frames, the smallest "
         + ("that measures between the molecules and " if linked else "that ")

@@ -1,7 +1,6 @@
 """A bounded sample of features, in stretches from all through the trajectories."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
 
 import mdtraj
 import numpy as np
@@ -12,28 +11,23 @@ from ranndy.molecules.features import Features
 from ranndy.molecules.pairs import evenly
 
 _MOST_FRAMES = 12_000  # so that a state with 1% of the frames is still met many times
-_MOST_VALUES = 40_000_000  # 160 MB
+_MOST_VALUES = 30_000_000  # 120 MB
 _LONGEST_STRETCH = 250
 _SHORTEST_STRETCH = 4
 _FEWEST_STRETCHES = 8  # half of them are held out
 _SMALLEST_STEP = 8  # below it, strided stretches would only repeat the lags of contiguous ones
 
 
-@dataclass
-class Stretches:
-    """Each is (frames, features), with frames `step` kept frames apart."""
+def read_sample(
+    survey: Survey, topology: mdtraj.Topology, features: Features, *, strided: bool
+) -> list[np.ndarray]:
+    """(frames, features) stretches of equal length, or none if the runs are too short.
 
-    step: int
-    values: list[np.ndarray] = field(default_factory=list)
-
-
-def read_sample(survey: Survey, topology: mdtraj.Topology, features: Features) -> list[Stretches]:
-    """Contiguous stretches and, from long runs, strided ones that reach long lags.
-
-    The list is empty if the runs are too short to tell anything.
+    They are contiguous or, if `strided`, as sparse as the runs allow, so as to reach long lags.
     """
     n_values = max(len(features.labels), 3 * len(features.skeleton.atoms))
-    wanted = _stretches(survey, min(_MOST_FRAMES, max(200, _MOST_VALUES // n_values)))
+    budget = min(_MOST_FRAMES, max(_LONGEST_STRETCH, _MOST_VALUES // n_values))
+    wanted = _stretches(survey, budget, strided)
     offsets = np.cumsum([0, *survey.n_frames]).tolist()
     by_file = defaultdict(list)
     for place, frames in enumerate(wanted):
@@ -49,13 +43,10 @@ def read_sample(survey: Survey, topology: mdtraj.Topology, features: Features) -
             for place, raw in requests:
                 read = reader.read(raw, features.skeleton.atoms)
                 parts[place].append(features.compute(read.xyz, read.boxes))
-    sample = {frames.step: Stretches(frames.step) for frames in wanted}
-    for place, frames in enumerate(wanted):
-        sample[frames.step].values.append(np.concatenate(parts.pop(place)))
-    return [stretches for stretches in sample.values() if len(stretches.values) > 1]
+    return [np.concatenate(parts.pop(place)) for place in range(len(wanted))]
 
 
-def _stretches(survey: Survey, budget: int) -> list[range]:
+def _stretches(survey: Survey, budget: int, strided: bool) -> list[range]:
     """Disjoint and rising ranges of frames, counted through all files, each within one run."""
     offsets = np.cumsum([0, *survey.n_frames])
     starts = offsets[:-1][~np.array(survey.follows)]
@@ -68,16 +59,12 @@ def _stretches(survey: Survey, budget: int) -> list[range]:
     if length < _SHORTEST_STRETCH:
         return []
     count = budget // length
-    step = min(typical, total // (count // 2)) // length - 1
-    if step < _SMALLEST_STEP:
-        step = 0
-    span = length * (1 + step)
+    step = min(typical, total // _FEWEST_STRETCHES) // length if strided else 1
+    if strided and step < _SMALLEST_STEP:
+        return []
+    span = length * step
     slots = np.concatenate(
         [np.arange(a, a + n - span + 1, span) for a, n in zip(starts, lengths, strict=True)]
     )
-    stretches = []
-    for slot in slots[evenly(len(slots), count // 2 if step else count)].tolist():
-        stretches.append(range(slot, slot + length))
-        if step:
-            stretches.append(range(slot + length, slot + span, step))
-    return stretches
+    chosen = slots[evenly(len(slots), count)].tolist()
+    return [range(slot, slot + span, step) for slot in chosen] if len(chosen) > 1 else []

@@ -74,6 +74,9 @@ def _fill(
     skewed: bool,
     distances: np.ndarray,
 ) -> None:
+    largest = 0
+    for group in range(len(starts) - 1):
+        largest = max(largest, starts[group + 1] - starts[group])
     for offset in range(0, len(xyz), _BLOCK_FRAMES):
         n_frames = min(_BLOCK_FRAMES, len(xyz) - offset)
         points = np.empty((len(atoms), 3, n_frames), dtype=np.float32)
@@ -92,7 +95,7 @@ def _fill(
                     for axis in range(3):
                         points[place, axis, frame] = xyz[offset + frame, atoms[place], axis]
         half_width = cell[:3].min() / 2
-        moved = np.empty((np.diff(starts).max(), 3, n_frames), dtype=np.float32)
+        moved = np.empty((largest, 3, n_frames), dtype=np.float32)
 
         for pair in range(len(pairs)):
             first = points[starts[pairs[pair, 0]] : starts[pairs[pair, 0] + 1]]

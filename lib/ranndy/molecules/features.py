@@ -92,38 +92,39 @@ def assemble(composition: Composition, plans: list[Plan]) -> Features:
     """The planned features, on one skeleton."""
     wanted = (atom for plan in plans for group in plan.groups for atom in group)
     skeleton = skeleton_of(composition, wanted)
-    parts = [_placed(plan, skeleton) for plan in plans]
+    parts = [_placed(plan, skeleton, notes_on(composition, plan)) for plan in plans]
     if len(parts) == 1:
         return parts[0]
     notes = [note for part in parts for note in part.notes]
     return Union("+".join(plan.kind for plan in plans), skeleton, notes, parts)
 
 
-def _placed(plan: Plan, skeleton: Skeleton) -> Features:
-    notes = list(plan.notes)
-    if len(plan.rows) < plan.n_possible:
-        notes.append(_thinning_note(plan, skeleton))
+def _placed(plan: Plan, skeleton: Skeleton, notes: list[str]) -> Features:
     if plan.width == 2:
         return Torsions(plan.kind, skeleton, notes, skeleton.positions(plan.groups), plan.names)
     groups = [skeleton.positions(group).tolist() for group in plan.groups]
     return PairDistances(plan.kind, skeleton, notes, groups, plan.names, plan.rows)
 
 
-def _thinning_note(plan: Plan, skeleton: Skeleton) -> str:
+def notes_on(composition: Composition, plan: Plan) -> list[str]:
+    """Sentences for the report, with one on what was dropped."""
+    if len(plan.rows) == plan.n_possible:
+        return list(plan.notes)
     what = "side-chain torsions" if plan.kind == "sidechains" else plan.kind
-    molecules = molecules_of(plan, skeleton)
+    molecules = molecules_of(composition, plan)
     between = int(np.sum(molecules[:, 0] != molecules[:, -1]))
-    return (
+    return [
+        *plan.notes,
         f"Of {plan.n_possible:,} {what}, {len(plan.rows):,} are kept"
         + (f", {between:,} of them between molecules" if between else "")
-        + ". A narrower --select keeps all of its own."
-    )
+        + ". With --features and a narrower --select, all are.",
+    ]
 
 
-def molecules_of(plan: Plan, skeleton: Skeleton) -> np.ndarray:
+def molecules_of(composition: Composition, plan: Plan) -> np.ndarray:
     """The molecule of each entry of `plan.rows`."""
-    firsts = skeleton.positions([group[0] for group in plan.groups])
-    return skeleton.molecules[firsts][plan.rows]
+    residues = [composition.topology.atom(group[0]).residue.index for group in plan.groups]
+    return np.asarray(composition.molecules)[residues][plan.rows]
 
 
 def _heavy_atoms(composition: Composition, atoms: list[int]) -> dict[int, list[int]]:
