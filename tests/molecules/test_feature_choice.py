@@ -44,7 +44,9 @@ def test_a_process_that_shows_only_in_torsions_chooses_them(tmp_path):
     found, tried = choose_features(before, seed=0)
     assert (before.features, found.features) == ("contacts", "torsions")
     scores = {record["features"]: record["score"] for record in tried}
-    assert scores["torsions"] > 0.5 > 0.05 > max(scores["contacts"], scores["distances"])
+    # The run holds only about 20 switches, from which an autocorrelation is no more exact.
+    assert scores["torsions"] == pytest.approx(np.mean(0.98 ** (2 * np.array([2, 8, 32]))), abs=0.2)
+    assert max(scores["contacts"], scores["distances"]) < 0.05
     assert [record["features"] for record in tried if record["chosen"]] == ["torsions"]
     assert best_correlation(tmp_path, found, state) > 0.9
     assert json.dumps(tried) == json.dumps(choose_features(before, seed=0)[1])

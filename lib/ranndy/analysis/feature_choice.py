@@ -126,7 +126,7 @@ def _worth_keeping(
     for done, group in enumerate(np.argsort(counts, kind="stable")):
         share = -(-(room - len(kept)) // (len(counts) - done))
         rows = np.flatnonzero(owner.ravel() == group)
-        n_best = min((share + 1) // 2, np.count_nonzero(memory[rows]))
+        n_best = min((share + 1) // 2, int(np.count_nonzero(memory[rows])))
         best, rest = np.split(rows[np.argsort(-memory[rows], kind="stable")], [n_best])
         kept += [*best.tolist(), *np.sort(rest)[evenly(len(rest), share - n_best)].tolist()]
     return sorted(kept)

@@ -6,6 +6,7 @@ import mdtraj
 import numpy as np
 
 from ranndy.io.molecular.trajectories import open_trajectory
+from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey
 from ranndy.molecules.features import Features
 from ranndy.molecules.pairs import evenly
@@ -48,10 +49,9 @@ def read_sample(
 
 def _stretches(survey: Survey, budget: int, strided: bool) -> list[range]:
     """Disjoint and rising ranges of frames, counted through all files, each within one run."""
-    offsets = np.cumsum([0, *survey.n_frames])
-    starts = offsets[:-1][~np.array(survey.follows)]
-    total = int(offsets[-1])
-    lengths = np.diff([*starts, total])
+    runs, _ = split_runs(survey)
+    lengths = np.array([sum(stop - start for _, start, stop in run) for run in runs])
+    starts, total = np.cumsum(lengths) - lengths, int(lengths.sum())
     # The length of the run that the middle frame is in, once runs are sorted by length.
     ordered = np.sort(lengths)
     typical = int(ordered[np.searchsorted(np.cumsum(ordered), total / 2)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_LAGS = (1, 5, 25)  # in a stretch's own steps
+_LAGS = (2, 8, 32)  # in a stretch's own steps; what is gone after two cannot be resolved
 _N_MODES = 5  # enough for second processes and rare states; more would reward fast motions
 _MOST_DIRECTIONS = 48  # of one kind in a solve, so that cost and overfitting stay bounded
 _RESOLUTION = 1e-3  # in nm, that of an xtc file: a feature that varies less is constant
@@ -11,7 +11,7 @@ _RIDGE = 1e-3  # of a direction's variance
 
 
 def lags_of(stretches: list[np.ndarray]) -> list[int]:
-    return [lag for lag in _LAGS if 4 * lag <= len(stretches[0])]
+    return sorted({min(lag, len(stretches[0]) // 4) for lag in _LAGS})
 
 
 def _standardized(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

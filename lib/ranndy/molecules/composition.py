@@ -57,11 +57,6 @@ class Composition:
     def residues_of(self, *kinds: Kind) -> list[int]:
         return [residue for residue, kind in enumerate(self.kinds) if kind in kinds]
 
-    @property
-    def alpha_carbons_only(self) -> bool:
-        amino_acids = self.residues_of(Kind.AMINO_ACID)
-        return bool(amino_acids) and all(len(self.heavy_atoms[r]) == 1 for r in amino_acids)
-
 
 def compose(topology: mdtraj.Topology, record: Record | None = None) -> Composition:
     """With a `record`, the topology has true elements, and gets its bonds between residues."""
