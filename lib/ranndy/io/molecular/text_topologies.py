@@ -26,10 +26,13 @@ def read_gro(path: str | Path) -> AtomTable:
     """The first frame. The title is free text, and is not read."""
     with open_text(path, errors="replace") as lines:
         next(lines, "")
-        count = int(next(lines, ""))
-        *rows, last = islice(lines, count + 1)
-    if len(rows) < count:
+        if not (second := next(lines, "").strip()).isdigit():
+            raise ValueError("its second line is no number of atoms")
+        count = int(second)
+        rows = list(islice(lines, count + 1))
+    if len(rows) <= count:
         raise ValueError(f"it ends before its {count:,} atoms and their box do")
+    last = rows.pop()
     if not rows:
         return AtomTable([], [])
     # Fields are as wide as their decimal points are apart.
