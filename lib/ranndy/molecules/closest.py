@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ranndy.compiled import kernel
-from ranndy.molecules.boxes import reduced
 from ranndy.molecules.images import Images, Vector
 from ranndy.parallel import parallel_map, slices
 
@@ -25,12 +24,12 @@ _NO_SHIFTS = np.empty((0, 3, 0), dtype=np.float32)
 
 def closest_distances(
     xyz: np.ndarray,
-    boxes: np.ndarray | None,
+    cells: np.ndarray | None,
     groups: Sequence[Sequence[int]],
     pairs: np.ndarray,
     molecules: tuple[np.ndarray, list[np.ndarray]] | None = None,
 ) -> np.ndarray:
-    """(frames, pairs) distances, each to its own nearest image in `boxes`.
+    """(frames, pairs) distances, each to its own nearest image in the reduced boxes `cells`.
 
     `molecules` gives the molecule of each group, and the landmarks of each molecule. These are
     then taken to be whole, and all pairs between the same two of them share one image.
@@ -39,7 +38,6 @@ def closest_distances(
     atoms = np.concatenate(groups).astype(np.int64)
     starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
     pairs = np.ascontiguousarray(pairs, dtype=np.int64)
-    cells = reduced(boxes)
     routes = np.full(len(pairs), _NEAREST if cells is not None and not molecules else _DIRECT)
     images = None
     if cells is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy.molecules.boxes import box_vectors
+from ranndy.molecules.boxes import box_vectors, reduced
 from ranndy.molecules.composition import Composition, Kind, compose
 from ranndy.molecules.pairs import all_pairs
 
@@ -88,5 +88,5 @@ def contact_distances(
         raise InputError("The trajectory holds NaN or infinite values. Leave those frames out.")
     pairs = apart(composition, residues, all_pairs(len(residues)))
     groups = [composition.heavy_atoms[residue] for residue in residues]
-    distances = closest_distances(trajectory.xyz, boxes, groups, pairs)
+    distances = closest_distances(trajectory.xyz, reduced(boxes), groups, pairs)
     return distances, np.asarray(residues)[pairs]

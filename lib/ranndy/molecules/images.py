@@ -111,7 +111,7 @@ def _closest_image(
     # Any pair of atoms bounds the gap, and the molecules' extent bounds that of other images.
     here, atom = (starts[a] + starts[a + 1]) // 2, (starts[b] + starts[b + 1]) // 2
     there = xyz[atom, 0] - best[0], xyz[atom, 1] - best[1], xyz[atom, 2] - best[2]
-    _, gap = _nearest(xyz, here, here + 1, there)
+    gap = _square(xyz[here, 0] - there[0], xyz[here, 1] - there[1], xyz[here, 2] - there[2])
     room = min(
         box[0, 0] - abs(x - best[0]) - bounds[a, 1, 0] - bounds[b, 1, 0],
         box[1, 1] - abs(y - best[1]) - bounds[a, 1, 1] - bounds[b, 1, 1],
@@ -162,12 +162,16 @@ def _lattice(box: np.ndarray, column: float, row: float, layer: float) -> Vector
 
 
 @kernel(fastmath=True, inline="always")
+def _square(x: float, y: float, z: float) -> Any:
+    return x * x + y * y + z * z
+
+
+@kernel(fastmath=True, inline="always")
 def _nearest(xyz: np.ndarray, start: int, stop: int, point: Vector) -> tuple[int, Any]:
     """The atom in a range that is nearest a point, and its squared distance."""
     nearest, least = start, _FAR
     for atom in range(start, stop):
-        x, y, z = xyz[atom, 0] - point[0], xyz[atom, 1] - point[1], xyz[atom, 2] - point[2]
-        square = x * x + y * y + z * z
+        square = _square(xyz[atom, 0] - point[0], xyz[atom, 1] - point[1], xyz[atom, 2] - point[2])
         if square < least:
             nearest, least = atom, square
     return nearest, least

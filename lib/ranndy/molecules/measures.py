@@ -35,14 +35,14 @@ class Features(ABC):
     def geometry(self) -> list[Geometry]: ...
 
     @abstractmethod
-    def measure(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
-        """(frames, features) values, from molecules that are whole."""
+    def measure(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
+        """(frames, features) values, from whole molecules and the reduced boxes between them."""
 
     def compute(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
         """(frames, features) values. `xyz` is made whole in place."""
         # Within a molecule the nearest image would be wrong once it spans half the box.
-        self.skeleton.make_whole(xyz, boxes)
-        return self.measure(xyz, boxes)
+        cells = self.skeleton.make_whole(xyz, boxes)
+        return self.measure(xyz, cells)
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,10 @@ class PairDistances(Features):
         kind = self.kind.removesuffix("s")
         return [Geometry(kind, [atoms[a], atoms[b]], None) for a, b in self.pairs]
 
-    def measure(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
+    def measure(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
         landmarks, n_grouped = self.skeleton.landmarks, sum(map(len, self.groups))
         firsts = np.array([group[0] for group in self.groups])
-        boxes = boxes if landmarks else None
-        if boxes is None and n_grouped == len(firsts) and len(self.pairs) <= _FEW_DISTANCES:
+        if cells is None and n_grouped == len(firsts) and len(self.pairs) <= _FEW_DISTANCES:
             frames = mdtraj.Trajectory(xyz, None)
             return mdtraj.compute_distances(frames, firsts[self.pairs], periodic=False)
 
@@ -74,9 +73,9 @@ class PairDistances(Features):
 
         if len(landmarks) == len(firsts) and n_grouped == len(self.skeleton.atoms):
             # Each molecule is one group, so the nearest image is one for each pair of molecules.
-            return closest_distances(xyz, boxes, self.groups, self.pairs)
+            return closest_distances(xyz, cells, self.groups, self.pairs)
         molecules = self.skeleton.molecules[firsts], landmarks
-        return closest_distances(xyz, boxes, self.groups, self.pairs, molecules)
+        return closest_distances(xyz, cells, self.groups, self.pairs, molecules)
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class Torsions(Features):
             for function in ("cos", "sin")
         ]
 
-    def measure(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
+    def measure(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
         frames = mdtraj.Trajectory(xyz, None)
         angles = mdtraj.compute_dihedrals(frames, self.quadruples, periodic=False)
         return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(xyz), -1)
@@ -116,5 +115,5 @@ class Union(Features):
     def geometry(self) -> list[Geometry]:
         return [feature for part in self.parts for feature in part.geometry()]
 
-    def measure(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
-        return np.hstack([part.measure(xyz, boxes) for part in self.parts])
+    def measure(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
+        return np.hstack([part.measure(xyz, cells) for part in self.parts])

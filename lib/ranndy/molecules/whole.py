@@ -31,18 +31,22 @@ class Skeleton:
     def positions(self, atoms: ArrayLike) -> np.ndarray:
         return np.searchsorted(self.atoms, np.asarray(atoms))
 
-    def make_whole(self, xyz: np.ndarray, boxes: np.ndarray | None) -> None:
-        """Shift the atoms of (frames, atoms, 3) `xyz` by box vectors, in place."""
+    def make_whole(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray | None:
+        """Shift the atoms of (frames, atoms, 3) `xyz` by box vectors, in place.
+
+        Returns the reduced boxes if they still matter, as they do between molecules.
+        """
         if boxes is None or xyz.size == 0:
-            return
+            return None
         if len(self.links) <= _FEW_LINKS and not self.landmarks:
             apart = xyz.take(self.links[:, 0], axis=1) - xyz.take(self.links[:, 1], axis=1)
             if 2 * np.abs(apart).max(initial=0) < np.diagonal(boxes, axis1=1, axis2=2).min():
-                return
+                return None
         if (cells := reduced(boxes)) is not None:
             from ranndy.molecules.images import follow_links
 
             follow_links(xyz, cells, self.links)
+        return cells if self.landmarks else None
 
     def gather(self, xyz: np.ndarray, boxes: np.ndarray | None) -> None:
         """Move each whole molecule to the image in which it meets the largest one, in place."""
