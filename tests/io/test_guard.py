@@ -76,7 +76,10 @@ def test_one_frame_of_zeros(refusal, tmp_path, run, top):
 
 
 @pytest.mark.parametrize("partner", ["bound", "free"])
-@pytest.mark.parametrize("history", ["wrapped", "restrained", "fitted", "gathered and fitted"])
+@pytest.mark.parametrize(
+    "history",
+    ["wrapped", "restrained", "fitted", "slightly turned and fitted", "gathered and fitted"],
+)
 def test_a_fit_after_wrapping(read, tmp_path, partner, history):
     rng, cell, n = np.random.default_rng(0), 6 * np.eye(3), 200
     run = peptide(8, 1, n_frames=n)
@@ -89,13 +92,17 @@ def test_a_fit_after_wrapping(read, tmp_path, partner, history):
     places = rng.uniform(0, 6, (n, 1, 3))
     if history == "restrained":
         turns, places = np.tile(np.eye(3), (n, 1, 1)), np.full((n, 1, 3), 0.2)
+    if history.startswith("slightly"):
+        turns = Rotation.from_rotvec(rng.normal(0, 0.01, (n, 3))).as_matrix()
+        places = 0.1 * np.sign(shape[56]) + 6 * (shape[56] > 0) + np.zeros((n, 1, 3))
     xyz = (shape + rng.normal(0, 0.01, run.xyz.shape)) @ turns + places
     if partner == "free":
         xyz[:, 56:] += rng.uniform(-3, 3, (n, 1, 3)) - (xyz[:, 56:57] - places)
     if history != "gathered and fitted":
         xyz[:, 56:] += wrapped(xyz[:, 56:57], cell) - xyz[:, 56:57]
-    run.xyz = (xyz - places) @ turns.mT if "fitted" in history else xyz
+    centres = xyz[:, run.topology.select("chainid 0 and name CA")].mean(axis=1, keepdims=True)
+    run.xyz = (xyz - centres) @ turns.mT if "fitted" in history else xyz
     warnings = read(save(boxed(run, (6, 6, 6)), tmp_path / "run.trr"), top=top).warnings
     # A free partner reaches the corners of the box, which the fit turns out of it.
-    spoilt = history == "fitted" or (history, partner) == ("gathered and fitted", "free")
+    spoilt = "fitted" in history and (history, partner) != ("gathered and fitted", "bound")
     assert "fitted (rotated)" in warnings if spoilt else warnings == ""

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.errors import InputError
+from ranndy.io.molecular.fitting import FitDetector
 from ranndy.io.molecular.reader import Frames
-from ranndy.molecules.boxes import OPEN_NM, reduced
+from ranndy.molecules.boxes import OPEN_NM
 from ranndy.molecules.composition import Composition
 from ranndy.molecules.whole import Skeleton
 
@@ -28,10 +29,6 @@ _TORN_WOBBLES = 10
 _LEAST_VOLUME = 0.5
 # Fewer frames say nothing about a bond's usual length or a molecule's tumbling.
 _FEWEST_FRAMES = 8
-# A fit to part of a molecule leaves the whole turned by less. A free molecule soon turns further.
-_FITTED_DEGREES = 10
-_BOUND_NM = 0.5  # a bound partner strays less far from its site
-_PROTRUSION = 1.03  # engines wrap only now and then, so atoms stray a little beyond the box
 
 
 class Guard:
@@ -56,8 +53,7 @@ class Guard:
             self.bonds = self.bonds[np.abs(np.diff(numbers[self.bonds])).ravel() <= 1]
         # A bond between residues may stand for a piece of chain that the model lacks.
         self.sure = np.array([a.residue is b.residue for a, b in atomic] or False)
-        members = [np.flatnonzero(skeleton.molecules == m) for m in np.unique(skeleton.molecules)]
-        self.molecules = sorted(members, key=len, reverse=True)
+        self.fit = FitDetector(self.topology, skeleton)
 
     def check(self, path: str, sample: Frames, frames: np.ndarray, states_unit: bool) -> list[str]:
         """Warnings about a `sample` of the skeleton's atoms, or InputError for a sure fault."""
@@ -67,7 +63,7 @@ class Guard:
             warnings := self._check_bonds(name, sample, whole, frames, states_unit)
         ):
             return warnings
-        if len(frames) >= _FEWEST_FRAMES and self._fitted_after_wrapping(whole, sample.boxes):
+        if len(frames) >= _FEWEST_FRAMES and self.fit.after_wrapping(whole, sample.boxes):
             return [
                 f"{name} seems to have been fitted (rotated) after it was wrapped, so its box no "
                 "longer matches it, and distances between molecules may be wrong by nanometres. "
@@ -87,7 +83,7 @@ class Guard:
             return _report(message, sure=self.atomic and states_unit)
         # Edges shorter than the bonds would fold any atoms into plausible lengths.
         if boxes is not None and (message := self._small_box(name, boxes, typical)):
-            return _report(message, sure=self.atomic and (mended or len(self.molecules) > 1))
+            return _report(message, sure=self.atomic and (mended or len(self.fit.molecules) > 1))
         usual = _quantile(lengths, 0.5)
         if (long := _quantile(usual, 0.75)) > self.longest:
             many = f"Many bonds in {name} are {long:.2g} nm or longer"
@@ -166,30 +162,6 @@ class Guard:
             "the atom order of --top."
         )
 
-    def _fitted_after_wrapping(self, whole: np.ndarray, boxes: np.ndarray | None) -> bool:
-        """The largest molecule never turns, and another's images lie where the box puts none."""
-        main, *others = self.molecules
-        cells = reduced(boxes) if others else None
-        if cells is None or _turn(whole[:, main]) > _FITTED_DEGREES:
-            return False
-        inverse, centre = np.linalg.inv(cells), whole[:, main].mean(axis=1)
-        for atoms in others:
-            position = whole[:, atoms].mean(axis=1)
-            apart = position - centre
-            shifts = np.rint(np.einsum("fi,fij->fj", apart, inverse))
-            nearest, moved = apart - np.einsum("fi,fij->fj", shifts, cells), shifts.any(axis=1)
-            if not moved.any() or _spread(nearest) < _BOUND_NM:
-                continue
-            # Programs wrap a molecule by its centre or by one of its atoms, and into the skewed
-            # cell or into a brick with the same diagonal.
-            marks = np.concatenate([position[:, None], whole[:, atoms]], axis=1)
-            scaled = marks @ inverse, marks / np.diagonal(cells, axis1=1, axis2=2)[:, None]
-            wrapped = np.ptp(scaled, axis=1).max(axis=2).min()
-            bound = np.sum(~moved) > 1 and _spread(nearest[~moved]) < _BOUND_NM
-            if bound or wrapped > _PROTRUSION:
-                return True
-        return False
-
 
 def _report(message: str, sure: bool) -> list[str]:
     if sure:
@@ -200,16 +172,3 @@ def _report(message: str, sure: bool) -> list[str]:
 def _quantile(values: np.ndarray, share: float) -> np.ndarray:
     """Along the first axis. NumPy's own takes longer than reading a small file does."""
     return np.sort(values, axis=0)[int(share * (len(values) - 1))]
-
-
-def _spread(points: np.ndarray) -> float:
-    return float(np.linalg.norm(points - np.median(points, axis=0), axis=1).max())
-
-
-def _turn(xyz: np.ndarray) -> float:
-    """The median angle, in degrees, by which a molecule is turned from the first frame."""
-    centred = xyz - xyz.mean(axis=1, keepdims=True)
-    left, _, right = np.linalg.svd(centred[1:].mT @ centred[0])
-    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-    cosines = (np.trace(left @ right, axis1=1, axis2=2) - 1) / 2
-    return float(np.degrees(np.arccos(np.clip(np.median(cosines), -1, 1))))

@@ -1,0 +1,1 @@
+from reading_fixtures import read, refusal, write  # noqa: F401
