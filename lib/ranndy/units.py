@@ -18,6 +18,7 @@ PICOSECONDS = {
 UNITLESS = "time units"
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
 _NANOMETRES = {"angstrom": 0.1, "bohr": 0.0529177, "nm": 1.0, "um": 1e3, "cm": 1e7, "m": 1e9}
+_SPACING_PRECISION = 1e-5  # spacings come from single-precision time stamps
 
 _TIME = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\W\d]*)\s*")
 
@@ -77,8 +78,7 @@ def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -
             f"units. Give it with --dt (such as --dt 1ps), or give {option} in frames."
         )
     frames = amount / spacing
-    # Spacings come from single-precision time stamps, so they are good to about six digits.
-    if not math.isclose(frames, round(frames), rel_tol=1e-5):
+    if not math.isclose(frames, round(frames), rel_tol=_SPACING_PRECISION):
         nearest = sorted({max(1, math.floor(frames)), math.ceil(frames)})
         choices = " or ".join(f"{count * spacing:.10g}ps" for count in nearest)
         raise InputError(

@@ -25,14 +25,21 @@ def test_a_folder_is_sorted_naturally_and_supplies_its_topology(tmp_path):
 
 
 def test_a_folder_of_run_folders(tmp_path):
-    for name in ("run2", "run10", "results"):
+    for name in ("run2", "run10"):
         (tmp_path / name).mkdir()
         touch(tmp_path / name, "a.dcd", "b.dcd")
-    touch(tmp_path, "top.pdb", "topol.tpr", "notes.txt", "results/summary.json")
+    touch(tmp_path, "top.pdb", "topol.tpr", "notes.txt", "run2/summary.json")
     found = discover(Request((str(tmp_path),)))
     assert [Path(file).parent.name for file in found.files] == ["run2", "run2", "run10", "run10"]
     assert (found.run_of_file, found.topology) == ([0, 1, 2, 3], str(tmp_path / "top.pdb"))
     assert discover(Request((str(tmp_path),), pieces=True)).run_of_file == [0, 0, 1, 1]
+
+
+def test_results_are_not_a_run_of_tables(tmp_path):
+    for name in ("run1", "results"):
+        (tmp_path / name).mkdir()
+    table, *_ = touch(tmp_path, "run1/COLVAR", "results/summary.json", "results/files.csv")
+    assert discover(Request((str(tmp_path),))).files == [table]
 
 
 def test_gromacs_parts_follow_the_file_that_they_continue(tmp_path):

@@ -248,6 +248,17 @@ def test_an_amber_restart_is_one_frame(check, tmp_path, run, kind):
     check(save(boxed(run[0], (9, 9, 9)), tmp_path / f"run.{kind}"), run[0])
 
 
+def test_slow_imports_wait_for_the_formats_that_need_them(tmp_path, run, top):
+    save(run, tmp_path / "a.xtc"), save(run, tmp_path / "b.dcd")
+    code = (
+        "import sys; from ranndy.io.discovery import Request; from ranndy.io.survey import survey;"
+        "print(survey(Request(('a.xtc', 'b.dcd'), 'top.pdb')).n_frames,"
+        "*{'MDAnalysis', 'netCDF4'} & set(sys.modules))"
+    )
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert output == "[12, 12]\n"
+
+
 def test_hdf5_opens_where_it_cannot_be_locked(tmp_path, run):
     path = save(run, tmp_path / "run.h5")
     code = (

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from engine_files import save, wrapped, write_dump
-from molecules.peptides import boxed, broken, peptide
+from molecules.peptides import boxed, broken, ideal, peptide
 
 
 @pytest.fixture
@@ -29,6 +29,13 @@ def test_atoms_in_another_order(read, refusal, tmp_path, run, top):
     assert read(save(run, tmp_path / "run.xtc"), top=top).warnings == ""
     run.xyz = run.xyz[:, np.random.default_rng(0).permutation(run.n_atoms)]
     assert "another order" in refusal(save(run, tmp_path / "run.xtc"), top=top)
+
+
+def test_two_atoms_that_changed_places(read, tmp_path):
+    run = ideal(6)[[0] * 10]
+    top, run.time = save(run[0], tmp_path / "top.pdb"), 10.0 * np.arange(10)
+    run.xyz[:, [3, 15]] = run.xyz[:, [15, 3]]  # the OG of two residues
+    assert "another order" in read(save(run, tmp_path / "run.xtc"), top=top).warnings
 
 
 @pytest.mark.parametrize(

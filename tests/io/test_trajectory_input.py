@@ -1,6 +1,7 @@
 import os
 import pickle
 import tracemalloc
+from itertools import combinations
 
 import mdtraj
 import numpy as np
@@ -111,7 +112,9 @@ def test_hdf5_supplies_its_topology_and_is_never_unpickled(read, tmp_path, run, 
             pickle, "loads", lambda data, **kw: unpickled.append(data) or loads(data, **kw)
         )
         assert_contacts(read(file).values, run)
-    assert not any(b"as a pickle" in data for data in unpickled)
+        assert not any(b"as a pickle" in data for data in unpickled)
+        mdtraj.load(file)  # which shows that the watch works
+        assert any(b"as a pickle" in data for data in unpickled)
 
 
 def write_psf(path, topology):
@@ -255,3 +258,7 @@ def test_a_real_solute_is_taken_out_of_its_water(read):
     result = read(shared(f"{stem}.dcd"), top=shared(f"{stem}.pdb"))
     assert result.survey.labels == read(shared("formats/frame0.h5")).survey.labels
     assert "HOH" in result.notes
+    whole = mdtraj.load(shared(f"{stem}.dcd"), top=shared(f"{stem}.pdb"))
+    heavy = whole.topology.select("not water and mass > 2")
+    expected = mdtraj.compute_distances(whole, list(combinations(heavy, 2)))
+    np.testing.assert_allclose(result.values, expected, atol=1e-5)

@@ -10,7 +10,7 @@ from ranndy.io.formats import trajectory_format
 from ranndy.io.molecular import desres_layout
 
 _TOPOLOGIES = filenames.STRUCTURES | filenames.BARE_TOPOLOGIES
-_RESULT_MARKS = ("summary.json", ".snakemake", "config.yaml")
+_RESULT_MARKS = ("summary.json", ".snakemake")  # the tables beside these are results, not runs
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def _data_in(folder: Path) -> tuple[list[Path], list[Path]]:
     )
     tables = (
         [entry for entry in entries if entry.name.upper().startswith("COLVAR")]
-        or [entry for entry in entries if ".colvars.traj" in entry.name and entry.suffix != ".BAK"]
+        or [entry for entry in entries if entry.name.removesuffix(".gz").endswith(".colvars.traj")]
         or _having(entries, filenames.TABLES)
     )
     return trajectories, tables
@@ -150,14 +150,15 @@ def _having(entries: list[Path], kinds: set[str]) -> list[Path]:
 
 
 def _data_below(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The same for a folder of run folders. Results of an analysis are not a run."""
-    found = [
-        _data_in(run)
-        for run in folder.iterdir()
-        if run.is_dir() and not run.name.startswith(".")
-        if not any((run / mark).exists() for mark in _RESULT_MARKS)
-    ]
-    return [file for own, _ in found for file in own], [file for _, own in found for file in own]
+    """The same for a folder of run folders."""
+    trajectories, tables = [], []
+    for run in folder.iterdir():
+        if run.is_dir() and not run.name.startswith("."):
+            own_trajectories, own_tables = _data_in(run)
+            trajectories += own_trajectories
+            if not any((run / mark).exists() for mark in _RESULT_MARKS):
+                tables += own_tables
+    return trajectories, tables
 
 
 def _files_in(folder: Path) -> list[Path]:

@@ -21,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SAMPLE_BYTES = 4096
+# Without a mark, wide text is this much ASCII once decoded the right way, and binary data is not.
+_ASCII_SHARE = 0.9
 
 
 @contextmanager
@@ -51,10 +53,10 @@ def _encoding(path: str | os.PathLike[str], sample: bytes) -> str:
             return encoding
     if b"\0" not in sample:
         return "utf-8"
-    # Without a mark, wide text shows as mostly ASCII once decoded the right way.
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         text = sample.decode(encoding, errors="replace")
-        if sum(" " <= letter <= "~" or letter in "\t\r\n" for letter in text) > 0.9 * len(text):
+        plain = sum(" " <= letter <= "~" or letter in "\t\r\n" for letter in text)
+        if plain > _ASCII_SHARE * len(text):
             return encoding
     raise InputError(
         f"{path} is not a text file. Save it as plain text or, if it is a trajectory or an "

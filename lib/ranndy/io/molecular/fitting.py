@@ -38,9 +38,11 @@ class FitDetector:
         """`whole` has the skeleton's atoms, with whole molecules, from all through a file."""
         main, *others = self.molecules
         cells = reduced(boxes) if others else None
-        if cells is None or _turn(whole[:, main]) > _FITTED_DEGREES:
+        if cells is None:
             return False
-        pinned = any(_is_pinned(whole[:, group]) for group in self.groups)
+        pinned = any(_is_pinned(whole[:, g]) and not _turns(whole[:, g]) for g in self.groups)
+        if not pinned and _turns(whole[:, main]):
+            return False
         inverse, centre = np.linalg.inv(cells), whole[:, main].mean(axis=1, keepdims=True)
         for atoms in others:
             position = whole[:, atoms].mean(axis=1, keepdims=True)
@@ -73,10 +75,10 @@ def _spread(points: np.ndarray) -> float:
     return float(np.linalg.norm(points - np.median(points, axis=0), axis=1).max())
 
 
-def _turn(xyz: np.ndarray) -> float:
-    """The median angle, in degrees, by which a molecule is turned from the first frame."""
+def _turns(xyz: np.ndarray) -> bool:
+    """Whether most frames show the atoms turned from how they lie in the middle one."""
     centred = xyz - xyz.mean(axis=1, keepdims=True)
-    left, _, right = np.linalg.svd(centred[1:].mT @ centred[0])
+    left, _, right = np.linalg.svd(centred.mT @ centred[len(xyz) // 2])
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
     cosines = (np.trace(left @ right, axis1=1, axis2=2) - 1) / 2
-    return float(np.degrees(np.arccos(np.clip(np.median(cosines), -1, 1))))
+    return bool(np.median(cosines) < np.cos(np.radians(_FITTED_DEGREES)))

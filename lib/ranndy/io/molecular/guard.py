@@ -100,10 +100,8 @@ class Guard:
             )
             # One bond alone may have broken in a reaction.
             return _report(message, sure=self.atomic and torn.any(axis=0).sum() > 1)
-        if (
-            len(frames) >= _FEWEST_FRAMES
-            and (misplaced := self.sure & (usual > self.longest)).any()
-        ):
+        misplaced = self.sure & (usual > self.longest)
+        if len(frames) >= _FEWEST_FRAMES and misplaced.sum() > 1:  # a swap stretches several
             bond = misplaced.argmax()
             return [self._wrong_order(f"In {name}, {self._label(bond)} is {usual[bond]:.2g} nm")]
         return []

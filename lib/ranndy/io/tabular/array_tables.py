@@ -24,6 +24,7 @@ from ranndy.limits import require_memory
 
 _RUN_NAME = re.compile(r"(arr|run|traj|trajectory|rep|replica|walker)?[_ -]?\d+", re.IGNORECASE)
 _REAL = "biuf"
+_FEWEST_ROWS = 256  # to a block: an array in Fortran order costs a seek for each column of one
 
 
 def _damaged(path: str) -> InputError:
@@ -143,7 +144,7 @@ class ArrayTable(Table):
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
         place = {name: index for index, name in enumerate(self.names)}
         columns = np.array([place[name] for name in names])
-        size = max(256, BLOCK_CELLS // len(self.names))
+        size = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names))
         done = 0
         for run in self.runs:
             for parts in zip(*(array.rows(size) for array in run), strict=True):

@@ -18,7 +18,7 @@ _COLVARS_BIAS = re.compile(r"(E|W|x0|fa)_.+")
 # Also fit for the name of a variable, as in r_gyr, so the variable must be there as well.
 _COLVARS_DERIVED = re.compile(r"(?:v|r|vr)_(.+)")
 _COLVARS_OTHER = re.compile(r"(ft|fs|Ep|Ek)_.+")
-_OPENMM = {"Progress (%)", "Speed (ns/day)", "Elapsed Time (s)", "Time Remaining"}
+_OPENMM = re.compile(r"progress\W+%\W*|speed\W+ns/day\W*|elapsed time\W+s\W*|time remaining", re.I)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Bookkeeping:
 def find_bookkeeping(table: Table) -> Bookkeeping:
     names = [*table.names, *table.later_names]
     bias = {name for name in names if _BIAS_ENERGY.search(name) or _REWEIGHTING.search(name)}
-    others = _OPENMM & set(names)
+    others = set(filter(_OPENMM.fullmatch, names))
     if table.program == "PLUMED":
         bias |= set(filter(_PLUMED_COMPONENT.fullmatch, names))
         if "height" in names and any(name.startswith("sigma_") for name in names):

@@ -18,6 +18,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d*"),
 }
 _SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(\D|$))")
+_SCORED_LINES = 20  # the last of the sample, which lie below any titles
+_TIE_BREAK = 1e-3  # of two delimiters that give as many numbers, the one that splits wins
 
 
 def _respelled(cell: str) -> str:
@@ -64,12 +66,13 @@ def detect_dialect(path: str, lines: list[tuple[int, str]]) -> Dialect:
     """The dialect under which most of the numbered sample `lines` are numbers."""
 
     def score(dialect: Dialect) -> tuple[bool, float]:
-        rows = [[cell for cell in dialect.split(line) if cell] for _, line in lines[-20:]]
+        rows = [[cell for cell in dialect.split(line) if cell] for _, line in lines[-_SCORED_LINES:]]
         numerals = [sum(is_numeral(cell) or is_missing(cell) for cell in row) for row in rows]
         splits = sum(len(row) > 1 and n > 0 for row, n in zip(rows, numerals, strict=True))
         # Semicolons and tabs never occur by chance, whereas commas and spaces do.
         decisive = dialect.delimiter in (";", "\t", "|") and 2 * splits >= len(rows)
-        return decisive, sum(numerals) / max(1, sum(map(len, rows))) + 1e-3 * splits / len(rows)
+        share = sum(numerals) / max(1, sum(map(len, rows)))
+        return decisive, share + _TIE_BREAK * splits / len(rows)
 
     delimiter = max((Dialect(d) for d in (None, ",", ";", "\t", "|")), key=score).delimiter
     if delimiter == "\t" and score(Dialect(None))[1] > score(Dialect("\t"))[1]:

@@ -20,8 +20,9 @@ from ranndy.io.text import open_text
 _COMMENT = ("#", "@", "%", "//")
 _EMPTY = ' \t\n,;|"\N{NO-BREAK SPACE}\x1a'
 # The layout is told from this many rows or, if they are long, from a few of this many letters.
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _FEWEST_LINES = 200, 8
 _SAMPLE_LETTERS = 300_000
+_BLOCK_LINES = 50_000  # as text, a line takes more memory than its few numbers do
 _DEGREES = re.compile(r"\bdeg(rees?)?\b", re.IGNORECASE)
 _TIME_AXIS = re.compile(r"time|frame|step|\b[fpnuµm]?s\b|^t?$", re.IGNORECASE)
 
@@ -100,7 +101,7 @@ class TextTable(Table):
             head.append((number, line))
             if not _is_comment(line):
                 n_rows, n_letters = n_rows + 1, n_letters + len(line)
-            if n_rows >= _SAMPLE_LINES or (n_rows >= 8 and n_letters > _SAMPLE_LETTERS):
+            if n_rows >= _SAMPLE_LINES or (n_rows >= _FEWEST_LINES and n_letters > _SAMPLE_LETTERS):
                 break
         return head
 
@@ -176,7 +177,7 @@ class TextTable(Table):
     def _stretches(self) -> Iterator[tuple[list[str], list[Line], bool]]:
         """Blocks of data lines, each with its column names and whether it follows a header."""
         names, block, restarted, ended = self.names, list[Line](), False, False
-        size = max(1, min(50_000, BLOCK_CELLS // len(names)))
+        size = max(1, min(_BLOCK_LINES, BLOCK_CELLS // len(names)))
         for number, line in self._lines():
             if number < self.first_line:
                 continue
