@@ -31,11 +31,11 @@ def test_atoms_in_another_order(read, refusal, tmp_path, run, top):
     assert "another order" in refusal(save(run, tmp_path / "run.xtc"), top=top)
 
 
-def test_two_atoms_that_changed_places(read, tmp_path):
+def test_two_atoms_that_changed_places(refusal, tmp_path):
     run = ideal(6)[[0] * 10]
     top, run.time = save(run[0], tmp_path / "top.pdb"), 10.0 * np.arange(10)
     run.xyz[:, [3, 15]] = run.xyz[:, [15, 3]]  # the OG of two residues
-    assert "another order" in read(save(run, tmp_path / "run.xtc"), top=top).warnings
+    assert "another order" in refusal(save(run, tmp_path / "run.xtc"), top=top)
 
 
 @pytest.mark.parametrize(

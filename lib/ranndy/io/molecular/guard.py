@@ -25,6 +25,7 @@ _ATOMIC = ({"N", "CA", "C"}, {"C3'", "C4'", "C5'"})
 _BOND_VARIETY = 1.8
 # A bond is torn beyond this many times the usual wobble of the bonds, which a soft model may have.
 _TORN_WOBBLES = 10
+_SMALLEST_BOX_NM = 1.5  # twice the shortest usual cutoff: wrapping tears a bond by more
 # Dense matter leaves an atom about the cube of its bond length. No simulation reaches half that.
 _LEAST_VOLUME = 0.5
 # Fewer frames say nothing about a bond's usual length or a molecule's tumbling.
@@ -94,10 +95,13 @@ class Guard:
         torn = (excess > slack) & (self.sure | (usual <= self.longest))
         if torn.any():
             frame, bond = np.unravel_index(np.argmax(excess * torn), torn.shape)
-            message = (
+            finding = (
                 f"In frame {frames[frame] + 1:,} of {name}, the bond {self._label(bond)} is "
-                f"{lengths[frame, bond]:.2g} nm long. {self._tear_cause(boxes)}"
+                f"{lengths[frame, bond]:.2g} nm long"
             )
+            message = f"{finding}. {self._tear_cause(boxes)}"
+            if not mended and usual[bond] > self.longest and lengths.max() < _SMALLEST_BOX_NM:
+                message = self._wrong_order(finding)
             # One bond alone may have broken in a reaction.
             return _report(message, sure=self.atomic and torn.any(axis=0).sum() > 1)
         misplaced = self.sure & (usual > self.longest)

@@ -66,7 +66,9 @@ def detect_dialect(path: str, lines: list[tuple[int, str]]) -> Dialect:
     """The dialect under which most of the numbered sample `lines` are numbers."""
 
     def score(dialect: Dialect) -> tuple[bool, float]:
-        rows = [[cell for cell in dialect.split(line) if cell] for _, line in lines[-_SCORED_LINES:]]
+        rows = [
+            [cell for cell in dialect.split(line) if cell] for _, line in lines[-_SCORED_LINES:]
+        ]
         numerals = [sum(is_numeral(cell) or is_missing(cell) for cell in row) for row in rows]
         splits = sum(len(row) > 1 and n > 0 for row, n in zip(rows, numerals, strict=True))
         # Semicolons and tabs never occur by chance, whereas commas and spaces do.
