@@ -1,18 +1,22 @@
-"""The Chapman-Kolmogorov test: does the model at one lag predict the data at longer ones?"""
+"""The Chapman-Kolmogorov test: do the transitions over one step predict those over many?"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ranndy.checks import fraction
-from ranndy.core.bootstrap import critical_value, merge_blocks, resample
-from ranndy.core.moments import accumulate, block_count
-from ranndy.core.pairs import make_pairs
-from ranndy.kinetics.projection import Projection
+from ranndy.checks import fraction, whole_number
+from ranndy.core.bootstrap import critical_value
+from ranndy.core.timescales import timescales
+from ranndy.errors import InputError
+from ranndy.kinetics.hidden_chain import expect
+from ranndy.kinetics.projection import N_BLOCKS, Projection
 from ranndy.kinetics.states import States
 
+# No real system is exactly a chain. A miss below this is no reason for doubt, however certain.
 _TOLERANCE = 0.05
+_STAY_TOLERANCE = 0.1  # recrossings at a barrier alone make stays look this much too long
+_N_LAGS, _REPLICATES = 6, 300
 
 
 @dataclass(frozen=True)
@@ -23,25 +27,95 @@ class ChapmanKolmogorov:
     predicted: np.ndarray
     observed: np.ndarray
     half_widths: np.ndarray
-    """Of the intervals around `observed`."""
+    """How far `observed` may be from `predicted` by chance, in all comparisons together."""
+    predicted_stays: np.ndarray
+    """(lags, states): the chance of not leaving at all, which shows memory most sharply."""
+    observed_stays: np.ndarray
+    stay_half_widths: np.ndarray
+
+    @property
+    def largest_miss(self) -> float:
+        """The largest that is neither chance nor negligible, or 0."""
+        misses = np.abs(self.predicted - self.observed)
+        overstays = self.observed_stays - self.predicted_stays
+        return max(
+            misses[misses > np.maximum(self.half_widths, _TOLERANCE)].max(initial=0),
+            overstays[overstays > np.maximum(self.stay_half_widths, _STAY_TOLERANCE)].max(
+                initial=0
+            ),
+        )
 
     @property
     def passed(self) -> bool:
-        """Whether each prediction is inside the interval, or within 0.05 of the data."""
-        misses = np.abs(self.predicted - self.observed)
-        return bool((misses <= np.maximum(self.half_widths, _TOLERANCE)).all())
+        return not self.largest_miss
 
 
 def _probabilities(joint: np.ndarray) -> np.ndarray:
     return joint / np.maximum(joint.sum(axis=-1, keepdims=True), 1e-12)
 
 
-def _overlaps(projection: Projection, states: States) -> np.ndarray:
-    """(functions, states): each state's indicator, expanded in the constant and the modes."""
-    sums = np.zeros((states.n_states, projection.runs[0].shape[1]))
-    for run, labels in zip(projection.runs, states.labels, strict=True):
-        sums += [run[labels == state].sum(axis=0, dtype=float) for state in range(len(sums))]
-    return np.vstack([states.populations, sums.T / sum(map(len, states.labels))])
+def _joint(projection: Projection, states: States, lag: int) -> np.ndarray:
+    """(blocks, from, to): pairs of states, freed of the confusion that noise brings."""
+    chain, size = states.chain, len(states.chain.centres)
+    likely = _probabilities(chain.emissions * chain.shares)
+    unbiased = likely @ np.linalg.pinv(chain.emissions.T @ likely)
+    joint = np.zeros((N_BLOCKS, states.n_states, states.n_states))
+    for block, frames, inside in projection.stretches(lag):
+        first, later = states.cells[frames], states.cells[frames.start + lag : frames.stop + lag]
+        pairs = np.bincount((size * first.astype(int) + later)[inside], minlength=size**2)
+        joint[block] += unbiased.T @ pairs.reshape(size, size) @ unbiased
+    return joint
+
+
+def _stays(
+    projection: Projection, states: States, lags: np.ndarray, draws: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(lags, draws, states): the predicted and the observed chance of staying throughout."""
+    labels = np.concatenate(states.labels)
+    edges = np.union1d(np.flatnonzero(labels[1:] != labels[:-1]) + 1, projection.starts)
+    starts, lengths = edges[:-1], np.diff(edges)
+    room = projection.starts[np.searchsorted(projection.starts, starts, side="right")] - starts
+    places = starts * N_BLOCKS // len(labels) * states.n_states + labels[starts]
+
+    def staying(lag: int) -> np.ndarray:
+        stayed, watched = (
+            draws @ np.bincount(places, frames, N_BLOCKS * states.n_states).reshape(N_BLOCKS, -1)
+            for frames in (np.maximum(lengths - lag, 0), np.clip(room - lag, 0, lengths))
+        )
+        return stayed / np.maximum(watched, 1e-12)
+
+    return staying(1) ** lags[:, None, None], np.array([staying(lag) for lag in lags])
+
+
+def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.ndarray:
+    """For all of (lags, draws, states, ...) together, from the largest miss in each draw."""
+    spread = misses[:, 1:].std(axis=1) + 1e-12
+    scaled = np.abs(misses[:, 1:] - misses[:, :1]) / spread[:, None]
+    worst = np.quantile(scaled.swapaxes(0, 1).reshape(_REPLICATES, -1).max(axis=1), level)
+    # A spread that is measured on few visits is often too small. It is at least one visit's share.
+    few = [
+        critical_value(level, min(n + 1, N_BLOCKS)) / critical_value(level, 10**6) for n in visits
+    ]
+    shape = (-1, *[1] * (misses.ndim - 3))
+    return np.minimum(
+        worst * np.reshape(few, shape) * np.hypot(spread, 1 / visits.reshape(shape)), 1
+    )
+
+
+def _default_lags(projection: Projection, states: States) -> np.ndarray:
+    """From the states' fastest timescale, before which motion within them still shows."""
+    step, values = states.chain.step, np.abs(np.linalg.eigvals(states.chain.matrix))
+    slowest = max(states.relaxation.timescales.max(initial=1), step)
+    longest = min(3 * slowest, projection.longest_run / 2, len(states.cells) / N_BLOCKS / 3)
+    shortest = min(float(timescales(values.min(), step)), longest / 4)
+    steps = np.geomspace(max(shortest / step, 1), max(longest / step, 1), _N_LAGS)
+    return step * np.unique(steps.round().astype(int))
+
+
+def _powers(matrices: np.ndarray, exponent: float) -> np.ndarray:
+    whole, part = divmod(exponent, 1)
+    power = np.linalg.matrix_power(matrices, int(whole))
+    return (1 - part) * power + part * power @ matrices
 
 
 def chapman_kolmogorov(
@@ -51,33 +125,33 @@ def chapman_kolmogorov(
     *,
     level: float = 0.95,
 ) -> ChapmanKolmogorov:
-    """Compare at `multiples` of the lag, by default up to twice the slowest timescale."""
-    model, count = projection.model, states.n_states
+    """Compare at `multiples` of the model's lag, by default through the states' timescales.
+
+    An exact chain passes all comparisons together with at least the probability `level`.
+    """
+    fraction("level", level)
     if multiples is None:
-        reach = min(max(2 * model.timescales_[0], 5 * model.lag), projection.longest_run / 4)
-        multiples = np.unique(np.linspace(1, max(reach // model.lag, 1), 7).astype(int)).tolist()
-    overlaps, indicators, rows = _overlaps(projection, states), np.eye(count), []
-    for multiple in multiples:
-        lag = multiple * model.lag
-        pairs = make_pairs(
-            [run for run in states.labels if len(run) > lag] or states.labels, None, lag
-        )
-        n_blocks = block_count(pairs.n_pairs, count, reversible=True)
-        moments = accumulate(
-            lambda labels: indicators[labels[:, 0]],
-            count,
-            pairs,
-            reversible=True,
-            n_blocks=n_blocks,
-        )
-        blocks = merge_blocks(moments.xy[:, 1:, 1:], pairs.n_pairs, max(lag, model.timescales_[0]))
-        spread = _probabilities(resample(blocks)).std(axis=0)
-        decay = model.uncertainty_.eigenvalues**multiple
-        rows.append(
-            [
-                _probabilities(overlaps.T * decay @ overlaps),
-                _probabilities(blocks.sum(axis=0)),
-                critical_value(fraction("level", level), len(blocks)) * spread,
-            ]
-        )
-    return ChapmanKolmogorov(np.array(multiples) * model.lag, *np.array(rows).swapaxes(0, 1))
+        lags = _default_lags(projection, states)
+    else:
+        lags = projection.model.lag * np.array([whole_number("A multiple", m) for m in multiples])
+    if lags.max() >= projection.longest_run:
+        raise InputError(f"No run is longer than {lags.max()} frames. Give smaller multiples.")
+    # Both sides are resampled together, since they share their transitions.
+    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, N_BLOCKS))
+    draws = np.vstack([np.ones(N_BLOCKS), draws])
+    counts = expect(states.chain, states.cells, projection.starts)[0] + 1e-12
+    matrices = _probabilities(np.tensordot(draws, counts, 1))
+    predicted = np.array([_powers(matrices, lag / states.chain.step) for lag in lags])
+    joints = [_joint(projection, states, lag) for lag in lags]
+    observed = np.array([_probabilities(np.tensordot(draws, joint, 1)) for joint in joints])
+    expected, stays = _stays(projection, states, lags, draws)
+    visits, each = np.maximum(states.transition_counts.sum(axis=1), 1), (1 + level) / 2
+    return ChapmanKolmogorov(
+        lags,
+        predicted[:, 0],
+        observed[:, 0],
+        _half_widths(observed - predicted, visits, each),
+        expected[:, 0],
+        stays[:, 0],
+        _half_widths(stays - expected, visits, level),  # only one side of it counts
+    )

@@ -1,15 +1,64 @@
-"""k-means on eigenfunctions."""
-
-import warnings
+"""k-means, small enough to keep scikit-learn's clustering out of an analysis's start-up."""
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
+
+from ranndy.core.seeding import spread_centres
+
+_MOST_ROUNDS = 20
 
 
-def k_means(values: np.ndarray, count: int, *, restarts: int = 20) -> KMeans:
-    # One thread, since the order of parallel sums could tip a frame into another cluster.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # discrete data has few distinct rows
-        return KMeans(min(count, len(values)), n_init=restarts, random_state=0).fit(values)
+def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    return np.argmax(points @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1)
+
+
+def means_by_label(
+    points: np.ndarray, labels: np.ndarray, count: int, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each label's mean point and total weight."""
+    weights = np.ones(len(points)) if weights is None else weights
+    sizes = np.bincount(labels, weights, count)
+    sums = np.column_stack([np.bincount(labels, weights * column, count) for column in points.T])
+    return sums / np.maximum(sizes, 1e-300)[:, None], sizes
+
+
+def k_means(
+    points: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    weights: np.ndarray | None = None,
+    rounds: int = _MOST_ROUNDS,
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` centres, none of them empty, and the weight of each."""
+    centres, labels = points[spread_centres(points, count, rng)], None
+    for _ in range(rounds):
+        before, labels = labels, nearest(points, centres)
+        centres, sizes = means_by_label(points, labels, len(centres), weights)
+        centres, sizes = centres[sizes > 0], sizes[sizes > 0]
+        if np.array_equal(before, labels):
+            break
+    return centres, sizes
+
+
+def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Merge weighted points, always the pair that loses the least variance, down to `count`."""
+    centres, sizes = centres.astype(float), sizes.astype(float)
+    while len(centres) > count:
+        squares = np.sum(centres**2, axis=1)
+        losses = squares[:, None] + squares - 2 * centres @ centres.T
+        losses /= 1 / sizes[:, None] + 1 / sizes
+        np.fill_diagonal(losses, np.inf)
+        pair = list(np.unravel_index(np.argmin(losses), losses.shape))
+        centres[pair[0]] = np.average(centres[pair], axis=0, weights=sizes[pair])
+        sizes[pair[0]] = sizes[pair].sum()
+        centres, sizes = np.delete(centres, pair[1], axis=0), np.delete(sizes, pair[1])
+    return centres
+
+
+def cluster(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Labels of at most `count` clusters. Many small ones come first, to reach the rare corners."""
+    centres = ward(*k_means(points, 5 * count + 10, rng, rounds=2), count)
+    for _ in range(5):
+        centres, sizes = means_by_label(points, nearest(points, centres), len(centres))
+        centres = centres[sizes > 0]
+    return np.unique(nearest(points, centres), return_inverse=True)[1]

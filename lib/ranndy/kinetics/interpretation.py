@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.core.frames import as_runs, spread_rows
+from ranndy.core.frames import as_runs, read_chunks, spread_rows
 from ranndy.errors import InputError
 from ranndy.kinetics.projection import Projection, slow_coordinates
 from ranndy.operators.koopman import Koopman
@@ -20,14 +20,26 @@ class FreeEnergy:
 
 
 def free_energy_surface(
-    projection: Projection, modes: Sequence[int] = (1, 2), *, bins: int = 60
+    projection: Projection,
+    modes: Sequence[int] = (1, 2),
+    *,
+    bins: int = 60,
+    weights: np.ndarray | None = None,
 ) -> FreeEnergy:
-    """-log of the histogram over `modes`, which are columns of `transform`."""
-    available = projection.runs[0].shape[1]
+    """-log of the histogram over `modes`, which are columns of `transform`.
+
+    With a `States.weights`, it is that of equilibrium even if the runs started elsewhere.
+    """
+    available = projection.coordinates.shape[1]
     if not len(modes) or not all(1 <= mode <= available for mode in modes):
         raise InputError(f"modes is {modes!r}. Choose among 1 to {available}.")
-    values = np.concatenate([run[:, np.array(modes) - 1] for run in projection.runs])
-    counts, edges = np.histogramdd(values.astype(float), bins=bins)
+    columns = np.array(modes) - 1
+    ends = [(c.min(axis=0), c.max(axis=0)) for _, c in read_chunks(projection.coordinates)]
+    edges = [np.histogram_bin_edges(np.array(ends, float)[..., column], bins) for column in columns]
+    counts = np.zeros([bins] * len(modes))
+    for start, chunk in read_chunks(projection.coordinates):
+        own = None if weights is None else weights[start : start + len(chunk)]
+        counts += np.histogramdd(chunk[:, columns].astype(float), edges, weights=own)[0]
     return FreeEnergy(list(edges), np.log(counts.max() / np.where(counts > 0, counts, np.nan)))
 
 

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import as_runs
 from ranndy.errors import DataWarning
+from ranndy.kinetics.pilots import best_pilot, run_pilots
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection, project
 from ranndy.operators.koopman import Koopman
 from ranndy.parallel import parallel_map
 
-_LEVEL_GROWTH = 1.1
+# Growth below the first is within a timescale's usual error, and above the second beyond it.
+_LEVEL_GROWTH, _TOO_MUCH_GROWTH = 1.1, 1.25
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class ImpliedTimescales:
         ahead = slowest[(self.lags > lag) & (self.lags <= reach * lag) & self.resolved]
         here = np.interp(lag, self.lags, slowest)
         return float(ahead.max() / here) if len(ahead) and 0 < here < np.inf else 1.0
+
+    def shortfall(self, lag: int) -> str | None:
+        """Why the slowest timescale at `lag` is only a lower bound, if it is."""
+        growth = self.growth(lag)
+        if growth > _TOO_MUCH_GROWTH:
+            return f"the slowest grows by {growth - 1:.0%} at up to four times this lag"
+        return None
 
     @property
     def suggested_lag(self) -> int:
@@ -76,18 +84,8 @@ def suggest_lag(
 ) -> int:
     """A lag from which the slowest timescale is level, in frames.
 
-    A pilot fit at one frame finds slow coordinates. If they call for a much longer lag, a second
-    pilot at that lag checks it.
+    That is where `Koopman.timescales_` can be read. Pilot fits at many lags find the modes.
     """
-    runs, lag = as_runs(runs), 1
-    for _ in range(2):
-        pilot = Koopman(
-            lag=lag,
-            n_components=2,
-            basis=AutoBasis(periodic=periodic, max_pairs=20_000),
-            random_state=random_state,
-        )
-        lag = implied_timescales(project(pilot.fit(runs), runs)).suggested_lag
-        if lag <= 4:
-            break
-    return lag
+    runs = as_runs(runs)
+    pilot = best_pilot(run_pilots(runs, periodic, random_state))
+    return implied_timescales(project(pilot, runs)).suggested_lag

@@ -1,49 +1,100 @@
 """Runs seen through a model's slow coordinates, on which every later step is cheap."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ranndy.core.frames import as_runs
+from ranndy.core.frames import JoinedRun, as_runs, read_chunks, read_rows
 from ranndy.errors import InputError
 from ranndy.operators.koopman import Koopman
+from ranndy.parallel import slices
 
-# A mode that keeps less than this over one lag is too fast to be told from noise.
+# A mode that keeps less than this over one lag is too fast to be measured at that lag.
 SLOW_EIGENVALUE = 0.2
+# Under heavy noise a slow mode has a low eigenvalue. Below this, too little of it is signal.
+_FAINTEST_EIGENVALUE = 0.05
+N_BLOCKS = 30
+"""Stretches of the data, whose scatter gives the error bars."""
+_FRAMES_PER_READ = 2**16
+
+
+def noise_level(model: Koopman) -> float:
+    """The least eigenvalue that counts. Among many features, some correlate by chance."""
+    chance = ((16 + 2 * np.log(2 * model.n_features_in_)) / model.n_pairs_) ** 0.5
+    return max(_FAINTEST_EIGENVALUE, float(chance))
+
+
+def confirmed_eigenvalues(model: Koopman) -> np.ndarray:
+    """Of the modes that stand clear of noise once their overfit is taken off."""
+    values = (model.eigenvalues_ - model.uncertainty_.overfit)[1:]
+    return values[: np.sum(values > noise_level(model))]
 
 
 @dataclass(frozen=True)
 class Projection:
     model: Koopman
-    runs: list[np.ndarray]
-    """Per run (frames, coordinates): the modes after the constant, and a few faster ones."""
+    coordinates: np.ndarray
+    """(frames, coordinates), run after run: the modes after the constant, and a few faster ones."""
+    lengths: np.ndarray
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Each run's first frame, and then the number of frames."""
+        return np.r_[0, np.cumsum(self.lengths)]
+
+    @property
+    def runs(self) -> list[np.ndarray]:
+        return self.by_run(self.coordinates)
+
+    def by_run(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, self.starts[1:-1])
 
     @property
     def longest_run(self) -> int:
-        return max(map(len, self.runs))
+        return int(self.lengths.max())
 
     @property
     def threshold(self) -> float:
-        """The least eigenvalue that counts. Among many features, some correlate by chance."""
-        chance = ((16 + 2 * np.log(2 * self.model.n_features_in_)) / self.model.n_pairs_) ** 0.5
-        return max(SLOW_EIGENVALUE, float(chance))
+        return noise_level(self.model)
 
     @property
     def n_slow(self) -> int:
-        """How many modes stand clear of noise once their overfit is taken off."""
-        confirmed = (self.model.eigenvalues_ - self.model.uncertainty_.overfit)[1:]
-        return int(np.sum(confirmed > self.threshold))
+        """How many modes stand clear of noise."""
+        return len(confirmed_eigenvalues(self.model))
+
+    def stretches(self, span: int) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """Yield (block, frames, whether their run lasts `span` more frames), through all data."""
+        total = len(self.coordinates) - span
+        for block in range(N_BLOCKS):
+            first, stop = (edge * total // N_BLOCKS for edge in (block, block + 1))
+            for part in slices(stop - first, _FRAMES_PER_READ):
+                frames = np.arange(first + part.start, first + part.stop)
+                ends = self.starts[np.searchsorted(self.starts, frames, side="right")]
+                yield block, slice(frames[0], frames[-1] + 1), frames + span < ends
+
+    def read(self, frames: slice, ahead: int = 0) -> np.ndarray:
+        return read_rows(self.coordinates, slice(frames.start + ahead, frames.stop + ahead))
+
+
+def _require_reversible(model: Koopman) -> None:
+    if not isinstance(model, Koopman) or not model.reversible or model.n_components < 2:
+        raise InputError("Kinetics needs a Koopman model with reversible=True and 2+ components.")
 
 
 def slow_coordinates(model: Koopman, X: Any) -> Any:
-    if not isinstance(model, Koopman) or not model.reversible or model.n_components < 2:
-        raise InputError("Kinetics needs a Koopman model with reversible=True and 2+ components.")
+    _require_reversible(model)
     return model._map(X, lambda x: model._combine(x, model.weights_[:, 1:]).astype(np.float32))
 
 
-def project(model: Koopman, runs: Any) -> Projection:
+def project(
+    model: Koopman, runs: Any, *, allocate: Callable[[Sequence[int], type], np.ndarray] = np.empty
+) -> Projection:
     """Evaluate a fitted model along one run or a list of runs, once, for all other functions here.
+
+    `allocate(shape, dtype)` may return a memory-mapped array, which is then read in chunks.
 
     Examples
     --------
@@ -53,4 +104,11 @@ def project(model: Koopman, runs: Any) -> Projection:
     >>> projection.n_slow
     1
     """
-    return Projection(model, slow_coordinates(model, as_runs(runs)))
+    _require_reversible(model)
+    runs = as_runs(runs)
+    joined = JoinedRun(runs)
+    coordinates = allocate((len(joined), model.weights_.shape[1] - 1), np.float32)
+    for start, chunk in read_chunks(joined):
+        coordinates[start : start + len(chunk)] = slow_coordinates(model, chunk)
+        read_rows(coordinates, slice(0, 1))  # lets go of a mapped array's pages
+    return Projection(model, coordinates, np.array([len(run) for run in runs]))

@@ -1,128 +1,196 @@
 """Metastable states, their populations and the traffic between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ranndy.checks import whole_number
-from ranndy.core.frames import spread_rows
-from ranndy.core.timescales import timescales
+from ranndy.core.frames import read_chunks, take_rows
 from ranndy.errors import InputError
-from ranndy.kinetics.clusters import k_means
-from ranndy.kinetics.pcca import membership_matrix
+from ranndy.kinetics.clusters import means_by_label
+from ranndy.kinetics.hidden_chain import HiddenChain, expect, first_guess, fit_chain
+from ranndy.kinetics.network import Network
+from ranndy.kinetics.partition import Partition, best_partition, partition
 from ranndy.kinetics.projection import Projection
-from ranndy.kinetics.transitions import passage_times, transition_counts
+from ranndy.kinetics.relaxation import Relaxation, relaxation
+from ranndy.kinetics.transitions import transition_counts
 
-_CLEAR_GAP = 3
-_CLUSTERS_PER_STATE = 10
 _REPRESENTATIVES = 10
-_ALL_EVEN_ODD = (slice(None), slice(0, None, 2), slice(1, None, 2))
+# A rare state is not split further: a brief corner of it with so few frames cannot be measured.
+_RARE, _CORNER = 0.05, 0.005
+# Weights this near 1 change a timescale by less than a percent.
+_IN_EQUILIBRIUM = 0.1
 
 
 @dataclass(frozen=True)
 class States:
     """States are numbered from the most populated."""
 
-    matrix: np.ndarray
-    """(states, states): turns the leading eigenfunctions into memberships."""
     labels: list[np.ndarray]
     """Per run, each frame's state."""
     populations: np.ndarray
+    """In equilibrium, also where the runs started elsewhere."""
+    frame_shares: np.ndarray
     transition_counts: np.ndarray
-    """(from, to), between the states' cores, so that flicker at a border does not count."""
+    """(from, to), in the `labels`, which noise at a border does not flip."""
     passage_times: np.ndarray
     """(from, to), in frames. NaN where no passage was seen."""
+    network: Network
+    """Populations, rates, passage times, committors and pathways, with intervals."""
+    relaxation: Relaxation
+    """The slow timescales in equilibrium."""
     representatives: list[list[tuple[int, int]]]
     """Per state, the (run, frame) of typical frames, the most central first."""
+    means: np.ndarray
+    """(states, coordinates)"""
+    chain: HiddenChain
+    cells: np.ndarray
+    """Per frame of all runs, its cell of the `chain`."""
 
     @property
     def n_states(self) -> int:
         return len(self.populations)
 
+    @property
+    def matrix(self) -> np.ndarray:
+        """(states, states): turns the leading eigenfunctions into memberships."""
+        means = np.column_stack([np.ones(self.n_states), self.means[:, : self.n_states - 1]])
+        return np.linalg.pinv(means)
 
-def suggest_state_count(projection: Projection) -> int:
-    """The last gap of a factor of 3 between slow timescales, or else the widest."""
-    if not projection.n_slow:
-        return 1
-    values = np.r_[projection.model.uncertainty_.eigenvalues[1:], 0][: projection.n_slow + 1]
-    times = timescales(np.clip(values, 0.05, 1 - 1e-12), 1)
-    ratios = times[:-1] / times[1:]
-    clear = np.flatnonzero(ratios >= _CLEAR_GAP)
-    return 2 + int(clear[-1] if len(clear) else np.argmax(ratios))
-
-
-def _pcca(slow: list[np.ndarray], n_states: int) -> np.ndarray:
-    if n_states == 1:
-        return np.ones((1, 1))
-    # Cluster centres stand in for the frames, or a single outlier would set a simplex corner.
-    sample = spread_rows(slow, 50_000).astype(float)
-    centres = k_means(sample, _CLUSTERS_PER_STATE * n_states, restarts=1).cluster_centers_
-    return membership_matrix(np.column_stack([np.ones(len(centres)), centres]))
+    @property
+    def weights(self) -> np.ndarray:
+        """Per frame of all runs: what turns the frames' distribution into that of equilibrium."""
+        return (self.populations / self.frame_shares).astype(np.float32)[
+            np.concatenate(self.labels)
+        ]
 
 
-def _cores(memberships: list[np.ndarray]) -> list[np.ndarray]:
-    """Each frame's core, or -1: the surer half of a state's frames, and any nearly certain ones."""
-    joined = np.concatenate(memberships)
-    labels, strength = joined.argmax(axis=1), joined.max(axis=1)
-    cores = np.full(len(labels), -1)
-    for state in np.unique(labels):
-        own = labels == state
-        cores[own & (strength >= min(np.median(strength[own]), 0.8))] = state
-    return np.split(cores, np.cumsum([len(run) for run in memberships[:-1]]))
+def _regrouped(chain: HiddenChain, groups: np.ndarray) -> HiddenChain:
+    """The chain in which state i has become state groups[i]."""
+    member = np.eye(groups.max() + 1)[groups] * chain.shares[:, None]
+    counts = member.T @ chain.matrix @ np.eye(groups.max() + 1)[groups]
+    return chain.with_counts(1e6 * counts, 1e6 * chain.emissions @ member)
 
 
-def _steady_cores(memberships: list[np.ndarray], timescale: float) -> list[np.ndarray]:
-    """Cores that single noisy frames do not enter.
+def _without_a_corner(chain: HiddenChain, labels: np.ndarray) -> HiddenChain | None:
+    """The chain with an empty state, or a rare state's corner, merged into its neighbour."""
+    flux = chain.shares[:, None] * chain.matrix
+    flux = (flux + flux.T) * (1 - np.eye(len(flux)))
+    sizes, staying = np.bincount(labels, minlength=len(flux)), chain.matrix.diagonal()
+    for state in np.argsort(sizes):
+        other = int(np.argmax(flux[state]))
+        is_corner = chain.shares[state] < _CORNER and chain.shares[other] < _RARE
+        if not sizes[state] or (is_corner and staying[state] < staying[other]):
+            groups = np.where(np.arange(len(flux)) == state, other, np.arange(len(flux)))
+            return _regrouped(chain, np.unique(groups, return_inverse=True)[1])
+    return None
 
-    Real visits last, so skipping every other frame loses few of them. Where it loses many,
-    memberships are first averaged over a tenth of the timescale.
-    """
-    cores, count = _cores(memberships), memberships[0].shape[1]
-    seen = [transition_counts([run[rows] for run in cores], count).sum() for rows in _ALL_EVEN_ODD]
-    if seen[1] + seen[2] >= 1.7 * seen[0]:
-        return cores
-    window = 2 * int(min(timescale, max(map(len, memberships)) / 10) / 20) + 1
-    return _cores([uniform_filter1d(run, window, axis=0) for run in memberships])
+
+def _fitted(
+    projection: Projection, found: Partition, *, fixed: bool
+) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
+    """A chain with no empty state, and each frame's cell and state."""
+    guess = first_guess(found)
+    cells = guess.cells(projection.coordinates)
+    chain, labels = fit_chain(guess, cells, projection, found.fastest)
+    while not fixed and (merged := _without_a_corner(chain, labels)):
+        chain, labels = fit_chain(merged, cells, projection, found.fastest)
+    if not np.bincount(labels, minlength=len(chain.matrix)).all():
+        # More states were asked for than last, so each cell stays with its cluster.
+        owners = first_guess(found, overlap=0).emissions.argmax(axis=1)
+        sharp = replace(guess, emissions=np.eye(len(guess.matrix))[owners] + 1e-30)
+        blocks, seen, labels = expect(sharp, cells, projection.starts)
+        chain = sharp.with_counts(blocks.sum(axis=0), seen)
+    return chain, cells, labels
 
 
-def _typical(slow: np.ndarray, core: np.ndarray) -> np.ndarray:
-    """The core's frame nearest to its median, and others from all over the data."""
-    if not len(core):
-        return core
-    distances = np.linalg.norm(slow[core] - np.median(slow[core], axis=0), axis=1)
-    stretches = np.array_split(np.arange(len(core)), min(_REPRESENTATIVES, len(core)))
+def _one_state(projection: Projection) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
+    axes, one = np.eye(projection.coordinates.shape[1], 1), np.ones((1, 1))
+    zeros = np.zeros(len(projection.coordinates), np.int16)
+    return HiddenChain(axes, 0 * one, one, one, one[0], 1), zeros, zeros
+
+
+def state_means(projection: Projection, labels: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((count, projection.coordinates.shape[1]))
+    for start, chunk in read_chunks(projection.coordinates):
+        means, sizes = means_by_label(chunk, labels[start : start + len(chunk)], count)
+        sums += means * sizes[:, None]
+    return sums / np.bincount(labels, minlength=count)[:, None]
+
+
+def typical_frames(
+    projection: Projection, members: np.ndarray, centre: np.ndarray, axes: np.ndarray
+) -> list[tuple[int, int]]:
+    """The frame nearest to a state's centre in each of ten stretches of its `members`."""
+    frames = members[:: max(len(members) // 1000, 1)]
+    distances = np.linalg.norm(
+        (take_rows([projection.coordinates], frames) - centre) @ axes, axis=1
+    )
+    stretches = np.array_split(np.arange(len(frames)), min(_REPRESENTATIVES, len(frames)))
     nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
-    return core[nearest[np.argsort(distances[nearest], kind="stable")]]
+    frames = frames[nearest[np.argsort(distances[nearest], kind="stable")]]
+    runs = np.searchsorted(projection.starts, frames, side="right") - 1
+    return list(zip(runs.tolist(), (frames - projection.starts[runs]).tolist(), strict=True))
 
 
-def metastable_states(projection: Projection, n_states: int | None = None) -> States:
-    """States by PCCA+ on the eigenfunctions. By default the spectral gap sets their number."""
-    count = suggest_state_count(projection) if n_states is None else n_states
-    if whole_number("n_states", count) > projection.model.n_components:
+def _states(
+    projection: Projection,
+    slow: Relaxation,
+    chain: HiddenChain,
+    cells: np.ndarray,
+    labels: np.ndarray,
+    level: float,
+) -> States:
+    count, blocks = len(chain.matrix), expect(chain, cells, projection.starts)[0]
+    seen = transition_counts(projection.by_run(labels), count)
+    shares = np.bincount(labels, minlength=count) / len(labels)
+    populations = Network.measure(blocks, seen, shares, chain.step, level).populations().value
+    order = np.argsort(-populations, kind="stable")
+    places = np.argsort(order).astype(labels.dtype)
+    chain, labels, shares = _regrouped(chain, places), places[labels], shares[order]
+    blocks, seen = blocks[:, order][:, :, order], seen[order][:, order]
+    network = Network.measure(blocks, seen, shares, chain.step, level)
+    means = state_means(projection, labels, count)
+    typical = [
+        typical_frames(projection, np.flatnonzero(labels == state), means[state], chain.axes)
+        for state in range(count)
+    ]
+    return States(
+        labels=projection.by_run(labels),
+        populations=populations[order],
+        frame_shares=shares,
+        transition_counts=seen,
+        passage_times=network.passage_times().value,
+        network=network,
+        relaxation=slow,
+        representatives=typical,
+        means=means,
+        chain=chain,
+        cells=cells,
+    )
+
+
+def metastable_states(
+    projection: Projection, n_states: int | None = None, *, level: float = 0.95
+) -> States:
+    """Clusters of the slow modes, refined as a hidden Markov chain. The data sets their number."""
+    if n_states is not None and whole_number("n_states", n_states) > projection.model.n_components:
         raise InputError(
-            f"{count} states need as many components, and the model has "
+            f"{n_states} states need as many components, and the model has "
             f"{projection.model.n_components}. Ask for fewer states or more components."
         )
-    slow_runs = [run[:, : count - 1] for run in projection.runs]
-    matrix, slow = _pcca(slow_runs, count), np.concatenate(slow_runs)
-    sizes = np.bincount(np.argmax(slow @ matrix[1:] + matrix[0], axis=1), minlength=count)
-    order = np.argsort(-sizes, kind="stable")
-    matrix, populations = matrix[:, order], sizes[order] / len(slow)
-    memberships = [run @ matrix[1:] + matrix[0] for run in slow_runs]
-    cores_by_run = _steady_cores(memberships, projection.model.timescales_[max(count - 2, 0)])
-    starts = np.cumsum([0, *map(len, slow_runs)])
-
-    def locate(frame: int) -> tuple[int, int]:
-        run = int(np.searchsorted(starts, frame, side="right")) - 1
-        return run, int(frame - starts[run])
-
-    cores = np.concatenate(cores_by_run)
-    return States(
-        matrix,
-        [run.argmax(axis=1) for run in memberships],
-        populations,
-        transition_counts(cores_by_run, count),
-        passage_times(cores_by_run, count),
-        [list(map(locate, _typical(slow, np.flatnonzero(cores == s)))) for s in range(count)],
-    )
+    slow, found = relaxation(projection, level=level), None
+    if n_states is None:
+        found = best_partition(projection, slow)
+    elif n_states > 1:
+        found = partition(projection, slow, n_states)
+    fit = _fitted(projection, found, fixed=bool(n_states)) if found else _one_state(projection)
+    if n_states and len(np.unique(fit[2])) < n_states:
+        raise InputError(
+            f"The modes take too few distinct values for {n_states} states. Ask for fewer."
+        )
+    states = _states(projection, slow, *fit, level)
+    if np.abs(states.populations / states.frame_shares - 1).max() <= _IN_EQUILIBRIUM:
+        return states
+    reweighted = relaxation(projection, states.weights, level=level)
+    return replace(states, relaxation=reweighted) if len(reweighted.timescales) else states

@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ranndy.kinetics.artefacts import drifting_mode, exchanges_replicas, oscillates
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.lags import ImpliedTimescales
-from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy.kinetics.relaxation import SHORTEST_RUN, Relaxation
 from ranndy.kinetics.states import States
 
 ENOUGH_TRANSITIONS = 10
-_TOO_MUCH_GROWTH = 1.25
+"""With fewer, a rate is uncertain by a factor of two, and so is its error bar."""
+# A net flux beyond this many counting errors, and this share of the traffic, is no accident.
+_ONE_WAY, _LOPSIDED = 4, 0.1
+# Overfit matters once it is both visible and a quarter of a mode's rate.
+_VISIBLE_OVERFIT, _OVERFIT_SHARE = 0.02, 0.25
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,9 @@ def _listed(noun: str, indices: np.ndarray) -> str:
 
 
 def _sampling(states: States) -> Iterator[Finding]:
-    counts, visited = states.transition_counts, states.populations > 0
+    counts = states.transition_counts
     groups = connected_components(counts, directed=False)[1]
-    if len(set(groups[visited])) > 1:
+    if groups.any():
         home = np.array([groups[np.bincount(run, minlength=1).argmax()] for run in states.labels])
         where = "; ".join(
             f"{_listed('state', np.flatnonzero(groups == group))} in "
@@ -61,39 +67,11 @@ def _sampling(states: States) -> Iterator[Finding]:
         )
 
 
-def _balance(states: States) -> Iterator[Finding]:
-    """In equilibrium, each transition is as frequent as its reverse."""
-    counts = states.transition_counts
-    excess = (counts - counts.T) / np.sqrt(np.maximum(counts + counts.T, 1))
-    start, end = np.unravel_index(np.argmax(excess), excess.shape)
-    if excess[start, end] > 3:
-        yield Finding(
-            "not_in_equilibrium",
-            f"The data is not in equilibrium: there are {counts[start, end]} transitions from "
-            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. Timescales and "
-            "populations are then biased, beyond their intervals. Use longer runs or, for short "
-            "runs and driven systems, Koopman(reversible=False) in Python.",
-        )
-
-
-def _nothing_slow(projection: Projection) -> Finding:
+def _overfitting(projection: Projection, states: States) -> Iterator[Finding]:
     model = projection.model
-    remedy = (
-        "a shorter lag or other features"
-        if model.lag > 1
-        else "other features, or frames saved more often"
-    )
-    reason = f"nothing in these features lasts for one lag. If you expect one, try {remedy}"
-    if projection.threshold > 0.5:
-        reason = f"{model.n_pairs_} pairs of frames are too few to tell one from chance. Give more"
-    return Finding("no_slow_process", f"No slow process was found: {reason}.")
-
-
-def _overfitting(projection: Projection) -> Iterator[Finding]:
-    model = projection.model
-    slow = slice(1, projection.n_slow + 1)
+    slow = slice(1, max(states.n_states, 2))
     values, overfit = model.eigenvalues_[slow], model.uncertainty_.overfit[slow]
-    suspect = np.flatnonzero(overfit > np.maximum(0.02, 0.25 * (1 - values)))
+    suspect = np.flatnonzero(overfit > np.maximum(_VISIBLE_OVERFIT, _OVERFIT_SHARE * (1 - values)))
     if len(suspect):
         mode = suspect[0]
         yield Finding(
@@ -104,39 +82,112 @@ def _overfitting(projection: Projection) -> Iterator[Finding]:
         )
 
 
-def verdict(
-    projection: Projection, states: States, implied: ImpliedTimescales, test: ChapmanKolmogorov
-) -> list[Finding]:
-    """Every reason for doubt, the gravest first. An empty list means that all checks passed."""
-    if not projection.n_slow:
-        return [_nothing_slow(projection)]
-    findings = [*_sampling(states), *_balance(states), *_overfitting(projection)]
-    supported = min(projection.n_slow + 1, int(np.count_nonzero(states.populations)))
-    if states.n_states > supported:
-        findings.append(
-            Finding(
-                "too_many_states",
-                f"The slow modes support only {supported} of the {states.n_states} states. The "
-                "others are empty or short-lived. Ask for fewer states.",
-            )
+def _balance(states: States) -> Iterator[Finding]:
+    """In equilibrium no flux goes round in a circle, wherever the runs started."""
+    counts = states.transition_counts
+    flux = counts * (states.populations / states.frame_shares)[:, None]
+    net, both = flux - flux.T, flux + flux.T
+    excess = np.where(net > _LOPSIDED * both, net / np.maximum(both, 1e-300), 0)
+    excess *= np.sqrt(counts + counts.T) * (states.network.reached & states.network.reached.T)
+    start, end = np.unravel_index(np.argmax(excess), excess.shape)
+    if excess[start, end] > _ONE_WAY:
+        yield Finding(
+            "not_in_equilibrium",
+            f"The system is driven round a cycle: there are {counts[start, end]} transitions from "
+            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. The timescales "
+            "and pathways assume detailed balance. Use Koopman(reversible=False) in Python.",
         )
-    growth = implied.growth(projection.model.lag)
-    if growth > _TOO_MUCH_GROWTH:
+    one_way = (counts > _ONE_WAY**2) & ~states.network.reached.T
+    if one_way.any():
+        start, end = np.argwhere(one_way)[0]
+        yield Finding(
+            "not_in_equilibrium",
+            f"The data is not in equilibrium: there are {counts[start, end]} transitions from "
+            f"state {start + 1} to state {end + 1}, and no way back. The populations are then "
+            "only shares of the frames. Simulate until runs return.",
+        )
+
+
+def _artefacts(projection: Projection, slow: Relaxation) -> Iterator[Finding]:
+    if (mode := drifting_mode(projection, slow)) is not None:
+        yield Finding(
+            "drift",
+            f"The data drifts: mode {mode + 1} moves one way through the run and never relaxes, so "
+            "the timescales and states are not those of equilibrium. Leave out the feature that "
+            "drifts or the start of the run, or subtract the trend.",
+        )
+    if oscillates(slow):
+        yield Finding(
+            "periodic",
+            "The slow modes oscillate, as under a periodic drive, so their timescales are no "
+            "relaxation times. Keep one frame per period, leave out the driven feature, or use "
+            "Koopman(reversible=False) in Python.",
+        )
+    elif exchanges_replicas(projection, slow):
+        yield Finding(
+            "replica_exchange",
+            "The modes jump on a fixed beat or swap between runs, as in a replica-exchange "
+            "trajectory that is sorted by temperature. Swaps are no transitions, so the timescales "
+            "and rates mean nothing. Use plain dynamics for kinetics.",
+        )
+
+
+def _nothing_slow(projection: Projection) -> Finding:
+    model = projection.model
+    remedy = "a shorter lag" if model.lag > 1 else "frames saved more often"
+    reason = (
+        f"nothing in these features lasts for one lag. If you expect one, try {remedy} or other "
+        "features"
+    )
+    if projection.threshold > SLOW_EIGENVALUE:
+        reason = f"{model.n_pairs_} pairs of frames are too few to tell one from chance. Give more"
+    elif projection.longest_run < SHORTEST_RUN:
+        reason = f"a timescale needs runs of at least {SHORTEST_RUN} frames. Give longer ones"
+    return Finding("no_slow_process", f"No slow process was found: {reason}.")
+
+
+def _state_count(states: States) -> Iterator[Finding]:
+    supported = len(states.relaxation.timescales) + 1
+    if states.n_states > supported:
+        yield Finding(
+            "too_many_states",
+            f"The slow modes support only {supported} of the {states.n_states} states. The "
+            "others are short-lived. Ask for fewer states.",
+        )
+
+
+def _memory(test: ChapmanKolmogorov) -> Iterator[Finding]:
+    if not test.passed:
+        yield Finding(
+            "not_markovian",
+            "The Chapman-Kolmogorov test fails: at longer times the states' probabilities miss "
+            f"the data's by up to {test.largest_miss:.2f}. The states hide a slow process, so "
+            "their rates and passage times are rough. Use richer features or more states.",
+        )
+
+
+def verdict(
+    projection: Projection,
+    states: States,
+    implied: ImpliedTimescales | Relaxation,
+    test: ChapmanKolmogorov,
+) -> list[Finding]:
+    """Every reason for doubt, the gravest first. An empty list means that all checks passed.
+
+    `implied` says which timescales are judged: `implied_timescales` for the model's own, and
+    `states.relaxation` for the corrected ones.
+    """
+    findings = list(_artefacts(projection, states.relaxation))
+    if not len(states.relaxation.timescales):
+        return findings or [_nothing_slow(projection)]
+    findings += [*_sampling(states), *_balance(states), *_overfitting(projection, states)]
+    findings += _state_count(states)
+    if reason := implied.shortfall(projection.model.lag):
         findings.append(
             Finding(
                 "not_level",
-                f"The timescales do not level off: the slowest grows by {growth - 1:.0%} at up to "
-                "four times this lag, so take it as a lower bound. Use a longer lag or richer "
-                "features.",
+                f"The timescales do not level off: {reason}, so take it as a lower bound. Use "
+                "longer runs and lags, or richer features.",
             )
         )
-    if not test.passed:
-        miss = np.abs(test.predicted - test.observed).max()
-        findings.append(
-            Finding(
-                "not_markovian",
-                "The Chapman-Kolmogorov test fails: at longer times the model's probabilities "
-                f"miss the data's by up to {miss:.2f}. Use a longer lag or richer features.",
-            )
-        )
-    return findings
+    return [*findings, *_memory(test)]

@@ -1,0 +1,109 @@
+"""Choosing the lag and the number of components, from quick fits at many lags."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ranndy.bases.automatic import AutoBasis
+from ranndy.core.frames import Run
+from ranndy.core.moments import moments_of
+from ranndy.core.pairs import make_pairs
+from ranndy.core.solves import Truncation, symmetric_spectrum
+from ranndy.core.statistics import measure
+from ranndy.errors import DataWarning, InputError, RankError
+from ranndy.kinetics.projection import SLOW_EIGENVALUE, confirmed_eigenvalues, slow_coordinates
+from ranndy.operators.koopman import Koopman
+
+COMPONENT_STEPS = (6, 12, 24)
+"""Each is tried once the one before is all slow. A person reads no more states than the last."""
+_PILOT_PAIRS, _PILOT_NUMBERS = 30_000, 2**24
+_LAGS_PER_DATA = 100  # with fewer independent pairs, a pilot finds only chance
+# A short lag will do if its modes keep this share of what a longer lag's own modes reach there.
+_GOOD_ENOUGH = 0.95
+
+
+@dataclass(frozen=True)
+class Pilot:
+    model: Koopman
+    shortfalls: np.ndarray
+    """For each shorter lag tried, how far its modes fall below this one's, at this lag."""
+
+
+def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
+    """Fit with the model's components, or with as many as the data has distinct values for."""
+    while True:
+        try:
+            return model.fit(*data)
+        except RankError as error:
+            if error.available < 2:
+                raise
+            model.set_params(n_components=error.available)
+
+
+def fit_to_noise(model: Koopman, *data: Any) -> Koopman:
+    """Fit with more and more components, until the last of them is no longer slow."""
+    for count in (model.n_components, *(n for n in COMPONENT_STEPS if n > model.n_components)):
+        fit_within_rank(model.set_params(n_components=count), *data)
+        if np.sum(confirmed_eigenvalues(model) > SLOW_EIGENVALUE) < count - 1:
+            break
+    return model
+
+
+def pilot_lags(runs: Sequence[Run]) -> list[int]:
+    """1, 3, 10, 30, ..., for as long as the runs leave enough pairs."""
+    longest = min(max(map(len, runs)) / 3, sum(map(len, runs)) / _LAGS_PER_DATA)
+    lags = [step * 10**power for power in range(9) for step in (1, 3)]
+    return [lag for lag in lags if lag <= max(longest, 1)]
+
+
+def _shortfall(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarray) -> float:
+    """The worst share that the k slowest modes of `short` miss of the k-th slow one of `long`."""
+    wanted = confirmed_eigenvalues(long)
+    wanted = np.minimum(wanted, long.eigenvalue_intervals()[1 : len(wanted) + 1, 0])
+    wanted = wanted[: max(np.sum(wanted > SLOW_EIGENVALUE), 1)]
+    sums = moments_of(*slow_coordinates(short, [x, y]), reversible=True)
+    worst = 0.0
+    for mode, value in enumerate(wanted[wanted > 0], start=1):
+        # The slowest must come first, to be shown as mode 1. The others need only be there.
+        leading = np.eye(len(sums.xx))[:, : 2 if mode == 1 else None]
+        reached = np.r_[symmetric_spectrum(sums.project(leading), Truncation(1e-9)).values, 0]
+        worst = max(worst, 1 - reached[min(mode, len(reached) - 1)] / value)
+    return worst
+
+
+def run_pilots(
+    runs: Sequence[Run], periodic: Mapping[int, float] | None, random_state: int | None
+) -> list[Pilot]:
+    pilots: list[Pilot] = []
+    count = min(_PILOT_PAIRS, _PILOT_NUMBERS // runs[0].shape[1])
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the last fit has them
+        for lag in pilot_lags(runs):
+            sample = make_pairs(runs, None, lag).sample(np.asarray, count)
+            x, y = sample.frames[sample.first], sample.frames[sample.second]
+            model = Koopman(
+                lag=lag,
+                n_components=COMPONENT_STEPS[0],
+                basis=AutoBasis(periodic=periodic),
+                random_state=random_state,
+            )
+            try:
+                fit_within_rank(model, x, y)
+            except InputError:
+                measure(runs)  # names a bad value by its place in the runs, not in the sample
+                raise
+            pilots.append(
+                Pilot(model, np.array([_shortfall(p.model, model, x, y) for p in pilots]))
+            )
+    return pilots
+
+
+def best_pilot(pilots: list[Pilot]) -> Koopman:
+    """That of the shortest lag which misses nothing that a longer one finds."""
+    return next(
+        pilot.model
+        for index, pilot in enumerate(pilots)
+        if all(later.shortfalls[index] <= 1 - _GOOD_ENOUGH for later in pilots[index + 1 :])
+    )

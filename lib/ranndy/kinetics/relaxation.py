@@ -1,0 +1,245 @@
+"""Timescales without the projection error.
+
+Noise and missing features lower a mode's autocorrelation by a factor that does not depend on the
+lag, which the pencil C(3 lag) v = rho C(lag) v cancels. It is solved at doubling lags. Each mode
+takes the most precise estimate that no longer lag contradicts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import stdtrit
+
+from ranndy.checks import fraction
+from ranndy.core.timescales import timescales
+from ranndy.kinetics.projection import N_BLOCKS, SLOW_EIGENVALUE, Projection
+from ranndy.parallel import parallel_map
+
+SHORTEST_RUN = 4
+"""Frames: three lags of one."""
+# Standard errors by which a correlation must exceed zero before the pencil may divide by it.
+_CLEAR_OF_ZERO = 6
+_DIED_AWAY = 0.01  # what is left of a mode after two lags, below which it cannot be measured
+# Over a window this share of its timescale, faster processes no longer pass for the mode's decay.
+_SHORTEST_WINDOW = 1 / 16
+# A longer lag contradicts a shorter one if it is slower with this confidence, and by this share.
+_CONTRADICTION, _NEGLIGIBLE = 0.999, 0.05
+# Error estimates are noisy themselves, so a longer lag must be this much more precise to be used.
+_WORTH_A_LONGER_LAG = 1.25
+
+
+@dataclass(frozen=True)
+class Rung:
+    """The pencil at one lag, for the modes that are still correlated at that lag."""
+
+    lag: int
+    plain: np.ndarray
+    """(coordinates,): the eigenvalues of C(lag) against C(0)."""
+    vectors: np.ndarray
+    """(coordinates, modes)"""
+    as_solved: np.ndarray
+    """(modes,): the decay over two lags."""
+    decays: np.ndarray
+    """The same, less the spread that sorting noisy values brings."""
+    pulls: np.ndarray
+    """(blocks, modes): how far leaving out each block moves a decay."""
+    n_blocks: np.ndarray
+    """(modes,): over how many blocks each is spread, in effect. A rare state shows in few."""
+    rebound: float
+    """The most negative correlation that is no noise. Only an oscillation has one."""
+
+    @property
+    def rates(self) -> np.ndarray:
+        return self.rate_of(self.decays)
+
+    @property
+    def rate_pulls(self) -> np.ndarray:
+        return self.pulls / np.clip(self.decays, _DIED_AWAY, 1) / (2 * self.lag)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.linalg.norm(self.rate_pulls, axis=0)
+
+    def rate_of(self, decays: np.ndarray) -> np.ndarray:
+        return -np.log(np.maximum(decays, 1e-9)) / (2 * self.lag)
+
+    def critical(self, mode: int, level: float) -> float:
+        return float(stdtrit(max(self.n_blocks[mode] - 1, 2), (1 + level) / 2))
+
+    def rate_bounds(self, mode: int, level: float) -> np.ndarray:
+        """Errors are near normal in the log of a rate, unless noise could hide the rate itself."""
+        rates = np.sort(self.rate_of(np.array([self.as_solved[mode], self.decays[mode]])))
+        reach = self.critical(mode, level) * self.errors[mode]
+        if rates[0] <= reach / 2:
+            return np.array([0, max(rates[1], 0) + 2 * reach])
+        return rates * np.exp(np.array([-reach, reach]) / rates)
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The slow processes, from the slowest. Times are in frames."""
+
+    timescales: np.ndarray
+    intervals: np.ndarray
+    """(modes, 2)"""
+    lags: np.ndarray
+    """(modes,): at which each was measured."""
+    still_rising: np.ndarray
+    """(modes,): whether it grew up to the longest lag that the data allows: a lower bound."""
+    modes: np.ndarray
+    """(coordinates, modes): orthonormal, and the first k span the k slowest processes."""
+    rungs: list[Rung]
+
+    def by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Lags, and (lags, modes) timescales with 95% intervals. NaN once a mode has died away."""
+        rates = np.full((len(self.rungs), max(len(self.timescales), 1), 3), np.nan)
+        for row, rung in zip(rates, self.rungs, strict=True):
+            for mode in np.flatnonzero(rung.decays[: len(row)] > _DIED_AWAY):
+                row[mode] = max(rung.rates[mode], 0), *rung.rate_bounds(mode, 0.95)
+        with np.errstate(divide="ignore"):
+            return np.array([r.lag for r in self.rungs]), 1 / rates[..., 0], 1 / rates[..., [2, 1]]
+
+    def plain_by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same without the correction, and without intervals."""
+        lags, corrected, intervals = self.by_lag()
+        plain = np.zeros_like(corrected)
+        for row, rung in zip(plain, self.rungs, strict=True):
+            values = np.maximum(rung.plain[: len(row)], 0)
+            row[: len(values)] = timescales(values, rung.lag)
+        return lags, plain, np.full_like(intervals, np.nan)
+
+    def shortfall(self, lag: int) -> str | None:
+        """Why the slowest timescale is only a lower bound, if it is."""
+        if self.still_rising[:1].any():
+            return "the slowest still grows at the longest lag that the runs allow"
+        return None
+
+
+def _correlations(projection: Projection, lag: int, weights: np.ndarray | None) -> np.ndarray:
+    """(blocks, 3, n, n): centred sums at 0, 1 and 3 lags, all from the same windows."""
+    size = projection.coordinates.shape[1] + 1
+    sums = np.zeros((N_BLOCKS, 3, size, size))
+    for block, frames, inside in projection.stretches(3 * lag):
+        values = np.ones((4, np.count_nonzero(inside), size))
+        for step in range(4):
+            values[step, :, 1:] = projection.read(frames, step * lag)[inside]
+        first, second, third, last = values
+        start, end = values[::3] if weights is None else values[::3] * weights[frames][inside, None]
+        sums[block, 0] += (start.T @ first + end.T @ last) / 2
+        sums[block, 1] += (start.T @ second + end.T @ third) / 2
+        sums[block, 2] += start.T @ last
+    total = sums[:, 0].sum(axis=0)
+    centring = np.vstack([-total[0, 1:] / total[0, 0], np.eye(size - 1)])
+    return centring.T @ (sums + sums.mT) @ centring / (2 * total[0, 0])
+
+
+def _unsorted(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Stein's correction: noise pushes close eigenvalues apart, by an amount that it reveals."""
+    gaps, couplings = values[:, None] - values, np.sum(noise**2, axis=0)
+    corrected = values - 2 * np.sum(couplings * gaps / (gaps**2 + couplings + 1e-300), axis=1)
+    weights = 1 / np.maximum(couplings.diagonal(), 1e-30)
+    return isotonic_regression(corrected, weights=weights, increasing=False).x
+
+
+def _left_out(residuals: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The jackknife: a block that holds much of a mode's variance hides its own residual."""
+    return residuals / np.maximum(1 - shares, 0.01)
+
+
+def _rung(lag: int, blocks: np.ndarray, most: int, faintest: float) -> Rung:
+    same, near, far = blocks.sum(axis=0)
+    variances, axes = np.linalg.eigh(same)
+    varies = variances > 1e-9 * variances[-1]
+    white = axes[:, varies] / np.sqrt(variances[varies])
+    plain, turn = (part[..., ::-1] for part in np.linalg.eigh(white.T @ near @ white))
+    axes = white @ turn
+    own = np.sum(axes * (blocks @ axes), axis=2)
+    correlations = own[:, 1:].sum(axis=0)
+    errors = np.linalg.norm(_left_out(own[:, 1:] - correlations * own[:, :1], own[:, :1]), axis=0)
+    certain = np.abs(correlations) > _CLEAR_OF_ZERO * errors
+    clear = certain[0] & (plain > faintest)
+    clear[most:] = False
+    white = axes[:, clear] / np.sqrt(plain[clear])
+    decays, turn = (part[..., ::-1] for part in np.linalg.eigh(white.T @ far @ white))
+    vectors = white @ turn
+    same, near, far = (vectors.T @ blocks @ vectors).swapaxes(0, 1)
+    noise = far - near * (decays[:, None] + decays) / 2
+    corrected = _unsorted(decays, noise) if len(decays) else decays
+    shares = np.diagonal(same, axis1=1, axis2=2) / same.sum(axis=0).diagonal()
+    pulls = _left_out(np.diagonal(noise, axis1=1, axis2=2), shares)
+    rebound = float(correlations[certain].min(initial=0))
+    return Rung(lag, plain, vectors, decays, corrected, pulls, 1 / np.sum(shares**2, 0), rebound)
+
+
+def _ladder(projection: Projection, weights: np.ndarray | None) -> list[Rung]:
+    # A window of three lags must fit into a run with room to spare, and into a block.
+    longest = max(min(projection.longest_run / 4, len(projection.coordinates) / N_BLOCKS / 3), 1)
+    lags = [
+        2**power
+        for power in range(int(np.log2(longest)) + 1)
+        if projection.longest_run >= SHORTEST_RUN
+    ]
+    rungs, alive = [], projection.n_slow
+    sums = parallel_map(lambda lag: _correlations(projection, lag, weights), lags)
+    for lag, blocks in zip(lags, sums, strict=True):
+        rungs.append(_rung(lag, blocks, alive, projection.threshold / 2))
+        # What is left of a mode that has died away is noise, which could pass for a slow one.
+        alive = max(int(np.sum(rungs[-1].rates * 2 * lag < 1)), min(len(rungs[-1].rates), 1))
+    return rungs
+
+
+def _contradicts(later: Rung, earlier: Rung, mode: int) -> bool:
+    drop = earlier.rates[mode] - later.rates[mode]
+    error = np.linalg.norm(earlier.rate_pulls[:, mode] - later.rate_pulls[:, mode])
+    return bool(
+        drop > max(later.critical(mode, _CONTRADICTION) * error, _NEGLIGIBLE * earlier.rates[mode])
+    )
+
+
+def _choose(rungs: list[Rung], mode: int) -> tuple[Rung, bool]:
+    """The rung to read a mode from, and whether its timescale was still rising at the last."""
+    contradicted = [
+        index
+        for index, rung in enumerate(rungs)
+        if any(_contradicts(later, rung, mode) for later in rungs[index + 1 :])
+    ]
+    level = rungs[max(contradicted, default=-1) + 1 :]
+    long_enough = [rung for rung in level if 2 * rung.lag * rung.rates[mode] >= _SHORTEST_WINDOW]
+    choices = long_enough or level[-1:]
+    # Counting noise grows as the root of a rate, and must not favour a low one.
+    errors = np.array([r.errors[mode] / np.sqrt(max(r.rates[mode], 1e-300)) for r in choices])
+    best = choices[np.argmax(errors <= _WORTH_A_LONGER_LAG * errors.min())]
+    return best, bool(contradicted) and len(level) == 1
+
+
+def relaxation(
+    projection: Projection, weights: np.ndarray | None = None, *, level: float = 0.95
+) -> Relaxation:
+    """The timescales of the slow processes, corrected for noise and missing features.
+
+    `weights`, one per frame of all runs, turn the frames' distribution into that of equilibrium.
+    """
+    fraction("level", level)
+    rungs = _ladder(projection, weights)
+    rows, modes = [], np.zeros((projection.coordinates.shape[1], 0))
+    for mode in range(projection.n_slow):
+        usable = [
+            rung for rung in rungs if len(rung.decays) > mode and rung.decays[mode] > _DIED_AWAY
+        ]
+        if not usable:
+            break
+        rung, rising = _choose(usable, mode)
+        if rung.rates[mode] > -np.log(SLOW_EIGENVALUE):
+            break
+        rows.append([max(rung.rates[mode], 0), *rung.rate_bounds(mode, level), rung.lag, rising])
+        span = np.linalg.qr(rung.vectors[:, : mode + 1])[0]
+        new = np.linalg.svd(span - modes @ (modes.T @ span), full_matrices=False)[0][:, 0]
+        modes = np.column_stack([modes, new])
+    table = np.array(rows).reshape(-1, 5)
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    with np.errstate(divide="ignore"):
+        times = 1 / table[:, :3]
+    return Relaxation(
+        times[:, 0], times[:, [2, 1]], table[:, 3].astype(int), table[:, 4] > 0, modes, rungs
+    )
