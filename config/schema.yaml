@@ -206,7 +206,10 @@ properties:
           description: Trajectories, tables, arrays or folders.
         stand_in: *stand_in
         topology: {type: [string, "null"], default: null}
-        features: {enum: [contacts, distances, torsions, null], default: null}
+        features:
+          type: [string, "null"]
+          default: null
+          description: torsions, sidechains, contacts, distances, or several joined by +.
         select: {type: [string, "null"], default: null, description: An mdtraj selection.}
         columns: {type: [array, "null"], items: {type: string}, default: null}
         periodic:
@@ -223,6 +226,6 @@ properties:
           <<: *components
           type: [integer, "null"]
           default: null
-          description: By default 6, or as many as the data supports.
+          description: By default, enough to reach the noise.
         n_states: {type: [integer, "null"], minimum: 1, default: null}
         basis: {enum: [auto, paper], default: auto}

@@ -23,11 +23,11 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
 
     add = parser.add_argument_group("what to read").add_argument
-    add("--top", help="topology: pdb, gro, psf, prmtop, mae or cms")
+    add("--top", help="topology: pdb, gro, tpr, psf, prmtop, mae or cms")
     add(
         "--features",
-        choices=("contacts", "distances", "torsions"),
-        help="default: contacts for proteins, and distances for smaller molecules",
+        metavar="KIND[+KIND]",
+        help="torsions, sidechains, contacts, distances, or several (default: chosen for you)",
     )
     add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
     add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
@@ -48,8 +48,10 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the model").add_argument
     add("--lag", help="in the files' frames, or a time such as 10ns (default: chosen for you)")
-    add("--components", type=_at_least(2), metavar="N", help="with the constant (default: 6)")
-    add("--states", type=_at_least(1), metavar="N", help="default: from the spectral gap")
+    add(
+        "--components", type=_at_least(2), metavar="N", help="with the constant (default: all slow)"
+    )
+    add("--states", type=_at_least(1), metavar="N", help="default: chosen for you")
     add("--basis", choices=("auto", "paper"), help="default: auto")
     add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
 

@@ -14,13 +14,14 @@ from ranndy.launch.settings import load_settings, read_config
 try:
     SETTINGS = load_settings(config)
     PLAN = Plan(SETTINGS)
-    KEYS = {name: source.keys for name, source in PLAN.sources.items()}
+    BATCHES = {name: source.batches for name, source in PLAN.sources.items()}
 except InputError as error:
     sys.exit(f"{ERROR}{error}")
 
 name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
+READER = code_digest("analyze/featurize.py")
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"
 MODELS = f"{OUT}models/{{dataset}}"
@@ -44,7 +45,7 @@ TABLE_DETAILS = {"run_times": f"{DATA}/reference.npz", "proteins": f"{FIGURE}-fo
 
 wildcard_constraints:
     dataset=r"\w+",
-    key="[0-9a-f]{16}",
+    files=r"\d+-\d+",
     kind="[a-z_]+",
     method="|".join(METHODS),
     model="hairpin|fold",
@@ -96,18 +97,20 @@ def stored_mb(wildcards):
 
 
 def source_mb(wildcards):
-    return PLAN.sources[wildcards.dataset].megabytes(wildcards.get("key"))
+    return PLAN.sources[wildcards.dataset].megabytes(wildcards.get("files"))
 
 
 def simulated_folders(wildcards):
     return PLAN.sources[wildcards.dataset].simulated
 
 
-def per_file(pattern):
-    """One path for each source file of the data set."""
-    return lambda wildcards: [
-        pattern.format(dataset=dataset_of(wildcards), key=key)
-        for key in KEYS[dataset_of(wildcards)]
+def request(wildcards):
+    return PLAN.sources[dataset_of(wildcards)].request
+
+
+def batches(wildcards):
+    return [
+        data_file(f"batches/{files}.txt")(wildcards) for files in BATCHES[dataset_of(wildcards)]
     ]
 
 

@@ -2,67 +2,66 @@
 
 
 rule survey:
-    """Open every file, and refuse at once what would fail later."""
+    """Open every file, refuse at once what would fail later, and choose the features."""
     input:
         simulated_folders,
     output:
         survey=f"{DATA}/survey.json",
-        order=f"{DATA}/order.json",
+        tried=f"{DATA}/features_tried.json",
     log:
         f"{LOGS}/survey/{{dataset}}.log",
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: 2
     resources:
-        mem_mb=grown(1000),
+        mem_mb=grown(1500),
         runtime=grown(10, 0.001, source_mb),
     params:
         # The user's paths are no inputs, because Snakemake would read braces as wildcards.
-        request=lambda wildcards: PLAN.sources[wildcards.dataset].request,
+        request=request,
         files=lambda wildcards: PLAN.sources[wildcards.dataset].stamp,
-        order=lambda wildcards: KEYS[wildcards.dataset],
         options=entry("lag", "periodic"),
-        code=code_digest("analyze/survey.py"),
+        seed=SETTINGS["seed"],
+        reader=READER,
+        code=code_digest("analyze/check_inputs.py"),
     script:
-        "../scripts/analyze/survey.py"
+        "../scripts/analyze/check_inputs.py"
 
 
 rule featurize:
-    """One file's features. The key covers the file, the options and the code."""
+    """One batch of files. Their features are no outputs, so that they outlast the batch."""
     input:
         simulated_folders,
-        # Ancient, so that a new file in the survey does not redo the others.
-        survey=ancient(f"{DATA}/survey.json"),
-        order=ancient(f"{DATA}/order.json"),
+        survey=f"{DATA}/survey.json",
     output:
-        features=f"{DATA}/features/{{key}}.npy",
-        record=f"{DATA}/features/{{key}}.npz",
+        f"{DATA}/batches/{{files}}.txt",
     log:
-        f"{LOGS}/featurize/{{dataset}}-{{key}}.log",
+        f"{LOGS}/featurize/{{dataset}}-{{files}}.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         mem_mb=grown(1000, 0.02, source_mb),
         runtime=grown(10, 0.02, source_mb),
+    params:
+        reader=READER,
     script:
         "../scripts/analyze/featurize.py"
 
 
 rule assemble_runs:
-    """Join pieces into runs, and cut them at every gap."""
+    """Join a protein's pieces into runs, and cut them at every gap."""
     input:
         survey=f"{DATA}/survey.json",
-        features=per_file(f"{DATA}/features/{{key}}.npy"),
-        records=per_file(f"{DATA}/features/{{key}}.npz"),
+        batches=batches,
     output:
         index=f"{DATA}/runs.json",
         checksums=f"{DATA}/checksums.json",
     log:
         f"{LOGS}/assemble/{{dataset}}.log",
     wildcard_constraints:
-        dataset=among(PLAN.sources),
+        dataset=among(PLAN.proteins),
     localrule: True
     conda:
         ENVIRONMENT
@@ -71,8 +70,9 @@ rule assemble_runs:
         mem_mb=grown(1000),
         runtime=grown(5),
     params:
-        request=lambda wildcards: PLAN.sources[wildcards.dataset].request,
+        request=request,
         options=entry("lag", "periodic"),
+        reader=READER,
         code=code_digest("analyze/assemble_runs.py"),
     script:
         "../scripts/analyze/assemble_runs.py"

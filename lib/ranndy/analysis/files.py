@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.analysis.structures import save_superposed
-from ranndy.io.arrays import Dataset, save_array
+from ranndy.core.frames import read_chunks
+from ranndy.io.arrays import Dataset, save_array, save_rows
 from ranndy.io.records import read_json, write_csv, write_json
 from ranndy.io.survey import Survey
 from ranndy.kinetics.projection import Projection
@@ -22,29 +23,32 @@ def array_names(files: list[str]) -> list[str]:
     return [f"{stem}.npy" for stem in stems]
 
 
+def structure_files(survey: Survey, states: States) -> list[str]:
+    count = states.n_states if survey.molecular else 0
+    return [f"structures/state-{state + 1}.pdb" for state in range(count)]
+
+
 def write_files(
-    listing: Path, survey: Survey, dataset: Dataset, projection: Projection, states: States
-) -> list[str]:
-    """Write them, remove those of an earlier run, and return the structures' paths."""
-    folder, names = listing.parents[1], array_names(survey.files)
-    occupied = np.flatnonzero(states.populations) if survey.molecular else np.zeros(0, int)
-    structures = {f"structures/state-{state + 1}.pdb": state for state in occupied}
+    folder: Path, survey: Survey, dataset: Dataset, projection: Projection, states: States
+) -> None:
+    """Write them, and remove those of an earlier run."""
+    names, structures = array_names(survey.files), structure_files(survey, states)
     ledger = folder / "work" / "written.json"
     for earlier in read_json(ledger) if ledger.exists() else []:
         (folder / earlier).unlink(missing_ok=True)
     arrays = [f"{kind}/{name}" for kind in ("projections", "states") for name in names]
     write_json(ledger, [*arrays, *structures])
 
-    modes = np.concatenate(projection.runs)[:, : projection.model.n_components - 1]
-    functions = np.column_stack([np.ones(len(modes), modes.dtype), modes])
-    labels = np.concatenate(states.labels).astype(np.int16) + 1
-    for path, values in zip(
-        arrays, dataset.by_file(functions) + dataset.by_file(labels), strict=True
+    count, labels = projection.model.n_components, np.concatenate(states.labels) + 1
+    for name, modes, own in zip(
+        names, dataset.by_file(projection.coordinates), dataset.by_file(labels), strict=True
     ):
-        save_array(folder / path, values)
-    for path, state in structures.items():
-        save_superposed(folder / path, survey, dataset, states.representatives[state])
+        chunks = (np.insert(chunk[:, : count - 1], 0, 1, axis=1) for _, chunk in read_chunks(modes))
+        save_rows(folder / "projections" / name, (len(modes), count), chunks)
+        save_array(folder / "states" / name, own)
+    for path, frames in zip(structures, states.representatives, strict=False):
+        save_superposed(folder / path, survey, dataset, frames)
     columns = (names, survey.files, survey.n_frames, survey.first_frame)
     rows = [[*row, survey.stride] for row in zip(*columns, strict=True)]
-    write_csv(listing, ["array", "input", "frames", "first frame", "stride"], rows)
-    return list(structures)
+    header = ["array", "input", "frames", "first frame", "stride"]
+    write_csv(folder / "projections" / "files.csv", header, rows)

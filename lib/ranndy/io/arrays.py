@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,15 @@ from ranndy.io.atomic import atomic_path, write_text
 def save_array(path: str | Path, array: np.ndarray) -> None:
     with atomic_path(path) as temporary:
         np.save(temporary, array, allow_pickle=False)
+
+
+def save_rows(path: str | Path, shape: tuple[int, ...], chunks: Iterable[np.ndarray]) -> None:
+    """A float32 array, from chunks of its rows."""
+    with atomic_path(path) as temporary, temporary.open("wb") as handle:
+        header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(handle, header)
+        for chunk in chunks:
+            handle.write(np.ascontiguousarray(chunk, np.float32).data)
 
 
 def save_arrays(path: str | Path, **arrays: Any) -> None:
@@ -70,18 +80,6 @@ class Dataset:
             JoinedRun([StoredSpan(Path(self.files[f]), a, b, self.n_features) for f, a, b in run])
             for run in self.spans
         ]
-
-    def pairs_starting_in(self, file: int, lag: int) -> range:
-        """Their places among all pairs. They are consecutive, since files come in order."""
-        before = own = 0
-        for run, length in zip(self.spans, self.lengths, strict=True):
-            remaining = max(length - lag, 0)
-            for index, start, stop in run:
-                count = min(stop - start, remaining)
-                remaining -= count
-                before += count * (index < file)
-                own += count * (index == file)
-        return range(before, before + own)
 
     def locate(self, run: int, frame: int) -> tuple[int, int]:
         """The file and row of a frame of a run."""

@@ -14,6 +14,11 @@ def checksum(path: str | Path) -> str:
         return hashlib.file_digest(handle, "sha256").hexdigest()
 
 
+def file_stamp(path: str) -> tuple[str, int, int]:
+    status = Path(path).stat()
+    return str(Path(path).resolve()), status.st_size, status.st_mtime_ns
+
+
 def package_versions() -> dict[str, str]:
     names = (*_PACKAGES, "matplotlib")
     return {"python": platform.python_version()} | {name: version(name) for name in names}

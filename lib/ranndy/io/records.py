@@ -17,10 +17,14 @@ def read_json(path: str | Path) -> Any:
     return json.loads(Path(path).read_text(encoding="utf-8"))
 
 
-def write_json(path: str | Path, content: Any) -> None:
+def plain(content: Any) -> Any:
     """Arrays become lists, and NaN and infinity, which JSON lacks, become null."""
     loose = json.dumps(content, default=lambda array: array.tolist())
-    write_text(path, json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=1) + "\n")
+    return json.loads(loose, parse_constant=lambda _: None)
+
+
+def write_json(path: str | Path, content: Any) -> None:
+    write_text(path, json.dumps(plain(content), indent=1) + "\n")
 
 
 def is_number(cell: Any) -> bool:

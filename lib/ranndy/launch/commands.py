@@ -96,9 +96,8 @@ def analyze(options: Namespace) -> int:
     arguments = ["--configfile", "config.yaml", "--nocolor"]
     if options.cores:
         arguments += ["--cores", str(options.cores)]
-    if options.profile:
-        profile = Path(options.profile)
-        arguments += ["--profile", str(profile.resolve() if profile.exists() else profile)]
+    if profile := options.profile or os.environ.get("SNAKEMAKE_PROFILE"):
+        arguments += ["--profile", runner.resolve_profile(profile)]
     claim(out)
     with chdir(out):
         write_text("config.yaml", yaml.safe_dump(config, allow_unicode=True, sort_keys=False))

@@ -3,25 +3,24 @@
 import os
 import sys
 import time
-import warnings
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ranndy.errors import DataWarning, InputError
+from ranndy.analysis.progress import Progress
+from ranndy.errors import InputError
 from ranndy.launch.runner import ERROR, PROGRESS
 
 _SECONDS_BETWEEN_UPDATES = 5
 
 
-class Job:
+class Job(Progress):
     """Snakemake's view of a job. Output goes to the log, and only progress to the console."""
 
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output = snakemake.input, snakemake.output
         self.params, self.wildcards = snakemake.params, snakemake.wildcards
-        self.warnings: list[str] = []
         self._console = os.fdopen(os.dup(2), "w", errors="replace")
         os.environ["NUMBA_NUM_THREADS"] = str(snakemake.threads)  # Snakemake sets only BLAS's
         with Path(snakemake.log[0]).open("w") as log:
@@ -48,15 +47,9 @@ class Job:
         """A stream of its own for each purpose in each job, whatever else the config holds."""
         return [base, zlib.crc32(" ".join([purpose, *self.wildcards]).encode())]
 
-    def note_warning(self, message: Warning | str, category: type, *_: Any) -> None:
-        print(f"{category.__name__}: {message}", file=sys.stderr)
-        if issubclass(category, DataWarning) and str(message) not in self.warnings:
-            self.warnings.append(str(message))
-
 
 def run(main: Callable[[Job], None]) -> None:
     job = Job(vars(sys.modules["__main__"])["snakemake"])
-    warnings.showwarning = job.note_warning  # type: ignore[assignment]
     try:
         main(job)
     except (InputError, OSError) as error:

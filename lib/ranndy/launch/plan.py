@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import pairwise
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 from ranndy.io.discovery import Inventory, Request, discover
-from ranndy.launch.fingerprints import code_digest, digest, file_stamp
+from ranndy.io.provenance import file_stamp
+from ranndy.launch.fingerprints import digest
 from ranndy.launch.settings import Settings
 
 METHODS = {"ranndy": "RaNNDy", "optimal": "Optimal basis", "vampnet": "VAMPnet"}
+BATCH_MEGABYTES = 100
+"""Reading this much takes a few times as long as starting a job."""
+_MEGABYTES_TO_OPEN = 0.2  # what opening one more file costs
 
 
 @dataclass(frozen=True)
@@ -34,42 +39,34 @@ class Source:
     def _inventory(self) -> Inventory:
         return discover(Request(**self.request))
 
-    @cached_property
-    def keys(self) -> list[str]:
-        """One name per file, which changes with anything that the file's features depend on."""
-        options = {name: value for name, value in self.request.items() if name != "paths"}
-        shared = digest(options, code_digest("analyze/featurize.py"))
-        if self.simulation:
-            pieces = ceil(self.simulation["frames"] / self.simulation["frames_per_piece"])
-            made_by = (self.simulation, code_digest("paper/simulate_stand_in.py"))
-            return [
-                digest(shared, made_by, run, n) for run in self.simulated for n in range(pieces)
-            ]
-        inventory = self._inventory
-        keys: list[str] = []
-        topology = file_stamp(inventory.topology) if inventory.topology else None
-        strided = str(options.get("stride", 1)) != "1"
-        for index, file in enumerate(inventory.files):
-            # A stride keeps its phase across the pieces of a run, so earlier pieces matter.
-            continues = (
-                index > 0 and inventory.run_of_file[index - 1] == inventory.run_of_file[index]
-            )
-            keys.append(
-                digest(shared, topology, file_stamp(file), strided and continues and keys[-1])
-            )
-        return keys
-
     @property
     def stamp(self) -> str:
-        companions = [] if self.simulation else self._inventory.companions
-        return digest(self.keys, [file_stamp(file) for file in companions])
+        """Changes with any of the files. Simulated ones are inputs, which Snakemake watches."""
+        files = [] if self.simulation else [*self._inventory.files, *self._inventory.companions]
+        return digest([file_stamp(file) for file in files])
 
-    def megabytes(self, key: str | None = None) -> float:
-        """The size of one file, or of all. Simulated files are inputs, which Snakemake sizes."""
-        if self.simulation:
-            return 0
-        files = zip(self.keys, self._inventory.files, strict=True)
-        return sum(Path(file).stat().st_size for own, file in files if key in (own, None)) / 1e6
+    @cached_property
+    def _megabytes(self) -> list[float]:
+        if self.simulation:  # not there yet, and taken to be one job's worth per run
+            pieces = ceil(self.simulation["frames"] / self.simulation["frames_per_piece"])
+            return [ceil(BATCH_MEGABYTES / pieces)] * pieces * len(self.simulated)
+        sizes = (Path(file).stat().st_size / 1e6 for file in self._inventory.files)
+        return [size + _MEGABYTES_TO_OPEN for size in sizes]
+
+    @cached_property
+    def batches(self) -> list[str]:
+        """The files of each job that reads, as "first-stop". A small input needs no such job."""
+        edges, size = [0], 0.0
+        for stop, megabytes in enumerate(self._megabytes, start=1):
+            size += megabytes
+            if size >= BATCH_MEGABYTES:
+                edges, size = [*edges, stop], 0
+        edges[-1] = len(self._megabytes)  # the rest joins the last batch
+        return [f"{first}-{stop}" for first, stop in pairwise(edges)]
+
+    def megabytes(self, batch: str | None = None) -> float:
+        """The size of one batch of files, or of all."""
+        return sum(self._megabytes[slice(*map(int, batch.split("-"))) if batch else slice(None)])
 
 
 class Plan:

@@ -1,11 +1,10 @@
 """Figures of a user's analysis, from its numbers and its summary."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from ranndy.plots.canvas import Numbers, colour_bar, mark_runs, panels
+from ranndy.plots.canvas import Numbers, colour_bar, letter, mark_runs, panels
 from ranndy.units import display_unit
 
 
@@ -62,49 +61,52 @@ def free_energy(numbers: Numbers, summary: Numbers) -> Figure:
     return figure
 
 
-def implied_timescales(numbers: Numbers, summary: Numbers) -> Figure:
-    figure, (ax,) = panels(1, 1, 3.0, width=5.0)
+def implied_timescales(numbers: Numbers, summary: Numbers) -> Figure | None:
+    if not summary["n_slow_modes"]:
+        return None
+    figure, (ax,) = panels(1, 1, 3.0, width=5.4)
     size, unit = _unit(numbers["lags"], summary)
     lags, times = numbers["lags"] / size, numbers["implied"] / size
     top = 10 * max(lags.max(), times[np.isfinite(times)].max(initial=0))
     bounds = np.clip(numbers["implied_intervals"] / size, lags.min() / 100, 10 * top)
     for mode in _shown_modes(summary, 6):
-        ax.plot(lags, times[:, mode], "o-", ms=3, color=f"C{mode}", label=f"Mode {mode + 1}")
-        ax.fill_between(lags, *bounds[:, mode].T, color=f"C{mode}", alpha=0.2, lw=0)
+        colour, used = f"C{mode}", lags == numbers["measured_at"][mode] / size
+        ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Mode {mode + 1}")
+        ax.plot(lags[used], times[used, mode], "o", ms=7, mfc="none", color=colour)
+        ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.9, color=colour)
+        ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
     span = np.array([lags.min() / 1.2, lags.max() * 1.2])
-    ax.fill_between(
-        span, lags.min() / 100, span, color="0.9", zorder=0, label="Faster than the lag"
-    )
-    ax.axvline(summary["lag"] / size, color="k", ls="--", lw=0.8, label="Lag used")
+    ax.plot([], [], "o", ms=7, mfc="none", color="k", label="Reported")
+    ax.plot([], [], ":", color="k", label="Uncorrected")
+    ax.fill_between(span, span[0] / 100, span, color="0.9", zorder=0, label="Faster than the lag")
     ax.set(xscale="log", yscale="log", xlim=span, ylim=(lags.min() / 3, top))
     ax.set(xlabel=f"Lag ({unit})", ylabel=f"Timescale ({unit})")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:,.10g}")
-        axis.set_minor_formatter("")
+        axis.set_minor_locator(NullLocator())
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 
-def chapman_kolmogorov(numbers: Numbers, summary: Numbers) -> Figure:
-    count = summary["n_states"]
-    columns = min(count, 3)
-    rows = -(-count // columns)
-    figure, axes = panels(rows, columns, 1.9 * rows + 0.4, width=2.3 * columns + 0.1, sharey=True)
+def chapman_kolmogorov(numbers: Numbers, summary: Numbers) -> Figure | None:
+    if summary["n_states"] == 1:
+        return None
+    figure, axes = panels(1, 2, 2.7, sharey=True)
     size, unit = _unit(numbers["test_lags"], summary)
-    lags, style = numbers["test_lags"] / size, {"fmt": "o", "ms": 2.5, "lw": 0.7}
-    ax: Any
-    for start, ax in enumerate(axes[:count]):
-        for end in range(count):
-            observed, errors = (
-                numbers[k][:, start, end] for k in ("observed", "observed_half_widths")
-            )
-            ax.plot(
-                lags, numbers["predicted"][:, start, end], color=f"C{end}", label=f"To {end + 1}"
-            )
-            ax.errorbar(lags, observed, errors, color=f"C{end}", **style)
-        ax.set(title=f"From state {start + 1}", xlabel=f"Time ({unit})", ylim=(-0.05, 1.05))
-        ax.set_ylabel("" if start % columns else "Probability")
-    for ax in axes[count:]:
-        ax.axis("off")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=count)
+    lags = numbers["test_lags"] / size
+    being = [
+        numbers[k].diagonal(0, 1, 2) for k in ("predicted", "observed", "observed_half_widths")
+    ]
+    staying = [numbers[k] for k in ("predicted_stays", "observed_stays", "stay_half_widths")]
+    for ax, (predicted, observed, errors) in zip(axes, (being, staying), strict=True):
+        for state in range(summary["n_states"]):
+            colour, low, high = f"C{state}", *(predicted + errors * [[[-1]], [[1]]])[..., state]
+            ax.plot(lags, predicted[:, state], color=colour, label=f"State {state + 1}")
+            ax.fill_between(lags, low, high, color=colour, alpha=0.15, lw=0)
+            ax.plot(lags, observed[:, state], "o", ms=3, color=colour)
+        ax.set(xlabel=f"Time ({unit})", ylim=(-0.03, 1.03))
+    axes[0].set_ylabel("Probability")
+    letter(axes, ["In the same state again", "Never left it"])
+    keys, columns = axes[0].get_legend_handles_labels(), 1 + summary["n_states"] // 13
+    figure.legend(*keys, loc="outside right center", ncols=columns)
     return figure

@@ -1,0 +1,120 @@
+"""From runs of features to a model, its states and a verdict."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ranndy import kinetics
+from ranndy.analysis.inputs import Options
+from ranndy.analysis.progress import SILENT, Progress
+from ranndy.bases.automatic import AutoBasis
+from ranndy.bases.random_network import RandomNetwork
+from ranndy.core.frames import Run, read_rows
+from ranndy.errors import DataWarning, InputError
+from ranndy.io.arrays import Dataset
+from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
+from ranndy.kinetics.pilots import COMPONENT_STEPS, best_pilot, fit_to_noise, pilot_lags, run_pilots
+from ranndy.kinetics.projection import Projection, confirmed_eigenvalues
+from ranndy.kinetics.states import States
+from ranndy.kinetics.verdict import Finding
+from ranndy.operators.koopman import Koopman
+
+_MOST_IN_MEMORY = 2**25  # numbers. A larger array stays on disk, and is read in chunks.
+
+
+@dataclass(frozen=True)
+class Kinetics:
+    projection: Projection
+    states: States
+    test: ChapmanKolmogorov
+    verdict: list[Finding]
+    lags_tried: list[int]
+    warnings: list[str]
+
+    @property
+    def model(self) -> Koopman:
+        return self.projection.model
+
+
+def runs_of(dataset: Dataset) -> list[Run]:
+    runs = dataset.runs()
+    if sum(dataset.lengths) * dataset.n_features > _MOST_IN_MEMORY:
+        return runs
+    return [read_rows(run, slice(0, len(run))) for run in runs]
+
+
+def _allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarray]:
+    def allocate(shape: Sequence[int], dtype: type) -> np.ndarray:
+        if scratch is None or np.prod(shape) <= _MOST_IN_MEMORY:
+            return np.empty(shape, dtype)
+        scratch.mkdir(parents=True, exist_ok=True)
+        array = np.lib.format.open_memmap(scratch / "coordinates.npy", "w+", dtype, tuple(shape))
+        (scratch / "coordinates.npy").unlink()  # the mapping keeps it for as long as it is needed
+        return array
+
+    return allocate
+
+
+def _fit(runs: list[Run], lag: int, periodic: dict[int, float], options: Options) -> Koopman:
+    given, n_states = options.get("n_components"), options.get("n_states") or 1
+    if given and n_states > given:
+        raise InputError(
+            f"{n_states} states need as many components, and --components is {given}. Ask for "
+            "fewer states or more components."
+        )
+    paper = RandomNetwork(**options.get("network", {}), periodic=periodic)
+    model = Koopman(
+        lag=lag,
+        n_components=given or max(COMPONENT_STEPS[0], n_states),
+        basis=paper if options.get("basis") == "paper" else AutoBasis(periodic=periodic),
+        random_state=options.get("seed", 0),
+    )
+    return model.fit(runs) if given else fit_to_noise(model, runs)
+
+
+def _with_what_was_tried(
+    finding: Finding, pilot: Koopman, lags: list[int], options: Options
+) -> Finding:
+    """That nothing is slow holds only for the lags and features that were tried."""
+    if finding.code != "no_slow_process":
+        return finding
+    tried = f"lags from 1 to {max(lags)} frames" if max(lags) > 1 else "a lag of one frame"
+    advice = f" Pilot fits at {tried} found none either."
+    if options.get("lag") and len(confirmed_eigenvalues(pilot)):
+        advice = f" There is one at a lag of {pilot.lag} kept frames: leave out --lag."
+    elif options.get("features"):
+        advice += f" Only {options['features']} were used: without --features, all kinds are tried."
+    return replace(finding, message=finding.message + advice)
+
+
+def find_kinetics(
+    dataset: Dataset,
+    runs: list[Run],
+    options: Options,
+    *,
+    scratch: Path | None = None,
+    progress: Progress = SILENT,
+) -> Kinetics:
+    """The default analysis. Whatever the `options` leave open is chosen from the data."""
+    lag, periodic, pilot = dataset.lag, dataset.periods, None
+    if lag is None:
+        progress.say("Choosing a lag")
+        pilot = best_pilot(run_pilots(runs, periodic, options.get("seed", 0)))
+        lag = pilot.lag
+    progress.say("Fitting the slow modes")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        model = _fit(runs, lag, periodic, options)
+    progress.say("Finding states and checking the model")
+    projection = kinetics.project(model, runs, allocate=_allocator(scratch))
+    states = kinetics.metastable_states(projection, options.get("n_states"))
+    test = kinetics.chapman_kolmogorov(projection, states)
+    verdict = kinetics.verdict(projection, states, states.relaxation, test)
+    if not len(states.relaxation.timescales):
+        pilot = pilot or best_pilot(run_pilots(runs, periodic, options.get("seed", 0)))
+        verdict = [_with_what_was_tried(f, pilot, pilot_lags(runs), options) for f in verdict]
+    doubts = [str(warning.message) for warning in caught if warning.category is DataWarning]
+    return Kinetics(projection, states, test, verdict, pilot_lags(runs) if pilot else [lag], doubts)
