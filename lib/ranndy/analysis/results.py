@@ -11,6 +11,7 @@ from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.analysis.summary import summarize
 from ranndy.io.arrays import Dataset, save_arrays
+from ranndy.io.atomic import write_text
 from ranndy.io.discovery import Request
 from ranndy.io.models import save
 from ranndy.io.provenance import package_versions
@@ -33,6 +34,8 @@ class Results:
         write_files(
             folder, self.survey, self.dataset, self.kinetics.projection, self.kinetics.states
         )
+        self.dataset.save(str(folder / "work" / "runs.json"))
+        write_text(folder / "work" / "survey.json", self.survey.to_json())
         save_arrays(folder / "figures" / "numbers.npz", **self.numbers)
         write_json(folder / "summary.json", self.summary)
 
