@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from ranndy.errors import InputError
 from ranndy.version import __version__
@@ -60,6 +61,23 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
 
 
+def _add_export_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
+    add("--plumed", type=Path, required=True, metavar="FILE", help="the PLUMED input to write")
+    add("--modes", type=_at_least(1), metavar="N", help="how many (default: the slow ones)")
+
+
+def _add_assign_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
+    add("files", nargs="+", metavar="FILES_OR_FOLDER", help="new trajectories, tables or arrays")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write modes and states")
+    add("--top", help="their topology (default: that of the analysis)")
+    add("--pieces", action="store_true", help="the files are consecutive pieces of one run")
+    add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ranndy", description="Find the slow processes of a dynamical system."
@@ -69,6 +87,14 @@ def _parser() -> argparse.ArgumentParser:
     about = "Find slow modes, states and error bars in your own data."
     _add_analyze_options(
         commands.add_parser("analyze", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Assign new data to the modes and states of an analysis."
+    _add_assign_options(
+        commands.add_parser("assign", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Write the modes of an analysis as collective variables for PLUMED."
+    _add_export_options(
+        commands.add_parser("export", help=about, description=about, allow_abbrev=False)
     )
     about = "Regenerate the paper's figures and tables in ./results."
     commands.add_parser(
@@ -82,15 +108,37 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _run(options: argparse.Namespace, others: list[str]) -> int:
+    """Each command imports only what it needs, so that --help is quick."""
+    if options.command == "export":
+        from ranndy.export.command import export
+
+        export(options.folder, options.plumed, options.modes)
+        return 0
+    if options.command == "assign":
+        from ranndy.analysis.assignment import assign_files
+
+        assign_files(
+            options.folder,
+            options.files,
+            options.out,
+            topology=options.top,
+            pieces=options.pieces,
+            dt=options.dt,
+        )
+        return 0
+    from ranndy.launch import commands
+
+    return commands.paper(others) if options.command == "paper" else commands.analyze(options)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     options, others = parser.parse_known_args(argv)
     if others and options.command != "paper":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     try:
-        from ranndy.launch import commands
-
-        return commands.paper(others) if options.command == "paper" else commands.analyze(options)
+        return _run(options, others)
     except (InputError, OSError) as error:
         print(f"ranndy: error: {error}", file=sys.stderr)
         return 1
