@@ -25,11 +25,15 @@ def _trace(found: Kinetics, runs: list[Run], step: float) -> dict[str, Any]:
 
 
 def figure_numbers(found: Kinetics, runs: list[Run], step: float) -> dict[str, Any]:
-    slow, test = found.states.relaxation, found.test
     modes = (1, 2)[: found.model.n_components - 1]
     surface = free_energy_surface(found.projection, modes, weights=found.states.weights)
+    numbers = _trace(found, runs, step)
+    numbers |= {"free_energy": surface.energy, "free_energy_edges": surface.edges}
+    if found.test is None:  # a biased run has no kinetics
+        return numbers
+    slow, test = found.states.relaxation, found.test
     lags, timescales, intervals = slow.by_lag()
-    return _trace(found, runs, step) | {
+    return numbers | {
         "lags": lags * step,
         "implied": timescales * step,
         "implied_intervals": intervals * step,
@@ -42,6 +46,4 @@ def figure_numbers(found: Kinetics, runs: list[Run], step: float) -> dict[str, A
         "predicted_stays": test.predicted_stays,
         "observed_stays": test.observed_stays,
         "stay_half_widths": test.stay_half_widths,
-        "free_energy": surface.energy,
-        "free_energy_edges": surface.edges,
     }

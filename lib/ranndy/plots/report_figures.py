@@ -13,7 +13,7 @@ def _unit(times: np.ndarray, summary: Numbers) -> tuple[float, str]:
 
 
 def _shown_modes(summary: Numbers, most: int) -> range:
-    return range(min(max(summary["n_slow_modes"], 1), most))
+    return range(min(max(summary["n_slow_modes"] or 0, 1), most))
 
 
 def modes(numbers: Numbers, summary: Numbers) -> Figure:
@@ -62,7 +62,7 @@ def free_energy(numbers: Numbers, summary: Numbers) -> Figure:
 
 
 def implied_timescales(numbers: Numbers, summary: Numbers) -> Figure | None:
-    if not summary["n_slow_modes"]:
+    if summary.get("bias") or not summary["n_slow_modes"]:
         return None
     figure, (ax,) = panels(1, 1, 3.0, width=5.4)
     size, unit = _unit(numbers["lags"], summary)
@@ -89,7 +89,7 @@ def implied_timescales(numbers: Numbers, summary: Numbers) -> Figure | None:
 
 
 def chapman_kolmogorov(numbers: Numbers, summary: Numbers) -> Figure | None:
-    if summary["n_states"] == 1:
+    if summary.get("bias") or summary["n_states"] == 1:
         return None
     figure, axes = panels(1, 2, 2.7, sharey=True)
     size, unit = _unit(numbers["test_lags"], summary)
