@@ -17,11 +17,11 @@ def read(tmp_path_factory):
     def run(*paths, top=None, **options):
         request = Request(tuple(map(str, paths)), top and str(top), **options)
         found = Survey.from_json(survey(request).to_json())
-        arrays, times = [], []
+        arrays = []
         for index in range(len(found.files)):
-            times.append(extract(found, index, out))
+            extract(found, index, out)
             arrays.append(np.load(out))
-        runs, warnings = split_runs(found, times)
+        runs, warnings = split_runs(found)
         return SimpleNamespace(
             survey=found,
             values=np.concatenate(arrays),

@@ -167,6 +167,12 @@ def test_pieces_keep_the_phase_of_the_stride(read, tmp_path, run, top):
     assert "independent runs" in separate.survey.arrangement
 
 
+def test_extraction_returns_the_times_of_its_rows(tmp_path, run, top):
+    file = save(run[[*range(8), *range(7, 40)]], tmp_path / "run.xtc")
+    found = survey(Request((str(file),), str(top), stride=3))
+    np.testing.assert_allclose(extract(found, 0, tmp_path / "rows.npy"), run.time[::3], rtol=1e-7)
+
+
 def test_gaps_and_overlaps_are_cut(read, tmp_path, run, top):
     first = save(run[[*range(10), *range(11, 21)]], tmp_path / "part1.xtc")
     result = read(first, save(run[19:], tmp_path / "part2.xtc"), top=top, pieces=True)

@@ -8,11 +8,8 @@ from ranndy.io.survey import Survey
 Span = tuple[int, int, int]
 
 
-def split_runs(survey: Survey, times: object = None) -> tuple[list[list[Span]], list[str]]:
-    """The unbroken runs as (file, start, stop) spans of kept frames, and warnings about the cuts.
-
-    The survey has read all stamps, so the `times` that `extract` returns are not needed.
-    """
+def split_runs(survey: Survey) -> tuple[list[list[Span]], list[str]]:
+    """The unbroken runs as (file, start, stop) spans of kept frames, and warnings about cuts."""
     runs: list[list[Span]] = [[]]
     for index, cuts in enumerate(survey.cuts):
         kept = survey.kept_frames(index)
