@@ -53,18 +53,17 @@ def _oscillator() -> Iterator[list[Any]]:
         yield [f"oscillator, {label}: largest error", f"{worst:.1e}", limit, met(worst <= limit)]
 
 
-def _bickley() -> list[Any]:
+def _bickley(label: str, basis: Any) -> list[Any]:
     right = 0
     for seed in SEEDS:
         start = bickley.seed_particles(15_000, seed)
-        basis = ranndy.RandomNetwork(periodic={0: bickley.PERIOD})
         model = ranndy.ForwardBackward(n_components=9, basis=basis, random_state=seed)
         labels = coherent_sets(
             model.fit_transform(start, bickley.advect(start, [40])[0]), model.singular_values_
         )
         right += Counter(classify_sets(start, labels)) == {"vortex": 6, "jet": 1, "outer": 2}
     return [
-        "Bickley jet: seeds with the nine expected sets",
+        f"Bickley jet, {label}: seeds with the nine expected sets",
         right,
         len(SEEDS),
         met(right == len(SEEDS)),
@@ -86,5 +85,11 @@ def _generator() -> list[Any]:
 
 def tables() -> Iterator[Table]:
     rows = [row for name in LANGEVIN for row in _langevin(name)]
-    rows += [*_oscillator(), _bickley(), _generator()]
+    around = {0: bickley.PERIOD}
+    rows += [
+        *_oscillator(),
+        _bickley("paper's network", ranndy.RandomNetwork(periodic=around)),
+        _bickley("auto", ranndy.AutoBasis(periodic=around)),
+        _generator(),
+    ]
     yield "Accuracy", ["check", "measured", "target", ""], rows

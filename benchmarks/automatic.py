@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import contenders
 import ranndy
-from cases import ALANINE, LANGEVIN, Case, alanine, langevin, stand_in
-from harness import Table, alone, met
+from cases import ALANINE, LANGEVIN, Case, alanine, langevin, rare_states, stand_in
+from harness import Table, met
 
 SEEDS = range(5)
 
@@ -65,12 +64,8 @@ def tables() -> Iterator[Table]:
     yield "Automatic basis", header, rows
     if not ALANINE.is_dir():
         print(f"Alanine dipeptide was skipped: {ALANINE} is missing.")
-        return
-    case = alanine("distances")
-    auto, deep = (alone(contenders.koopman, case, basis) for basis in ("auto", ranndy.VAMPnet()))
-    fast_and_good = auto.result >= 1.914 and auto.seconds <= deep.seconds / 10
-    rows = [
-        ["auto, tuning included", f"{auto.result:.4f}", f"{auto.seconds:.1f}", met(fast_and_good)],
-        ["our VAMPnet, 100 epochs", f"{deep.result:.4f}", f"{deep.seconds:.1f}", ""],
-    ]
-    yield "Alanine dipeptide", ["basis", "held-out VAMP-2", "seconds", ""], rows
+    case = rare_states()
+    scores = [_score(case, "auto", seed) for seed in range(20)]
+    median, worst = np.median(scores), min(scores)
+    row = [f"{median:.4f}", f"{worst:.4f}", met(median - worst <= 0.03)]
+    yield "Rare states", ["median of 20 seeds", "worst (target: within 0.03)", ""], [row]

@@ -1,11 +1,13 @@
 """The data of the benchmarks: the paper's systems as config.yaml has them, and real molecules."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ranndy.io.molecular.native import silenced
 from ranndy.launch.settings import load_settings
@@ -13,6 +15,7 @@ from ranndy.systems.langevin import Langevin
 from ranndy.systems.references import diffusion_rates
 
 ALANINE = Path(__file__).resolve().parents[2] / "shared" / "data" / "alanine-dipeptide"
+SHORT_RUNS = ALANINE.with_name("alanine-short-runs")
 LANGEVIN = ("ornstein_uhlenbeck", "lemon_slice", "triple_well")
 SETTINGS = load_settings({})
 
@@ -52,6 +55,7 @@ def langevin(name: str, seed: int = 0) -> Case:
     return Case([simulate(name, seed)], [_test_run(name)], 1, count)
 
 
+@cache
 def stand_in(model: str) -> Case:
     """Two runs to fit and two to score, sampled at the lag as in the workflow."""
     from ranndy.molecules.contacts import contact_distances
@@ -74,21 +78,66 @@ def stand_in(model: str) -> Case:
     return Case(runs[:2], runs[2:], 1, 2)
 
 
-def alanine(features: str) -> Case:
-    """Even files to fit and odd files to score, at lag 10, with the constant and one mode."""
+def _alanine_runs(files: list[Path], topology: Path, features: str) -> list[np.ndarray]:
     import mdtraj
 
-    runs = []
-    for number in range(10):
+    runs, atoms = [], mdtraj.load_topology(str(topology))
+    for file in files:
         with silenced():
-            run = mdtraj.load(
-                str(ALANINE / f"trajectory-{number}.dcd"), top=str(ALANINE / "ala2.pdb")
-            )
+            run = mdtraj.load(str(file), top=atoms)
         if features == "distances":
-            runs.append(
-                mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2)))
-            )
+            heavy = list(combinations(atoms.select("mass > 2"), 2))
+            runs.append(mdtraj.compute_distances(run, heavy))
         else:
             angles = np.hstack([mdtraj.compute_phi(run)[1], mdtraj.compute_psi(run)[1]])
             runs.append(np.hstack([np.cos(angles), np.sin(angles)]))
+    return runs
+
+
+def alanine(features: str) -> Case:
+    """Even files to fit and odd files to score, at lag 10, with the constant and one mode."""
+    runs = _alanine_runs(sorted(ALANINE.glob("*.dcd")), ALANINE / "ala2.pdb", features)
     return Case(runs[::2], runs[1::2], 10, 2)
+
+
+def short_runs() -> Case:
+    """Even runs to fit and odd runs to score, at lag 5. One of the two modes is a rare state."""
+    runs = _alanine_runs(sorted(SHORT_RUNS.glob("*/*.xtc")), SHORT_RUNS / "native.pdb", "distances")
+    return Case(runs[::2], runs[1::2], 5, 3)
+
+
+def rare_states() -> Case:
+    """Four switches, three of them on under 2% of the time, and ten fast processes.
+
+    Each of 300 noisy features is a bent mixture of a few of these.
+    """
+    n_frames, n_features, rng = 40_000, 300, np.random.default_rng(0)
+    mixing = 0.7 * rng.normal(size=(14, n_features)) * (rng.random((14, n_features)) < 0.15)
+    offsets = rng.normal(size=n_features)
+
+    def switch(share: float, relaxation: float) -> np.ndarray:
+        stays = rng.geometric(np.array([share, 1 - share]) / relaxation, (n_frames // 10, 2))
+        return np.searchsorted(stays.cumsum(), np.arange(n_frames), side="right") % 2
+
+    def run() -> np.ndarray:
+        slow = [3 * switch(*own) for own in ((0.3, 60), (0.015, 40), (0.01, 30), (0.018, 20))]
+        fast = lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], rng.normal(size=(10, n_frames)))
+        features = np.logaddexp(0, np.vstack([slow, fast]).T @ mixing + offsets)
+        return (features + rng.normal(0, 0.5, features.shape)).astype(np.float32)
+
+    return Case([run()], [run()], 5, 5)
+
+
+def peer_cases() -> dict[str, Callable[[], Case]]:
+    cases: dict[str, Callable[[], Case]] = {
+        "Triple well": partial(langevin, "triple_well"),
+        "Lemon slice": partial(langevin, "lemon_slice"),
+    }
+    if ALANINE.is_dir() and SHORT_RUNS.is_dir():
+        cases |= {
+            "Alanine, long runs": partial(alanine, "distances"),
+            "Alanine, short runs": short_runs,
+        }
+    else:
+        print(f"Alanine dipeptide was skipped: {ALANINE.parent} lacks it.")
+    return cases | {"Stand-in, 1,431 features": partial(stand_in, "fold")}

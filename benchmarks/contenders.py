@@ -54,52 +54,6 @@ def bare_products(case: Case) -> Measured:
     return timed(lambda: [np.matmul(below, w, out=above) for below, w, above in layers])
 
 
-def deeptime_vampnet(case: Case) -> Measured:
-    """With our scaling and learning rate, and on tensors directly, as its loader is slow."""
-    import torch
-    from deeptime.decomposition.deep import VAMPNet
-
-    torch.set_num_threads(thread_count())
-    torch.manual_seed(0)
-    ours, run = ranndy.VAMPnet(), case.train[0]
-    layers = [
-        m for a, b in pairwise((2, *ours.widths)) for m in (torch.nn.Linear(a, b), torch.nn.Tanh())
-    ]
-    lobe = torch.nn.Sequential(*layers, torch.nn.Linear(ours.widths[-1], 3), torch.nn.Softmax(1))
-
-    def scaled(x: np.ndarray) -> Any:
-        return torch.tensor((x - run.mean(axis=0)) / run.std(axis=0), dtype=torch.float32)
-
-    def train() -> None:
-        network, frames = VAMPNet(lobe, learning_rate=ours.learning_rate), scaled(run)
-        for _ in range(ours.epochs):
-            network.partial_fit((frames[:-1], frames[1:]))
-
-    return timed(train, lambda _: _held_out(lambda x: lobe(scaled(x)).detach().numpy(), case))
-
-
-def deeptime_tica(case: Case) -> Measured:
-    from deeptime.decomposition import TICA
-
-    return timed(
-        lambda: TICA(lagtime=1, dim=2).fit(case.train).fetch_model(),
-        lambda model: _held_out(model.transform, case),
-    )
-
-
-def kooplearn_nystroem(case: Case) -> Measured:
-    from kooplearn.kernel import NystroemKernelRidge
-
-    def fit() -> Any:
-        model = NystroemKernelRidge(3, kernel="rbf", n_centers=256, random_state=0)
-        return model.fit(case.train[0])
-
-    def judge(model: Any) -> float:
-        return _held_out(lambda x: model.eig(eval_right_on=x)[1].real, case)
-
-    return timed(fit, judge)
-
-
 def contacts(peer: bool, boxed: bool) -> Measured:
     """On a synthetic chain. Where the atoms are does not change the work."""
     import mdtraj

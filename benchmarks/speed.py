@@ -1,4 +1,4 @@
-"""Time, peak memory and accuracy, side by side with deeptime, kooplearn and mdtraj."""
+"""Time, peak memory and accuracy, side by side with deeptime and mdtraj. `peers` has the fits."""
 
 import sysconfig
 from collections.abc import Iterator
@@ -10,9 +10,6 @@ import contenders
 import ranndy
 from cases import langevin
 from harness import Measured, Table, alone, in_turns, met
-
-# The narrowest power of two that matched kooplearn's score on other simulated runs.
-SMALL_NETWORK = ranndy.RandomNetwork((64,), weight_scale=1.5)
 
 
 def tables() -> Iterator[Table]:
@@ -30,16 +27,10 @@ def tables() -> Iterator[Table]:
     close_calls = {
         "Bare float32 products of the paper's network": (contenders.bare_products, case),
         "Koopman, the paper's network": (contenders.koopman, case, ranndy.RandomNetwork()),
-        "deeptime VAMPNet": (contenders.deeptime_vampnet, case),
         "100 members, 2 cores": (contenders.ensemble, case, 2),
         "100 members, 1 core": (contenders.ensemble, case, 1),
     }
-    bare, fit, deep, two, one = map(record, close_calls, in_turns(*close_calls.values()))
-    ours = measure("Koopman, our VAMPnet", contenders.koopman, case, ranndy.VAMPnet())
-    small = measure("Koopman, 64 neurons", contenders.koopman, case, SMALL_NETWORK)
-    kernel = measure("kooplearn, 256 centres", contenders.kooplearn_nystroem, case)
-    measure('Koopman, basis="auto"', contenders.koopman, case, "auto")
-    measure("deeptime TICA", contenders.deeptime_tica, case)
+    bare, fit, two, one = map(record, close_calls, in_turns(*close_calls.values()))
 
     def against(peer: str, work: str, contender: Any, *arguments: Any, compare: Any) -> float:
         theirs = measure(f"{work}, {peer}", contender, True, *arguments)
@@ -61,22 +52,19 @@ def tables() -> Iterator[Table]:
     jet = against("deeptime", "Bickley jet", contenders.bickley, compare=typical)
     well = against("deeptime", "Euler-Maruyama", contenders.euler_maruyama, compare=spreads)
     numpy, library = (contenders.start_up("-c", f"import {name}") for name in ("numpy", "ranndy"))
+    koopman = contenders.start_up("-c", "from ranndy import Koopman")
     command = contenders.start_up(f"{sysconfig.get_path('scripts')}/ranndy", "--help")
 
     targets = [
         ("Fit over its bare products", fit.seconds / bare.seconds, "at most", 3),
-        ("deeptime VAMPNet over the fit", deep.seconds / fit.seconds, "at least", 500),
-        ("kooplearn over the small network", kernel.seconds / small.seconds, "at least", 8),
-        ("VAMP-2, kooplearn less the small network", kernel.result - small.result, "at most", 0),
         ("100 members over one fit", two.seconds / fit.seconds, "at most", 100),
         ("100 members, 1 core over 2", one.seconds / two.seconds, "at least", 1.7),
-        ("Our VAMPnet over deeptime's", ours.seconds / deep.seconds, "at most", 1.25),
-        ("VAMP-2, deeptime's VAMPNet less ours", deep.result - ours.result, "at most", 0.01),
         ("Contacts, mdtraj over ours", free, "at least", 50),
         ("Contacts in a box, mdtraj over ours", boxed, "at least", 20),
         ("Bickley jet, deeptime over ours", jet, "at least", 4),
         ("Euler-Maruyama, deeptime over ours", well, "at least", 1.5),
         ("import ranndy over import numpy", library.seconds / numpy.seconds, "at most", 2),
+        ("Importing Koopman over numpy", koopman.seconds / numpy.seconds, "at most", 3),
         ("ranndy --help over import numpy", command.seconds / numpy.seconds, "at most", 2),
     ]
     verdicts = [

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
 
 from ranndy.errors import InputError
 
@@ -13,6 +12,12 @@ Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 def _sigmoid(z: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * z)
+
+
+def _normal_cdf(z: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtr
+
+    return ndtr(z)
 
 
 def _softmax(z: np.ndarray) -> np.ndarray:
@@ -25,7 +30,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": lambda z: np.tanh(z, out=z),
     "sigmoid": _sigmoid,
     "relu": lambda z: np.maximum(z, 0, out=z),
-    "gelu": lambda z: np.multiply(z, ndtr(z), out=z),
+    "gelu": lambda z: np.multiply(z, _normal_cdf(z), out=z),
     "cosine": lambda z: np.cos(z, out=z),
     "softmax": _softmax,
     "identity": lambda z: z,
@@ -44,7 +49,7 @@ def with_derivatives(name: str, z: np.ndarray) -> Triple:
         return value, slope, slope * (1 - 2 * value)
     if name == "gelu":
         density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-        return value, ndtr(z) + z * density, (2 - z * z) * density
+        return value, _normal_cdf(z) + z * density, (2 - z * z) * density
     if name == "cosine":
         return value, -np.sin(z), -value
     if name == "identity":

@@ -22,9 +22,10 @@ def _describe(trial: Trial) -> dict[str, Any]:
     found = trial.validation
     along = {"along": _describe(trial.source)} if trial.source else {}
     return {
-        "kind": "sampled",
+        "kind": trial.kind,
         "neurons": trial.n_neurons,
         "n_pairs": trial.n_pairs,
+        "gain": trial.gain,
         **along,
         "rank": found.rank,
         "score": found.score,

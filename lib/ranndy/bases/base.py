@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from ranndy.bases.network import Network
+from ranndy.bases.parameters import Parameters
 from ranndy.core.pairs import Pairs
 from ranndy.core.solves import Truncation
 from ranndy.core.statistics import Statistics
@@ -46,7 +46,7 @@ class Task:
         return self.pairs
 
 
-class Basis(BaseEstimator):
+class Basis(Parameters):
     """Settings that `_build` turns into a `network_`, with the `truncation_` that suits it."""
 
     periodic: Mapping[int, float] | None

@@ -8,8 +8,16 @@ import numpy as np
 
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer
-from ranndy.bases.rounds import LEAST_EMPHASIS, FirstRound, Fold, SecondRound, joined, linear_layer
-from ranndy.bases.sampled_neurons import sampled_neurons
+from ranndy.bases.rounds import (
+    FAINT,
+    LEAST_EMPHASIS,
+    FirstRound,
+    Fold,
+    SecondRound,
+    joined,
+    linear_layer,
+)
+from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
 from ranndy.bases.screening import input_memory, principal_axes, slow_couples
 from ranndy.core.cross_validation import Validation, deal_folds
 from ranndy.core.pairs import Pairs
@@ -17,15 +25,17 @@ from ranndy.core.pairs import Pairs
 _GLIMPSE = 2048  # pairs: enough to screen inputs, and to meet a state that holds 0.2% of them
 # Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
+_NEURONS_PER_INPUT, _MOST_FOR_INPUTS = 2, 64  # in the first round, which must bend every input
+_TRIES_WHEN_LACKING = 2  # the data may simply hold no more
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
-_WORTH_WIDENING = 0.02  # in VAMP-2 per mode; the second round makes up for smaller shortfalls
-# The first round should be smooth, and the second should part states sharply.
-_FIRST_STEEPNESS, _SECOND_STEEPNESS = 1.5, 3
+# The gain from which a round widens. The second round makes up for much of what the first leaves.
+_FIRST_PAYS, _SECOND_PAYS = 0.15, 0.05
 _NEURONS_PER_COUPLE = 16  # enough to tell the four quadrants of two inputs apart
 # With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
 _PAIRS_PER_INPUT, _MOST_INPUTS = 20, 1536
-_AXES_PER_NEURON = 2
-_PAIRS_PER_FUNCTION = 400  # chance then costs a mode about 1/400 of its variance
+_FEWEST_AXES = 256  # so many solve in tens of milliseconds
+_FEWEST_PAIRS = 20_000  # with fewer, the folds tell ranks apart poorly
+_PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
 _SHARE_OF_PAIRS = 0.25  # a sample of this share costs no more than the pass over all pairs
 _MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
 
@@ -36,9 +46,11 @@ Found = TypeVar("Found")
 class Trial:
     """One round at one width. A second round has the first as its `source`."""
 
+    kind: str
     n_neurons: int
     n_pairs: int
     validation: Validation
+    gain: float
     source: "Trial | None" = None
 
 
@@ -64,43 +76,53 @@ class BasisSearch:
 
     def run(self) -> tuple[Trial, tuple[Layer, ...]]:
         """The chosen trial, and its layers on the encoded inputs."""
-        source, (front, points, first) = self._widen(self._first_round)
+        lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * self.n_modes, _MOST_AT_FIRST)
+        for_inputs = min(_NEURONS_PER_INPUT * np.count_nonzero(self.memory), _MOST_FOR_INPUTS)
+        start = max(lean, int(for_inputs))
+        source, (front, points, first) = self._widen(
+            lambda count: self._first_round(count, lean=count == start), start, _FIRST_PAYS
+        )
         second = SecondRound(first, self.n_modes)
         points = second.coordinates(points)
 
         def second_round(count: int) -> tuple[Trial, tuple[Layer, ...]]:
-            neurons = sampled_neurons(points, second.emphasis, count, _SECOND_STEEPNESS, self.rng)
+            # Squared, as in the score, so that fast coordinates do not blur the steps.
+            neurons = parting_neurons(points, second.emphasis**2, count, self.rng)
             layers, found = second.judge(neurons)
-            return Trial(count, source.n_pairs, found, source), (*front, *layers)
+            return Trial("sampled", count, source.n_pairs, *found, source), (*front, *layers)
 
-        return self._widen(second_round)
+        return self._widen(second_round, lean, _SECOND_PAYS)
 
-    def _widen(self, attempt: Callable[[int], tuple[Trial, Found]]) -> tuple[Trial, Found]:
-        """Try more neurons while the rank is short, or the last functions still paid."""
-        count = min(_BASE_NEURONS + _NEURONS_PER_MODE * self.n_modes, _MOST_AT_FIRST)
-        best = attempt(count)
-        self.trials.append(best[0])
-        while (count := _GROWTH * count) <= _MOST_NEURONS:
-            found = best[0].validation
-            if found.rank >= self.n_modes and found.last_gain < _WORTH_WIDENING * self.n_modes:
+    def _widen(
+        self, attempt: Callable[[int], tuple[Trial, Found]], count: int, pays: float
+    ) -> tuple[Trial, Found]:
+        """Try more neurons while the rank is short, nothing shows, or the last ones still paid."""
+        tried: list[tuple[Trial, Found]] = []
+        before = 0.0
+        while count <= max(_MOST_NEURONS, _GROWTH * self.n_modes):
+            tried.append(attempt(count))
+            trial = tried[-1][0]
+            self.trials.append(trial)
+            found = trial.validation.score - 1
+            paid = trial.gain >= pays and found > before * (1 + pays)
+            lacking = trial.validation.rank < self.n_modes or found < FAINT
+            if not (
+                paid or (lacking and (len(tried) < _TRIES_WHEN_LACKING or count < 2 * self.n_modes))
+            ):
                 break
-            wider = attempt(count)
-            self.trials.append(wider[0])
-            if self._standing(wider[0].validation) <= self._standing(found):
-                break
-            best = wider
-        return best
+            count, before = _GROWTH * count, found
+        return max(tried, key=lambda own: self._standing(own[0].validation))
 
     def _standing(self, found: Validation) -> tuple[int, float]:
-        return min(found.rank, self.n_modes), found.merit
+        return min(found.rank, self.n_modes), found.score
 
     def _first_round(
-        self, count: int
+        self, count: int, *, lean: bool
     ) -> tuple[Trial, tuple[tuple[Layer, ...], np.ndarray, FirstRound]]:
         """With the layers before it, if any, and the glimpse as they give it."""
         front: tuple[Layer, ...] = ()
         points, emphasis, couples = self.points, self.memory, self.couples
-        n_axes = _AXES_PER_NEURON * count
+        n_axes = max(_FEWEST_AXES, 2 * count)
         if len(emphasis) > max(n_axes, min(_MOST_INPUTS, self.max_pairs // _PAIRS_PER_INPUT)):
             axes = principal_axes(points, np.maximum(emphasis, LEAST_EMPHASIS), n_axes, self.rng)
             # The inputs of couples have little memory, so they join the axes as they are.
@@ -109,18 +131,24 @@ class BasisSearch:
             points, couples = front[0](points), places.reshape(couples.shape)
             emphasis = np.r_[emphasis[inputs], np.ones(axes.shape[1])]
         width = len(emphasis)
-        parts = [sampled_neurons(points, emphasis, count, _FIRST_STEEPNESS, self.rng)]
+        on_all, on_couple = (smooth_neurons, parting_neurons) if lean else (wave_neurons,) * 2
+        parts = [on_all(points, emphasis, count, self.rng)]
         for couple in couples:
             own = np.isin(np.arange(width), couple)
-            parts.append(
-                sampled_neurons(points, own, _NEURONS_PER_COUPLE, _SECOND_STEEPNESS, self.rng)
-            )
+            parts.append(on_couple(points, own, _NEURONS_PER_COUPLE, self.rng))
         neurons = joined(np.zeros((width, 0)), *parts)
-        wanted = max(_PAIRS_PER_FUNCTION * (width + count), _SHARE_OF_PAIRS * self.pairs.n_pairs)
+        wanted = max(
+            _FEWEST_PAIRS,
+            _PAIRS_PER_FUNCTION * (width + count),
+            _SHARE_OF_PAIRS * self.pairs.n_pairs,
+        )
         n_pairs = min(int(wanted), self.max_pairs, _MOST_NUMBERS // (2 * width))
         folds = self._folds(front, n_pairs)
         first = FirstRound(folds, emphasis, neurons, self.n_modes, reversible=self.reversible)
-        return Trial(len(neurons.biases), n_pairs, first.validation), (front, points, first)
+        trial = Trial(
+            "sampled" if lean else "fourier", len(neurons.biases), n_pairs, *first.outcome
+        )
+        return trial, (front, points, first)
 
     def _folds(self, front: tuple[Layer, ...], n_pairs: int) -> list[Fold]:
         def encode(frames: np.ndarray) -> np.ndarray:

@@ -4,9 +4,12 @@ import numpy as np
 
 from ranndy.bases.base import Hamiltonian
 from ranndy.core.pairs import Sample
+from ranndy.core.solves import Truncation
 
 # Keeps covariances invertible when outputs lose rank.
 _RIDGE = 1e-8
+TRAINED_CUT = Truncation(1e-9)
+"""A trained basis has few outputs, all of them wanted, so only those that repeat others go."""
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

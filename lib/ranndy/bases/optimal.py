@@ -4,19 +4,22 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import OptimizeResult, minimize
 
 from ranndy import checks
 from ranndy.bases import activations
 from ranndy.bases.base import Basis, Hamiltonian, Task
 from ranndy.bases.network import Layer, Network
-from ranndy.bases.objectives import energy_sum, pair_score
+from ranndy.bases.objectives import TRAINED_CUT, energy_sum, pair_score
 from ranndy.bases.random_network import PAPER_WIDTHS, TRUNCATION, RandomNetwork
 from ranndy.core.mapping import map_run
 from ranndy.core.moments import moments_of
 from ranndy.core.pairs import Pairs
 from ranndy.core.solves import Truncation, whiten
 from ranndy.limits import require_memory
+
+_ENERGY_CUT = Truncation(1e-11)  # quadrature has no sampling noise, and runs in float64
+_START_SCALE = 0.1  # starts the outputs where the activation is far from saturated
+_CONVERGED = 1e-7  # a relative gain in the trace, far below its sampling error
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From output weights in whitened coordinates to the loss and its gradient."""
@@ -55,7 +58,7 @@ def energy_loss(
         "Use fewer points, or a RandomNetwork.",
     )
     features, gradients, _ = hidden.derivatives(hamiltonian.points)
-    whitening, _ = whiten(moments_of(features, features, reversible=True).xx, Truncation(1e-11))
+    whitening, _ = whiten(moments_of(features, features, reversible=True).xx, _ENERGY_CUT)
     white, white_gradients = features @ whitening[1:] + whitening[0], gradients @ whitening[1:]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -115,6 +118,8 @@ class OptimalBasis(Basis):
         self.max_iterations = max_iterations
 
     def _build(self, task: Task) -> None:
+        from scipy.optimize import OptimizeResult, minimize
+
         checks.one_of("activation", self.activation, ("tanh", "sigmoid", "gelu", "cosine"))
         iterations = checks.whole_number("max_iterations", self.max_iterations)
         needed = task.n_components if task.hamiltonian else max(task.n_components - 1, 1)
@@ -135,8 +140,8 @@ class OptimalBasis(Basis):
             loss, whitening = transfer_loss(
                 hidden, pairs, self.activation, reversible=task.reversible
             )
-        # Small weights start the outputs where the activation is far from saturated.
-        start = task.rng.normal(0, 0.1 / whitening.shape[1] ** 0.5, (whitening.shape[1], n_outputs))
+        rank = whitening.shape[1]
+        start = task.rng.normal(0, _START_SCALE / rank**0.5, (rank, n_outputs))
         losses = []
 
         def flat_loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
@@ -152,10 +157,10 @@ class OptimalBasis(Basis):
             jac=True,
             method="L-BFGS-B",
             callback=record,
-            options={"maxiter": iterations, "ftol": 1e-7},
+            options={"maxiter": iterations, "ftol": _CONVERGED},
         )
         weights = whitening @ result.x.reshape(start.shape)
         output = Layer(weights[1:], weights[0], self.activation)
         self.network_ = replace(hidden, layers=(*hidden.layers, output))
-        self.truncation_ = Truncation(1e-9)
+        self.truncation_ = TRAINED_CUT
         self.learning_curve_ = np.array(losses) * (1 if task.hamiltonian else -1)

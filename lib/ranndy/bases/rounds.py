@@ -1,9 +1,11 @@
 """The two closed-form rounds of the automatic basis, each judged on held-out folds."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ranndy.bases.activations import FUNCTIONS
 from ranndy.bases.network import Layer
 from ranndy.core.cross_validation import Validation, autocorrelations, validate
 from ranndy.core.moments import Moments, moments_of
@@ -12,13 +14,15 @@ from ranndy.parallel import parallel_map, slices
 
 # Inputs and coordinates without memory rank last, but stay: they can cancel noise in others.
 LEAST_EMPHASIS = 0.02
-_SPARE_COORDINATES = 4  # a rough first round may rank a slow process too low
+_SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 # Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
 _FIRST_CUT, _SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
 # Added to the variance of first-round neurons, which would otherwise fit single far frames.
 _DAMPING = 1e-4
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
+FAINT = 0.05
+"""A mode that adds less to the score counts as this much, so that noise widens nothing."""
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
 Fold = Sequence[np.ndarray]
@@ -31,11 +35,11 @@ def linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer
 
 
 def joined(link: np.ndarray, *parts: Layer) -> Layer:
-    """Linear neurons with the weights `link`, and then the tanh neurons of all `parts`."""
+    """Linear neurons with the weights `link`, and then the neurons of all `parts`."""
     return Layer(
         np.hstack([link, *(part.weights for part in parts)], dtype=np.float32),
         np.concatenate([np.zeros(link.shape[1], np.float32), *(part.biases for part in parts)]),
-        "tanh",
+        parts[0].activation,
         n_linear=link.shape[1],
     )
 
@@ -55,6 +59,27 @@ def _fold_moments(
         return sum((part.sums for part in parts), np.zeros(()))
 
     return Moments(np.array(list(parallel_map(sums, folds))))
+
+
+class Outcome(NamedTuple):
+    validation: Validation
+    gain: float
+    """The largest share of any mode's held-out score that half of the neurons brought."""
+
+
+def _judge(
+    training: Moments, tests: Moments, n_neurons: int, n_modes: int, cut: Truncation
+) -> Outcome:
+    """The neurons are the last functions."""
+    found = validate(training, n_modes, n_modes + _SPARE_COORDINATES, cut, tests)
+    size = training.sums.shape[-1]
+    half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
+    if found.rank < len(half):  # the folds already turned down that many functions
+        return Outcome(found, 0)
+    cut = Truncation(cut.cut, found.rank)
+    poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
+    full, halved = (np.sort(own.held_out[:n_modes] ** 2) for own in (found, poorer))
+    return Outcome(found, float(np.max((full - halved) / np.maximum(full, FAINT))))
 
 
 class FirstRound:
@@ -77,9 +102,7 @@ class FirstRound:
         damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, _DAMPING)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
-        self.validation = validate(
-            Moments(damped), n_modes, n_modes + _SPARE_COORDINATES, _FIRST_CUT, self.moments
-        )
+        self.outcome = _judge(Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT)
 
     def _functions(self, inputs: np.ndarray) -> np.ndarray:
         n_inputs, n_neurons = self.neurons.weights.shape
@@ -87,7 +110,7 @@ class FirstRound:
         values[:n_inputs] = inputs.T
         hidden = np.matmul(self.neurons.weights.T, inputs.T, out=values[n_inputs:])
         hidden += self.neurons.biases[:, None]
-        np.tanh(hidden, out=hidden)
+        hidden[:] = FUNCTIONS[self.neurons.activation](hidden)  # free if it worked in place
         return values.T
 
     def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +118,7 @@ class FirstRound:
 
         Each fold's were fitted without it, and are turned to match the last, which saw all folds.
         """
-        found, total = self.validation, self.moments.total()
+        found, total = self.outcome.validation, self.moments.total()
 
         def aligned(modes: np.ndarray, products: np.ndarray) -> np.ndarray:
             own, whole = modes[:-1, :, : found.rank], modes[-1, :, : found.rank]
@@ -143,9 +166,10 @@ class SecondRound:
     def coordinates(self, inputs: np.ndarray) -> np.ndarray:
         return self.front[1](self.front[0](inputs))
 
-    def judge(self, neurons: Layer) -> tuple[tuple[Layer, ...], Validation]:
+    def judge(self, neurons: Layer) -> tuple[tuple[Layer, ...], Outcome]:
         """The layers from the first round's inputs on, and how they fared."""
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), neurons)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        return (*self.front, layer), validate(seen, self.n_modes, self.n_modes, _SECOND_CUT, unseen)
+        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, _SECOND_CUT)
+        return (*self.front, layer), found

@@ -27,11 +27,15 @@ def _autocorrelation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def input_memory(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """From 0 to 1 per input: how well it, or its size, predicts itself one lag later.
 
-    What chance alone would give counts as 0. Where no input has any memory, all count as 1.
+    What chance alone would give counts as 0. The nearer the best input is to chance itself, the
+    less it says about the others, and the nearer all come to 1.
     """
     correlation = np.maximum(_autocorrelation(x, y), _autocorrelation(np.abs(x), np.abs(y)))
-    memory = np.sqrt(np.maximum(correlation**2 - _chance(x.shape[1], len(x)), 0))
-    return memory / memory.max() if memory.any() else np.ones(x.shape[1])
+    chance = _chance(x.shape[1], len(x))
+    memory = np.sqrt(np.maximum(correlation**2 - chance, 0))
+    if not memory.any():
+        return np.ones(x.shape[1])
+    return np.maximum(memory / memory.max(), (chance / correlation.max() ** 2) ** 2)
 
 
 def slow_couples(x: np.ndarray, y: np.ndarray) -> np.ndarray:

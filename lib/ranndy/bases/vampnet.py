@@ -9,10 +9,9 @@ from ranndy.bases import activations
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
-from ranndy.bases.objectives import pair_score
+from ranndy.bases.objectives import TRAINED_CUT, pair_score
 from ranndy.bases.random_network import PAPER_WIDTHS, layer_shapes
 from ranndy.core.pairs import Sample
-from ranndy.core.solves import Truncation
 from ranndy.limits import require_memory
 from ranndy.parallel import parallel_map, slices
 
@@ -174,5 +173,5 @@ class VAMPnet(Basis):
         for array, kept in zip(adam.arrays, best, strict=True):  # Adam may end on a dip
             array[...] = kept
         self.network_ = Network(encoder, layers)
-        self.truncation_ = Truncation(1e-9)
+        self.truncation_ = TRAINED_CUT
         self.learning_curve_ = np.array(curve)

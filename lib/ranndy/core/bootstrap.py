@@ -1,11 +1,12 @@
 """The block bootstrap, on sums that were kept per block of consecutive pairs."""
 
 import numpy as np
-from scipy.special import stdtrit
 
-_REPLICATES = 500
-_TIMESCALES_PER_BLOCK = 5
-_FEWEST_BLOCKS = 4
+_REPLICATES = 500  # gives a standard deviation to 3%
+_TIMESCALES_PER_BLOCK = 5  # neighbouring blocks are then nearly independent
+_FEWEST_BLOCKS = 4  # with fewer, Student's factor makes an interval useless
+_SMALLEST_GAP = 1e-15  # below 1, as float64 resolves it
+_EMPTY = 1e-10  # of the top variance: a mode that a replicate holds no frames of
 
 
 def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
@@ -24,6 +25,8 @@ def resample(blocks: np.ndarray) -> np.ndarray:
 
 def critical_value(level: float, n_blocks: int) -> float:
     """Turns a bootstrap's standard deviation into a half-width, allowing for few blocks."""
+    from scipy.special import stdtrit
+
     freedom = max(n_blocks - 1, 1)
     return float(stdtrit(freedom, (1 + level) / 2) * np.sqrt(n_blocks / freedom))
 
@@ -34,13 +37,13 @@ def ranked(values: np.ndarray, *, real: bool) -> np.ndarray:
 
 def _log_gap(values: np.ndarray) -> np.ndarray:
     """Errors are near normal in log(1 - lambda), and bounds made there stay below 1."""
-    return np.log(np.maximum(1 - values, 1e-15))
+    return np.log(np.maximum(1 - values, _SMALLEST_GAP))
 
 
 def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
     sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
-    spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=1e-10) @ sums[:, 1])
+    spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=_EMPTY) @ sums[:, 1])
     gaps = _log_gap(ranked(spectra, real=np.isrealobj(blocks)))
 
     def bounds(gaps: np.ndarray, level: float) -> np.ndarray:

@@ -10,10 +10,8 @@ from ranndy.core.solves import Truncation, whiten
 
 N_FOLDS = 4
 _BLOCKS_PER_FOLD = 5  # from all over the data, so that a fold meets every state
-PAIRS_PER_RANK = 10  # with fewer, the modes are mostly chance
+_PAIRS_PER_RANK = 10  # with fewer, the modes are mostly chance
 _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder finds it
-# The best of many noisy scores tends to be a lucky one, and flexible bases are the noisiest.
-_OVERFIT_PENALTY = 0.5
 # Of each function's mean square. It drowns float32 rounding, and lets a fold lack a direction
 # that only the held-out pairs have.
 _RIDGE = 2e-7
@@ -103,10 +101,6 @@ class Validation:
     rank: int
     score: float
     """The held-out VAMP-2 score."""
-    merit: float
-    """The score less a penalty for overfitting, by which candidates are compared."""
-    last_gain: float
-    """The merit that the last step up to the full rank brought: a hint that more would pay."""
     fitted: np.ndarray
     held_out: np.ndarray
     starts: np.ndarray
@@ -128,24 +122,21 @@ def validate(
     path, n_pairs = _RankPath(folds, truncation), int(folds.count.sum())
     ranks = [path.full_rank]
     if truncation.rank is None:
-        ranks = [min(path.full_rank, max(n_scored, n_pairs // PAIRS_PER_RANK))]
-        while ranks[0] > n_scored:
-            ranks.insert(0, max(int(ranks[0] / _RANK_STEP), n_scored))
+        ranks = [min(path.full_rank, max(n_kept, n_pairs // _PAIRS_PER_RANK))]
+        while ranks[0] > n_kept:
+            ranks.insert(0, max(int(ranks[0] / _RANK_STEP), n_kept))
     values, starts, ends = zip(*(path.modes(slice(-1), r, n_kept) for r in ranks), strict=True)
     fitted = np.mean(values, axis=1)
     held_out = autocorrelations(
         tests or folds, np.concatenate(starts, axis=2), np.concatenate(ends, axis=2)
     ).reshape(fitted.shape)
     confirmed = np.where(held_out * fitted > 0, held_out, 0)
-    scores, promised = 1 + np.sum(np.array([confirmed, fitted])[..., :n_scored] ** 2, axis=2)
-    merits = scores - _OVERFIT_PENALTY * np.maximum(promised - scores, 0)
-    best = int(np.argmax(merits >= merits.max() - 1 / n_pairs))  # the lowest rank among equals
+    scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
+    best = int(np.argmax(scores >= scores.max() - 1 / n_pairs))  # the lowest rank among equals
     _, start, end = path.modes(slice(-1, None), ranks[best], n_kept)
     return Validation(
         ranks[best],
         float(scores[best]),
-        float(merits[best]),
-        float(merits[-1] - merits[:-1].max(initial=1)),
         fitted[best],
         held_out[best],
         np.concatenate([starts[best], start]),

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ranndy.errors import InputError
 from ranndy.parallel import parallel_map, slices
@@ -99,7 +98,7 @@ def as_run(data: Any, name: str) -> Run:
     if isinstance(data, LazyRun):
         return data
     remedy = "Give an array of real numbers with the shape (frames, features)."
-    if sparse.issparse(data) or np.ma.is_masked(data):
+    if hasattr(data, "tocsr") or np.ma.is_masked(data):
         raise InputError(f"{name} is sparse or has masked values. {remedy}")
     try:
         array = data if isinstance(data, np.memmap) else np.asarray(data)

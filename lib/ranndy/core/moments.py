@@ -13,7 +13,7 @@ from ranndy.core.pairs import Pairs
 from ranndy.limits import require_memory
 from ranndy.parallel import own_threads, parallel_map, slices
 
-_BLOCK_BYTES = 2**28
+_BLOCK_BYTES = 2**28  # for all blocks together; a wide basis gets fewer
 # With 256 functions, 30 blocks stay below the 32 MiB from which malloc maps fresh pages each time.
 _MOST_BLOCKS, _FEWEST_BLOCKS = 30, 8
 
@@ -51,6 +51,10 @@ class Moments:
 
     def total(self) -> "Moments":
         return Moments(self.sums.sum(axis=0))
+
+    def subset(self, rows: np.ndarray) -> "Moments":
+        """The moments of some of the functions, the constant first."""
+        return Moments(self.sums[..., rows, :][..., rows])
 
     def project(self, weights: np.ndarray) -> "Moments":
         """The moments of the combinations in the columns of `weights`, the constant first."""
@@ -93,11 +97,12 @@ def block_count(n_pairs: int, width: int, *, reversible: bool) -> int:
     """Into how many blocks the pairs are cut. Refuses a basis too wide for the memory."""
     block_bytes = (2 if reversible else 3) * 8 * (width + 1) ** 2
     count = min(n_pairs, max(_FEWEST_BLOCKS, min(_MOST_BLOCKS, _BLOCK_BYTES // block_bytes)))
-    require_memory(
-        (count + 6) * block_bytes,
-        f"The moments of {width:,} basis functions",
-        "Use a narrower last layer (widths), no direct link, or fewer features.",
-    )
+    if (needed := (count + 6) * block_bytes) > _BLOCK_BYTES:  # asking takes milliseconds
+        require_memory(
+            needed,
+            f"The moments of {width:,} basis functions",
+            "Use a narrower last layer (widths), no direct link, or fewer features.",
+        )
     return count
 
 

@@ -10,6 +10,8 @@ from ranndy.errors import RankError
 
 # Variance below this share of a function's mean square is float32 rounding, whatever the cut.
 _ROUNDING = 1e-12
+_SCORE_CUT = 1e-10  # a score counts every function that is no mere copy of the others
+_STATIONARY = 1e-8  # an eigenvalue this close to 1 is 1 but for rounding
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def complex_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
     right = np.eye(len(matrix), dtype=complex)
     right[1:, 1:] = vectors
     # Where the mean drifts, as it does away from equilibrium, eigenfunctions have an offset.
-    moving = np.abs(values - 1) > 1e-8
+    moving = np.abs(values - 1) > _STATIONARY
     right[0, 1:][moving] = (matrix[0, 1:] @ vectors)[moving] / (values[moving] - 1)
     left = np.linalg.pinv(right).T
     return Spectrum(np.r_[1, values], whitening @ right, whitening @ left)
@@ -93,7 +95,7 @@ def singular_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
 
 def vamp2_score(moments: Moments) -> float:
     """The sum of squared singular values, the constant's included."""
-    return float(np.sum(singular_spectrum(moments, Truncation(1e-10)).values ** 2))
+    return float(np.sum(singular_spectrum(moments, Truncation(_SCORE_CUT)).values ** 2))
 
 
 def require_rank(available: int, n_components: int) -> None:

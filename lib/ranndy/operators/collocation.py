@@ -10,8 +10,8 @@ from ranndy.limits import require_memory
 from ranndy.operators.quadrature import Box
 from ranndy.parallel import parallel_map, slices
 
-_CUTS = (1e-6, 1e-10, 1e-14, 1e-18)
-_POINTS_PER_RANK = 3
+_CUTS = (1e-6, 1e-10, 1e-14, 1e-18)  # the best depends on the potential, so all are tried
+_POINTS_PER_RANK = 3  # with fewer, a state can swing unseen between the points
 
 
 class Levels(NamedTuple):

@@ -4,20 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ranndy.core.frames import Run, read_chunks
 from ranndy.core.statistics import measure
 from ranndy.errors import InputError
 
-_BINS = {1: 1024, 2: 256, 3: 96}
-_MARGIN = 0.15
+_BINS = {1: 1024, 2: 256, 3: 96}  # per axis, by dimension: at most a million cells
+_MARGIN = 0.15  # of the range, on either side, for the kernels' tails
 
 
 def sampled_density(
     runs: Sequence[Run], periods: Mapping[int, float]
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A smoothed histogram. The smoothing is that with which each half best predicts the other."""
+    from scipy.ndimage import gaussian_filter, map_coordinates
+
     statistics, dimension = measure(runs), runs[0].shape[1]
     if dimension not in _BINS or not statistics.deviation.all():
         raise InputError(

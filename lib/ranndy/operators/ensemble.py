@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
 
 from ranndy import checks
+from ranndy.bases.parameters import Parameters
 from ranndy.core.frames import as_runs, spread_rows
 from ranndy.core.mapping import map_frames
 from ranndy.core.pairs import make_pairs
@@ -15,7 +15,7 @@ from ranndy.operators.estimator import Estimator
 from ranndy.operators.transfer import TransferOperator
 from ranndy.parallel import parallel_map
 
-_ALIGNMENT_FRAMES = 1024
+_ALIGNMENT_FRAMES = 1024  # far more than modes, so that a rotation is well determined
 
 
 def degenerate_groups(rates: np.ndarray, tolerance: float) -> list[np.ndarray]:
@@ -33,7 +33,7 @@ def alignment(values: np.ndarray, reference: np.ndarray, groups: list[np.ndarray
     return rotation
 
 
-class Ensemble(BaseEstimator):
+class Ensemble(Parameters):
     """The mean and spread of an estimator over random bases.
 
     The spread shows where the basis matters. It is no error bar, since all members see the same
@@ -113,7 +113,7 @@ class Ensemble(BaseEstimator):
             _ = pairs.statistics  # measured once, before the threads start
 
         def fit_member(index: int) -> Estimator:
-            member = clone(model)
+            member = model.unfitted()
             member.random_state = int(np.random.default_rng([self.seed_, index]).integers(2**63))
             if hasattr(member.basis, "random_state"):
                 member.basis.random_state = None

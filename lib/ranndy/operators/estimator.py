@@ -4,26 +4,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
 
 from ranndy import checks
 from ranndy.bases.base import Basis
+from ranndy.bases.parameters import Parameters
 from ranndy.core.mapping import map_frames
 from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
 
 PROBE_FRAMES = 256
+"""Frames that set the functions' signs."""
+_CLEARLY_NOT_ZERO = 0.5  # of a function's root mean square: there, no seed changes its sign
 
 
 def phases(values: np.ndarray) -> np.ndarray:
     """Factors that make each column positive at the first frame where it is clearly not zero."""
     sizes = np.abs(values)
-    first = np.argmax(sizes >= 0.5 * np.sqrt(np.mean(sizes**2, axis=0)), axis=0)
+    first = np.argmax(sizes >= _CLEARLY_NOT_ZERO * np.sqrt(np.mean(sizes**2, axis=0)), axis=0)
     picked = values[first, np.arange(values.shape[1])]
     return np.where(picked == 0, 1, np.sign(picked).conj())
 
 
-class Estimator(BaseEstimator):
+class Estimator(Parameters):
     """A basis and, once fitted, the output `weights_` that combine it into eigenfunctions."""
 
     basis: Basis | str
@@ -72,7 +74,7 @@ class Estimator(BaseEstimator):
         return isinstance(self.basis, str) and self.basis == "auto"
 
     def _fresh_basis(self, default: Basis) -> Basis:
-        return default if self._is_automatic else clone(self.basis)
+        return default if isinstance(self.basis, str) else self.basis.unfitted()
 
     @property
     def _truncation(self) -> Truncation:

@@ -18,8 +18,9 @@ from ranndy.limits import require_memory
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.parallel import own_threads, parallel_map, slices
 
-_BLOCKS = 5 * N_FOLDS
-_CUTS = [Truncation(10.0**-exponent) for exponent in range(1, 11)]
+_BLOCKS = 5 * N_FOLDS  # from all over the data, so that a fold meets every state
+_CUTS = [Truncation(10.0**-exponent) for exponent in range(1, 11)]  # chosen on held-out folds
+_SIMILAR_PACE = 0.25  # features whose crossing times are this close need no emphasis
 
 
 def _slowest(sums: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +74,7 @@ def _fold_sums(network: Network, samples: JoinedRun, diffusion: np.ndarray) -> n
 def _variants(network: Network, crossing_times: np.ndarray) -> list[Network]:
     """The network and, if some features diffuse far faster, one that depends less on those."""
     emphasis = crossing_times / crossing_times.max()
-    if emphasis[emphasis > 0].min() > 0.25:
+    if emphasis[emphasis > 0].min() > _SIMILAR_PACE:
         return [network]
     encoder = replace(network.encoder, factor=network.encoder.factor * emphasis)
     return [network, replace(network, encoder=encoder)]

@@ -4,10 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.stats import qmc
 
 from ranndy.bases.network import Derivatives
+
+_PROBES_PER_POINT = 32  # measures a typical cell to a few percent
+_PROBE_EXPONENTS = (16, 21)  # of two: fewer probes save no time, and more take seconds
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,14 @@ class Box:
 
     def cell_volumes(self, points: np.ndarray) -> np.ndarray:
         """The volume nearest to each point, counted with evenly spread probes."""
+        from scipy.spatial import KDTree
+        from scipy.stats import qmc
+
         low, lengths = self.limits[:, 0], np.ptp(self.limits, axis=1)
-        exponent = int(np.ceil(np.log2(32 * len(points))))
-        probes = qmc.Sobol(len(low), scramble=False).random_base2(min(max(exponent, 16), 21))
+        exponent = int(np.ceil(np.log2(_PROBES_PER_POINT * len(points))))
+        probes = qmc.Sobol(len(low), scramble=False).random_base2(
+            int(np.clip(exponent, *_PROBE_EXPONENTS))
+        )
         nearest = KDTree((points - low) / lengths).query(probes)[1]
         return np.bincount(nearest, minlength=len(points)) * lengths.prod() / len(probes)
 

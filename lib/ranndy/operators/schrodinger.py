@@ -19,8 +19,10 @@ from ranndy.operators.formulas import potential_from_formula
 from ranndy.operators.quadrature import Box
 from ranndy.parallel import own_threads, parallel_map
 
+# Below the first, no other basis is worth a try. Above the second, the levels deserve a warning.
 _GOOD_MISFIT, _POOR_MISFIT = 0.005, 0.1
-_SQUEEZED = 1e-4
+_SQUEEZED = 1e-4  # a state with more probability than this at the rim feels the walls
+_RIM = 0.025  # of the box, at each wall
 # Per dimension: the width of the automatic basis's cosine layer, and the weight scales to try.
 _COSINES = {1: (256, (4, 8, 16, 32, 64)), 2: (768, (3, 5, 8, 12)), 3: (1280, (2.5, 4))}
 
@@ -135,7 +137,7 @@ class Schrodinger(Estimator):
     def _wall_share(self, hamiltonian: Hamiltonian) -> float:
         """The largest probability of any state within the outer twentieth of the box."""
         limits, points = self.box_.limits, hamiltonian.points
-        outer = np.abs(points - limits.mean(axis=1)) > 0.475 * np.ptp(limits, axis=1)
+        outer = np.abs(points - limits.mean(axis=1)) > (0.5 - _RIM) * np.ptp(limits, axis=1)
         near = (outer & self.box_.walled).any(axis=1)
         return (
             float(np.max(hamiltonian.volumes[near] @ self.transform(points[near]) ** 2))

@@ -20,6 +20,8 @@ from ranndy.parallel import own_threads
 
 # With fewer, chance alone lifts an eigenvalue by 0.2 or more.
 _PAIRS_PER_FUNCTION = 5
+# Once a block this large was freed, glibc reuses smaller ones instead of faulting in fresh pages.
+_RECYCLED_BYTES = 2**24
 
 
 class TransferOperator(Estimator):
@@ -67,6 +69,7 @@ class TransferOperator(Estimator):
         """Stage 1: forget any earlier fit, and build `basis_`."""
         pairs = make_pairs(X, Y, self.lag)
         rng = self._start(pairs.n_features)
+        np.empty(_RECYCLED_BYTES, np.uint8)
         self.basis_ = self._fresh_basis(AutoBasis())
         with own_threads():
             task = Task(pairs.statistics, self.n_components, rng, pairs, self._reversible)

@@ -16,7 +16,8 @@ from ranndy.parallel import parallel_map
 
 SPARE_MODES = 4
 """Modes beyond those asked for, which resampled data can mix with them."""
-_AMPLE_PAIRS_PER_FUNCTION = 200
+_AMPLE_PAIRS_PER_FUNCTION = 200  # from here on, perturbation theory gives the overfit
+_FINER_CUT = 100  # lets in enough new directions for their gain to show
 
 Solve = Callable[[Moments, Truncation], Spectrum]
 
@@ -61,14 +62,14 @@ def _basis_errors(
     real, n_pairs, weights = total.reversible, float(total.count), spectrum.right[:, :count]
     fixed, neurons = np.split(np.arange(1 + network.width), [1 + network.n_linear])
     halves = (neurons[::2], neurons[1::2], *np.array_split(neurons, 2))
-    finer = Truncation(cut.cut / 100, cut.rank and 2 * cut.rank)
+    finer = Truncation(cut.cut / _FINER_CUT, cut.rank and 2 * cut.rank)
 
     def leading(values: np.ndarray) -> np.ndarray:
         return np.r_[ranked(values, real=real), np.zeros(count)][:count]
 
     def vary(change: tuple[np.ndarray, Truncation]) -> tuple[np.ndarray, np.ndarray]:
         rows, truncation = change
-        other = solve(Moments(total.sums[:, rows][:, :, rows]), truncation)
+        other = solve(total.subset(rows), truncation)
         _, right, left = other.head(count + SPARE_MODES)
         shift = -weights.real
         shift[rows] += (right @ (left.T @ total.xx[rows] @ weights)).real / n_pairs
