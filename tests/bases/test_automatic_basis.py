@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from itertools import combinations
 
 import mdtraj
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 
 import ranndy
-from processes import autoregressive, markov_chain, triple_well
+from processes import autoregressive, blurred, markov_chain, triple_well
 from shared_data import shared
 
 
@@ -33,15 +35,74 @@ def test_more_features_than_frames():
     assert score == pytest.approx(1 + 0.9**2, abs=0.06)
 
 
-def test_a_process_that_no_single_feature_shows():
+@pytest.mark.parametrize("n_others", [0, 12])
+def test_a_process_that_no_single_feature_shows(n_others):
     def hidden_in_a_product(seed):
         slow = 2 * markov_chain([[0.98, 0.02], [0.02, 0.98]], 6000, seed) - 1
         rng = np.random.default_rng(seed + 10)
         fast = rng.choice([-1, 1], len(slow))
-        return np.column_stack([fast, fast * slow]) + rng.normal(0, 0.2, (len(slow), 2))
+        couple = np.column_stack([fast, fast * slow]) + rng.normal(0, 0.2, (len(slow), 2))
+        return np.hstack([couple, autoregressive(len(slow), 0.8, seed + 20, n_others)])
 
     score = held_out(hidden_in_a_product(0), hidden_in_a_product(1), n_components=2)
     assert score == pytest.approx(1 + 0.96**2, abs=0.03)
+
+
+def test_two_shells_need_and_get_a_wider_first_round():
+    def shells(seed):
+        outer = markov_chain([[0.98, 0.02], [0.02, 0.98]], 8000, seed)
+        points = np.random.default_rng(seed + 10).normal(size=(len(outer), 5))
+        return points / np.linalg.norm(points, axis=1, keepdims=True) * (1 + outer[:, None] / 2)
+
+    model = ranndy.Koopman(n_components=2, random_state=0).fit(shells(0))
+    assert model.basis_.choice_["along"]["kind"] == "fourier"
+    assert model.score(shells(1)) == pytest.approx(1 + 0.96**2, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_state_among_faster_features(seed):
+    rare = markov_chain([[1 - 1e-4, 1e-4], [0.025, 0.975]], 100_000, 1)
+    run = np.hstack([blurred(rare, 0.15)[:, 1:], autoregressive(len(rare), 0.7, 2, width=5)])
+    model = ranndy.Koopman(lag=2, n_components=3, random_state=seed).fit(run)
+    assert rare.mean() < 0.005
+    assert abs(np.corrcoef(model.transform(run)[:, 1], rare)[0, 1]) > 0.97
+
+
+def test_surplus_components_leave_ten_states_sharp():
+    states = markov_chain(0.95 * np.eye(10) + 0.005, 30_000)
+    model = ranndy.Koopman(n_components=20, random_state=0).fit(blurred(states))
+    assert model.eigenvalues_[1:10] == pytest.approx(0.95, abs=0.015)
+    assert np.abs(model.eigenvalues_[10:]).max() < 0.1
+
+
+@pytest.mark.parametrize("n_values", [2, 7, 20])
+def test_the_rank_reaches_the_number_of_distinct_values(n_values):
+    run = markov_chain(0.8 * np.eye(n_values) + 0.2 / n_values, 20_000)
+    model = ranndy.Koopman(n_components=n_values, random_state=0).fit(run)
+    assert model.eigenvalues_[1:] == pytest.approx(0.8, abs=0.04)
+    with pytest.raises(ranndy.RankError, match=f"at most {n_values} components"):
+        ranndy.Koopman(n_components=n_values + 1, random_state=0).fit(run)
+
+
+def test_a_single_trace_gives_twenty_components():
+    model = ranndy.Koopman(n_components=20, random_state=0).fit(autoregressive(20_000, 0.6))
+    assert model.eigenvalues_[:3] == pytest.approx([1, 0.6, 0.36], abs=0.03)
+
+
+def test_an_overfitted_first_round_does_not_pass_for_a_slow_process():
+    model = ranndy.Koopman(n_components=2, random_state=0).fit(autoregressive(1500, 0, width=100))
+    low, _ = model.eigenvalue_intervals()[1]
+    assert low < 0 < model.eigenvalues_[1]
+    assert abs(model.basis_.held_out_values_[0]) < 0.1
+
+
+def test_a_fit_imports_nothing_heavy():
+    program = (
+        "import sys, numpy, ranndy; ranndy.Koopman().fit(numpy.sin(numpy.arange(500)));"
+        "ranndy.load; print(*{name.split('.')[0] for name in sys.modules})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert {"numpy", "numba", "scipy", "sklearn"} & set(loaded) == {"numpy"}
 
 
 @pytest.mark.parametrize("n_frames", [12, 60])
@@ -49,14 +110,15 @@ def test_few_frames_give_wide_intervals(n_frames):
     model = ranndy.Koopman(n_components=2, random_state=0).fit(autoregressive(n_frames, 0.5))
     low, high = model.eigenvalue_intervals()[1]
     assert low < 0.5 < high
+    assert high - low > 2 * 1.96 * np.sqrt((1 - 0.5**2) / n_frames)  # with the exact function
 
 
 def test_the_choice_is_recorded_and_used():
     model = ranndy.Koopman(n_components=2, random_state=0).fit(autoregressive(3000, 0.9, width=3))
     choice, trials = model.basis_.choice_, model.basis_.trials_
     assert model.rank_ == choice["rank"] + 1
-    assert choice["score"] in [trial["score"] for trial in trials]
-    assert choice["along"] in trials
+    assert trials == [choice["along"], choice]  # nothing here pays for a wider round
+    assert choice["score"] == pytest.approx(1 + 0.9**2, abs=0.04)
 
 
 def test_alanine_dipeptide_beats_tica_and_the_papers_network():

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import ranndy
 from processes import (
@@ -135,9 +137,10 @@ def test_singular_functions_pair_up_across_the_lag():
     assert model.score(x, y) == pytest.approx(model.eigenvalues_.sum(), abs=1e-3)
 
 
-def test_bickley_sets_are_six_vortices_the_jet_and_two_outer_regions():
+@pytest.mark.parametrize("kind", [ranndy.RandomNetwork, ranndy.AutoBasis])
+def test_bickley_sets_are_six_vortices_the_jet_and_two_outer_regions(kind):
     start = bickley.seed_particles(15_000, 0)
-    basis = ranndy.RandomNetwork(periodic={0: 20})
+    basis = kind(periodic={0: 20})
     model = ranndy.ForwardBackward(n_components=9, basis=basis, random_state=0)
     labels = coherent_sets(
         model.fit_transform(start, bickley.advect(start, [40])[0]), model.singular_values_
@@ -150,6 +153,18 @@ def test_scikit_learn_can_clone_and_cross_validate():
     assert cross_val_score(model, RUN, cv=2) == pytest.approx(1.64, abs=0.1)
     with pytest.raises(NotFittedError):
         model.transform(RUN)
+
+
+def test_grids_pipelines_and_names_work_as_in_scikit_learn():
+    search = GridSearchCV(koopman(3), {"basis__widths": [(2,), (16,)], "lag": [1, 9]}, cv=2)
+    assert search.fit(RUN).best_params_["lag"] == 1
+    piped = make_pipeline(StandardScaler(), koopman()).fit(RUN).transform(RUN)
+    assert np.allclose(piped, koopman().fit_transform(RUN), atol=1e-3)
+    assert repr(ranndy.Koopman(lag=2, basis=SMALL)) == (
+        "Koopman(basis=RandomNetwork(widths=(32,)), lag=2)"
+    )
+    with pytest.raises(ValueError, match="'lags'"):
+        koopman().set_params(lags=2)
 
 
 def test_a_drawn_seed_is_recorded():

@@ -18,7 +18,7 @@ from ranndy.bases.rounds import (
     linear_layer,
 )
 from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
-from ranndy.bases.screening import input_memory, principal_axes, slow_couples
+from ranndy.bases.screening import input_memory, principal_axes, slow_couples, slow_tails
 from ranndy.core.cross_validation import Validation, deal_folds
 from ranndy.core.pairs import Pairs
 
@@ -71,7 +71,9 @@ class BasisSearch:
         self.n_modes, self.reversible, self.rng = n_modes, reversible, rng
         glimpse = pairs.sample(encoder, min(_GLIMPSE, max_pairs))
         x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
-        self.points, self.memory, self.couples = x, input_memory(x, y), slow_couples(x, y)
+        self.points, self.memory = x, input_memory(x, y)
+        # An input with a slow tail gets neurons of its own too, as a couple with itself.
+        self.couples = np.vstack([slow_couples(x, y), slow_tails(x, y)[:, None].repeat(2, axis=1)])
         self.trials: list[Trial] = []
 
     def run(self) -> tuple[Trial, tuple[Layer, ...]]:
@@ -105,7 +107,7 @@ class BasisSearch:
             self.trials.append(trial)
             found = trial.validation.score - 1
             paid = trial.gain >= pays and found > before * (1 + pays)
-            lacking = trial.validation.rank < self.n_modes or found < FAINT
+            lacking = trial.validation.rank < self.n_modes or found < _WEAK
             if not (
                 paid or (lacking and (len(tried) < _TRIES_WHEN_LACKING or count < 2 * self.n_modes))
             ):

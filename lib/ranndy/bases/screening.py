@@ -8,6 +8,8 @@ _ROUNDING = 1e-13  # of a sum of squares of float32 numbers
 _MOST_COUPLED_INPUTS = 256  # the work grows with the square of their number
 _LEAST_SIGN_VARIANCE = 0.1  # a product of signs that is nearly constant has a noisy correlation
 _MOST_COUPLES = 4  # each costs neurons of its own
+_FAR, _FEWEST_FAR_PAIRS = 3, 3  # standard deviations, and more such pairs than noise gives
+_TAIL_LEAD = 0.2  # a correlation from so few pairs is about this uncertain
 _COUPLE_LEAD = 0.05  # a product that is hardly slower than its factors is no process of its own
 
 
@@ -55,6 +57,16 @@ def slow_couples(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     found = np.flatnonzero(lead > max(np.sqrt(_chance(lead.size, len(x))), _COUPLE_LEAD))
     best = found[np.argsort(-lead[found], kind="stable")[:_MOST_COUPLES]]
     return np.column_stack(np.divmod(best, x.shape[1]))
+
+
+def slow_tails(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Inputs whose far values last longer than the input as a whole, as in a rare state."""
+    far_x, far_y = np.abs(x) > _FAR, np.abs(y) > _FAR
+    inputs = np.flatnonzero(np.count_nonzero(far_x & far_y, axis=0) >= _FEWEST_FAR_PAIRS)
+    lead = _autocorrelation(far_x[:, inputs].astype(x.dtype), far_y[:, inputs].astype(x.dtype))
+    lead -= _autocorrelation(x[:, inputs], y[:, inputs])
+    order = np.argsort(-lead, kind="stable")[:_MOST_COUPLES]
+    return inputs[order[lead[order] > _TAIL_LEAD]]
 
 
 def principal_axes(
