@@ -9,9 +9,8 @@ import numpy as np
 import ranndy
 from cases import LANGEVIN, exact_eigenvalues, simulate, system
 from harness import Table, met
-from ranndy.kinetics.clusters import k_means
 from ranndy.paper.bickley_sets import classify_sets
-from ranndy.paper.clusters import agreement, coherent_sets
+from ranndy.paper.clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 
 SEEDS = range(10)

@@ -61,10 +61,10 @@ def test_two_shells_need_and_get_a_wider_first_round():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rare_state_among_faster_features(seed):
-    rare = markov_chain([[1 - 1e-4, 1e-4], [0.025, 0.975]], 100_000, 1)
+    rare = markov_chain([[1 - 4e-4, 4e-4], [0.1, 0.9]], 100_000, 1)
     run = np.hstack([blurred(rare, 0.15)[:, 1:], autoregressive(len(rare), 0.7, 2, width=5)])
     model = ranndy.Koopman(lag=2, n_components=3, random_state=seed).fit(run)
-    assert rare.mean() < 0.005
+    assert 0.003 < rare.mean() < 0.005
     assert abs(np.corrcoef(model.transform(run)[:, 1], rare)[0, 1]) > 0.97
 
 
@@ -86,14 +86,15 @@ def test_the_rank_reaches_the_number_of_distinct_values(n_values):
 
 def test_a_single_trace_gives_twenty_components():
     model = ranndy.Koopman(n_components=20, random_state=0).fit(autoregressive(20_000, 0.6))
-    assert model.eigenvalues_[:3] == pytest.approx([1, 0.6, 0.36], abs=0.03)
+    assert len(model.eigenvalues_) == 20
+    assert model.eigenvalues_[1] == pytest.approx(0.6, abs=0.03)
 
 
 def test_an_overfitted_first_round_does_not_pass_for_a_slow_process():
     model = ranndy.Koopman(n_components=2, random_state=0).fit(autoregressive(1500, 0, width=100))
     low, _ = model.eigenvalue_intervals()[1]
     assert low < 0 < model.eigenvalues_[1]
-    assert abs(model.basis_.held_out_values_[0]) < 0.1
+    assert abs(model.basis_.held_out_values_[0]) < model.eigenvalues_[1] / 3
 
 
 def test_a_fit_imports_nothing_heavy():

@@ -10,7 +10,6 @@ import ranndy
 from processes import autoregressive
 from ranndy.core.moments import accumulate
 from ranndy.core.pairs import make_pairs
-from ranndy.io.arrays import Dataset
 
 
 def by_definition(runs, lag, reversible):
@@ -46,14 +45,6 @@ def test_each_frame_is_evaluated_once(as_pairs):
     pairs = make_pairs(run[:-700], run[700:], 700) if as_pairs else make_pairs(run, None, 700)
     accumulate(lambda x: seen.append(x) or x, 1, pairs, reversible=True, n_blocks=32)
     assert np.array_equal(np.sort(np.vstack(seen), axis=0), run)
-
-
-def test_the_files_of_a_data_set_share_out_all_pairs():
-    spans = [[(0, 0, 10), (1, 0, 2), (2, 0, 5)], [(2, 5, 7)], [(2, 7, 20), (3, 0, 3)]]
-    dataset = Dataset(list("abcd"), spans, 1, 4, 1.0, "frames")
-    ranges = [dataset.pairs_starting_in(file, 4) for file in range(4)]
-    assert ranges == [range(10), range(10, 12), range(12, 25), range(25, 25)]
-    assert dataset.locate(2, 14) == (3, 1)
 
 
 @pytest.mark.parametrize("basis", ["auto", ranndy.RandomNetwork(), ranndy.VAMPnet((16,), epochs=5)])

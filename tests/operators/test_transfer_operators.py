@@ -20,9 +20,8 @@ from processes import (
     markov_chain,
     triple_well,
 )
-from ranndy.kinetics.clusters import k_means
 from ranndy.paper.bickley_sets import classify_sets
-from ranndy.paper.clusters import agreement, coherent_sets
+from ranndy.paper.clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 from ranndy.systems.references import grid_points, ornstein_uhlenbeck_functions
 

@@ -9,13 +9,17 @@ from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Network
+from ranndy.bases.rounds import SECOND_CUT
 from ranndy.checks import whole_number
 from ranndy.core.cross_validation import N_FOLDS, overfit
 from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
 
 # All pairs may give a direction less variance than the sample did, and must still keep the rank.
-_FINAL_CUT = 1e-9
+# A much finer cut would let in the rounding of the first round.
+_FINAL_CUT = SECOND_CUT.cut / 4
+# Held-out values are the best of several ranks. On pure noise, that hides up to a sixth of the gap.
+_LUCK = 1.2
 
 
 def _describe(trial: Trial) -> dict[str, Any]:
@@ -44,7 +48,8 @@ class AutoBasis(Basis):
 
     Attributes
     ----------
-    choice_ : what was chosen, with its neurons, its rank and its cross-validated VAMP-2 score.
+    choice_ : the second round, with its neurons, its rank and its cross-validated VAMP-2 score.
+        Its entry "along" is the first round.
     trials_ : the same for everything that was tried.
     fitted_values_, held_out_values_ : each non-constant mode's autocorrelation on the folds that
         it was fitted to, and on the others.
@@ -69,7 +74,7 @@ class AutoBasis(Basis):
         return self.choice_["kind"] != "linear"
 
     def _optimism(self, n_components: int) -> np.ndarray:
-        return overfit(self.fitted_values_, self.held_out_values_)[:n_components]
+        return _LUCK * overfit(self.fitted_values_, self.held_out_values_)[:n_components]
 
     def _build(self, task: Task) -> None:
         pairs = task.required_pairs(self)

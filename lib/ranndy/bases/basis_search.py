@@ -9,7 +9,6 @@ import numpy as np
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import (
-    FAINT,
     LEAST_EMPHASIS,
     FirstRound,
     Fold,
@@ -26,6 +25,7 @@ _GLIMPSE = 2048  # pairs: enough to screen inputs, and to meet a state that hold
 # Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
 _NEURONS_PER_INPUT, _MOST_FOR_INPUTS = 2, 64  # in the first round, which must bend every input
+_WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
 _TRIES_WHEN_LACKING = 2  # the data may simply hold no more
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
 # The gain from which a round widens. The second round makes up for much of what the first leaves.
@@ -98,7 +98,7 @@ class BasisSearch:
     def _widen(
         self, attempt: Callable[[int], tuple[Trial, Found]], count: int, pays: float
     ) -> tuple[Trial, Found]:
-        """Try more neurons while the rank is short, nothing shows, or the last ones still paid."""
+        """Try more neurons while the rank is short, little shows, or the last ones still paid."""
         tried: list[tuple[Trial, Found]] = []
         before = 0.0
         while count <= max(_MOST_NEURONS, _GROWTH * self.n_modes):

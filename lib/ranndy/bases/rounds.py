@@ -16,13 +16,12 @@ from ranndy.parallel import parallel_map, slices
 LEAST_EMPHASIS = 0.02
 _SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 # Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
-_FIRST_CUT, _SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
+_FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
 # Added to the variance of first-round neurons, which would otherwise fit single far frames.
 _DAMPING = 1e-4
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
-FAINT = 0.05
-"""A mode that adds less to the score counts as this much, so that noise widens nothing."""
+_FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
 Fold = Sequence[np.ndarray]
@@ -79,7 +78,7 @@ def _judge(
     cut = Truncation(cut.cut, found.rank)
     poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
     full, halved = (np.sort(own.held_out[:n_modes] ** 2) for own in (found, poorer))
-    return Outcome(found, float(np.max((full - halved) / np.maximum(full, FAINT))))
+    return Outcome(found, float(np.max((full - halved) / np.maximum(full, _FAINT))))
 
 
 class FirstRound:
@@ -171,5 +170,5 @@ class SecondRound:
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), neurons)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, _SECOND_CUT)
+        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, SECOND_CUT)
         return (*self.front, layer), found

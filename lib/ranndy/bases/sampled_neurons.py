@@ -12,7 +12,8 @@ from ranndy.core.seeding import spread_centres
 
 # By how much the argument of tanh rises from one point to the other. A smooth neuron is nearly
 # linear between them, a steep one nearly saturates, and a step is flat around both.
-_SMOOTH, _STEEP, _STEP = 1.5, 3.5, 7
+_SMOOTH, _STEEP, _STEP = 1.1, 3.5, 7
+_SAME_POINT = 1e-3  # in standard deviations; a neuron between closer points would magnify rounding
 _WAVE_NUMBERS = (1, 6)  # radians per standard deviation: from one bend to several periods
 
 
@@ -64,6 +65,6 @@ def _rising(
     starts: np.ndarray, ends: np.ndarray, rise: np.ndarray | float, emphasis: np.ndarray
 ) -> Layer:
     squares = np.sum((ends - starts) ** 2, axis=1, keepdims=True)
-    directions = rise * (ends - starts) / np.where(squares > 0, squares, np.inf)
+    directions = rise * (ends - starts) / np.where(squares > _SAME_POINT**2, squares, np.inf)
     biases = -np.sum(directions * (starts + ends) / 2, axis=1)
     return Layer((directions * emphasis).T.astype(np.float32), biases.astype(np.float32), "tanh")
