@@ -96,12 +96,6 @@ def exact_chain(count: int, transitions: int) -> "Maker":
     return partial(hidden_chain, jumps=jumps, noise=0.05, length=50_000)
 
 
-def merged_chain(seed: int) -> Known:
-    """Three states in a line, of which two look the same: what is seen has memory."""
-    jumps = np.array([[0, 0.01, 0], [0.01, 0, 0.002], [0, 0.002, 0]])
-    return hidden_chain(seed, jumps, 0.1, 50_000, levels=np.array([[0.0], [1.0], [1.0]]))
-
-
 @cache
 def _diffusion_truth(name: str, beta: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     system = Langevin(name, beta)
@@ -151,4 +145,15 @@ CASES: dict[str, Maker] = {
     "Triple well": partial(diffusion, name="triple_well", beta=2 / 1.09**2, spacing=0.5, count=3),
     "Lemon slice": partial(diffusion, name="lemon_slice", beta=2, spacing=0.2, count=5),
     "White noise": white_noise,
+}
+# Three states in a line, of which two look the same: what is seen has memory.
+MERGED: dict[str, Maker] = {
+    f"Merged {which}": partial(
+        hidden_chain,
+        jumps=np.array([[0, 0.01, 0], [0.01, 0, 0.002], [0, 0.002, 0]]),
+        noise=0.1,
+        length=50_000,
+        levels=np.array(levels, float)[:, None],
+    )
+    for which, levels in (("neighbours", [0, 1, 1]), ("ends", [0, 1, 0]))
 }

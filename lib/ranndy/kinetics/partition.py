@@ -77,9 +77,11 @@ def best_partition(projection: Projection, slow: Relaxation) -> Partition | None
 
     None if every slow mode is like diffusion in a single well.
     """
-    following = np.r_[slow.timescales[1:], -1 / np.log(SLOW_EIGENVALUE)]
-    last_modes = np.flatnonzero(slow.timescales > _TIED * following)
-    gaps = (slow.intervals[:, 0] / following)[last_modes]
+    unmeasured = -1 / np.log(SLOW_EIGENVALUE)
+    last_modes = np.flatnonzero(slow.timescales > _TIED * np.r_[slow.timescales[1:], unmeasured])
+    # Lower bounds keep a poorly measured mode from making a gap, and from closing one.
+    surely = np.maximum(np.r_[slow.intervals[:, 0], 0], unmeasured)
+    gaps = (surely[:-1] / surely[1:])[last_modes]
     tried = parallel_map(lambda mode: partition(projection, slow, mode + 2), last_modes)
     fair = [(p, gap) for p, gap in zip(tried, gaps, strict=True) if p.memory < _GAUSSIAN_MEMORY]
     clear = [p for p, gap in fair if p.explained >= _DISCRETE or gap >= _CLEAR_GAP]

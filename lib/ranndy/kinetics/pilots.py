@@ -14,7 +14,12 @@ from ranndy.core.pairs import make_pairs
 from ranndy.core.solves import Truncation, symmetric_spectrum
 from ranndy.core.statistics import measure
 from ranndy.errors import DataWarning, InputError, RankError
-from ranndy.kinetics.projection import SLOW_EIGENVALUE, confirmed_eigenvalues, slow_coordinates
+from ranndy.kinetics.projection import (
+    SLOW_EIGENVALUE,
+    confirmed_eigenvalues,
+    noise_level,
+    slow_coordinates,
+)
 from ranndy.operators.koopman import Koopman
 
 COMPONENT_STEPS = (6, 12, 24)
@@ -28,8 +33,8 @@ _GOOD_ENOUGH = 0.95
 @dataclass(frozen=True)
 class Pilot:
     model: Koopman
-    shortfalls: np.ndarray
-    """For each shorter lag tried, how far its modes fall below this one's, at this lag."""
+    beats: list[bool]
+    """For each shorter lag tried, whether its modes miss something that this one finds."""
 
 
 def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
@@ -59,19 +64,21 @@ def pilot_lags(runs: Sequence[Run]) -> list[int]:
     return [lag for lag in lags if lag <= max(longest, 1)]
 
 
-def _shortfall(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarray) -> float:
-    """The worst share that the k slowest modes of `short` miss of the k-th slow one of `long`."""
-    wanted = confirmed_eigenvalues(long)
-    wanted = np.minimum(wanted, long.eigenvalue_intervals()[1 : len(wanted) + 1, 0])
-    wanted = wanted[: max(np.sum(wanted > SLOW_EIGENVALUE), 1)]
+def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether, on the pairs of `long`, the modes of `short` clearly fall below its own."""
+    confirmed = confirmed_eigenvalues(long)
+    surely = np.minimum(confirmed, long.eigenvalue_intervals()[1 : len(confirmed) + 1, 0])
+    wanted = _GOOD_ENOUGH * surely - noise_level(long)
+    if not (wanted > 0).any():
+        return False
     sums = moments_of(*slow_coordinates(short, [x, y]), reversible=True)
-    worst = 0.0
-    for mode, value in enumerate(wanted[wanted > 0], start=1):
-        # The slowest must come first, to be shown as mode 1. The others need only be there.
-        leading = np.eye(len(sums.xx))[:, : 2 if mode == 1 else None]
-        reached = np.r_[symmetric_spectrum(sums.project(leading), Truncation(1e-9)).values, 0]
-        worst = max(worst, 1 - reached[min(mode, len(reached) - 1)] / value)
-    return worst
+    # The slowest must come first, to be shown as mode 1. The others need only be there.
+    first, every = (
+        symmetric_spectrum(own, Truncation(1e-9)).values[1:]
+        for own in (sums.project(np.eye(len(sums.xx), 2)), sums)
+    )
+    reached = np.r_[first, every[1:], np.zeros(len(wanted))][: len(wanted)]
+    return bool((reached < wanted).any())
 
 
 def run_pilots(
@@ -94,9 +101,7 @@ def run_pilots(
             except InputError:
                 measure(runs)  # names a bad value by its place in the runs, not in the sample
                 raise
-            pilots.append(
-                Pilot(model, np.array([_shortfall(p.model, model, x, y) for p in pilots]))
-            )
+            pilots.append(Pilot(model, [_misses_something(p.model, model, x, y) for p in pilots]))
     return pilots
 
 
@@ -105,5 +110,5 @@ def best_pilot(pilots: list[Pilot]) -> Koopman:
     return next(
         pilot.model
         for index, pilot in enumerate(pilots)
-        if all(later.shortfalls[index] <= 1 - _GOOD_ENOUGH for later in pilots[index + 1 :])
+        if not any(later.beats[index] for later in pilots[index + 1 :])
     )

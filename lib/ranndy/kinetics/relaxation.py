@@ -64,6 +64,9 @@ class Rung:
     def rate_of(self, decays: np.ndarray) -> np.ndarray:
         return -np.log(np.maximum(decays, 1e-9)) / (2 * self.lag)
 
+    def is_clear(self, mode: int) -> bool:
+        return bool(self.decays[mode] > _CLEAR_OF_ZERO * np.linalg.norm(self.pulls[:, mode]))
+
     def critical(self, mode: int, level: float) -> float:
         return float(stdtrit(max(self.n_blocks[mode] - 1, 2), (1 + level) / 2))
 
@@ -227,7 +230,7 @@ def relaxation(
         usable = [
             rung for rung in rungs if len(rung.decays) > mode and rung.decays[mode] > _DIED_AWAY
         ]
-        if not usable:
+        if not any(rung.is_clear(mode) for rung in usable):
             break
         rung, rising = _choose(usable, mode)
         if rung.rates[mode] > -np.log(SLOW_EIGENVALUE):
