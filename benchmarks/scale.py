@@ -1,4 +1,4 @@
-"""`ranndy analyze` on 100,000 and 1,000,000 frames of a 56-residue protein. Needs 8 GB of disk."""
+"""`ranndy analyze` on many frames and on many features, simulated. Needs 8 GB of disk."""
 
 import json
 import subprocess
@@ -10,8 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import mdtraj
+import numpy as np
 import psutil
 
+from chains import hidden_chain
 from harness import Table, met, peak_mb
 from ranndy.parallel import parallel_map
 from ranndy.systems.folding import simulate_folding
@@ -20,11 +22,11 @@ from ranndy.systems.stand_in_files import write_desres
 FRAMES_PER_RUN = 100_000
 
 
-def _analyze(folders: list[Path], out: Path) -> tuple[float, float]:
+def _analyze(folders: list[Path], out: Path, *options: str) -> tuple[float, float]:
     """Seconds, and the most memory that any one process held."""
     command = [sys.executable, "-m", "ranndy", "analyze", *map(str, folders), "--out", str(out)]
     start, peak = time.perf_counter(), 0.0
-    process = psutil.Popen([*command, "--lag", "50"], stdout=subprocess.DEVNULL)
+    process = psutil.Popen([*command, *options], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(OSError, psutil.Error):  # a job may end at any moment
             peak = max(
@@ -36,7 +38,7 @@ def _analyze(folders: list[Path], out: Path) -> tuple[float, float]:
     return time.perf_counter() - start, peak
 
 
-def tables() -> Iterator[Table]:
+def _wide() -> list[list[str]]:
     def simulate(run: int) -> mdtraj.Trajectory:
         return simulate_folding(
             "fold", n_frames=FRAMES_PER_RUN, steps_per_frame=20, temperature=1, seed=run
@@ -47,18 +49,39 @@ def tables() -> Iterator[Table]:
             write_desres(Path(scratch), "fold_stand_in", run, frames, FRAMES_PER_RUN, 200)
             for run, frames in enumerate(parallel_map(simulate, range(10)))
         ]
-        small, large = (_analyze(folders[:n], Path(scratch, f"out{n}")) for n in (1, 10))
+        small, large = (_analyze(folders[:n], Path(scratch, f"out{n}"), "--features", "contacts") for n in (1, 10))
         summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
     assert (summary["n_frames"], summary["n_features"]) == (1_000_000, 1431)
+    return _rows("1,431", 100_000, small, large)
+
+
+def _long() -> list[list[str]]:
+    """Three states behind 45 noisy features, in runs of a million frames."""
+    jumps = np.array([[0, 1e-3, 0], [2e-3, 0, 1e-4], [0, 4e-4, 0]])
+    levels = np.random.default_rng(0).normal(size=(3, 45))
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [Path(scratch, f"run{number}.npy") for number in range(10)]
+        for seed, file in enumerate(files):
+            known = hidden_chain(seed, jumps, 2, 1_000_000, levels=levels)
+            np.save(file, known.runs[0].astype(np.float32))
+        small, large = (_analyze(files[:n], Path(scratch, f"out{n}")) for n in (1, 10))
+        summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
+    assert (summary["n_frames"], summary["n_states"]) == (10_000_000, 3)
+    assert np.allclose(summary["timescales"][:2], known.timescales, rtol=0.2)
+    return _rows("45", 1_000_000, small, large)
+
+
+def _rows(
+    features: str, frames: int, small: tuple[float, float], large: tuple[float, float]
+) -> list[list[str]]:
     ratio = large[0] / small[0]
-    rows = [
-        ["100,000", f"{small[0]:.0f}", "1", f"{small[1]:.0f}", ""],
-        [
-            "1,000,000",
-            f"{large[0]:.0f}",
-            f"{ratio:.1f}",
-            f"{large[1]:.0f}",
-            met(ratio <= 12 and large[1] < 2000),
-        ],
+    verdict = met(ratio <= 12 and large[1] < 2000)
+    return [
+        [features, f"{frames:,}", f"{small[0]:.0f}", "1", f"{small[1]:.0f}", ""],
+        [features, f"{10 * frames:,}", f"{large[0]:.0f}", f"{ratio:.1f}", f"{large[1]:.0f}", verdict],
     ]
-    yield "Scale", ["frames", "seconds", "ratio", "peak MB of any process", ""], rows
+
+
+def tables() -> Iterator[Table]:
+    header = ["features", "frames", "seconds", "ratio", "peak MB of any process", ""]
+    yield "Scale", header, [*_long(), *_wide()]

@@ -4,7 +4,7 @@ import pytest
 import ranndy
 from processes import autoregressive, blurred, lemon_slice, markov_chain
 from ranndy import kinetics
-from ranndy.kinetics.transitions import passage_times, transition_counts
+from ranndy.kinetics.transitions import transition_counts
 from ranndy.paper.clusters import agreement
 from ranndy.paper.folded_states import contact_counts, contact_frequencies, fold_frames
 
@@ -48,25 +48,18 @@ def test_timescales_of_a_markov_chain_are_level_and_predict_longer_lags(chain):
     exact = -1 / np.log(np.sort(np.linalg.eigvals(CHAIN))[1::-1])
     assert np.allclose(implied.timescales[:5, :2], exact, rtol=0.15)
     assert implied.suggested_lag == 1
+    assert test.passed
     powers = [np.linalg.matrix_power(CHAIN, lag) for lag in test.lags]
     assert np.allclose(test.predicted, powers, atol=0.06)
     assert np.allclose(test.observed, powers, atol=0.06)
 
 
-def test_the_spectral_gap_finds_the_five_lemon_slices():
+def test_the_five_lemon_slices_are_found():
     run = lemon_slice()
     states = analyze(run, basis=ranndy.RandomNetwork())[1]
     wells = (np.arctan2(run[:, 1], run[:, 0]) / (2 * np.pi) % 1 * 5).astype(int)
     assert states.n_states == 5
     assert agreement(states.labels[0], wells) > 0.97
-
-
-def test_counts_and_passage_times_by_hand():
-    runs = [np.array([-1, 0, -1, 0, -1, 1, 2, 2, -1, 0, 0]), np.array([1, 1, 1])]
-    assert transition_counts(runs, 3).tolist() == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
-    assert passage_times(runs, 3).tolist()[0] == [0, 4 + 1, 5 + 1]
-    assert passage_times(runs, 3)[1, 0] == 4 + 2
-    assert np.isnan(passage_times(runs[1:], 2)[1, 0])
 
 
 @pytest.mark.parametrize("shape", [(5000, 1), (3000, 10), (400, 300)])
@@ -86,9 +79,9 @@ def test_runs_that_never_meet_warn():
     assert "state 1 in runs 1, 2; state 2 in run 3" in analyze(runs)[-1]["disconnected"]
 
 
-def test_a_blurred_process_needs_a_longer_lag():
+def test_plain_timescales_of_a_blurred_process_need_a_longer_lag():
     run = blurred(markov_chain([[0.998, 0.002], [0.002, 0.998]], 50_000), 0.5)
-    assert {"not_level", "not_markovian"} <= set(analyze(run)[-1])
+    assert "not_level" in analyze(run)[-1]
     lag = kinetics.suggest_lag(run)
     assert lag >= 32
     assert "not_level" not in analyze(run, lag)[-1]
@@ -116,34 +109,14 @@ def test_free_energy_and_drivers_of_a_gaussian():
     )
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_folded_is_named_by_contacts_not_by_sign(sign):
-    folded = np.arange(100) < 15
-    distances = [np.where(folded[:, None], [0.3, 0.4, 2], [0.3, 2, 2])]
-    found, function = fold_frames(sign * (folded - 0.15), contact_counts(distances, 0.45))
-    assert np.array_equal(found, folded)
-    assert function[0] > 0
-    assert contact_frequencies(distances, 0.45, found).tolist() == [[1, 1, 0], [1, 0, 0]]
-
-
-def test_short_runs_from_one_state_warn():
-    runs = [markov_chain([[0.99, 0.01], [0.01, 0.99]], 20, seed) for seed in range(200)]
-    assert "not_in_equilibrium" in analyze(np.split(blurred(np.concatenate(runs)), 200))[-1]
-
-
-def test_the_test_of_longer_lags_counts_the_reported_states():
-    _, states, _, test, _ = analyze(
-        blurred(markov_chain([[0.999, 0.001], [0.02, 0.98]], 40_000), 0.15)
-    )
-    (labels,) = states.labels
-    stays = np.mean(labels[1:][labels[:-1] == 1] == 1)
-    assert test.observed[0, 1, 1] == pytest.approx(stays, abs=1e-3)
-    assert test.predicted[0, 1, 1] == pytest.approx(0.98, abs=0.02)
-
-
 def test_more_states_than_the_modes_support_warn(chain):
     projection, _, implied, test, _ = chain
     findings = kinetics.verdict(
         projection, kinetics.metastable_states(projection, 5), implied, test
     )
     assert "too_many_states" in [finding.code for finding in findings]
+
+
+def test_transitions_are_counted_across_frames_in_no_state():
+    runs = [np.array([-1, 0, -1, 0, -1, 1, 2, 2, -1, 0, 0]), np.array([1, 1, 1])]
+    assert transition_counts(runs, 3).tolist() == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]

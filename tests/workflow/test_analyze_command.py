@@ -30,7 +30,8 @@ def test_the_slowest_mode_of_alanine_dipeptide_is_the_psi_flip(tmp_path):
     analyze(*files, "--top", top, "--features", "distances", *timing, "--out", tmp_path)
     found = summary(tmp_path)
     assert found["eigenvalues"][1] == pytest.approx(0.95, abs=0.02)
-    assert found["timescales"][0] == pytest.approx(-10 / np.log(found["eigenvalues"][1]))
+    assert found["plain_timescales"][0] == pytest.approx(-10 / np.log(found["eigenvalues"][1]))
+    assert found["timescale_intervals"][0][0] < 238 < found["timescale_intervals"][0][1]
     described = [
         found[key] for key in ("time_unit", "lag_frames", "n_frames", "n_runs", "n_features")
     ]
@@ -53,7 +54,7 @@ def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
     options = ("--pieces", "--lag", 3, "--out", out)
     command = list(map(str, (*RANNDY, "analyze", *files[:2], *options)))
     process = subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL)
-    while not (out / "work" / "basis.npz").exists():
+    while not any(out.glob("data/*/features/*.sha256")):
         assert process.poll() is None
         time.sleep(0.02)
     os.killpg(process.pid, signal.SIGKILL)
@@ -84,6 +85,19 @@ def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
     assert "consecutive pieces" in page
+
+
+def test_batches_and_cores_change_no_number(tmp_path):
+    for number, piece in enumerate(np.split(FRAMES, 6)):
+        np.save(tmp_path / f"run{number}.npy", piece)
+    files = sorted(tmp_path.glob("*.npy"))
+    analyze(*files, "--cores", 1, "--out", tmp_path / "whole")
+    small_batches = "import sys, ranndy.cli, ranndy.launch.plan as p; p.BATCH_MEGABYTES = 0.6"
+    command = f"{small_batches}; sys.exit(ranndy.cli.main())"
+    run(sys.executable, "-c", command, "analyze", *files, "--out", tmp_path / "batched")
+    assert len(list(tmp_path.glob("batched/data/*/batches/*"))) == 2
+    assert not list(tmp_path.glob("whole/data/*/batches/*"))
+    assert summary(tmp_path / "batched") == summary(tmp_path / "whole")
 
 
 def test_white_noise_with_no_options_reports_no_slow_process(tmp_path):

@@ -6,6 +6,9 @@ import pytest
 
 from command_line import RANNDY, ROOT, run
 from ranndy import InputError
+from ranndy.analysis.inputs import FeatureStore
+from ranndy.io.discovery import Request
+from ranndy.io.survey import survey
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
 from ranndy.units import readable_time
@@ -50,18 +53,30 @@ def test_null_removes_an_entry():
 def test_a_files_key_changes_only_with_what_its_features_depend_on(tmp_path):
     files = [str(tmp_path / f"run{number}.npy") for number in range(3)]
     for file in files:
-        np.save(file, np.zeros((9, 2)))
+        np.save(file, np.random.default_rng(0).normal(size=(9, 2)))
 
-    def last_key(files, **options):
-        settings = load_settings({"paper": False, "analyses": {"a": {"files": files, **options}}})
-        return Plan(settings).sources["a"].keys[-1]
+    def last_key(files, code="", **options):
+        return FeatureStore(survey(Request(files, **options)), tmp_path, code).paths[-1]
 
     plain = last_key(files)
-    assert plain == last_key(files[1:], lag=5)
+    assert plain == last_key(files[1:])
     assert plain != last_key(files, stride=2)
+    assert plain != last_key(files, code="changed")
     assert last_key(files, stride=2, pieces=True) != last_key(files[1:], stride=2, pieces=True)
-    np.save(files[-1], np.zeros((10, 2)))
+    np.save(files[-1], np.random.default_rng(1).normal(size=(9, 2)))
     assert plain != last_key(files)
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "batches"),
+    [([1] * 50, []), ([60] * 5, ["0-2", "2-5"]), ([500, 500, 1], ["0-1", "1-3"])],
+)
+def test_files_are_batched_by_size(megabytes, batches, tmp_path):
+    for number, size in enumerate(megabytes):
+        with (tmp_path / f"run{number}.npy").open("wb") as sparse:
+            sparse.truncate(size * 10**6)
+    settings = load_settings({"paper": False, "analyses": {"a": {"files": str(tmp_path)}}})
+    assert Plan(settings).sources["a"].batches == batches
 
 
 def test_new_systems_are_config_entries(tmp_path):
