@@ -25,7 +25,7 @@ from ranndy.parallel import available_cores
 
 SEEDS = range(30)
 FACTOR, MARGIN = 1.35, 0.05
-# With fewer visits to some state, counting alone misses that factor by three standard deviations.
+# Transitions are too few where a tolerance is within three standard deviations of counting noise.
 ENOUGH_VISITS = 100
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -68,7 +68,10 @@ def judge(known: Known, found: Kinetics) -> Outcome:
         _inside(known.populations, populations.interval),
     ]
     visits = transition_counts(known.labels, count).sum(axis=0).min() if known.labels else np.inf
-    right = (near | (inside & (visits < ENOUGH_VISITS))).all()
+    shares, n_frames = known.populations, sum(map(len, known.runs))
+    scatter = np.sqrt(2 * shares * (1 - shares) * known.timescales[0] / n_frames)
+    too_few = np.r_[[visits < ENOUGH_VISITS] * (count - 1), 3 * scatter > MARGIN]
+    right = (near | (inside & too_few)).all()
     return Outcome(bool(right), bool(near.all()), doubts, covered, True)
 
 

@@ -6,7 +6,19 @@ from importlib import import_module
 from ranndy.io.provenance import processor
 from ranndy.parallel import thread_count
 
-SUITES = ("speed", "accuracy", "automatic", "intervals", "scale")
+SUITES = (
+    "speed",
+    "accuracy",
+    "automatic",
+    "intervals",
+    "scale",
+    "peers",
+    "files_to_report",
+    "kinetics",
+    "reading",
+    "biased",
+    "plumed_loop",
+)
 
 
 def main(names: list[str]) -> None:

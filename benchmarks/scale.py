@@ -49,7 +49,10 @@ def _wide() -> list[list[str]]:
             write_desres(Path(scratch), "fold_stand_in", run, frames, FRAMES_PER_RUN, 200)
             for run, frames in enumerate(parallel_map(simulate, range(10)))
         ]
-        small, large = (_analyze(folders[:n], Path(scratch, f"out{n}"), "--features", "contacts") for n in (1, 10))
+        small, large = (
+            _analyze(folders[:n], Path(scratch, f"out{n}"), "--features", "contacts")
+            for n in (1, 10)
+        )
         summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
     assert (summary["n_frames"], summary["n_features"]) == (1_000_000, 1431)
     return _rows("1,431", 100_000, small, large)
@@ -78,7 +81,14 @@ def _rows(
     verdict = met(ratio <= 12 and large[1] < 2000)
     return [
         [features, f"{frames:,}", f"{small[0]:.0f}", "1", f"{small[1]:.0f}", ""],
-        [features, f"{10 * frames:,}", f"{large[0]:.0f}", f"{ratio:.1f}", f"{large[1]:.0f}", verdict],
+        [
+            features,
+            f"{10 * frames:,}",
+            f"{large[0]:.0f}",
+            f"{ratio:.1f}",
+            f"{large[1]:.0f}",
+            verdict,
+        ],
     ]
 
 

@@ -22,7 +22,11 @@ def analyze(runs, **options):
 
 def switch(up, down, length, seed=0, start=0):
     flips = np.array([[1 - up, up], [down, 1 - down]])
-    return 1 - markov_chain(flips[::-1, ::-1], length, seed) if start else markov_chain(flips, length, seed)
+    return (
+        1 - markov_chain(flips[::-1, ::-1], length, seed)
+        if start
+        else markov_chain(flips, length, seed)
+    )
 
 
 def noise(size, *shape, seed=99):
@@ -43,7 +47,9 @@ def test_runs_that_start_elsewhere_give_equilibrium():
     _, states, doubts = analyze(runs)
     assert states.frame_shares[0] < 0.66
     assert states.populations == pytest.approx([0.8, 0.2], abs=0.05)
-    assert np.average(np.concatenate(states.labels), weights=states.weights) == pytest.approx(0.2, abs=0.05)
+    assert np.average(np.concatenate(states.labels), weights=states.weights) == pytest.approx(
+        0.2, abs=0.05
+    )
     assert states.relaxation.timescales == pytest.approx([49.5], rel=0.2)
     assert doubts == {}
 
@@ -65,7 +71,9 @@ def test_states_beyond_six_and_in_a_line():
 
 
 def test_rare_states_are_found_and_none_is_empty():
-    on = np.column_stack([switch(0.0004, down, 50_000, seed) for seed, down in enumerate((0.02, 0.04))])
+    on = np.column_stack(
+        [switch(0.0004, down, 50_000, seed) for seed, down in enumerate((0.02, 0.04))]
+    )
     _, states, _ = analyze(on + noise(0.15, *on.shape))
     assert states.frame_shares[1:] == pytest.approx(np.sort(on.mean(axis=0))[::-1], abs=0.001)
 
@@ -80,7 +88,9 @@ def test_the_shallow_third_well_is_a_state_and_a_single_well_has_one():
 
 
 def test_correlated_noise_is_no_transition():
-    _, states, _ = analyze(switch(0.002, 0.002, 60_000) + 0.4 * autoregressive(60_000, 0.7, 7)[:, 0])
+    _, states, _ = analyze(
+        switch(0.002, 0.002, 60_000) + 0.4 * autoregressive(60_000, 0.7, 7)[:, 0]
+    )
     assert states.relaxation.timescales[0] == pytest.approx(249.5, rel=0.3)
     assert states.passage_times[[0, 1], [1, 0]] == pytest.approx(500, rel=0.35)
 
@@ -108,7 +118,10 @@ def sorted_by_temperature(interval, length=12_000):
         ("periodic", lambda: np.sin(np.arange(9000) / 20) + noise(0.5, 9000)),
         ("replica_exchange", lambda: sorted_by_temperature(25)[2]),
         ("replica_exchange", lambda: sorted_by_temperature(1, 4000)),
-        ("not_in_equilibrium", lambda: blurred(markov_chain(0.98 * np.eye(3) + 0.02 * np.roll(np.eye(3), 1, 1), 9000))),
+        (
+            "not_in_equilibrium",
+            lambda: blurred(markov_chain(0.98 * np.eye(3) + 0.02 * np.roll(np.eye(3), 1, 1), 9000)),
+        ),
     ],
 )
 def test_what_makes_kinetics_meaningless_is_named(code, make):

@@ -6,7 +6,6 @@ from processes import autoregressive, blurred, lemon_slice, markov_chain
 from ranndy import kinetics
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.paper.clusters import agreement
-from ranndy.paper.folded_states import contact_counts, contact_frequencies, fold_frames
 
 CHAIN = np.array([[0.99, 0.01, 0], [0.02, 0.97, 0.01], [0, 0.02, 0.98]])
 TRUTH = markov_chain(CHAIN, 60_000)

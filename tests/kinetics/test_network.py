@@ -46,7 +46,9 @@ def test_populations_are_stationary_and_kacs_return_times_hold(size, seed):
     found = network(rng.integers(1, 50, (size, size)) + 2000 * np.eye(size))
     matrix, (populations, intervals) = found.matrices[0], found.populations()
     assert populations @ matrix == pytest.approx(populations)
-    assert 1 + np.sum(matrix * found.passage_times().value.T, axis=1) == pytest.approx(1 / populations)
+    assert 1 + np.sum(matrix * found.passage_times().value.T, axis=1) == pytest.approx(
+        1 / populations
+    )
     assert ((intervals[:, 0] < populations) & (populations < intervals[:, 1])).all()
 
 

@@ -12,5 +12,3 @@ def test_folded_is_named_by_contacts_not_by_sign(sign):
     assert np.array_equal(found, folded)
     assert function[0] > 0
     assert contact_frequencies(distances, 0.45, found).tolist() == [[1, 1, 0], [1, 0, 0]]
-
-

@@ -15,7 +15,7 @@ _REBOUND = -0.2
 # Times the background. Chance gives the highest of a million frequencies about 14.
 _SPIKE, _BAND = 30, 256
 # Independent runs' steps are uncorrelated. Swaps with two neighbours give -0.5 among the jumps.
-_SWAPPED = -0.1
+_SWAPPED, _BY_CHANCE = -0.1, -5  # a correlation, and its standard errors
 
 
 def _longest_runs(projection: Projection) -> np.ndarray:
@@ -23,14 +23,14 @@ def _longest_runs(projection: Projection) -> np.ndarray:
     return order[projection.lengths[order] >= max(projection.longest_run / 2, 3 * _PARTS)]
 
 
-def drifting_mode(projection: Projection, slow: Relaxation) -> int | None:
+def drifting_mode(projection: Projection) -> int | None:
     """The first slow mode that moves one way through each run, if there is one."""
     trends = []
     for run in _longest_runs(projection):
         edges = np.linspace(*projection.starts[run : run + 2], _PARTS + 1).astype(int)
         size = min(edges[1] - edges[0], _FRAMES // _PARTS)
         means = [projection.read(slice(a, a + size)).mean(axis=0) for a in edges[:-1]]
-        modes = (means - np.mean(means, axis=0)) @ slow.modes
+        modes = (means - np.mean(means, axis=0))[:, : projection.n_slow]
         time = np.arange(_PARTS) - (_PARTS - 1) / 2
         trends.append((time @ modes) ** 2 / (time @ time * np.sum(modes**2, axis=0) + 1e-30))
     found = np.flatnonzero(np.mean(trends, axis=0) > _TREND) if trends else []
@@ -61,9 +61,9 @@ def exchanges_replicas(projection: Projection, slow: Relaxation) -> bool:
     for band in slices(len(power), _BAND)[:-1]:
         if power[band].max() > _SPIKE * np.median(power[band]) / np.log(2) > 0:
             return True
-    large = np.where(sizes > np.quantile(sizes, 0.9), 1, 0)[..., None] * steps
-    flat = large.reshape(len(steps), -1)
-    norms = np.linalg.norm(flat, axis=1) + 1e-30
-    swaps = np.einsum("at,bt->ab", *[np.sign(flat)] * 2)
-    chance = 6 * np.sqrt(np.einsum("at,bt->ab", *[np.abs(np.sign(flat))] * 2) * steps.shape[2] + 1)
-    return bool(((flat @ flat.T / np.outer(norms, norms) < _SWAPPED) & (swaps < -chance)).any())
+    flat = steps.reshape(len(steps), -1)
+    products, norms = flat @ flat.T, np.linalg.norm(flat, axis=1)
+    errors = np.sqrt(sizes @ sizes.T)
+    return bool(
+        (products < np.minimum(_SWAPPED * np.outer(norms, norms), _BY_CHANCE * errors)).any()
+    )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ranndy.checks import fraction, whole_number
 from ranndy.core.bootstrap import critical_value
-from ranndy.core.timescales import timescales
 from ranndy.errors import InputError
 from ranndy.kinetics.hidden_chain import expect
 from ranndy.kinetics.projection import N_BLOCKS, Projection
@@ -15,7 +14,6 @@ from ranndy.kinetics.states import States
 
 # No real system is exactly a chain. A miss below this is no reason for doubt, however certain.
 _TOLERANCE = 0.05
-_STAY_TOLERANCE = 0.1  # recrossings at a barrier alone make stays look this much too long
 _N_LAGS, _REPLICATES = 6, 300
 
 
@@ -40,9 +38,7 @@ class ChapmanKolmogorov:
         overstays = self.observed_stays - self.predicted_stays
         return max(
             misses[misses > np.maximum(self.half_widths, _TOLERANCE)].max(initial=0),
-            overstays[overstays > np.maximum(self.stay_half_widths, _STAY_TOLERANCE)].max(
-                initial=0
-            ),
+            overstays[overstays > np.maximum(self.stay_half_widths, _TOLERANCE)].max(initial=0),
         )
 
     @property
@@ -104,10 +100,10 @@ def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.nda
 
 def _default_lags(projection: Projection, states: States) -> np.ndarray:
     """From the states' fastest timescale, before which motion within them still shows."""
-    step, values = states.chain.step, np.abs(np.linalg.eigvals(states.chain.matrix))
-    slowest = max(states.relaxation.timescales.max(initial=1), step)
+    step, lifetimes = states.chain.step, states.network.lifetimes().value
+    slowest = np.nanmax([step, *states.relaxation.timescales, *lifetimes])
     longest = min(3 * slowest, projection.longest_run / 2, len(states.cells) / N_BLOCKS / 3)
-    shortest = min(float(timescales(values.min(), step)), longest / 4)
+    shortest = min(states.chain.timescales.min(initial=np.inf), longest / 4)
     steps = np.geomspace(max(shortest / step, 1), max(longest / step, 1), _N_LAGS)
     return step * np.unique(steps.round().astype(int))
 

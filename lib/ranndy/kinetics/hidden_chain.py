@@ -11,7 +11,8 @@ import numpy as np
 
 from ranndy.compiled import kernel
 from ranndy.core.frames import read_chunks
-from ranndy.kinetics.clusters import k_means, means_by_label, nearest
+from ranndy.core.timescales import timescales
+from ranndy.kinetics.clusters import k_means, nearest
 from ranndy.kinetics.partition import Partition
 from ranndy.kinetics.projection import N_BLOCKS, Projection
 from ranndy.parallel import parallel_map, slices
@@ -22,10 +23,9 @@ _FRAMES_PER_PASS = 2**15
 _FIRST_OVERLAP = 0.05
 # Fitting ends once no count moves by more than this share of its counting error.
 _SETTLED, _MOST_ROUNDS = 0.02, 100
-# The chain takes noise to be fresh at each step. It is, nearly, below this autocorrelation.
-_FRESH_NOISE = 0.15
+# Noise that outlasts a step passes for transitions, so a longer step then gives longer timescales.
+_STILL_GROWING = 1.05
 _LONGEST_STEP = 1 / 4  # of the fastest timescale: longer steps would miss visits
-_NOISE_SAMPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,10 @@ class HiddenChain:
     shares: np.ndarray
     """(states,): of the frames."""
     step: int
+
+    @property
+    def timescales(self) -> np.ndarray:
+        return np.sort(timescales(np.linalg.eigvals(self.matrix), self.step))[-2::-1]
 
     def cells(self, coordinates: np.ndarray) -> np.ndarray:
         cells = np.empty(len(coordinates), np.int16)
@@ -166,30 +170,29 @@ def _settle(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> Hidden
     return chain
 
 
-def _fresh_step(chain: HiddenChain, cells: np.ndarray, labels: np.ndarray, longest: float) -> int:
-    """The first doubling of the chain's step over which the noise within states is forgotten."""
-    step, count = chain.step, len(chain.matrix)
-    while 2 * step <= longest:
-        frames = np.linspace(0, len(cells) - 1 - step, min(len(cells), _NOISE_SAMPLE)).astype(int)
-        frames = frames[labels[frames] == labels[frames + step]]
-        now, then = chain.centres[cells[frames]], chain.centres[cells[frames + step]]
-        middle = means_by_label(now, labels[frames], count)[0][labels[frames]]
-        if np.sum((now - middle) * (then - middle)) <= _FRESH_NOISE * np.sum((now - middle) ** 2):
-            break
-        step *= 2
-    return step
+def _doubled(chain: HiddenChain) -> HiddenChain:
+    anywhere = (chain.emissions @ chain.shares)[:, None]
+    emissions = (1 - _FIRST_OVERLAP) * chain.emissions + _FIRST_OVERLAP * anywhere
+    matrix = chain.matrix @ chain.matrix
+    return replace(chain, emissions=emissions, matrix=matrix, step=2 * chain.step)
 
 
 def fit_chain(
-    chain: HiddenChain, cells: np.ndarray, projection: Projection, fastest: float
+    chain: HiddenChain, cells: np.ndarray, projection: Projection, measured: np.ndarray
 ) -> tuple[HiddenChain, np.ndarray]:
-    """Refine a chain, with a step that outlasts the noise, and give each frame's state."""
-    longest = _LONGEST_STEP * min(fastest, projection.longest_run / 2, len(cells) / N_BLOCKS)
-    while True:
-        chain = _settle(chain, cells, projection.starts)
-        labels = chain.decode(cells, projection.starts)
-        step = _fresh_step(chain, cells, labels, longest)
-        if step == chain.step:
-            return chain, labels
-        matrix = np.linalg.matrix_power(chain.matrix, step // chain.step)
-        chain = replace(chain, matrix=matrix, step=step)
+    """Refine a chain, and give each frame's state.
+
+    Its step doubles for as long as that brings its timescales nearer to the `measured` ones.
+    """
+    measured = np.r_[measured, np.ones(len(chain.matrix))][: len(chain.matrix) - 1]
+    room = min(projection.longest_run / 2, len(cells) / N_BLOCKS, *measured)
+    chain = _settle(chain, cells, projection.starts)
+    while 2 * chain.step <= _LONGEST_STEP * room:
+        to_beat = _STILL_GROWING * chain.timescales
+        if (to_beat >= measured).all():
+            break
+        longer = _settle(_doubled(chain), cells, projection.starts)
+        if (to_beat >= np.minimum(longer.timescales, measured)).all():
+            break
+        chain = longer
+    return chain, chain.decode(cells, projection.starts)

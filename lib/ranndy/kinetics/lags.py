@@ -12,6 +12,7 @@ from ranndy.core.frames import as_runs
 from ranndy.errors import DataWarning
 from ranndy.kinetics.pilots import best_pilot, run_pilots
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection, project
+from ranndy.kinetics.relaxation import relaxation
 from ranndy.operators.koopman import Koopman
 from ranndy.parallel import parallel_map
 
@@ -88,4 +89,5 @@ def suggest_lag(
     """
     runs = as_runs(runs)
     pilot = best_pilot(run_pilots(runs, periodic, random_state))
-    return implied_timescales(project(pilot, runs)).suggested_lag
+    slow = relaxation(project(pilot, runs))
+    return ImpliedTimescales(*slow.plain_by_lag()).suggested_lag if len(slow.timescales) else 1

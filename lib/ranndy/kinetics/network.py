@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from ranndy.checks import fraction
 from ranndy.errors import InputError
 
-_DRAWS = 500
+_DRAWS = 1000
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
 
 
@@ -80,8 +80,9 @@ class Network:
         matrices = every / every.sum(axis=2, keepdims=True)
         return cls(matrices, step, shares, reached, groups, fraction("level", level))
 
-    def _estimate(self, values: np.ndarray) -> Estimate:
-        tails = [(1 - self.level) / 2, (1 + self.level) / 2]
+    def _estimate(self, values: np.ndarray, together: int = 1) -> Estimate:
+        miss = (1 - self.level) / max(together, 1)
+        tails = [miss / 2, 1 - miss / 2]
         low, high = np.quantile(values[1:], tails, axis=0, method="nearest")
         bounds = np.minimum(low, values[0]), np.maximum(high, values[0])
         return Estimate(values[0], np.stack(bounds, axis=-1))
@@ -99,13 +100,16 @@ class Network:
         return found
 
     def populations(self) -> Estimate:
-        """In equilibrium. Groups of states that never meet keep their share of the frames."""
-        return self._estimate(self._stationary())
+        """In equilibrium. Groups of states that never meet keep their share of the frames.
+
+        The intervals hold together, since states are ranked by these very numbers.
+        """
+        return self._estimate(self._stationary(), len(self.shares) - 1)
 
     def free_energies(self) -> Estimate:
         """In kT above the first state."""
         stationary = self._stationary()
-        return self._estimate(np.log(stationary[:, :1] / stationary))
+        return self._estimate(np.log(stationary[:, :1] / stationary), len(self.shares) - 1)
 
     def rates(self) -> Estimate:
         """(from, to): direct transitions per frame spent in the first state."""

@@ -74,6 +74,9 @@ class Rung:
         """Errors are near normal in the log of a rate, unless noise could hide the rate itself."""
         rates = np.sort(self.rate_of(np.array([self.as_solved[mode], self.decays[mode]])))
         reach = self.critical(mode, level) * self.errors[mode]
+        # Any of the modes that may be equal to this one could have been sorted into its place.
+        rivals = np.sum(np.abs(self.rates - self.rates[mode]) <= 2 * reach)
+        reach = self.critical(mode, 1 - (1 - level) / rivals) * self.errors[mode]
         if rates[0] <= reach / 2:
             return np.array([0, max(rates[1], 0) + 2 * reach])
         return rates * np.exp(np.array([-reach, reach]) / rates)
@@ -207,13 +210,19 @@ def _choose(rungs: list[Rung], mode: int) -> tuple[Rung, bool]:
         for index, rung in enumerate(rungs)
         if any(_contradicts(later, rung, mode) for later in rungs[index + 1 :])
     ]
-    level = rungs[max(contradicted, default=-1) + 1 :]
+    first = max(contradicted, default=-1) + 1
+    rising = bool(contradicted) and first == len(rungs) - 1
+    # A curve that arrives at a rung still climbing is not yet level there, though noise hides it.
+    first += (
+        bool(contradicted) and not rising and _contradicts(rungs[first], rungs[first - 1], mode)
+    )
+    level = rungs[first:]
     long_enough = [rung for rung in level if 2 * rung.lag * rung.rates[mode] >= _SHORTEST_WINDOW]
     choices = long_enough or level[-1:]
     # Counting noise grows as the root of a rate, and must not favour a low one.
     errors = np.array([r.errors[mode] / np.sqrt(max(r.rates[mode], 1e-300)) for r in choices])
     best = choices[np.argmax(errors <= _WORTH_A_LONGER_LAG * errors.min())]
-    return best, bool(contradicted) and len(level) == 1
+    return best, rising
 
 
 def relaxation(

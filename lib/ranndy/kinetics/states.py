@@ -16,7 +16,8 @@ from ranndy.kinetics.relaxation import Relaxation, relaxation
 from ranndy.kinetics.transitions import transition_counts
 
 _REPRESENTATIVES = 10
-# A rare state is not split further: a brief corner of it with so few frames cannot be measured.
+# A rare state is not split further: a corner of it with so few frames cannot be measured.
+# The longest-lived rare state is a process of its own, and always stays.
 _RARE, _CORNER = 0.05, 0.005
 # Weights this near 1 change a timescale by less than a percent.
 _IN_EQUILIBRIUM = 0.1
@@ -77,24 +78,25 @@ def _without_a_corner(chain: HiddenChain, labels: np.ndarray) -> HiddenChain | N
     flux = chain.shares[:, None] * chain.matrix
     flux = (flux + flux.T) * (1 - np.eye(len(flux)))
     sizes, staying = np.bincount(labels, minlength=len(flux)), chain.matrix.diagonal()
+    rare = chain.shares < _RARE
     for state in np.argsort(sizes):
         other = int(np.argmax(flux[state]))
-        is_corner = chain.shares[state] < _CORNER and chain.shares[other] < _RARE
-        if not sizes[state] or (is_corner and staying[state] < staying[other]):
+        is_corner = chain.shares[state] < _CORNER and rare[other]
+        if not sizes[state] or (is_corner and staying[state] < staying[rare].max()):
             groups = np.where(np.arange(len(flux)) == state, other, np.arange(len(flux)))
             return _regrouped(chain, np.unique(groups, return_inverse=True)[1])
     return None
 
 
 def _fitted(
-    projection: Projection, found: Partition, *, fixed: bool
+    projection: Projection, slow: Relaxation, found: Partition, *, fixed: bool
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """A chain with no empty state, and each frame's cell and state."""
     guess = first_guess(found)
     cells = guess.cells(projection.coordinates)
-    chain, labels = fit_chain(guess, cells, projection, found.fastest)
+    chain, labels = fit_chain(guess, cells, projection, slow.timescales)
     while not fixed and (merged := _without_a_corner(chain, labels)):
-        chain, labels = fit_chain(merged, cells, projection, found.fastest)
+        chain, labels = fit_chain(merged, cells, projection, slow.timescales)
     if not np.bincount(labels, minlength=len(chain.matrix)).all():
         # More states were asked for than last, so each cell stays with its cluster.
         owners = first_guess(found, overlap=0).emissions.argmax(axis=1)
@@ -184,7 +186,9 @@ def metastable_states(
         found = best_partition(projection, slow)
     elif n_states > 1:
         found = partition(projection, slow, n_states)
-    fit = _fitted(projection, found, fixed=bool(n_states)) if found else _one_state(projection)
+    fit = (
+        _fitted(projection, slow, found, fixed=bool(n_states)) if found else _one_state(projection)
+    )
     if n_states and len(np.unique(fit[2])) < n_states:
         raise InputError(
             f"The modes take too few distinct values for {n_states} states. Ask for fewer."

@@ -109,7 +109,7 @@ def _balance(states: States) -> Iterator[Finding]:
 
 
 def _artefacts(projection: Projection, slow: Relaxation) -> Iterator[Finding]:
-    if (mode := drifting_mode(projection, slow)) is not None:
+    if (mode := drifting_mode(projection)) is not None:
         yield Finding(
             "drift",
             f"The data drifts: mode {mode + 1} moves one way through the run and never relaxes, so "
