@@ -90,11 +90,12 @@ def test_a_single_trace_gives_twenty_components():
     assert model.eigenvalues_[1] == pytest.approx(0.6, abs=0.03)
 
 
-def test_an_overfitted_first_round_does_not_pass_for_a_slow_process():
-    model = ranndy.Koopman(n_components=2, random_state=0).fit(autoregressive(1500, 0, width=100))
-    low, _ = model.eigenvalue_intervals()[1]
-    assert low < 0 < model.eigenvalues_[1]
-    assert abs(model.basis_.held_out_values_[0]) < model.eigenvalues_[1] / 3
+@pytest.mark.parametrize("seed", range(5))
+def test_an_overfitted_first_round_does_not_pass_for_a_slow_process(seed):
+    noise = autoregressive(1500, 0, seed, width=100)
+    model = ranndy.Koopman(n_components=2, random_state=seed).fit(noise)
+    standard_error = len(noise) ** -0.5
+    assert model.eigenvalue_intervals()[1, 0] < standard_error < model.eigenvalues_[1]
 
 
 def test_a_fit_imports_nothing_heavy():

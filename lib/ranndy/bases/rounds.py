@@ -147,6 +147,14 @@ class SecondRound:
     def __init__(self, first: FirstRound, n_modes: int) -> None:
         weights, slowness = first.coordinates()
         self.n_modes, self.reversible = n_modes, first.moments.reversible
+        # Turning a fold's coordinates to match favours what did well on it. What that added to
+        # their slowness, as far as chance can explain it, is taken off the held-out values again.
+        honest = first.outcome.validation.held_out
+        turned = np.r_[slowness[: first.outcome.validation.rank], np.zeros(len(honest))][
+            : len(honest)
+        ]
+        chance = (1 - turned**2) * np.sqrt(len(honest) / first.moments.count.mean())
+        self.favour = np.clip(turned - honest * np.sign(first.outcome.validation.fitted), 0, chance)
         self.front = first.readout(weights[-1])
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 
@@ -171,4 +179,6 @@ class SecondRound:
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
         found = _judge(seen, unseen, len(neurons.biases), self.n_modes, SECOND_CUT)
+        held_out = found.validation.held_out
+        held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
         return (*self.front, layer), found
