@@ -55,10 +55,11 @@ def test_runs_that_start_elsewhere_give_equilibrium():
 
 
 def test_a_slow_process_is_found_among_faster_ones():
-    slow = switch(0.003, 0.003, 30_000) + noise(0.3, 30_000)
+    truth = switch(0.003, 0.003, 30_000)
+    slow, flips = truth + noise(0.3, 30_000), np.count_nonzero(np.diff(truth))
     found, states, _ = analyze(np.column_stack([slow, autoregressive(30_000, 0.9, 5, 12)]))
     assert (found.model.lag > 1, states.n_states) == (True, 2)
-    assert states.relaxation.timescales[:2] == pytest.approx([166, 9.5], rel=0.3)
+    assert states.relaxation.timescales[:2] == pytest.approx([15_000 / flips, 9.5], rel=0.3)
 
 
 def test_states_beyond_six_and_in_a_line():

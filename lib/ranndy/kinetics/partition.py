@@ -20,7 +20,7 @@ _DISCRETE = 0.9
 _GAUSSIAN_MEMORY = 0.14
 # The timescales of diffusion in one well are at most about twice apart, after the first.
 _CLEAR_GAP = 2.5
-_TIED = 1.15  # modes this close in timescale mix, so no set of states ends between them
+TIED = 1.15  # modes this close in timescale mix, so no set of states ends between them
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def best_partition(projection: Projection, slow: Relaxation) -> Partition | None
     None if every slow mode is like diffusion in a single well.
     """
     unmeasured = -1 / np.log(SLOW_EIGENVALUE)
-    last_modes = np.flatnonzero(slow.timescales > _TIED * np.r_[slow.timescales[1:], unmeasured])
+    last_modes = np.flatnonzero(slow.timescales > TIED * np.r_[slow.timescales[1:], unmeasured])
     # Lower bounds keep a poorly measured mode from making a gap, and from closing one.
     surely = np.maximum(np.r_[slow.intervals[:, 0], 0], unmeasured)
     gaps = (surely[:-1] / surely[1:])[last_modes]

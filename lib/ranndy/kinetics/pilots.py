@@ -24,7 +24,7 @@ from ranndy.operators.koopman import Koopman
 
 COMPONENT_STEPS = (6, 12, 24)
 """Each is tried once the one before is all slow. A person reads no more states than the last."""
-_PILOT_PAIRS, _PILOT_NUMBERS = 30_000, 2**24
+_PILOT_PAIRS, _PILOT_NUMBERS = 20_000, 2**24
 _LAGS_PER_DATA = 100  # with fewer independent pairs, a pilot finds only chance
 # A short lag will do if its modes keep this share of what a longer lag's own modes reach there.
 _GOOD_ENOUGH = 0.95
@@ -102,6 +102,10 @@ def run_pilots(
                 measure(runs)  # names a bad value by its place in the runs, not in the sample
                 raise
             pilots.append(Pilot(model, [_misses_something(p.model, model, x, y) for p in pilots]))
+            # Correlations only fall, so a lone mode has no rival that a longer lag could bring out.
+            counts = [len(confirmed_eigenvalues(pilot.model)) for pilot in pilots]
+            if any(counts) and counts[-1] <= 1:
+                break
     return pilots
 
 

@@ -5,7 +5,7 @@ lag, which the pencil C(3 lag) v = rho C(lag) v cancels. It is solved at doublin
 takes the most precise estimate that no longer lag contradicts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -178,7 +178,7 @@ def _rung(lag: int, blocks: np.ndarray, most: int, faintest: float) -> Rung:
     return Rung(lag, plain, vectors, decays, corrected, pulls, 1 / np.sum(shares**2, 0), rebound)
 
 
-def _ladder(projection: Projection, weights: np.ndarray | None) -> list[Rung]:
+def _ladder(projection: Projection, weights: np.ndarray | None, within: np.ndarray) -> list[Rung]:
     # A window of three lags must fit into a run with room to spare, and into a block.
     longest = max(min(projection.longest_run / 4, len(projection.coordinates) / N_BLOCKS / 3), 1)
     lags = [
@@ -189,7 +189,8 @@ def _ladder(projection: Projection, weights: np.ndarray | None) -> list[Rung]:
     rungs, alive = [], projection.n_slow
     sums = parallel_map(lambda lag: _correlations(projection, lag, weights), lags)
     for lag, blocks in zip(lags, sums, strict=True):
-        rungs.append(_rung(lag, blocks, alive, projection.threshold / 2))
+        rung = _rung(lag, within.T @ blocks @ within, alive, projection.threshold / 2)
+        rungs.append(replace(rung, vectors=within @ rung.vectors))
         # What is left of a mode that has died away is noise, which could pass for a slow one.
         alive = max(int(np.sum(rungs[-1].rates * 2 * lag < 1)), min(len(rungs[-1].rates), 1))
     return rungs
@@ -226,14 +227,20 @@ def _choose(rungs: list[Rung], mode: int) -> tuple[Rung, bool]:
 
 
 def relaxation(
-    projection: Projection, weights: np.ndarray | None = None, *, level: float = 0.95
+    projection: Projection,
+    weights: np.ndarray | None = None,
+    *,
+    within: np.ndarray | None = None,
+    level: float = 0.95,
 ) -> Relaxation:
     """The timescales of the slow processes, corrected for noise and missing features.
 
     `weights`, one per frame of all runs, turn the frames' distribution into that of equilibrium.
+    `within`, (coordinates, n), keeps to these combinations of the coordinates.
     """
     fraction("level", level)
-    rungs = _ladder(projection, weights)
+    within = np.eye(projection.coordinates.shape[1]) if within is None else within
+    rungs = _ladder(projection, weights, within)
     rows, modes = [], np.zeros((projection.coordinates.shape[1], 0))
     for mode in range(projection.n_slow):
         usable = [

@@ -10,7 +10,7 @@ from ranndy.errors import InputError
 from ranndy.kinetics.clusters import means_by_label
 from ranndy.kinetics.hidden_chain import HiddenChain, expect, first_guess, fit_chain
 from ranndy.kinetics.network import Network
-from ranndy.kinetics.partition import Partition, best_partition, partition
+from ranndy.kinetics.partition import TIED, Partition, best_partition, partition
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation, relaxation
 from ranndy.kinetics.transitions import transition_counts
@@ -172,6 +172,21 @@ def _states(
     )
 
 
+def _final_timescales(
+    projection: Projection, states: States, merged: bool, level: float
+) -> Relaxation:
+    """In equilibrium, and without the modes of merged corners among those of the states."""
+    slow, count, weights = states.relaxation, states.n_states - 1, None
+    if np.abs(states.populations / states.frame_shares - 1).max() > _IN_EQUILIBRIUM:
+        weights = states.weights
+        slow = relaxation(projection, weights, level=level)
+    if merged and 0 < count < len(slow.timescales):
+        own = relaxation(projection, weights, within=states.means[1:].T, level=level)
+        if len(own.timescales) == count and TIED * own.timescales[-1] < slow.timescales[count - 1]:
+            slow = own
+    return slow if len(slow.timescales) else states.relaxation
+
+
 def metastable_states(
     projection: Projection, n_states: int | None = None, *, level: float = 0.95
 ) -> States:
@@ -194,7 +209,5 @@ def metastable_states(
             f"The modes take too few distinct values for {n_states} states. Ask for fewer."
         )
     states = _states(projection, slow, *fit, level)
-    if np.abs(states.populations / states.frame_shares - 1).max() <= _IN_EQUILIBRIUM:
-        return states
-    reweighted = relaxation(projection, states.weights, level=level)
-    return replace(states, relaxation=reweighted) if len(reweighted.timescales) else states
+    merged = found is not None and states.n_states <= found.labels.max()
+    return replace(states, relaxation=_final_timescales(projection, states, merged, level))
