@@ -129,6 +129,15 @@ def test_what_makes_kinetics_meaningless_is_named(code, make):
     assert code in analyze(make())[2]
 
 
+def test_little_data_and_mere_pairs_still_show_a_clear_process():
+    _, states, doubts = analyze(switch(0.1, 0.1, 160) + noise(0.05, 160))
+    assert states.relaxation.intervals[0, 0] < 4.5 < states.relaxation.intervals[0, 1]
+    assert (states.n_states, "no_slow_process" in doubts) == (2, False)
+    _, states, doubts = analyze(np.split(switch(0.05, 0.05, 3000) + noise(0.05, 3000), 1500))
+    assert states.relaxation.timescales == pytest.approx([9.5], rel=0.3)
+    assert list(doubts) == ["not_level"]
+
+
 def test_options_are_obeyed():
     run = switch(0.01, 0.01, 5000) + noise(0.1, 5000)
     found, states, doubts = analyze(run, lag=7, n_components=5, n_states=4)

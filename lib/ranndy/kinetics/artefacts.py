@@ -15,7 +15,8 @@ _REBOUND = -0.2
 # Times the background. Chance gives the highest of a million frequencies about 14.
 _SPIKE, _BAND = 30, 256
 # Independent runs' steps are uncorrelated. Swaps with two neighbours give -0.5 among the jumps.
-_SWAPPED, _BY_CHANCE = -0.1, -5  # a correlation, and its standard errors
+_SWAPPED = -0.1
+_BY_CHANCE = -5  # standard errors of a correlation
 
 
 def _longest_runs(projection: Projection) -> np.ndarray:
@@ -37,8 +38,13 @@ def drifting_mode(projection: Projection) -> int | None:
     return int(found[0]) if len(found) else None
 
 
-def oscillates(slow: Relaxation) -> bool:
-    return any(rung.rebound < _REBOUND for rung in slow.rungs)
+def oscillates(projection: Projection, slow: Relaxation) -> bool:
+    for rung in slow.rungs:
+        windows = len(projection.coordinates) / (rung.lag * np.array([[1], [3]]))
+        limits = np.minimum(_REBOUND, _BY_CHANCE / np.sqrt(windows))
+        if (rung.autocorrelations[:, : projection.n_slow] < limits).any():
+            return True
+    return False
 
 
 def _steps(projection: Projection, slow: Relaxation) -> np.ndarray:

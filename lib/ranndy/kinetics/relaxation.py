@@ -13,13 +13,13 @@ from scipy.special import stdtrit
 
 from ranndy.checks import fraction
 from ranndy.core.timescales import timescales
-from ranndy.kinetics.projection import N_BLOCKS, SLOW_EIGENVALUE, Projection
+from ranndy.kinetics.projection import N_BLOCKS, SLOW_EIGENVALUE, Projection, confirmed_eigenvalues
 from ranndy.parallel import parallel_map
 
-SHORTEST_RUN = 4
-"""Frames: three lags of one."""
+_SURELY_SLOW = np.exp(-1)  # an eigenvalue whose timescale is longer than the lag
 # Standard errors by which a correlation must exceed zero before the pencil may divide by it.
-_CLEAR_OF_ZERO = 6
+# The slowest mode needs fewer: it was confirmed on held-out data, and is not one among many.
+_CLEAR_OF_ZERO, _SLOWEST_CLEAR_OF_ZERO = 6, 3
 _DIED_AWAY = 0.01  # what is left of a mode after two lags, below which it cannot be measured
 # Over a window this share of its timescale, faster processes no longer pass for the mode's decay.
 _SHORTEST_WINDOW = 1 / 16
@@ -27,6 +27,10 @@ _SHORTEST_WINDOW = 1 / 16
 _CONTRADICTION, _NEGLIGIBLE = 0.999, 0.05
 # Error estimates are noisy themselves, so a longer lag must be this much more precise to be used.
 _WORTH_A_LONGER_LAG = 1.25
+
+
+def _clear_of_zero(modes: np.ndarray | int) -> np.ndarray:
+    return np.where(modes, _CLEAR_OF_ZERO, _SLOWEST_CLEAR_OF_ZERO)
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,9 @@ class Rung:
     """(blocks, modes): how far leaving out each block moves a decay."""
     n_blocks: np.ndarray
     """(modes,): over how many blocks each is spread, in effect. A rare state shows in few."""
-    rebound: float
-    """The most negative correlation that is no noise. Only an oscillation has one."""
+    autocorrelations: np.ndarray
+    """(2, coordinates): of the model's own modes, at one and at three lags. They are 0 for a mode
+    that shows in under half of the blocks, where a single visit can give any value."""
 
     @property
     def rates(self) -> np.ndarray:
@@ -65,7 +70,7 @@ class Rung:
         return -np.log(np.maximum(decays, 1e-9)) / (2 * self.lag)
 
     def is_clear(self, mode: int) -> bool:
-        return bool(self.decays[mode] > _CLEAR_OF_ZERO * np.linalg.norm(self.pulls[:, mode]))
+        return bool(self.decays[mode] > _clear_of_zero(mode) * np.linalg.norm(self.pulls[:, mode]))
 
     def critical(self, mode: int, level: float) -> float:
         return float(stdtrit(max(self.n_blocks[mode] - 1, 2), (1 + level) / 2))
@@ -118,7 +123,7 @@ class Relaxation:
     def shortfall(self, lag: int) -> str | None:
         """Why the slowest timescale is only a lower bound, if it is."""
         if self.still_rising[:1].any():
-            return "the slowest still grows at the longest lag that the runs allow"
+            return "the runs are too short for the slowest to stop growing"
         return None
 
 
@@ -155,16 +160,19 @@ def _left_out(residuals: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def _rung(lag: int, blocks: np.ndarray, most: int, faintest: float) -> Rung:
     same, near, far = blocks.sum(axis=0)
+    by_block = np.diagonal(blocks[:, 0], axis1=1, axis2=2)
+    widespread = same.diagonal() ** 2 > N_BLOCKS / 2 * np.sum(by_block**2, axis=0)
+    lagged = np.array([near.diagonal(), far.diagonal()]) / np.where(
+        widespread, same.diagonal(), np.inf
+    )
     variances, axes = np.linalg.eigh(same)
     varies = variances > 1e-9 * variances[-1]
     white = axes[:, varies] / np.sqrt(variances[varies])
     plain, turn = (part[..., ::-1] for part in np.linalg.eigh(white.T @ near @ white))
     axes = white @ turn
-    own = np.sum(axes * (blocks @ axes), axis=2)
-    correlations = own[:, 1:].sum(axis=0)
-    errors = np.linalg.norm(_left_out(own[:, 1:] - correlations * own[:, :1], own[:, :1]), axis=0)
-    certain = np.abs(correlations) > _CLEAR_OF_ZERO * errors
-    clear = certain[0] & (plain > faintest)
+    own = np.sum(axes * (blocks[:, :2] @ axes), axis=2)
+    errors = np.linalg.norm(_left_out(own[:, 1] - plain * own[:, 0], own[:, 0]), axis=0)
+    clear = plain > np.maximum(_clear_of_zero(np.arange(len(plain))) * errors, faintest)
     clear[most:] = False
     white = axes[:, clear] / np.sqrt(plain[clear])
     decays, turn = (part[..., ::-1] for part in np.linalg.eigh(white.T @ far @ white))
@@ -174,18 +182,13 @@ def _rung(lag: int, blocks: np.ndarray, most: int, faintest: float) -> Rung:
     corrected = _unsorted(decays, noise) if len(decays) else decays
     shares = np.diagonal(same, axis1=1, axis2=2) / same.sum(axis=0).diagonal()
     pulls = _left_out(np.diagonal(noise, axis1=1, axis2=2), shares)
-    rebound = float(correlations[certain].min(initial=0))
-    return Rung(lag, plain, vectors, decays, corrected, pulls, 1 / np.sum(shares**2, 0), rebound)
+    return Rung(lag, plain, vectors, decays, corrected, pulls, 1 / np.sum(shares**2, 0), lagged)
 
 
 def _ladder(projection: Projection, weights: np.ndarray | None, within: np.ndarray) -> list[Rung]:
     # A window of three lags must fit into a run with room to spare, and into a block.
     longest = max(min(projection.longest_run / 4, len(projection.coordinates) / N_BLOCKS / 3), 1)
-    lags = [
-        2**power
-        for power in range(int(np.log2(longest)) + 1)
-        if projection.longest_run >= SHORTEST_RUN
-    ]
+    lags = [2**power for power in range(int(np.log2(longest)) + 1) if projection.longest_run > 3]
     rungs, alive = [], projection.n_slow
     sums = parallel_map(lambda lag: _correlations(projection, lag, weights), lags)
     for lag, blocks in zip(lags, sums, strict=True):
@@ -226,6 +229,24 @@ def _choose(rungs: list[Rung], mode: int) -> tuple[Rung, bool]:
     return best, rising
 
 
+def _uncorrected(projection: Projection, level: float) -> Relaxation:
+    """The model's slowest mode as it is, where the runs are too short for the pencil."""
+    model, first = projection.model, np.eye(projection.coordinates.shape[1], 1)
+    plain, bounds = model.eigenvalues_[1:], model.eigenvalue_intervals()[1]
+    pulls = plain[0] * np.ptp(bounds) / 2 * np.ones((1, 1))  # of the square, from a 95% interval
+    rung = Rung(
+        model.lag,
+        plain,
+        first,
+        *[plain[:1] ** 2] * 2,
+        pulls,
+        np.array([N_BLOCKS]),
+        np.zeros((2, 0)),
+    )
+    times, intervals = model.timescales_[:1], model.timescale_intervals(level)[:1]
+    return Relaxation(times, intervals, np.array([model.lag]), np.ones(1, bool), first, [rung])
+
+
 def relaxation(
     projection: Projection,
     weights: np.ndarray | None = None,
@@ -255,6 +276,8 @@ def relaxation(
         span = np.linalg.qr(rung.vectors[:, : mode + 1])[0]
         new = np.linalg.svd(span - modes @ (modes.T @ span), full_matrices=False)[0][:, 0]
         modes = np.column_stack([modes, new])
+    if not rows and (confirmed_eigenvalues(projection.model)[:1] > _SURELY_SLOW).any():
+        return _uncorrected(projection, level)
     table = np.array(rows).reshape(-1, 5)
     table = table[np.argsort(table[:, 0], kind="stable")]
     with np.errstate(divide="ignore"):

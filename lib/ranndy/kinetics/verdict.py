@@ -10,7 +10,7 @@ from ranndy.kinetics.artefacts import drifting_mode, exchanges_replicas, oscilla
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.lags import ImpliedTimescales
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
-from ranndy.kinetics.relaxation import SHORTEST_RUN, Relaxation
+from ranndy.kinetics.relaxation import Relaxation
 from ranndy.kinetics.states import States
 
 ENOUGH_TRANSITIONS = 10
@@ -116,7 +116,7 @@ def _artefacts(projection: Projection, slow: Relaxation) -> Iterator[Finding]:
             "the timescales and states are not those of equilibrium. Leave out the feature that "
             "drifts or the start of the run, or subtract the trend.",
         )
-    if oscillates(slow):
+    if oscillates(projection, slow):
         yield Finding(
             "periodic",
             "The slow modes oscillate, as under a periodic drive, so their timescales are no "
@@ -141,8 +141,6 @@ def _nothing_slow(projection: Projection) -> Finding:
     )
     if projection.threshold > SLOW_EIGENVALUE:
         reason = f"{model.n_pairs_} pairs of frames are too few to tell one from chance. Give more"
-    elif projection.longest_run < SHORTEST_RUN:
-        reason = f"a timescale needs runs of at least {SHORTEST_RUN} frames. Give longer ones"
     return Finding("no_slow_process", f"No slow process was found: {reason}.")
 
 
