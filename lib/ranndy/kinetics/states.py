@@ -92,7 +92,8 @@ def _fitted(
     projection: Projection, slow: Relaxation, found: Partition, *, fixed: bool
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """A chain with no empty state, and each frame's cell and state."""
-    guess = first_guess(found)
+    # In mere pairs of frames, noise cannot be told from a transition.
+    guess = first_guess(found) if projection.longest_run > 2 else first_guess(found, overlap=0)
     cells = guess.cells(projection.coordinates)
     chain, labels = fit_chain(guess, cells, projection, slow.timescales)
     while not fixed and (merged := _without_a_corner(chain, labels)):
