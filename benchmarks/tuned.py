@@ -91,7 +91,7 @@ def vampnet(
 
     def batches() -> Iterator[Any]:
         while True:
-            yield from first[torch.randperm(len(first))].split(batch)[: len(first) // batch]
+            yield from first[torch.randperm(len(first))].split(batch)[: max(len(first) // batch, 1)]
 
     def functions(x: np.ndarray) -> np.ndarray:
         with torch.no_grad():

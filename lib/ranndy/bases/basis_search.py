@@ -79,8 +79,8 @@ class BasisSearch:
     def run(self) -> tuple[Trial, tuple[Layer, ...]]:
         """The chosen trial, and its layers on the encoded inputs."""
         lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * self.n_modes, _MOST_AT_FIRST)
-        for_inputs = min(_NEURONS_PER_INPUT * np.count_nonzero(self.memory), _MOST_FOR_INPUTS)
-        start = max(lean, int(for_inputs))
+        for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(self.memory)), _MOST_FOR_INPUTS)
+        start = max(lean, for_inputs)
         source, (front, points, first) = self._widen(
             lambda count: self._first_round(count, lean=count == start), start, _FIRST_PAYS
         )

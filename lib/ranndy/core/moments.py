@@ -63,6 +63,8 @@ class Moments:
 
 def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = float) -> np.ndarray:
     """Write the `Moments.sums` of paired function values to `out`, (2 or 3, n + 1, n + 1)."""
+    left: np.ndarray
+    right: np.ndarray
     left, right = (np.empty_like(x, dtype, shape=(len(x), x.shape[1] + 1)) for _ in range(2))
     if len(out) == 3:
         left[:, 0], left[:, 1:] = 1, x

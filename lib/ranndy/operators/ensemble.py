@@ -113,7 +113,7 @@ class Ensemble(Parameters):
             _ = pairs.statistics  # measured once, before the threads start
 
         def fit_member(index: int) -> Estimator:
-            member = model.unfitted()
+            member: Any = model.unfitted()
             member.random_state = int(np.random.default_rng([self.seed_, index]).integers(2**63))
             if hasattr(member.basis, "random_state"):
                 member.basis.random_state = None
