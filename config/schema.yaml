@@ -229,3 +229,23 @@ properties:
           description: By default, enough to reach the noise.
         n_states: {type: [integer, "null"], minimum: 1, default: null}
         basis: {enum: [auto, paper], default: auto}
+        bias:
+          type: [array, string, "null"]
+          items: {type: string}
+          default: null
+          description: The columns whose sum is the energy of the bias.
+        bias_file:
+          type: [array, string, "null"]
+          items: {type: string}
+          default: null
+          description: The table with those columns, one per run. By default the input itself.
+        temperature: {<<: *positive, type: [number, "null"], default: null, description: In kelvin.}
+        kT:
+          <<: *positive
+          type: [number, "null"]
+          default: null
+          description: In the bias's unit, in place of the temperature.
+        energy_unit:
+          type: [string, "null"]
+          default: null
+          description: Of the bias. kJ/mol (the default), kcal/mol, J/mol, eV or hartree.

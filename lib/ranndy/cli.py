@@ -47,6 +47,24 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
         help="the files are consecutive pieces of one run (default: independent runs)",
     )
 
+    add = parser.add_argument_group("biased runs").add_argument
+    add(
+        "--bias",
+        action="append",
+        metavar="COLUMN",
+        help="the energy of the bias, such as opes.bias or metad.rbias; several add up",
+    )
+    add(
+        "--bias-file",
+        action="extend",
+        nargs="+",
+        metavar="COLVAR",
+        help="the table with those columns, one per run (default: the input itself)",
+    )
+    add("--temperature", type=float, metavar="KELVIN", help="of the run")
+    add("--energy-unit", metavar="UNIT", help="kJ/mol (default), kcal/mol, J/mol, eV or hartree")
+    add("--kT", type=float, metavar="ENERGY", help="in the bias's unit, in place of --temperature")
+
     add = parser.add_argument_group("the model").add_argument
     add("--lag", help="in the files' frames, or a time such as 10ns (default: chosen for you)")
     add(

@@ -23,6 +23,8 @@ rule analyze:
         runtime=grown(15, 0.01, stored_mb),
     params:
         request=request,
+        # A changed bias file leaves the survey as it was.
+        files=stamp,
         options=lambda wildcards: {
             "seed": SETTINGS["seed"],
             "network": SETTINGS["network"],

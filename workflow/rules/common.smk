@@ -14,6 +14,7 @@ from ranndy.launch.settings import load_settings, read_config
 try:
     SETTINGS = load_settings(config)
     PLAN = Plan(SETTINGS)
+    STAMPS = {name: source.stamp for name, source in PLAN.sources.items()}
     BATCHES = {name: source.batches for name, source in PLAN.sources.items()}
 except InputError as error:
     sys.exit(f"{ERROR}{error}")
@@ -106,6 +107,10 @@ def simulated_folders(wildcards):
 
 def request(wildcards):
     return PLAN.sources[dataset_of(wildcards)].request
+
+
+def stamp(wildcards):
+    return STAMPS[dataset_of(wildcards)]
 
 
 def batches(wildcards):

@@ -20,8 +20,8 @@ rule survey:
     params:
         # The user's paths are no inputs, because Snakemake would read braces as wildcards.
         request=request,
-        files=lambda wildcards: PLAN.sources[wildcards.dataset].stamp,
-        options=entry("lag", "periodic"),
+        files=stamp,
+        options=entry("lag", "periodic", "bias", "bias_file", "temperature", "kT", "energy_unit"),
         seed=SETTINGS["seed"],
         reader=READER,
         code=code_digest("analyze/check_inputs.py"),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ranndy.analysis.bias_options import bias_files, read_bias, thermal_energy, without_bias
 from ranndy.analysis.options import kept_lag, periods
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.io.arrays import Dataset
@@ -85,8 +86,10 @@ def check_inputs(
 ) -> tuple[Survey, list[dict[str, Any]]]:
     """Refuse at once what would fail later, and choose the features. Also gives those tried."""
     progress.say("Checking the files")
-    found, tried = survey(request), list[dict[str, Any]]()
+    thermal_energy(options)
+    found, tried = without_bias(survey(request), request, options), list[dict[str, Any]]()
     kept_lag(found, options.get("lag"))
+    read_bias(found, request, options)
     if found.molecular:
         from ranndy.analysis.feature_choice import choose_features
 
@@ -107,6 +110,7 @@ def assemble(
     store.fill(progress=progress)
     store.remove_outdated()
     spans, cuts = split_runs(found)
+    bias = read_bias(found, request, options)
     dataset = Dataset(
         files=list(map(str, store.paths)),
         spans=spans,
@@ -115,7 +119,8 @@ def assemble(
         frame_time=(found.spacing or 1) * found.stride,
         time_unit=found.time_unit,
         periods=periods(found, options.get("periodic")),
-        warnings=found.warnings + cuts,
+        warnings=found.warnings + cuts + (bias.warnings if bias else []),
+        bias=bias,
     )
-    companions = {file: checksum(file) for file in discover(request).companions}
-    return dataset, store.checksums() | companions
+    others = [*discover(request).companions, *bias_files(options)]
+    return dataset, store.checksums() | {file: checksum(file) for file in others}

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,16 @@ import numpy as np
 from ranndy import kinetics
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.progress import SILENT, Progress
+from ranndy.analysis.reweighting import reweight
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run, read_rows
 from ranndy.errors import DataWarning, InputError
-from ranndy.io.arrays import Dataset
+from ranndy.io.arrays import Bias, Dataset
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.pilots import COMPONENT_STEPS, best_pilot, fit_to_noise, pilot_lags, run_pilots
 from ranndy.kinetics.projection import Projection, confirmed_eigenvalues
+from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
 from ranndy.kinetics.verdict import Finding
 from ranndy.operators.koopman import Koopman
@@ -28,11 +31,13 @@ _MOST_IN_MEMORY = 2**25  # numbers. A larger array stays on disk, and is read in
 @dataclass(frozen=True)
 class Kinetics:
     projection: Projection
-    states: States
-    test: ChapmanKolmogorov
+    states: States | ReweightedStates
+    test: ChapmanKolmogorov | None
+    """None for a biased run."""
     verdict: list[Finding]
     lags_tried: list[int]
     warnings: list[str]
+    frames_left_out: int = 0
 
     @property
     def model(self) -> Koopman:
@@ -58,7 +63,7 @@ def _allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarr
     return allocate
 
 
-def _fit(runs: list[Run], lag: int, periodic: dict[int, float], options: Options) -> Koopman:
+def _unfitted(lag: int, periodic: dict[int, float], options: Options) -> Koopman:
     given, n_states = options.get("n_components"), options.get("n_states") or 1
     if given and n_states > given:
         raise InputError(
@@ -66,13 +71,40 @@ def _fit(runs: list[Run], lag: int, periodic: dict[int, float], options: Options
             "fewer states or more components."
         )
     paper = RandomNetwork(**options.get("network", {}), periodic=periodic)
-    model = Koopman(
+    return Koopman(
         lag=lag,
         n_components=given or max(COMPONENT_STEPS[0], n_states),
         basis=paper if options.get("basis") == "paper" else AutoBasis(periodic=periodic),
         random_state=options.get("seed", 0),
     )
-    return model.fit(runs) if given else fit_to_noise(model, runs)
+
+
+def _doubts(caught: list[warnings.WarningMessage]) -> list[str]:
+    return [str(warning.message) for warning in caught if warning.category is DataWarning]
+
+
+def _reweighted(
+    dataset: Dataset, bias: Bias, runs: list[Run], options: Options, scratch: Path | None
+) -> Kinetics:
+    """At the shortest lag, over which the bias bends the paths least."""
+    lag = dataset.lag or bias.spacing
+    if lag % bias.spacing:
+        raise InputError(
+            f"The bias is known for one kept frame in {bias.spacing}, and the lag is no multiple "
+            "of that. Change --lag, or leave it out."
+        )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        found = reweight(
+            _unfitted(lag, dataset.periods, options),
+            runs,
+            bias,
+            partial(kinetics.project, runs=runs, allocate=_allocator(scratch)),
+            n_states=options.get("n_states"),
+            grow=not options.get("n_components"),
+        )
+    projection, states, verdict, left_out = found
+    return Kinetics(projection, states, None, verdict, [lag], _doubts(caught), left_out)
 
 
 def _with_what_was_tried(
@@ -99,6 +131,9 @@ def find_kinetics(
     progress: Progress = SILENT,
 ) -> Kinetics:
     """The default analysis. Whatever the `options` leave open is chosen from the data."""
+    if dataset.bias:
+        progress.say("Reweighting, and finding modes and states")
+        return _reweighted(dataset, dataset.bias, runs, options, scratch)
     lag, periodic, pilot = dataset.lag, dataset.periods, None
     if lag is None:
         progress.say("Choosing a lag")
@@ -107,7 +142,8 @@ def find_kinetics(
     progress.say("Fitting the slow modes")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        model = _fit(runs, lag, periodic, options)
+        model = _unfitted(lag, periodic, options)
+        model = model.fit(runs) if options.get("n_components") else fit_to_noise(model, runs)
     progress.say("Finding states and checking the model")
     projection = kinetics.project(model, runs, allocate=_allocator(scratch))
     states = kinetics.metastable_states(projection, options.get("n_states"))
@@ -116,5 +152,5 @@ def find_kinetics(
     if not len(states.relaxation.timescales):
         pilot = pilot or best_pilot(run_pilots(runs, periodic, options.get("seed", 0)))
         verdict = [_with_what_was_tried(f, pilot, pilot_lags(runs), options) for f in verdict]
-    doubts = [str(warning.message) for warning in caught if warning.category is DataWarning]
-    return Kinetics(projection, states, test, verdict, pilot_lags(runs) if pilot else [lag], doubts)
+    tried = pilot_lags(runs) if pilot else [lag]
+    return Kinetics(projection, states, test, verdict, tried, _doubts(caught))

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from ranndy.analysis.modelling import Kinetics
-from ranndy.io.arrays import Dataset
+from ranndy.analysis.reweighting import WHY_NO_RATES
+from ranndy.core.reweighting import effective_count
+from ranndy.io.arrays import Bias, Dataset
 from ranndy.io.survey import Survey
 from ranndy.kinetics.lags import ImpliedTimescales
 from ranndy.kinetics.network import Estimate
+from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
 from ranndy.units import readable_time
 
@@ -19,7 +22,28 @@ _LOWER_BOUND = {"not_level", "disconnected"}
 _MEANINGLESS = {"drift", "periodic", "replica_exchange"}
 
 
+def _reweighted_headline(summary: dict[str, Any]) -> str:
+    bias, count = summary["bias"], summary["n_states"]
+    text = "Without the bias, the data stays in 1 state."
+    if count > 1:
+        scale, unit = (bias["kT"], bias["energy_unit"]) if bias["energy_unit"] else (1, "kT")
+        energy = scale * summary["free_energies"][1]
+        low, high = scale * np.asarray(summary["free_energy_intervals"][1])
+        shares = ", ".join(f"{share:.3g}" for share in summary["populations"])
+        text = (
+            f"Without the bias, the data falls into {count} states, with populations of {shares}. "
+            f"State 2 lies {energy:.3g} {unit} above state 1 (95% interval: {low:.3g} to "
+            f"{high:.3g})."
+        )
+    worth = f"The {summary['n_frames']:,} frames are worth {bias['effective_frames']:,.0f}"
+    if left_out := bias["frames_left_out"]:
+        worth += f", leaving out {left_out:,} at the start, where the bias still changed"
+    return f"{text} {worth}. A biased run gives no rates."
+
+
 def headline(summary: dict[str, Any]) -> str:
+    if summary.get("bias"):
+        return _reweighted_headline(summary)
     codes, count = {finding["code"] for finding in summary["verdict"]}, summary["n_states"]
     if codes & _MEANINGLESS:
         return "These runs give no reliable kinetics."
@@ -41,9 +65,9 @@ def _with_intervals(name: str, plural: str, found: Estimate, scale: float = 1) -
     return {plural: found.value * scale, f"{name}_intervals": found.interval * scale}
 
 
-def _timescales(found: Kinetics, step: float) -> dict[str, Any]:
+def _timescales(found: Kinetics, states: States, step: float) -> dict[str, Any]:
     """A mode that is too fast for the correction keeps its plain timescale, if it has one."""
-    model, slow = found.model, found.states.relaxation
+    model, slow = found.model, states.relaxation
     positive = np.where(model.eigenvalues_[1:] > 0, step, np.nan)
     plain = Estimate(model.timescales_ * positive, model.timescale_intervals() * positive[:, None])
     count = len(slow.timescales)
@@ -95,12 +119,50 @@ def _states(states: States, step: float) -> dict[str, Any]:
     }
 
 
+def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[str, Any]:
+    """The same keys as for an unbiased run, empty where they are about time."""
+    timescales = ("timescales", "timescale_intervals")
+    kinetic = (
+        *("lifetimes", "lifetime_intervals", "rates", "rate_intervals", "transition_counts"),
+        *("passage_times", "passage_time_intervals", "slowest_route", "suggested_lag"),
+        *("timescale_is_lower_bound", "chapman_kolmogorov_passed"),
+    )
+    return {
+        "eigenvalues": found.model.eigenvalues_,
+        "eigenvalue_intervals": found.model.eigenvalue_intervals(),
+        **{prefix + key: [] for prefix in ("", "plain_") for key in timescales},
+        "n_slow_modes": states.n_states - 1,
+        "n_states": states.n_states,
+        **_with_intervals("population", "populations", states.population_estimate),
+        "frame_shares": states.frame_shares,
+        **_with_intervals("free_energy", "free_energies", states.free_energies),
+        **dict.fromkeys(kinetic),
+        "bias": {
+            "columns": bias.columns,
+            "kT": bias.thermal_energy,
+            "energy_unit": bias.energy_unit,
+            "effective_frames": effective_count(states.weights),
+            "frames_left_out": found.frames_left_out,
+            "why_no_rates": WHY_NO_RATES,
+        },
+    }
+
+
+def _results(found: Kinetics, dataset: Dataset) -> dict[str, Any]:
+    states, step = found.states, dataset.frame_time
+    if isinstance(states, ReweightedStates):
+        assert dataset.bias is not None
+        return _reweighted(found, states, dataset.bias)
+    checked = {"chapman_kolmogorov_passed": found.test and found.test.passed, "bias": None}
+    return _timescales(found, states, step) | _states(states, step) | checked
+
+
 def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, Any]:
     model, step = found.model, dataset.frame_time
     summary = {
         "verdict": [asdict(finding) for finding in found.verdict],
         "warnings": list(dict.fromkeys(dataset.warnings + found.warnings)),
-        **_timescales(found, step),
+        **_results(found, dataset),
         "time_unit": dataset.time_unit,
         "lag": model.lag * step,
         "lag_frames": model.lag,
@@ -113,8 +175,6 @@ def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, An
         "features": survey.features,
         "arrangement": survey.arrangement,
         "notes": survey.notes,
-        **_states(found.states, step),
-        "chapman_kolmogorov_passed": found.test.passed,
         "basis": getattr(model.basis_, "choice_", {"kind": "paper", "rank": model.rank_ - 1}),
     }
     return {"format_version": FORMAT_VERSION, "headline": headline(summary)} | summary

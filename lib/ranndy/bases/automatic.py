@@ -20,6 +20,7 @@ from ranndy.errors import InputError
 _FINAL_CUT = SECOND_CUT.cut / 4
 # Held-out values are the best of several ranks. On pure noise, that hides up to a sixth of the gap.
 _LUCK = 1.2
+_MOST_LINKED_INPUTS = 256  # with more, the few heavy frames of a biased run are overfitted
 
 
 def _describe(trial: Trial) -> dict[str, Any]:
@@ -94,6 +95,10 @@ class AutoBasis(Basis):
         best, layers = search.run()
         self.network_ = Network(encoder, layers)
         self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)
+        if pairs.weights is not None:
+            # The search knows only the biased dynamics, so the solve may use all that it found.
+            self.network_ = Network(encoder, layers, encoder.width <= _MOST_LINKED_INPUTS)
+            self.truncation_ = Truncation(_FINAL_CUT)
         self.choice_ = _describe(best)
         self.trials_ = [_describe(trial) for trial in search.trials]
         self.fitted_values_ = best.validation.fitted[:n_modes]

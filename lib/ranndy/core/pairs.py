@@ -46,6 +46,8 @@ class Pairs:
     runs: list[Run]
     names: list[str]
     series: list[Series]
+    weights: np.ndarray | None = None
+    """(pairs, 2): the equilibrium weights of both frames, with a mean of 1. None if all equal."""
 
     @cached_property
     def n_pairs(self) -> int:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +47,20 @@ class StoredSpan(LazyRun):
         return np.array(np.load(self.path, mmap_mode="r")[self.start + start : self.start + stop])
 
 
+@dataclass(frozen=True)
+class Bias:
+    energies: np.ndarray
+    """Per frame of all runs, in kT. NaN where it is not known."""
+    starts: np.ndarray
+    """The first frame of each independent run, and then the number of frames."""
+    spacing: int
+    """Frames from one known energy to the next."""
+    columns: list[str]
+    thermal_energy: float
+    energy_unit: str | None
+    warnings: list[str]
+
+
 @dataclass
 class Dataset:
     files: list[str]
@@ -59,10 +73,12 @@ class Dataset:
     time_unit: str
     periods: dict[int, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    bias: Bias | None = None
 
     def save(self, path: str) -> None:
+        """The index alone, without the bias."""
         relative = [os.path.relpath(file, Path(path).parent) for file in self.files]
-        write_text(path, json.dumps(asdict(self) | {"files": relative}))
+        write_text(path, json.dumps(asdict(replace(self, bias=None)) | {"files": relative}))
 
     @classmethod
     def load(cls, path: str) -> "Dataset":

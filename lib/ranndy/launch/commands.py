@@ -11,9 +11,9 @@ from pathlib import Path
 
 import yaml
 
+from ranndy.analysis.bias_options import thermal_energy
 from ranndy.errors import InputError
 from ranndy.io.atomic import write_text
-from ranndy.io.discovery import Request, discover
 from ranndy.launch import runner
 from ranndy.launch.bundle import CONFIG
 from ranndy.launch.folders import claim
@@ -69,10 +69,13 @@ def _analysis_config(options: Namespace) -> Settings:
         "periodic": _periods(options.periodic),
         "n_components": options.components,
         "n_states": options.states,
+        "bias_file": options.bias_file and list(map(os.path.abspath, options.bias_file)),
     }
-    passed_on = ("features", "select", "stride", "dt", "pieces", "lag", "basis")
+    passed_on = ["features", "select", "stride", "dt", "pieces", "lag", "basis"]
+    passed_on += ["bias", "temperature", "kT", "energy_unit"]
     entry |= {name: getattr(options, name) for name in passed_on}
     analysis = {name: value for name, value in entry.items() if value is not None}
+    thermal_energy(analysis)
     shape = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
     return shape | {"analyses": {"input": analysis}}
 
@@ -81,7 +84,7 @@ def _print_summary(out: Path) -> None:
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
     remarks += [finding["message"] for finding in summary["verdict"]]
-    headline = [summary["headline"]] if summary["n_slow_modes"] else []
+    headline = [summary["headline"]] if summary["n_slow_modes"] or summary.get("bias") else []
     paragraphs = [textwrap.fill(paragraph, 100) for paragraph in (*headline, *remarks)]
     text, encoding = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"]), sys.stdout.encoding
     print(text.encode(encoding, "replace").decode(encoding))  # a terminal may lack the micro sign
@@ -89,8 +92,7 @@ def _print_summary(out: Path) -> None:
 
 def analyze(options: Namespace) -> int:
     out, config = Path(options.out), _analysis_config(options)
-    inventory = discover(Request(**Plan(load_settings(config)).sources["input"].request))
-    for file in (*inventory.files, *inventory.companions):
+    for file in Plan(load_settings(config)).sources["input"].files:
         if Path(file).resolve().is_relative_to(out.resolve()):
             raise InputError(f"The input {file} is inside {out}. Choose another folder with --out.")
     arguments = ["--configfile", "config.yaml", "--nocolor"]

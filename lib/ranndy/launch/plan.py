@@ -7,6 +7,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from ranndy.analysis.bias_options import bias_files
 from ranndy.io.discovery import Inventory, Request, discover
 from ranndy.io.provenance import file_stamp
 from ranndy.launch.fingerprints import digest
@@ -40,10 +41,14 @@ class Source:
         return discover(Request(**self.request))
 
     @property
+    def files(self) -> list[str]:
+        """All that is read of a user's own."""
+        return [*self._inventory.files, *self._inventory.companions, *bias_files(self.entry)]
+
+    @property
     def stamp(self) -> str:
         """Changes with any of the files. Simulated ones are inputs, which Snakemake watches."""
-        files = [] if self.simulation else [*self._inventory.files, *self._inventory.companions]
-        return digest([file_stamp(file) for file in files])
+        return digest([] if self.simulation else [file_stamp(file) for file in self.files])
 
     @cached_property
     def _megabytes(self) -> list[float]:

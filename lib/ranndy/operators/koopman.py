@@ -1,6 +1,6 @@
 """The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from ranndy.bases.base import Basis
 from ranndy.core.frames import as_runs
 from ranndy.core.mapping import require_features
 from ranndy.core.moments import Moments
+from ranndy.core.pairs import make_pairs
+from ranndy.core.reweighting import with_weights
 from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
 from ranndy.core.timescales import timescale_bounds, timescales
 from ranndy.errors import InputError
@@ -65,6 +67,20 @@ class Koopman(TransferOperator):
         self.reversible = reversible
         self.rank_cut = rank_cut
         self.random_state = random_state
+
+    def fit(self, X: Any, Y: Any = None, *, sample_weight: Any = None) -> Self:
+        """Learn from one run (frames, features), from a list of runs, or from pairs X and Y.
+
+        `sample_weight` has each frame's weight in equilibrium, as exp(bias / kT) is for a biased
+        run. The modes are then those without the bias, and their timescales are not physical.
+        """
+        pairs = make_pairs(X, Y, self.lag)
+        if sample_weight is not None:
+            lengths, lag = list(map(len, as_runs(X))), self.lag if Y is None else None
+            pairs = with_weights(pairs, sample_weight, lengths, lag)
+        if pairs.weights is not None and not self.reversible:
+            raise InputError("sample_weight assumes detailed balance. Fit with reversible=True.")
+        return super().fit(pairs)
 
     def eigenvalue_intervals(self, level: float = 0.95) -> np.ndarray:
         """(n_components, 2) bounds that cover the finite data and the random basis.

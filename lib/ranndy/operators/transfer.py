@@ -13,6 +13,7 @@ from ranndy.core.frames import spread_rows
 from ranndy.core.mapping import require_features
 from ranndy.core.moments import Moments, accumulate, block_count
 from ranndy.core.pairs import make_pairs
+from ranndy.core.reweighting import reweighted_moments
 from ranndy.core.solves import Spectrum, Truncation, require_rank, vamp2_score
 from ranndy.errors import DataWarning
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
@@ -87,12 +88,15 @@ class TransferOperator(Estimator):
         """Stage 2: the sums over all pairs, or over a `part` of them. The parts' sums add up."""
         pairs = make_pairs(X, Y, self.lag)
         network, reversible = self.basis_.network_, self._reversible
+        n_blocks = block_count(pairs.n_pairs, network.width, reversible=reversible)
+        if pairs.weights is not None:
+            return reweighted_moments(network, network.width, pairs, n_blocks, part)
         return accumulate(
             network,
             network.width,
             pairs,
             reversible=reversible,
-            n_blocks=block_count(pairs.n_pairs, network.width, reversible=reversible),
+            n_blocks=n_blocks,
             part=part,
             progress=progress,
         )

@@ -1,0 +1,185 @@
+"""States of biased runs, with their populations and free energies in equilibrium."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ranndy.core.bootstrap import critical_value, merge_blocks
+from ranndy.core.frames import Run, take_rows
+from ranndy.core.reweighting import effective_count
+from ranndy.errors import InputError
+from ranndy.kinetics.basins import clusters_of, count_basins, flat_borders
+from ranndy.kinetics.clusters import means_by_label
+from ranndy.kinetics.hidden_chain import HiddenChain
+from ranndy.kinetics.network import Estimate
+from ranndy.kinetics.projection import N_BLOCKS, Projection, slow_coordinates
+from ranndy.kinetics.states import typical_frames
+from ranndy.kinetics.transitions import transition_counts
+from ranndy.operators.koopman import Koopman
+
+_MOST_FRAMES = 20_000  # that place the states. All of them count in the populations.
+# Of a state's weight, beyond what the modes leave in doubt. Flat borders that move more of it do
+# not fit its shape.
+_MOST_MISPLACED = 0.01
+_CORE = 0.25  # of the way to another state. Only a passage from core to core is a crossing.
+_BURST = 3  # crossings in the time that a biased run takes to forget its state
+_DEEPEST = 80  # kT below the heaviest frame. A smaller weight would be zero in float32.
+_LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class ReweightedStates:
+    """States are numbered from the most populated."""
+
+    labels: list[np.ndarray]
+    """Per run, each frame's state."""
+    population_estimate: Estimate
+    free_energies: Estimate
+    """In kT above the first state."""
+    frame_shares: np.ndarray
+    weights: np.ndarray
+    """Per frame of all runs, in equilibrium. Zero for those that are left out."""
+    effective_frames: np.ndarray
+    """(states,)"""
+    crossings: np.ndarray
+    """(from, to), under the bias. They say how well the populations are sampled, and no more."""
+    representatives: list[list[tuple[int, int]]]
+    means: np.ndarray
+    """(states, coordinates)"""
+    chain: HiddenChain
+    """It has no memory, and a cell for each state."""
+
+    @property
+    def populations(self) -> np.ndarray:
+        return self.population_estimate.value
+
+    @property
+    def n_states(self) -> int:
+        return len(self.populations)
+
+
+def _spread(weights: np.ndarray, ahead: int = 0) -> np.ndarray:
+    frames = np.flatnonzero(weights[: len(weights) - ahead])
+    return frames[:: -(-len(frames) // _MOST_FRAMES)]
+
+
+def add_borders(model: Koopman, runs: list[Run], weights: np.ndarray, count: int | None) -> int:
+    """Find the states, and append a score for each to the model's spare coordinates."""
+    frames = _spread(weights, model.lag)
+    x, own = take_rows(runs, frames), weights[frames]
+    modes = slow_coordinates(model, x)[:, : model.n_components - 1].astype(float)
+    if count is None:
+        rates = -np.log(np.clip(model.uncertainty_.eigenvalues[1:], 1e-3, 1 - 1e-9))
+        later = slow_coordinates(model, take_rows(runs, frames + model.lag))
+        count = count_basins(modes, later, own, rates)
+    scores = np.zeros((len(model.weights_), count))
+    if count > 1:
+        modes = modes[:, : count - 1]
+        labels = clusters_of(modes, own)[0]
+        if labels.max() < count - 1:
+            raise InputError(
+                f"The modes take too few distinct values for {count} states. Ask for fewer."
+            )
+        centres, sizes = means_by_label(modes, labels, count, own)
+        # Each state's membership is 1 at its own centre and 0 at the others.
+        memberships = np.linalg.pinv(np.column_stack([np.ones(count), centres]))
+        scores = model.weights_[:, :count] @ memberships
+        if (network := model.basis_.network_).direct_link:
+            inputs = network.encoder(x, float)
+            flat = flat_borders(inputs, labels, own)
+            moved = np.argmax(inputs @ flat[1:] + flat[0], axis=1) != labels
+            doubtful = np.max(modes @ memberships[1:] + memberships[0], axis=1) < 1 - _CORE
+            if np.all(np.bincount(labels, own * moved - own * doubtful) <= _MOST_MISPLACED * sizes):
+                scores = np.pad(flat, [(0, len(scores) - len(flat)), (0, 0)])
+    model.weights_ = np.hstack([model.weights_, scores])
+    return count
+
+
+def sharp_chain(projection: Projection, count: int) -> HiddenChain:
+    """Puts a frame in the state with the highest of the last `count` coordinates."""
+    axes, cells = np.eye(projection.coordinates.shape[1])[:, -count:], np.eye(count)
+    even = np.full(count, 1 / count)
+    return HiddenChain(axes, cells, cells + 1e-30, np.tile(even, (count, 1)), even, 1)
+
+
+def _crossings(
+    projection: Projection, labels: np.ndarray, means: np.ndarray, used: np.ndarray
+) -> np.ndarray:
+    count = len(means)
+    cores = np.full(len(labels), -1, labels.dtype)
+    centres = np.column_stack([np.ones(count), means[:, : count - 1]])
+    turning = np.linalg.pinv(centres)
+    for _, frames, _ in projection.stretches(0):
+        shares = projection.read(frames)[:, : count - 1] @ turning[1:] + turning[0]
+        own = np.take_along_axis(shares, labels[frames, None], axis=1)[:, 0]
+        cores[frames] = np.where(used[frames] & (own > 1 - _CORE), labels[frames], -1)
+    return transition_counts(projection.by_run(cores), count)
+
+
+def _estimates(
+    labels: np.ndarray, log_weights: np.ndarray, crossings: np.ndarray
+) -> tuple[Estimate, Estimate]:
+    """Populations and free energies, with errors from the scatter of blocks of frames."""
+    count = len(crossings)
+    tops = np.full(count, -np.inf)  # each state has its own scale, so that none underflows
+    np.maximum.at(tops, labels, log_weights)
+    places = np.arange(len(labels)) * N_BLOCKS // len(labels) * count + labels
+    blocks = np.bincount(places, np.exp(log_weights - tops[labels]), N_BLOCKS * count)
+    passages = np.maximum((crossings + crossings.T).sum(axis=1), 1)
+    # Crossings come in bursts under a bias, so the run relaxes far more slowly than they suggest.
+    memory = _BURST * len(labels) / passages.min() if count > 1 else 1
+    blocks = merge_blocks(blocks.reshape(N_BLOCKS, count), len(labels), memory)
+    logs, pulls = tops + np.log(blocks.sum(axis=0)), blocks / blocks.sum(axis=0)
+
+    def around(value: float, pull: np.ndarray, n_passages: float) -> np.ndarray:
+        # Few stays can be alike by chance, and n crossings leave at least this error.
+        least = 2 * 2 / n_passages**0.5 if n_passages < N_BLOCKS else 0
+        half_width = max(critical_value(_LEVEL, len(blocks)) * np.linalg.norm(pull), least)
+        return value + half_width * np.array([0, -1, 1])
+
+    odds, energies = np.full((count, 3), np.inf), np.zeros((count, 3))
+    for state in range(count if count > 1 else 0):
+        others = np.arange(count) != state
+        rest = np.logaddexp.reduce(logs[others])
+        pull = pulls[:, state] - pulls[:, others] @ np.exp(logs[others] - rest)
+        odds[state] = around(logs[state] - rest, pull, passages[state])
+        if state:
+            pull = pulls[:, state] - pulls[:, 0]
+            energies[state] = around(logs[0] - logs[state], pull, passages[[0, state]].min())
+    shares = np.exp(-np.logaddexp(0, -odds))
+    return Estimate(shares[:, 0], shares[:, 1:]), Estimate(energies[:, 0], energies[:, 1:])
+
+
+def reweighted_states(
+    projection: Projection, chain: HiddenChain, labels: np.ndarray, log_weights: np.ndarray
+) -> ReweightedStates:
+    """From the cells of a `sharp_chain`. A frame that is left out has a log weight of -inf."""
+    used, count = np.isfinite(log_weights), len(chain.matrix)
+    members = [np.flatnonzero(used & (labels == state)) for state in range(count)]
+    if not all(map(len, members)):
+        raise InputError(f"The modes do not part {count} states. Ask for fewer.")
+    order = np.argsort([-np.logaddexp.reduce(log_weights[own]) for own in members], kind="stable")
+    chain = replace(chain, centres=chain.centres[order])
+    labels, members = np.argsort(order).astype(np.int16)[labels], [members[i] for i in order]
+    within = [np.exp(log_weights[own] - log_weights[own].max()) for own in members]
+    means, typical = np.empty((count, len(chain.axes))), []
+    modes = np.eye(len(chain.axes), max(count - 1, 1))
+    for state, (own, weights) in enumerate(zip(members, within, strict=True)):
+        # Drawn by weight, so that the structures are those of equilibrium.
+        draws = np.linspace(0, weights.sum(), min(len(own), _MOST_FRAMES) + 2)[1:-1]
+        drawn = own[np.searchsorted(weights.cumsum(), draws)]
+        means[state] = take_rows([projection.coordinates], drawn).mean(axis=0, dtype=float)
+        typical.append(typical_frames(projection, np.unique(drawn), means[state], modes))
+    crossings = _crossings(projection, labels, means, used)
+    weights = used * np.exp(np.maximum(log_weights - log_weights.max(), -_DEEPEST))
+    return ReweightedStates(
+        projection.by_run(labels),
+        *_estimates(labels[used], log_weights[used], crossings),
+        frame_shares=np.bincount(labels, minlength=count) / len(labels),
+        weights=weights / weights.mean(),
+        effective_frames=np.array(list(map(effective_count, within))),
+        crossings=crossings,
+        representatives=typical,
+        means=means,
+        chain=chain,
+    )

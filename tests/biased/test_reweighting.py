@@ -1,0 +1,145 @@
+"""Biased runs whose answers are known: simulated ones, and two real ones."""
+
+import numpy as np
+import pytest
+
+import biased_runs as runs
+from biased_runs import FOUR, ONE, RARE, THREE, TWO
+from command_line import RANNDY, run, summary
+from ranndy import InputError
+from shared_data import shared
+
+
+def doubts(found):
+    return {finding["code"] for finding in found["verdict"]}
+
+
+def table(colvar, frames, name="COLVAR", **biases):
+    return colvar(name, **{f"x{i}": column for i, column in enumerate(frames.T)}, **biases)
+
+
+def assert_right(found, states, wells, frames):
+    """The wells are found, and each exact population is in or near its interval."""
+    labels, sides = np.concatenate(states.labels), wells.side(frames)
+    assert found["n_states"] == len(wells.shares)
+    well_of = np.array([np.bincount(sides[labels == s]).argmax() for s in range(states.n_states)])
+    assert np.mean(well_of[labels] == sides) > 0.99
+    exact, (low, high) = np.array(wells.shares)[well_of], np.array(found["population_intervals"]).T
+    assert np.all(np.abs(found["populations"] - exact) < 0.75 * (high - low))  # three sigma
+    assert np.all(high < 4 * low)
+
+
+@pytest.mark.parametrize("wells", [RARE, FOUR])
+def test_a_static_bias_is_undone(wells, colvar, analyze):
+    frames, bias = runs.static(wells, 0, 8000, 100)
+    path = table(colvar, runs.hidden_among_noise(frames, 0, 3), V=bias)
+    found, states = analyze(path, bias="V", kT=1)
+    assert_right(found, states, wells, frames)
+    assert found["n_features"] == 5
+    assert found["bias"]["frames_left_out"] == 0
+    assert doubts(found) == set()
+    assert found["timescales"] == found["plain_timescales"] == []
+    assert found["rates"] is found["passage_times"] is found["chapman_kolmogorov_passed"] is None
+
+
+def test_the_start_of_opes_is_left_out_whatever_its_name(colvar, analyze):
+    frames, bias = runs.opes(THREE, 0, 8000, 150)
+    found, states = analyze(table(colvar, frames, V=2.494 * bias), bias="V", temperature=300)
+    assert_right(found, states, THREE, frames)
+    left_out = found["bias"]["frames_left_out"]
+    assert 800 <= left_out <= 4000
+    assert not states.weights[:left_out].any()
+    assert states.weights[left_out:].all()
+    assert f"leaving out {left_out:,}" in found["headline"]
+
+
+def test_metadynamics_needs_its_rbias(colvar, analyze):
+    frames, raw, offset = runs.metadynamics(TWO, 0, 6000, 100)
+    both = table(colvar, frames, m_bias=raw, m_rbias=offset)
+    found, states = analyze(both, bias="m.rbias", kT=1)
+    assert_right(found, states, TWO, frames)
+    assert found["warnings"] == []
+    with pytest.raises(InputError, match=r"raw bias.*--bias m\.rbias"):
+        analyze(both, bias="m.bias", kT=1)
+    with pytest.raises(InputError, match=r"keeps growing.*CALC_RCT"):
+        analyze(table(colvar, frames, "raw", V=raw), bias="V", kT=1)
+
+
+def test_runs_with_their_own_biases_and_zeros_all_count(colvar, analyze):
+    made = [runs.static(TWO, seed, 3000, 100, strength) for seed, strength in enumerate((0.8, 1))]
+    paths = [table(colvar, x, f"run{i}", V=v + 5000 * i) for i, (x, v) in enumerate(made)]
+    found, states = analyze(*paths, bias="V", kT=1)
+    assert_right(found, states, TWO, np.vstack([x for x, _ in made]))
+    assert 0.3 < states.weights[:3000].sum() / states.weights.sum() < 0.8
+    assert doubts(found) == set()
+
+
+def test_umbrella_windows_are_doubted(colvar, analyze):
+    made = [runs.umbrella(TWO, i, centre, 500) for i, centre in enumerate(np.linspace(-1, 1, 9))]
+    paths = [table(colvar, x, f"window{i}", V=v) for i, (x, v) in enumerate(made)]
+    assert "runs_differ" in doubts(analyze(*paths, bias="V", kT=1)[0])
+
+
+def test_one_well_is_one_state(colvar, analyze):
+    frames, bias = runs.static(ONE, 0, 4000)
+    found, _ = analyze(table(colvar, frames, V=bias), bias="V", kT=1)
+    assert (found["populations"], doubts(found)) == ([1], {"no_slow_process"})
+
+
+def test_thousands_of_kt_give_a_doubt_and_no_overflow(colvar, analyze):
+    frames, bias = runs.static(TWO, 0, 3000, 100)
+    noise = np.random.default_rng(0).normal(size=len(bias))
+    found, _ = analyze(table(colvar, frames, V=1000 * (bias + noise)), bias="V", kT=1)
+    assert "few_effective_frames" in doubts(found)
+    assert sum(found["populations"]) == pytest.approx(1)
+    assert np.isfinite(found["free_energy_intervals"]).all()
+
+
+def test_columns_add_up_in_any_unit(colvar, analyze):
+    frames, bias = runs.static(TWO, 0, 3000, 100)
+    wall = np.maximum(frames[:, 0], 0)
+    whole, _ = analyze(table(colvar, frames, V=bias), bias="V", kT=1)
+    path = table(colvar, frames, "parts", a_bias=0.59616 * (bias - wall), w_bias=0.59616 * wall)
+    options = {"temperature": 300, "energy_unit": "kcal/mol"}
+    parts, _ = analyze(path, bias=["a.bias", "w.bias"], **options)
+    assert parts["populations"] == pytest.approx(whole["populations"], rel=0.01)
+    assert parts["warnings"] == []
+    assert "w.bias" in analyze(path, bias="a.bias", **options)[0]["warnings"][0]
+
+
+@pytest.mark.parametrize("source", ["distances", "trajectory"])
+def test_alanine_dipeptide(source, analyze):
+    folder = shared("biased/alanine-opes")
+    options = {"bias": "opes.bias", "temperature": 300}
+    if source == "distances":
+        found, states = analyze(folder / "COLVAR", columns=("d_*",), **options)
+    else:
+        options |= {"topology": folder / "ala2.pdb", "bias_file": str(folder / "COLVAR")}
+        found, states = analyze(folder / "alanine.xtc", **options)
+    labels, positive = states.labels[0], np.loadtxt(folder / "COLVAR", usecols=1) > 0
+    above = np.array([positive[labels == state].mean() > 0.5 for state in range(states.n_states)])
+    share = states.populations[above].sum()
+    assert found["bias"]["kT"] * np.log((1 - share) / share) == pytest.approx(9.0, abs=1)
+    assert np.mean(above[labels] == positive) >= 0.98
+    assert doubts(found) == set()
+
+
+def test_the_mueller_potential(analyze):
+    path = shared("biased/mueller-opes/COLVAR")
+    found, _ = analyze(path, columns=("p.x", "p.y"), bias="opes.bias", kT=1)
+    assert found["populations"] == pytest.approx([0.69, 0.24, 0.07], abs=0.05)
+    assert doubts(found) == {"few_transitions"}
+
+
+def test_a_changed_bias_file_is_analyzed_again(colvar, tmp_path):
+    frames, bias = runs.static(TWO, 0, 3000, 100)
+    path, out, seen = table(colvar, frames), tmp_path / "out", []
+    for scale in (1, 0):
+        file = colvar("BIAS", V=scale * bias)
+        options = ("--bias", "V", "--kT", "1", "--bias-file", file)
+        assert "no rates" in " ".join(
+            run(*RANNDY, "analyze", path, *options, "--out", out).stdout.split()
+        )
+        seen.append(summary(out))
+    assert seen[0]["populations"][0] > 0.8 > seen[1]["populations"][0]
+    assert len({own["provenance"]["sha256"][file] for own in seen}) == 2

@@ -1,0 +1,101 @@
+"""Overdamped Langevin runs at kT = 1 under a bias along x, with populations known by quadrature."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+GRID = np.linspace(-3, 3, 301)
+_STEP, _WIDTH = 0.001, 0.15
+
+
+class Wells(NamedTuple):
+    """The Boltzmann density is a mixture of Gaussians, so each well's population is its share."""
+
+    centres: tuple
+    shares: tuple
+    width: float = 0.2
+
+    def free_energy(self):
+        """Along x, on the GRID."""
+        x = np.array(self.centres)[:, :1]
+        return -np.log(self.shares @ np.exp(-((GRID - x) ** 2) / (2 * self.width**2)))
+
+    def side(self, frames):
+        squares = np.sum((frames[:, None, :2] - self.centres) ** 2, axis=2)
+        return np.argmax(np.log(self.shares) - squares / (2 * self.width**2), axis=1)
+
+
+ONE = Wells(((0.0, 0.0),), (1.0,), 0.3)
+TWO = Wells(((-1.0, 0.0), (1.0, 0.0)), (0.9, 0.1))
+RARE = Wells(((-1.0, 0.0), (1.0, 0.0)), (0.998, 0.002))
+THREE = Wells(((-1.6, 0.0), (0.0, 0.6), (1.6, 0.0)), (0.6, 0.1, 0.3))
+# The bias does not reach the barrier along y.
+FOUR = Wells(((-0.9, -0.6), (-0.9, 0.6), (0.9, -0.6), (0.9, 0.6)), (0.5, 0.25, 0.15, 0.1))
+
+
+@numba.njit
+def _walk(centres, shares, width, bias, height, barrier, n_frames, every, start, rng):
+    """A `height` makes it well-tempered metadynamics and a `barrier` OPES, at a factor of 10."""
+    out, x, y, spacing = np.empty((n_frames, 4)), start[0], start[1], GRID[1] - GRID[0]
+    offset, density, at_kernels = 0.0, np.zeros(len(GRID)), np.zeros(len(GRID))
+    for frame in range(n_frames):
+        for _ in range(every):
+            total = pull_x = pull_y = 0.0
+            for k in range(len(shares)):
+                dx, dy = centres[k, 0] - x, centres[k, 1] - y
+                own = shares[k] * np.exp(-(dx * dx + dy * dy) / (2 * width**2))
+                total, pull_x, pull_y = total + own, pull_x + own * dx, pull_y + own * dy
+            i = int((x - GRID[0]) / spacing)
+            force = pull_x / total / width**2 - (bias[i + 1] - bias[i]) / spacing
+            x += force * _STEP + np.sqrt(2 * _STEP) * rng.normal()
+            y += pull_y / total / width**2 * _STEP + np.sqrt(2 * _STEP) * rng.normal()
+            x = min(max(x, -2.9), 2.9)
+        felt = np.interp(x, GRID, bias)
+        out[frame] = x, y, felt, felt - offset
+        if height and frame % 4 == 0:
+            bias += height * np.exp(-felt / 9 - (GRID - x) ** 2 / (2 * _WIDTH**2))
+            offset = np.log(np.exp(bias * 10 / 9).sum() / np.exp(bias / 9).sum())
+        if barrier and frame % 10 == 0:
+            density += np.exp(felt - (GRID - x) ** 2 / (2 * (_WIDTH / 2) ** 2))
+            at_kernels[i] = 1
+            explored = np.sum(density * at_kernels) / at_kernels.sum()
+            bias = 0.9 * np.log(density / explored + np.exp(-barrier / 0.9))
+    return out
+
+
+def _run(wells, bias, height, n_frames, every, seed, start=None, barrier=0.0):
+    centres, rng = np.array(wells.centres), np.random.default_rng(seed)
+    start = centres[0] if start is None else np.array(start)
+    system = centres, np.array(wells.shares), wells.width
+    return _walk(*system, bias, height, barrier, n_frames, every, start, rng)
+
+
+def static(wells, seed, n_frames=20_000, every=25, strength=0.85):
+    """The frames (x, y), and a fixed bias that fills the wells."""
+    energy = wells.free_energy()
+    out = _run(wells, -strength * np.minimum(energy, 14), 0.0, n_frames, every, seed)
+    return out[:, :2], out[:, 2]
+
+
+def metadynamics(wells, seed, n_frames=20_000, every=25):
+    """The frames, the raw bias, and the bias less c(t), which PLUMED calls rbias."""
+    out = _run(wells, np.zeros(len(GRID)), 0.3, n_frames, every, seed)
+    return out[:, :2], out[:, 2], out[:, 3]
+
+
+def opes(wells, seed, n_frames=20_000, every=25):
+    out = _run(wells, np.full(len(GRID), -15.0), 0.0, n_frames, every, seed, barrier=15.0)
+    return out[:, :2], out[:, 2]
+
+
+def umbrella(wells, seed, centre, n_frames=2000):
+    out = _run(wells, 50 * (GRID - centre) ** 2, 0.0, n_frames, 25, seed, (centre, 0.0))
+    return out[:, :2], out[:, 2]
+
+
+def hidden_among_noise(frames, seed, n_noise=8):
+    """The frames and fast noise, mixed so that no column shows a well."""
+    rng = np.random.default_rng(seed)
+    both = np.hstack([frames, rng.normal(0, 0.5, (len(frames), n_noise))])
+    return both @ np.linalg.qr(np.random.default_rng(0).normal(size=(n_noise + 2,) * 2))[0]
