@@ -21,7 +21,9 @@ from ranndy.bases.screening import input_memory, principal_axes, slow_couples, s
 from ranndy.core.cross_validation import Validation, deal_folds
 from ranndy.core.pairs import Pairs
 
-_GLIMPSE = 2048  # pairs: enough to screen inputs, and to meet a state that holds 0.2% of them
+# A glimpse of the pairs screens inputs and places neurons. It grows with the data, to meet any
+# state of some fifty frames a few times, up to a size that stays cheap.
+_LEAST_GLIMPSE, _MOST_GLIMPSE, _GLIMPSE_SHARE, _GLIMPSE_NUMBERS = 2048, 16384, 1 / 12, 2**17
 # Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
 _NEURONS_PER_INPUT, _MOST_FOR_INPUTS = 2, 64  # in the first round, which must bend every input
@@ -69,7 +71,8 @@ class BasisSearch:
     ) -> None:
         self.pairs, self.encoder, self.max_pairs = pairs, encoder, min(max_pairs, pairs.n_pairs)
         self.n_modes, self.reversible, self.rng = n_modes, reversible, rng
-        glimpse = pairs.sample(encoder, min(_GLIMPSE, max_pairs))
+        grown = min(_GLIMPSE_SHARE * pairs.n_pairs, _MOST_GLIMPSE, _GLIMPSE_NUMBERS / encoder.width)
+        glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_GLIMPSE), max_pairs))
         x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
         self.points, self.memory = x, input_memory(x, y)
         # An input with a slow tail gets neurons of its own too, as a couple with itself.
