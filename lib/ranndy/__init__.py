@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 from ranndy.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ranndy import kinetics
+    from ranndy import kinetics, plots
+    from ranndy.analysis.result import load
     from ranndy.bases.automatic import AutoBasis
     from ranndy.bases.optimal import OptimalBasis
     from ranndy.bases.random_network import RandomNetwork
     from ranndy.bases.vampnet import VAMPnet
     from ranndy.errors import DataWarning, InputError, RankError
-    from ranndy.io.models import load, save
+    from ranndy.io.models import save
     from ranndy.molecules.contacts import contact_distances
+    from ranndy.notebook import analyze
     from ranndy.operators.ensemble import Ensemble
     from ranndy.operators.forward_backward import ForwardBackward
     from ranndy.operators.generator import Generator
@@ -34,8 +36,9 @@ _MODULE_OF = {
     "RankError": "errors",
     "Schrodinger": "operators.schrodinger",
     "VAMPnet": "bases.vampnet",
+    "analyze": "notebook",
     "contact_distances": "molecules.contacts",
-    "load": "io.models",
+    "load": "analysis.result",
     "save": "io.models",
 }
 
@@ -52,17 +55,19 @@ __all__ = [
     "RankError",
     "Schrodinger",
     "VAMPnet",
+    "analyze",
     "contact_distances",
     "kinetics",
     "load",
+    "plots",
     "save",
     "snakefile",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "kinetics":
-        return import_module("ranndy.kinetics")
+    if name in ("kinetics", "plots"):
+        return import_module(f"ranndy.{name}")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'ranndy' has no attribute {name!r}")
     return getattr(import_module(f"ranndy.{_MODULE_OF[name]}"), name)

@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 
 from ranndy.analysis.modelling import Kinetics
-from ranndy.core.frames import Run, spread_rows
 from ranndy.kinetics.interpretation import free_energy_surface
 
-_TRACE_FRAMES = 4000  # about as many dots as a page's width can part
+TRACE_FRAMES = 4000  # about as many dots as a page's width can part
 
 
-def _trace(found: Kinetics, runs: list[Run], step: float) -> dict[str, Any]:
-    """Evenly spread frames, with their bands and states."""
-    frames, starts = spread_rows(runs, _TRACE_FRAMES), found.projection.starts
+def _trace(found: Kinetics, frames: np.ndarray, step: float) -> dict[str, Any]:
+    starts = found.projection.starts
     places = np.linspace(0, starts[-1] - 1, len(frames)).astype(int)
     return {
         "trace_times": places * step,
@@ -24,10 +22,12 @@ def _trace(found: Kinetics, runs: list[Run], step: float) -> dict[str, Any]:
     }
 
 
-def figure_numbers(found: Kinetics, runs: list[Run], step: float) -> dict[str, Any]:
-    modes = (1, 2)[: found.model.n_components - 1]
+def figure_numbers(found: Kinetics, frames: np.ndarray, step: float) -> dict[str, Any]:
+    """`frames` are spread evenly through the runs."""
+    # The modes of a single feature would lie on a line.
+    modes = (1, 2)[: min(found.model.n_components - 1, frames.shape[1])]
     surface = free_energy_surface(found.projection, modes, weights=found.states.weights)
-    numbers = _trace(found, runs, step)
+    numbers = _trace(found, frames, step)
     numbers |= {"free_energy": surface.energy, "free_energy_edges": surface.edges}
     if found.test is None:  # a biased run has no kinetics
         return numbers

@@ -1,6 +1,9 @@
 """How a step tells whoever started it what it is doing."""
 
+import time
 from collections.abc import Callable
+
+_SECONDS_BETWEEN_REDRAWS = 0.2
 
 
 class Progress:
@@ -15,3 +18,30 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+class Bar(Progress):
+    """A bar over about `n_steps` steps, for a terminal or a notebook. It is gone once closed."""
+
+    def __init__(self, n_steps: int) -> None:
+        from tqdm import tqdm
+
+        shape = "{desc:<40.40} {bar:20} {elapsed}"
+        self._bar = tqdm(total=n_steps + 1, bar_format=shape, leave=False)
+
+    def say(self, message: str) -> None:
+        self._bar.n = min(self._bar.n + 1, self._bar.total - 1)
+        self._bar.set_description_str(message)
+
+    def progress(self, activity: str) -> Callable[[int, int], None]:
+        def update(done: int, total: int) -> None:
+            self._bar.set_description_str(f"{activity}: {done / total:.0%}", refresh=False)
+            if time.monotonic() - self._shown > _SECONDS_BETWEEN_REDRAWS:
+                self._bar.refresh()
+                self._shown = time.monotonic()
+
+        self._shown = time.monotonic()
+        return update
+
+    def close(self) -> None:
+        self._bar.close()

@@ -1,52 +1,112 @@
 """The page that a person reads, and its figures."""
 
+import sys
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 from ranndy.analysis.html_page import PAGES, embedded, write_page
-from ranndy.plots import report_figures
+from ranndy.parallel import thread_count
 from ranndy.plots.canvas import Numbers, save, style
+from ranndy.plots.colours import state_colour
+from ranndy.plots.parts import Drawable
+from ranndy.plots.report_figures import FIGURES
+from ranndy.plots.structure_lines import Stroke, strokes
 from ranndy.units import readable_time
 
-FIGURES = ("modes", "free_energy", "implied_timescales", "chapman_kolmogorov")
+_MOST_PROCESSES = 4
+_ONCE = "1 per "
+_PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
 
 
 def _describe_basis(choice: dict[str, Any]) -> str:
     if choice["kind"] == "paper":
         return "the paper's random network"
-    layer = f"{choice['neurons']} neurons sampled from the data" if choice.get("neurons") else ""
-    source = (
-        f" along the slow coordinates from {_describe_basis(choice['along'])}"
-        if "along" in choice
-        else ""
-    )
-    return (layer or "a linear map of the features") + source
+    layer = f"{choice['neurons']} neurons" if choice.get("neurons") else "a linear map"
+    if "along" not in choice:
+        return f"{layer} of the features"
+    return f"{layer} along the slow coordinates found by {_describe_basis(choice['along'])}"
 
 
-def _draw(name: str, summary: dict[str, Any], numbers: Numbers, folder: Path) -> Path | None:
+def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
     png, pdf = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf"))
-    figure = getattr(report_figures, name)(numbers, summary)
-    if figure is None:  # one from an earlier run would mislead
-        png.unlink(missing_ok=True)
-        pdf.unlink(missing_ok=True)
-        return None
-    if summary["simulated"]:
-        figure.supxlabel(f"{summary['simulated'].capitalize()} stand-in", fontweight="bold")
-    save(figure, png, pdf)
+    with style({"figure.constrained_layout.use": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has every letter
+        figure = FIGURES[name](result)
+        if figure is None:  # one from an earlier run would mislead
+            png.unlink(missing_ok=True)
+            pdf.unlink(missing_ok=True)
+            return None
+        if model := result.summary["simulated"]:
+            label = f"{model.capitalize()} stand-in"
+            figure.text(0.995, 0.005, label, ha="right", va="bottom", size=7, fontweight="bold")
+        save(figure, png, pdf, crop=False)
     return png
 
 
-def write_report(summary: dict[str, Any], numbers: Numbers, page: Path) -> None:
-    """Write the page, and each figure as PNG and PDF into figures/ beside it."""
-    with style():
-        drawn = {name: _draw(name, summary, numbers, page.parent / "figures") for name in FIGURES}
+def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
+    # Only a fork starts with matplotlib loaded, and only on Linux is one safe.
+    count = min(thread_count(), _MOST_PROCESSES) if fork and sys.platform == "linux" else 1
+    draw = partial(_draw, result, folder)
+    if count == 1:
+        drawn = list(map(draw, FIGURES))
+    else:
+        import fontTools.subset  # noqa: F401  (each process would load it for its first PDF)
+        import matplotlib.backends.backend_pdf  # noqa: F401
+
+        with ProcessPoolExecutor(count, get_context("fork")) as pool:
+            drawn = list(pool.map(draw, FIGURES))
+    return {name: png for name, png in zip(FIGURES, drawn, strict=True) if png}
+
+
+def _path(stroke: Stroke) -> str:
+    points = (_PICTURE_SIZE * stroke.lines * [1, -1]).reshape(-1, 4).round().astype(int)
+    path = "".join("M{} {}L{} {}".format(*line) for line in points.tolist())
+    look = f'stroke="{stroke.colour}" stroke-width="{_PICTURE_SIZE * stroke.width:.0f}"'
+    look += f' opacity="{stroke.opacity}"' * (stroke.opacity < 1)
+    look += ' stroke-linecap="butt"' * (not stroke.round_ends)
+    return f'<path d="{path}" {look}/>'
+
+
+def _pictures(numbers: Numbers, count: int) -> list[dict[str, Any]]:
+    """Per state, an SVG's box and content. They hold only numbers and our own colours."""
+    every = [strokes(numbers, state) for state in range(count)]
+    reach = max((abs(one.lines[..., 1] - 0.5).max() for own in every for one in own), default=0)
+    height = round(_PICTURE_SIZE * (2 * reach + 0.08))
+    box = f"0 {-(_PICTURE_SIZE + height) // 2} {_PICTURE_SIZE} {height}"
+    return [{"box": box, "paths": "".join(map(_path, own))} for own in every]
+
+
+def _span(ends: Iterable[str]) -> str:
+    """An interval, with what both ends share said once: 3 to 5 ps."""
+    low, high = ends
+    if low.startswith(_ONCE) and high.startswith(_ONCE):
+        return _ONCE + _span([high.removeprefix(_ONCE), low.removeprefix(_ONCE)])
+    unit = low.partition(" ")[2]
+    shared = unit and unit == high.partition(" ")[2]
+    return f"{low.partition(' ')[0] if shared else low} to {high}"
+
+
+def write_report(
+    summary: dict[str, Any], numbers: Numbers, page: Path, *, fork: bool = True
+) -> None:
+    """Write the page, and each figure as PNG and PDF into figures/ beside it.
+
+    A process that has threads of its own, as a notebook does, must not `fork`.
+    """
+    drawn = _draw_all(Drawable(summary, numbers), page.parent / "figures", fork)
     filters = {
         "time": lambda value: readable_time(value, summary["time_unit"]),
         "rate": lambda value: (
-            f"1 per {readable_time(1 / value, summary['time_unit'])}" if value else "0"
+            f"{_ONCE}{readable_time(1 / value, summary['time_unit'])}" if value else "0"
         ),
-        "percent": lambda share: f"{100 * share:.{1 if share >= 0.01 else 2}f}%",
-        "decimal": lambda value: f"{value:.2f}",
+        "percent": lambda share: f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%",
+        "decimal": lambda value: f"{value:.2f}".replace("-", "\N{MINUS SIGN}"),
+        "span": _span,
         "counted": lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}",
     }
     write_page(
@@ -55,6 +115,9 @@ def write_report(summary: dict[str, Any], numbers: Numbers, page: Path) -> None:
         summary["provenance"],
         filters,
         s=summary,
-        images={name: embedded(png) for name, png in drawn.items() if png},
+        images={name: embedded(png) for name, png in drawn.items()},
+        colours=[state_colour(state) for state in range(summary["n_states"])],
+        pictures=_pictures(numbers, len(summary["structures"])),
+        traced="structure_elements" in numbers and not all(numbers["structure_elements"]),
         basis=_describe_basis(summary["basis"]),
     )

@@ -1,15 +1,20 @@
 """An analysis from its runs to its results, and the files that hold them."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.figure_numbers import figure_numbers
+import numpy as np
+
+from ranndy.analysis.descriptions import describe_states, sample_states
+from ranndy.analysis.figure_numbers import TRACE_FRAMES, figure_numbers
 from ranndy.analysis.files import structure_files, write_files
 from ranndy.analysis.inputs import FeatureStore, Options, assemble
 from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
 from ranndy.analysis.progress import SILENT, Progress
+from ranndy.analysis.structures import structure_numbers, superposed
 from ranndy.analysis.summary import summarize
+from ranndy.core.frames import spread_rows
 from ranndy.io.arrays import Dataset, save_arrays
 from ranndy.io.atomic import write_text
 from ranndy.io.discovery import Request
@@ -27,12 +32,24 @@ class Results:
     kinetics: Kinetics
     summary: dict[str, Any]
     numbers: dict[str, Any]
+    structures: list[Any]
+    """Per state of a molecule, its typical frames as an mdtraj trajectory."""
+    feature_range: np.ndarray
+    """(2, features): the least and the most in a sample of the frames."""
 
     def write(self, folder: Path) -> None:
         """All but the report. The summary comes last, so it never describes unwritten files."""
         save(self.kinetics.model, folder / "model.npz")
-        write_files(
-            folder, self.survey, self.dataset, self.kinetics.projection, self.kinetics.states
+        states, projection = self.kinetics.states, self.kinetics.projection
+        labels = np.concatenate(states.labels)
+        write_files(folder, self.survey, self.dataset, projection, labels, self.structures)
+        save_arrays(
+            folder / "work" / "states.npz",
+            **asdict(states.chain),
+            representatives=[
+                [state, *frame] for state, own in enumerate(states.representatives) for frame in own
+            ],
+            feature_range=self.feature_range,
         )
         self.dataset.save(str(folder / "work" / "runs.json"))
         write_text(folder / "work" / "survey.json", self.survey.to_json())
@@ -51,10 +68,18 @@ def analyze_features(
     survey, (dataset, checksums) = store.survey, assemble(store, request, options, progress)
     runs = runs_of(dataset)
     found = find_kinetics(dataset, runs, options, scratch=store.folder, progress=progress)
+    trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, found.states)
+    traits, numbers = describe_states(survey, dataset.periods, samples, trace)
+    numbers |= figure_numbers(found, trace, dataset.frame_time)
+    structures = []
+    if survey.molecular:
+        structures = superposed(survey, dataset, found.states.representatives)
+        numbers |= structure_numbers(survey, structures)
     summary = summarize(found, survey, dataset) | {
         "features_tried": features_tried,
         "simulated": options.get("stand_in"),
-        "structures": structure_files(survey, found.states),
+        "structures": structure_files(len(structures)),
+        "state_descriptions": traits,
         "driving_features": driving_features(found.model, runs, survey.labels),
         "provenance": {
             "config": {name: value for name, value in options.items() if name != "network"},
@@ -63,5 +88,5 @@ def analyze_features(
             "sha256": checksums,
         },
     }
-    numbers = figure_numbers(found, runs, dataset.frame_time)
-    return Results(survey, dataset, found, plain(summary), numbers)
+    extent = np.array([samples.min(axis=(0, 1)), samples.max(axis=(0, 1))])
+    return Results(survey, dataset, found, plain(summary), numbers, structures, extent)

@@ -15,9 +15,10 @@ Numbers = dict[str, Any]
 PAGE_WIDTH = 7.0
 
 
-def style() -> AbstractContextManager[None]:
+def style(*changes: dict[str, Any]) -> AbstractContextManager[None]:
     """Our style for what is drawn and saved within, leaving matplotlib's own settings alone."""
-    return matplotlib.style.context(Path(__file__).with_name("style.mplstyle"))
+    ours = Path(__file__).with_name("style.mplstyle")
+    return matplotlib.style.context(["default", ours, *changes])
 
 
 def panels(
@@ -55,8 +56,10 @@ def mark_runs(ax: Any, starts: np.ndarray) -> None:
         ax.axvline(start, color="0.5", linewidth=0.5, linestyle=":")
 
 
-def save(figure: Figure, *paths: str | Path) -> None:
+def save(figure: Figure, *paths: str | Path, crop: bool = True) -> None:
+    """To `crop` the margins, the figure is drawn twice."""
+    box = "tight" if crop else None
     for path in paths:
         undated = {"CreationDate": None} if str(path).endswith(".pdf") else None
         with atomic_path(path) as temporary:
-            figure.savefig(temporary, metadata=undated, bbox_inches="tight", pad_inches=0.05)
+            figure.savefig(temporary, metadata=undated, bbox_inches=box, pad_inches=0.05)

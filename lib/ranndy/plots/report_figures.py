@@ -1,112 +1,167 @@
-"""Figures of a user's analysis, from its numbers and its summary."""
+"""The figures of a report, each None where it has nothing to show.
+
+Axes are placed by hand, in inches: a layout engine would draw every figure twice.
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
-from ranndy.plots.canvas import Numbers, colour_bar, letter, mark_runs, panels
-from ranndy.units import display_unit
+from ranndy.plots import feature_views, model_checks, parts, slow_modes, state_network
+from ranndy.plots.canvas import PAGE_WIDTH
+from ranndy.plots.parts import Drawable
 
-
-def _unit(times: np.ndarray, summary: Numbers) -> tuple[float, str]:
-    return display_unit(float(np.max(times)), summary["time_unit"])
-
-
-def _shown_modes(summary: Numbers, most: int) -> range:
-    return range(min(max(summary["n_slow_modes"] or 0, 1), most))
+_LEFT, _BELOW, _ABOVE = 0.68, 0.45, 0.12  # room for labels
+_KEYS_IN_A_ROW, _KEY_ROW, _KEY_COLUMN = 8, 0.17, 0.8
+_MOST_TRACES, _MOST_RESIDUES, _MOST_MAPS = 4, 3, 12
 
 
-def modes(numbers: Numbers, summary: Numbers) -> Figure:
-    shown = _shown_modes(summary, 4)
-    figure, axes = panels(len(shown), 1, 1.3 * len(shown) + 0.8, sharex=True)
-    size, unit = _unit(numbers["trace_times"], summary)
-    times = numbers["trace_times"] / size
-    for mode, ax in enumerate(axes, start=1):
-        values, (low, high) = numbers["trace"][:, mode], numbers["trace_bands"][:, mode].T
-        ax.vlines(times, low, high, color="0.87", lw=0.5, rasterized=True, label="95% band")
-        for state in range(summary["n_states"]):
-            own, style = numbers["trace_states"] == state, {"ms": 2, "mew": 0, "rasterized": True}
-            ax.plot(times[own], values[own], ".", label=f"State {state + 1}", **style)
-        mark_runs(ax, numbers["run_starts"] / size)
-        margin = 0.2 * np.ptp(values)
-        ax.set(ylabel=f"Mode {mode}", ylim=(values.min() - margin, values.max() + margin))
-    axes[-1].set(xlabel=f"Time ({unit}), one run after another", xlim=(0, times[-1]))
-    keys = axes[0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside upper center", ncols=7, markerscale=4)
-    return figure
+def _grid(
+    count: int,
+    size: tuple[float, float],
+    *,
+    columns: int = 1,
+    gap: tuple[float, float] = (_LEFT, _BELOW),
+    right: float = 0.2,
+    above: float = _ABOVE,
+    left: float = _LEFT,
+    below: float = _BELOW,
+) -> tuple[Figure, list[Axes]]:
+    """`count` axes of one `size`, row by row."""
+    shape = np.array([min(columns, count), -(-count // columns)])
+    pitch = np.add(size, gap)
+    whole = shape * pitch - gap + [left + right, below + above]
+    figure = Figure(figsize=tuple(whole))
+    corners = (
+        [left, below] + pitch * [place % columns, shape[1] - 1 - place // columns]
+        for place in range(count)
+    )
+    return figure, [figure.add_axes((*corner / whole, *size / whole)) for corner in corners]
 
 
-def free_energy(numbers: Numbers, summary: Numbers) -> Figure:
-    figure, (ax,) = panels(1, 1, 3.0, width=4.4)
-    edges, energy = numbers["free_energy_edges"], numbers["free_energy"]
-    ax.set_xlabel("Mode 1")
-    if len(edges) == 1:
-        ax.plot((edges[0][1:] + edges[0][:-1]) / 2, energy, ".-")
-        ax.set_ylabel("Free energy ($kT$)")
-        return figure
-    colour_bar(ax, ax.pcolormesh(*edges, energy.T, rasterized=True), "Free energy ($kT$)")
-    ax.set_ylabel("Mode 2")
-    box = {"boxstyle": "circle", "facecolor": "white", "linewidth": 0.5}
-    for state in np.unique(numbers["trace_states"]) if summary["n_states"] > 1 else ():
-        centre = np.median(numbers["trace"][numbers["trace_states"] == state, 1:3], axis=0)
-        ax.annotate(
-            str(state + 1),
-            centre,
-            (0, 22),
-            textcoords="offset points",
-            ha="center",
-            bbox=box,
-            arrowprops={"arrowstyle": "-", "linewidth": 0.6},
+def _stack(result: Drawable, count: int, right: float = 0.2) -> tuple[Figure, list[Axes]]:
+    """Traces above each other, below the states' key."""
+    states = result.summary["n_states"]
+    above = _ABOVE + _KEY_ROW * -(-states // _KEYS_IN_A_ROW) * (states > 1)
+    size = PAGE_WIDTH - _LEFT - right, 1.1 if count > 1 else 1.6
+    figure, axes = _grid(count, size, gap=(0, 0.18), right=right, above=above)
+    if states > 1:
+        look: parts.Options = {"borderaxespad": 0, "handletextpad": 0, "columnspacing": 1}
+        figure.legend(
+            handles=parts.state_keys(states), loc="upper center", ncols=_KEYS_IN_A_ROW, **look
         )
+    return figure, axes
+
+
+def _share_time(axes: list[Axes]) -> None:
+    for ax in axes[:-1]:
+        ax.set(xlabel="", xticks=[])
+
+
+def _room_for_keys(result: Drawable) -> float:
+    return _KEY_COLUMN * (1 + result.summary["n_states"] // 15) + 0.1
+
+
+def _has_kinetics(result: Drawable) -> bool:
+    return not result.summary.get("bias") and result.summary["n_states"] > 1
+
+
+def modes(result: Drawable) -> Figure:
+    summary = result.summary
+    count = min(max(summary["n_slow_modes"] or 1, summary["n_states"] - 1), _MOST_TRACES)
+    count = min(count, max(summary["n_states"] - 1, 2), result.numbers["trace"].shape[1] - 1)
+    figure, axes = _stack(result, count)
+    for mode, ax in enumerate(axes, start=1):
+        slow_modes.modes(result, ax, mode=mode, legend=False)
+    _share_time(axes)
     return figure
 
 
-def implied_timescales(numbers: Numbers, summary: Numbers) -> Figure | None:
-    if summary.get("bias") or not summary["n_slow_modes"]:
+def free_energy(result: Drawable) -> Figure:
+    figure, (ax,) = _grid(1, (3.2, 2.5), right=0.75)
+    slow_modes.free_energy(result, ax)
+    return figure
+
+
+def implied_timescales(result: Drawable) -> Figure | None:
+    if result.summary.get("bias") or not result.summary["n_slow_modes"]:
         return None
-    figure, (ax,) = panels(1, 1, 3.0, width=5.4)
-    size, unit = _unit(numbers["lags"], summary)
-    lags, times = numbers["lags"] / size, numbers["implied"] / size
-    top = 10 * max(lags.max(), times[np.isfinite(times)].max(initial=0))
-    bounds = np.clip(numbers["implied_intervals"] / size, lags.min() / 100, 10 * top)
-    for mode in _shown_modes(summary, 6):
-        colour, used = f"C{mode}", lags == numbers["measured_at"][mode] / size
-        ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Mode {mode + 1}")
-        ax.plot(lags[used], times[used, mode], "o", ms=7, mfc="none", color=colour)
-        ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.9, color=colour)
-        ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
-    span = np.array([lags.min() / 1.2, lags.max() * 1.2])
-    ax.plot([], [], "o", ms=7, mfc="none", color="k", label="Reported")
-    ax.plot([], [], ":", color="k", label="Uncorrected")
-    ax.fill_between(span, span[0] / 100, span, color="0.9", zorder=0, label="Faster than the lag")
-    ax.set(xscale="log", yscale="log", xlim=span, ylim=(lags.min() / 3, top))
-    ax.set(xlabel=f"Lag ({unit})", ylabel=f"Timescale ({unit})")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter("{x:,.10g}")
-        axis.set_minor_locator(NullLocator())
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    figure, (ax,) = _grid(1, (3.4, 2.5), right=1.35, left=0.8)
+    model_checks.implied_timescales(result, ax)
     return figure
 
 
-def chapman_kolmogorov(numbers: Numbers, summary: Numbers) -> Figure | None:
-    if summary.get("bias") or summary["n_states"] == 1:
+def chapman_kolmogorov(result: Drawable) -> Figure | None:
+    if not _has_kinetics(result):
         return None
-    figure, axes = panels(1, 2, 2.7, sharey=True)
-    size, unit = _unit(numbers["test_lags"], summary)
-    lags = numbers["test_lags"] / size
-    being = [
-        numbers[k].diagonal(0, 1, 2) for k in ("predicted", "observed", "observed_half_widths")
-    ]
-    staying = [numbers[k] for k in ("predicted_stays", "observed_stays", "stay_half_widths")]
-    for ax, (predicted, observed, errors) in zip(axes, (being, staying), strict=True):
-        for state in range(summary["n_states"]):
-            colour, low, high = f"C{state}", *(predicted + errors * [[[-1]], [[1]]])[..., state]
-            ax.plot(lags, predicted[:, state], color=colour, label=f"State {state + 1}")
-            ax.fill_between(lags, low, high, color=colour, alpha=0.15, lw=0)
-            ax.plot(lags, observed[:, state], "o", ms=3, color=colour)
-        ax.set(xlabel=f"Time ({unit})", ylim=(-0.03, 1.03))
-    axes[0].set_ylabel("Probability")
-    letter(axes, ["In the same state again", "Never left it"])
-    keys, columns = axes[0].get_legend_handles_labels(), 1 + summary["n_states"] // 13
-    figure.legend(*keys, loc="outside right center", ncols=columns)
+    figure, axes = _grid(2, (2.4, 2.2), columns=2, right=_room_for_keys(result))
+    for stays, ax in zip((False, True), axes, strict=True):
+        model_checks.chapman_kolmogorov(result, ax, stays=stays, legend=stays)
     return figure
+
+
+def network(result: Drawable) -> Figure | None:
+    if not _has_kinetics(result):
+        return None
+    count = result.summary["n_states"]
+    size = {2: (3.8, 1.2), 3: (4.3, 2.8)}.get(count, (4.9, 3.4) if count <= 6 else (6.6, 4.6))
+    figure, (ax,) = _grid(1, size, right=0, left=0, above=0, below=0)
+    state_network.network(result, ax)
+    return figure
+
+
+def ramachandran(result: Drawable) -> Figure | None:
+    pairs = result.numbers["ramachandran_pairs"][:_MOST_RESIDUES]
+    if not len(pairs):
+        return None
+    side = {1: 2.5, 2: 2.2, 3: 1.5}[len(pairs)]
+    shape: parts.Options = {"columns": _MOST_RESIDUES, "right": _room_for_keys(result)}
+    figure, axes = _grid(len(pairs), (side, side), **shape)
+    for (phi, _), ax in zip(pairs, axes, strict=True):
+        name = result.numbers["shown_names"][phi]
+        feature_views.ramachandran(result, ax, residue=name, legend=ax is axes[-1])
+    return figure
+
+
+def contact_maps(result: Drawable) -> Figure | None:
+    count = min(result.summary["n_states"] - 1, _MOST_MAPS)
+    if not count or "contact_shares" not in result.numbers:
+        return None
+    side = {1: 2.7, 2: 2.3}.get(count, 1.45)
+    room = 0.2 + 0.07 * max(map(len, result.numbers["contact_residues"]))
+    margins: parts.Options = {"left": room, "below": room, "right": 0.8, "above": 0.28}
+    figure, axes = _grid(count, (side, side), columns=3, gap=(room, room + 0.28), **margins)
+    for state, ax in enumerate(axes, start=2):
+        feature_views.contact_map(result, ax, state=state, legend=ax is axes[min(count, 3) - 1])
+    return figure
+
+
+def features(result: Drawable) -> Figure | None:
+    """Traces, each with its histogram. A molecule's Ramachandran plot says more."""
+    numbers = result.numbers
+    if "structure_xyz" in numbers and len(numbers["ramachandran_pairs"]):
+        return None
+    names = numbers["shown_names"][: np.clip(numbers["n_telling"], 1, _MOST_TRACES - 1)]
+    figure, axes = _stack(result, len(names), right=1.35)
+    for name, ax in zip(names, axes, strict=True):
+        box = ax.get_position()
+        beside = figure.add_axes((box.x1 + 0.015, box.y0, 0.16, box.height))
+        feature_views.trace(result, ax, feature=name, legend=False)
+        feature_views.histogram(result, beside, feature=name, sideways=True, legend=False)
+        beside.set(xticks=[], yticks=[], ylabel="", ylim=ax.get_ylim())
+        beside.xaxis.label.set_visible(ax is axes[-1])
+    _share_time(axes)
+    return figure
+
+
+# The slowest to draw come first, so that two processes end together.
+FIGURES: dict[str, Callable[[Any], Figure | None]] = {
+    draw.__name__: draw
+    for draw in (
+        *(contact_maps, features, modes, chapman_kolmogorov),
+        *(implied_timescales, free_energy, ramachandran, network),
+    )
+}

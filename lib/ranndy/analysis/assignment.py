@@ -1,0 +1,163 @@
+"""New runs in the modes and states of a finished analysis."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ranndy.analysis.files import write_files
+from ranndy.analysis.inputs import FeatureStore
+from ranndy.analysis.progress import SILENT, Progress
+from ranndy.analysis.stored import Stored, read_stored
+from ranndy.core.frames import spread_rows
+from ranndy.errors import InputError
+from ranndy.io.arrays import Dataset
+from ranndy.io.discovery import Request, discover
+from ranndy.io.runs import split_runs
+from ranndy.io.survey import Survey, survey
+from ranndy.io.tabular.opening import open_table
+from ranndy.kinetics.hidden_chain import HiddenChain
+from ranndy.kinetics.projection import Projection, project
+
+_CHECKED_VALUES = 2**22
+# A feature is foreign this many of its known ranges beyond them. So many frames are no outliers.
+_MARGIN, _FOREIGN_SHARE = 0.5, 0.05
+
+
+@dataclass(frozen=True)
+class Assigned:
+    survey: Survey
+    dataset: Dataset
+    projection: Projection
+    labels: np.ndarray
+    """Of each frame of all runs."""
+    warnings: list[str]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + ", ..." * (len(names) > 6)
+
+
+def _trajectories(known: Survey, request: Request) -> Survey:
+    from ranndy.io.molecular.prepared import features_of
+
+    found = survey(replace(request, features=known.features, select=known.select))
+    try:
+        labels = features_of(str(found.topology), known.select, known.features, known.subset).labels
+    except IndexError:  # the subset is of a larger molecule
+        labels = found.labels
+    if labels != known.labels:
+        raise InputError(
+            f"The topology {found.topology} gives other features ({_listed(labels)}) than those "
+            f"that were analyzed ({_listed(known.labels)}). Give runs of the same molecule, with "
+            "the same names and numbers of residues."
+        )
+    return replace(found, labels=labels, subset=known.subset)
+
+
+def _tables(known: Survey, request: Request, first: str) -> Survey:
+    """Columns are matched by name or, where either side has none, by their order."""
+    table, columns = open_table(first, tuple(known.labels)), list[str]()
+    named = not all(label.startswith("column ") for label in known.labels)
+    if named and table.named:
+        if missing := [label for label in known.labels if label not in table.names]:
+            raise InputError(
+                f"{first} lacks columns that were analyzed: {_listed(missing)}. Give tables with "
+                "the same columns."
+            )
+        found = survey(replace(request, columns=("*",)))
+        return replace(found, labels=known.labels, columns=known.labels)
+    if len(table.names) == len(known.labels):
+        columns = ["*"]
+    elif not named:
+        columns = known.columns or []
+    found = survey(replace(request, columns=tuple(columns) or None))
+    if len(found.labels) != len(known.labels):
+        raise InputError(
+            f"{first} has {len(found.labels):,} features, and {len(known.labels):,} were analyzed "
+            f"({_listed(known.labels)}). Give tables with the same columns."
+        )
+    if named and not table.named and len(known.labels) > 1:
+        order = f"The columns have no names, and are taken to be {_listed(known.labels)}."
+        return replace(found, warnings=[*found.warnings, order])
+    return found
+
+
+def _same_features(known: Survey, request: Request) -> Survey:
+    """The analysis's own topology serves where the files bring none."""
+    try:
+        inventory = discover(request)
+    except InputError:
+        if request.topology or not known.topology or not Path(known.topology).is_file():
+            raise
+        request = replace(request, topology=known.topology)
+        inventory = discover(request)
+    if inventory.molecular != known.molecular:
+        kind = "trajectories" if known.molecular else "tables"
+        raise InputError(f"The analysis is of {kind}, and these files are not. Give {kind}.")
+    if known.molecular:
+        return _trajectories(known, request)
+    return _tables(known, request, inventory.files[0])
+
+
+def _at_spacing(chain: HiddenChain, known: Survey, found: Survey) -> HiddenChain:
+    """The chain for the new frames. Without times to compare, they are as far apart as the old."""
+    ratio = float(known.stride)
+    if known.spacing and found.spacing and known.time_unit == found.time_unit:
+        ratio *= known.spacing / found.spacing
+    step = chain.step * ratio
+    matrix = np.linalg.matrix_power(chain.matrix, max(round(1 / step), 1))
+    return replace(chain, matrix=matrix, step=max(round(step), 1))
+
+
+def _foreign(stored: Stored, dataset: Dataset) -> list[str]:
+    """A warning if the frames lie where the model has seen none, and would only be guessing."""
+    frames = spread_rows(dataset.runs(), max(_CHECKED_VALUES // dataset.n_features, 100))
+    low, high = stored.feature_range.copy()
+    for column, period in stored.dataset.periods.items():  # any turn is the same angle
+        low[column], high[column] = min(low[column], -period / 2), max(high[column], period)
+    margin = _MARGIN * (high - low) + 1e-6 * np.abs(high)
+    outside = (frames < low - margin) | (frames > high + margin)
+    if (share := outside.any(axis=1).mean()) <= _FOREIGN_SHARE:
+        return []
+    return [
+        f"In {share:.0%} of the frames, features such as "
+        f"{stored.survey.labels[outside.sum(axis=0).argmax()]} lie far outside the data that was "
+        "analyzed, so their modes and states mean little. Check the units, or analyze old and new "
+        "runs together."
+    ]
+
+
+def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> Assigned:
+    """Every frame of the files, whatever stride the analysis had."""
+    found = _same_features(stored.survey, request)
+    with tempfile.TemporaryDirectory(prefix="ranndy-") as scratch:
+        store = FeatureStore(found, Path(scratch))
+        store.require_room()
+        store.fill(progress=progress)
+        spans, cuts = split_runs(found)
+        files = list(map(str, store.paths))
+        dataset = Dataset(files, spans, len(found.labels), None, 1, found.time_unit)
+        projection = project(stored.model, dataset.runs())
+        chain = _at_spacing(stored.chain, stored.survey, found)
+        labels = chain.decode(chain.cells(projection.coordinates), projection.starts)
+        warnings = found.warnings + cuts + _foreign(stored, dataset)
+    return Assigned(found, dataset, projection, labels, warnings)
+
+
+def assign_files(
+    folder: Path, files: list[str], out: Path, *, topology: str | None, pieces: bool, dt: str | None
+) -> None:
+    """Write projections/ and states/ for the `files` into `out`, and print the states' shares."""
+    stored = read_stored(folder)
+    if (out / "summary.json").exists():
+        raise InputError(f"{out} holds an analysis, which would be overwritten. Choose another.")
+    new = assigned(stored, Request(tuple(files), topology, dt=dt, pieces=pieces))
+    write_files(out, new.survey, new.dataset, new.projection, new.labels, [])
+    for warning in new.warnings:
+        print(f"Warning: {warning}")
+    shares = np.bincount(new.labels, minlength=len(stored.chain.matrix)) / len(new.labels)
+    listed = ", ".join(f"{share:.1%} in state {state}" for state, share in enumerate(shares, 1))
+    print(f"Of {len(new.labels):,} frames, there are {listed}.")
+    print(f"Modes: {out / 'projections'}\nStates: {out / 'states'}")

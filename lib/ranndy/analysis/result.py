@@ -1,0 +1,192 @@
+"""A finished analysis in Python: to look at, save, load again, and assign new runs with."""
+
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from contextlib import closing
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ranndy.analysis import stored
+from ranndy.analysis.files import replace_ledger
+from ranndy.analysis.progress import Bar
+from ranndy.errors import DataWarning, InputError
+from ranndy.io import models
+from ranndy.io.arrays import Dataset, load_arrays
+from ranndy.io.atomic import atomic_path, write_text
+from ranndy.io.records import read_json
+
+# Not the workflow's mark: Snakemake would take such a folder for its own finished work.
+_MARK = ".ranndy-saved"
+_WORKFLOW_ONLY = {".snakemake", ".ranndy", "logs", "config.yaml"}
+_NAME_INPUTS = {"work/survey.json", "projections/files.csv"}  # which may be copies in the folder
+
+
+class Assignment(NamedTuple):
+    """One entry per input: an array, DataFrame, trajectory or file."""
+
+    modes: list[np.ndarray]
+    """(frames, components), as in projections/. Column 0 is the constant."""
+    labels: list[np.ndarray]
+    """Each frame's state, counted from 0 as in `States.labels`."""
+
+
+@dataclass(frozen=True)
+class SavedStates:
+    """What a folder keeps of `States`. The summary has the rest, with intervals."""
+
+    labels: list[np.ndarray]
+    """Per run, each frame's state, counted from 0."""
+    populations: np.ndarray
+    frame_shares: np.ndarray
+    transition_counts: np.ndarray | None
+    passage_times: np.ndarray | None
+    """(from, to), in frames."""
+    representatives: list[list[tuple[int, int]]] | None
+
+    @property
+    def n_states(self) -> int:
+        return len(self.populations)
+
+
+class Result:
+    """What `ranndy.analyze` returns, and `ranndy.load` reads from a folder of results.
+
+    `summary` is what summary.json holds, `model` the fitted `Koopman`, and `states` its states.
+    `numbers` are those behind the figures, which the functions of `ranndy.plots` draw.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        states: Any = None,
+        owner: tempfile.TemporaryDirectory[str] | None = None,
+    ) -> None:
+        """The `owner` of a temporary folder is kept, and with it the folder."""
+        stored.require_results(folder)
+        self._folder, self._owner = folder.absolute(), owner
+        self._stored = stored.read_stored(folder) if stored.has_stored(folder) else None
+        self.model = self._stored.model if self._stored else models.load(folder / "model.npz")
+        try:
+            self._written = (folder / "summary.json").read_bytes()
+            self.summary: dict[str, Any] = read_json(folder / "summary.json")
+            self.numbers: dict[str, Any] = load_arrays(folder / "figures" / "numbers.npz")
+            self.states = self._read_states() if states is None else states
+        except stored.DAMAGE as error:
+            raise stored.damaged(folder, error) from None
+
+    def _read_states(self) -> SavedStates:
+        folder, summary, known = self._folder, self.summary, self._stored
+        written = read_json(folder / "work" / "written.json")
+        labels = [np.load(folder / path) - 1 for path in written if path.startswith("states/")]
+        every = np.concatenate(labels)
+        earlier = folder / "data" / "input" / "runs.json"  # where the first release kept it
+        if known or earlier.exists():
+            dataset = known.dataset if known else Dataset.load(str(earlier))
+            labels = np.split(every, np.cumsum(dataset.lengths)[:-1])
+        counts, times = summary["transition_counts"], summary["passage_times"]
+        frame_time = summary["lag"] / summary["lag_frames"]
+        return SavedStates(
+            labels=labels,
+            populations=np.array(summary["populations"]),
+            frame_shares=np.bincount(every, minlength=summary["n_states"]) / len(every),
+            transition_counts=np.array(counts) if counts else None,
+            passage_times=np.array(times, float) / frame_time if times else None,
+            representatives=known.representatives if known else None,
+        )
+
+    def __repr__(self) -> str:
+        remarks = [finding["message"] for finding in self.summary["verdict"]]
+        remarks += [f"Warning: {warning}" for warning in self.summary["warnings"]]
+        return "\n".join([self.summary["headline"], *remarks])
+
+    def _repr_html_(self) -> str:
+        """In a frame of its own, so that the report's styles and the notebook's stay apart."""
+        page = escape(self._report().read_text(encoding="utf-8"))
+        look = "width: 100%; height: 46rem; border: 1px solid #d5dade; background: #fff"
+        return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{page}"></iframe>'
+
+    def _report(self) -> Path:
+        """It is drawn when it is first needed."""
+        summary, page = self._folder / "summary.json", self._folder / "report.html"
+        if not summary.exists() or summary.read_bytes() != self._written:
+            raise InputError(f"{self._folder} has changed since it was loaded. Load it again.")
+        if not page.exists():
+            from ranndy.analysis.report import write_report
+
+            if not self._stored:
+                raise InputError(f"{page} is gone. Run the analysis again.")
+            write_report(read_json(summary), self.numbers, page, fork=False)
+        return page
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write what `ranndy analyze --out` writes, into a new folder or one saved before."""
+        source, target = self._report().parent, Path(folder).expanduser().absolute()
+        if target.resolve() == source.resolve():
+            return
+        require_free(target)
+        own = (path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file())
+        paths = [str(path) for path in own if path.parts[0] not in _WORKFLOW_ONLY]
+        paths = [path for path in paths if path not in ("summary.json", "work/written.json")]
+        write_text(target / _MARK, "")
+        (target / "summary.json").unlink(missing_ok=True)
+        # States are read back in the ledger's order, which is that of the inputs.
+        first = read_json(source / "work" / "written.json")
+        replace_ledger(target, list(dict.fromkeys([*first, *paths])))
+        for path in [*paths, "summary.json"]:  # last, so that it never describes missing files
+            with atomic_path(target / path) as temporary:
+                if self._owner and path in _NAME_INPUTS:
+                    temporary.write_text(_moved(source / path, source, target), encoding="utf-8")
+                else:
+                    shutil.copyfile(source / path, temporary)
+
+    def assign(
+        self, data: Any, *, top: Any = None, pieces: bool = False, dt: str | float | None = None
+    ) -> Assignment:
+        """The modes and the state of every frame of new `data`, given as to `ranndy.analyze`."""
+        from ranndy.analysis.assignment import assigned
+        from ranndy.analysis.staging import in_pythons_words, stage
+        from ranndy.io.discovery import Request
+
+        if not self._stored:
+            raise stored.needs_new_run(self._folder)
+        with (
+            tempfile.TemporaryDirectory(prefix="ranndy-") as scratch,
+            in_pythons_words(Path(scratch)),
+            closing(Bar(1)) as bar,
+        ):
+            paths, topology = stage(data, top, Path(scratch))
+            spacing = None if dt is None else str(dt)
+            request = Request(tuple(paths), topology, dt=spacing, pieces=pieces)
+            new = assigned(self._stored, request, bar)
+        for warning in new.warnings:
+            warnings.warn(warning, DataWarning, stacklevel=2)
+        modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
+        return Assignment(new.dataset.by_file(modes), new.dataset.by_file(new.labels))
+
+
+def _moved(file: Path, source: Path, target: Path) -> str:
+    """A file's text, with paths into `source` turned into paths into `target`."""
+    old, new = (
+        json.dumps(str(f))[1:-1] if file.suffix == ".json" else str(f) for f in (source, target)
+    )
+    return file.read_text(encoding="utf-8").replace(old, new)
+
+
+def require_free(folder: Path) -> None:
+    taken = any(folder.iterdir()) if folder.is_dir() else folder.exists()
+    if taken and not (folder / _MARK).exists():
+        raise InputError(
+            f"{folder} already holds files that `save` did not write. Choose a new or empty folder."
+        )
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model that `ranndy.save` wrote, or a folder of results, of this release or before."""
+    return Result(Path(path)) if Path(path).is_dir() else models.load(path)
