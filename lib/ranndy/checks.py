@@ -6,6 +6,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ranndy.errors import InputError
 
 
@@ -36,7 +38,9 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def seed(random_state: Any) -> int:
-    """The given seed, or a fresh one that can be recorded."""
+    """The given seed, or a fresh one that can be recorded. A NumPy generator draws it."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8)) >> 1
     if random_state is None:
         return secrets.randbits(63)
     return whole_number("random_state", random_state, minimum=0)

@@ -1,5 +1,6 @@
 """The deep baseline: every layer trained on the VAMP-2 score (Mardt et al., 2018)."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -12,8 +13,11 @@ from ranndy.bases.network import Layer, Network
 from ranndy.bases.objectives import TRAINED_CUT, pair_score
 from ranndy.bases.random_network import PAPER_WIDTHS, layer_shapes
 from ranndy.core.pairs import Sample
+from ranndy.errors import DataWarning
 from ranndy.limits import require_memory
 from ranndy.parallel import parallel_map, slices
+
+_PAIRS_PER_OUTPUT = 10  # in a batch. Chance alone then gives each mode a tenth of a full score.
 
 
 def parameters(layers: Sequence[Layer]) -> list[np.ndarray]:
@@ -151,6 +155,14 @@ class VAMPnet(Basis):
         if size is not None:
             checks.whole_number("batch_size", size, minimum=2)
         at_once = min(size or pairs.n_pairs, pairs.n_pairs)
+        if at_once < _PAIRS_PER_OUTPUT * (n_outputs := len(layers[-1].biases)) and size:
+            warnings.warn(
+                f"Batches of {at_once} pairs are too small for {n_outputs} outputs: they score "
+                "well by chance, and the network learns little. Set batch_size to at least "
+                f"{_PAIRS_PER_OUTPUT * n_outputs}, or to None for all pairs.",
+                DataWarning,
+                stacklevel=5,
+            )
         require_memory(
             8 * (pairs.n_pairs * encoder.width + at_once * sum(self.widths)),
             f"Training on {pairs.n_pairs:,} pairs",

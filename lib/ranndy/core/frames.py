@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.core.columns import Columns, column_names, in_order
 from ranndy.errors import InputError
 from ranndy.parallel import parallel_map, slices
 
@@ -94,9 +95,10 @@ def is_set_of_runs(data: Any) -> bool:
     return len(getattr(data, "shape", ())) == 3
 
 
-def as_run(data: Any, name: str) -> Run:
+def as_run(data: Any, name: str, columns: Columns = None) -> Run:
     if isinstance(data, LazyRun):
         return data
+    data = in_order(data, columns, name)
     remedy = "Give an array of real numbers with the shape (frames, features)."
     if hasattr(data, "tocsr") or np.ma.is_masked(data):
         raise InputError(f"{name} is sparse or has masked values. {remedy}")
@@ -105,6 +107,8 @@ def as_run(data: Any, name: str) -> Run:
         array = array.astype(float) if array.dtype == object else array
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a regular array of numbers. {remedy}") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"Complex data not supported: {name} holds {array.dtype}. {remedy}")
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} holds values of type {array.dtype}. {remedy}")
     if array.ndim not in (1, 2) or array.shape[1:] == (0,):
@@ -112,12 +116,13 @@ def as_run(data: Any, name: str) -> Run:
     return array[:, None] if array.ndim == 1 else array
 
 
-def as_runs(data: Any, name: str = "X") -> list[Run]:
-    """One array, or a list of them, as runs with equally many features."""
+def as_runs(data: Any, name: str = "X", columns: Columns = None) -> list[Run]:
+    """One array, or a list of them, as runs with the same features, in the order of `columns`."""
+    columns = columns or column_names(data)
     if is_set_of_runs(data):
-        runs = [as_run(run, f"Run {index} of {name}") for index, run in enumerate(data)]
+        runs = [as_run(run, f"Run {index} of {name}", columns) for index, run in enumerate(data)]
     else:
-        runs = [as_run(data, name)]
+        runs = [as_run(data, name, columns)]
     if not any(map(len, runs)):
         raise InputError(f"{name} holds no frames. Give an array of (frames, features).")
     for index, run in enumerate(runs):

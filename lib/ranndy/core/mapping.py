@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.core.columns import Columns
 from ranndy.core.frames import Run, as_runs, is_set_of_runs, read_rows, require_finite
 from ranndy.errors import InputError
 from ranndy.parallel import own_threads, parallel_map, slices
@@ -16,7 +17,7 @@ def require_features(found: int, expected: int) -> None:
     if found != expected:
         raise InputError(
             f"The data has {found} features and the model was fitted on {expected}. "
-            "Give the same features, as (frames, features)."
+            "Give the same features. Reshape your data if it is not (frames, features)."
         )
 
 
@@ -31,9 +32,9 @@ def map_run(function: Function, run: Run, name: str = "X") -> np.ndarray:
     return np.concatenate(list(parallel_map(apply, slices(len(run), 1024))))
 
 
-def map_frames(function: Function, X: Any, n_features: int) -> Any:
+def map_frames(function: Function, X: Any, n_features: int, columns: Columns = None) -> Any:
     """One array for one array, and a list for a list of runs."""
-    runs = as_runs(X)
+    runs = as_runs(X, columns=columns)
     require_features(runs[0].shape[1], n_features)
     with own_threads():
         if is_set_of_runs(X):

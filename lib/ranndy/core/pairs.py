@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ranndy.checks import whole_number
+from ranndy.core.columns import Columns, column_names
 from ranndy.core.frames import (
     JoinedRun,
     Run,
@@ -48,6 +49,7 @@ class Pairs:
     series: list[Series]
     weights: np.ndarray | None = None
     """(pairs, 2): the equilibrium weights of both frames, with a mean of 1. None if all equal."""
+    columns: Columns = None
 
     @cached_property
     def n_pairs(self) -> int:
@@ -81,17 +83,41 @@ class Pairs:
         return Sample(take_rows(self.runs, needed, encode), position[:count], position[count:])
 
 
-def make_pairs(X: Any, Y: Any, lag: int) -> Pairs:
+def make_pairs(X: Any, Y: Any, lag: int, columns: Columns = None) -> Pairs:
     """Pairs `lag` frames apart within the runs X, or else row by row from X and Y."""
     if isinstance(X, Pairs):
         return X
     whole_number("lag", lag)
-    return _lagged(as_runs(X), lag) if Y is None else _given(as_runs(X), as_runs(Y, "Y"), lag)
+    columns = columns or column_names(X)
+    runs = as_runs(X, "X", columns)
+    if _looks_like_coordinates(X):
+        warnings.warn(
+            f"X has the shape {X.shape}, and is read as {len(X):,} runs of 3 features. If it is "
+            "(frames, atoms, 3), give distances or torsions, or X.reshape(len(X), -1) of "
+            "superposed frames. If they are runs, give list(X).",
+            DataWarning,
+            stacklevel=4,
+        )
+    pairs = _lagged(runs, lag) if Y is None else _given(runs, as_runs(Y, "Y", columns), lag)
+    return replace(pairs, columns=columns)
+
+
+def _looks_like_coordinates(X: Any) -> bool:
+    """Threes, with more runs than frames in each, or with runs more alike than their frames."""
+    if not isinstance(X, np.ndarray) or X.shape[2:] != (3,) or min(X.shape) < 2:
+        return False
+    across, along = (np.abs(np.diff(X[:20, :200].astype(float), axis=a)).mean() for a in (0, 1))
+    return len(X) > X.shape[1] or bool(2 * across < along)
 
 
 def _lagged(runs: list[Run], lag: int) -> Pairs:
     usable = [index for index, run in enumerate(runs) if len(run) > lag]
     if not usable:
+        if max(map(len, runs)) == 1:
+            raise InputError(
+                "The longest run has only one sample, and a pair needs two. Check that arrays are "
+                "(frames, features)."
+            )
         raise InputError(
             f"The lag is {lag} frames and the longest run has only {max(map(len, runs))}. "
             "Use a shorter lag, and check that arrays are (frames, features)."

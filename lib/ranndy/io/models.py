@@ -56,6 +56,8 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, list | tuple | range):
         kind = "list" if isinstance(value, list) else "tuple"
         return {kind: [_encode(item, arrays) for item in value]}
+    if isinstance(value, np.random.Generator | np.random.RandomState):  # `seed_` has what it drew
+        return None
     if callable(value):  # a potential: code is never stored, and the fitted states do not need it
         return None
     raise InputError(

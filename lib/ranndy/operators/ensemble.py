@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from ranndy import checks
-from ranndy.bases.parameters import Parameters
 from ranndy.core.frames import as_runs, spread_rows
 from ranndy.core.mapping import map_frames
-from ranndy.core.pairs import make_pairs
 from ranndy.errors import InputError
 from ranndy.operators.estimator import Estimator
+from ranndy.operators.protocol import Transformer, later_frames
 from ranndy.operators.transfer import TransferOperator
 from ranndy.parallel import parallel_map
 
@@ -33,7 +32,7 @@ def alignment(values: np.ndarray, reference: np.ndarray, groups: list[np.ndarray
     return rotation
 
 
-class Ensemble(Parameters):
+class Ensemble(Transformer):
     """The mean and spread of an estimator over random bases.
 
     The spread shows where the basis matters. It is no error bar, since all members see the same
@@ -75,15 +74,15 @@ class Ensemble(Parameters):
         self.degeneracy = degeneracy
         self.random_state = random_state
 
-    def fit(self, X: Any, Y: Any = None) -> Self:
+    def fit(self, X: Any, Y: Any = None, *, y: Any = None) -> Self:
         """Fit every member on the same data, given as the model's own `fit` takes it."""
         count = checks.whole_number("n_members", self.n_members, minimum=2)
-        self.gather(self.fit_members(X, Y, range(count)), X)
+        self.gather(self.fit_members(X, later_frames(X, Y, y), range(count)), X)
         return self
 
     def transform(self, X: Any) -> Any:
         """The mean of the aligned eigenfunctions, (frames, n_components)."""
-        return self._map(X, lambda members: members.mean(axis=0))
+        return self._labelled(self._map(X, lambda members: members.mean(axis=0)), X)
 
     def transform_std(self, X: Any) -> Any:
         """Their standard deviation over the members, (frames, n_components)."""
@@ -99,7 +98,7 @@ class Ensemble(Parameters):
         def summarize(x: np.ndarray) -> np.ndarray:
             return summary(np.array([m._functions(x) for m in self.members_]) @ self.rotations_)
 
-        return map_frames(summarize, X, self.members_[0].n_features_in_)
+        return map_frames(summarize, X, self.members_[0].n_features_in_, self.columns_)
 
     def fit_members(self, X: Any, Y: Any, indices: Iterable[int]) -> list[Estimator]:
         """A member depends on the seed and its index alone, so batches can be fitted apart."""
@@ -108,7 +107,7 @@ class Ensemble(Parameters):
             raise InputError(f"model is {model!r}. Give an estimator, such as ranndy.Koopman().")
         seeds = (self.random_state, model.random_state, getattr(model.basis, "random_state", None))
         self.seed_ = checks.seed(next((seed for seed in seeds if seed is not None), None))
-        pairs = make_pairs(X, Y, model.lag) if isinstance(model, TransferOperator) else None
+        pairs = model._pairs(X, Y) if isinstance(model, TransferOperator) else None
         if pairs:
             _ = pairs.statistics  # measured once, before the threads start
 
@@ -131,7 +130,7 @@ class Ensemble(Parameters):
         self.member_eigenvalues_ = np.array([member.eigenvalues_ for member in members])
         self.eigenvalues_ = self.member_eigenvalues_.mean(axis=0)
         self.eigenvalues_std_ = self.member_eigenvalues_.std(axis=0, ddof=1)
-        self.members_ = members
+        self.members_, self.columns_ = members, members[0].columns_
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "members_")

@@ -7,10 +7,11 @@ import numpy as np
 
 from ranndy import checks
 from ranndy.bases.base import Basis
-from ranndy.bases.parameters import Parameters
+from ranndy.core.columns import Columns
 from ranndy.core.mapping import map_frames
 from ranndy.core.solves import Truncation
 from ranndy.errors import InputError
+from ranndy.operators.protocol import Transformer
 
 PROBE_FRAMES = 256
 """Frames that set the functions' signs."""
@@ -25,7 +26,7 @@ def phases(values: np.ndarray) -> np.ndarray:
     return np.where(picked == 0, 1, np.sign(picked).conj())
 
 
-class Estimator(Parameters):
+class Estimator(Transformer):
     """A basis and, once fitted, the output `weights_` that combine it into eigenfunctions."""
 
     basis: Basis | str
@@ -38,7 +39,7 @@ class Estimator(Parameters):
 
     def transform(self, X: Any) -> Any:
         """The eigenfunctions, (frames, n_components). A list of runs gives a list."""
-        return self._map(X, self._functions)
+        return self._labelled(self._map(X, self._functions), X)
 
     def _functions(self, x: np.ndarray) -> np.ndarray:
         return self._combine(x, self.weights_[:, : len(self.eigenvalues_)])
@@ -48,13 +49,13 @@ class Estimator(Parameters):
 
     def _map(self, X: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
         checks.require_fitted(self)
-        return map_frames(function, X, self.n_features_in_)
+        return map_frames(function, X, self.n_features_in_, self.columns_)
 
     def _rates(self) -> np.ndarray:
         """The spectrum as rising distances from its first value."""
         return np.abs(self.eigenvalues_ - self.eigenvalues_[0])
 
-    def _start(self, n_features: int) -> np.random.Generator:
+    def _start(self, n_features: int, columns: Columns) -> np.random.Generator:
         """Check the shared options and forget any earlier fit."""
         checks.whole_number("n_components", self.n_components)
         if self.rank_cut is not None:
@@ -66,6 +67,8 @@ class Estimator(Parameters):
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
         self.n_features_in_ = n_features
+        if columns:
+            self.columns_ = columns
         self.seed_ = checks.seed(self.random_state)
         return np.random.default_rng(self.seed_)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.network import Network
 from ranndy.bases.random_network import RandomNetwork
+from ranndy.core.columns import column_names
 from ranndy.core.cross_validation import N_FOLDS
 from ranndy.core.frames import JoinedRun, as_runs, spread_rows
 from ranndy.core.solves import Truncation, require_rank, whiten, with_constant
@@ -126,7 +127,7 @@ class Generator(Estimator):
         """Learn from samples (m, features), or a list of such arrays."""
         runs = as_runs(X)
         samples = JoinedRun(runs)
-        rng = self._start(samples.shape[1])
+        rng = self._start(samples.shape[1], column_names(X))
         diffusion, statistics = self._diffusion_per_feature(), measure(runs)
         self.basis_ = self._fresh_basis(RandomNetwork(weight_scale=2.0))
         self.basis_._build(Task(statistics, self.n_components, rng))

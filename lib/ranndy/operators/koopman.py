@@ -9,12 +9,12 @@ from ranndy.bases.base import Basis
 from ranndy.core.frames import as_runs
 from ranndy.core.mapping import require_features
 from ranndy.core.moments import Moments
-from ranndy.core.pairs import make_pairs
 from ranndy.core.reweighting import with_weights
 from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
 from ranndy.core.timescales import timescale_bounds, timescales
 from ranndy.errors import InputError
 from ranndy.operators.density import sampled_density
+from ranndy.operators.protocol import later_frames
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
 
@@ -30,7 +30,7 @@ class Koopman(TransferOperator):
     reversible : assume detailed balance and equilibrium data, which makes the spectrum real.
     rank_cut : drop directions of the basis with less than this share of the top variance.
         By default the basis decides.
-    random_state : a seed. Without one, the seed that was drawn is kept in `seed_`.
+    random_state : a seed or a NumPy generator. Without one, the seed drawn is kept in `seed_`.
 
     Attributes
     ----------
@@ -68,13 +68,14 @@ class Koopman(TransferOperator):
         self.rank_cut = rank_cut
         self.random_state = random_state
 
-    def fit(self, X: Any, Y: Any = None, *, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, Y: Any = None, *, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from one run (frames, features), from a list of runs, or from pairs X and Y.
 
         `sample_weight` has each frame's weight in equilibrium, as exp(bias / kT) is for a biased
         run. The modes are then those without the bias, and their timescales are not physical.
         """
-        pairs = make_pairs(X, Y, self.lag)
+        Y = later_frames(X, Y, y)
+        pairs = self._pairs(X, Y)
         if sample_weight is not None:
             lengths, lag = list(map(len, as_runs(X))), self.lag if Y is None else None
             pairs = with_weights(pairs, sample_weight, lengths, lag)
@@ -120,7 +121,7 @@ class Koopman(TransferOperator):
         be what the model was fitted on.
         """
         checks.require_fitted(self)
-        runs = as_runs(data, "data")
+        runs = as_runs(data, "data", self.columns_)
         require_features(runs[0].shape[1], self.n_features_in_)
         density = sampled_density(runs, self.basis_.periodic or {})
         return self._map(

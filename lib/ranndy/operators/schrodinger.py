@@ -9,6 +9,7 @@ import numpy as np
 from ranndy import checks
 from ranndy.bases.base import Basis, Hamiltonian, Task
 from ranndy.bases.random_network import RandomNetwork
+from ranndy.core.columns import column_names
 from ranndy.core.frames import JoinedRun, as_runs, spread_rows
 from ranndy.core.solves import require_rank
 from ranndy.core.statistics import Statistics, measure
@@ -88,7 +89,7 @@ class Schrodinger(Estimator):
             raise InputError(
                 f"The points have {dimension} coordinates. Give (points, d) with d from 1 to 3."
             )
-        self._start(dimension)
+        self._start(dimension, column_names(X))
         points = joined.rows(0, n_points).astype(float)
         statistics = measure([points], ["X"])
         bases = [self._fresh_basis(RandomNetwork())]

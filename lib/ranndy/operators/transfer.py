@@ -9,14 +9,16 @@ import numpy as np
 from ranndy import checks
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.base import Task
+from ranndy.core.columns import Columns
 from ranndy.core.frames import spread_rows
 from ranndy.core.mapping import require_features
 from ranndy.core.moments import Moments, accumulate, block_count
-from ranndy.core.pairs import make_pairs
+from ranndy.core.pairs import Pairs, make_pairs
 from ranndy.core.reweighting import reweighted_moments
 from ranndy.core.solves import Spectrum, Truncation, require_rank, vamp2_score
-from ranndy.errors import DataWarning
+from ranndy.errors import DataWarning, InputError
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
+from ranndy.operators.protocol import follows_pipeline_steps, later_frames
 from ranndy.parallel import own_threads
 
 # With fewer, chance alone lifts an eigenvalue by 0.2 or more.
@@ -30,9 +32,9 @@ class TransferOperator(Estimator):
 
     lag: int
 
-    def fit(self, X: Any, Y: Any = None) -> Self:
+    def fit(self, X: Any, Y: Any = None, *, y: Any = None) -> Self:
         """Learn from one run (frames, features), from a list of runs, or from pairs X and Y."""
-        pairs = make_pairs(X, Y, self.lag)
+        pairs = self._pairs(X, later_frames(X, Y, y))
         if pairs.n_features > pairs.n_pairs:
             warnings.warn(
                 f"There are more features ({pairs.n_features:,}) than pairs of frames "
@@ -43,13 +45,13 @@ class TransferOperator(Estimator):
         with own_threads():
             return self.fit_basis(pairs).solve(self.moments(pairs), pairs)
 
-    def fit_transform(self, X: Any, Y: Any = None) -> Any:
-        return self.fit(X, Y).transform(X)
+    def fit_transform(self, X: Any, Y: Any = None, **options: Any) -> Any:
+        return self.fit(X, Y, **options).transform(X)
 
-    def score(self, X: Any, Y: Any = None) -> float:
+    def score(self, X: Any, Y: Any = None, *, y: Any = None) -> float:
         """The VAMP-2 score of the learned functions on this data, the constant included."""
         checks.require_fitted(self)
-        pairs = make_pairs(X, Y, self.lag)
+        pairs = self._pairs(X, later_frames(X, Y, y), self.columns_)
         require_features(pairs.n_features, self.n_features_in_)
         pairs.require_finite()
         start, end = self._scored_weights()
@@ -69,7 +71,7 @@ class TransferOperator(Estimator):
     def fit_basis(self, X: Any, Y: Any = None) -> Self:
         """Stage 1: forget any earlier fit, and build `basis_`."""
         pairs = make_pairs(X, Y, self.lag)
-        rng = self._start(pairs.n_features)
+        rng = self._start(pairs.n_features, pairs.columns)
         np.empty(_RECYCLED_BYTES, np.uint8)
         self.basis_ = self._fresh_basis(AutoBasis())
         with own_threads():
@@ -86,7 +88,7 @@ class TransferOperator(Estimator):
         progress: Callable[[int, int], None] | None = None,
     ) -> Moments:
         """Stage 2: the sums over all pairs, or over a `part` of them. The parts' sums add up."""
-        pairs = make_pairs(X, Y, self.lag)
+        pairs = make_pairs(X, Y, self.lag, self.columns_)
         network, reversible = self.basis_.network_, self._reversible
         n_blocks = block_count(pairs.n_pairs, network.width, reversible=reversible)
         if pairs.weights is not None:
@@ -103,7 +105,7 @@ class TransferOperator(Estimator):
 
     def solve(self, blocks: Moments, X: Any, Y: Any = None) -> Self:
         """Stage 3: the spectrum from the `moments`. The data only sets the functions' signs."""
-        pairs = make_pairs(X, Y, self.lag)
+        pairs = make_pairs(X, Y, self.lag, self.columns_)
         with own_threads():
             total = blocks.total()
             values, right, left = self._spectrum(total, self._truncation)
@@ -119,6 +121,20 @@ class TransferOperator(Estimator):
             factors = phases(self._combine(spread_rows(pairs.runs, PROBE_FRAMES), right))
             self._keep(Spectrum(values, right * factors, left / factors), blocks, total)
         return self
+
+    def _pairs(self, X: Any, Y: Any, columns: Columns = None) -> Pairs:
+        pairs = make_pairs(X, Y, self.lag, columns)
+        # A Y that is X a lag later has evidently been through the same steps.
+        if (
+            Y is not None
+            and not all(s.shift for s in pairs.series)
+            and follows_pipeline_steps(self)
+        ):
+            raise InputError(
+                "A pipeline passes X through its earlier steps, but not the later frames Y. Fit it "
+                "on one run, as pipeline.fit(run), or transform both X and Y first."
+            )
+        return pairs
 
     @property
     def _reversible(self) -> bool:

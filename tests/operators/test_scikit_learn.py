@@ -1,0 +1,112 @@
+"""The estimators in ordinary use with scikit-learn and pandas."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+import ranndy
+from processes import autoregressive
+from ranndy import DataWarning, Ensemble, InputError, Koopman, RandomNetwork, VAMPnet
+
+RUN = 5 + 30 * np.hstack([autoregressive(3000, 0.9), autoregressive(3000, 0.2, seed=1)])
+TABLE = pd.DataFrame(RUN, index=0.5 * np.arange(3000), columns=["slow", "fast"])
+DIFFERENT = {
+    "check_sample_weight_equivalence_on_dense_data": "rows are ordered in time",
+    "check_fit1d": "a 1-D array is a run of one feature",
+    "check_dtype_object": "all bad input is an InputError, never a TypeError",
+    "check_n_features_in_after_fitting": "it is refused in other words",
+    "check_estimators_empty_data_messages": "it is refused in other words",
+}
+
+
+def model(**settings):
+    return Koopman(**{"n_components": 2, "random_state": 0} | settings)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_estimator_checks_pass():
+    results = check_estimator(model(), on_fail=None)
+    assert len(results) > 45
+    assert {own["check_name"] for own in results if own["status"] == "failed"} == set(DIFFERENT)
+
+
+def test_a_pipeline_refuses_later_frames_that_it_would_not_scale():
+    for last in ([], [StandardScaler()]):
+        with pytest.raises(InputError, match=r"pipeline\.fit\(run\)"):
+            make_pipeline(StandardScaler(), model(), *last).fit(RUN[:-1], RUN[1:])
+    pipeline = make_pipeline(StandardScaler(), model()).fit(RUN)
+    assert pipeline[-1].eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
+    with pytest.raises(InputError, match="pipeline"):
+        pipeline.score(RUN[:-1], RUN[1:])
+    first = make_pipeline(model(), StandardScaler()).fit(RUN[:-1:2], RUN[1::2])
+    assert first[0].eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
+
+
+def test_labels_pass_through_to_a_classifier():
+    labels = RUN[:, 0] > 5
+    pipeline = make_pipeline(StandardScaler(), model(), LogisticRegression()).fit(RUN, labels)
+    assert pipeline.score(RUN, labels) > 0.95
+
+
+def test_a_grid_search_finds_the_better_score():
+    search = GridSearchCV(model(), {"lag": [20, 1]}, cv=2).fit(TABLE, y=None)
+    assert search.best_params_ == {"lag": 1}
+    assert search.best_score_ == pytest.approx(1.81, abs=0.05)
+
+
+def test_pandas_output_keeps_the_index():
+    pipeline = clone(make_pipeline(StandardScaler(), model()).set_output(transform="pandas"))
+    modes = pipeline.fit_transform(TABLE)
+    assert list(modes) == list(pipeline.get_feature_names_out()) == ["mode0", "mode1"]
+    assert modes.index.equals(TABLE.index)
+    assert abs(modes["mode1"].corr(TABLE["slow"])) > 0.99
+
+
+@pytest.mark.parametrize("unfitted", [model(), Ensemble(model(basis=RandomNetwork((8,))), 2)])
+def test_columns_are_matched_by_name(unfitted, tmp_path):
+    swapped = TABLE[["fast", "slow"]]
+    ranndy.save(unfitted.fit([TABLE[:1500], swapped[1500:]]), tmp_path / "model.npz")
+    fitted = ranndy.load(tmp_path / "model.npz")
+    assert list(fitted.feature_names_in_) == ["slow", "fast"]
+    assert fitted.eigenvalues_ == pytest.approx(unfitted.fit([RUN[:1500], RUN[1500:]]).eigenvalues_)
+    assert not hasattr(unfitted, "feature_names_in_")
+    assert fitted.transform(swapped) == pytest.approx(fitted.transform(RUN), abs=1e-4)
+    with pytest.raises(InputError, match="lacks slow and has the unknown other"):
+        fitted.transform(TABLE.rename(columns={"slow": "other"}))
+
+
+def test_later_frames_and_scores_are_matched_by_name():
+    swapped = TABLE[["fast", "slow"]]
+    fitted = model().fit(TABLE[:-1], swapped[1:])
+    assert fitted.eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
+    assert fitted.score(swapped) == pytest.approx(fitted.score(RUN))
+
+
+@pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
+def test_a_generator_gives_a_seed_that_repeats_the_fit(generator, tmp_path):
+    ranndy.save(model(random_state=generator(1)).fit(RUN), tmp_path / "model.npz")
+    fitted = ranndy.load(tmp_path / "model.npz")
+    assert fitted.seed_ == model(random_state=generator(1)).fit(RUN).seed_
+    assert np.array_equal(fitted.weights_, model(random_state=fitted.seed_).fit(RUN).weights_)
+
+
+def test_coordinates_are_not_silently_taken_for_runs():
+    xyz = autoregressive(500, 0.95, width=30).reshape(500, 10, 3)
+    for frames in (xyz, xyz[:9]):
+        with pytest.warns(DataWarning, match="frames, atoms, 3"):
+            model(basis=RandomNetwork((4,))).fit(frames)
+    with warnings.catch_warnings(action="error"):
+        assert model().fit(xyz.swapaxes(0, 1)).eigenvalues_[1] == pytest.approx(0.95, abs=0.02)
+
+
+def test_tiny_batches_are_warned_of():
+    with pytest.warns(DataWarning, match="batch_size to at least 40"):
+        model(n_components=4, basis=VAMPnet((8,), epochs=1, batch_size=4)).fit(RUN[:200])
