@@ -1,0 +1,1 @@
+"""Modes as collective variables for other programs."""

@@ -1,0 +1,205 @@
+"""ranndy export: from a folder of results to a PLUMED input."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranndy.errors import InputError
+from ranndy.export.columns import Columns
+from ranndy.export.ramp import fit_ramp
+from ranndy.export.sample import Sample
+from ranndy.export.script import Script
+from ranndy.export.shrinking import LEAST_CORRELATION, Choice, choose
+from ranndy.export.variable import Variable, correlation
+from ranndy.io.arrays import Dataset
+from ranndy.io.atomic import write_text
+from ranndy.io.models import load
+from ranndy.io.records import read_csv, read_json
+from ranndy.io.survey import Survey
+from ranndy.operators.koopman import Koopman
+
+_SIGNATURE = "Written by ranndy export."
+_AGAIN = "Run the same ranndy analyze command again."
+_USELESS_CORRELATION = 0.9  # below this, a fifth of the variable is something other than the mode
+_FEWEST_FRAMES = 16  # a quarter of them is held out
+_WALL_MARGIN = 0.1  # of the sampled range
+_COSTLY_WEIGHTS = 10_000  # PLUMED then takes about as long for a step as a small protein does
+
+
+def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False) -> None:
+    """Write `plumed`, which defines mode1, mode2, ... of the analysis in `folder`.
+
+    There are as many `modes` as are slow, by default. Each is within 0.01 of the model's or, with
+    contacts or with `small`, is a much cheaper variable that correlates with it at 0.99. If there
+    are several states, the file also defines ramp, a smooth variable that leads through them.
+    """
+    model, summary, survey, dataset = _open(folder)
+    _require_ours(plumed)
+    names = [f"mode{number}" for number in range(1, _count(model, summary, modes) + 1)]
+    if survey.molecular:
+        from ranndy.export.atoms import Atoms  # loads mdtraj
+
+        source: Atoms | Columns = Atoms(survey, dataset)
+    else:
+        source = Columns(survey.labels, dataset)
+    sample = source.sample()
+    states = _states(folder, dataset)[sample.frames]
+    choices = {name: _choice(model, i, sample, small) for i, name in enumerate(names, start=1)}
+    variables = {name: own.variable for name, own in choices.items()}
+    notes = [_described(name, own, dataset.n_features) for name, own in choices.items()]
+    if np.ptp(states):
+        first = _full(model, 1)(sample.features)
+        variables["ramp"] = ramp = fit_ramp(_full(model, 1), sample.in_plumed, first, states)
+        notes.append(
+            f"ramp rises gently through the {len(np.unique(states))} states, with "
+            f"{_size(ramp, dataset.n_features)}. Correlation with mode 1: "
+            f"{correlation(ramp(sample.in_plumed), first):.2f}. A mode is flat inside the states, "
+            "so ramp is usually the better one to bias."
+        )
+    used = np.unique(np.concatenate([own.features for own in variables.values()]))
+    notes += [f"That is measured on {len(sample.features):,} frames.", *source.notes(used)]
+    notes += _warnings(choices, summary)
+    script = Script()
+    for note in [_SIGNATURE, *notes]:
+        script.comment(note)
+    script.lines.append("")
+    labels = source.write(script, used, list(variables))
+    for name, own in variables.items():
+        script.define(name, own, [labels[i] for i in own.features])
+    biased = [name for name in ("mode1", "ramp") if name in variables]
+    _suggest_bias(script, biased, variables[biased[-1]](sample.in_plumed))
+    write_text(plumed, "\n".join(script.lines) + "\n")
+    for note in [*notes, f"Wrote {plumed}"]:
+        print(textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False))
+
+
+def _open(folder: Path) -> tuple[Koopman, dict[str, Any], Survey, Dataset]:
+    if not (folder / "summary.json").is_file() or not (folder / "model.npz").is_file():
+        raise InputError(
+            f"{folder} holds no finished analysis. Give the --out folder of ranndy analyze, or "
+            "one in the analyses folder of a workflow's results."
+        )
+    model = load(folder / "model.npz")
+    if not isinstance(model, Koopman) or np.iscomplexobj(model.weights_):
+        raise InputError(
+            f"Only the real modes of a reversible Koopman model can be exported. {_AGAIN}"
+        )
+    try:
+        summary = dict(read_json(folder / "summary.json"))
+        survey = Survey.from_json((folder / "work" / "survey.json").read_text(encoding="utf-8"))
+        dataset = Dataset.load(str(folder / "work" / "runs.json"))
+        shapes = [np.load(file, mmap_mode="r").shape for file in dataset.files]
+    except (OSError, ValueError, TypeError, KeyError, EOFError):
+        raise InputError(
+            f"{folder} is from an earlier release, or has lost its work or data folder, and its "
+            f"features are needed. {_AGAIN}"
+        ) from None
+    if shapes != [(n_frames, model.n_features_in_) for n_frames in survey.n_frames]:
+        raise InputError(f"The model and the features in {folder} do not belong together. {_AGAIN}")
+    if sum(dataset.lengths) < _FEWEST_FRAMES:
+        raise InputError(f"{folder} has too few frames to check a variable on. Analyze more.")
+    return model, summary, survey, dataset
+
+
+def _require_ours(path: Path) -> None:
+    """The input of the user's simulation is likely to have the very name that they give."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give --plumed the name of a file.")
+    if path.exists() and path.stat().st_size:
+        with path.open("rb") as handle:
+            if handle.readline(100).strip() != f"# {_SIGNATURE}".encode():
+                raise InputError(
+                    f"{path} exists, and ranndy export did not write it. Give --plumed another "
+                    "name, and INCLUDE that file in yours."
+                )
+
+
+def _count(model: Koopman, summary: dict[str, Any], modes: int | None) -> int:
+    available = len(model.eigenvalues_) - 1
+    if modes is None and not summary.get("n_slow_modes"):
+        raise InputError(
+            "The analysis found no slow mode. Give --modes 1 to export its first all the same."
+        )
+    if modes is not None and not 1 <= modes <= available:
+        raise InputError(
+            f"--modes is {modes}, and the model has {available}. Ask for 1 to {available}, or "
+            "analyze again with more --components."
+        )
+    return modes or min(summary["n_slow_modes"], available)
+
+
+def _states(folder: Path, dataset: Dataset) -> np.ndarray:
+    try:
+        files = read_csv(folder / "projections" / "files.csv")
+        # The listing puts an apostrophe before what a spreadsheet would take for a formula.
+        names = (own["array"].removeprefix("'") for own in files)
+        states = np.concatenate([np.load(folder / "states" / name) for name in names])
+    except (OSError, ValueError, KeyError, EOFError):
+        states = np.empty(0)
+    if len(states) != sum(dataset.lengths):
+        raise InputError(f"{folder} has lost some of its states. {_AGAIN}")
+    return states
+
+
+def _full(model: Koopman, mode: int) -> Variable:
+    return Variable(np.arange(model.n_features_in_), model.basis_.network_, model.weights_[:, mode])
+
+
+def _choice(model: Koopman, mode: int, sample: Sample, small: bool) -> Choice:
+    choice = choose(_full(model, mode), sample, small=small)
+    if choice.correlation < _USELESS_CORRELATION:
+        raise InputError(
+            f"What PLUMED can compute correlates with mode {mode} at only {choice.correlation:.2f}."
+            f" Analyze with other --features{', or ask for fewer --modes' if mode > 1 else ''}."
+        )
+    return choice
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _size(variable: Variable, n_features: int) -> str:
+    neurons = _counted(variable.n_neurons, "neuron")
+    return f"{neurons} on {len(variable.features):,} of {_counted(n_features, 'feature')}"
+
+
+def _described(name: str, choice: Choice, n_features: int) -> str:
+    return (
+        f"{name} is {'a refit' if choice.refitted else 'the model itself'}, with "
+        f"{_size(choice.variable, n_features)}. Correlation with the full mode: "
+        f"{np.floor(choice.correlation * 1e4 + 1e-6) / 1e4:.4f}; largest difference: "
+        f"{choice.error:.3f}."
+    )
+
+
+def _warnings(choices: dict[str, Choice], summary: dict[str, Any]) -> list[str]:
+    found = []
+    for name, own in choices.items():
+        if own.correlation < LEAST_CORRELATION:
+            found.append(f"{name} correlates at less than {LEAST_CORRELATION}, and is rough.")
+    if (most := max(own.variable.n_weights for own in choices.values())) > _COSTLY_WEIGHTS:
+        found.append(
+            f"With {most:,} weights, this will slow a simulation. Analyze fewer features, or see "
+            "the manual's page on PLUMED for a smaller variable."
+        )
+    if len(choices) > (slow := summary.get("n_slow_modes") or 0):
+        found.append(f"The analysis found only {_counted(slow, 'slow mode')}.")
+    return [f"Warning: {warning}" for warning in found]
+
+
+def _suggest_bias(script: Script, names: list[str], values: np.ndarray) -> None:
+    """The `values` are those of the last of the `names`."""
+    script.lines.append("")
+    script.comment("To bias one, set TEMP, and a BARRIER a little above the one to be crossed:")
+    script.lines += [f"# opes: OPES_METAD ARG={n} PACE=500 BARRIER=40 TEMP=300" for n in names]
+    low, high, margin = values.min(), values.max(), _WALL_MARGIN * np.ptp(values)
+    script.comment(
+        f"{names[-1]} ran from {low:.3g} to {high:.3g} in the data, and nothing was learned beyond "
+        "that. Walls keep a run near that range, and their bias counts in reweighting:"
+    )
+    for side, place in (("lower", low - margin), ("upper", high + margin)):
+        wall = f"{side.upper()}_WALLS ARG={names[-1]} AT={place:.3g} KAPPA=10 EPS={margin:.2g}"
+        script.lines.append(f"# {side}: {wall}")
