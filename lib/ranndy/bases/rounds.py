@@ -21,6 +21,9 @@ _FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
 _DAMPING = 1e-4
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
+# Few visits to a rare state make held-out scores about as noisy as they are overfitted. A high
+# rank then wins by luck, with steps so tight around the fitted frames that new ones fall outside.
+_CAUTION = 0.5
 _FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
@@ -67,10 +70,15 @@ class Outcome(NamedTuple):
 
 
 def _judge(
-    training: Moments, tests: Moments, n_neurons: int, n_modes: int, cut: Truncation
+    training: Moments,
+    tests: Moments,
+    n_neurons: int,
+    n_modes: int,
+    cut: Truncation,
+    caution: float = 0,
 ) -> Outcome:
     """The neurons are the last functions."""
-    found = validate(training, n_modes, n_modes + _SPARE_COORDINATES, cut, tests)
+    found = validate(training, n_modes, n_modes + _SPARE_COORDINATES, cut, tests, caution)
     size = training.sums.shape[-1]
     half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
     if found.rank < len(half):  # the folds already turned down that many functions
@@ -178,7 +186,7 @@ class SecondRound:
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), neurons)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, SECOND_CUT)
+        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, SECOND_CUT, _CAUTION)
         held_out = found.validation.held_out
         held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
         return (*self.front, layer), found

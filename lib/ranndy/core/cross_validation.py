@@ -15,6 +15,7 @@ _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder fin
 # Of each function's mean square. It drowns float32 rounding, and lets a fold lack a direction
 # that only the held-out pairs have.
 _RIDGE = 2e-7
+_USUAL_OVERFIT = 0.02  # of the score, on well-sampled data, where the best rank is no luck
 _TINY = 1e-300
 
 
@@ -114,10 +115,12 @@ def validate(
     n_kept: int,
     truncation: Truncation,
     tests: Moments | None = None,
+    caution: float = 0,
 ) -> Validation:
     """Fit without each fold and score the first `n_scored` modes on it, at the best rank.
 
-    A rank in the `truncation` is used as it is. `tests` stand in for the held-out folds.
+    A rank in the `truncation` is used as it is. `tests` stand in for the held-out folds. The lowest
+    rank wins that is behind the best by at most `caution` times the best one's undue overfit.
     """
     path, n_pairs = _RankPath(folds, truncation), int(folds.count.sum())
     ranks = [path.full_rank]
@@ -132,7 +135,10 @@ def validate(
     ).reshape(fitted.shape)
     confirmed = np.where(held_out * fitted > 0, held_out, 0)
     scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
-    best = int(np.argmax(scores >= scores.max() - 1 / n_pairs))  # the lowest rank among equals
+    gap = 1 + np.sum(fitted[np.argmax(scores), :n_scored] ** 2) - scores.max()
+    best = int(
+        np.argmax(scores >= scores.max() - max(caution * (gap - _USUAL_OVERFIT), 1 / n_pairs))
+    )
     _, start, end = path.modes(slice(-1, None), ranks[best], n_kept)
     return Validation(
         ranks[best],
