@@ -20,6 +20,8 @@ from ranndy.units import readable_time
 
 _MOST_PROCESSES = 4
 _ONCE = "1 per "
+# Cutting a TrueType font down for each PDF would take as long as all the drawing.
+_QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
 _PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
 
 
@@ -34,7 +36,7 @@ def _describe_basis(choice: dict[str, Any]) -> str:
 
 def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
     png, pdf = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf"))
-    with style({"figure.constrained_layout.use": False}), warnings.catch_warnings():
+    with style(_QUICK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has every letter
         figure = FIGURES[name](result)
         if figure is None:  # one from an earlier run would mislead
@@ -55,8 +57,7 @@ def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
     if count == 1:
         drawn = list(map(draw, FIGURES))
     else:
-        import fontTools.subset  # noqa: F401  (each process would load it for its first PDF)
-        import matplotlib.backends.backend_pdf  # noqa: F401
+        import matplotlib.backends.backend_pdf  # noqa: F401  (or each process would load it)
 
         with ProcessPoolExecutor(count, get_context("fork")) as pool:
             drawn = list(pool.map(draw, FIGURES))
