@@ -1,5 +1,6 @@
 """`ranndy.analyze`: the command line's analysis, in the calling process."""
 
+import shutil
 import tempfile
 from contextlib import closing, nullcontext
 from difflib import get_close_matches
@@ -127,8 +128,7 @@ def analyze(data: Any, **options: Any) -> Result:
         require_free(Path(absolute(out)))
     if files := entry.get("bias_file"):
         entry["bias_file"] = [*map(absolute, files if isinstance(files, list) else [files])]
-    owner = tempfile.TemporaryDirectory(prefix="ranndy-")
-    folder = Path(owner.name)
+    folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
     given = folder / "data" / "input" / "given"
     try:
         with (
@@ -139,9 +139,9 @@ def analyze(data: Any, **options: Any) -> Result:
             entry["files"], entry["topology"] = stage(data, entry.get("topology"), given)
             states = _run(_with_column_names(entry), seed, folder, bar)
     except BaseException:
-        owner.cleanup()
+        shutil.rmtree(folder, ignore_errors=True)
         raise
-    result = Result(folder, states, owner)
+    result = Result(folder, states, temporary=True)
     if out is not None:
         result.save(out)
     return result

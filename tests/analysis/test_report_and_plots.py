@@ -16,7 +16,6 @@ from ranndy.analysis.structures import structure_numbers
 from ranndy.io.discovery import Request
 from ranndy.io.survey import survey
 from ranndy.plots.parts import Drawable
-from ranndy.plots.report_figures import FIGURES
 from shared_data import shared
 
 
@@ -162,10 +161,17 @@ def test_a_plot_that_cannot_be_drawn_says_why(table_result, name, options, messa
         getattr(plots, name)(table_result, new_axes(), **options)
 
 
-def test_a_biased_run_has_no_figures_of_kinetics(table_result):
-    summary = table_result.summary | {"bias": {"why_no_rates": "The bias hastens them."}}
-    biased = Drawable(summary, table_result.numbers)
+def test_a_biased_run_shows_states_and_no_kinetics(tmp_path):
+    path = shared("biased/alanine-opes/COLVAR")
+    options = {"columns": "phi,psi", "bias": "opes.bias", "temperature": 300}
+    result = ranndy.analyze(path, **options, out=tmp_path)
+    page = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert result.summary["bias"]["why_no_rates"] in page
+    assert not any(word in page for word in ("Lifetime", "Mean passage", "Implied timescales"))
+    assert result.summary["state_descriptions"][1][0]["centre"] == pytest.approx(60, abs=15)
     for name in ("network", "implied_timescales", "chapman_kolmogorov"):
-        assert FIGURES[name](biased) is None
-        with pytest.raises(ranndy.InputError, match="hastens"):
-            getattr(plots, name)(biased, new_axes())
+        assert not (tmp_path / "figures" / f"{name}.png").exists()
+        with pytest.raises(ranndy.InputError, match="no kinetics"):
+            getattr(plots, name)(result, new_axes())
+    again = ranndy.load(tmp_path).assign(path).labels
+    assert np.array_equal(np.concatenate(again), np.concatenate(result.states.labels))

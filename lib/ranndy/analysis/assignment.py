@@ -16,6 +16,7 @@ from ranndy.io.arrays import Dataset
 from ranndy.io.discovery import Request, discover
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey, survey
+from ranndy.io.tabular.bookkeeping import is_bias_warning
 from ranndy.io.tabular.opening import open_table
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.projection import Projection, project
@@ -142,7 +143,9 @@ def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> A
         projection = project(stored.model, dataset.runs())
         chain = _at_spacing(stored.chain, stored.survey, found)
         labels = chain.decode(chain.cells(projection.coordinates), projection.starts)
-        warnings = found.warnings + cuts + _foreign(stored, dataset)
+        # A bias changes how often a state is visited, and not which state a frame is in.
+        warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
+        warnings += _foreign(stored, dataset)
     return Assigned(found, dataset, projection, labels, warnings)
 
 
@@ -151,8 +154,11 @@ def assign_files(
 ) -> None:
     """Write projections/ and states/ for the `files` into `out`, and print the states' shares."""
     stored = read_stored(folder)
-    if (out / "summary.json").exists():
-        raise InputError(f"{out} holds an analysis, which would be overwritten. Choose another.")
+    assigned_before = (out / "work" / "written.json").exists() and not (out / "model.npz").exists()
+    if out.exists() and not assigned_before and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(
+            f"{out} holds files that could be overwritten. Choose a new or empty folder with --out."
+        )
     new = assigned(stored, Request(tuple(files), topology, dt=dt, pieces=pieces))
     write_files(out, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import warnings
+import weakref
 from contextlib import closing
 from dataclasses import dataclass
 from html import escape
@@ -62,15 +63,12 @@ class Result:
     `numbers` are those behind the figures, which the functions of `ranndy.plots` draw.
     """
 
-    def __init__(
-        self,
-        folder: Path,
-        states: Any = None,
-        owner: tempfile.TemporaryDirectory[str] | None = None,
-    ) -> None:
-        """The `owner` of a temporary folder is kept, and with it the folder."""
+    def __init__(self, folder: Path, states: Any = None, *, temporary: bool = False) -> None:
+        """A `temporary` folder is removed with the result."""
+        if temporary:
+            weakref.finalize(self, _remove, folder, os.getpid())
         stored.require_results(folder)
-        self._folder, self._owner = folder.absolute(), owner
+        self._folder, self._temporary = folder.absolute(), temporary
         self._stored = stored.read_stored(folder) if stored.has_stored(folder) else None
         self.model = self._stored.model if self._stored else models.load(folder / "model.npz")
         try:
@@ -141,7 +139,7 @@ class Result:
         replace_ledger(target, list(dict.fromkeys([*first, *paths])))
         for path in [*paths, "summary.json"]:  # last, so that it never describes missing files
             with atomic_path(target / path) as temporary:
-                if self._owner and path in _NAME_INPUTS:
+                if self._temporary and path in _NAME_INPUTS:
                     temporary.write_text(_moved(source / path, source, target), encoding="utf-8")
                 else:
                     shutil.copyfile(source / path, temporary)
@@ -169,6 +167,11 @@ class Result:
             warnings.warn(warning, DataWarning, stacklevel=2)
         modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
         return Assignment(new.dataset.by_file(modes), new.dataset.by_file(new.labels))
+
+
+def _remove(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child must leave its parent's folder
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _moved(file: Path, source: Path, target: Path) -> str:

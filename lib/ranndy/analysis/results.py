@@ -88,5 +88,6 @@ def analyze_features(
             "sha256": checksums,
         },
     }
-    extent = np.array([samples.min(axis=(0, 1)), samples.max(axis=(0, 1))])
+    ends = [end(own, axis=0) for own in (trace, *samples) for end in (np.min, np.max)]
+    extent = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
     return Results(survey, dataset, found, plain(summary), numbers, structures, extent)

@@ -59,6 +59,8 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
         colour = state_colour(mode)
         keys += ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Mode {mode + 1}")
         ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
+        if np.isfinite(times[:, mode]).sum() == 1:  # a band needs two lags
+            ax.vlines(lags, *bounds[:, mode].T, color=colour, alpha=0.3, lw=3)
         if corrected:
             used = lags == numbers["measured_at"][mode] / size
             ax.plot(lags[used], times[used, mode], "o", ms=7, mfc="none", color=colour)

@@ -81,9 +81,10 @@ def along_time(ax: Axes, result: Any, values: np.ndarray) -> np.ndarray:
     numbers, count = result.numbers, result.summary["n_states"]
     size, unit = time_unit(numbers["trace_times"], result.summary["time_unit"])
     times, starts = numbers["trace_times"] / size, numbers["run_starts"][1:] / size
+    dot = np.clip(90 / len(times) ** 0.5, 1.4, 3.5)
     for state in range(count):
         own = numbers["trace_states"] == state
-        ax.plot(times[own], values[own], "o", ms=1.4, mew=0, color=state_colour(state), zorder=-1)
+        ax.plot(times[own], values[own], "o", ms=dot, mew=0, color=state_colour(state), zorder=-1)
     ax.set_rasterization_zorder(0)
     if 0 < len(starts) <= _MOST_RUN_MARKS:
         ax.vlines(starts, 0, 1, "0.5", ":", lw=0.5, transform=ax.get_xaxis_transform())

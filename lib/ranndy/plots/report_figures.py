@@ -151,7 +151,7 @@ def features(result: Drawable) -> Figure | None:
         beside = figure.add_axes((box.x1 + 0.015, box.y0, 0.16, box.height))
         feature_views.trace(result, ax, feature=name, legend=False)
         feature_views.histogram(result, beside, feature=name, sideways=True, legend=False)
-        beside.set(xticks=[], yticks=[], ylabel="", ylim=ax.get_ylim())
+        beside.set(xticks=[], yticks=[], xlabel="Density", ylabel="", ylim=ax.get_ylim())
         beside.xaxis.label.set_visible(ax is axes[-1])
     _share_time(axes)
     return figure
