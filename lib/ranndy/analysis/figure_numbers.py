@@ -6,6 +6,7 @@ import numpy as np
 
 from ranndy.analysis.modelling import Kinetics
 from ranndy.kinetics.interpretation import free_energy_surface
+from ranndy.kinetics.states import States
 
 TRACE_FRAMES = 4000  # about as many dots as a page's width can part
 
@@ -29,7 +30,7 @@ def figure_numbers(found: Kinetics, frames: np.ndarray, step: float) -> dict[str
     surface = free_energy_surface(found.projection, modes, weights=found.states.weights)
     numbers = _trace(found, frames, step)
     numbers |= {"free_energy": surface.energy, "free_energy_edges": surface.edges}
-    if found.test is None:  # a biased run has no kinetics
+    if found.test is None or not isinstance(found.states, States):  # a biased run has no kinetics
         return numbers
     slow, test = found.states.relaxation, found.test
     lags, timescales, intervals = slow.by_lag()

@@ -28,6 +28,7 @@ class Bar(Progress):
 
         shape = "{desc:<40.40} {bar:20} {elapsed}"
         self._bar = tqdm(total=n_steps + 1, bar_format=shape, leave=False)
+        self._shown = time.monotonic()
 
     def say(self, message: str) -> None:
         self._bar.n = min(self._bar.n + 1, self._bar.total - 1)
@@ -40,7 +41,6 @@ class Bar(Progress):
                 self._bar.refresh()
                 self._shown = time.monotonic()
 
-        self._shown = time.monotonic()
         return update
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """The page that a person reads, and its figures."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -32,6 +33,16 @@ def _describe_basis(choice: dict[str, Any]) -> str:
     if "along" not in choice:
         return f"{layer} of the features"
     return f"{layer} along the slow coordinates found by {_describe_basis(choice['along'])}"
+
+
+def _drivers(summary: dict[str, Any]) -> list[list[str]]:
+    """Per mode, the features that it follows, with a torsion's cosine and sine as the torsion."""
+    torsion = "" if summary["features"] == "columns" else r"^(?:cos|sin) (.+) (\S+)$"
+    names = (
+        [re.sub(torsion, r"\1 of \2", label) if torsion else label for label, _ in own]
+        for own in summary["driving_features"]
+    )
+    return [list(dict.fromkeys(own))[:3] for own in names]
 
 
 def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
@@ -120,5 +131,6 @@ def write_report(
         colours=[state_colour(state) for state in range(summary["n_states"])],
         pictures=_pictures(numbers, len(summary["structures"])),
         traced="structure_elements" in numbers and not all(numbers["structure_elements"]),
+        drivers=_drivers(summary),
         basis=_describe_basis(summary["basis"]),
     )

@@ -35,7 +35,7 @@ def _items(data: Any) -> list[Any]:
         data = list(data)
     if isinstance(data, list | tuple) and (not data or any(_kind(i) != "tables" for i in data)):
         return list(data)
-    shape = getattr(data, "shape", ())
+    shape: Any = getattr(data, "shape", ())
     if len(shape) == 3 and shape[2] == 3 and shape[0] > shape[1]:
         raise InputError(
             f"The array has the shape {shape}, as (frames, atoms, 3) coordinates do. Give the "
@@ -58,7 +58,8 @@ def _write_frame(frame: Any, stem: Path) -> Path:
     short = sum(len(ascii(name)) + 12 for name in names) < _LONGEST_HEADER
     if plain and short and all(n and n.isascii() for n in names) and len({*names}) == len(names):
         columns = [column.to_numpy() for _, column in frame.items()]
-        save_array(stem.with_suffix(".npy"), np.rec.fromarrays(columns, names=names))
+        layout = np.dtype(list(zip(names, frame.dtypes, strict=True)))
+        save_array(stem.with_suffix(".npy"), np.rec.fromarrays(columns, layout))
         return stem.with_suffix(".npy")
     # Slower, but it takes any name, and the reader sets text columns aside.
     frame.to_csv(stem.with_suffix(".csv"), header=names, index=False, na_rep="nan")

@@ -50,7 +50,7 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     numbers, count, unit = _implied_numbers(implied)
     if not count:
         raise InputError("No slow process was found, so there are no timescales to draw.")
-    ax, (size, unit) = parts.axes(ax), parts.time_unit(numbers["lags"], unit)
+    ax, (size, unit) = parts.axes(ax), parts.time_unit(np.median(numbers["lags"]), unit)
     lags, times = numbers["lags"] / size, numbers["implied"] / size
     top = 5 * max(lags.max(), times[np.isfinite(times)].max(initial=0))
     bounds = np.clip(numbers["implied_intervals"] / size, lags.min() / 100, 10 * top)

@@ -108,7 +108,7 @@ def network(result: Drawable) -> Figure | None:
         return None
     count = result.summary["n_states"]
     size = {2: (3.8, 1.2), 3: (4.3, 2.8)}.get(count, (4.9, 3.4) if count <= 6 else (6.6, 4.6))
-    figure, (ax,) = _grid(1, size, right=0, left=0, above=0, below=0)
+    figure, (ax,) = _grid(1, size, right=0, left=0, above=0, below=_KEY_ROW + 0.05)
     state_network.network(result, ax)
     return figure
 

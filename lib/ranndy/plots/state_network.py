@@ -63,7 +63,7 @@ def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> None:
         step = arc[-1] - arc[0]
         place = arc[len(arc) // 2] + 0.1 * np.array([-step[1], step[0]]) / np.hypot(*step)
         slope = np.degrees(np.arctan(step[1] / (step[0] or 1e-9)))
-        ax.text(*place, text, rotation=slope, ha="center", va="center", size="small", bbox=box)
+        ax.annotate(text, place, rotation=slope, ha="center", va="center", size="small", bbox=box)
 
 
 def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
@@ -71,7 +71,8 @@ def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
     widths, greys = shafts.get_linewidth(), shafts.get_color()
     shown = dict.fromkeys([len(texts) - 1, len(texts) // 2, 0])
     keys = [Line2D([], [], lw=widths[i], color=greys[i], label=texts[i]) for i in shown]
-    ax.legend(handles=keys, loc="lower center", ncols=3, frameon=False, borderaxespad=0)
+    below: parts.Options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
+    ax.legend(handles=keys, ncols=3, frameon=False, **below)
 
 
 def network(result: Any, ax: Axes | None = None) -> Axes:
@@ -87,7 +88,8 @@ def network(result: Any, ax: Axes | None = None) -> Axes:
     radii = scale * (0.13 + 0.17 * np.sqrt(populations / populations.max()))
     routes = (summary["slowest_route"] or {}).get("pathways", [])
     path = [state - 1 for state in routes[0]["states"]] if routes and count > 2 else []
-    ax.plot(*places[path].T, color=_PATHWAY, lw=26 * scale, solid_capstyle="round", zorder=0)
+    band = scale * 72 * min(ax.bbox.width / 12, ax.bbox.height / 8) / ax.figure.dpi  # in points
+    ax.plot(*places[path].T, color=_PATHWAY, lw=band, solid_capstyle="round", zorder=0)
 
     every = np.array(summary["rates"], float)
     pairs = np.argwhere((np.array(summary["transition_counts"]) > 0) & (every > 0))
@@ -106,13 +108,14 @@ def network(result: Any, ax: Axes | None = None) -> Axes:
     where: parts.Options = {"units": "xy", "offsets": places, "offset_transform": ax.transData}
     ax.add_collection(EllipseCollection(2 * radii, 2 * radii, 0, facecolors=colours, **where))
     for state, (place, radius, share) in enumerate(zip(places, radii, populations, strict=True)):
-        centred: parts.Options = {"ha": "center", "va": "center_baseline"}
-        ax.text(*place, str(state + 1), color="white", fontweight="bold", **centred)
+        look: parts.Options = {"ha": "center", "va": "center_baseline"}
+        ax.annotate(str(state + 1), place, color="white", fontweight="bold", **look)
         outward = place / [_STRETCH**2, 1]
         outward /= np.hypot(*outward)
-        text = f"{100 * share:.{1 if share >= 0.01 else 2}f}%"
-        ax.text(*place + outward * (radius + np.array([0.24, 0.13])), text, **centred)
+        text = f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%"
+        away = outward * [2.6, 1.1]  # in font sizes, to the text's middle
+        ax.annotate(text, place + radius * outward, away, textcoords="offset fontsize", **look)
     low, high = places.min(axis=0), places.max(axis=0)
-    ax.set(xlim=(low[0] - 0.8, high[0] + 0.8), ylim=(low[1] - 0.6, high[1] + 0.55), aspect="equal")
+    ax.set(xlim=(low[0] - 0.8, high[0] + 0.8), ylim=(low[1] - 0.55, high[1] + 0.55), aspect="equal")
     ax.set_axis_off()
     return ax
