@@ -24,7 +24,7 @@ SEEDS = range(3)
 # How pairs are reweighted, and their lag in frames.
 PAIRINGS = (("rescale_time", 1), ("rescale_time", 5), ("weights_t", 1))
 LEARNING_RATES = (1e-3, 1e-2)
-HIDDEN, EPOCHS, CHECK_EVERY = [30, 30], 300, 10
+HIDDEN, EPOCHS, CHECK_EVERY, PATIENCE = [30, 30], 300, 10, 80
 NEAR_BEST = 0.002  # training is timed until its accuracy is this close to its best
 
 
@@ -81,6 +81,11 @@ def _pairs(case: Biased, mode: str, lag: int) -> tuple[Any, float]:
     return pairs, time.perf_counter() - start
 
 
+def _first_near_best(history: list[Trained]) -> Trained:
+    best = max(own.accuracy for own in history)
+    return next(own for own in history if own.accuracy >= best - NEAR_BEST)._replace(accuracy=best)
+
+
 def _deep_tica(case: Biased, made: tuple[Any, float], rate: float, seed: int) -> Trained:
     import torch
     from mlcolvar.core.transform.utils import Statistics
@@ -109,11 +114,12 @@ def _deep_tica(case: Biased, made: tuple[Any, float], rate: float, seed: int) ->
         if epoch % CHECK_EVERY == 0:
             modes = model(frames).detach().numpy()[:, :count]
             history.append(Trained(_best_parting(modes, case.sides), epoch, seconds, pairing))
+            if _first_near_best(history).epochs <= epoch - PATIENCE:
+                break
         start = time.perf_counter()
         optimizer.step()
         seconds += time.perf_counter() - start
-    best = max(own.accuracy for own in history)
-    return next(own for own in history if own.accuracy >= best - NEAR_BEST)._replace(accuracy=best)
+    return _first_near_best(history)
 
 
 def _rows(case: Biased) -> Iterator[list[Any]]:

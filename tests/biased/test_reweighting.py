@@ -143,3 +143,21 @@ def test_a_changed_bias_file_is_analyzed_again(colvar, tmp_path):
         seen.append(summary(out))
     assert seen[0]["populations"][0] > 0.8 > seen[1]["populations"][0]
     assert len({own["provenance"]["sha256"][file] for own in seen}) == 2
+
+
+def test_a_bias_that_is_known_for_every_other_frame_will_do(colvar, analyze):
+    frames, bias = runs.static(TWO, 1, 6000, 100)
+    file = colvar("BIAS", time=np.arange(1, 6000, 2), V=bias[1::2])
+    found, states = analyze(table(colvar, frames), bias="V", kT=1, bias_file=file)
+    assert_right(found, states, TWO, frames)
+    assert found["lag_frames"] == 2
+
+
+def test_a_state_around_another_is_not_cut_by_a_plane(colvar, analyze):
+    frames, bias = runs.static(TWO, 2, 4000, 100)
+    ring = (frames[:, :1] + 3) * np.exp(1j * np.random.default_rng(0).uniform(0, 7, (4000, 1)))
+    found, states = analyze(
+        table(colvar, np.hstack([ring.real, ring.imag]), V=bias), bias="V", kT=1
+    )
+    assert found["n_states"] == 2
+    assert np.average(states.labels[0] == TWO.side(frames), weights=states.weights) > 0.995

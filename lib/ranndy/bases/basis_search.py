@@ -20,6 +20,7 @@ from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_n
 from ranndy.bases.screening import input_memory, principal_axes, slow_couples, slow_tails
 from ranndy.core.cross_validation import Validation, deal_folds
 from ranndy.core.pairs import Pairs
+from ranndy.core.reweighting import effective_count
 
 # A glimpse of the pairs screens inputs and places neurons. It grows with the data, to meet any
 # state of some fifty frames a few times, up to a size that stays cheap.
@@ -77,6 +78,10 @@ class BasisSearch:
         self.points, self.memory = x, input_memory(x, y)
         # An input with a slow tail gets neurons of its own too, as a couple with itself.
         self.couples = np.vstack([slow_couples(x, y), slow_tails(x, y)[:, None].repeat(2, axis=1)])
+        self.most_neurons = _MOST_NEURONS
+        if pairs.weights is not None:  # only the frames that carry weight can support neurons
+            supported = int(effective_count(pairs.weights[:, 0]) / _PAIRS_PER_INPUT)
+            self.most_neurons = min(_MOST_NEURONS, supported)
         self.trials: list[Trial] = []
 
     def run(self) -> tuple[Trial, tuple[Layer, ...]]:
@@ -104,7 +109,7 @@ class BasisSearch:
         """Try more neurons while the rank is short, little shows, or the last ones still paid."""
         tried: list[tuple[Trial, Found]] = []
         before = 0.0
-        while count <= max(_MOST_NEURONS, _GROWTH * self.n_modes):
+        while not tried or count <= max(self.most_neurons, _GROWTH * self.n_modes):
             tried.append(attempt(count))
             trial = tried[-1][0]
             self.trials.append(trial)

@@ -11,6 +11,7 @@ from ranndy.bases import activations
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network
+from ranndy.core.columns import column_names
 from ranndy.core.frames import as_runs
 from ranndy.core.mapping import map_frames
 from ranndy.core.solves import Truncation
@@ -97,6 +98,7 @@ class RandomNetwork(Basis):
         """Measure the inputs' scale and draw the weights. Estimators do this themselves."""
         rng = np.random.default_rng(checks.seed(self.random_state))
         self._build(Task(measure(as_runs(X)), 1, rng))
+        self.columns_ = column_names(X)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -115,7 +117,9 @@ class RandomNetwork(Basis):
 
     def _map(self, X: Any, function: Any) -> Any:
         checks.require_fitted(self)
-        return map_frames(function, X, len(self.network_.encoder.centre))
+        return map_frames(
+            function, X, len(self.network_.encoder.centre), getattr(self, "columns_", None)
+        )
 
     @property
     def _is_random(self) -> bool:

@@ -100,16 +100,18 @@ def _logistic(
 
 
 def _sides_of_barriers(points: np.ndarray, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Between each point's two nearest centres, the border is at the highest free energy."""
-    nearness = points @ centres.T - np.sum(centres**2, axis=1) / 2
-    first, second = np.sort(np.argsort(nearness, axis=1)[:, -2:], axis=1).T
-    labels, grid = first.copy(), np.linspace(0, 1, 4 * _BINS + 1)
+    """Each point's state. Between two centres, the border is at the highest free energy."""
+    closest, grid = nearest(points, centres), np.linspace(0, 1, 4 * _BINS + 1)
+    blurring = np.exp(-(((grid[:, None] - grid) * _BINS) ** 2) / 2)
+    leads = np.full((len(centres), len(points)), np.inf)  # over the strongest rival
     for a, b in combinations(range(len(centres)), 2):
-        own, way = np.flatnonzero((first == a) & (second == b)), centres[b] - centres[a]
-        along = (points[own] - centres[a]) @ way / (way @ way)
-        density = np.exp(-(((grid[:, None] - along) * _BINS) ** 2) / 2) @ weights[own]
-        labels[own[along > grid[np.argmin(density)]]] = b
-    return labels
+        way = centres[b] - centres[a]
+        along = (points @ way - centres[a] @ way) / (way @ way)
+        own = weights * ((closest == a) | (closest == b))
+        density = np.histogram(along, len(grid), (0, 1), weights=own)[0] @ blurring
+        beyond = (along - grid[np.argmin(density / blurring.sum(axis=0))]) * np.linalg.norm(way)
+        leads[[a, b]] = np.minimum(leads[[a, b]], [-beyond, beyond])
+    return leads.argmax(axis=0)
 
 
 def flat_borders(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
