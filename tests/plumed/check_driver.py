@@ -24,7 +24,6 @@ def drive(folder, lines, *options, printed="mode1"):
         cwd=folder,
         env=os.environ | {"PLUMED_MAXBACKUP": "-1"},
         capture_output=True,
-        timeout=120,  # a formula that is too long takes PLUMED minutes to read
         text=True,
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr

@@ -25,7 +25,7 @@ _AGAIN = "Run the same ranndy analyze command again."
 _USELESS_CORRELATION = 0.9  # below this, a fifth of the variable is something other than the mode
 _FEWEST_FRAMES = 16  # a quarter of them is held out
 _WALL_MARGIN = 0.1  # of the sampled range
-_COSTLY_WEIGHTS = 10_000  # PLUMED then takes about as long for a step as a small protein does
+_COSTLY_WEIGHTS = 10_000  # these come with hundreds of actions, which PLUMED runs one by one
 
 
 def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False) -> None:
@@ -68,7 +68,7 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
     labels = source.write(script, used, list(variables))
     for name, own in variables.items():
         script.define(name, own, [labels[i] for i in own.features])
-    biased = [name for name in ("mode1", "ramp") if name in variables]
+    biased = [name for name in variables if name in ("mode1", "ramp")]
     _suggest_bias(script, biased, variables[biased[-1]](sample.in_plumed))
     write_text(plumed, "\n".join(script.lines) + "\n")
     for note in [*notes, f"Wrote {plumed}"]:

@@ -25,7 +25,8 @@ class Variable:
 
     @property
     def n_weights(self) -> int:
-        return len(self.readout) + sum(np.count_nonzero(own.weights) for own in self.network.layers)
+        counts = (int(np.count_nonzero(own.weights)) for own in self.network.layers)
+        return len(self.readout) + sum(counts)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         chunks = slices(len(x), max(_NUMBERS_PER_CHUNK // self.network.widest, 1))
