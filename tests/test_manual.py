@@ -8,10 +8,11 @@ import subprocess
 import sysconfig
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 import ranndy
-from command_line import ROOT
+from command_line import ROOT, summary
 from ranndy.cli import _parser
 from ranndy.launch.settings import load_settings, read_config
 
@@ -32,12 +33,46 @@ def test_docstring_examples(module):
     assert doctest.testmod(import_module(f"ranndy.{module}")).failed == 0
 
 
+def readme_results(scope):
+    # The sine of a walk with steps of 0.2 forgets at a rate of 0.2^2 / 2 per frame.
+    assert scope["model"].timescales_ == pytest.approx([50, 50], rel=0.35)
+
+
+def python_results(scope):
+    model, states = scope["model"], scope["states"]
+    assert model.eigenvalues_[1] == pytest.approx(0.99**10, abs=0.03)
+    assert model.transform(np.vstack(scope["runs"]))[:, 1:].std(axis=0) == pytest.approx(
+        1, abs=0.02
+    )
+    assert np.array_equal(scope["staged"].eigenvalues_, model.eigenvalues_)
+    assert (states.n_states, scope["findings"]) == (2, [])
+    assert states.relaxation.timescales[0] == pytest.approx(99.5, rel=0.3)
+    assert np.iscomplexobj(scope["driven"].eigenvalues_)
+    assert scope["flow"].singular_values_[1] == pytest.approx(0.99**10, abs=0.05)
+    assert scope["levels"].eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-3)
+    assert scope["ensemble"].eigenvalues_std_[1] < 0.005
+
+
+def notebook_results(scope):
+    assert (scope["result"].summary["n_states"], scope["model"].lag) == (3, 2)
+    labels, x = scope["new"].labels[0], scope["table"]["x"].to_numpy()[5000:]
+    assert scope["new"].modes[0].shape == (1000, scope["model"].n_components)
+    assert abs(x[labels == 0].mean() - x[labels == 1].mean()) > 1.5
+
+
+WHAT_PAGES_SAY = {
+    "README.md": readme_results,
+    "python.md": python_results,
+    "notebook.md": notebook_results,
+}
+
+
 @pages_with("python")
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {}
     exec("\n".join(blocks(page, "python")), scope)
-    assert scope["model"].eigenvalues_[0] == 1
+    WHAT_PAGES_SAY[page.name](scope)
 
 
 def test_the_first_analysis(tmp_path):
@@ -51,6 +86,7 @@ def test_the_first_analysis(tmp_path):
         text=True,
     )
     assert "falls into 3 states" in " ".join(done.stdout.split()), done.stderr
+    assert summary(tmp_path / "results-wells")["driving_features"][0][0][0] == "x"
 
 
 @pages_with("sh")
