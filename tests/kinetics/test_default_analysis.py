@@ -135,7 +135,12 @@ def test_little_data_and_mere_pairs_still_show_a_clear_process():
     assert (states.n_states, "no_slow_process" in doubts) == (2, False)
     _, states, doubts = analyze(np.split(switch(0.05, 0.05, 3000) + noise(0.05, 3000), 1500))
     assert states.relaxation.timescales == pytest.approx([9.5], rel=0.3)
-    assert list(doubts) == ["not_level"]
+    assert "not_level" in doubts
+
+
+def test_wide_intervals_are_called_too_few_transitions():
+    doubts = analyze(switch(0.005, 0.005, 5000) + noise(0.1, 5000))[2]
+    assert "within a factor of" in doubts["few_transitions"]
 
 
 def test_options_are_obeyed():

@@ -14,6 +14,7 @@ from ranndy.kinetics.states import States
 
 # No real system is exactly a chain. A miss below this is no reason for doubt, however certain.
 _TOLERANCE = 0.05
+_STAYS_SHARE = 0.8  # of the chance of a false alarm goes to the stays, which have the most power
 _N_LAGS, _REPLICATES = 6, 300
 
 
@@ -141,13 +142,13 @@ def chapman_kolmogorov(
     joints = [_joint(projection, states, lag) for lag in lags]
     observed = np.array([_probabilities(np.tensordot(draws, joint, 1)) for joint in joints])
     expected, stays = _stays(projection, states, lags, draws)
-    visits, each = np.maximum(states.transition_counts.sum(axis=1), 1), (1 + level) / 2
+    visits, chance = np.maximum(states.transition_counts.sum(axis=1), 1), 1 - level
     return ChapmanKolmogorov(
         lags,
         predicted[:, 0],
         observed[:, 0],
-        _half_widths(observed - predicted, visits, each),
+        _half_widths(observed - predicted, visits, 1 - (1 - _STAYS_SHARE) * chance),
         expected[:, 0],
         stays[:, 0],
-        _half_widths(stays - expected, visits, level),  # only one side of it counts
+        _half_widths(stays - expected, visits, 1 - 2 * _STAYS_SHARE * chance),  # one side counts
     )

@@ -15,6 +15,8 @@ from ranndy.kinetics.states import States
 
 ENOUGH_TRANSITIONS = 10
 """With fewer, a rate is uncertain by a factor of two, and so is its error bar."""
+# Beyond these, an estimate is only a rough guide. Each is what about 50 to 100 transitions give.
+_ROUGH_FACTOR, _ROUGH_POPULATION = 1.35, 0.1
 # A net flux beyond this many counting errors, and this share of the traffic, is no accident.
 _ONE_WAY, _LOPSIDED = 4, 0.1
 # Overfit matters once it is both visible and a quarter of a mode's rate.
@@ -80,6 +82,24 @@ def _overfitting(projection: Projection, states: States) -> Iterator[Finding]:
             f"it was fitted to, but about {values[mode] - overfit[mode]:.2f} on other data. Use "
             "more frames or fewer features.",
         )
+
+
+def _precision(states: States) -> Iterator[Finding]:
+    """Honest intervals may still be too wide for the figures inside them to be quoted."""
+    low, high = states.relaxation.intervals[0]
+    reach = np.ptp(states.network.populations().interval, axis=1).max() / 2
+    if high > _ROUGH_FACTOR**2 * low:
+        known = f"the slowest timescale only within a factor of {np.sqrt(high / low):.2g}"
+        known = known if np.isfinite(high) else "only a lower bound on the slowest timescale"
+    elif reach > _ROUGH_POPULATION:
+        known = f"the populations only within {100 * reach:.0f} percentage points"
+    else:
+        return
+    yield Finding(
+        "few_transitions",
+        f"Too few transitions for precise figures: the data fixes {known}. Quote the intervals. "
+        "Four times the data would halve them.",
+    )
 
 
 def _balance(states: States) -> Iterator[Finding]:
@@ -178,7 +198,8 @@ def verdict(
     findings = list(_artefacts(projection, states.relaxation))
     if not len(states.relaxation.timescales):
         return findings or [_nothing_slow(projection)]
-    findings += [*_sampling(states), *_balance(states), *_overfitting(projection, states)]
+    findings += list(_sampling(states)) or _precision(states)
+    findings += [*_balance(states), *_overfitting(projection, states)]
     findings += _state_count(states)
     if reason := implied.shortfall(projection.model.lag):
         findings.append(
