@@ -1,12 +1,13 @@
 """Overdamped Langevin runs at kT = 1 under a bias along x, with populations known by quadrature."""
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 GRID = np.linspace(-3, 3, 301)
-_STEP, _WIDTH = 0.001, 0.15
+_SPACING, _STEP, _WIDTH = 0.02, 0.001, 0.15
 
 
 class Wells(NamedTuple):
@@ -35,40 +36,39 @@ FOUR = Wells(((-0.9, -0.6), (-0.9, 0.6), (0.9, -0.6), (0.9, 0.6)), (0.5, 0.25, 0
 
 
 @numba.njit
-def _walk(centres, shares, width, bias, height, barrier, n_frames, every, start, rng):
+def _advance(x, y, centres, shares, width, bias, kicks):
+    """Also gives the bias at the new place."""
+    for step in range(len(kicks)):
+        total = pull_x = pull_y = 0.0
+        for k in range(len(shares)):
+            dx, dy = centres[k, 0] - x, centres[k, 1] - y
+            own = shares[k] * math.exp(-(dx * dx + dy * dy) / (2 * width * width))
+            total, pull_x, pull_y = total + own, pull_x + own * dx, pull_y + own * dy
+        i = int((x + 3) / _SPACING)
+        force = pull_x / (total * width * width) - (bias[i + 1] - bias[i]) / _SPACING
+        x = min(max(x + force * _STEP + kicks[step, 0], -2.9), 2.9)
+        y += pull_y / (total * width * width) * _STEP + kicks[step, 1]
+    i = int((x + 3) / _SPACING)
+    return x, y, bias[i] + (bias[i + 1] - bias[i]) * ((x + 3) / _SPACING - i)
+
+
+def _run(wells, bias, height, n_frames, every, seed, start=None, barrier=0.0):
     """A `height` makes it well-tempered metadynamics and a `barrier` OPES, at a factor of 10."""
-    out, x, y, spacing = np.empty((n_frames, 4)), start[0], start[1], GRID[1] - GRID[0]
-    offset, density, at_kernels = 0.0, np.zeros(len(GRID)), np.zeros(len(GRID))
+    system = np.array(wells.centres), np.array(wells.shares), wells.width
+    kicks = np.random.default_rng(seed).normal(0, np.sqrt(2 * _STEP), (n_frames, every, 2))
+    (x, y), out, offset = start or wells.centres[0], np.empty((n_frames, 4)), 0.0
+    density, explored = np.zeros(len(GRID)), np.zeros(len(GRID), bool)
     for frame in range(n_frames):
-        for _ in range(every):
-            total = pull_x = pull_y = 0.0
-            for k in range(len(shares)):
-                dx, dy = centres[k, 0] - x, centres[k, 1] - y
-                own = shares[k] * np.exp(-(dx * dx + dy * dy) / (2 * width**2))
-                total, pull_x, pull_y = total + own, pull_x + own * dx, pull_y + own * dy
-            i = int((x - GRID[0]) / spacing)
-            force = pull_x / total / width**2 - (bias[i + 1] - bias[i]) / spacing
-            x += force * _STEP + np.sqrt(2 * _STEP) * rng.normal()
-            y += pull_y / total / width**2 * _STEP + np.sqrt(2 * _STEP) * rng.normal()
-            x = min(max(x, -2.9), 2.9)
-        felt = np.interp(x, GRID, bias)
+        x, y, felt = _advance(x, y, *system, bias, kicks[frame])
         out[frame] = x, y, felt, felt - offset
         if height and frame % 4 == 0:
             bias += height * np.exp(-felt / 9 - (GRID - x) ** 2 / (2 * _WIDTH**2))
             offset = np.log(np.exp(bias * 10 / 9).sum() / np.exp(bias / 9).sum())
         if barrier and frame % 10 == 0:
             density += np.exp(felt - (GRID - x) ** 2 / (2 * (_WIDTH / 2) ** 2))
-            at_kernels[i] = 1
-            explored = np.sum(density * at_kernels) / at_kernels.sum()
-            bias = 0.9 * np.log(density / explored + np.exp(-barrier / 0.9))
+            explored[int((x + 3) / _SPACING)] = True
+            bias = 0.9 * np.log(density / density[explored].mean() + np.exp(-barrier / 0.9))
     return out
-
-
-def _run(wells, bias, height, n_frames, every, seed, start=None, barrier=0.0):
-    centres, rng = np.array(wells.centres), np.random.default_rng(seed)
-    start = centres[0] if start is None else np.array(start)
-    system = centres, np.array(wells.shares), wells.width
-    return _walk(*system, bias, height, barrier, n_frames, every, start, rng)
 
 
 def static(wells, seed, n_frames=20_000, every=25, strength=0.85):
