@@ -10,6 +10,7 @@ from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run, take_rows
 from ranndy.core.pairs import make_pairs
 from ranndy.core.reweighting import effective_count, with_weights
+from ranndy.core.solves import symmetric_spectrum
 from ranndy.errors import InputError
 from ranndy.io.arrays import Bias
 from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank
@@ -58,25 +59,28 @@ def _growing(bias: Bias, growth: float) -> Finding:
     )
 
 
-def _pilot(model: Koopman, runs: list[Run]) -> Koopman:
+def _placing(model: Koopman, runs: list[Run]) -> Callable[[np.ndarray], np.ndarray]:
     """Slow coordinates under the bias, to tell places apart. Linear ones blur no well's inside."""
-    pilot = model.unfitted().set_params(n_components=COMPONENT_STEPS[0])
-    if runs[0].shape[1] <= _MOST_LINEAR_INPUTS:
+    pilot, pairs = model.unfitted(), make_pairs(runs, None, model.lag)
+    if pairs.n_features <= _MOST_LINEAR_INPUTS:
         periodic = getattr(model.basis, "periodic", None)
         pilot.set_params(basis=RandomNetwork((), direct_link=True, periodic=periodic))
-    return fit_within_rank(pilot, runs)
+    basis = pilot.fit_basis(pairs).basis_
+    found = symmetric_spectrum(pilot.moments(pairs).total(), basis.truncation_)
+    values, weights, _ = found.head(COMPONENT_STEPS[0])
+    return lambda x: basis.network_(x) @ (weights * values)[1:, 1:]
 
 
-def _settled(pilot: Koopman, runs: list[Run], bias: Bias) -> tuple[np.ndarray, int, list[Finding]]:
+def _settled(model: Koopman, runs: list[Run], bias: Bias) -> tuple[np.ndarray, int, list[Finding]]:
     """Log weights, which are -inf in each run's first stretch, its frames, and any doubt."""
     logs, left_out, growth = np.where(np.isnan(bias.energies), -np.inf, bias.energies), 0, 0.0
+    place = _placing(model, runs)
     for start, stop in pairwise(bias.starts):
         frames = start + np.flatnonzero(np.isfinite(logs[start:stop]))
         if not len(frames):
             continue
         frames = frames[:: -(-len(frames) // _MOST_PLACING_FRAMES)]
-        places = pilot.transform(take_rows(runs, frames)) * np.abs(pilot.eigenvalues_)
-        found = settling(places[:, 1:], logs[frames], adaptive=_levels_off(bias))
+        found = settling(take_rows(runs, frames, place), logs[frames], adaptive=_levels_off(bias))
         count = round(found.share * (stop - start))
         logs[start : start + count] = -np.inf
         left_out, growth = left_out + count, max(growth, found.growth)
@@ -122,7 +126,7 @@ def reweight(
     grow: bool = True,
 ) -> Reweighted:
     """Fit the `model`. If it may `grow`, it gets more components while all of them part states."""
-    logs, left_out, findings = _settled(_pilot(model, runs), runs, bias)
+    logs, left_out, findings = _settled(model, runs, bias)
     separate = _each_on_its_own(logs, bias.starts)
     weights = _fitting_weights(separate)
     pairs = with_weights(

@@ -15,7 +15,7 @@ _CLEAR_GAP = 2.5  # the rates of diffusion in one well are at most about twice a
 _SLOW_RATE = 0.2  # per lag: slow even if every other mode is slow too
 _FEWEST_FRAMES = 5  # effective ones. Fewer are a single heavy visit, not a basin.
 _LASTING = 0.2  # the autocorrelation of being in a state. With less, it is no slow process.
-_DRAWS = 4000
+_DRAWS = 1000
 _BINS = 25  # between two states: enough to find the top of a barrier, and not its noise
 # Per squared steepness, in spreads of a state: a border blurs over about one such spread.
 _SOFTNESS = 1e-4

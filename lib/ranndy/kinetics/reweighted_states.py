@@ -17,7 +17,7 @@ from ranndy.kinetics.states import typical_frames
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.operators.koopman import Koopman
 
-_MOST_FRAMES = 20_000  # that place the states. All of them count in the populations.
+_MOST_FRAMES = 10_000  # that place the states. All of them count in the populations.
 # Of a state's weight, beyond what the modes leave in doubt. Flat borders that move more of it do
 # not fit its shape.
 _MOST_MISPLACED = 0.01
