@@ -33,6 +33,7 @@ def _describe(trial: Trial) -> dict[str, Any]:
         "gain": trial.gain,
         **along,
         "rank": found.rank,
+        "rank_cut": found.rank_cut,
         "score": found.score,
     }
 

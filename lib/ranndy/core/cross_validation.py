@@ -63,14 +63,14 @@ class _RankPath:
         self.reversible = folds.reversible
         total = folds.sums.sum(axis=0, keepdims=True)
         training = Moments(np.concatenate([total - folds.sums, total]))
-        self.before = self._whitening(training.xx, truncation)
-        self.after = self.before if self.reversible else self._whitening(training.yy, truncation)
+        self.before, self.shares = self._whitening(training.xx, truncation)
+        self.after = self.before if self.reversible else self._whitening(training.yy, truncation)[0]
         self.matrix = self.before.mT @ training.xy @ self.after / training.count[:, None, None]
         self.full_rank = min(self.matrix.shape[1:])
 
     @staticmethod
-    def _whitening(products: np.ndarray, truncation: Truncation) -> np.ndarray:
-        axes, _ = whiten(products[-1], truncation)
+    def _whitening(products: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.ndarray]:
+        axes, shares = whiten(products[-1], truncation)
         covariances = axes.T @ (products / products[:, :1, :1]) @ axes
         mean_squares = np.r_[0, products[-1].diagonal()[1:]] / products[-1, 0, 0]
         ridge = _RIDGE * (axes.T * mean_squares) @ axes
@@ -78,7 +78,7 @@ class _RankPath:
             with suppress(np.linalg.LinAlgError):  # rounding was larger than the ridge
                 factors = np.linalg.cholesky(covariances + boost * ridge)
                 break
-        return axes @ np.linalg.inv(factors).mT[..., 1:]
+        return axes @ np.linalg.inv(factors).mT[..., 1:], shares
 
     def modes(self, which: slice, rank: int, count: int) -> tuple[np.ndarray, ...]:
         """Values, and weights at the start and end of a pair. Modes beyond the rank are zero."""
@@ -107,6 +107,8 @@ class Validation:
     starts: np.ndarray
     """(folds + 1, 1 + width, modes): the modes without each fold, and last with all."""
     ends: np.ndarray
+    rank_cut: float
+    """The variance of the last direction that is kept, as a share of the first one's."""
 
 
 def validate(
@@ -147,4 +149,5 @@ def validate(
         held_out[best],
         np.concatenate([starts[best], start]),
         np.concatenate([ends[best], end]),
+        float(path.shares[: ranks[best] + 1][-1]),
     )
