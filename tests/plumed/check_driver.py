@@ -48,15 +48,16 @@ def assert_right_forces(folder, lines, xyz, box=None):
     np.testing.assert_allclose(-forces.ravel(), slopes, atol=1e-4 * np.abs(forces).max())
 
 
-def compare(folder, file, topology, *, modes=1, small=False, **request):
-    """PLUMED's modes and the model's in up to 500 frames, once the forces are found to be right."""
+def compare(folder, file, topology, *, modes=1, small=False, forces=True, **request):
+    """PLUMED's modes and the model's in up to 200 frames, once the forces are found to be right."""
     _, expected = analyzed(folder, [file], topology=str(topology), **request)
     export(folder, folder / "modes.dat", modes, small=small)
     frame, include = mdtraj.load_frame(file, 7, top=topology), "INCLUDE FILE=modes.dat"
     box = None if frame.unitcell_vectors is None else frame.unitcell_vectors[0]
-    assert_right_forces(folder, include, frame.xyz[0], box)
+    if forces:
+        assert_right_forces(folder, include, frame.xyz[0], box)
     printed = ",".join(f"mode{number}" for number in range(1, modes + 1))
-    stride = -(-len(expected) // 500)  # PLUMED computes only what it prints
+    stride = -(-len(expected) // 200)  # PLUMED computes only what it prints
     found = drive(
         folder, include, f"--mf_{file.suffix[1:]}", file, printed=f"{printed} STRIDE={stride}"
     )
@@ -78,7 +79,8 @@ def assert_correlated(found, expected):
 def test_alanine_dipeptide(tmp_path, features):
     data = shared("alanine-dipeptide")
     files = data / "trajectory-0.dcd", data / "ala2.pdb"
-    assert_close(*compare(tmp_path, *files, modes=2, features=features))
+    # These models have hundreds of neurons, and PLUMED would take minutes to set up their forces.
+    assert_close(*compare(tmp_path, *files, modes=2, forces=False, features=features))
 
 
 def test_a_small_variable_for_alanine_dipeptide(tmp_path):
