@@ -39,7 +39,7 @@ def test_noise_and_runs_shorter_than_a_passage_shorten_nothing():
     assert found.model.timescales_[0] < 30
     assert states.relaxation.timescales == pytest.approx([124.5], rel=0.25)
     assert states.passage_times[[0, 1], [1, 0]] == pytest.approx(250, rel=0.3)
-    assert doubts == {}
+    assert set(doubts) <= {"few_transitions"}
 
 
 def test_runs_that_start_elsewhere_give_equilibrium():
@@ -184,3 +184,7 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
     assert states.populations == pytest.approx([0.84, 0.15, 0.0095], abs=0.03)
     assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.25)
     assert doubts == {}
+    for half in (runs[:50], runs[50:]):
+        _, states, _ = analyze(half)
+        assert states.n_states == 3
+        assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.3)

@@ -50,7 +50,8 @@ def driving_features(
 
     A periodic input is taken at its best phase, so its correlation has no sign.
     """
-    runs = as_runs(runs)
+    runs = as_runs(runs, columns=model.columns_)
+    labels = model.columns_ if labels is None else labels
     n_features = runs[0].shape[1]
     labels = [f"feature {index}" for index in range(n_features)] if labels is None else labels
     if len(labels) != n_features:

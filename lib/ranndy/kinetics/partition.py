@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from ranndy.core.frames import rows_per_read
+from ranndy.core.timescales import timescales
 from ranndy.kinetics.clusters import cluster, means_by_label
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 from ranndy.kinetics.relaxation import Relaxation
@@ -20,6 +21,7 @@ _DISCRETE = 0.9
 _GAUSSIAN_MEMORY = 0.14
 # The timescales of diffusion in one well are at most about twice apart, after the first.
 _CLEAR_GAP = 2.5
+_FASTEST = -1 / np.log(SLOW_EIGENVALUE)  # frames: no faster timescale can be measured
 TIED = 1.15  # modes this close in timescale mix, so no set of states ends between them
 
 
@@ -72,15 +74,25 @@ def partition(projection: Projection, slow: Relaxation, count: int) -> Partition
     )
 
 
+def _next_timescale(projection: Projection, slow: Relaxation) -> float:
+    """Of the first mode that was not measured: its plain one, unless it is too faint to matter."""
+    model, count = projection.model, len(slow.timescales)
+    following = np.r_[model.uncertainty_.eigenvalues, 0][count + 1]
+    is_noise = count == projection.n_slow < model.n_components - 1
+    if is_noise or following < SLOW_EIGENVALUE:
+        return _FASTEST
+    return float(timescales(following, model.lag))
+
+
 def best_partition(projection: Projection, slow: Relaxation) -> Partition | None:
     """The most states that are discrete or behind a clear gap, or else those behind the widest.
 
     None if every slow mode is like diffusion in a single well.
     """
-    unmeasured = -1 / np.log(SLOW_EIGENVALUE)
+    unmeasured = _next_timescale(projection, slow)
     last_modes = np.flatnonzero(slow.timescales > TIED * np.r_[slow.timescales[1:], unmeasured])
     # Lower bounds keep a poorly measured mode from making a gap, and from closing one.
-    surely = np.maximum(np.r_[slow.intervals[:, 0], 0], unmeasured)
+    surely = np.r_[np.maximum(slow.intervals[:, 0], _FASTEST), unmeasured]
     gaps = (surely[:-1] / surely[1:])[last_modes]
     tried = parallel_map(lambda mode: partition(projection, slow, mode + 2), last_modes)
     fair = [(p, gap) for p, gap in zip(tried, gaps, strict=True) if p.memory < _GAUSSIAN_MEMORY]

@@ -105,7 +105,7 @@ def project(
     1
     """
     _require_reversible(model)
-    runs = as_runs(runs)
+    runs = as_runs(runs, columns=model.columns_)
     joined = JoinedRun(runs)
     coordinates = allocate((len(joined), model.weights_.shape[1] - 1), np.float32)
     for start, chunk in read_chunks(joined):

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from ranndy.checks import fraction
 from ranndy.core.timescales import timescales
 from ranndy.kinetics.projection import N_BLOCKS, SLOW_EIGENVALUE, Projection, confirmed_eigenvalues
 from ranndy.parallel import parallel_map
 
+_FEW_EVENTS = 4  # even three events leave a timescale within about this factor
 _SURELY_SLOW = np.exp(-1)  # an eigenvalue whose timescale is longer than the lag
 # Standard errors by which a correlation must exceed zero before the pencil may divide by it.
 # The slowest mode needs fewer: it was confirmed on held-out data, and is not one among many.
@@ -84,7 +85,11 @@ class Rung:
         reach = self.critical(mode, 1 - (1 - level) / rivals) * self.errors[mode]
         if rates[0] <= reach / 2:
             return np.array([0, max(rates[1], 0) + 2 * reach])
-        return rates * np.exp(np.array([-reach, reach]) / rates)
+        # A few visits can agree by chance. How unevenly they fill the blocks shows their number.
+        counting = ndtri((1 + level) / 2) * np.sqrt(
+            max(1 / self.n_blocks[mode] - 1 / N_BLOCKS, 0) / 2
+        )
+        return rates * np.exp(np.maximum(reach / rates, counting) * [-1, 1])
 
 
 @dataclass(frozen=True)
@@ -195,11 +200,14 @@ def _ladder(projection: Projection, weights: np.ndarray | None, within: np.ndarr
         rung = _rung(lag, within.T @ blocks @ within, alive, projection.threshold / 2)
         rungs.append(replace(rung, vectors=within @ rung.vectors))
         # What is left of a mode that has died away is noise, which could pass for a slow one.
-        alive = max(int(np.sum(rungs[-1].rates * 2 * lag < 1)), min(len(rungs[-1].rates), 1))
+        slowest_lives = int((rungs[-1].decays[:1] > _DIED_AWAY).any())
+        alive = max(int(np.sum(rungs[-1].rates * 2 * lag < 1)), slowest_lives)
     return rungs
 
 
 def _contradicts(later: Rung, earlier: Rung, mode: int) -> bool:
+    if not later.is_clear(mode):
+        return False
     drop = earlier.rates[mode] - later.rates[mode]
     error = np.linalg.norm(earlier.rate_pulls[:, mode] - later.rate_pulls[:, mode])
     return bool(
@@ -282,6 +290,10 @@ def relaxation(
     table = table[np.argsort(table[:, 0], kind="stable")]
     with np.errstate(divide="ignore"):
         times = 1 / table[:, :3]
+    # A poorly measured mode may really be slower than those before it, and would take their place.
+    times[:, 1] = np.maximum(
+        times[:, 1], -np.sort(-np.minimum(times[:, 1], _FEW_EVENTS * times[:, 0]))
+    )
     return Relaxation(
         times[:, 0], times[:, [2, 1]], table[:, 3].astype(int), table[:, 4] > 0, modes, rungs
     )
