@@ -20,6 +20,7 @@ from chains import CASES, MERGED, Known
 from harness import Table, met
 from ranndy.analysis.modelling import Kinetics, find_kinetics
 from ranndy.io.arrays import Dataset
+from ranndy.kinetics.states import States
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.parallel import available_cores
 
@@ -50,6 +51,7 @@ def _inside(truth: np.ndarray, intervals: np.ndarray) -> np.ndarray:
 
 
 def judge(known: Known, found: Kinetics) -> Outcome:
+    assert isinstance(found.states, States)
     slow, count = found.states.relaxation, len(known.populations)
     populations, doubts = found.states.network.populations(), {f.code for f in found.verdict}
     if count == 1:  # the right verdict is no doubt

@@ -7,7 +7,7 @@ from ranndy.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ranndy import kinetics, plots
-    from ranndy.analysis.result import load
+    from ranndy.analysis.loading import load
     from ranndy.bases.automatic import AutoBasis
     from ranndy.bases.optimal import OptimalBasis
     from ranndy.bases.random_network import RandomNetwork
@@ -38,7 +38,7 @@ _MODULE_OF = {
     "VAMPnet": "bases.vampnet",
     "analyze": "notebook",
     "contact_distances": "molecules.contacts",
-    "load": "analysis.result",
+    "load": "analysis.loading",
     "save": "io.models",
 }
 

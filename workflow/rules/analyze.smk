@@ -48,7 +48,7 @@ rule analysis_report:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: 2
     resources:
         mem_mb=grown(600),
         runtime=grown(5),

@@ -18,7 +18,7 @@ from ranndy.core.frames import Run, read_rows
 from ranndy.errors import DataWarning, InputError
 from ranndy.io.arrays import Bias, Dataset
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
-from ranndy.kinetics.pilots import COMPONENT_STEPS, best_pilot, fit_to_noise, pilot_lags, run_pilots
+from ranndy.kinetics.pilots import COMPONENT_STEPS, Pilot, best_pilot, fit_to_noise, run_pilots
 from ranndy.kinetics.projection import Projection, confirmed_eigenvalues
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
@@ -107,13 +107,12 @@ def _reweighted(
     return Kinetics(projection, states, None, verdict, [lag], _doubts(caught), left_out)
 
 
-def _with_what_was_tried(
-    finding: Finding, pilot: Koopman, lags: list[int], options: Options
-) -> Finding:
+def _with_what_was_tried(finding: Finding, pilots: list[Pilot], options: Options) -> Finding:
     """That nothing is slow holds only for the lags and features that were tried."""
     if finding.code != "no_slow_process":
         return finding
-    tried = f"lags from 1 to {max(lags)} frames" if max(lags) > 1 else "a lag of one frame"
+    pilot, longest = best_pilot(pilots), pilots[-1].model.lag
+    tried = f"lags from 1 to {longest} frames" if longest > 1 else "a lag of one frame"
     advice = f" Pilot fits at {tried} found none either."
     if options.get("lag") and len(confirmed_eigenvalues(pilot)):
         advice = f" There is one at a lag of {pilot.lag} kept frames: leave out --lag."
@@ -134,11 +133,11 @@ def find_kinetics(
     if dataset.bias:
         progress.say("Reweighting, and finding modes and states")
         return _reweighted(dataset, dataset.bias, runs, options, scratch)
-    lag, periodic, pilot = dataset.lag, dataset.periods, None
+    lag, periodic, pilots = dataset.lag, dataset.periods, list[Pilot]()
     if lag is None:
         progress.say("Choosing a lag")
-        pilot = best_pilot(run_pilots(runs, periodic, options.get("seed", 0)))
-        lag = pilot.lag
+        pilots = run_pilots(runs, periodic, options.get("seed", 0))
+        lag = best_pilot(pilots).lag
     progress.say("Fitting the slow modes")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
@@ -150,7 +149,7 @@ def find_kinetics(
     test = kinetics.chapman_kolmogorov(projection, states)
     verdict = kinetics.verdict(projection, states, states.relaxation, test)
     if not len(states.relaxation.timescales):
-        pilot = pilot or best_pilot(run_pilots(runs, periodic, options.get("seed", 0)))
-        verdict = [_with_what_was_tried(f, pilot, pilot_lags(runs), options) for f in verdict]
-    tried = pilot_lags(runs) if pilot else [lag]
+        pilots = pilots or run_pilots(runs, periodic, options.get("seed", 0))
+        verdict = [_with_what_was_tried(finding, pilots, options) for finding in verdict]
+    tried = [pilot.model.lag for pilot in pilots] or [lag]
     return Kinetics(projection, states, test, verdict, tried, _doubts(caught))

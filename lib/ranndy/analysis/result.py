@@ -188,8 +188,3 @@ def require_free(folder: Path) -> None:
         raise InputError(
             f"{folder} already holds files that `save` did not write. Choose a new or empty folder."
         )
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `ranndy.save` wrote, or a folder of results, of this release or before."""
-    return Result(Path(path)) if Path(path).is_dir() else models.load(path)

@@ -29,11 +29,9 @@ def _reweighted_headline(summary: dict[str, Any]) -> str:
         scale, unit = (bias["kT"], bias["energy_unit"]) if bias["energy_unit"] else (1, "kT")
         energy = scale * summary["free_energies"][1]
         low, high = scale * np.asarray(summary["free_energy_intervals"][1])
-        shares = ", ".join(f"{share:.3g}" for share in summary["populations"])
         text = (
-            f"Without the bias, the data falls into {count} states, with populations of {shares}. "
-            f"State 2 lies {energy:.3g} {unit} above state 1 (95% interval: {low:.3g} to "
-            f"{high:.3g})."
+            f"Without the bias, the data falls into {count} states. State 2 lies {energy:.3g} "
+            f"{unit} above state 1 (95% interval: {low:.3g} to {high:.3g})."
         )
     worth = f"The {summary['n_frames']:,} frames are worth {bias['effective_frames']:,.0f}"
     if left_out := bias["frames_left_out"]:

@@ -10,7 +10,7 @@ from ranndy.io.discovery import Inventory
 from ranndy.io.filenames import format_of, series_step
 from ranndy.io.inspection import STEPS, FileFacts
 from ranndy.io.molecular import desres, desres_layout
-from ranndy.units import parse_time
+from ranndy.units import display_unit, parse_time
 
 # Spacings that are fitted to rounded stamps differ by less, and settings of a run by more.
 _SAME_SPACING = 1e-3
@@ -59,8 +59,15 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
     else:
         _apply_dt(timeline, dt, recorded)
         origin = "--dt"
-    timeline.notes.append(f"Frames are {timeline.spacing:g} {timeline.unit} apart, by {origin}.")
+    timeline.notes.append(
+        f"Frames are {_exact_time(timeline.spacing, timeline.unit)} apart, by {origin}."
+    )
     return timeline
+
+
+def _exact_time(value: float, unit: str) -> str:
+    size, name = display_unit(value, unit) if value >= 1e6 else (1, unit)
+    return f"{value / size:g} {name}"
 
 
 def _same(first: tuple[float, str], second: tuple[float, str]) -> bool:

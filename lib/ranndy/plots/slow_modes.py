@@ -11,6 +11,8 @@ from ranndy.plots.canvas import colour_bar
 
 _BADGE_POINTS = 13  # from a state's centre, which the badge must not hide
 
+_HIGHEST_FREE_ENERGY = 15  # kT. A biased run reaches far higher, which would flatten the wells.
+
 
 def modes(result: Any, ax: Axes | None = None, *, mode: int = 1, legend: bool = True) -> Axes:
     """One mode along time, coloured by state, on its 95% band."""
@@ -63,6 +65,7 @@ def free_energy(result: Any, ax: Axes | None = None) -> Axes:
             "aspect": "auto",
             "interpolation": "none",
             "cmap": "viridis",
+            "vmax": min(np.nanmax(energy), _HIGHEST_FREE_ENERGY),
         }
         colour_bar(ax, ax.imshow(energy.T, extent=extent, **look), "Free energy (kT)")
         x, y = edges[:, [0, -1]] + 0.12 * np.ptp(edges, axis=1, keepdims=True) * [-1, 1]

@@ -143,7 +143,7 @@ class ArrayTable(Table):
 
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
         place = {name: index for index, name in enumerate(self.names)}
-        columns = np.array([place[name] for name in names])
+        columns = np.array([place[name] for name in names], int)
         size = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names))
         done = 0
         for run in self.runs:
