@@ -36,12 +36,16 @@ def tables() -> Iterator[Table]:
         print(f"Files to report was skipped: {RUNS} is missing.")
         return
     files, topology = sorted(RUNS.glob("*/*.xtc")), RUNS / "native.pdb"
-    script = [Path(__file__).with_name("deeptime_script.py"), topology, *files]
+    script: list[object] = [Path(__file__).with_name("deeptime_script.py"), topology, *files]
     with tempfile.TemporaryDirectory() as scratch:
         _join(files, topology, Path(scratch))
         out = Path(scratch, "out")
         analyze = ["-m", "ranndy", "analyze", "--top", topology, "--out", out]
-        commands = [[*analyze, *files], [*analyze, *sorted(Path(scratch).glob("*.xtc"))], script]
+        commands: list[list[object]] = [
+            [*analyze, *files],
+            [*analyze, *sorted(Path(scratch).glob("*.xtc"))],
+            script,
+        ]
         _seconds(commands[0], out)  # compiles the kernels, as the first run after an install does
         turns = [[_seconds(command, out) for command in commands] for _ in range(TURNS)]
     many, few, peer = np.median(turns, axis=0)

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from chains import CASES, MERGED, Known
 from harness import Table, met
-from ranndy.analysis.modelling import Kinetics, find_kinetics
+from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
 from ranndy.io.arrays import Dataset
 from ranndy.kinetics.states import States
 from ranndy.kinetics.transitions import transition_counts
@@ -118,7 +118,7 @@ def _known_cases() -> Iterator[Table]:
     caught = [
         np.mean([o.resolved or "not_markovian" in o.doubts for o in found[n]]) for n in MERGED
     ]
-    targets = [
+    targets: list[tuple[str, Any, float, float]] = [
         (
             "Right, in the worst case",
             min(t["right"] for t in tallies.values()) / len(SEEDS),
@@ -177,10 +177,7 @@ def _real_data() -> Iterator[Table]:
                 [sys.executable, "-m", "ranndy", *command], check=True, capture_output=True
             )
             summary = json.loads(Path(out, "summary.json").read_text())
-            features = [
-                np.array(run.rows(0, len(run)))
-                for run in Dataset.load(f"{out}/work/runs.json").runs()
-            ]  # type: ignore[union-attr]
+            features = list(map(np.asarray, runs_of(Dataset.load(f"{out}/work/runs.json"))))
         analyze(features[:1])  # both are timed from the same features, and warm
         _hidden_markov_model([np.concatenate(features)[:9000]], 2, lag)
         clock = [time.perf_counter()]

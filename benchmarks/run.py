@@ -7,13 +7,13 @@ from ranndy.io.provenance import processor
 from ranndy.parallel import thread_count
 
 SUITES = (
+    "peers",
+    "files_to_report",
     "speed",
     "accuracy",
     "automatic",
     "intervals",
     "scale",
-    "peers",
-    "files_to_report",
     "kinetics",
     "reading",
     "biased",
@@ -22,7 +22,7 @@ SUITES = (
 
 
 def main(names: list[str]) -> None:
-    names = list(SUITES) if names == ["all"] else names or ["speed"]
+    names = list(SUITES) if names == ["all"] else names or ["peers", "files_to_report"]
     if not set(names) <= set(SUITES):
         sys.exit(f"Choose all, or among: {', '.join(SUITES)}.")
     print(f"{processor()}, {thread_count()} threads")

@@ -60,7 +60,15 @@ def notebook_results(scope):
     assert abs(x[labels == 0].mean() - x[labels == 1].mean()) > 1.5
 
 
+def scikit_learn_results(scope):
+    assert list(scope["modes"].columns) == ["mode0", "mode1"]
+    assert abs(scope["modes"]["mode1"].corr(scope["table"]["slow"])) > 0.95
+    assert scope["search"].best_score_ == pytest.approx(1 + 0.9**2, abs=0.05)
+    assert list(scope["model"].feature_names_in_) == ["slow", "fast"]
+
+
 WHAT_PAGES_SAY = {
+    "scikit-learn.md": scikit_learn_results,
     "README.md": readme_results,
     "python.md": python_results,
     "notebook.md": notebook_results,

@@ -84,6 +84,7 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
     add("--plumed", type=Path, required=True, metavar="FILE", help="the PLUMED input to write")
     add("--modes", type=_at_least(1), metavar="N", help="how many (default: the slow ones)")
+    add("--small", action="store_true", help="cheaper variables that correlate with them at 0.99")
 
 
 def _add_assign_options(parser: argparse.ArgumentParser) -> None:
@@ -131,7 +132,7 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
     if options.command == "export":
         from ranndy.export.command import export
 
-        export(options.folder, options.plumed, options.modes)
+        export(options.folder, options.plumed, options.modes, small=options.small)
         return 0
     if options.command == "assign":
         from ranndy.analysis.assignment import assign_files

@@ -63,14 +63,12 @@ class Moments:
 
 def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = float) -> np.ndarray:
     """Write the `Moments.sums` of paired function values to `out`, (2 or 3, n + 1, n + 1)."""
-    left: np.ndarray
-    right: np.ndarray
-    left, right = (np.empty_like(x, dtype, shape=(len(x), x.shape[1] + 1)) for _ in range(2))
+    left: np.ndarray = np.empty_like(x, dtype, shape=(len(x), x.shape[1] + 1))
+    right: np.ndarray = np.empty_like(left)
     if len(out) == 3:
         left[:, 0], left[:, 1:] = 1, x
         right[:, 0], right[:, 1:] = 1, y
-        for matrix, a, b in zip(out, (left, left, right), (left, right, right), strict=True):
-            matrix[:] = a.T @ b
+        out[0], out[1], out[2] = left.T @ left, left.T @ right, right.T @ right
         return out
     # Half the sum and half the difference need only symmetric products, at half the cost.
     # Forming them in float32 rounds no more than the forward pass did.
@@ -80,7 +78,7 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = fl
     half_step += x
     left[:, 0], left[:, 1:] = 1, half_step
     out[0] = left.T @ left
-    steps = right.T @ right
+    steps: np.ndarray = right.T @ right
     np.subtract(out[0], steps, out=out[1])
     out[0] += steps
     return out

@@ -182,8 +182,8 @@ def _warnings(choices: dict[str, Choice], summary: dict[str, Any]) -> list[str]:
             found.append(f"{name} correlates at less than {LEAST_CORRELATION}, and is rough.")
     if (most := max(own.variable.n_weights for own in choices.values())) > _COSTLY_WEIGHTS:
         found.append(
-            f"With {most:,} weights, this will slow a simulation. Analyze fewer features, or see "
-            "the manual's page on PLUMED for a smaller variable."
+            f"With {most:,} weights, this will slow a simulation. Analyze fewer features, or give "
+            "--small for a cheaper variable."
         )
     if len(choices) > (slow := summary.get("n_slow_modes") or 0):
         found.append(f"The analysis found only {_counted(slow, 'slow mode')}.")

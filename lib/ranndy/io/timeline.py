@@ -59,6 +59,7 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
     else:
         _apply_dt(timeline, dt, recorded)
         origin = "--dt"
+    assert timeline.spacing is not None
     timeline.notes.append(
         f"Frames are {_exact_time(timeline.spacing, timeline.unit)} apart, by {origin}."
     )

@@ -28,13 +28,15 @@ def drifting_mode(projection: Projection) -> int | None:
     """The first slow mode that moves one way through each run, if there is one."""
     trends = []
     for run in _longest_runs(projection):
-        edges = np.linspace(*projection.starts[run : run + 2], _PARTS + 1).astype(int)
+        edges = np.linspace(projection.starts[run], projection.starts[run + 1], _PARTS + 1).astype(
+            int
+        )
         size = min(edges[1] - edges[0], _FRAMES // _PARTS)
         means = [projection.read(slice(a, a + size)).mean(axis=0) for a in edges[:-1]]
         modes = (means - np.mean(means, axis=0))[:, : projection.n_slow]
         time = np.arange(_PARTS) - (_PARTS - 1) / 2
         trends.append((time @ modes) ** 2 / (time @ time * np.sum(modes**2, axis=0) + 1e-30))
-    found = np.flatnonzero(np.mean(trends, axis=0) > _TREND) if trends else []
+    found = np.flatnonzero(np.mean(trends, axis=0) > _TREND) if trends else np.zeros(0)
     return int(found[0]) if len(found) else None
 
 

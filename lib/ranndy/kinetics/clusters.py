@@ -30,7 +30,7 @@ def k_means(
     rounds: int = _MOST_ROUNDS,
 ) -> tuple[np.ndarray, np.ndarray]:
     """At most `count` centres, none of them empty, and the weight of each."""
-    centres, labels = points[spread_centres(points, count, rng)], None
+    centres, labels = points[spread_centres(points, count, rng)], np.zeros(0, int)
     for _ in range(rounds):
         before, labels = labels, nearest(points, centres)
         centres, sizes = means_by_label(points, labels, len(centres), weights)

@@ -94,7 +94,7 @@ def best_partition(projection: Projection, slow: Relaxation) -> Partition | None
     # Lower bounds keep a poorly measured mode from making a gap, and from closing one.
     surely = np.r_[np.maximum(slow.intervals[:, 0], _FASTEST), unmeasured]
     gaps = (surely[:-1] / surely[1:])[last_modes]
-    tried = parallel_map(lambda mode: partition(projection, slow, mode + 2), last_modes)
+    tried = parallel_map(lambda mode: partition(projection, slow, mode + 2), last_modes.tolist())
     fair = [(p, gap) for p, gap in zip(tried, gaps, strict=True) if p.memory < _GAUSSIAN_MEMORY]
     clear = [p for p, gap in fair if p.explained >= _DISCRETE or gap >= _CLEAR_GAP]
     return clear[-1] if clear else max(fair, key=lambda entry: entry[1], default=[None])[0]

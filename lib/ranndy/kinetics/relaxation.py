@@ -111,7 +111,7 @@ class Relaxation:
         """Lags, and (lags, modes) timescales with 95% intervals. NaN once a mode has died away."""
         rates = np.full((len(self.rungs), max(len(self.timescales), 1), 3), np.nan)
         for row, rung in zip(rates, self.rungs, strict=True):
-            for mode in np.flatnonzero(rung.decays[: len(row)] > _DIED_AWAY):
+            for mode in np.flatnonzero(rung.decays[: len(row)] > _DIED_AWAY).tolist():
                 row[mode] = max(rung.rates[mode], 0), *rung.rate_bounds(mode, 0.95)
         with np.errstate(divide="ignore"):
             return np.array([r.lag for r in self.rungs]), 1 / rates[..., 0], 1 / rates[..., [2, 1]]
@@ -246,7 +246,8 @@ def _uncorrected(projection: Projection, level: float) -> Relaxation:
         model.lag,
         plain,
         first,
-        *[plain[:1] ** 2] * 2,
+        plain[:1] ** 2,
+        plain[:1] ** 2,
         pulls,
         np.array([N_BLOCKS]),
         np.zeros((2, 0)),
