@@ -16,7 +16,7 @@ from cases import ALANINE
 from harness import Table, met, timed
 from ranndy.analysis.modelling import Kinetics, find_kinetics
 from ranndy.io.arrays import Bias, Dataset
-from ranndy.kinetics.clusters import means_by_label, nearest
+from ranndy.kinetics.k_means import means_by_label, nearest
 
 FOLDER = ALANINE.parent / "biased"
 WELLS = np.array([[-0.55, 1.45], [0, 0.5], [0.95, 0]])

@@ -11,9 +11,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ranndy.analysis.inputs import FeatureStore, check_inputs
+from ranndy.analysis.pipeline import analyze_features
 from ranndy.analysis.progress import SILENT, Bar, Progress
 from ranndy.analysis.result import Result, require_free
-from ranndy.analysis.results import analyze_features
 from ranndy.analysis.staging import absolute, in_pythons_words, stage
 from ranndy.checks import whole_number
 from ranndy.errors import InputError

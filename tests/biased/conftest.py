@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ranndy.analysis.inputs import FeatureStore, check_inputs
-from ranndy.analysis.results import analyze_features
+from ranndy.analysis.pipeline import analyze_features
 from ranndy.io.discovery import Request
 
 

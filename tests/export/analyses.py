@@ -4,7 +4,7 @@ import numpy as np
 
 from molecules.peptides import boxed, broken, folded, switching
 from ranndy.analysis.inputs import FeatureStore, check_inputs
-from ranndy.analysis.results import analyze_features
+from ranndy.analysis.pipeline import analyze_features
 from ranndy.io.discovery import Request
 
 

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 from processes import markov_chain
 from ranndy import InputError
-from ranndy.kinetics.network import Network
+from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
 
 
 def network(counts, step=1):
     counts = np.array(counts, float)
     seen = (counts * (1 - np.eye(len(counts)))).round().astype(int)
-    return Network.measure(counts[None], seen, counts.sum(1) / counts.sum(), step, 0.95)
+    return TransitionNetwork.measure(counts[None], seen, counts.sum(1) / counts.sum(), step, 0.95)
 
 
 # Two routes from 0 to 3: links of 30 through state 1, and of 10 through state 2.

@@ -23,7 +23,7 @@ from ranndy.molecules.features import (
     plan_features,
     split_kinds,
 )
-from ranndy.molecules.pairs import evenly
+from ranndy.molecules.measured_pairs import evenly
 from ranndy.parallel import own_threads
 
 _MOST_KEPT = 2_000  # features of one kind; more cost disk and time, and add little

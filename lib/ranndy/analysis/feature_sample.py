@@ -9,7 +9,7 @@ from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey
 from ranndy.molecules.features import Features
-from ranndy.molecules.pairs import evenly
+from ranndy.molecules.measured_pairs import evenly
 
 _MOST_FRAMES = 12_000  # so that a state with 1% of the frames is still met many times
 _MOST_VALUES = 30_000_000  # 120 MB

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ranndy import kinetics
+from ranndy.analysis.biased_runs import reweight
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.progress import SILENT, Progress
-from ranndy.analysis.reweighting import reweight
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run, read_rows

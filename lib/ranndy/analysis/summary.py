@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.analysis.biased_runs import WHY_NO_RATES
 from ranndy.analysis.modelling import Kinetics
-from ranndy.analysis.reweighting import WHY_NO_RATES
 from ranndy.core.reweighting import effective_count
 from ranndy.io.arrays import Bias, Dataset
 from ranndy.io.survey import Survey
 from ranndy.kinetics.lags import ImpliedTimescales
-from ranndy.kinetics.network import Estimate
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
+from ranndy.kinetics.transition_network import Estimate
 from ranndy.units import readable_time
 
 FORMAT_VERSION = 1

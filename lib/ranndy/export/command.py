@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.export.columns import Columns
+from ranndy.export.arguments import Columns
 from ranndy.export.ramp import fit_ramp
 from ranndy.export.sample import Sample
 from ranndy.export.script import Script

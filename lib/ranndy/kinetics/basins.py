@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from ranndy.core.reweighting import effective_count
-from ranndy.kinetics.clusters import cluster, means_by_label, nearest
+from ranndy.kinetics.k_means import cluster, means_by_label, nearest
 
 # Shares of the modes' variance that states explain. Halving one well explains 0.64 of a Gaussian
 # mode and 0.75 of a flat one, and up to 0.91 where the basis has a step in the well.

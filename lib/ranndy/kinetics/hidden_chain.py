@@ -12,7 +12,7 @@ import numpy as np
 from ranndy.compiled import kernel
 from ranndy.core.frames import read_chunks
 from ranndy.core.timescales import timescales
-from ranndy.kinetics.clusters import k_means, nearest
+from ranndy.kinetics.k_means import k_means, nearest
 from ranndy.kinetics.partition import Partition
 from ranndy.kinetics.projection import N_BLOCKS, Projection
 from ranndy.parallel import parallel_map, slices

@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 
 from ranndy.core.frames import rows_per_read
 from ranndy.core.timescales import timescales
-from ranndy.kinetics.clusters import cluster, means_by_label
+from ranndy.kinetics.k_means import cluster, means_by_label
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 from ranndy.kinetics.relaxation import Relaxation
 from ranndy.parallel import parallel_map, slices

@@ -9,11 +9,11 @@ from ranndy.core.frames import Run, take_rows
 from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.kinetics.basins import clusters_of, count_basins, flat_borders
-from ranndy.kinetics.clusters import means_by_label
 from ranndy.kinetics.hidden_chain import HiddenChain
-from ranndy.kinetics.network import Estimate
+from ranndy.kinetics.k_means import means_by_label
 from ranndy.kinetics.projection import N_BLOCKS, Projection, slow_coordinates
 from ranndy.kinetics.states import typical_frames
+from ranndy.kinetics.transition_network import Estimate
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.operators.koopman import Koopman
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranndy.kinetics.clusters import k_means, nearest
+from ranndy.kinetics.k_means import k_means, nearest
 
 _N_STRETCHES, _N_GLIMPSES = 20, 400  # the short ones catch a bias that fills its first well quickly
 _LEAST_SHARE = 0.1  # for a bias that changed at all: it costs a twentieth of the precision

@@ -7,12 +7,12 @@ import numpy as np
 from ranndy.checks import whole_number
 from ranndy.core.frames import read_chunks, take_rows
 from ranndy.errors import InputError
-from ranndy.kinetics.clusters import means_by_label
 from ranndy.kinetics.hidden_chain import HiddenChain, expect, first_guess, fit_chain
-from ranndy.kinetics.network import Network
+from ranndy.kinetics.k_means import means_by_label
 from ranndy.kinetics.partition import TIED, Partition, best_partition, partition
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation, relaxation
+from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
 
 _REPRESENTATIVES = 10
@@ -36,7 +36,7 @@ class States:
     """(from, to), in the `labels`, which noise at a border does not flip."""
     passage_times: np.ndarray
     """(from, to), in frames. NaN where no passage was seen."""
-    network: Network
+    network: TransitionNetwork
     """Populations, rates, passage times, committors and pathways, with intervals."""
     relaxation: Relaxation
     """The slow timescales in equilibrium."""
@@ -147,12 +147,14 @@ def _states(
     count, blocks = len(chain.matrix), expect(chain, cells, projection.starts)[0]
     seen = transition_counts(projection.by_run(labels), count)
     shares = np.bincount(labels, minlength=count) / len(labels)
-    populations = Network.measure(blocks, seen, shares, chain.step, level).populations().value
+    populations = (
+        TransitionNetwork.measure(blocks, seen, shares, chain.step, level).populations().value
+    )
     order = np.argsort(-populations, kind="stable")
     places = np.argsort(order).astype(labels.dtype)
     chain, labels, shares = _regrouped(chain, places), places[labels], shares[order]
     blocks, seen = blocks[:, order][:, :, order], seen[order][:, order]
-    network = Network.measure(blocks, seen, shares, chain.step, level)
+    network = TransitionNetwork.measure(blocks, seen, shares, chain.step, level)
     means = state_means(projection, labels, count)
     typical = [
         typical_frames(projection, np.flatnonzero(labels == state), means[state], chain.axes)

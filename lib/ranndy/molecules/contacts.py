@@ -9,7 +9,7 @@ from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.molecules.boxes import box_vectors, reduced
 from ranndy.molecules.composition import Composition, Kind, compose
-from ranndy.molecules.pairs import all_pairs
+from ranndy.molecules.measured_pairs import all_pairs
 
 MIN_SEPARATION = 3
 

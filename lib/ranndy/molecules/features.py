@@ -8,8 +8,8 @@ from ranndy.errors import InputError
 from ranndy.limits import MAX_FEATURES
 from ranndy.molecules.composition import Composition, Kind
 from ranndy.molecules.contacts import MIN_SEPARATION, apart, count_contacts
+from ranndy.molecules.measured_pairs import SPREAD_PAIRS, all_pairs, evenly, spread_of_pairs
 from ranndy.molecules.measures import Features, PairDistances, Torsions, Union
-from ranndy.molecules.pairs import SPREAD_PAIRS, all_pairs, evenly, spread_of_pairs
 from ranndy.molecules.torsions import backbone_torsions, side_chain_torsions
 from ranndy.molecules.whole import Skeleton, skeleton_of
 

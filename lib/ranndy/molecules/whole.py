@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ranndy.molecules.boxes import reduced
 from ranndy.molecules.composition import Composition
 from ranndy.molecules.forest import Forest
-from ranndy.molecules.pairs import all_pairs
+from ranndy.molecules.measured_pairs import all_pairs
 
 # Up to so many links, checking them in NumPy is cheap, and may save loading a compiled kernel.
 _FEW_LINKS = 16

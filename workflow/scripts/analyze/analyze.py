@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from ranndy.analysis.inputs import FeatureStore
-from ranndy.analysis.results import analyze_features
+from ranndy.analysis.pipeline import analyze_features
 from ranndy.io.discovery import Request
 from ranndy.io.records import read_json
 from ranndy.launch.job import Job, run

@@ -50,7 +50,7 @@ def _widest_path(flux: np.ndarray, source: int, target: int) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Network:
+class TransitionNetwork:
     """Transitions between states. Times are in frames."""
 
     matrices: np.ndarray
@@ -66,7 +66,7 @@ class Network:
     @classmethod
     def measure(
         cls, blocks: np.ndarray, seen: np.ndarray, shares: np.ndarray, step: int, level: float
-    ) -> "Network":
+    ) -> "TransitionNetwork":
         """From expected transitions per block, and those `seen` in the frames' labels."""
         counts = blocks.sum(axis=0)
         groups, cycles = (connected_components(seen, connection=c)[1] for c in ("weak", "strong"))
