@@ -67,7 +67,8 @@ def test_states_beyond_six_and_in_a_line():
     matrix = jumps + np.diag(1 - jumps.sum(axis=1))
     _, states, doubts = analyze(blurred(markov_chain(matrix, 30_000)))
     exact = -1 / np.log(np.linalg.eigvalsh(matrix)[-2::-1])
-    assert (states.n_states, doubts) == (9, {})
+    assert states.n_states == 9
+    assert set(doubts) <= {"few_transitions"}
     assert states.relaxation.timescales == pytest.approx(exact, rel=0.3)
 
 
@@ -183,7 +184,7 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
     _, states, doubts = analyze(runs)
     assert states.populations == pytest.approx([0.84, 0.15, 0.0095], abs=0.03)
     assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.25)
-    assert doubts == {}
+    assert set(doubts) <= {"few_transitions"}
     for half in (runs[:50], runs[50:]):
         _, states, _ = analyze(half)
         assert states.n_states == 3

@@ -14,6 +14,7 @@ from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation, relaxation
 from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
+from ranndy.operators.uncertainty import SPARE_MODES
 
 _REPRESENTATIVES = 10
 # A rare state is not split further: a corner of it with so few frames cannot be measured.
@@ -156,8 +157,10 @@ def _states(
     blocks, seen = blocks[:, order][:, :, order], seen[order][:, order]
     network = TransitionNetwork.measure(blocks, seen, shares, chain.step, level)
     means = state_means(projection, labels, count)
+    # The states' own modes are flat within them, so faster ones decide what is typical.
+    axes = np.eye(means.shape[1], count + SPARE_MODES)
     typical = [
-        typical_frames(projection, np.flatnonzero(labels == state), means[state], chain.axes)
+        typical_frames(projection, np.flatnonzero(labels == state), means[state], axes)
         for state in range(count)
     ]
     return States(
