@@ -169,7 +169,7 @@ def reweighted_states(
         draws = np.linspace(0, weights.sum(), min(len(own), _MOST_FRAMES) + 2)[1:-1]
         drawn = own[np.searchsorted(weights.cumsum(), draws)]
         means[state] = take_rows([projection.coordinates], drawn).mean(axis=0, dtype=float)
-        typical.append(typical_frames(projection, np.unique(drawn), means[state], modes))
+        typical.append(typical_frames(projection, np.unique(drawn), len(means)))
     crossings = _crossings(projection, labels, means, used)
     weights = used * np.exp(np.maximum(log_weights - log_weights.max(), -_DEEPEST))
     return ReweightedStates(

@@ -16,7 +16,8 @@ from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.operators.uncertainty import SPARE_MODES
 
-_REPRESENTATIVES = 10
+_REPRESENTATIVES, _CANDIDATES = 10, 500
+_COMPANY = 0.1  # a frame is as typical as this share of its state is near to it
 # A rare state is not split further: a corner of it with so few frames cannot be measured.
 # The longest-lived rare state is a process of its own, and always stays.
 _RARE, _CORNER = 0.05, 0.005
@@ -123,13 +124,18 @@ def state_means(projection: Projection, labels: np.ndarray, count: int) -> np.nd
 
 
 def typical_frames(
-    projection: Projection, members: np.ndarray, centre: np.ndarray, axes: np.ndarray
+    projection: Projection, members: np.ndarray, count: int
 ) -> list[tuple[int, int]]:
-    """The frame nearest to a state's centre in each of ten stretches of its `members`."""
-    frames = members[:: max(len(members) // 1000, 1)]
-    distances = np.linalg.norm(
-        (take_rows([projection.coordinates], frames) - centre) @ axes, axis=1
-    )
+    """The frame with the closest company in each of ten stretches of a state's `members`.
+
+    The modes of `count` states are flat within each, so a few faster ones count too.
+    """
+    frames = members[:: max(len(members) // _CANDIDATES, 1)]
+    points = take_rows([projection.coordinates], frames)[:, : count + SPARE_MODES].astype(float)
+    squares, company = np.sum(points**2, axis=1), int(_COMPANY * len(frames))
+    distances = np.partition(squares[:, None] + squares - 2 * points @ points.T, company)[
+        :, company
+    ]
     stretches = np.array_split(np.arange(len(frames)), min(_REPRESENTATIVES, len(frames)))
     nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
     frames = frames[nearest[np.argsort(distances[nearest], kind="stable")]]
@@ -157,11 +163,8 @@ def _states(
     blocks, seen = blocks[:, order][:, :, order], seen[order][:, order]
     network = TransitionNetwork.measure(blocks, seen, shares, chain.step, level)
     means = state_means(projection, labels, count)
-    # The states' own modes are flat within them, so faster ones decide what is typical.
-    axes = np.eye(means.shape[1], count + SPARE_MODES)
     typical = [
-        typical_frames(projection, np.flatnonzero(labels == state), means[state], axes)
-        for state in range(count)
+        typical_frames(projection, np.flatnonzero(labels == state), count) for state in range(count)
     ]
     return States(
         labels=projection.by_run(labels),
