@@ -73,6 +73,11 @@ def test_a_single_crossing_warns(noise):
     assert "only once" in findings["few_transitions"]
 
 
+def test_runs_that_never_meet_prove_no_timescale_beyond_their_length():
+    states = analyze(np.split(blurred(np.repeat([0, 1], 1200), 0.001), 2))[1]
+    assert 0 < states.relaxation.intervals[0, 0] <= 200
+
+
 def test_runs_that_never_meet_warn():
     runs = np.split(blurred(np.repeat([0, 0, 1], 1000)), 3)
     assert "state 1 in runs 1, 2; state 2 in run 3" in analyze(runs)[-1]["disconnected"]

@@ -163,7 +163,6 @@ def reweighted_states(
     labels, members = np.argsort(order).astype(np.int16)[labels], [members[i] for i in order]
     within = [np.exp(log_weights[own] - log_weights[own].max()) for own in members]
     means, typical = np.empty((count, len(chain.axes))), []
-    modes = np.eye(len(chain.axes), max(count - 1, 1))
     for state, (own, weights) in enumerate(zip(members, within, strict=True)):
         # Drawn by weight, so that the structures are those of equilibrium.
         draws = np.linspace(0, weights.sum(), min(len(own), _MOST_FRAMES) + 2)[1:-1]

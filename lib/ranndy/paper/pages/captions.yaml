@@ -28,7 +28,7 @@ coherent_sets: >-
 run_times: >-
   Fits to simulated Langevin systems. The error is against the exact spectrum. VAMP-2 is scored on
   an independent run, and higher is better. RaNNDy and the VAMPnet are timed in turns, and their
-  times are medians.
+  times are medians. The VAMPnet is the paper's wide network, trained on the full batch.
 proteins: >-
   Fits to folding trajectories. Q is the fraction of native contacts, compared on frames that are
   clearly folded or unfolded. VAMP-2 is scored on the last quarter of each run, after a second fit
