@@ -74,7 +74,7 @@ def test_a_single_crossing_warns(noise):
 
 
 def test_runs_that_never_meet_prove_no_timescale_beyond_their_length():
-    states = analyze(np.split(blurred(np.repeat([0, 1], 1200), 0.001), 2))[1]
+    states = analyze(np.split(blurred(np.repeat([0, 1], 1200), 0.02), 2))[1]
     assert 0 < states.relaxation.intervals[0, 0] <= 200
 
 
