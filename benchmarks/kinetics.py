@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from chains import CASES, MERGED, Known
 from harness import Table, met
 from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
+from ranndy.analysis.stored import read_stored
 from ranndy.io.arrays import Dataset
 from ranndy.kinetics.states import States
 from ranndy.kinetics.transitions import transition_counts
@@ -177,7 +178,7 @@ def _real_data() -> Iterator[Table]:
                 [sys.executable, "-m", "ranndy", *command], check=True, capture_output=True
             )
             summary = json.loads(Path(out, "summary.json").read_text())
-            features = list(map(np.asarray, runs_of(Dataset.load(f"{out}/work/runs.json"))))
+            features = list(map(np.asarray, runs_of(read_stored(Path(out)).dataset)))
         analyze(features[:1])  # both are timed from the same features, and warm
         _hidden_markov_model([np.concatenate(features)[:9000]], 2, lag)
         clock = [time.perf_counter()]
