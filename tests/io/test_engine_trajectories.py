@@ -28,11 +28,6 @@ def run():
 
 
 @pytest.fixture
-def top(tmp_path, run):
-    return save(run[0], tmp_path / "top.pdb")
-
-
-@pytest.fixture
 def check(read, run, top):
     def compare(path, truth=run, atol=1e-4, top=top, **options):
         result = read(path, top=top, features="contacts", **options)

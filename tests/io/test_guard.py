@@ -13,11 +13,6 @@ def run():
     return trajectory
 
 
-@pytest.fixture
-def top(tmp_path, run):
-    return save(run[0], tmp_path / "top.pdb")
-
-
 def beads(bond):
     chain = peptide(30, n_frames=40, atoms=["CA"])
     steps = np.random.default_rng(0).normal(size=chain.xyz.shape)

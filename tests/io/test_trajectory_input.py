@@ -27,11 +27,6 @@ def run():
     return trajectory
 
 
-@pytest.fixture
-def top(tmp_path, run):
-    return save(run[0], tmp_path / "top.pdb")
-
-
 def assert_contacts(values, trajectory):
     np.testing.assert_allclose(values, mdtraj.compute_contacts(trajectory)[0], atol=1e-5, rtol=0)
 
