@@ -1,5 +1,7 @@
 """What the library raises and warns with when the input is at fault."""
 
+from collections.abc import Sequence
+
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause and the remedy."""
@@ -19,3 +21,8 @@ class TooLargeError(InputError):
 
 class DataWarning(UserWarning):
     """Something in the input deserves a look, though the result is still right."""
+
+
+def abridged(names: Sequence[str], most: int = 6, separator: str = ", ") -> str:
+    """The first names, for a message that must stay one line."""
+    return separator.join(names[:most]) + f"{separator}..." * (len(names) > most)

@@ -11,7 +11,7 @@ from ranndy.analysis.inputs import FeatureStore
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.analysis.stored import Stored, read_stored
 from ranndy.core.frames import spread_rows
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 from ranndy.io.arrays import Dataset
 from ranndy.io.discovery import Request, discover
 from ranndy.io.runs import split_runs
@@ -36,10 +36,6 @@ class Assigned:
     warnings: list[str]
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:6]) + ", ..." * (len(names) > 6)
-
-
 def _trajectories(known: Survey, request: Request) -> Survey:
     from ranndy.io.molecular.prepared import features_of
 
@@ -50,8 +46,8 @@ def _trajectories(known: Survey, request: Request) -> Survey:
         labels = found.labels
     if labels != known.labels:
         raise InputError(
-            f"The topology {found.topology} gives other features ({_listed(labels)}) than those "
-            f"that were analyzed ({_listed(known.labels)}). Give runs of the same molecule, with "
+            f"The topology {found.topology} gives other features ({abridged(labels)}) than those "
+            f"that were analyzed ({abridged(known.labels)}). Give runs of the same molecule, with "
             "the same names and numbers of residues."
         )
     return replace(found, labels=labels, subset=known.subset)
@@ -64,7 +60,7 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
     if named and table.named:
         if missing := [label for label in known.labels if label not in table.names]:
             raise InputError(
-                f"{first} lacks columns that were analyzed: {_listed(missing)}. Give tables with "
+                f"{first} lacks columns that were analyzed: {abridged(missing)}. Give tables with "
                 "the same columns."
             )
         found = survey(replace(request, columns=("*",)))
@@ -77,10 +73,10 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
     if len(found.labels) != len(known.labels):
         raise InputError(
             f"{first} has {len(found.labels):,} features, and {len(known.labels):,} were analyzed "
-            f"({_listed(known.labels)}). Give tables with the same columns."
+            f"({abridged(known.labels)}). Give tables with the same columns."
         )
     if named and not table.named and len(known.labels) > 1:
-        order = f"The columns have no names, and are taken to be {_listed(known.labels)}."
+        order = f"The columns have no names, and are taken to be {abridged(known.labels)}."
         return replace(found, warnings=[*found.warnings, order])
     return found
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.checks import one_of, positive_number
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 from ranndy.io.arrays import Bias
 from ranndy.io.bias import BiasFile, spacing_of
 from ranndy.io.discovery import Request
@@ -153,6 +153,6 @@ def without_bias(found: Survey, request: Request, options: Mapping[str, Any]) ->
     notes = list(found.notes)
     if files := bias_files(options):
         pairs = [f"{found.files[own[0]]} from {f}" for f, own in _pairing(found, request, files)]
-        notes.append(f"The bias is read for {'; '.join(pairs[:4])}{'; ...' * (len(pairs) > 4)}.")
+        notes.append(f"The bias is read for {abridged(pairs, 4, '; ')}.")
     warnings = [warning for warning in found.warnings if not is_bias_warning(warning)]
     return replace(found, labels=labels, periods=periods, notes=notes, warnings=warnings)

@@ -1,9 +1,8 @@
 """The names of a DataFrame's columns, so that features are matched by name and not by place."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 
 Columns = tuple[str, ...] | None
 
@@ -17,10 +16,6 @@ def column_names(data: Any) -> Columns:
     return None
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + ", ..." * (len(names) > 5)
-
-
 def in_order(table: Any, wanted: Columns, name: str) -> Any:
     """The table with its columns in the `wanted` order. An array has no names, and stays."""
     own = column_names([table])
@@ -29,9 +24,9 @@ def in_order(table: Any, wanted: Columns, name: str) -> Any:
     if len(own) == len(wanted) == len(set(own)) and set(own) == set(wanted):
         return table[list(wanted)]
     missing, extra = [n for n in wanted if n not in own], [n for n in own if n not in wanted]
-    faults = [f"lacks {_listed(missing)}"] * bool(missing)
-    faults += [f"has the unknown {_listed(extra)}"] * bool(extra)
+    faults = [f"lacks {abridged(missing, 5)}"] * bool(missing)
+    faults += [f"has the unknown {abridged(extra, 5)}"] * bool(extra)
     raise InputError(
         f"{name} {' and '.join(faults) or 'repeats a name'} among its columns. Give the columns "
-        f"{_listed(wanted)}."
+        f"{abridged(wanted, 5)}."
     )

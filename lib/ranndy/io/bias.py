@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 from ranndy.io.clock import read_clock
 from ranndy.io.inspection import STEPS
 from ranndy.io.survey import Survey
@@ -97,7 +97,7 @@ def _energies(table: Table, columns: list[str]) -> np.ndarray:
             likely = [own for own in usable if "bias" in own.lower()] or usable
             raise InputError(
                 f"{table.path} has no column of numbers named {name!r}. Choose --bias from: "
-                f"{', '.join(likely[:12])}{', ...' * (len(likely) > 12)}."
+                f"{abridged(likely, 12)}."
             )
         if name.endswith(".bias") and (offset := f"{name.removesuffix('bias')}rbias") in usable:
             raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ranndy.errors import abridged
 from ranndy.kinetics.artefacts import drifting_mode, exchanges_replicas, oscillates
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.lags import ImpliedTimescales
@@ -32,8 +33,8 @@ class Finding:
 
 
 def _listed(noun: str, indices: np.ndarray) -> str:
-    numbers = ", ".join(str(index + 1) for index in indices[:8])
-    return f"{noun}{'s' * (len(indices) > 1)} {numbers}{', ...' * (len(indices) > 8)}"
+    numbers = abridged([str(index + 1) for index in indices], 8)
+    return f"{noun}{'s' * (len(indices) > 1)} {numbers}"
 
 
 def _sampling(states: States) -> Iterator[Finding]:
