@@ -118,37 +118,35 @@ def learn(colvar: Path, folder: Path, seed: int) -> Path:
     )
     options = f"--bias opes.bias --kT 1 --columns p.x,p.y --seed {seed} --cores 1".split()
     subprocess.run([*ranndy, "analyze", colvar, "--out", results, *options], check=True, stdout=2)
-    subprocess.run(
-        [*ranndy, "export", results, "--plumed", modes, "--modes", "1"], check=True, stdout=2
-    )
+    subprocess.run([*ranndy, "export", results, "--plumed", modes], check=True, stdout=2)
     return modes
 
 
-def along(variable: str, exported: Path) -> str:
-    return f"INCLUDE FILE={exported}\n{ALONG_Y.replace('p.y', variable)}"
+def along_mode(exported: Path) -> str:
+    return f"INCLUDE FILE={exported}\n{ALONG_Y.replace('p.y', 'mode1')}"
 
 
-def _row(name: str, found: Outcome) -> list[object]:
-    shares = ", ".join(f"{share:.3f}" for share in found.populations)
-    return [name, found.crossings, shares, f"{found.error:.3f}", ""]
+def _loop(folder: Path, seed: int) -> tuple[Outcome, Outcome]:
+    first = simulate(folder / "first", ALONG_Y, STEPS, seed)
+    second = simulate(folder / "second", along_mode(learn(first, folder, seed)), STEPS, seed)
+    return judge(first), judge(second)
+
+
+def _listed(shares: np.ndarray) -> str:
+    return ", ".join(f"{share:.3f}" for share in shares)
 
 
 def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as scratch:
-        first = simulate(Path(scratch, "first"), ALONG_Y, STEPS, SEEDS[0])
-        rows = [_row("y", judge(first))]
-        files = {seed: learn(first, Path(scratch, f"seed-{seed}"), seed) for seed in SEEDS}
-        for variable in ("mode1", "ramp"):
-            found = [
-                judge(simulate(file.with_name(variable), along(variable, file), STEPS, seed))
-                for seed, file in files.items()
-            ]
-            rows += [
-                _row(f"{variable}, seed {n}", own) for n, own in zip(SEEDS, found, strict=True)
-            ]
-            crossings, error = np.median([(own.crossings, own.error) for own in found], axis=0)
-            verdict = met(crossings >= 25 and error <= 0.06)
-            rows.append([f"{variable}, median", f"{crossings:.0f}", "", f"{error:.3f}", verdict])
-    rows.append(["exact", "", ", ".join(f"{share:.3f}" for share in _wells()[1]), "", ""])
+        loops = [_loop(Path(scratch, str(seed)), seed) for seed in SEEDS]
+    rows: list[list[object]] = [
+        [f"{name}, seed {seed}", own.crossings, _listed(own.populations), f"{own.error:.3f}", ""]
+        for name, found in zip(("y", "mode1"), zip(*loops, strict=True), strict=True)
+        for seed, own in zip(SEEDS, found, strict=True)
+    ]
+    crossings, error = np.median([(own.crossings, own.error) for _, own in loops], axis=0)
+    verdict = met(crossings >= 25 and error <= 0.06)
+    rows.append(["mode1, median", f"{crossings:.0f}", "", f"{error:.3f}", verdict])
+    rows.append(["exact", "", _listed(_wells()[1]), "", ""])
     header = ["OPES along", "crossings", "populations", "largest error", ""]
     yield f"The loop through PLUMED, {STEPS:,} steps a run", header, rows

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import biased_runs as runs
+import ranndy
 from biased_runs import FOUR, ONE, RARE, THREE, TWO
 from command_line import RANNDY, run, summary
 from ranndy import InputError
+from ranndy.export.command import export
 from shared_data import shared
 
 
@@ -161,3 +163,30 @@ def test_a_state_around_another_is_not_cut_by_a_plane(colvar, analyze):
     )
     assert found["n_states"] == 2
     assert np.average(states.labels[0] == TWO.side(frames), weights=states.weights) > 0.995
+    assert found["basis"]["kind"] != "linear"
+
+
+def test_the_modes_slope_inside_the_states_and_no_two_states_share_a_level(tmp_path):
+    # The first barrier is by far the highest, so the exact mode is the same in the other two wells.
+    wells = runs.Wells(((-2.0, 0.0), (0.0, 0.0), (1.4, 0.0)), (0.6, 0.25, 0.15))
+    frames, bias = runs.static(wells, 0, 8000, 100)
+    mixed = runs.hidden_among_noise(frames, 0, 2)
+    np.savetxt(tmp_path / "COLVAR", np.c_[mixed, bias], header="! FIELDS a b c d V", comments="#")
+    result = ranndy.analyze(tmp_path / "COLVAR", bias="V", kT=1, n_states=3)
+    mode, sides = result.model.transform(mixed)[:, 1], wells.side(frames)
+    for well in range(3):
+        assert abs(np.corrcoef(mode[sides == well], frames[sides == well, 0])[0, 1]) > 0.99
+    assert result.summary["basis"]["kind"] == "linear"
+    result.save(tmp_path / "out")
+    export(tmp_path / "out", tmp_path / "modes.dat", None)
+    text = (tmp_path / "modes.dat").read_text()
+    assert "# opes: OPES_METAD ARG=mode1 " in text
+    assert "tanh" not in text
+
+
+def test_one_input_gives_one_mode_for_any_number_of_states(colvar, analyze):
+    wells = runs.Wells(((-1.6, 0.0), (0.0, 0.0), (1.6, 0.0)), (0.6, 0.1, 0.3))
+    frames, bias = runs.static(wells, 0, 8000, 100)
+    found, states = analyze(table(colvar, frames[:, :1], V=bias), bias="V", kT=1)
+    assert_right(found, states, wells, frames)
+    assert found["n_slow_modes"] == 1

@@ -1,18 +1,19 @@
 """From biased runs to the modes and states that they would have without the bias."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run, take_rows
 from ranndy.core.pairs import make_pairs
 from ranndy.core.reweighting import effective_count, with_weights
 from ranndy.core.solves import symmetric_spectrum
 from ranndy.errors import InputError
 from ranndy.io.arrays import Bias
+from ranndy.kinetics.linear_modes import linear_model, unfitted_linear
 from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.reweighted_states import (
@@ -61,10 +62,8 @@ def _growing(bias: Bias, growth: float) -> Finding:
 
 def _placing(model: Koopman, runs: list[Run]) -> Callable[[np.ndarray], np.ndarray]:
     """Slow coordinates under the bias, to tell places apart. Linear ones blur no well's inside."""
-    pilot, pairs = model.unfitted(), make_pairs(runs, None, model.lag)
-    if pairs.n_features <= _MOST_LINEAR_INPUTS:
-        periodic = getattr(model.basis, "periodic", None)
-        pilot.set_params(basis=RandomNetwork((), direct_link=True, periodic=periodic))
+    pairs = make_pairs(runs, None, model.lag)
+    pilot = unfitted_linear(model) if pairs.n_features <= _MOST_LINEAR_INPUTS else model.unfitted()
     basis = pilot.fit_basis(pairs).basis_
     found = symmetric_spectrum(pilot.moments(pairs).total(), basis.truncation_)
     values, weights, _ = found.head(COMPONENT_STEPS[0])
@@ -125,7 +124,10 @@ def reweight(
     n_states: int | None = None,
     grow: bool = True,
 ) -> Reweighted:
-    """Fit the `model`. If it may `grow`, it gets more components while all of them part states."""
+    """Fit the `model`. If it may `grow`, it gets more components while all of them part states.
+
+    It finds the states. Where they allow it, the projection is then that of a linear model.
+    """
     logs, left_out, findings = _settled(model, runs, bias)
     separate = _each_on_its_own(logs, bias.starts)
     weights = _fitting_weights(separate)
@@ -152,4 +154,9 @@ def reweight(
             )
         )
     states = reweighted_states(projection, chain, labels, logs)
+    if linear := linear_model(model, runs, weights, labels):
+        projection = project(linear)
+        states = replace(
+            states, chain=replace(states.chain, axes=sharp_chain(projection, count).axes)
+        )
     return Reweighted(projection, states, findings + reweighted_verdict(states), left_out)

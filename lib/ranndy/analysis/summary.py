@@ -129,7 +129,7 @@ def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[s
         "eigenvalues": found.model.eigenvalues_,
         "eigenvalue_intervals": found.model.eigenvalue_intervals(),
         **{prefix + key: [] for prefix in ("", "plain_") for key in timescales},
-        "n_slow_modes": states.n_states - 1,
+        "n_slow_modes": min(states.n_states, found.model.n_components) - 1,
         "n_states": states.n_states,
         **_with_intervals("population", "populations", states.population_estimate),
         "frame_shares": states.frame_shares,
@@ -157,6 +157,7 @@ def _results(found: Kinetics, dataset: Dataset) -> dict[str, Any]:
 
 def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, Any]:
     model, step = found.model, dataset.frame_time
+    kind = "paper" if model.basis_.network_.layers else "linear"
     summary = {
         "verdict": [asdict(finding) for finding in found.verdict],
         "warnings": list(dict.fromkeys(dataset.warnings + found.warnings)),
@@ -173,6 +174,6 @@ def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, An
         "features": survey.features,
         "arrangement": survey.arrangement,
         "notes": survey.notes,
-        "basis": getattr(model.basis_, "choice_", {"kind": "paper", "rank": model.rank_ - 1}),
+        "basis": getattr(model.basis_, "choice_", {"kind": kind, "rank": model.rank_ - 1}),
     }
     return {"format_version": FORMAT_VERSION, "headline": headline(summary)} | summary

@@ -32,8 +32,8 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
     """Write `plumed`, which defines mode1, mode2, ... of the analysis in `folder`.
 
     There are as many `modes` as are slow, by default. Each is within 0.01 of the model's or, with
-    contacts or with `small`, is a much cheaper variable that correlates with it at 0.99. If there
-    are several states, the file also defines ramp, a smooth variable that leads through them.
+    contacts or with `small`, is a much cheaper variable that correlates with it at 0.99. If the
+    modes are steps between states, the file also defines ramp, which leads smoothly through them.
     """
     model, summary, survey, dataset = _open(folder)
     _require_ours(plumed)
@@ -49,11 +49,11 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
     choices = {name: _choice(model, i, sample, small) for i, name in enumerate(names, start=1)}
     variables = {name: own.variable for name, own in choices.items()}
     notes = [_described(name, own, dataset.n_features) for name, own in choices.items()]
-    if np.ptp(states):
+    if np.ptp(states) and model.basis_.network_.layers:
         first = _full(model, 1)(sample.features)
         variables["ramp"] = ramp = fit_ramp(_full(model, 1), sample.in_plumed, first, states)
         notes.append(
-            f"ramp rises gently through the {len(np.unique(states))} states, with "
+            f"ramp rises gently through the {len(np.unique(states))} states: "
             f"{_size(ramp, dataset.n_features)}. Correlation with mode 1: "
             f"{correlation(ramp(sample.in_plumed), first):.2f}. A mode is flat inside the states, "
             "so ramp is usually the better one to bias."
@@ -162,13 +162,13 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _size(variable: Variable, n_features: int) -> str:
-    neurons = _counted(variable.n_neurons, "neuron")
-    return f"{neurons} on {len(variable.features):,} of {_counted(n_features, 'feature')}"
+    form = f"{_counted(variable.n_neurons, 'neuron')} on" if variable.n_neurons else "linear in"
+    return f"{form} {len(variable.features):,} of {_counted(n_features, 'feature')}"
 
 
 def _described(name: str, choice: Choice, n_features: int) -> str:
     return (
-        f"{name} is {'a refit' if choice.refitted else 'the model itself'}, with "
+        f"{name} is {'a refit' if choice.refitted else 'the model itself'}: "
         f"{_size(choice.variable, n_features)}. Correlation with the full mode: "
         f"{np.floor(choice.correlation * 1e4 + 1e-6) / 1e4:.4f}; largest difference: "
         f"{choice.error:.3f}."

@@ -1,7 +1,6 @@
 """A variable that is made to be biased: it rises gently through the states, in mode 1's order.
 
-A good mode is a step. It is flat inside each state, where a bias along it has no force, and two
-states can share a level, so that the barrier between them is hidden.
+It stands in for modes that are steps, as those of unbiased runs are. See `kinetics.linear_modes`.
 """
 
 import numpy as np

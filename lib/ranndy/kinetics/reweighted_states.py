@@ -44,8 +44,6 @@ class ReweightedStates:
     crossings: np.ndarray
     """(from, to), under the bias. They say how well the populations are sampled, and no more."""
     representatives: list[list[tuple[int, int]]]
-    means: np.ndarray
-    """(states, coordinates)"""
     chain: HiddenChain
     """It has no memory, and a cell for each state."""
 
@@ -58,14 +56,15 @@ class ReweightedStates:
         return len(self.populations)
 
 
-def _spread(weights: np.ndarray, ahead: int = 0) -> np.ndarray:
+def spread_over_weight(weights: np.ndarray, ahead: int = 0) -> np.ndarray:
+    """Evenly spread frames that have any weight, and `ahead` more frames after them."""
     frames = np.flatnonzero(weights[: len(weights) - ahead])
     return frames[:: -(-len(frames) // _MOST_FRAMES)]
 
 
 def add_borders(model: Koopman, runs: list[Run], weights: np.ndarray, count: int | None) -> int:
     """Find the states, and append a score for each to the model's spare coordinates."""
-    frames = _spread(weights, model.lag)
+    frames = spread_over_weight(weights, model.lag)
     x, own = take_rows(runs, frames), weights[frames]
     modes = slow_coordinates(model, x)[:, : model.n_components - 1].astype(float)
     if count is None:
@@ -179,6 +178,5 @@ def reweighted_states(
         effective_frames=np.array(list(map(effective_count, within))),
         crossings=crossings,
         representatives=typical,
-        means=means,
         chain=chain,
     )

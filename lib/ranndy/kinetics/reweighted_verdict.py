@@ -43,7 +43,7 @@ def _few_crossings(states: ReweightedStates) -> Iterator[Finding]:
     side = min(sides, key=lambda side: crossings[side][:, ~side].sum())
     count, numbers = crossings[side][:, ~side].sum(), np.flatnonzero(side) + 1
     border = f"the border of state{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-    remedy = "Simulate for longer, or bias the variable ramp that ranndy export writes."
+    remedy = "Simulate for longer, or bias the variable that ranndy export suggests."
     if not count:
         yield Finding(
             "disconnected",
