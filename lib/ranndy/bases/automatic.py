@@ -10,6 +10,7 @@ from ranndy.bases.basis_search import BasisSearch, Trial
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Network
 from ranndy.bases.rounds import SECOND_CUT
+from ranndy.bases.search_data import SearchData
 from ranndy.checks import whole_number
 from ranndy.core.cross_validation import N_FOLDS, overfit
 from ranndy.core.solves import Truncation
@@ -90,9 +91,8 @@ class AutoBasis(Basis):
             max(task.n_components - 1, 1),
         )
         max_pairs = whole_number("max_pairs", self.max_pairs, minimum=2 * N_FOLDS)
-        search = BasisSearch(
-            pairs, encoder, n_modes, max_pairs=max_pairs, reversible=task.reversible, rng=task.rng
-        )
+        data = SearchData(pairs, encoder, max_pairs, task.rng)
+        search = BasisSearch(data, n_modes, reversible=task.reversible)
         best, layers = search.run()
         self.network_ = Network(encoder, layers)
         self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)

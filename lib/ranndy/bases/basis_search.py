@@ -1,4 +1,4 @@
-"""The search behind the automatic basis: start lean, and widen a round only while that pays."""
+"""The search behind the automatic basis: start lean, and spend more only while that pays."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,41 +6,32 @@ from typing import TypeVar
 
 import numpy as np
 
-from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import (
-    LEAST_EMPHASIS,
+    SPARE_COORDINATES,
     FirstRound,
-    Fold,
     SecondRound,
+    gain_beside,
+    gain_over,
     joined,
-    linear_layer,
 )
 from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
-from ranndy.bases.screening import input_memory, principal_axes, slow_couples, slow_tails
-from ranndy.core.cross_validation import Validation, deal_folds
-from ranndy.core.pairs import Pairs
+from ranndy.bases.search_data import PAIRS_PER_INPUT, SearchData, View
+from ranndy.bases.steps import step_neurons
+from ranndy.core.cross_validation import Validation
 from ranndy.core.reweighting import effective_count
 
-# A glimpse of the pairs screens inputs and places neurons. It grows with the data, to meet any
-# state of some fifty frames a few times, up to a size that stays cheap.
-_LEAST_GLIMPSE, _MOST_GLIMPSE, _GLIMPSE_SHARE, _GLIMPSE_NUMBERS = 2048, 16384, 1 / 12, 2**17
 # Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
 _NEURONS_PER_INPUT, _MOST_FOR_INPUTS = 2, 64  # in the first round, which must bend every input
+_NEURONS_PER_COUPLE = 16  # enough to tell the four quadrants of two inputs apart
 _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
 _TRIES_WHEN_LACKING = 2  # the data may simply hold no more
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
+_BENDING_PAYS = 0.01  # the gain from which the first round gets neurons at all
 # The gain from which a round widens. The second round makes up for much of what the first leaves.
 _FIRST_PAYS, _SECOND_PAYS = 0.15, 0.05
-_NEURONS_PER_COUPLE = 16  # enough to tell the four quadrants of two inputs apart
-# With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
-_PAIRS_PER_INPUT, _MOST_INPUTS = 20, 1536
-_FEWEST_AXES = 256  # so many solve in tens of milliseconds
-_FEWEST_PAIRS = 20_000  # with fewer, the folds tell ranks apart poorly
-_PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
-_SHARE_OF_PAIRS = 0.25  # a sample of this share costs no more than the pass over all pairs
-_MOST_NUMBERS = 2**26  # in the sample: 270 MB of float32
+_TIE = 0.003  # of a held-out score: a smaller lead is mostly luck
 
 Found = TypeVar("Found")
 
@@ -57,51 +48,87 @@ class Trial:
     source: "Trial | None" = None
 
 
+Candidate = tuple[Trial, tuple[Layer, ...]]
+"""A second round, and its layers on the encoded inputs."""
+
+
 class BasisSearch:
     """Tries bases on samples of the pairs, and keeps a record of every trial."""
 
-    def __init__(
-        self,
-        pairs: Pairs,
-        encoder: Encoder,
-        n_modes: int,
-        *,
-        max_pairs: int,
-        reversible: bool,
-        rng: np.random.Generator,
-    ) -> None:
-        self.pairs, self.encoder, self.max_pairs = pairs, encoder, min(max_pairs, pairs.n_pairs)
-        self.n_modes, self.reversible, self.rng = n_modes, reversible, rng
-        grown = min(_GLIMPSE_SHARE * pairs.n_pairs, _MOST_GLIMPSE, _GLIMPSE_NUMBERS / encoder.width)
-        glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_GLIMPSE), max_pairs))
-        x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
-        self.points, self.memory = x, input_memory(x, y)
-        # An input with a slow tail gets neurons of its own too, as a couple with itself.
-        self.couples = np.vstack([slow_couples(x, y), slow_tails(x, y)[:, None].repeat(2, axis=1)])
+    def __init__(self, data: SearchData, n_modes: int, *, reversible: bool) -> None:
+        self.data, self.n_modes, self.reversible, self.rng = data, n_modes, reversible, data.rng
+        self.lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * n_modes, _MOST_AT_FIRST)
         self.most_neurons = _MOST_NEURONS
-        if pairs.weights is not None:  # only the frames that carry weight can support neurons
-            supported = int(effective_count(pairs.weights[:, 0]) / _PAIRS_PER_INPUT)
+        if (weights := data.pairs.weights) is not None:  # only heavy frames can support neurons
+            supported = int(effective_count(weights[:, 0]) / PAIRS_PER_INPUT)
             self.most_neurons = min(_MOST_NEURONS, supported)
         self.trials: list[Trial] = []
 
-    def run(self) -> tuple[Trial, tuple[Layer, ...]]:
-        """The chosen trial, and its layers on the encoded inputs."""
-        lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * self.n_modes, _MOST_AT_FIRST)
-        for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(self.memory)), _MOST_FOR_INPUTS)
-        start = max(lean, for_inputs)
-        source, (front, points, first) = self._widen(
-            lambda count: self._first_round(count, lean=count == start), start, _FIRST_PAYS
+    def run(self) -> Candidate:
+        memory, found = self.data.inputs.emphasis, []
+        if self.reversible and len(memory) > self.n_modes + SPARE_COORDINATES:
+            source, (view, first) = self._first_round("linear", 0)
+            found.append(self._second_round(source, view, first))
+            if self._suffices(found[0], view):
+                return found[0]
+        for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(memory)), _MOST_FOR_INPUTS)
+        start = max(self.lean, for_inputs)
+        source, (view, first) = self._widen(
+            lambda count: self._first_round("sampled" if count == start else "fourier", count),
+            start,
+            _FIRST_PAYS,
         )
-        second = SecondRound(first, self.n_modes)
-        points = second.coordinates(points)
+        return self._best([*found, self._second_round(source, view, first)])
 
-        def second_round(count: int) -> tuple[Trial, tuple[Layer, ...]]:
-            # Squared, as in the score, so that fast coordinates do not blur the steps.
-            neurons = parting_neurons(points, second.emphasis**2, count, self.rng)
-            layers, found = second.judge(neurons)
-            return Trial("sampled", count, source.n_pairs, *found, source), (*front, *layers)
+    def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
+        view = self.data.view(count)
+        neurons, folds = self._input_neurons(view, kind, count), self.data.folds(view, count)
+        first = FirstRound(folds, view.emphasis, neurons, self.n_modes, reversible=self.reversible)
+        n_pairs = sum(len(starts) for starts, _ in folds)
+        self.trials.append(Trial(kind, len(neurons.biases), n_pairs, *first.outcome))
+        return self.trials[-1], (view, first)
 
-        return self._widen(second_round, lean, _SECOND_PAYS)
+    def _input_neurons(self, view: View, kind: str, count: int) -> Layer:
+        width, points = len(view.emphasis), view.glimpse[0]
+        if not count:
+            return Layer(np.zeros((width, 0), np.float32), np.zeros(0, np.float32), "tanh")
+        on_all, on_couple = (
+            (smooth_neurons, parting_neurons) if kind == "sampled" else (wave_neurons,) * 2
+        )
+        parts = [on_all(points, view.emphasis, count, self.rng)]
+        for couple in view.couples:
+            own = np.isin(np.arange(width), couple)
+            parts.append(on_couple(points, own, _NEURONS_PER_COUPLE, self.rng))
+        return joined(np.zeros((width, 0)), *parts)
+
+    def _second_round(self, source: Trial, view: View, first: FirstRound) -> Candidate:
+        second, steps = SecondRound(first, self.n_modes), []
+        x, y = map(second.coordinates, view.glimpse)
+
+        def attempt(count: int) -> Candidate:
+            # Squared, as in the score, so that fast coordinates do not blur the neurons.
+            drawn = [parting_neurons(x, second.emphasis**2, count, self.rng)] if count else []
+            layers, found = second.judge([*steps, *drawn], count)
+            kind, size = "sampled" if count else "steps", len(layers[-1].biases) - x.shape[1]
+            self.trials.append(Trial(kind, size, source.n_pairs, *found, source))
+            return self.trials[-1], (*view.front, *layers)
+
+        if not self.reversible:  # sets that move have no one gap at both ends of a pair
+            return self._widen(attempt, self.lean, _SECOND_PAYS)
+        steps.append(step_neurons(x, y, second.emphasis, self.n_modes + SPARE_COORDINATES, self.rng))
+        stepped = attempt(0)
+        paid = gain_over(stepped[0].validation, source.validation, self.n_modes) >= _SECOND_PAYS
+        if paid or self._lacks(stepped[0]):
+            return self._best([stepped, self._widen(attempt, self.lean, _SECOND_PAYS)])
+        return stepped
+
+    def _suffices(self, candidate: Candidate, view: View) -> bool:
+        """Whether neurons on the inputs would add next to nothing to it."""
+        trial, layers = candidate
+        if self._lacks(trial):
+            return False
+        neurons, folds = self._input_neurons(view, "sampled", self.lean), self.data.folds(view, 0)
+        return gain_beside(layers[len(view.front) :], neurons, folds, self.n_modes) < _BENDING_PAYS
 
     def _widen(
         self, attempt: Callable[[int], tuple[Trial, Found]], count: int, pays: float
@@ -112,60 +139,20 @@ class BasisSearch:
         while not tried or count <= max(self.most_neurons, _GROWTH * self.n_modes):
             tried.append(attempt(count))
             trial = tried[-1][0]
-            self.trials.append(trial)
             found = trial.validation.score - 1
             paid = trial.gain >= pays and found > before * (1 + pays)
-            lacking = trial.validation.rank < self.n_modes or found < _WEAK
-            if not (
-                paid or (lacking and (len(tried) < _TRIES_WHEN_LACKING or count < 2 * self.n_modes))
-            ):
+            patient = len(tried) < _TRIES_WHEN_LACKING or count < 2 * self.n_modes
+            if not (paid or (patient and self._lacks(trial))):
                 break
             count, before = _GROWTH * count, found
-        return max(tried, key=lambda own: self._standing(own[0].validation))
+        return self._best(tried)
 
-    def _standing(self, found: Validation) -> tuple[int, float]:
-        return min(found.rank, self.n_modes), found.score
+    def _lacks(self, trial: Trial) -> bool:
+        return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK
 
-    def _first_round(
-        self, count: int, *, lean: bool
-    ) -> tuple[Trial, tuple[tuple[Layer, ...], np.ndarray, FirstRound]]:
-        """With the layers before it, if any, and the glimpse as they give it."""
-        front: tuple[Layer, ...] = ()
-        points, emphasis, couples = self.points, self.memory, self.couples
-        n_axes = max(_FEWEST_AXES, 2 * count)
-        if len(emphasis) > max(n_axes, min(_MOST_INPUTS, self.max_pairs // _PAIRS_PER_INPUT)):
-            axes = principal_axes(points, np.maximum(emphasis, LEAST_EMPHASIS), n_axes, self.rng)
-            # The inputs of couples have little memory, so they join the axes as they are.
-            inputs, places = np.unique(couples, return_inverse=True)
-            front = (linear_layer(np.hstack([np.arange(len(axes))[:, None] == inputs, axes])),)
-            points, couples = front[0](points), places.reshape(couples.shape)
-            emphasis = np.r_[emphasis[inputs], np.ones(axes.shape[1])]
-        width = len(emphasis)
-        on_all, on_couple = (smooth_neurons, parting_neurons) if lean else (wave_neurons,) * 2
-        parts = [on_all(points, emphasis, count, self.rng)]
-        for couple in couples:
-            own = np.isin(np.arange(width), couple)
-            parts.append(on_couple(points, own, _NEURONS_PER_COUPLE, self.rng))
-        neurons = joined(np.zeros((width, 0)), *parts)
-        wanted = max(
-            _FEWEST_PAIRS,
-            _PAIRS_PER_FUNCTION * (width + count),
-            _SHARE_OF_PAIRS * self.pairs.n_pairs,
-        )
-        n_pairs = min(int(wanted), self.max_pairs, _MOST_NUMBERS // (2 * width))
-        folds = self._folds(front, n_pairs)
-        first = FirstRound(folds, emphasis, neurons, self.n_modes, reversible=self.reversible)
-        trial = Trial(
-            "sampled" if lean else "fourier", len(neurons.biases), n_pairs, *first.outcome
-        )
-        return trial, (front, points, first)
-
-    def _folds(self, front: tuple[Layer, ...], n_pairs: int) -> list[Fold]:
-        def encode(frames: np.ndarray) -> np.ndarray:
-            return front[0](self.encoder(frames)) if front else self.encoder(frames)
-
-        sample = self.pairs.sample(encode, n_pairs)
-        return [
-            [sample.frames.take(side[own], 0) for side in (sample.first, sample.second)]
-            for own in deal_folds(n_pairs)
-        ]
+    def _best(self, tried: list[tuple[Trial, Found]]) -> tuple[Trial, Found]:
+        """The first, and so the leanest, that has as many modes as any and ties with the best."""
+        found = [trial.validation for trial, _ in tried]
+        standings = [(min(own.rank, self.n_modes), own.score - 1) for own in found]
+        rank, score = max(standings)
+        return tried[[own >= (rank, (1 - _TIE) * score) for own in standings].index(True)]

@@ -1,5 +1,6 @@
 """A network with fixed weights: what every basis comes down to, once it is fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -40,6 +41,12 @@ class Layer:
             return upstream * (output > 0)
         before = z @ self.weights + self.biases
         return upstream * activations.with_derivatives(self.activation, before)[1]
+
+
+def forward(layers: Sequence[Layer], z: np.ndarray) -> np.ndarray:
+    for layer in layers:
+        z = layer(z)
+    return z
 
 
 class Derivatives(NamedTuple):
@@ -84,9 +91,7 @@ class Network:
         return self.forward(self.encoder(x, dtype))
 
     def forward(self, encoded: np.ndarray) -> np.ndarray:
-        z = encoded
-        for layer in self.layers:
-            z = layer(z)
+        z = forward(self.layers, encoded)
         return np.hstack([encoded, z]) if self.direct_link and self.layers else z
 
     def derivatives(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.bases.activations import FUNCTIONS
-from ranndy.bases.network import Layer
+from ranndy.bases.network import Layer, forward
 from ranndy.core.cross_validation import Validation, autocorrelations, validate
 from ranndy.core.moments import Moments, moments_of
 from ranndy.core.solves import Truncation
@@ -14,11 +14,11 @@ from ranndy.parallel import parallel_map, slices
 
 # Inputs and coordinates without memory rank last, but stay: they can cancel noise in others.
 LEAST_EMPHASIS = 0.02
-_SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
+SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 # Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
 _FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
 # Added to the variance of first-round neurons, which would otherwise fit single far frames.
-_DAMPING = 1e-4
+_DAMPING = 3e-6
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
 # Few visits to a rare state make held-out scores about as noisy as they are overfitted. A high
@@ -44,6 +44,16 @@ def joined(link: np.ndarray, *parts: Layer) -> Layer:
         parts[0].activation,
         n_linear=link.shape[1],
     )
+
+
+def _beside(known: np.ndarray, neurons: Layer, inputs: np.ndarray) -> np.ndarray:
+    """The columns of `known`, and then the `neurons` on the `inputs`."""
+    values = np.empty((known.shape[1] + len(neurons.biases), len(inputs)), np.float32)
+    values[: known.shape[1]] = known.T
+    hidden = np.matmul(neurons.weights.T, inputs.T, out=values[known.shape[1] :])
+    hidden += neurons.biases[:, None]
+    hidden[:] = FUNCTIONS[neurons.activation](hidden)  # free if it worked in place
+    return values.T
 
 
 def _fold_moments(
@@ -78,15 +88,39 @@ def _judge(
     caution: float = 0,
 ) -> Outcome:
     """The neurons are the last functions."""
-    found = validate(training, n_modes, n_modes + _SPARE_COORDINATES, cut, tests, caution)
+    found = validate(training, n_modes, n_modes + SPARE_COORDINATES, cut, tests, caution)
     size = training.sums.shape[-1]
     half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
-    if found.rank < len(half):  # the folds already turned down that many functions
+    if not n_neurons or found.rank < len(half):  # the folds already turned down that many
         return Outcome(found, 0)
     cut = Truncation(cut.cut, found.rank)
     poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
-    full, halved = (np.sort(own.held_out[:n_modes] ** 2) for own in (found, poorer))
-    return Outcome(found, float(np.max((full - halved) / np.maximum(full, _FAINT))))
+    return Outcome(found, gain_over(found, poorer, n_modes))
+
+
+def _squares(found: Validation, n_modes: int) -> np.ndarray:
+    return np.sort(found.held_out[:n_modes] ** 2)
+
+
+def gain_over(richer: Validation, poorer: Validation, n_modes: int) -> float:
+    """The largest share of any mode's held-out score that the poorer basis lacks."""
+    more, less = _squares(richer, n_modes), _squares(poorer, n_modes)
+    return float(np.max((more - less) / np.maximum(more, _FAINT)))
+
+
+def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
+    """The largest share of any mode's held-out error that `neurons` beside the `layers` remove."""
+
+    def functions(inputs: np.ndarray) -> np.ndarray:
+        return _beside(forward(layers, inputs), neurons, inputs)
+
+    n_known = len(layers[-1].biases)
+    both = _fold_moments(functions, n_known + len(neurons.biases), folds, reversible=True)
+    more, less = (
+        _squares(validate(own, n_modes, n_modes, SECOND_CUT), n_modes)
+        for own in (both, both.subset(np.arange(1 + n_known)))
+    )
+    return float(np.max((more - less) / np.maximum(1 - less, 1e-6)))
 
 
 class FirstRound:
@@ -112,13 +146,7 @@ class FirstRound:
         self.outcome = _judge(Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT)
 
     def _functions(self, inputs: np.ndarray) -> np.ndarray:
-        n_inputs, n_neurons = self.neurons.weights.shape
-        values = np.empty((n_inputs + n_neurons, len(inputs)), np.float32)
-        values[:n_inputs] = inputs.T
-        hidden = np.matmul(self.neurons.weights.T, inputs.T, out=values[n_inputs:])
-        hidden += self.neurons.biases[:, None]
-        hidden[:] = FUNCTIONS[self.neurons.activation](hidden)  # free if it worked in place
-        return values.T
+        return _beside(inputs, self.neurons, inputs) if len(self.neurons.biases) else inputs
 
     def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
         """Their weights (folds + 1, functions, coordinates), and their held-out slowness.
@@ -138,8 +166,10 @@ class FirstRound:
         slowness = np.abs(autocorrelations(self.moments, sides[0][:-1], sides[-1][:-1]))
         return self.scale[:, None] * np.concatenate(sides, axis=2), np.tile(slowness, len(sides))
 
-    def readout(self, weights: np.ndarray) -> tuple[Layer, Layer]:
+    def readout(self, weights: np.ndarray) -> tuple[Layer, ...]:
         """Layers for the `weights` on the constant, the inputs and the neurons."""
+        if not len(self.neurons.biases):
+            return (linear_layer(weights[1:], weights[0]),)
         direct, through = np.split(weights[1:], [len(self.neurons.weights)])
         summing = np.vstack([np.eye(weights.shape[1]), through])
         return joined(direct, self.neurons), linear_layer(summing, weights[0])
@@ -167,10 +197,10 @@ class SecondRound:
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 
         def both_ways(fold: int) -> tuple[Fold, ...]:
-            inner, outer = first.readout(np.hstack([weights[-1], weights[fold]]))
-            chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(inner.biases))
+            layers = first.readout(np.hstack([weights[-1], weights[fold]]))
+            chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(layers[0].biases))
             x, y = (
-                np.split(np.concatenate([outer(inner(side[rows])) for rows in chunks]), 2, axis=1)
+                np.split(np.concatenate([forward(layers, side[rows]) for rows in chunks]), 2, axis=1)
                 for side in first.folds[fold]
             )
             return tuple(zip(x, y, strict=True))
@@ -179,14 +209,15 @@ class SecondRound:
         self.folds = [*seen, *unseen]
 
     def coordinates(self, inputs: np.ndarray) -> np.ndarray:
-        return self.front[1](self.front[0](inputs))
+        return forward(self.front, inputs)
 
-    def judge(self, neurons: Layer) -> tuple[tuple[Layer, ...], Outcome]:
+    def judge(self, parts: list[Layer], n_drawn: int) -> tuple[tuple[Layer, ...], Outcome]:
         """The layers from the first round's inputs on, and how they fared."""
-        layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), neurons)
+        layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        found = _judge(seen, unseen, len(neurons.biases), self.n_modes, SECOND_CUT, _CAUTION)
+        cut = SECOND_CUT if n_drawn else Truncation(SECOND_CUT.cut, len(layer.biases))
+        found = _judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
         held_out = found.validation.held_out
         held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
         return (*self.front, layer), found
