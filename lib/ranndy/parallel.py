@@ -26,6 +26,8 @@ Result = TypeVar("Result")
 OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # The cores of a job under SLURM, PBS, Grid Engine and LSF, which do not all pin their jobs.
 _BATCH_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
+# Fewer numbers take a few milliseconds, in calls so short that threads mostly wait for the GIL.
+_FEWEST_SHARED = 2**22
 
 _budget_taken = threading.Lock()
 _local = threading.local()
@@ -81,14 +83,17 @@ def own_threads() -> Iterator[None]:
         _budget_taken.release()
 
 
-def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def parallel_map(
+    function: Callable[[Item], Result], items: Iterable[Item], numbers: float = math.inf
+) -> Iterator[Result]:
     """Yield `function(item)` in order, with only a few results in memory at a time.
 
-    A call from inside `function` runs serially, so the outermost loop gets the threads.
+    Work that is known to handle few `numbers` in all runs serially. So does a call from inside a
+    thread, which leaves the threads to the outermost loop.
     """
     with own_threads():
         workers = getattr(_local, "workers", 1)
-        if workers == 1:
+        if workers == 1 or numbers < _FEWEST_SHARED:
             yield from map(function, items)
             return
         pending: deque[Future[Result]] = deque()

@@ -102,7 +102,7 @@ class BasisSearch:
         return joined(np.zeros((width, 0)), *parts)
 
     def _second_round(self, source: Trial, view: View, first: FirstRound) -> Candidate:
-        second, steps = SecondRound(first, self.n_modes), []
+        second, steps = SecondRound(first, self.n_modes), list[Layer]()
         x, y = map(second.coordinates, view.glimpse)
 
         def attempt(count: int) -> Candidate:
@@ -115,7 +115,9 @@ class BasisSearch:
 
         if not self.reversible:  # sets that move have no one gap at both ends of a pair
             return self._widen(attempt, self.lean, _SECOND_PAYS)
-        steps.append(step_neurons(x, y, second.emphasis, self.n_modes + SPARE_COORDINATES, self.rng))
+        steps.append(
+            step_neurons(x, y, second.emphasis, self.n_modes + SPARE_COORDINATES, self.rng)
+        )
         stepped = attempt(0)
         paid = gain_over(stepped[0].validation, source.validation, self.n_modes) >= _SECOND_PAYS
         if paid or self._lacks(stepped[0]):

@@ -25,6 +25,7 @@ _LINK_WEIGHT = 3
 # rank then wins by luck, with steps so tight around the fitted frames that new ones fall outside.
 _CAUTION = 0.5
 _FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
+PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
 Fold = Sequence[np.ndarray]
@@ -56,6 +57,10 @@ def _beside(known: np.ndarray, neurons: Layer, inputs: np.ndarray) -> np.ndarray
     return values.T
 
 
+def _count_frames(folds: list[Fold]) -> int:
+    return sum(len(side) for fold in folds for side in fold)
+
+
 def _fold_moments(
     functions: Callable[[np.ndarray], np.ndarray], width: int, folds: list[Fold], reversible: bool
 ) -> Moments:
@@ -70,7 +75,7 @@ def _fold_moments(
         )
         return sum((part.sums for part in parts), np.zeros(()))
 
-    return Moments(np.array(list(parallel_map(sums, folds))))
+    return Moments(np.array(list(parallel_map(sums, folds, width * _count_frames(folds)))))
 
 
 class Outcome(NamedTuple):
@@ -109,7 +114,7 @@ def gain_over(richer: Validation, poorer: Validation, n_modes: int) -> float:
 
 
 def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
-    """The largest share of any mode's held-out error that `neurons` beside the `layers` remove."""
+    """The largest share of any mode's held-out error, 1 - λ², that added `neurons` remove."""
 
     def functions(inputs: np.ndarray) -> np.ndarray:
         return _beside(forward(layers, inputs), neurons, inputs)
@@ -200,23 +205,31 @@ class SecondRound:
             layers = first.readout(np.hstack([weights[-1], weights[fold]]))
             chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(layers[0].biases))
             x, y = (
-                np.split(np.concatenate([forward(layers, side[rows]) for rows in chunks]), 2, axis=1)
+                np.split(
+                    np.concatenate([forward(layers, side[rows]) for rows in chunks]), 2, axis=1
+                )
                 for side in first.folds[fold]
             )
             return tuple(zip(x, y, strict=True))
 
-        seen, unseen = zip(*parallel_map(both_ways, range(len(first.folds))), strict=True)
+        numbers = len(first.scale) * _count_frames(first.folds)
+        seen, unseen = zip(*parallel_map(both_ways, range(len(first.folds)), numbers), strict=True)
         self.folds = [*seen, *unseen]
 
     def coordinates(self, inputs: np.ndarray) -> np.ndarray:
         return forward(self.front, inputs)
 
     def judge(self, parts: list[Layer], n_drawn: int) -> tuple[tuple[Layer, ...], Outcome]:
-        """The layers from the first round's inputs on, and how they fared."""
+        """The layers from the first round's inputs on, and how they fared.
+
+        The last `n_drawn` neurons are random. Without any, and with ample pairs, no rank is cut:
+        the step to a rare state has little variance, and would be the first to go.
+        """
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        cut = SECOND_CUT if n_drawn else Truncation(SECOND_CUT.cut, len(layer.biases))
+        whole = not n_drawn and seen.count.sum() >= PAIRS_PER_FUNCTION * len(layer.biases)
+        cut = Truncation(SECOND_CUT.cut, len(layer.biases) if whole else None)
         found = _judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
         held_out = found.validation.held_out
         held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))

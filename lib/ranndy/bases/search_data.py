@@ -6,7 +6,7 @@ import numpy as np
 
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, forward
-from ranndy.bases.rounds import LEAST_EMPHASIS, Fold, linear_layer
+from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, Fold, linear_layer
 from ranndy.bases.screening import input_memory, principal_axes, slow_couples, slow_tails
 from ranndy.core.cross_validation import deal_folds
 from ranndy.core.pairs import Pairs
@@ -18,7 +18,6 @@ _LEAST_GLIMPSE, _MOST_GLIMPSE, _GLIMPSE_SHARE, _GLIMPSE_NUMBERS = 2048, 16384, 1
 PAIRS_PER_INPUT, _MOST_INPUTS = 20, 1536
 _FEWEST_AXES = 256  # so many solve in tens of milliseconds
 _FEWEST_PAIRS = 20_000  # with fewer, the folds tell ranks apart poorly
-_PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
 _SHARE_OF_PAIRS = 0.25  # a sample of this share costs no more than the pass over all pairs
 _MOST_NUMBERS = 2**26  # in the folds: 270 MB of float32
 
@@ -72,7 +71,7 @@ class SearchData:
         width = len(view.emphasis)
         wanted = max(
             _FEWEST_PAIRS,
-            _PAIRS_PER_FUNCTION * (width + n_neurons),
+            PAIRS_PER_FUNCTION * (width + n_neurons),
             _SHARE_OF_PAIRS * self.pairs.n_pairs,
         )
         n_pairs = min(int(wanted), self.max_pairs, _MOST_NUMBERS // (2 * width))

@@ -80,7 +80,8 @@ def take_rows(
     def take(near: np.ndarray) -> np.ndarray:
         return convert(joined.rows(near[0], near[-1] + 1).take(near - near[0], axis=0))
 
-    return np.concatenate(list(parallel_map(take, np.split(indices, breaks))))
+    parts = parallel_map(take, np.split(indices, breaks), len(joined) * joined.shape[1])
+    return np.concatenate(list(parts))
 
 
 def spread_rows(runs: Sequence[Run], count: int) -> np.ndarray:

@@ -70,17 +70,16 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = fl
         right[:, 0], right[:, 1:] = 1, y
         out[0], out[1], out[2] = left.T @ left, left.T @ right, right.T @ right
         return out
-    # Half the sum and half the difference need only symmetric products, at half the cost.
+    # The sum and the difference need only symmetric products, at half the cost.
     # Forming them in float32 rounds no more than the forward pass did.
-    half_step = y - x
-    half_step *= 0.5
-    right[:, 0], right[:, 1:] = 0, half_step
-    half_step += x
-    left[:, 0], left[:, 1:] = 1, half_step
+    left[:, 0], right[:, 0] = 2, 0
+    np.add(y, x, out=left[:, 1:])
+    np.subtract(y, x, out=right[:, 1:])
     out[0] = left.T @ left
     steps: np.ndarray = right.T @ right
     np.subtract(out[0], steps, out=out[1])
     out[0] += steps
+    out *= 0.25
     return out
 
 
@@ -184,10 +183,12 @@ def accumulate(
     n_blocks: int,
     part: range | None = None,
     progress: Callable[[int, int], None] | None = None,
+    widest: float = np.inf,
 ) -> Moments:
     """Moments per block of all pairs, or of a `part` of them. The parts' moments add up.
 
     Each frame is evaluated once. Its values wait one lag for their partner and are then dropped.
+    `widest` is the most numbers that `functions` holds per frame, if that is known.
     """
     part = range(pairs.n_pairs) if part is None else part
     shape = (2 if reversible else 3, width + 1, width + 1)
@@ -219,8 +220,12 @@ def accumulate(
         }
 
     with own_threads():
-        evaluated = parallel_map(evaluate, _batches(_reads(pairs, part, n_blocks, length), length))
-        for products in parallel_map(multiply, map(pair_up, evaluated)):
+        batches, numbers = (
+            _batches(_reads(pairs, part, n_blocks, length), length),
+            len(part) * widest,
+        )
+        evaluated = parallel_map(evaluate, batches, numbers)
+        for products in parallel_map(multiply, map(pair_up, evaluated), numbers):
             for block, own in products.items():
                 sums[block] += own
             if progress and products:

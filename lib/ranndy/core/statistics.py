@@ -101,7 +101,8 @@ def measure(runs: Sequence[Run], names: Sequence[str] | None = None) -> Statisti
         chunk = read_rows(joined, rows)
         return len(chunk), _summarize(chunk), chunk[-rows.start % step :: step].copy()
 
-    for length, own, glimpse in parallel_map(read, slices(len(joined), rows_per_read(width))):
+    chunks = slices(len(joined), rows_per_read(width))
+    for length, own, glimpse in parallel_map(read, chunks, len(joined) * width):
         glimpses.append(glimpse)
         shift, share = own[0] - mean, length / (count + length)
         squares += own[1] + shift**2 * count * share

@@ -101,6 +101,7 @@ class TransferOperator(Estimator):
             n_blocks=n_blocks,
             part=part,
             progress=progress,
+            widest=network.widest,
         )
 
     def solve(self, blocks: Moments, X: Any, Y: Any = None) -> Self:

@@ -76,7 +76,8 @@ def _basis_errors(
         return other.values, shift
 
     changes = [(np.r_[fixed, neurons], finer), *((np.r_[fixed, half], cut) for half in halves)]
-    (richer, *poorer), (_, *shifts) = zip(*parallel_map(vary, changes), strict=True)
+    varied = parallel_map(vary, changes, numbers=len(changes) * network.width**3)
+    (richer, *poorer), (_, *shifts) = zip(*varied, strict=True)
     values = leading(spectrum.values)
     # An error that falls as 1/neurons is as large as the loss from halving them.
     from_neurons = np.sqrt(np.mean([(values - leading(half)) ** 2 for half in poorer], axis=0))
@@ -118,8 +119,10 @@ class Uncertainty:
         leading, real = spectrum.head(n_components + SPARE_MODES), blocks.reversible
         n_pairs = float(total.count)
         memory = max(lag, timescales(spectrum.values[1:2], lag).max(initial=0))
-        applied = np.array(list(parallel_map(lambda sums: sums[:2] @ leading.right, blocks.sums)))
-        applied = merge_blocks(applied, n_pairs, memory)
+        products = parallel_map(
+            lambda sums: sums[:2] @ leading.right, blocks.sums, blocks.sums.size
+        )
+        applied = merge_blocks(np.array(list(products)), n_pairs, memory)
         too_high, too_low = basis._optimism(n_components), np.zeros(n_components)
         data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))
         if basis._is_random:
