@@ -32,6 +32,11 @@ def test_work_keeps_to_the_threads_that_blas_was_given():
             assert threadpool_info() == before
 
 
+def test_small_work_stays_in_its_thread():
+    threads = parallel_map(lambda _: threading.get_ident(), range(8), numbers=1000)
+    assert set(threads) == {threading.get_ident()}
+
+
 @pytest.mark.skipif(available_cores() < 2, reason="It needs two cores.")
 def test_work_does_run_side_by_side():
     both_arrive = threading.Barrier(2, timeout=30)

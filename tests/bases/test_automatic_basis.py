@@ -8,6 +8,7 @@ import pytest
 
 import ranndy
 from processes import autoregressive, blurred, markov_chain, triple_well
+from ranndy.bases.steps import step_neurons
 from shared_data import shared
 
 
@@ -48,6 +49,18 @@ def test_a_process_that_no_single_feature_shows(n_others):
     assert score == pytest.approx(1 + 0.96**2, abs=0.03)
 
 
+@pytest.mark.parametrize("n_others", [4, 40])
+def test_a_slow_state_between_two_that_exchange_fast(n_others):
+    def trace(seed):
+        jumps = [[0.8, 0.01, 0.19], [0.01, 0.98, 0.01], [0.19, 0.01, 0.8]]
+        level = markov_chain(jumps, 20_000, seed) + np.random.default_rng(seed).normal(
+            0, 0.1, 20_000
+        )
+        return np.column_stack([level, autoregressive(len(level), 0.8, seed + 20, n_others)])
+
+    assert held_out(trace(0), trace(1), n_components=2) == pytest.approx(1 + 0.97**2, abs=0.02)
+
+
 def test_two_shells_need_and_get_a_wider_first_round():
     def shells(seed):
         outer = markov_chain([[0.98, 0.02], [0.02, 0.98]], 8000, seed)
@@ -66,6 +79,49 @@ def test_a_rare_state_among_faster_features(seed):
     model = ranndy.Koopman(lag=2, n_components=3, random_state=seed).fit(run)
     assert 0.003 < rare.mean() < 0.005
     assert abs(np.corrcoef(model.transform(run)[:, 1], rare)[0, 1]) > 0.97
+
+
+def test_rare_states_among_many_features_are_found_alike_by_every_seed():
+    mixing = np.random.default_rng(0).normal(size=(9, 80))
+
+    def observed(seed):
+        labels = np.column_stack(
+            [
+                markov_chain([[1 - on, on], [0.04, 0.96]], 20_000, seed + 2 * index)
+                for index, on in enumerate((0.02, 0.0008, 0.0006))
+            ]
+        )
+        hidden = np.hstack([3 * labels, autoregressive(len(labels), 0.5, seed + 10, 6)])
+        noise = np.random.default_rng(seed + 20).normal(0, 0.5, (len(labels), 80))
+        return np.logaddexp(0, 0.3 * hidden @ mixing) + noise, labels
+
+    (train, _), (test, labels) = observed(0), observed(1)
+    models = [ranndy.Koopman(random_state=seed).fit(train) for seed in range(6)]
+    scores = [model.score(test) for model in models]
+    assert min(scores) > np.median(scores) - 0.03
+    for model in models:
+        modes = model.transform(test)
+        fitted = modes @ np.linalg.lstsq(modes, labels)[0]
+        assert np.corrcoef(fitted.T, labels.T).diagonal(3).min() > 0.9
+
+
+@pytest.mark.parametrize("share", [0.5, 0.1, 0.01])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_parts_a_state_of_any_share(share, seed):
+    state = markov_chain([[1 - share / 10, share / 10], [(1 - share) / 10, 0.9 + share / 10]], 8000)
+    rng = np.random.default_rng(seed)
+    run = rng.normal(size=(len(state), 3)) + np.outer(state, [7, 0, 0])
+    run = (run / run.std(axis=0) @ np.linalg.qr(rng.normal(size=(3, 3)))[0]).astype(np.float32)
+    sharp = step_neurons(run[:-1], run[1:], np.ones(3), 3, rng)(run)[:, -1]
+    assert abs(np.corrcoef(sharp, state)[0, 1]) > 0.95
+
+
+def test_linear_coordinates_do_where_neurons_on_the_inputs_add_nothing():
+    states = markov_chain([[0.98, 0.02], [0.02, 0.98]], 20_000)
+    run = with_noise(blurred(states, 0.2), 10)
+    model = ranndy.Koopman(n_components=2, random_state=0).fit(run)
+    assert [trial["kind"] for trial in model.basis_.trials_ if "along" not in trial] == ["linear"]
+    assert model.eigenvalues_[1] == pytest.approx(0.96, abs=0.01)
 
 
 def test_surplus_components_leave_ten_states_sharp():

@@ -48,7 +48,8 @@ def test_each_frame_is_evaluated_once(as_pairs):
 
 
 @pytest.mark.parametrize("basis", ["auto", ranndy.RandomNetwork(), ranndy.VAMPnet((16,), epochs=5)])
-def test_the_number_of_threads_changes_nothing(basis):
+def test_the_number_of_threads_changes_nothing(basis, monkeypatch):
+    monkeypatch.setattr("ranndy.parallel._FEWEST_SHARED", 0)
     run, found = autoregressive(3000, 0.8, width=2), []
     for threads in (1, 2):
         with threadpool_limits(threads):

@@ -40,7 +40,7 @@ def _describe(trial: Trial) -> dict[str, Any]:
 
 
 class AutoBasis(Basis):
-    """Two rounds of neurons sampled from the data, with widths and ranks by cross-validation.
+    """Two rounds of neurons placed by the data, with widths and ranks by cross-validation.
 
     `basis="auto"` is `AutoBasis()`. Nothing is trained by gradients.
 

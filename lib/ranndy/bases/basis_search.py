@@ -115,9 +115,7 @@ class BasisSearch:
 
         if not self.reversible:  # sets that move have no one gap at both ends of a pair
             return self._widen(attempt, self.lean, _SECOND_PAYS)
-        steps.append(
-            step_neurons(x, y, second.emphasis, self.n_modes + SPARE_COORDINATES, self.rng)
-        )
+        steps.append(step_neurons(x, y, second.emphasis, first.n_coordinates, self.rng))
         stepped = attempt(0)
         paid = gain_over(stepped[0].validation, source.validation, self.n_modes) >= _SECOND_PAYS
         if paid or self._lacks(stepped[0]):

@@ -15,6 +15,7 @@ from ranndy.parallel import parallel_map, slices
 # Inputs and coordinates without memory rank last, but stay: they can cancel noise in others.
 LEAST_EMPHASIS = 0.02
 SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
+_MOST_SPARE = 10  # a linear one ranks a rare state below fast processes, so clear ones all count
 # Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
 _FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
 # Added to the variance of first-round neurons, which would otherwise fit single far frames.
@@ -91,9 +92,10 @@ def _judge(
     n_modes: int,
     cut: Truncation,
     caution: float = 0,
+    spare: int = SPARE_COORDINATES,
 ) -> Outcome:
     """The neurons are the last functions."""
-    found = validate(training, n_modes, n_modes + SPARE_COORDINATES, cut, tests, caution)
+    found = validate(training, n_modes, n_modes + spare, cut, tests, caution)
     size = training.sums.shape[-1]
     half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
     if not n_neurons or found.rank < len(half):  # the folds already turned down that many
@@ -148,7 +150,12 @@ class FirstRound:
         damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, _DAMPING)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
-        self.outcome = _judge(Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT)
+        spare = SPARE_COORDINATES if n_neurons else _MOST_SPARE
+        self.outcome = _judge(
+            Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT, 0, spare
+        )
+        clear = np.count_nonzero(self.outcome.validation.held_out**2 > _FAINT)
+        self.n_coordinates = max(n_modes + SPARE_COORDINATES, clear)
 
     def _functions(self, inputs: np.ndarray) -> np.ndarray:
         return _beside(inputs, self.neurons, inputs) if len(self.neurons.biases) else inputs
@@ -159,9 +166,10 @@ class FirstRound:
         Each fold's were fitted without it, and are turned to match the last, which saw all folds.
         """
         found, total = self.outcome.validation, self.moments.total()
+        count = min(found.rank, self.n_coordinates)
 
         def aligned(modes: np.ndarray, products: np.ndarray) -> np.ndarray:
-            own, whole = modes[:-1, :, : found.rank], modes[-1, :, : found.rank]
+            own, whole = modes[:-1, :, :count], modes[-1, :, :count]
             left, _, right = np.linalg.svd(own.mT @ (products @ whole))
             return np.concatenate([own @ (left @ right), whole[None]])
 
@@ -192,12 +200,10 @@ class SecondRound:
         self.n_modes, self.reversible = n_modes, first.moments.reversible
         # Turning a fold's coordinates to match favours what did well on it. What that added to
         # their slowness, as far as chance can explain it, is taken off the held-out values again.
-        honest = first.outcome.validation.held_out
-        turned = np.r_[slowness[: first.outcome.validation.rank], np.zeros(len(honest))][
-            : len(honest)
-        ]
-        chance = (1 - turned**2) * np.sqrt(len(honest) / first.moments.count.mean())
-        self.favour = np.clip(turned - honest * np.sign(first.outcome.validation.fitted), 0, chance)
+        found, count = first.outcome.validation, n_modes + SPARE_COORDINATES
+        turned = np.r_[slowness[: found.rank], np.zeros(count)][:count]
+        chance = (1 - turned**2) * np.sqrt(first.n_coordinates / first.moments.count.mean())
+        self.favour = np.clip(turned - (found.held_out * np.sign(found.fitted))[:count], 0, chance)
         self.front = first.readout(weights[-1])
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 

@@ -10,9 +10,9 @@ import numpy as np
 from ranndy.bases.network import Layer
 from ranndy.core.seeding import spread_centres
 
-# By how much the argument of tanh rises from one point to the other. A smooth neuron is nearly
-# linear between them, a steep one nearly saturates, and a step is flat around both.
-_SMOOTH, _STEEP, _STEP = 1.1, 3.5, 7
+# By how much the argument of tanh rises from one point to the other. A smooth neuron bends
+# gently between them, a steep one nearly saturates, and a step is flat around both.
+_SMOOTH, _STEEP, _STEP = 2, 3.5, 7
 _SAME_POINT = 1e-3  # in standard deviations; a neuron between closer points would magnify rounding
 _WAVE_NUMBERS = (1, 6)  # radians per standard deviation: from one bend to several periods
 

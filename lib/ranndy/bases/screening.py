@@ -26,21 +26,37 @@ def _autocorrelation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.abs(ab - a * b) / np.sqrt(variances.prod(axis=0))
 
 
-def input_memory(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def screen(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each input's memory, and the (couples, 2) inputs that need neurons of their own.
+
+    An input whose size or tail is slower than itself counts as a couple with itself.
+    """
+    plain, of_size = _autocorrelation(x, y), _autocorrelation(np.abs(x), np.abs(y))
+    chance = _chance(x.shape[1], len(x))
+    sizes = _leading(of_size - plain, max(np.sqrt(chance), _COUPLE_LEAD))
+    alone = np.union1d(sizes, _slow_tails(x, y, plain))
+    couples = np.vstack([_slow_couples(x, y), np.column_stack([alone, alone])])
+    return _memory(np.maximum(plain, of_size), chance), couples
+
+
+def _leading(leads: np.ndarray, least: float) -> np.ndarray:
+    found = np.flatnonzero(leads > least)
+    return found[np.argsort(-leads[found], kind="stable")[:_MOST_COUPLES]]
+
+
+def _memory(correlation: np.ndarray, chance: float) -> np.ndarray:
     """From 0 to 1 per input: how well it, or its size, predicts itself one lag later.
 
     What chance alone would give counts as 0. The nearer the best input is to chance itself, the
     less it says about the others, and the nearer all come to 1.
     """
-    correlation = np.maximum(_autocorrelation(x, y), _autocorrelation(np.abs(x), np.abs(y)))
-    chance = _chance(x.shape[1], len(x))
     memory = np.sqrt(np.maximum(correlation**2 - chance, 0))
     if not memory.any():
-        return np.ones(x.shape[1])
+        return np.ones(len(correlation))
     return np.maximum(memory / memory.max(), (chance / correlation.max() ** 2) ** 2)
 
 
-def slow_couples(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _slow_couples(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """(couples, 2): inputs whose signs, multiplied, are slower than either sign alone."""
     if x.shape[1] > _MOST_COUPLED_INPUTS:
         return np.zeros((0, 2), int)
@@ -54,19 +70,16 @@ def slow_couples(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     together = (lagged - level**2) / np.maximum(power - level**2, _LEAST_SIGN_VARIANCE)
     alone = _autocorrelation(x, y)
     lead = np.triu(together - np.maximum.outer(alone, alone), 1).ravel()
-    found = np.flatnonzero(lead > max(np.sqrt(_chance(lead.size, len(x))), _COUPLE_LEAD))
-    best = found[np.argsort(-lead[found], kind="stable")[:_MOST_COUPLES]]
+    best = _leading(lead, max(np.sqrt(_chance(lead.size, len(x))), _COUPLE_LEAD))
     return np.column_stack(np.divmod(best, x.shape[1]))
 
 
-def slow_tails(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _slow_tails(x: np.ndarray, y: np.ndarray, plain: np.ndarray) -> np.ndarray:
     """Inputs whose far values last longer than the input as a whole, as in a rare state."""
     far_x, far_y = np.abs(x) > _FAR, np.abs(y) > _FAR
     inputs = np.flatnonzero(np.count_nonzero(far_x & far_y, axis=0) >= _FEWEST_FAR_PAIRS)
-    lead = _autocorrelation(far_x[:, inputs].astype(x.dtype), far_y[:, inputs].astype(x.dtype))
-    lead -= _autocorrelation(x[:, inputs], y[:, inputs])
-    order = np.argsort(-lead, kind="stable")[:_MOST_COUPLES]
-    return inputs[order[lead[order] > _TAIL_LEAD]]
+    tails = _autocorrelation(far_x[:, inputs].astype(x.dtype), far_y[:, inputs].astype(x.dtype))
+    return inputs[_leading(tails - plain[inputs], _TAIL_LEAD)]
 
 
 def principal_axes(

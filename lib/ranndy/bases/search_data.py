@@ -7,7 +7,7 @@ import numpy as np
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, forward
 from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, Fold, linear_layer
-from ranndy.bases.screening import input_memory, principal_axes, slow_couples, slow_tails
+from ranndy.bases.screening import principal_axes, screen
 from ranndy.core.cross_validation import deal_folds
 from ranndy.core.pairs import Pairs
 
@@ -41,9 +41,7 @@ class SearchData:
         grown = min(_GLIMPSE_SHARE * pairs.n_pairs, _MOST_GLIMPSE, _GLIMPSE_NUMBERS / encoder.width)
         glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_GLIMPSE), max_pairs))
         x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
-        # An input with a slow tail counts as a couple with itself.
-        couples = np.vstack([slow_couples(x, y), slow_tails(x, y)[:, None].repeat(2, axis=1)])
-        self.inputs = View((), (x, y), input_memory(x, y), couples)
+        self.inputs = View((), (x, y), *screen(x, y))
         self._axes: dict[int, View] = {}
         self._folds: dict[tuple[int, int], list[Fold]] = {}
 
