@@ -9,6 +9,7 @@ import pytest
 import ranndy
 from processes import autoregressive, blurred, markov_chain, triple_well
 from ranndy.bases.steps import step_neurons
+from ranndy.kinetics.projection import confirmed_eigenvalues
 from shared_data import shared
 
 
@@ -152,6 +153,20 @@ def test_an_overfitted_first_round_does_not_pass_for_a_slow_process(seed):
     model = ranndy.Koopman(n_components=2, random_state=seed).fit(noise)
     standard_error = len(noise) ** -0.5
     assert model.eigenvalue_intervals()[1, 0] < standard_error < model.eigenvalues_[1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_among_many_neurons_on_one_input_does_not_pass_for_memory(seed):
+    model = ranndy.Koopman(lag=40, n_components=6, random_state=seed)
+    assert not len(confirmed_eigenvalues(model.fit(autoregressive(5000, 0.7, seed))))
+
+
+def test_a_rigid_distance_is_ignored_and_a_slow_feature_as_narrow_is_not():
+    slow, jitter = autoregressive(3000, 0.9), autoregressive(3000, 0, seed=1)
+    run = 0.38 + 1e-7 * np.hstack([slow, jitter])
+    model = ranndy.Koopman(n_components=2, random_state=0).fit(run)
+    assert model.eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
+    assert np.array_equal(model.transform(run * [1, 1.1]), model.transform(run))
 
 
 def test_a_fit_imports_nothing_heavy():

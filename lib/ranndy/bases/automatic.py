@@ -94,11 +94,11 @@ class AutoBasis(Basis):
         data = SearchData(pairs, encoder, max_pairs, task.rng)
         search = BasisSearch(data, n_modes, reversible=task.reversible)
         best, layers = search.run()
-        self.network_ = Network(encoder, layers)
+        self.network_ = Network(data.encoder, layers)
         self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)
         if pairs.weights is not None:
             # The search knows only the biased dynamics, so the solve may use all that it found.
-            self.network_ = Network(encoder, layers, encoder.width <= _MOST_LINKED_INPUTS)
+            self.network_ = Network(data.encoder, layers, encoder.width <= _MOST_LINKED_INPUTS)
             self.truncation_ = Truncation(_FINAL_CUT)
         self.choice_ = _describe(best)
         self.trials_ = [_describe(trial) for trial in search.trials]

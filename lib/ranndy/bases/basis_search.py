@@ -8,11 +8,12 @@ import numpy as np
 
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import (
+    FIRST_PAYS,
+    SECOND_PAYS,
     SPARE_COORDINATES,
     FirstRound,
     SecondRound,
     gain_beside,
-    gain_over,
     joined,
 )
 from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
@@ -29,10 +30,8 @@ _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharp
 _TRIES_WHEN_LACKING = 2  # the data may simply hold no more
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
 _BENDING_PAYS = 0.01  # the gain from which the first round gets neurons at all
-# The gain from which a round widens. The second round makes up for much of what the first leaves.
-_FIRST_PAYS, _SECOND_PAYS = 0.15, 0.05
-_TIE = 0.003  # of a held-out score: a smaller lead is mostly luck
-
+# A smaller lead is mostly luck, in units of Σ λ²(1 - λ²), with which a score's noise grows.
+_TIE = 0.01
 Found = TypeVar("Found")
 
 
@@ -76,7 +75,7 @@ class BasisSearch:
         source, (view, first) = self._widen(
             lambda count: self._first_round("sampled" if count == start else "fourier", count),
             start,
-            _FIRST_PAYS,
+            FIRST_PAYS,
         )
         return self._best([*found, self._second_round(source, view, first)])
 
@@ -114,12 +113,11 @@ class BasisSearch:
             return self.trials[-1], (*view.front, *layers)
 
         if not self.reversible:  # sets that move have no one gap at both ends of a pair
-            return self._widen(attempt, self.lean, _SECOND_PAYS)
+            return self._widen(attempt, self.lean, SECOND_PAYS)
         steps.append(step_neurons(x, y, second.emphasis, first.n_coordinates, self.rng))
         stepped = attempt(0)
-        paid = gain_over(stepped[0].validation, source.validation, self.n_modes) >= _SECOND_PAYS
-        if paid or self._lacks(stepped[0]):
-            return self._best([stepped, self._widen(attempt, self.lean, _SECOND_PAYS)])
+        if stepped[0].gain >= SECOND_PAYS or self._lacks(stepped[0]):
+            return self._best([stepped, self._widen(attempt, self.lean, SECOND_PAYS)])
         return stepped
 
     def _suffices(self, candidate: Candidate, view: View) -> bool:
@@ -153,6 +151,8 @@ class BasisSearch:
     def _best(self, tried: list[tuple[Trial, Found]]) -> tuple[Trial, Found]:
         """The first, and so the leanest, that has as many modes as any and ties with the best."""
         found = [trial.validation for trial, _ in tried]
-        standings = [(min(own.rank, self.n_modes), own.score - 1) for own in found]
+        standings = [(min(own.rank, self.n_modes), own.score) for own in found]
         rank, score = max(standings)
-        return tried[[own >= (rank, (1 - _TIE) * score) for own in standings].index(True)]
+        squares = np.minimum(found[0].held_out[: self.n_modes] ** 2, 1)
+        enough = rank, score - _TIE * float(squares @ (1 - squares))
+        return tried[[own >= enough for own in standings].index(True)]

@@ -18,13 +18,16 @@ SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 _MOST_SPARE = 10  # a linear one ranks a rare state below fast processes, so clear ones all count
 # Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
 _FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
-# Added to the variance of first-round neurons, which would otherwise fit single far frames.
-_DAMPING = 3e-6
+# Added to the variance of first-round neurons, which would otherwise fit single far frames, or
+# float32's rounding. That grows with their number.
+_DAMPING_PER_NEURON, _MOST_DAMPING = 1e-6, 1e-4
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
 # Few visits to a rare state make held-out scores about as noisy as they are overfitted. A high
 # rank then wins by luck, with steps so tight around the fitted frames that new ones fall outside.
 _CAUTION = 0.5
+# The gain from which a round widens. The second round makes up for much of what the first leaves.
+FIRST_PAYS, SECOND_PAYS = 0.15, 0.05
 _FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
 PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
@@ -102,14 +105,14 @@ def _judge(
         return Outcome(found, 0)
     cut = Truncation(cut.cut, found.rank)
     poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
-    return Outcome(found, gain_over(found, poorer, n_modes))
+    return Outcome(found, _gain(found, poorer, n_modes))
 
 
 def _squares(found: Validation, n_modes: int) -> np.ndarray:
     return np.sort(found.held_out[:n_modes] ** 2)
 
 
-def gain_over(richer: Validation, poorer: Validation, n_modes: int) -> float:
+def _gain(richer: Validation, poorer: Validation, n_modes: int) -> float:
     """The largest share of any mode's held-out score that the poorer basis lacks."""
     more, less = _squares(richer, n_modes), _squares(poorer, n_modes)
     return float(np.max((more - less) / np.maximum(more, _FAINT)))
@@ -147,14 +150,15 @@ class FirstRound:
         self.scale = np.r_[1, np.maximum(emphasis, LEAST_EMPHASIS), np.ones(n_neurons)]
         plain = _fold_moments(self._functions, len(self.scale), folds, reversible)
         self.moments = Moments(plain.sums * np.outer(self.scale, self.scale))
-        damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, _DAMPING)])
+        each = min(_DAMPING_PER_NEURON * n_neurons, _MOST_DAMPING)
+        damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, each)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
         spare = SPARE_COORDINATES if n_neurons else _MOST_SPARE
         self.outcome = _judge(
             Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT, 0, spare
         )
-        clear = np.count_nonzero(self.outcome.validation.held_out**2 > _FAINT)
+        clear = int(np.count_nonzero(self.outcome.validation.held_out**2 > _FAINT))
         self.n_coordinates = max(n_modes + SPARE_COORDINATES, clear)
 
     def _functions(self, inputs: np.ndarray) -> np.ndarray:
@@ -200,7 +204,8 @@ class SecondRound:
         self.n_modes, self.reversible = n_modes, first.moments.reversible
         # Turning a fold's coordinates to match favours what did well on it. What that added to
         # their slowness, as far as chance can explain it, is taken off the held-out values again.
-        found, count = first.outcome.validation, n_modes + SPARE_COORDINATES
+        self.source = found = first.outcome.validation
+        count = n_modes + SPARE_COORDINATES
         turned = np.r_[slowness[: found.rank], np.zeros(count)][:count]
         chance = (1 - turned**2) * np.sqrt(first.n_coordinates / first.moments.count.mean())
         self.favour = np.clip(turned - (found.held_out * np.sign(found.fitted))[:count], 0, chance)
@@ -228,15 +233,21 @@ class SecondRound:
     def judge(self, parts: list[Layer], n_drawn: int) -> tuple[tuple[Layer, ...], Outcome]:
         """The layers from the first round's inputs on, and how they fared.
 
-        The last `n_drawn` neurons are random. Without any, and with ample pairs, no rank is cut:
-        the step to a rare state has little variance, and would be the first to go.
+        The last `n_drawn` neurons are random. Without any, the gain is that over the first round.
         """
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
         moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        whole = not n_drawn and seen.count.sum() >= PAIRS_PER_FUNCTION * len(layer.biases)
-        cut = Truncation(SECOND_CUT.cut, len(layer.biases) if whole else None)
-        found = _judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
-        held_out = found.validation.held_out
-        held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
-        return (*self.front, layer), found
+
+        def judged(rank: int | None) -> Outcome:
+            cut = Truncation(SECOND_CUT.cut, rank)
+            found, gain = _judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
+            held_out = found.held_out
+            held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
+            return Outcome(found, gain if n_drawn else _gain(found, self.source, self.n_modes))
+
+        # Steps that pay are all kept: a rare state's has little variance, and would be cut first.
+        ample = seen.count.sum() >= PAIRS_PER_FUNCTION * len(layer.biases)
+        if ample and not n_drawn and (whole := judged(len(layer.biases))).gain >= SECOND_PAYS:
+            return (*self.front, layer), whole
+        return (*self.front, layer), judged(None)

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ranndy.core.statistics import Statistics
+
+_LAST_DIGITS = 1e-5  # a range, over the mean
 _CHANCE_SIGMAS = 3  # on top of the largest correlation that so many inputs give by chance
 _LEAST_VARIANCE = 1e-4  # of a standardized input in the glimpse; below it, a correlation is noise
 _ROUNDING = 1e-13  # of a sum of squares of float32 numbers
@@ -24,6 +27,17 @@ def _autocorrelation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     aa, bb, ab = (np.einsum("ij,ij->j", *sides) / len(x) for sides in ((x, x), (y, y), (x, y)))
     variances = np.maximum([aa - a * a, bb - b * b], _LEAST_VARIANCE)
     return np.abs(ab - a * b) / np.sqrt(variances.prod(axis=0))
+
+
+def mere_rounding(x: np.ndarray, y: np.ndarray, statistics: Statistics) -> np.ndarray:
+    """Features that vary only in float32's last digits, with no memory, as a rigid distance does.
+
+    Standardized, they would give a mode slopes in the millions.
+    """
+    narrow = statistics.high - statistics.low < _LAST_DIGITS * np.abs(statistics.mean)
+    own = np.flatnonzero(narrow)
+    narrow[own] = _autocorrelation(x[:, own], y[:, own]) ** 2 < _chance(len(narrow), len(x))
+    return narrow
 
 
 def screen(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """What the basis search sees of the data: a glimpse to place neurons, and folds to judge them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, forward
 from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, Fold, linear_layer
-from ranndy.bases.screening import principal_axes, screen
+from ranndy.bases.screening import mere_rounding, principal_axes, screen
 from ranndy.core.cross_validation import deal_folds
 from ranndy.core.pairs import Pairs
 
@@ -36,11 +37,13 @@ class SearchData:
     def __init__(
         self, pairs: Pairs, encoder: Encoder, max_pairs: int, rng: np.random.Generator
     ) -> None:
-        self.pairs, self.encoder, self.rng = pairs, encoder, rng
-        self.max_pairs = min(max_pairs, pairs.n_pairs)
+        self.pairs, self.max_pairs, self.rng = pairs, min(max_pairs, pairs.n_pairs), rng
         grown = min(_GLIMPSE_SHARE * pairs.n_pairs, _MOST_GLIMPSE, _GLIMPSE_NUMBERS / encoder.width)
         glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_GLIMPSE), max_pairs))
         x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
+        unused = mere_rounding(x, y, pairs.statistics)
+        self.encoder = replace(encoder, factor=np.where(unused, 0, encoder.factor))
+        x[:, np.flatnonzero(unused)] = y[:, np.flatnonzero(unused)] = 0
         self.inputs = View((), (x, y), *screen(x, y))
         self._axes: dict[int, View] = {}
         self._folds: dict[tuple[int, int], list[Fold]] = {}

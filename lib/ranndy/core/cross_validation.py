@@ -135,7 +135,8 @@ def validate(
     held_out = autocorrelations(
         tests or folds, np.concatenate(starts, axis=2), np.concatenate(ends, axis=2)
     ).reshape(fitted.shape)
-    confirmed = np.where(held_out * fitted > 0, held_out, 0)
+    # A mode that is slower on new pairs than on its own was lucky, or is offset on a whole fold.
+    confirmed = np.clip(held_out * np.sign(fitted), 0, np.abs(fitted))
     scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
     gap = 1 + np.sum(fitted[np.argmax(scores), :n_scored] ** 2) - scores.max()
     best = int(
