@@ -24,6 +24,7 @@ from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
 from ranndy.kinetics.verdict import Finding
 from ranndy.operators.koopman import Koopman
+from ranndy.parallel import own_threads
 
 _MOST_IN_MEMORY = 2**25  # numbers. A larger array stays on disk, and is read in chunks.
 
@@ -132,7 +133,8 @@ def find_kinetics(
     """The default analysis. Whatever the `options` leave open is chosen from the data."""
     if dataset.bias:
         progress.say("Reweighting, and finding modes and states")
-        return _reweighted(dataset, dataset.bias, runs, options, scratch)
+        with own_threads():  # its many small products only wait for BLAS's threads
+            return _reweighted(dataset, dataset.bias, runs, options, scratch)
     lag, periodic, pilots = dataset.lag, dataset.periods, list[Pilot]()
     if lag is None:
         progress.say("Choosing a lag")

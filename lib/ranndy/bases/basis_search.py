@@ -58,6 +58,8 @@ class BasisSearch:
         self.data, self.n_modes, self.reversible, self.rng = data, n_modes, reversible, data.rng
         self.lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * n_modes, _MOST_AT_FIRST)
         self.most_neurons = _MOST_NEURONS
+        # A biased run's basis only has to part the states, and is solved with the inputs beside it.
+        self.rough = data.pairs.weights is not None
         if (weights := data.pairs.weights) is not None:  # only heavy frames can support neurons
             supported = int(effective_count(weights[:, 0]) / PAIRS_PER_INPUT)
             self.most_neurons = min(_MOST_NEURONS, supported)
@@ -65,7 +67,7 @@ class BasisSearch:
 
     def run(self) -> Candidate:
         memory, found = self.data.inputs.emphasis, []
-        if self.reversible and len(memory) > self.n_modes + SPARE_COORDINATES:
+        if self.reversible and not self.rough and len(memory) > self.n_modes + SPARE_COORDINATES:
             source, (view, first) = self._first_round("linear", 0)
             found.append(self._second_round(source, view, first))
             if self._suffices(found[0], view):
@@ -77,7 +79,14 @@ class BasisSearch:
             start,
             FIRST_PAYS,
         )
-        return self._best([*found, self._second_round(source, view, first)])
+        bent = self._second_round(source, view, first)
+        if not found:
+            return bent
+        # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
+        # The noise goes both ways, and shows where it lifts a held-out value above its fitted one.
+        linear = found[0][0].validation
+        luck = np.maximum(linear.held_out**2 - linear.fitted**2, 0)[: self.n_modes].sum()
+        return self._best([*found, bent], slack=2 * luck)
 
     def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
         view = self.data.view(count)
@@ -116,7 +125,7 @@ class BasisSearch:
             return self._widen(attempt, self.lean, SECOND_PAYS)
         steps.append(step_neurons(x, y, second.emphasis, first.n_coordinates, self.rng))
         stepped = attempt(0)
-        if stepped[0].gain >= SECOND_PAYS or self._lacks(stepped[0]):
+        if (stepped[0].gain >= SECOND_PAYS and not self.rough) or self._lacks(stepped[0]):
             return self._best([stepped, self._widen(attempt, self.lean, SECOND_PAYS)])
         return stepped
 
@@ -148,11 +157,11 @@ class BasisSearch:
     def _lacks(self, trial: Trial) -> bool:
         return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK
 
-    def _best(self, tried: list[tuple[Trial, Found]]) -> tuple[Trial, Found]:
+    def _best(self, tried: list[tuple[Trial, Found]], slack: float = 0) -> tuple[Trial, Found]:
         """The first, and so the leanest, that has as many modes as any and ties with the best."""
         found = [trial.validation for trial, _ in tried]
         standings = [(min(own.rank, self.n_modes), own.score) for own in found]
         rank, score = max(standings)
         squares = np.minimum(found[0].held_out[: self.n_modes] ** 2, 1)
-        enough = rank, score - _TIE * float(squares @ (1 - squares))
+        enough = rank, score - max(_TIE * float(squares @ (1 - squares)), slack)
         return tried[[own >= enough for own in standings].index(True)]

@@ -247,7 +247,8 @@ class SecondRound:
             return Outcome(found, gain if n_drawn else _gain(found, self.source, self.n_modes))
 
         # Steps that pay are all kept: a rare state's has little variance, and would be cut first.
-        ample = seen.count.sum() >= PAIRS_PER_FUNCTION * len(layer.biases)
-        if ample and not n_drawn and (whole := judged(len(layer.biases))).gain >= SECOND_PAYS:
-            return (*self.front, layer), whole
-        return (*self.front, layer), judged(None)
+        found, size = judged(None), len(layer.biases)
+        ample = seen.count.sum() >= PAIRS_PER_FUNCTION * size
+        if ample and not n_drawn and found.gain >= SECOND_PAYS and found.validation.rank < size:
+            found = judged(size)
+        return (*self.front, layer), found

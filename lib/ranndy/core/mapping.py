@@ -21,7 +21,7 @@ def require_features(found: int, expected: int) -> None:
         )
 
 
-def map_run(function: Function, run: Run, name: str = "X") -> np.ndarray:
+def map_run(function: Function, run: Run, name: str = "X", widest: float = np.inf) -> np.ndarray:
     def apply(rows: slice) -> np.ndarray:
         chunk = read_rows(run, rows)
         require_finite(chunk, rows.start, name)
@@ -29,14 +29,18 @@ def map_run(function: Function, run: Run, name: str = "X") -> np.ndarray:
 
     if not len(run):
         return function(np.zeros((1, run.shape[1])))[:0]
-    return np.concatenate(list(parallel_map(apply, slices(len(run), 1024))))
+    return np.concatenate(list(parallel_map(apply, slices(len(run), 1024), len(run) * widest)))
 
 
-def map_frames(function: Function, X: Any, n_features: int, columns: Columns = None) -> Any:
-    """One array for one array, and a list for a list of runs."""
+def map_frames(
+    function: Function, X: Any, n_features: int, columns: Columns = None, widest: float = np.inf
+) -> Any:
+    """One array for one array, and a list for a list of runs. `accumulate` explains `widest`."""
     runs = as_runs(X, columns=columns)
     require_features(runs[0].shape[1], n_features)
     with own_threads():
         if is_set_of_runs(X):
-            return [map_run(function, run, f"Run {index}") for index, run in enumerate(runs)]
-        return map_run(function, runs[0])
+            return [
+                map_run(function, run, f"Run {index}", widest) for index, run in enumerate(runs)
+            ]
+        return map_run(function, runs[0], widest=widest)

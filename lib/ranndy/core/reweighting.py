@@ -96,6 +96,7 @@ def reweighted_moments(
         return np.array([squares, squares - step.T @ step - damping])
 
     sums = np.zeros((n_blocks, 2, width + 1, width + 1))
-    for start, own in zip(edges, parallel_map(products, range(len(edges) - 1)), strict=False):
+    found = parallel_map(products, range(len(edges) - 1), len(part) * max(width, pairs.n_features))
+    for start, own in zip(edges, found, strict=False):
         sums[np.searchsorted(blocks, start, side="right") - 1] += own
     return Moments(sums)

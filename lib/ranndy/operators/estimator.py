@@ -49,7 +49,9 @@ class Estimator(Transformer):
 
     def _map(self, X: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
         checks.require_fitted(self)
-        return map_frames(function, X, self.n_features_in_, self.columns_)
+        return map_frames(
+            function, X, self.n_features_in_, self.columns_, self.basis_.network_.widest
+        )
 
     def _rates(self) -> np.ndarray:
         """The spectrum as rising distances from its first value."""
