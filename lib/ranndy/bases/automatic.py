@@ -8,8 +8,8 @@ import numpy as np
 from ranndy.bases.base import Basis, Task
 from ranndy.bases.basis_search import BasisSearch, Trial
 from ranndy.bases.encoder import Encoder
+from ranndy.bases.judging import CUT
 from ranndy.bases.network import Network
-from ranndy.bases.rounds import SECOND_CUT
 from ranndy.bases.search_data import SearchData
 from ranndy.checks import whole_number
 from ranndy.core.cross_validation import N_FOLDS, overfit
@@ -18,7 +18,7 @@ from ranndy.errors import InputError
 
 # All pairs may give a direction less variance than the sample did, and must still keep the rank.
 # A much finer cut would let in the rounding of the first round.
-_FINAL_CUT = SECOND_CUT.cut / 4
+_FINAL_CUT = CUT.cut / 4
 # Held-out values are the best of several ranks. On pure noise, that hides up to a sixth of the gap.
 _LUCK = 1.2
 _MOST_LINKED_INPUTS = 256  # with more, the few heavy frames of a biased run are overfitted

@@ -6,15 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from ranndy.bases.judging import SPARE_COORDINATES, gain_beside
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import (
     FIRST_PAYS,
     SECOND_PAYS,
-    SPARE_COORDINATES,
     FirstRound,
     SecondRound,
-    gain_beside,
     joined,
+    linear_layer,
 )
 from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
 from ranndy.bases.search_data import PAIRS_PER_INPUT, SearchData, View
@@ -135,7 +135,9 @@ class BasisSearch:
         if self._lacks(trial):
             return False
         neurons, folds = self._input_neurons(view, "sampled", self.lean), self.data.folds(view, 0)
-        return gain_beside(layers[len(view.front) :], neurons, folds, self.n_modes) < _BENDING_PAYS
+        weights = trial.validation.starts[-1]
+        modes = (*layers[len(view.front) :], linear_layer(weights[1:], weights[0]))
+        return gain_beside(modes, neurons, folds, self.n_modes) < _BENDING_PAYS
 
     def _widen(
         self, attempt: Callable[[int], tuple[Trial, Found]], count: int, pays: float

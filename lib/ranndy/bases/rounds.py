@@ -1,23 +1,30 @@
 """The two closed-form rounds of the automatic basis, each judged on held-out folds."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
-
 import numpy as np
 
-from ranndy.bases.activations import FUNCTIONS
+from ranndy.bases.judging import (
+    CUT,
+    FAINT,
+    NUMBERS_PER_CHUNK,
+    SPARE_COORDINATES,
+    Fold,
+    Outcome,
+    beside,
+    count_frames,
+    fold_moments,
+    gain_over,
+    judge,
+)
 from ranndy.bases.network import Layer, forward
-from ranndy.core.cross_validation import Validation, autocorrelations, validate
-from ranndy.core.moments import Moments, moments_of
+from ranndy.core.cross_validation import autocorrelations
+from ranndy.core.moments import Moments
 from ranndy.core.solves import Truncation
 from ranndy.parallel import parallel_map, slices
 
 # Inputs and coordinates without memory rank last, but stay: they can cancel noise in others.
 LEAST_EMPHASIS = 0.02
-SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 _MOST_SPARE = 10  # a linear one ranks a rare state below fast processes, so clear ones all count
-# Nearly collinear inputs often differ by just the slow process, so the first cut is fine.
-_FIRST_CUT, SECOND_CUT = Truncation(1e-9), Truncation(1e-6)
+_FIRST_CUT = Truncation(1e-9)  # nearly collinear inputs often differ by just the slow process
 # Added to the variance of first-round neurons, which would otherwise fit single far frames, or
 # float32's rounding. That grows with their number.
 _DAMPING_PER_NEURON, _MOST_DAMPING = 1e-6, 1e-4
@@ -28,12 +35,7 @@ _LINK_WEIGHT = 3
 _CAUTION = 0.5
 # The gain from which a round widens. The second round makes up for much of what the first leaves.
 FIRST_PAYS, SECOND_PAYS = 0.15, 0.05
-_FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
 PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
-_NUMBERS_PER_CHUNK = 2**17  # stays in the cache
-
-Fold = Sequence[np.ndarray]
-"""The (pairs, inputs) values at the starts and at the ends of a fold's pairs."""
 
 
 def linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
@@ -51,88 +53,6 @@ def joined(link: np.ndarray, *parts: Layer) -> Layer:
     )
 
 
-def _beside(known: np.ndarray, neurons: Layer, inputs: np.ndarray) -> np.ndarray:
-    """The columns of `known`, and then the `neurons` on the `inputs`."""
-    values = np.empty((known.shape[1] + len(neurons.biases), len(inputs)), np.float32)
-    values[: known.shape[1]] = known.T
-    hidden = np.matmul(neurons.weights.T, inputs.T, out=values[known.shape[1] :])
-    hidden += neurons.biases[:, None]
-    hidden[:] = FUNCTIONS[neurons.activation](hidden)  # free if it worked in place
-    return values.T
-
-
-def _count_frames(folds: list[Fold]) -> int:
-    return sum(len(side) for fold in folds for side in fold)
-
-
-def _fold_moments(
-    functions: Callable[[np.ndarray], np.ndarray], width: int, folds: list[Fold], reversible: bool
-) -> Moments:
-    """In float32, which is exact enough to choose by."""
-
-    def sums(fold: Fold) -> np.ndarray:
-        x, y = fold
-        chunks = slices(len(x), max(_NUMBERS_PER_CHUNK // width, 1024))
-        parts = (
-            moments_of(functions(x[r]), functions(y[r]), reversible=reversible, dtype=np.float32)
-            for r in chunks
-        )
-        return sum((part.sums for part in parts), np.zeros(()))
-
-    return Moments(np.array(list(parallel_map(sums, folds, width * _count_frames(folds)))))
-
-
-class Outcome(NamedTuple):
-    validation: Validation
-    gain: float
-    """The largest share of any mode's held-out score that half of the neurons brought."""
-
-
-def _judge(
-    training: Moments,
-    tests: Moments,
-    n_neurons: int,
-    n_modes: int,
-    cut: Truncation,
-    caution: float = 0,
-    spare: int = SPARE_COORDINATES,
-) -> Outcome:
-    """The neurons are the last functions."""
-    found = validate(training, n_modes, n_modes + spare, cut, tests, caution)
-    size = training.sums.shape[-1]
-    half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
-    if not n_neurons or found.rank < len(half):  # the folds already turned down that many
-        return Outcome(found, 0)
-    cut = Truncation(cut.cut, found.rank)
-    poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
-    return Outcome(found, _gain(found, poorer, n_modes))
-
-
-def _squares(found: Validation, n_modes: int) -> np.ndarray:
-    return np.sort(found.held_out[:n_modes] ** 2)
-
-
-def _gain(richer: Validation, poorer: Validation, n_modes: int) -> float:
-    """The largest share of any mode's held-out score that the poorer basis lacks."""
-    more, less = _squares(richer, n_modes), _squares(poorer, n_modes)
-    return float(np.max((more - less) / np.maximum(more, _FAINT)))
-
-
-def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
-    """The largest share of any mode's held-out error, 1 - λ², that added `neurons` remove."""
-
-    def functions(inputs: np.ndarray) -> np.ndarray:
-        return _beside(forward(layers, inputs), neurons, inputs)
-
-    n_known = len(layers[-1].biases)
-    both = _fold_moments(functions, n_known + len(neurons.biases), folds, reversible=True)
-    more, less = (
-        _squares(validate(own, n_modes, n_modes, SECOND_CUT), n_modes)
-        for own in (both, both.subset(np.arange(1 + n_known)))
-    )
-    return float(np.max((more - less) / np.maximum(1 - less, 1e-6)))
-
-
 class FirstRound:
     """Rough slow coordinates, from the inputs and neurons on them."""
 
@@ -148,21 +68,21 @@ class FirstRound:
         n_neurons = len(neurons.biases)
         self.folds, self.neurons = folds, neurons
         self.scale = np.r_[1, np.maximum(emphasis, LEAST_EMPHASIS), np.ones(n_neurons)]
-        plain = _fold_moments(self._functions, len(self.scale), folds, reversible)
+        plain = fold_moments(self._functions, len(self.scale), folds, reversible)
         self.moments = Moments(plain.sums * np.outer(self.scale, self.scale))
         each = min(_DAMPING_PER_NEURON * n_neurons, _MOST_DAMPING)
         damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, each)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
         spare = SPARE_COORDINATES if n_neurons else _MOST_SPARE
-        self.outcome = _judge(
+        self.outcome = judge(
             Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT, 0, spare
         )
-        clear = int(np.count_nonzero(self.outcome.validation.held_out**2 > _FAINT))
+        clear = int(np.count_nonzero(self.outcome.validation.held_out**2 > FAINT))
         self.n_coordinates = max(n_modes + SPARE_COORDINATES, clear)
 
     def _functions(self, inputs: np.ndarray) -> np.ndarray:
-        return _beside(inputs, self.neurons, inputs) if len(self.neurons.biases) else inputs
+        return beside(inputs, self.neurons, inputs) if len(self.neurons.biases) else inputs
 
     def coordinates(self) -> tuple[np.ndarray, np.ndarray]:
         """Their weights (folds + 1, functions, coordinates), and their held-out slowness.
@@ -214,7 +134,7 @@ class SecondRound:
 
         def both_ways(fold: int) -> tuple[Fold, ...]:
             layers = first.readout(np.hstack([weights[-1], weights[fold]]))
-            chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(layers[0].biases))
+            chunks = slices(len(first.folds[fold][0]), NUMBERS_PER_CHUNK // len(layers[0].biases))
             x, y = (
                 np.split(
                     np.concatenate([forward(layers, side[rows]) for rows in chunks]), 2, axis=1
@@ -223,7 +143,7 @@ class SecondRound:
             )
             return tuple(zip(x, y, strict=True))
 
-        numbers = len(first.scale) * _count_frames(first.folds)
+        numbers = len(first.scale) * count_frames(first.folds)
         seen, unseen = zip(*parallel_map(both_ways, range(len(first.folds)), numbers), strict=True)
         self.folds = [*seen, *unseen]
 
@@ -236,15 +156,15 @@ class SecondRound:
         The last `n_drawn` neurons are random. Without any, the gain is that over the first round.
         """
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
-        moments = _fold_moments(layer, len(layer.biases), self.folds, self.reversible)
+        moments = fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
 
         def judged(rank: int | None) -> Outcome:
-            cut = Truncation(SECOND_CUT.cut, rank)
-            found, gain = _judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
+            cut = Truncation(CUT.cut, rank)
+            found, gain = judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
             held_out = found.held_out
             held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
-            return Outcome(found, gain if n_drawn else _gain(found, self.source, self.n_modes))
+            return Outcome(found, gain if n_drawn else gain_over(found, self.source, self.n_modes))
 
         # Steps that pay are all kept: a rare state's has little variance, and would be cut first.
         found, size = judged(None), len(layer.biases)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.bases.encoder import Encoder
+from ranndy.bases.judging import Fold
 from ranndy.bases.network import Layer, forward
-from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, Fold, linear_layer
+from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, linear_layer
 from ranndy.bases.screening import mere_rounding, principal_axes, screen
 from ranndy.core.cross_validation import deal_folds
 from ranndy.core.pairs import Pairs
@@ -79,8 +80,9 @@ class SearchData:
         if (width, n_pairs) not in self._folds:
             self._folds.clear()  # to save memory
             sample = self.pairs.sample(lambda x: forward(view.front, self.encoder(x)), n_pairs)
+            frames = np.ascontiguousarray(sample.frames)  # or every take would make this copy
             self._folds[width, n_pairs] = [
-                [sample.frames.take(side[own], 0) for side in (sample.first, sample.second)]
+                [frames.take(side[own], 0) for side in (sample.first, sample.second)]
                 for own in deal_folds(n_pairs)
             ]
         return self._folds[width, n_pairs]

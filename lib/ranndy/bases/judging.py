@@ -1,0 +1,103 @@
+"""Judging sets of functions on held-out folds, and what some of them gain over others."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.bases.activations import FUNCTIONS
+from ranndy.bases.network import Layer, forward
+from ranndy.core.cross_validation import Validation, validate
+from ranndy.core.moments import Moments, moments_of
+from ranndy.core.solves import Truncation
+from ranndy.parallel import parallel_map, slices
+
+CUT = Truncation(1e-6)
+SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
+FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
+NUMBERS_PER_CHUNK = 2**17  # stays in the cache
+
+Fold = Sequence[np.ndarray]
+"""The (pairs, inputs) values at the starts and at the ends of a fold's pairs."""
+
+
+def beside(known: np.ndarray, neurons: Layer, inputs: np.ndarray) -> np.ndarray:
+    """The columns of `known`, and then the `neurons` on the `inputs`."""
+    values = np.empty((known.shape[1] + len(neurons.biases), len(inputs)), np.float32)
+    values[: known.shape[1]] = known.T
+    hidden = np.matmul(neurons.weights.T, inputs.T, out=values[known.shape[1] :])
+    hidden += neurons.biases[:, None]
+    hidden[:] = FUNCTIONS[neurons.activation](hidden)  # free if it worked in place
+    return values.T
+
+
+def count_frames(folds: list[Fold]) -> int:
+    return sum(len(side) for fold in folds for side in fold)
+
+
+def fold_moments(
+    functions: Callable[[np.ndarray], np.ndarray], width: int, folds: list[Fold], reversible: bool
+) -> Moments:
+    """In float32, which is exact enough to choose by."""
+
+    def sums(fold: Fold) -> np.ndarray:
+        x, y = fold
+        chunks = slices(len(x), max(NUMBERS_PER_CHUNK // width, 1024))
+        parts = (
+            moments_of(functions(x[r]), functions(y[r]), reversible=reversible, dtype=np.float32)
+            for r in chunks
+        )
+        return sum((part.sums for part in parts), np.zeros(()))
+
+    return Moments(np.array(list(parallel_map(sums, folds, width * count_frames(folds)))))
+
+
+class Outcome(NamedTuple):
+    validation: Validation
+    gain: float
+    """The largest share of any mode's held-out score that half of the neurons brought."""
+
+
+def judge(
+    training: Moments,
+    tests: Moments,
+    n_neurons: int,
+    n_modes: int,
+    cut: Truncation,
+    caution: float = 0,
+    spare: int = SPARE_COORDINATES,
+) -> Outcome:
+    """The neurons are the last functions."""
+    found = validate(training, n_modes, n_modes + spare, cut, tests, caution)
+    size = training.sums.shape[-1]
+    half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
+    if not n_neurons or found.rank < len(half):  # the folds already turned down that many
+        return Outcome(found, 0)
+    cut = Truncation(cut.cut, found.rank)
+    poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
+    return Outcome(found, gain_over(found, poorer, n_modes))
+
+
+def _squares(found: Validation, n_modes: int) -> np.ndarray:
+    return np.sort(found.held_out[:n_modes] ** 2)
+
+
+def gain_over(richer: Validation, poorer: Validation, n_modes: int) -> float:
+    """The largest share of any mode's held-out score that the poorer basis lacks."""
+    more, less = _squares(richer, n_modes), _squares(poorer, n_modes)
+    return float(np.max((more - less) / np.maximum(more, FAINT)))
+
+
+def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
+    """The largest share of any mode's held-out error, 1 - λ², that added `neurons` remove."""
+
+    def functions(inputs: np.ndarray) -> np.ndarray:
+        return beside(forward(layers, inputs), neurons, inputs)
+
+    n_known = len(layers[-1].biases)
+    both = fold_moments(functions, n_known + len(neurons.biases), folds, reversible=True)
+    more, less = (
+        _squares(validate(own, n_modes, n_modes, CUT), n_modes)
+        for own in (both, both.subset(np.arange(1 + n_known)))
+    )
+    return float(np.max((more - less) / np.maximum(1 - less, 1e-6)))
