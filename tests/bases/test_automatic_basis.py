@@ -167,6 +167,7 @@ def test_a_rigid_distance_is_ignored_and_a_slow_feature_as_narrow_is_not():
     model = ranndy.Koopman(n_components=2, random_state=0).fit(run)
     assert model.eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
     assert np.array_equal(model.transform(run * [1, 1.1]), model.transform(run))
+    assert abs(model.fit(run[:, 1]).eigenvalues_[1]) < 0.1
 
 
 def test_a_fit_imports_nothing_heavy():

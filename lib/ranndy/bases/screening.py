@@ -37,7 +37,7 @@ def mere_rounding(x: np.ndarray, y: np.ndarray, statistics: Statistics) -> np.nd
     narrow = statistics.high - statistics.low < _LAST_DIGITS * np.abs(statistics.mean)
     own = np.flatnonzero(narrow)
     narrow[own] = _autocorrelation(x[:, own], y[:, own]) ** 2 < _chance(len(narrow), len(x))
-    return narrow
+    return narrow & ~narrow.all()  # with nothing else, they are plain noise
 
 
 def screen(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
