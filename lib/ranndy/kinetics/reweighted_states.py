@@ -127,13 +127,16 @@ def _estimates(
     passages = np.maximum((crossings + crossings.T).sum(axis=1), 1)
     # Crossings come in bursts under a bias, so the run relaxes far more slowly than they suggest.
     memory = _BURST * len(labels) / passages.min() if count > 1 else 1
-    blocks = merge_blocks(blocks.reshape(N_BLOCKS, count), len(labels), memory)
-    logs, pulls = tops + np.log(blocks.sum(axis=0)), blocks / blocks.sum(axis=0)
+    blocks = blocks.reshape(N_BLOCKS, count)
+    logs, fine = tops + np.log(blocks.sum(axis=0)), blocks / blocks.sum(axis=0)
+    # The scatter of few blocks depends on where they are cut, so every cut counts.
+    cuts = [merge_blocks(np.roll(fine, n, axis=0), len(labels), memory) for n in range(N_BLOCKS)]
+    pulls = np.concatenate(cuts) / N_BLOCKS**0.5
 
     def around(value: float, pull: np.ndarray, n_passages: float) -> np.ndarray:
         # Few stays can be alike by chance, and n crossings leave at least this error.
         least = 2 * 2 / n_passages**0.5 if n_passages < N_BLOCKS else 0
-        half_width = max(critical_value(_LEVEL, len(blocks)) * np.linalg.norm(pull), least)
+        half_width = max(critical_value(_LEVEL, len(cuts[0])) * np.linalg.norm(pull), least)
         return value + half_width * np.array([0, -1, 1])
 
     odds, energies = np.full((count, 3), np.inf), np.zeros((count, 3))
