@@ -24,7 +24,8 @@ from ranndy.core.reweighting import effective_count
 
 # Neurons to start with: a base, more per mode, and a limit, since most of many modes are noise.
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
-_NEURONS_PER_INPUT, _MOST_FOR_INPUTS = 2, 64  # in the first round, which must bend every input
+# In the first round, which must bend every input.
+_NEURONS_PER_INPUT, _FEWEST_FOR_INPUTS, _MOST_FOR_INPUTS = 2, 40, 64
 _NEURONS_PER_COUPLE = 16  # enough to tell the four quadrants of two inputs apart
 _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
 _TRIES_WHEN_LACKING = 2  # the data may simply hold no more
@@ -73,20 +74,13 @@ class BasisSearch:
             if self._suffices(found[0], view):
                 return found[0]
         for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(memory)), _MOST_FOR_INPUTS)
-        start = max(self.lean, for_inputs)
+        start = max(self.lean, for_inputs, _FEWEST_FOR_INPUTS)
         source, (view, first) = self._widen(
             lambda count: self._first_round("sampled" if count == start else "fourier", count),
             start,
             FIRST_PAYS,
         )
-        bent = self._second_round(source, view, first)
-        if not found:
-            return bent
-        # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
-        # The noise goes both ways, and shows where it lifts a held-out value above its fitted one.
-        linear = found[0][0].validation
-        luck = np.maximum(linear.held_out**2 - linear.fitted**2, 0)[: self.n_modes].sum()
-        return self._best([*found, bent], slack=2 * luck)
+        return self._best([*found, self._second_round(source, view, first)])
 
     def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
         view = self.data.view(count)
@@ -159,11 +153,16 @@ class BasisSearch:
     def _lacks(self, trial: Trial) -> bool:
         return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK
 
-    def _best(self, tried: list[tuple[Trial, Found]], slack: float = 0) -> tuple[Trial, Found]:
+    def _best(self, tried: list[tuple[Trial, Found]]) -> tuple[Trial, Found]:
         """The first, and so the leanest, that has as many modes as any and ties with the best."""
         found = [trial.validation for trial, _ in tried]
         standings = [(min(own.rank, self.n_modes), own.score) for own in found]
         rank, score = max(standings)
-        squares = np.minimum(found[0].held_out[: self.n_modes] ** 2, 1)
-        enough = rank, score - max(_TIE * float(squares @ (1 - squares)), slack)
+        held_out, fitted = (
+            own[: self.n_modes] ** 2 for own in (found[0].held_out, found[0].fitted)
+        )
+        # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
+        # That noise goes both ways, and shows where it lifts a held-out value above its fitted one.
+        luck = 2 * np.maximum(held_out - fitted, 0).sum()
+        enough = rank, score - max(luck, _TIE * held_out @ (1 - held_out), 0)
         return tried[[own >= enough for own in standings].index(True)]

@@ -10,9 +10,9 @@ import numpy as np
 from ranndy.bases.network import Layer
 from ranndy.core.seeding import spread_centres
 
-# By how much the argument of tanh rises from one point to the other. A smooth neuron bends
-# gently between them, a steep one nearly saturates, and a step is flat around both.
-_SMOOTH, _STEEP, _STEP = 2, 3.5, 7
+# By how much the argument of tanh rises from one point to the other. A smooth neuron is nearly
+# linear between them, a steep one nearly saturates, and a step is flat around both.
+_SMOOTH, _BENT, _STEEP, _STEP = 1, 3, 3.5, 7
 _SAME_POINT = 1e-3  # in standard deviations; a neuron between closer points would magnify rounding
 _WAVE_NUMBERS = (1, 6)  # radians per standard deviation: from one bend to several periods
 
@@ -23,7 +23,7 @@ def smooth_neurons(
     """Two from each centre to others, for functions that vary gently."""
     centres = _centres(points * emphasis.astype(np.float32), count // 2, rng)
     starts, ends = np.tile(centres, (2, 1)), np.vstack([_others(centres, rng) for _ in range(2)])
-    return _rising(starts, ends, _SMOOTH, emphasis)
+    return _rising(starts, ends, np.repeat([[_SMOOTH], [_BENT]], len(centres), axis=0), emphasis)
 
 
 def parting_neurons(
@@ -61,9 +61,7 @@ def _others(centres: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return centres[(np.arange(count) + rng.integers(1, count, count)) % count]
 
 
-def _rising(
-    starts: np.ndarray, ends: np.ndarray, rise: np.ndarray | float, emphasis: np.ndarray
-) -> Layer:
+def _rising(starts: np.ndarray, ends: np.ndarray, rise: np.ndarray, emphasis: np.ndarray) -> Layer:
     squares = np.sum((ends - starts) ** 2, axis=1, keepdims=True)
     directions = rise * (ends - starts) / np.where(squares > _SAME_POINT**2, squares, np.inf)
     biases = -np.sum(directions * (starts + ends) / 2, axis=1)

@@ -11,9 +11,7 @@ from ranndy.core.seeding import spread_centres
 
 _STARTS_PER_STEP, _ROUNDS = 4, 4
 _GENTLE, _SHARP = 3, 8  # how far tanh's argument rises from one side's mean to the other's
-# A step repeats slower ones if they explain this much of its variance together, and one of them
-# alone. That drops a union of states, but not the last of several states, which has its own border.
-_BY_ALL, _BY_ONE = 0.8, 0.4
+_ALIKE = 0.9  # two steps that correlate more than this cross the same gap
 # Borders move towards a small cluster, or it would swallow its neighbour's tail and drift off.
 # All of Bayes' shift would wear away clusters that are not Gaussian.
 _SHARE_OF_SHIFT = 0.5
@@ -44,13 +42,10 @@ def _slowest_distinct(before: np.ndarray, after: np.ndarray, count: int) -> list
     for values in (before, after):
         values -= values.mean(axis=1, keepdims=True)
         values /= np.sqrt(np.maximum(np.vecdot(values, values), _FLAT))[:, None]
-    unexplained, kept = before @ before.T, list[int]()
-    alike = unexplained**2 > _BY_ONE
+    alike, kept = np.abs(before @ before.T) > _ALIKE, list[int]()
     for step in np.argsort(-np.vecdot(before, after), kind="stable"):
-        own = unexplained[step]
-        if len(kept) < count and (own[step] > 1 - _BY_ALL or not alike[step, kept].any()):
+        if len(kept) < count and not alike[step, kept].any():
             kept.append(step)
-            unexplained -= np.outer(own, own) / max(own[step], _FLAT)
     return kept
 
 
