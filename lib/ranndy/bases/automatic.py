@@ -19,7 +19,7 @@ from ranndy.errors import InputError
 # All pairs may give a direction less variance than the sample did, and must still keep the rank.
 # A much finer cut would let in the rounding of the first round.
 _FINAL_CUT = CUT.cut / 4
-# Held-out values are the best of several trials. On pure noise, that hides up to a fifth of the gap.
+# Held-out values are the best of several trials. On pure noise, that hides a fifth of the gap.
 _LUCK = 1.3
 _MOST_LINKED_INPUTS = 256  # with more, the few heavy frames of a biased run are overfitted
 

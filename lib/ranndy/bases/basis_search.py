@@ -80,7 +80,14 @@ class BasisSearch:
             start,
             FIRST_PAYS,
         )
-        return self._best([*found, self._second_round(source, view, first)])
+        bent = self._second_round(source, view, first)
+        if not found:
+            return bent
+        # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
+        # That noise goes both ways, and shows where it lifts a held-out value above its fitted one.
+        linear = found[0][0].validation
+        luck = np.maximum(linear.held_out**2 - linear.fitted**2, 0)[: self.n_modes].sum()
+        return self._best([*found, bent], slack=2 * luck)
 
     def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
         view = self.data.view(count)
@@ -153,16 +160,11 @@ class BasisSearch:
     def _lacks(self, trial: Trial) -> bool:
         return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK
 
-    def _best(self, tried: list[tuple[Trial, Found]]) -> tuple[Trial, Found]:
+    def _best(self, tried: list[tuple[Trial, Found]], slack: float = 0) -> tuple[Trial, Found]:
         """The first, and so the leanest, that has as many modes as any and ties with the best."""
         found = [trial.validation for trial, _ in tried]
         standings = [(min(own.rank, self.n_modes), own.score) for own in found]
         rank, score = max(standings)
-        held_out, fitted = (
-            own[: self.n_modes] ** 2 for own in (found[0].held_out, found[0].fitted)
-        )
-        # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
-        # That noise goes both ways, and shows where it lifts a held-out value above its fitted one.
-        luck = 2 * np.maximum(held_out - fitted, 0).sum()
-        enough = rank, score - max(luck, _TIE * held_out @ (1 - held_out), 0)
+        squares = found[0].held_out[: self.n_modes] ** 2
+        enough = rank, score - max(_TIE * float(squares @ (1 - squares)), slack)
         return tried[[own >= enough for own in standings].index(True)]
