@@ -12,7 +12,7 @@ from ranndy.core.cross_validation import N_FOLDS, overfit, validate
 from ranndy.core.moments import Moments
 from ranndy.core.solves import Spectrum, Truncation
 from ranndy.core.timescales import timescales
-from ranndy.parallel import parallel_map
+from ranndy.parallel import own_threads, parallel_map
 
 SPARE_MODES = 4
 """Modes beyond those asked for, which resampled data can mix with them."""
@@ -146,7 +146,8 @@ class Uncertainty:
         )
 
     def intervals(self, level: float) -> np.ndarray:
-        bounds = bootstrap_intervals(self.blocks, level)[: len(self.overfit)]
+        with own_threads():  # so that not even the rounding depends on their number
+            bounds = bootstrap_intervals(self.blocks, level)[: len(self.overfit)]
         lowest = -1 if np.isrealobj(self.blocks) else 0
         return np.clip(bounds + np.column_stack([-self.overfit, self.shortfall]), lowest, 1)
 
