@@ -26,8 +26,8 @@ LEAST_EMPHASIS = 0.02
 _MOST_SPARE = 10  # a linear one ranks a rare state below fast processes, so clear ones all count
 _FIRST_CUT = Truncation(1e-9)  # nearly collinear inputs often differ by just the slow process
 # Added to the variance of first-round neurons, which would otherwise fit single far frames, or
-# float32's rounding. That grows with their number.
-_DAMPING_PER_NEURON, _MOST_DAMPING = 1e-6, 1e-4
+# float32's rounding. The first matters with few pairs, and the second with many neurons.
+_DAMPING_TIMES_PAIRS, _DAMPING_PER_NEURON, _MOST_DAMPING = 0.5, 1e-6, 1e-4
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
 # Few visits to a rare state make held-out scores about as noisy as they are overfitted. A high
@@ -70,7 +70,8 @@ class FirstRound:
         self.scale = np.r_[1, np.maximum(emphasis, LEAST_EMPHASIS), np.ones(n_neurons)]
         plain = fold_moments(self._functions, len(self.scale), folds, reversible)
         self.moments = Moments(plain.sums * np.outer(self.scale, self.scale))
-        each = min(_DAMPING_PER_NEURON * n_neurons, _MOST_DAMPING)
+        needed = max(_DAMPING_TIMES_PAIRS / plain.count.sum(), _DAMPING_PER_NEURON * n_neurons)
+        each = min(needed, _MOST_DAMPING)
         damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, each)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
