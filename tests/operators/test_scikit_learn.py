@@ -63,7 +63,8 @@ def test_a_grid_search_finds_the_better_score():
 
 
 def test_pandas_output_keeps_the_index():
-    pipeline = clone(make_pipeline(StandardScaler(), model()).set_output(transform="pandas"))
+    linear = model(basis=RandomNetwork((), direct_link=True))  # whose mode is the slow column
+    pipeline = clone(make_pipeline(StandardScaler(), linear).set_output(transform="pandas"))
     modes = pipeline.fit_transform(TABLE)
     assert list(modes) == list(pipeline.get_feature_names_out()) == ["mode0", "mode1"]
     assert modes.index.equals(TABLE.index)
