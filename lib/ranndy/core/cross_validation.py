@@ -16,7 +16,6 @@ _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder fin
 # that only the held-out pairs have.
 _RIDGE = 2e-7
 _USUAL_OVERFIT = 0.02  # of the score, on well-sampled data, where the best rank is no luck
-_LEAKED = 2
 _TINY = 1e-300
 
 
@@ -136,9 +135,7 @@ def validate(
     held_out = autocorrelations(
         tests or folds, np.concatenate(starts, axis=2), np.concatenate(ends, axis=2)
     ).reshape(fitted.shape)
-    # A mode that is slower on new pairs than on its own was lucky. If it is far slower, it is
-    # noise, into which a fold has leaked an offset or a slow mode.
-    held_out[np.abs(held_out) > _LEAKED * np.abs(fitted)] = 0
+    # A mode that is slower on new pairs than on its own was lucky, or is offset on a whole fold.
     confirmed = np.clip(held_out * np.sign(fitted), 0, np.abs(fitted))
     scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
     gap = 1 + np.sum(fitted[np.argmax(scores), :n_scored] ** 2) - scores.max()
