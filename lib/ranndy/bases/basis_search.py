@@ -33,6 +33,7 @@ _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is
 _BENDING_PAYS = 0.01  # the gain from which the first round gets neurons at all
 # A smaller lead is mostly luck, in units of Σ λ²(1 - λ²), with which a score's noise grows.
 _TIE = 0.01
+_CHANCE = 2  # over the pairs: what a mode of pure noise adds to the luckiest of a few scores
 Found = TypeVar("Found")
 
 
@@ -58,21 +59,21 @@ class BasisSearch:
     def __init__(self, data: SearchData, n_modes: int, *, reversible: bool) -> None:
         self.data, self.n_modes, self.reversible, self.rng = data, n_modes, reversible, data.rng
         self.lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * n_modes, _MOST_AT_FIRST)
-        self.most_neurons = _MOST_NEURONS
-        # A biased run's basis only has to part the states, and is solved with the inputs beside it.
-        self.rough = data.pairs.weights is not None
-        if (weights := data.pairs.weights) is not None:  # only heavy frames can support neurons
+        supported, weights = data.max_pairs, data.pairs.weights
+        if weights is not None:  # only heavy frames can support neurons
             supported = int(effective_count(weights[:, 0]) / PAIRS_PER_INPUT)
-            self.most_neurons = min(_MOST_NEURONS, supported)
+        self.most_neurons = min(_MOST_NEURONS, supported)
+        # A biased run's basis only has to part the states, and is solved with the inputs beside it.
+        self.rough = weights is not None
         self.trials: list[Trial] = []
 
     def run(self) -> Candidate:
-        memory, found = self.data.inputs.emphasis, []
+        memory, linear = self.data.inputs.emphasis, None
         if self.reversible and not self.rough and len(memory) > self.n_modes + SPARE_COORDINATES:
             source, (view, first) = self._first_round("linear", 0)
-            found.append(self._second_round(source, view, first))
-            if self._suffices(found[0], view):
-                return found[0]
+            linear = self._second_round(source, view, first)
+            if self._suffices(linear, view):
+                return linear
         for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(memory)), _MOST_FOR_INPUTS)
         start = max(self.lean, for_inputs, _FEWEST_FOR_INPUTS)
         source, (view, first) = self._widen(
@@ -81,13 +82,13 @@ class BasisSearch:
             FIRST_PAYS,
         )
         bent = self._second_round(source, view, first)
-        if not found:
+        if linear is None:
             return bent
         # A few visits to a rare state make scores noisy, and flatter neurons that fit those visits.
         # That noise goes both ways, and shows where it lifts a held-out value above its fitted one.
-        linear = found[0][0].validation
-        luck = np.maximum(linear.held_out**2 - linear.fitted**2, 0)[: self.n_modes].sum()
-        return self._best([*found, bent], slack=2 * luck)
+        found = linear[0].validation
+        luck = np.maximum(found.held_out**2 - found.fitted**2, 0)[: self.n_modes].sum()
+        return self._best([linear, bent], slack=2 * luck)
 
     def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
         view = self.data.view(count)
@@ -166,5 +167,6 @@ class BasisSearch:
         standings = [(min(own.rank, self.n_modes), own.score) for own in found]
         rank, score = max(standings)
         squares = found[0].held_out[: self.n_modes] ** 2
-        enough = rank, score - max(_TIE * float(squares @ (1 - squares)), slack)
+        chance = _CHANCE * float(np.sum(1 - squares)) / tried[0][0].n_pairs
+        enough = rank, score - max(_TIE * float(squares @ (1 - squares)), chance, slack)
         return tried[[own >= enough for own in standings].index(True)]

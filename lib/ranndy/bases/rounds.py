@@ -163,8 +163,7 @@ class SecondRound:
         def judged(rank: int | None) -> Outcome:
             cut = Truncation(CUT.cut, rank)
             found, gain = judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
-            held_out = found.held_out
-            held_out -= np.sign(held_out) * np.minimum(self.favour, np.abs(held_out))
+            found = found.discounted(self.favour, self.n_modes)
             return Outcome(found, gain if n_drawn else gain_over(found, self.source, self.n_modes))
 
         # Steps that pay are all kept: a rare state's has little variance, and would be cut first.

@@ -1,7 +1,7 @@
 """Judging a set of functions on pairs that it was not fitted to."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder fin
 # that only the held-out pairs have.
 _RIDGE = 2e-7
 _USUAL_OVERFIT = 0.02  # of the score, on well-sampled data, where the best rank is no luck
+_LEAST_OVERLAP = 1e-2  # a mode with less of its variance on a fold is absent there
 _TINY = 1e-300
 
 
@@ -39,17 +40,35 @@ def overfit(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
 
 
 def autocorrelations(folds: Moments, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Of functions with their own weights (folds, 1 + width, functions) in each fold.
+    """Of functions with their own weights (..., folds, 1 + width, functions) in each fold.
 
     Sums are pooled before dividing: one fold alone may hold no transition at all.
     """
 
     def pooled(a: np.ndarray, sums: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.einsum("fij,fij->j", a, sums @ b)
+        return np.einsum("...fij,...fij->...j", a, sums @ b)
 
     start = pooled(starts, folds.xx, starts)
     end = start if folds.reversible else pooled(ends, folds.yy, ends)
     return pooled(starts, folds.xy, ends) / np.sqrt(np.maximum(start * end, _TINY))
+
+
+def _without_leaks(modes: np.ndarray, fitted: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """Take out of `modes` (ranks, folds, 1 + width, k) what slower ones explain on held-out pairs.
+
+    On new pairs a faint mode picks up an offset, or some of a slow mode, and would pass for slow.
+    A leak is shrunk by the ratio of the two eigenvalues, so modes that are alike stay as they are:
+    one fold may have too few transitions to tell those apart.
+    """
+    constant = np.broadcast_to(np.eye(modes.shape[-2], 1), (*modes.shape[:-1], 1))
+    modes = np.concatenate([constant, modes], axis=-1)
+    values = np.maximum(np.abs(np.insert(fitted, 0, 1, axis=-1)), _TINY)[:, None]
+    overlaps = modes.mT @ (products / products[:, :1, :1]) @ modes
+    diagonal = np.einsum("...ii->...i", overlaps)
+    diagonal += _LEAST_OVERLAP * np.maximum(diagonal, 1)
+    factors = np.linalg.cholesky(overlaps, upper=True)
+    kept = np.minimum(values[..., None, :] / values[..., None], 1)
+    return (modes @ np.linalg.solve(factors, kept * factors))[..., 1:]
 
 
 class _RankPath:
@@ -110,6 +129,17 @@ class Validation:
     rank_cut: float
     """The variance of the last direction that is kept, as a share of the first one's."""
 
+    def discounted(self, luck: np.ndarray, n_scored: int) -> "Validation":
+        """With each held-out value nearer to 0 by its `luck`."""
+        held_out = np.sign(self.held_out) * np.maximum(np.abs(self.held_out) - luck, 0)
+        score = _scores(self.fitted[:n_scored], held_out[:n_scored])
+        return replace(self, held_out=held_out, score=float(score))
+
+
+def _scores(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    # A mode that is slower on new pairs than on its own was lucky.
+    return 1 + np.sum(np.clip(held_out * np.sign(fitted), 0, np.abs(fitted)) ** 2, axis=-1)
+
 
 def validate(
     folds: Moments,
@@ -132,12 +162,11 @@ def validate(
             ranks.insert(0, max(int(ranks[0] / _RANK_STEP), n_kept))
     values, starts, ends = zip(*(path.modes(slice(-1), r, n_kept) for r in ranks), strict=True)
     fitted = np.mean(values, axis=1)
-    held_out = autocorrelations(
-        tests or folds, np.concatenate(starts, axis=2), np.concatenate(ends, axis=2)
-    ).reshape(fitted.shape)
-    # A mode that is slower on new pairs than on its own was lucky, or is offset on a whole fold.
-    confirmed = np.clip(held_out * np.sign(fitted), 0, np.abs(fitted))
-    scores = 1 + np.sum(confirmed[:, :n_scored] ** 2, axis=1)
+    tests = tests or folds
+    before = _without_leaks(np.array(starts), fitted, tests.xx)
+    after = before if tests.reversible else _without_leaks(np.array(ends), fitted, tests.yy)
+    held_out = autocorrelations(tests, before, after)
+    scores = _scores(fitted[:, :n_scored], held_out[:, :n_scored])
     gap = 1 + np.sum(fitted[np.argmax(scores), :n_scored] ** 2) - scores.max()
     best = int(
         np.argmax(scores >= scores.max() - max(caution * (gap - _USUAL_OVERFIT), 1 / n_pairs))

@@ -17,6 +17,7 @@ _WINDOW = 1 / 5
 _FEWEST_WINDOWS, _MOST_WINDOWS = 200, 30_000
 # States that explain this share of every mode's variance are discrete: little else is in the modes.
 _DISCRETE = 0.9
+_BLURRED = 0.8  # slices of one well explain at most 0.75 of the mode that they fit worst
 # States leave 0.18 of a Gaussian mode's variance as memory within them, and 0.05 of a flat one's.
 _GAUSSIAN_MEMORY = 0.14
 # The timescales of diffusion in one well are at most about twice apart, after the first.
@@ -94,7 +95,11 @@ def best_partition(projection: Projection, slow: Relaxation) -> Partition | None
     # Lower bounds keep a poorly measured mode from making a gap, and from closing one.
     surely = np.r_[np.maximum(slow.intervals[:, 0], _FASTEST), unmeasured]
     gaps = (surely[:-1] / surely[1:])[last_modes]
-    tried = parallel_map(lambda mode: partition(projection, slow, mode + 2), last_modes.tolist())
+    tried = list(parallel_map(lambda n: partition(projection, slow, int(n)), last_modes + 2))
     fair = [(p, gap) for p, gap in zip(tried, gaps, strict=True) if p.memory < _GAUSSIAN_MEMORY]
     clear = [p for p, gap in fair if p.explained >= _DISCRETE or gap >= _CLEAR_GAP]
-    return clear[-1] if clear else max(fair, key=lambda entry: entry[1], default=[None])[0]
+    if clear:
+        return clear[-1]
+    if fair and tried[0].memory >= _GAUSSIAN_MEMORY:  # enough slices of any well leave no memory
+        fair = [(p, gap) for p, gap in fair if p.explained >= _BLURRED]
+    return max(fair, key=lambda entry: entry[1], default=[None])[0]
