@@ -93,7 +93,14 @@ class BasisSearch:
     def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
         view = self.data.view(count)
         neurons, folds = self._input_neurons(view, kind, count), self.data.folds(view, count)
-        first = FirstRound(folds, view.emphasis, neurons, self.n_modes, reversible=self.reversible)
+        first = FirstRound(
+            folds,
+            view.emphasis,
+            neurons,
+            self.n_modes,
+            reversible=self.reversible,
+            may_widen=self._allows(_GROWTH * count),
+        )
         n_pairs = sum(len(starts) for starts, _ in folds)
         self.trials.append(Trial(kind, len(neurons.biases), n_pairs, *first.outcome))
         return self.trials[-1], (view, first)
@@ -147,7 +154,7 @@ class BasisSearch:
         """Try more neurons while the rank is short, little shows, or the last ones still paid."""
         tried: list[tuple[Trial, Found]] = []
         before = 0.0
-        while not tried or count <= max(self.most_neurons, _GROWTH * self.n_modes):
+        while not tried or self._allows(count):
             tried.append(attempt(count))
             trial = tried[-1][0]
             found = trial.validation.score - 1
@@ -157,6 +164,9 @@ class BasisSearch:
                 break
             count, before = _GROWTH * count, found
         return self._best(tried)
+
+    def _allows(self, n_neurons: int) -> bool:
+        return n_neurons <= max(self.most_neurons, _GROWTH * self.n_modes)
 
     def _lacks(self, trial: Trial) -> bool:
         return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK

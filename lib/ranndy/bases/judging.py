@@ -42,12 +42,7 @@ def fold_moments(
 
     def sums(fold: Fold) -> np.ndarray:
         x, y = fold
-        chunks = slices(len(x), max(NUMBERS_PER_CHUNK // width, 1024))
-        parts = (
-            moments_of(functions(x[r]), functions(y[r]), reversible=reversible, dtype=np.float32)
-            for r in chunks
-        )
-        return sum((part.sums for part in parts), np.zeros(()))
+        return moments_of(x, y, functions, width, reversible=reversible, dtype=np.float32).sums
 
     return Moments(np.array(list(parallel_map(sums, folds, width * count_frames(folds)))))
 
@@ -55,7 +50,10 @@ def fold_moments(
 class Outcome(NamedTuple):
     validation: Validation
     gain: float
-    """The largest share of any mode's held-out score that half of the neurons brought."""
+    """The largest share of any mode's held-out score that half of the random neurons brought.
+
+    Steps are not random, so theirs is the gain over the first round.
+    """
 
 
 def judge(

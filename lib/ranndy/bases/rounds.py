@@ -64,11 +64,12 @@ class FirstRound:
         n_modes: int,
         *,
         reversible: bool,
+        may_widen: bool,
     ) -> None:
         n_neurons = len(neurons.biases)
         self.folds, self.neurons = folds, neurons
         self.scale = np.r_[1, np.maximum(emphasis, LEAST_EMPHASIS), np.ones(n_neurons)]
-        plain = fold_moments(self._functions, len(self.scale), folds, reversible)
+        plain = fold_moments(self._functions, len(self.scale) - 1, folds, reversible)
         self.moments = Moments(plain.sums * np.outer(self.scale, self.scale))
         needed = max(_DAMPING_TIMES_PAIRS / plain.count.sum(), _DAMPING_PER_NEURON * n_neurons)
         each = min(needed, _MOST_DAMPING)
@@ -76,9 +77,8 @@ class FirstRound:
         damped = self.moments.sums.copy()
         damped[:, ::2] += plain.count[:, None, None, None] * damping  # x x', and y y' if it is kept
         spare = SPARE_COORDINATES if n_neurons else _MOST_SPARE
-        self.outcome = judge(
-            Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT, 0, spare
-        )
+        halved = n_neurons if may_widen else 0  # their gain serves only that decision
+        self.outcome = judge(Moments(damped), self.moments, halved, n_modes, _FIRST_CUT, 0, spare)
         clear = int(np.count_nonzero(self.outcome.validation.held_out**2 > FAINT))
         self.n_coordinates = max(n_modes + SPARE_COORDINATES, clear)
 
@@ -162,9 +162,10 @@ class SecondRound:
 
         def judged(rank: int | None) -> Outcome:
             cut = Truncation(CUT.cut, rank)
-            found, gain = judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
+            found, over_half = judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
             found = found.discounted(self.favour, self.n_modes)
-            return Outcome(found, gain if n_drawn else gain_over(found, self.source, self.n_modes))
+            over_first = gain_over(found, self.source, self.n_modes)
+            return Outcome(found, over_half if n_drawn else over_first)
 
         # Steps that pay are all kept: a rare state's has little variance, and would be cut first.
         found, size = judged(None), len(layer.biases)

@@ -83,12 +83,20 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = fl
     return out
 
 
-def moments_of(x: np.ndarray, y: np.ndarray, *, reversible: bool, dtype: type = float) -> Moments:
-    """The moments of function values that are already in memory."""
-    size = x.shape[1] + 1
+def moments_of(
+    x: np.ndarray,
+    y: np.ndarray,
+    functions: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    width: int | None = None,
+    *,
+    reversible: bool,
+    dtype: type = float,
+) -> Moments:
+    """The moments of values that are already in memory, or of `width` `functions` of them."""
+    size = (width or x.shape[1]) + 1
     total = np.zeros((2 if reversible else 3, size, size))
     for rows in slices(len(x), max(1024, 2**17 // size)):
-        total += product_sums(x[rows], y[rows], np.empty_like(total), dtype)
+        total += product_sums(functions(x[rows]), functions(y[rows]), np.empty_like(total), dtype)
     return Moments(total)
 
 

@@ -74,26 +74,30 @@ def reweighted_moments(
     firsts = np.cumsum([0, *(series.n_pairs for series in pairs.series)])
     blocks = np.arange(n_blocks + 1) * pairs.n_pairs // n_blocks
     chunks = np.arange(part.start, part.stop, chunk_length(max(width, pairs.n_features)))
+    damping = np.diag(np.r_[0, np.full(width, _DAMPING)])
     edges = np.unique(np.clip(np.r_[firsts, blocks, chunks], part.start, part.stop))
 
-    def ends(series: Series, start: int, stop: int) -> list[np.ndarray]:
+    def frames(series: Series, start: int, stop: int) -> np.ndarray:
+        """They begin with the starts of these pairs, and finish with their ends."""
         before, after, shift = pairs.runs[series.before], pairs.runs[series.after], series.shift
         if 0 < shift < stop - start:  # they overlap
-            values = functions(read_rows(before, slice(start, stop + shift)))
-            return [values[:-shift], values[shift:]]
+            return read_rows(before, slice(start, stop + shift))
         reads = ((before, slice(start, stop)), (after, slice(start + shift, stop + shift)))
-        return [functions(read_rows(*read)) for read in reads]
+        return np.concatenate([read_rows(*read) for read in reads])
 
     def products(chunk: int) -> np.ndarray:
         start, stop = edges[chunk : chunk + 2]
         owner = np.searchsorted(firsts, start, side="right") - 1
-        values = ends(pairs.series[owner], start - firsts[owner], stop - firsts[owner])
-        x, y = (np.column_stack([np.ones(len(own)), own]) for own in values)
-        first, second = np.sqrt(weights[start:stop].T / 2)[..., None]
-        x, y, step = first * x, second * y, np.sqrt(first * second) * (y - x)
-        squares = x.T @ x + y.T @ y
-        damping = np.diag(np.r_[0, np.full(width, _DAMPING * squares[0, 0])])
-        return np.array([squares, squares - step.T @ step - damping])
+        found = functions(frames(pairs.series[owner], start - firsts[owner], stop - firsts[owner]))
+        values, shares = np.ones((len(found), 1 + width)), np.zeros(len(found))
+        values[:, 1:], (first, second), count = found, weights[start:stop].T / 2, stop - start
+        shares[:count] = first
+        shares[-count:] += second
+        step = values[-count:] - values[:count]
+        step *= np.sqrt(np.sqrt(first) * np.sqrt(second))[:, None]
+        values *= np.sqrt(shares)[:, None]
+        squares = values.T @ values
+        return np.array([squares, squares - step.T @ step - squares[0, 0] * damping])
 
     sums = np.zeros((n_blocks, 2, width + 1, width + 1))
     found = parallel_map(products, range(len(edges) - 1), len(part) * max(width, pairs.n_features))

@@ -47,14 +47,14 @@ def _are_basins(labels: np.ndarray, later: np.ndarray, weights: np.ndarray) -> b
     return True
 
 
-def count_basins(
+def find_basins(
     modes: np.ndarray, later: np.ndarray, weights: np.ndarray, rates: np.ndarray
-) -> int:
-    """The most states that are discrete or, failing that, behind a clear gap.
+) -> np.ndarray:
+    """Labels of the most states that are discrete or, failing that, behind a clear gap.
 
     `later` is `modes` a lag on, and the `rates` include those of the spare modes.
     """
-    rates, blurred = np.r_[rates, np.inf], 1
+    rates, blurred = np.r_[rates, np.inf], np.zeros(len(modes), int)
     fastest = rates[:-1].max() if len(rates) > modes.shape[1] + 1 else np.inf
     for count in range(modes.shape[1], 0, -1):
         # A basis with steps can cut one well in two, but cannot make that slow.
@@ -66,9 +66,9 @@ def count_basins(
             continue
         if _are_basins(labels, nearest(later[:, :count], centres), weights):
             if explained >= _DISCRETE:
-                return count + 1
-            if rates[count] >= _CLEAR_GAP * rates[count - 1]:
-                blurred = max(blurred, count + 1)
+                return labels
+            if rates[count] >= _CLEAR_GAP * rates[count - 1] and not blurred.any():
+                blurred = labels
     return blurred
 
 
@@ -80,20 +80,19 @@ def _logistic(
 
     design = np.column_stack([np.ones(len(points)), points])
     start = np.zeros((design.shape[1], count))
-    weights, frames = weights / weights.sum(), np.arange(len(labels))
+    weights = weights / weights.sum()
+    observed = design.T @ (np.eye(count)[labels] * weights[:, None])
     penalty = np.r_[0, np.full(len(start) - 1, 2 * _SOFTNESS)][:, None]
 
     def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
         slopes = flat.reshape(start.shape)
         scores = slopes.T @ design.T
-        scores -= scores.max(axis=0)
-        odds = np.exp(scores)
+        highest = scores.max(axis=0)
+        odds = np.exp(scores - highest)
         totals = odds.sum(axis=0)
-        misses = odds / totals
-        misses[labels, frames] -= 1
-        value = weights @ (np.log(totals) - scores[labels, frames])
-        value += np.sum(penalty * slopes**2) / 2
-        gradient = ((misses * weights) @ design).T + penalty * slopes
+        value = weights @ (np.log(totals) + highest)
+        value += np.vdot(penalty * slopes / 2 - observed, slopes)
+        gradient = ((odds * (weights / totals)) @ design).T - observed + penalty * slopes
         return value / _SOFTNESS, gradient.ravel() / _SOFTNESS
 
     return minimize(loss, start.ravel(), jac=True, method="L-BFGS-B").x.reshape(start.shape)

@@ -8,7 +8,9 @@ _MOST_ROUNDS = 20
 
 
 def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    return np.argmax(points @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1)
+    closeness = points @ centres.T
+    closeness -= np.vecdot(centres, centres) / 2
+    return closeness.argmax(axis=1)
 
 
 def means_by_label(
@@ -48,10 +50,11 @@ def ward(centres: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
         losses = squares[:, None] + squares - 2 * centres @ centres.T
         losses /= 1 / sizes[:, None] + 1 / sizes
         np.fill_diagonal(losses, np.inf)
-        pair = list(np.unravel_index(np.argmin(losses), losses.shape))
-        centres[pair[0]] = np.average(centres[pair], axis=0, weights=sizes[pair])
-        sizes[pair[0]] = sizes[pair].sum()
-        centres, sizes = np.delete(centres, pair[1], axis=0), np.delete(sizes, pair[1])
+        kept, merged = divmod(int(losses.argmin()), len(sizes))
+        sizes[kept] += sizes[merged]
+        centres[kept] += (centres[merged] - centres[kept]) * (sizes[merged] / sizes[kept])
+        left = np.arange(len(sizes)) != merged
+        centres, sizes = centres[left], sizes[left]
     return centres
 
 

@@ -8,7 +8,7 @@ from ranndy.core.bootstrap import critical_value, merge_blocks
 from ranndy.core.frames import Run, take_rows
 from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.kinetics.basins import clusters_of, count_basins, flat_borders
+from ranndy.kinetics.basins import clusters_of, find_basins, flat_borders
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.k_means import means_by_label
 from ranndy.kinetics.projection import N_BLOCKS, Projection, slow_coordinates
@@ -70,15 +70,17 @@ def add_borders(model: Koopman, runs: list[Run], weights: np.ndarray, count: int
     if count is None:
         rates = -np.log(np.clip(model.uncertainty_.eigenvalues[1:], 1e-3, 1 - 1e-9))
         later = slow_coordinates(model, take_rows(runs, frames + model.lag))
-        count = count_basins(modes, later, own, rates)
-    scores = np.zeros((len(model.weights_), count))
-    if count > 1:
-        modes = modes[:, : count - 1]
-        labels = clusters_of(modes, own)[0]
+        labels = find_basins(modes, later, own, rates)
+        count = int(labels.max()) + 1
+    elif count > 1:
+        labels = clusters_of(modes[:, : count - 1], own)[0]
         if labels.max() < count - 1:
             raise InputError(
                 f"The modes take too few distinct values for {count} states. Ask for fewer."
             )
+    scores = np.zeros((len(model.weights_), count))
+    if count > 1:
+        modes = modes[:, : count - 1]
         centres, sizes = means_by_label(modes, labels, count, own)
         # Each state's membership is 1 at its own centre and 0 at the others.
         memberships = np.linalg.pinv(np.column_stack([np.ones(count), centres]))

@@ -130,12 +130,13 @@ def typical_frames(
 
     The modes of `count` states are flat within each, so a few faster ones count too.
     """
-    frames = members[:: max(len(members) // _CANDIDATES, 1)]
+    frames = members[:: -(-len(members) // _CANDIDATES)]
     points = take_rows([projection.coordinates], frames)[:, : count + SPARE_MODES].astype(float)
     squares, company = np.sum(points**2, axis=1), int(_COMPANY * len(frames))
-    distances = np.partition(squares[:, None] + squares - 2 * points @ points.T, company)[
-        :, company
-    ]
+    apart = points @ (-2 * points.T)
+    apart += squares
+    apart.partition(company)
+    distances = apart[:, company] + squares
     stretches = np.array_split(np.arange(len(frames)), min(_REPRESENTATIVES, len(frames)))
     nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
     frames = frames[nearest[np.argsort(distances[nearest], kind="stable")]]
