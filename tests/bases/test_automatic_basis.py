@@ -161,6 +161,14 @@ def test_rounding_among_many_neurons_on_one_input_does_not_pass_for_memory(seed)
     assert not len(confirmed_eigenvalues(model.fit(autoregressive(5000, 0.7, seed))))
 
 
+def test_a_slow_mode_that_leaks_into_a_fold_confirms_no_second_one():
+    def count(seed):
+        run = blurred(markov_chain([[0.98, 0.02], [0.02, 0.98]], 5000, seed), 0.1)[:, 1]
+        return len(confirmed_eigenvalues(ranndy.Koopman(n_components=3, random_state=0).fit(run)))
+
+    assert [count(seed) for seed in range(20)].count(1) >= 18
+
+
 def test_a_rigid_distance_is_ignored_and_a_slow_feature_as_narrow_is_not():
     slow, jitter = autoregressive(3000, 0.9), autoregressive(3000, 0, seed=1)
     run = 0.38 + 1e-7 * np.hstack([slow, jitter])

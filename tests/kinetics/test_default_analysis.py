@@ -89,6 +89,11 @@ def test_the_shallow_third_well_is_a_state_and_a_single_well_has_one():
     assert states.relaxation.timescales[0] == pytest.approx(19.5, rel=0.15)
 
 
+def test_one_well_is_not_sliced_into_states():
+    counts = [analyze(autoregressive(5000, 0.9, seed))[1].n_states for seed in range(8)]
+    assert counts == [1] * 8
+
+
 def test_correlated_noise_is_no_transition():
     _, states, _ = analyze(
         switch(0.002, 0.002, 60_000) + 0.4 * autoregressive(60_000, 0.7, 7)[:, 0]

@@ -10,6 +10,7 @@ import pytest
 import ranndy
 from export.analyses import analyzed, colvar, folding, in_a_tight_box, two_wells
 from molecules.peptides import switching
+from ranndy.export import atoms
 from ranndy.export.command import export
 from ranndy.export.script import Script
 from ranndy.export.variable import Variable
@@ -48,14 +49,13 @@ def assert_right_forces(folder, lines, xyz, box=None):
     np.testing.assert_allclose(-forces.ravel(), slopes, atol=1e-4 * np.abs(forces).max())
 
 
-def compare(folder, file, topology, *, modes=1, small=False, forces=True, **request):
+def compare(folder, file, topology, *, modes=1, small=False, **request):
     """PLUMED's modes and the model's in up to 200 frames, once the forces are found to be right."""
     _, expected = analyzed(folder, [file], topology=str(topology), **request)
     export(folder, folder / "modes.dat", modes, small=small)
     frame, include = mdtraj.load_frame(file, 7, top=topology), "INCLUDE FILE=modes.dat"
     box = None if frame.unitcell_vectors is None else frame.unitcell_vectors[0]
-    if forces:
-        assert_right_forces(folder, include, frame.xyz[0], box)
+    assert_right_forces(folder, include, frame.xyz[0], box)
     printed = ",".join(f"mode{number}" for number in range(1, modes + 1))
     stride = -(-len(expected) // 200)  # PLUMED computes only what it prints
     found = drive(
@@ -79,8 +79,7 @@ def assert_correlated(found, expected):
 def test_alanine_dipeptide(tmp_path, features):
     data = shared("alanine-dipeptide")
     files = data / "trajectory-0.dcd", data / "ala2.pdb"
-    # These models have hundreds of neurons, and PLUMED would take minutes to set up their forces.
-    assert_close(*compare(tmp_path, *files, modes=2, forces=False, features=features))
+    assert_close(*compare(tmp_path, *files, modes=2, features=features))
 
 
 def test_a_small_variable_for_alanine_dipeptide(tmp_path):
@@ -102,6 +101,13 @@ def test_a_selection_of_a_torn_molecule(tmp_path, features, select):
 def test_contacts(tmp_path, features):
     files = in_a_tight_box(folding(), tmp_path)
     assert_correlated(*compare(tmp_path, *files, features=features))
+
+
+def test_contacts_with_the_sharper_minimum(tmp_path, monkeypatch):
+    monkeypatch.setattr(atoms, "POWERS", atoms.POWERS[-1:])
+    files = in_a_tight_box(folding(), tmp_path)
+    assert_correlated(*compare(tmp_path, *files, features="contacts"))
+    assert "x^(-192)" in (tmp_path / "modes.dat").read_text()
 
 
 def test_contacts_of_a_real_protein(tmp_path):

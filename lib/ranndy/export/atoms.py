@@ -21,7 +21,8 @@ from ranndy.parallel import slices
 
 # A minimum has no force where the closest pair changes, so a contact is (sum of r^-n)^(-1/n). At
 # 0.4 nm, the force then passes from one pair to the next within 0.01 nm, over several time steps.
-_POWER = 48
+# The second n is for modes that cannot bear that blur. A larger one would leave float64's range.
+POWERS = 48, 192
 # Frames are read again where PLUMED's features differ from ours. This bounds that work.
 _MOST_DISTANCES, _FRAME_RANGE = 2**28, (1000, 20_000)
 _NUMBERS_PER_READ = 2**22
@@ -33,8 +34,9 @@ def _numbers(atoms: Sequence[int]) -> str:
 
 
 class Atoms:
-    def __init__(self, survey: Survey, dataset: Dataset) -> None:
+    def __init__(self, survey: Survey, dataset: Dataset, power: int) -> None:
         self.survey, self.dataset, self.topology = survey, dataset, str(survey.topology)
+        self.power = power
         self.features = features_of(self.topology, survey.select, survey.features, survey.subset)
         if self.features.labels != survey.labels:
             raise InputError(
@@ -100,7 +102,7 @@ class Atoms:
             pairs = self.skeleton.positions(list(product(*self.geometry[feature].atoms)))
             periodic = bool(self.between[feature])
             distances = mdtraj.compute_distances(frames, pairs, periodic=periodic).astype(float)
-            values.append(np.sum(distances**-_POWER, axis=1) ** (-1 / _POWER))
+            values.append(np.sum(distances**-self.power, axis=1) ** (-1 / self.power))
         return np.column_stack(values)
 
     def notes(self, used: np.ndarray) -> list[str]:
@@ -110,8 +112,8 @@ class Atoms:
         ]
         if (self.n_pairs[used] > 1).any():
             notes.append(
-                f"A contact's minimum is smoothed to (sum of r^-{_POWER})^(-1/{_POWER}), so that "
-                "it has forces. The correlations include that."
+                f"A contact's minimum is smoothed to (sum of r^-{self.power})^(-1/{self.power}), "
+                "so that it has forces. The correlations include that."
             )
         if self.between[used].any():
             notes.append("Between molecules, PLUMED measures to each atom's nearest image.")
@@ -152,6 +154,6 @@ class Atoms:
         if self.n_pairs[index] == 1:
             return script.action("distance", f"DISTANCE ATOMS={atoms}{direct}", label)
         groups = f"GROUPA={_numbers(own.atoms[0])} GROUPB={_numbers(own.atoms[1])}"
-        switch = f"SWITCH={{CUSTOM FUNC=1/x^{_POWER} R_0=1}}"
+        switch = f"SWITCH={{CUSTOM FUNC=x^(-{self.power}) R_0=1}}"
         total = script.action("pairs", f"COORDINATION {groups} {switch}{direct}", label)
-        return script.formula("contact", f"<{total}>^(-1/{_POWER})")
+        return script.formula("contact", f"<{total}>^(-1/{self.power})")

@@ -1,8 +1,9 @@
 """ranndy export: from a folder of results to a PLUMED input."""
 
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from ranndy.io.models import load
 from ranndy.io.records import read_csv, read_json
 from ranndy.io.survey import Survey
 from ranndy.operators.koopman import Koopman
+
+if TYPE_CHECKING:
+    from ranndy.export.atoms import Atoms
 
 _SIGNATURE = "Written by ranndy export."
 _AGAIN = "Run the same ranndy analyze command again."
@@ -38,15 +42,15 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
     model, summary, survey, dataset = _open(folder)
     _require_ours(plumed)
     names = [f"mode{number}" for number in range(1, _count(model, summary, modes) + 1)]
-    if survey.molecular:
-        from ranndy.export.atoms import Atoms  # loads mdtraj
-
-        source: Atoms | Columns = Atoms(survey, dataset)
-    else:
-        source = Columns(survey.labels, dataset)
-    sample = source.sample()
-    states = _states(folder, dataset)[sample.frames]
-    choices = {name: _choice(model, i, sample, small) for i, name in enumerate(names, start=1)}
+    modes_by_name = {name: _full(model, i) for i, name in enumerate(names, start=1)}
+    all_states = _states(folder, dataset)
+    for source in _sources(survey, dataset):
+        sample = source.sample()
+        choices = {name: choose(own, sample, small=small) for name, own in modes_by_name.items()}
+        if min(own.correlation for own in choices.values()) >= LEAST_CORRELATION:
+            break
+    _require_useful(list(choices.values()))
+    states = all_states[sample.frames]
     variables = {name: own.variable for name, own in choices.items()}
     notes = [_described(name, own, dataset.n_features) for name, own in choices.items()]
     if np.ptp(states) and model.basis_.network_.layers:
@@ -147,14 +151,27 @@ def _full(model: Koopman, mode: int) -> Variable:
     return Variable(np.arange(model.n_features_in_), model.basis_.network_, model.weights_[:, mode])
 
 
-def _choice(model: Koopman, mode: int, sample: Sample, small: bool) -> Choice:
-    choice = choose(_full(model, mode), sample, small=small)
-    if choice.correlation < _USELESS_CORRELATION:
-        raise InputError(
-            f"What PLUMED can compute correlates with mode {mode} at only {choice.correlation:.2f}."
-            f" Analyze with other --features{', or ask for fewer --modes' if mode > 1 else ''}."
-        )
-    return choice
+def _sources(survey: Survey, dataset: Dataset) -> Iterator["Atoms | Columns"]:
+    """The ways in which PLUMED can get the features, the smoothest first."""
+    if not survey.molecular:
+        yield Columns(survey.labels, dataset)
+        return
+    from ranndy.export.atoms import POWERS, Atoms  # loads mdtraj
+
+    for power in POWERS:
+        yield (atoms := Atoms(survey, dataset, power))
+        if atoms.n_pairs.max() == 1:  # no minimum is smoothed
+            return
+
+
+def _require_useful(choices: list[Choice]) -> None:
+    for mode, own in enumerate(choices, start=1):
+        if own.correlation < _USELESS_CORRELATION:
+            fewer = ", or ask for fewer --modes" if mode > 1 else ""
+            raise InputError(
+                f"What PLUMED can compute correlates with mode {mode} at only "
+                f"{own.correlation:.2f}. Analyze with other --features{fewer}."
+            )
 
 
 def _counted(count: int, noun: str) -> str:
