@@ -10,6 +10,7 @@ from ranndy.bases.judging import SPARE_COORDINATES, gain_beside
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import (
     FIRST_PAYS,
+    LEAST_EMPHASIS,
     SECOND_PAYS,
     FirstRound,
     SecondRound,
@@ -68,13 +69,13 @@ class BasisSearch:
         self.trials: list[Trial] = []
 
     def run(self) -> Candidate:
-        memory, linear = self.data.inputs.emphasis, None
-        if self.reversible and not self.rough and len(memory) > self.n_modes + SPARE_COORDINATES:
+        n_telling, linear = int(np.sum(self.data.inputs.emphasis > LEAST_EMPHASIS)), None
+        if self.reversible and not self.rough and n_telling > self.n_modes + SPARE_COORDINATES:
             source, (view, first) = self._first_round("linear", 0)
             linear = self._second_round(source, view, first)
             if self._suffices(linear, view):
                 return linear
-        for_inputs = min(_NEURONS_PER_INPUT * int(np.count_nonzero(memory)), _MOST_FOR_INPUTS)
+        for_inputs = min(_NEURONS_PER_INPUT * n_telling, _MOST_FOR_INPUTS)
         start = max(self.lean, for_inputs, _FEWEST_FOR_INPUTS)
         source, (view, first) = self._widen(
             lambda count: self._first_round("sampled" if count == start else "fourier", count),
