@@ -30,6 +30,11 @@ def test_units_and_noise_features_cost_little():
     assert held_out(*noisy, n_components=3) > plain - 0.01
 
 
+def test_noise_features_do_not_send_a_curved_mode_down_the_linear_path():
+    model = ranndy.Koopman(n_components=3, random_state=0).fit(with_noise(triple_well(), 20, 7))
+    assert "linear" not in [trial["kind"] for trial in model.basis_.trials_]
+
+
 def test_more_features_than_frames():
     train, test = (with_noise(autoregressive(600, 0.9, seed), 2000, seed + 5) for seed in (0, 1))
     with pytest.warns(ranndy.DataWarning, match="more features"):

@@ -10,12 +10,12 @@ from ranndy.bases.network import Layer, forward
 from ranndy.core.cross_validation import Validation, validate
 from ranndy.core.moments import Moments, moments_of
 from ranndy.core.solves import Truncation
-from ranndy.parallel import parallel_map, slices
+from ranndy.parallel import parallel_map
 
 CUT = Truncation(1e-6)
 SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
 FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
-NUMBERS_PER_CHUNK = 2**17  # stays in the cache
+PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
 
 Fold = Sequence[np.ndarray]
 """The (pairs, inputs) values at the starts and at the ends of a fold's pairs."""
@@ -93,7 +93,10 @@ def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_mo
         return beside(forward(layers, inputs), neurons, inputs)
 
     n_known = len(layers[-1].biases)
-    both = fold_moments(functions, n_known + len(neurons.biases), folds, reversible=True)
+    width = n_known + len(neurons.biases)
+    every = max(count_frames(folds) // (2 * PAIRS_PER_FUNCTION * width), 1)
+    thinned: list[Fold] = [[side[::every] for side in fold] for fold in folds]
+    both = fold_moments(functions, width, thinned, reversible=True)
     more, less = (
         _squares(validate(own, n_modes, n_modes, CUT), n_modes)
         for own in (both, both.subset(np.arange(1 + n_known)))

@@ -5,7 +5,7 @@ import numpy as np
 from ranndy.bases.judging import (
     CUT,
     FAINT,
-    NUMBERS_PER_CHUNK,
+    PAIRS_PER_FUNCTION,
     SPARE_COORDINATES,
     Fold,
     Outcome,
@@ -35,7 +35,7 @@ _LINK_WEIGHT = 3
 _CAUTION = 0.5
 # The gain from which a round widens. The second round makes up for much of what the first leaves.
 FIRST_PAYS, SECOND_PAYS = 0.15, 0.05
-PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
+_NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
 
 def linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
@@ -135,7 +135,7 @@ class SecondRound:
 
         def both_ways(fold: int) -> tuple[Fold, ...]:
             layers = first.readout(np.hstack([weights[-1], weights[fold]]))
-            chunks = slices(len(first.folds[fold][0]), NUMBERS_PER_CHUNK // len(layers[0].biases))
+            chunks = slices(len(first.folds[fold][0]), _NUMBERS_PER_CHUNK // len(layers[0].biases))
             x, y = (
                 np.split(
                     np.concatenate([forward(layers, side[rows]) for rows in chunks]), 2, axis=1

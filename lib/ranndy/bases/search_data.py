@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.bases.encoder import Encoder
-from ranndy.bases.judging import Fold
+from ranndy.bases.judging import PAIRS_PER_FUNCTION, Fold
 from ranndy.bases.network import Layer, forward
-from ranndy.bases.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, linear_layer
+from ranndy.bases.rounds import LEAST_EMPHASIS, linear_layer
 from ranndy.bases.screening import mere_rounding, principal_axes, screen
 from ranndy.core.cross_validation import deal_folds
 from ranndy.core.pairs import Pairs

@@ -10,7 +10,6 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.export.arguments import Columns
 from ranndy.export.ramp import fit_ramp
-from ranndy.export.sample import Sample
 from ranndy.export.script import Script
 from ranndy.export.shrinking import LEAST_CORRELATION, Choice, choose
 from ranndy.export.variable import Variable, correlation
