@@ -124,7 +124,7 @@ def test_a_step_parts_a_state_of_any_share(share, seed):
 
 def test_linear_coordinates_do_where_neurons_on_the_inputs_add_nothing():
     states = markov_chain([[0.98, 0.02], [0.02, 0.98]], 20_000)
-    run = with_noise(blurred(states, 0.2), 10)
+    run = np.hstack([blurred(states, 0.2), autoregressive(len(states), 0.5, 1, 10)])
     model = ranndy.Koopman(n_components=2, random_state=0).fit(run)
     assert [trial["kind"] for trial in model.basis_.trials_ if "along" not in trial] == ["linear"]
     assert model.eigenvalues_[1] == pytest.approx(0.96, abs=0.01)

@@ -65,7 +65,8 @@ def _without_leaks(modes: np.ndarray, fitted: np.ndarray, products: np.ndarray) 
     values = np.maximum(np.abs(np.insert(fitted, 0, 1, axis=-1)), _TINY)[:, None]
     overlaps = modes.mT @ (products / products[:, :1, :1]) @ modes
     diagonal = np.einsum("...ii->...i", overlaps)
-    diagonal += _LEAST_OVERLAP * np.maximum(diagonal, 1)
+    rounding = np.maximum(-np.linalg.eigvalsh(overlaps)[..., :1], 0)  # of float32 moments
+    diagonal += rounding + _LEAST_OVERLAP * np.maximum(diagonal, 1)
     factors = np.linalg.cholesky(overlaps, upper=True)
     kept = np.minimum(values[..., None, :] / values[..., None], 1)
     return (modes @ np.linalg.solve(factors, kept * factors))[..., 1:]
