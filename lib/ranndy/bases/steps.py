@@ -55,7 +55,9 @@ def step_neurons(
     """At most `count` steps, each gentle and sharp, in slow coordinates (m, d) a lag apart."""
     mean, emphasis = x.mean(axis=0), emphasis.astype(np.float32)
     x, y = x - mean, y - mean
-    starts = x[spread_centres(x * emphasis, _STARTS_PER_STEP * count, rng)]
+    # Among many coordinates no frame points at a gap in just one, so each is a start of its own.
+    frames = spread_centres(x * emphasis, _STARTS_PER_STEP * count, rng)
+    starts = np.vstack([x[frames], np.eye(x.shape[1], dtype=x.dtype)])
     variances, axes = np.linalg.eigh(x.T @ x / len(x))
     axes /= np.sqrt(np.maximum(variances, _FLAT * max(variances[-1], 1)))
     x, y = axes.T @ x.T, axes.T @ y.T
