@@ -75,6 +75,7 @@ class BasisSearch:
             linear = self._second_round(source, view, first)
             if self._suffices(linear, view):
                 return linear
+            del first  # with many inputs, its moments take hundreds of megabytes
         for_inputs = min(_NEURONS_PER_INPUT * n_telling, _MOST_FOR_INPUTS)
         start = max(self.lean, for_inputs, _FEWEST_FOR_INPUTS)
         source, (view, first) = self._widen(
