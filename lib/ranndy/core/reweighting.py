@@ -89,8 +89,10 @@ def reweighted_moments(
         start, stop = edges[chunk : chunk + 2]
         owner = np.searchsorted(firsts, start, side="right") - 1
         found = functions(frames(pairs.series[owner], start - firsts[owner], stop - firsts[owner]))
-        values, shares = np.ones((len(found), 1 + width)), np.zeros(len(found))
-        values[:, 1:], (first, second), count = found, weights[start:stop].T / 2, stop - start
+        values = np.ones((len(found), 1 + width))
+        values[:, 1:] = found
+        first, second = weights[start:stop].T / 2
+        shares, count = np.zeros(len(found)), stop - start
         shares[:count] = first
         shares[-count:] += second
         step = values[-count:] - values[:count]

@@ -53,8 +53,9 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
     variables = {name: own.variable for name, own in choices.items()}
     notes = [_described(name, own, dataset.n_features) for name, own in choices.items()]
     if np.ptp(states) and model.basis_.network_.layers:
-        first = _full(model, 1)(sample.features)
-        variables["ramp"] = ramp = fit_ramp(_full(model, 1), sample.in_plumed, first, states)
+        slowest = modes_by_name["mode1"]
+        first = slowest(sample.features)
+        variables["ramp"] = ramp = fit_ramp(slowest, sample.in_plumed, first, states)
         notes.append(
             f"ramp rises gently through the {len(np.unique(states))} states: "
             f"{_size(ramp, dataset.n_features)}. Correlation with mode 1: "
