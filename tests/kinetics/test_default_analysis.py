@@ -4,6 +4,7 @@ import mdtraj
 import numpy as np
 import pytest
 
+import ranndy
 from processes import autoregressive, blurred, markov_chain, triple_well
 from ranndy import InputError
 from ranndy.analysis.modelling import find_kinetics
@@ -92,6 +93,11 @@ def test_the_shallow_third_well_is_a_state_and_a_single_well_has_one():
 def test_one_well_is_not_sliced_into_states():
     counts = [analyze(autoregressive(5000, 0.9, seed))[1].n_states for seed in range(8)]
     assert counts == [1] * 8
+
+
+def test_the_blurred_states_of_a_real_peptide_are_not_taken_for_one_well(tmp_path):
+    result = ranndy.analyze(shared("tables/asp7.csv"), out=tmp_path)
+    assert 3 <= result.summary["n_states"] <= 5
 
 
 def test_correlated_noise_is_no_transition():

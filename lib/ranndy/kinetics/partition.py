@@ -22,6 +22,7 @@ _BLURRED = 0.8  # slices of one well explain at most 0.75 of the mode that they 
 _GAUSSIAN_MEMORY = 0.14
 # The timescales of diffusion in one well are at most about twice apart, after the first.
 _CLEAR_GAP = 2.5
+_FIRST_GAP = 1.6  # in a Gaussian well it is 2, less some noise
 _FASTEST = -1 / np.log(SLOW_EIGENVALUE)  # frames: no faster timescale can be measured
 TIED = 1.15  # modes this close in timescale mix, so no set of states ends between them
 
@@ -100,6 +101,7 @@ def best_partition(projection: Projection, slow: Relaxation) -> Partition | None
     clear = [p for p, gap in fair if p.explained >= _DISCRETE or gap >= _CLEAR_GAP]
     if clear:
         return clear[-1]
-    if fair and tried[0].memory >= _GAUSSIAN_MEMORY:  # enough slices of any well leave no memory
+    # Where the slowest mode is that of one well, enough slices of it also leave no memory.
+    if fair and tried[0].memory >= _GAUSSIAN_MEMORY and gaps[0] >= _FIRST_GAP:
         fair = [(p, gap) for p, gap in fair if p.explained >= _BLURRED]
     return max(fair, key=lambda entry: entry[1], default=[None])[0]
