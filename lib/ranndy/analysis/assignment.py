@@ -138,7 +138,7 @@ def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> A
         dataset = Dataset(files, spans, len(found.labels), None, 1, found.time_unit)
         projection = project(stored.model, dataset.runs())
         chain = _at_spacing(stored.chain, stored.survey, found)
-        labels = chain.decode(chain.cells(projection.coordinates), projection.starts)
+        labels = chain.decode(chain.cells(projection), projection.starts)
         # A bias changes how often a state is visited, and not which state a frame is in.
         warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
         warnings += _foreign(stored, dataset)

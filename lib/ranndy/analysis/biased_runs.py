@@ -18,9 +18,8 @@ from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.reweighted_states import (
     ReweightedStates,
-    add_borders,
     reweighted_states,
-    sharp_chain,
+    weighted_chain,
 )
 from ranndy.kinetics.reweighted_verdict import ENOUGH_FRAMES, reweighted_verdict
 from ranndy.kinetics.settling import settling
@@ -136,12 +135,11 @@ def reweight(
     )
     for size in (model.n_components, *(n for n in COMPONENT_STEPS if n > model.n_components)):
         fit_within_rank(model.set_params(n_components=size), pairs)
-        count = add_borders(model, runs, weights, n_states)
-        if count < size or n_states or not grow:
+        projection = project(model)
+        chain, levels = weighted_chain(projection, weights, bias.spacing, n_states)
+        if len(chain.matrix) < size or n_states or not grow:
             break
-    projection = project(model)
-    chain = sharp_chain(projection, count)
-    labels = chain.cells(projection.coordinates)
+    labels = chain.cells(projection)
     if len(bias.starts) == 2 or _all_roam(projection, labels, logs, bias.starts):
         logs = separate
     else:
@@ -153,10 +151,7 @@ def reweight(
                 "biases the populations are wrong: use WHAM or MBAR.",
             )
         )
-    states = reweighted_states(projection, chain, labels, logs)
-    if linear := linear_model(model, runs, weights, labels):
+    states = reweighted_states(projection, chain, levels, labels, logs)
+    if not chain.axes.size and (linear := linear_model(model, runs, weights, labels)):
         projection = project(linear)
-        states = replace(
-            states, chain=replace(states.chain, axes=sharp_chain(projection, count).axes)
-        )
     return Reweighted(projection, states, findings + reweighted_verdict(states), left_out)

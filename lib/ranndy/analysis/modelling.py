@@ -127,6 +127,7 @@ def find_kinetics(
     runs: list[Run],
     options: Options,
     *,
+    molecular: bool = False,
     scratch: Path | None = None,
     progress: Progress = SILENT,
 ) -> Kinetics:
@@ -147,7 +148,10 @@ def find_kinetics(
         model = model.fit(runs) if options.get("n_components") else fit_to_noise(model, runs)
     progress.say("Finding states and checking the model")
     projection = kinetics.project(model, runs, allocate=_allocator(scratch))
-    states = kinetics.metastable_states(projection, options.get("n_states"))
+    # A molecule's distances and angles have no gain or offset.
+    states = kinetics.metastable_states(
+        projection, options.get("n_states"), unequal_runs=not molecular
+    )
     test = kinetics.chapman_kolmogorov(projection, states)
     verdict = kinetics.verdict(projection, states, states.relaxation, test)
     if not len(states.relaxation.timescales):

@@ -92,7 +92,7 @@ class Result:
         frame_time = summary["lag"] / summary["lag_frames"]
         return SavedStates(
             labels=labels,
-            populations=np.array(summary["populations"]),
+            populations=np.array(summary["populations"], float),
             frame_shares=np.bincount(every, minlength=summary["n_states"]) / len(every),
             transition_counts=np.array(counts) if counts else None,
             passage_times=np.array(times, float) / frame_time if times else None,

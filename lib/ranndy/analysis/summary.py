@@ -11,15 +11,14 @@ from ranndy.core.reweighting import effective_count
 from ranndy.io.arrays import Bias, Dataset
 from ranndy.io.survey import Survey
 from ranndy.kinetics.lags import ImpliedTimescales
+from ranndy.kinetics.resampling import Estimate
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
-from ranndy.kinetics.transition_network import Estimate
 from ranndy.units import readable_time
 
 FORMAT_VERSION = 1
-# Findings under which the true timescale is at least the measured one, or is none at all.
-_LOWER_BOUND = {"not_level", "disconnected"}
-_MEANINGLESS = {"drift", "periodic", "replica_exchange"}
+_LOWER_BOUND = {"not_level", "disconnected"}  # the true timescale is at least the measured one
+_UNLESS_STATES = {"drift", "periodic"}  # a mode's timescale is then none, but states may hold
 
 
 def _reweighted_headline(summary: dict[str, Any]) -> str:
@@ -39,24 +38,40 @@ def _reweighted_headline(summary: dict[str, Any]) -> str:
     return f"{text} {worth}. A biased run gives no rates."
 
 
+def _takes(summary: dict[str, Any], process: int) -> str:
+    time, low, high = (
+        readable_time(time, summary["time_unit"])
+        for time in (summary["timescales"][process], *summary["timescale_intervals"][process])
+    )
+    if (summary["timescale_is_lower_bound"] and not process) or high == "forever":
+        return f"at least {low}, which is only a lower bound"
+    return f"{time} (95% interval: {low} to {high})"
+
+
 def headline(summary: dict[str, Any]) -> str:
     if summary.get("bias"):
         return _reweighted_headline(summary)
     codes, count = {finding["code"] for finding in summary["verdict"]}, summary["n_states"]
-    if codes & _MEANINGLESS:
+    unexplained = codes & _UNLESS_STATES and (count == 1 or "not_markovian" in codes)
+    if unexplained or "replica_exchange" in codes:
         return "These runs give no reliable kinetics."
+    if "disconnected" in codes:
+        return (
+            f"The runs fall into groups that never meet, with {count} states in all. Passing "
+            f"between them takes {_takes(summary, 0)}."
+        )
     if not summary["n_slow_modes"]:
         return "No slow process."
-    slowest, low, high = (
-        readable_time(time, summary["time_unit"])
-        for time in (summary["timescales"][0], *summary["timescale_intervals"][0])
-    )
-    takes = f"{slowest} (95% interval: {low} to {high})"
-    if summary["timescale_is_lower_bound"]:
-        takes = f"at least {low}, which is only a lower bound"
     if count == 1:
-        return f"The slowest process takes {takes}, and the data stays in 1 state."
-    return f"The slowest process takes {takes}, and the data falls into {count} states."
+        return f"The slowest process takes {_takes(summary, 0)}, and the data stays in 1 state."
+    first = summary["timescale_sources"].index("states")
+    text = f"takes {_takes(summary, first)}, and the data falls into {count} states."
+    if not first:
+        return f"The slowest process {text}"
+    return (
+        f"The slowest process between states {text} A slower motion, which crosses no barrier, "
+        f"takes {_takes(summary, 0)}."
+    )
 
 
 def _with_intervals(name: str, plural: str, found: Estimate, scale: float = 1) -> dict[str, Any]:
@@ -69,15 +84,22 @@ def _timescales(found: Kinetics, states: States, step: float) -> dict[str, Any]:
     positive = np.where(model.eigenvalues_[1:] > 0, step, np.nan)
     plain = Estimate(model.timescales_ * positive, model.timescale_intervals() * positive[:, None])
     count = len(slow.timescales)
+    faster = np.flatnonzero(plain.value < step * slow.timescales.min(initial=np.inf))
+    faster = faster[faster >= count]
+    missing = max(len(plain.value) - count - len(faster), 0)
     corrected = Estimate(
-        np.r_[slow.timescales * step, plain.value[count:]],
-        np.vstack([slow.intervals * step, plain.interval[count:]]),
+        np.r_[slow.timescales * step, plain.value[faster], np.full(missing, np.nan)],
+        np.vstack([slow.intervals * step, plain.interval[faster], np.full((missing, 2), np.nan)]),
     )
+    sources = ["states" if own else "mode" for own in slow.of_states] + ["plain"] * len(faster)
+    shown = np.abs(slow.modes[: len(plain.value)]).argmax(axis=0)
     suggested = ImpliedTimescales(*slow.plain_by_lag()).suggested_lag if count else model.lag
     return {
         "eigenvalues": model.eigenvalues_,
         "eigenvalue_intervals": model.eigenvalue_intervals(),
         **_with_intervals("timescale", "timescales", corrected),
+        "timescale_sources": sources + [None] * missing,
+        "timescale_modes": [*(shown + 1), *(faster + 1), *[None] * missing],
         "timescale_is_lower_bound": any(f.code in _LOWER_BOUND for f in found.verdict),
         **_with_intervals("plain_timescale", "plain_timescales", plain),
         "n_slow_modes": count,
@@ -87,11 +109,10 @@ def _timescales(found: Kinetics, states: States, step: float) -> dict[str, Any]:
 
 def _route(states: States, step: float) -> dict[str, Any] | None:
     """Committors and pathways between the ends of the slowest process. States count from 1."""
-    network, places = states.network, states.means @ states.chain.axes[:, 0]
-    linked = np.flatnonzero(network.groups == network.groups[0])
-    if len(linked) < 2:
+    network = states.network
+    if not (ends := network.slowest_ends()):
         return None
-    source, target = sorted(map(int, linked[np.argsort(places[linked])[[0, -1]]]))
+    source, target = ends
     pathways = [
         {"states": [state + 1 for state in path.states]}
         | {"flux": path.flux.value / step, "flux_interval": path.flux.interval / step}
@@ -102,10 +123,16 @@ def _route(states: States, step: float) -> dict[str, Any] | None:
     return {"from": source + 1, "to": target + 1, **committors, "pathways": pathways}
 
 
+def _levels(states: States | ReweightedStates) -> dict[str, Any]:
+    groups = [[np.add(own, 1) for own in level] for level in states.levels.values()]
+    return {"state_levels": list(states.levels), "state_groups": groups}
+
+
 def _states(states: States, step: float) -> dict[str, Any]:
     network = states.network
     return {
         "n_states": states.n_states,
+        **_levels(states),
         **_with_intervals("population", "populations", network.populations()),
         "frame_shares": states.frame_shares,
         **_with_intervals("free_energy", "free_energies", network.free_energies()),
@@ -129,8 +156,11 @@ def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[s
         "eigenvalues": found.model.eigenvalues_,
         "eigenvalue_intervals": found.model.eigenvalue_intervals(),
         **{prefix + key: [] for prefix in ("", "plain_") for key in timescales},
+        "timescale_sources": [],
+        "timescale_modes": [],
         "n_slow_modes": min(states.n_states, found.model.n_components) - 1,
         "n_states": states.n_states,
+        **_levels(states),
         **_with_intervals("population", "populations", states.population_estimate),
         "frame_shares": states.frame_shares,
         **_with_intervals("free_energy", "free_energies", states.free_energies),

@@ -6,7 +6,7 @@ from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation
 from ranndy.parallel import slices
 
-_RUNS, _FRAMES, _MODES = 64, 2**18, 4  # at most so much is looked at
+_RUNS, _FRAMES = 64, 2**18  # at most so much is looked at
 _PARTS = 20
 # A straight line explains at most 0.75 of a single transition.
 _TREND = 0.85
@@ -14,9 +14,6 @@ _TREND = 0.85
 _REBOUND = -0.2
 # Times the background. Chance gives the highest of a million frequencies about 14.
 _SPIKE, _BAND = 30, 256
-# Independent runs' steps are uncorrelated. Swaps with two neighbours give -0.5 among the jumps.
-_SWAPPED = -0.1
-_BY_CHANCE = -5  # standard errors of a correlation
 
 
 def _longest_runs(projection: Projection) -> np.ndarray:
@@ -40,38 +37,24 @@ def drifting_mode(projection: Projection) -> int | None:
     return int(found[0]) if len(found) else None
 
 
-def oscillates(projection: Projection, slow: Relaxation) -> bool:
-    for rung in slow.rungs:
-        windows = len(projection.coordinates) / (rung.lag * np.array([[1], [3]]))
-        limits = np.minimum(_REBOUND, _BY_CHANCE / np.sqrt(windows))
-        if (rung.autocorrelations[:, : projection.n_slow] < limits).any():
-            return True
-    return False
+def oscillates(slow: Relaxation) -> bool:
+    return min(rung.rebound for rung in slow.rungs) < _REBOUND
 
 
-def _steps(projection: Projection, slow: Relaxation) -> np.ndarray:
-    """(runs, frames, modes): from frame to frame, at the start of the longest runs."""
+def exchanges_replicas(projection: Projection, labels: list[np.ndarray]) -> bool:
+    """Whether transitions come on a fixed beat, or runs swap their states with each other."""
     runs = _longest_runs(projection)
-    length = min(projection.lengths[runs].min(initial=_FRAMES), 8 * _FRAMES // max(len(runs), 1))
-    starts = projection.starts[runs]
-    modes = [projection.read(slice(a, a + length)) @ slow.modes[:, :_MODES] for a in starts]
-    return np.diff(modes, axis=1) if modes else np.zeros((0, 0, 0))
-
-
-def exchanges_replicas(projection: Projection, slow: Relaxation) -> bool:
-    """Whether jumps come on a fixed beat, or runs swap their values with each other."""
-    steps = _steps(projection, slow)
-    if not steps.size:
+    if not len(runs):
         return False
-    sizes = np.sum(steps**2, axis=2)
-    power = np.abs(np.fft.rfft((sizes - sizes.mean(axis=1, keepdims=True)).sum(axis=0))[::-1]) ** 2
-    # The lowest band is left out: steps are larger in some states than in others.
-    for band in slices(len(power), _BAND)[:-1]:
-        if power[band].max() > _SPIKE * np.median(power[band]) / np.log(2) > 0:
-            return True
-    flat = steps.reshape(len(steps), -1)
-    products, norms = flat @ flat.T, np.linalg.norm(flat, axis=1)
-    errors = np.sqrt(sizes @ sizes.T)
-    return bool(
-        (products < np.minimum(_SWAPPED * np.outer(norms, norms), _BY_CHANCE * errors)).any()
-    )
+    states = np.array([labels[run][: projection.lengths[runs].min(initial=_FRAMES)] for run in runs])
+    jumps = np.diff(states) != 0
+    power = np.abs(np.fft.rfft(jumps.sum(axis=0))[::-1]) ** 2
+    # The lowest band is left out: transitions are more frequent in some states than in others.
+    beats = (power[band] / np.median(power[band] + 1) for band in slices(len(power), _BAND)[:-1])
+    on_a_beat = any(own.max() * np.log(2) > _SPIKE for own in beats)
+    count = int(states.max()) + 1
+    run, frame = np.nonzero(jumps)
+    before, after = states[run, frame].astype(int), states[run, frame + 1].astype(int)
+    moves, back = ((frame * count + a) * count + b for a, b in [(before, after), (after, before)])
+    swaps, by_chance = (np.isin(back + shift, moves).sum() for shift in (0, 7 * count**2))
+    return on_a_beat or bool(swaps - by_chance > (len(moves) - by_chance) / 2 > _SPIKE)

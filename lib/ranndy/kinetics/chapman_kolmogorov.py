@@ -8,14 +8,14 @@ import numpy as np
 from ranndy.checks import fraction, whole_number
 from ranndy.core.bootstrap import critical_value
 from ranndy.errors import InputError
-from ranndy.kinetics.hidden_chain import expect
-from ranndy.kinetics.projection import N_BLOCKS, Projection
+from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.resampling import N_BLOCKS, resampled
 from ranndy.kinetics.states import States
 
 # No real system is exactly a chain. A miss below this is no reason for doubt, however certain.
 _TOLERANCE = 0.05
 _STAYS_SHARE = 0.8  # of the chance of a false alarm goes to the stays, which have the most power
-_N_LAGS, _REPLICATES = 6, 300
+_N_LAGS = 6
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ def _joint(projection: Projection, states: States, lag: int) -> np.ndarray:
 
 
 def _stays(
-    projection: Projection, states: States, lags: np.ndarray, draws: np.ndarray
+    projection: Projection, states: States, lags: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(lags, draws, states): the predicted and the observed chance of staying throughout."""
+    """(lags, replicates, states): the predicted and the observed chance of staying throughout."""
     labels = np.concatenate(states.labels)
     edges = np.union1d(np.flatnonzero(labels[1:] != labels[:-1]) + 1, projection.starts)
     starts, lengths = edges[:-1], np.diff(edges)
@@ -76,19 +76,20 @@ def _stays(
 
     def staying(lag: int) -> np.ndarray:
         stayed, watched = (
-            draws @ np.bincount(places, frames, N_BLOCKS * states.n_states).reshape(N_BLOCKS, -1)
+            resampled(np.bincount(places, frames, N_BLOCKS * states.n_states).reshape(N_BLOCKS, -1))
             for frames in (np.maximum(lengths - lag, 0), np.clip(room - lag, 0, lengths))
         )
         return stayed / np.maximum(watched, 1e-12)
 
-    return staying(1) ** lags[:, None, None], np.array([staying(lag) for lag in lags])
+    first, second = staying(step := states.chain.step), staying(2 * step)
+    return first * (second / (first + 1e-12)) ** np.maximum(lags[:, None, None] / step - 1, 0), np.array([staying(lag) for lag in lags])
 
 
 def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.ndarray:
-    """For all of (lags, draws, states, ...) together, from the largest miss in each draw."""
+    """For all of (lags, replicates, states, ...) together, from the largest miss in each."""
     spread = misses[:, 1:].std(axis=1) + 1e-12
     scaled = np.abs(misses[:, 1:] - misses[:, :1]) / spread[:, None]
-    worst = np.quantile(scaled.swapaxes(0, 1).reshape(_REPLICATES, -1).max(axis=1), level)
+    worst = np.quantile(scaled.swapaxes(0, 1).reshape(scaled.shape[1], -1).max(axis=1), level)
     # A spread that is measured on few visits is often too small. It is at least one visit's share.
     few = [
         critical_value(level, min(n + 1, N_BLOCKS)) / critical_value(level, 10**6) for n in visits
@@ -101,18 +102,17 @@ def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.nda
 
 def _default_lags(projection: Projection, states: States) -> np.ndarray:
     """From the states' fastest timescale, before which motion within them still shows."""
-    step, lifetimes = states.chain.step, states.network.lifetimes().value
-    slowest = np.nanmax([step, *states.relaxation.timescales, *lifetimes])
-    longest = min(3 * slowest, projection.longest_run / 2, len(states.cells) / N_BLOCKS / 3)
-    shortest = min(states.chain.timescales.min(initial=np.inf), longest / 4)
+    step, times = states.chain.step, states.network.timescales().value
+    slowest = times.max(initial=step)
+    longest = min(3 * slowest, projection.longest_run / 2, len(states.cells) / N_BLOCKS / 2)
+    shortest = min(times.min(initial=np.inf), longest / 4)
     steps = np.geomspace(max(shortest / step, 1), max(longest / step, 1), _N_LAGS)
     return step * np.unique(steps.round().astype(int))
 
 
-def _powers(matrices: np.ndarray, exponent: float) -> np.ndarray:
-    whole, part = divmod(exponent, 1)
-    power = np.linalg.matrix_power(matrices, int(whole))
-    return (1 - part) * power + part * power @ matrices
+def _after(generators: np.ndarray, lag: int) -> np.ndarray:
+    """exp(lag * generators). By squaring, it is quick for all replicates at once."""
+    return np.linalg.matrix_power(np.eye(generators.shape[-1]) + generators * lag / 2**20, 2**20)
 
 
 def chapman_kolmogorov(
@@ -133,15 +133,13 @@ def chapman_kolmogorov(
         lags = projection.model.lag * np.array([whole_number("A multiple", m) for m in multiples])
     if lags.max() >= projection.longest_run:
         raise InputError(f"No run is longer than {lags.max()} frames. Give smaller multiples.")
-    # Both sides are resampled together, since they share their transitions.
-    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, N_BLOCKS))
-    draws = np.vstack([np.ones(N_BLOCKS), draws])
-    counts = expect(states.chain, states.cells, projection.starts)[0] + 1e-12
-    matrices = _probabilities(np.tensordot(draws, counts, 1))
-    predicted = np.array([_powers(matrices, lag / states.chain.step) for lag in lags])
-    joints = [_joint(projection, states, lag) for lag in lags]
-    observed = np.array([_probabilities(np.tensordot(draws, joint, 1)) for joint in joints])
-    expected, stays = _stays(projection, states, lags, draws)
+    # Both sides are resampled alike, since they share their transitions.
+    # As for the rates, the first step is taken from the data, with whatever blurs it.
+    step = min(states.chain.step, lags.min())
+    joints = np.array([resampled(_joint(projection, states, lag)) for lag in (step, *lags)])
+    first, observed = np.split(_probabilities(joints), [1])
+    predicted = first @ np.array([_after(states.network.generators, lag - step) for lag in lags])
+    expected, stays = _stays(projection, states, lags)
     visits, chance = np.maximum(states.transition_counts.sum(axis=1), 1), 1 - level
     return ChapmanKolmogorov(
         lags,

@@ -1,39 +1,40 @@
-"""A Markov chain behind noisy modes (Baum and Welch), so that noise is not read as transitions.
+"""A Markov chain behind noisy coordinates (Baum and Welch), so that noise is no transition.
 
-Frames are seen only through the small cell of the modes that they fall into, so no shape is
-assumed for a state.
+Frames are seen only through the small cell that they fall into, so no shape is assumed for a state.
 """
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ranndy.compiled import kernel
-from ranndy.core.frames import read_chunks
+from ranndy.core.frames import read_rows
 from ranndy.core.timescales import timescales
-from ranndy.kinetics.k_means import k_means, nearest
-from ranndy.kinetics.partition import Partition
-from ranndy.kinetics.projection import N_BLOCKS, Projection
+from ranndy.kinetics.barriers import discriminants
+from ranndy.kinetics.forward_backward import Expected, forward_backward
+from ranndy.kinetics.k_means import k_means, nearest, renumbered
+from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.run_levels import matched, own_states
+from ranndy.kinetics.sample import Sample, thinned
+from ranndy.kinetics.transition_network import step_matrices
 from ranndy.parallel import parallel_map, slices
 
 _CELLS_PER_STATE = 12
 _FRAMES_PER_PASS = 2**15
 # At first every state may show in every cell a little, since a probability of zero stays zero.
-_FIRST_OVERLAP = 0.05
+_FIRST_OVERLAP = 0.01
 # Fitting ends once no count moves by more than this share of its counting error.
-_SETTLED, _MOST_ROUNDS = 0.02, 100
-# Noise that outlasts a step passes for transitions, so a longer step then gives longer timescales.
-_STILL_GROWING = 1.05
-_LONGEST_STEP = 1 / 4  # of the fastest timescale: longer steps would miss visits
+_SETTLED, _MOST_ROUNDS = 0.1, 30
+_STILL_GROWING = 1.05  # a timescale, with the step
+_MORE_OVERLAP = 0.03  # beyond it, a step has traded the states for some slower, hidden process
+_LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 
 
 @dataclass(frozen=True)
 class HiddenChain:
     axes: np.ndarray
-    """(coordinates, modes)"""
+    """(modes, axes): with the `input_axes`, the directions in which the states differ."""
     centres: np.ndarray
-    """(cells, modes)"""
+    """(cells, axes)"""
     emissions: np.ndarray
     """(cells, states): the chance of each cell in each state."""
     matrix: np.ndarray
@@ -41,131 +42,121 @@ class HiddenChain:
     shares: np.ndarray
     """(states,): of the frames."""
     step: int
+    initial: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """(states,): where the runs start. If it is empty, that is as the `shares`."""
+    input_axes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """(1 + inputs, axes), the offsets first, or empty."""
+    levels: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """(states, axes) where each run has its own gain and offset, and else empty."""
 
     @property
-    def timescales(self) -> np.ndarray:
-        return np.sort(timescales(np.linalg.eigvals(self.matrix), self.step))[-2::-1]
+    def overlap(self) -> float:
+        """How often a single frame would be taken for another state, if all were equally likely."""
+        chances = self.emissions / self.emissions.sum(axis=1, keepdims=True)
+        return float(1 - np.sum(self.emissions * chances) / len(self.matrix))
 
-    def cells(self, coordinates: np.ndarray) -> np.ndarray:
-        cells = np.empty(len(coordinates), np.int16)
-        for start, chunk in read_chunks(coordinates):
-            own = cells[start : start + len(chunk)]
-            for rows in slices(len(chunk), _FRAMES_PER_PASS):
-                own[rows] = nearest(chunk[rows] @ self.axes, self.centres)
-        return cells
+    @property
+    def _framewise(self) -> np.ndarray:
+        stay = np.eye(len(self.matrix))
+        return stay + (self.matrix - stay) / self.step
+
+    def _along_axes(self, projection: Projection, rows: slice) -> np.ndarray:
+        points = read_rows(projection.coordinates, rows)[:, : len(self.axes)] @ self.axes
+        if self.input_axes.size:
+            inputs = projection.model.basis_.network_.encoder(read_rows(projection.features, rows))
+            points += inputs @ self.input_axes[1:] + self.input_axes[0]
+        return points
+
+    def _cells_of(self, points: np.ndarray) -> np.ndarray:
+        parts = (points[rows] for rows in slices(len(points), _FRAMES_PER_PASS))
+        return np.concatenate([nearest(own, self.centres).astype(np.int16) for own in parts])
+
+    def cells(self, projection: Projection) -> np.ndarray:
+        starts = projection.starts
+        points = parallel_map(
+            lambda rows: self._along_axes(projection, rows), slices(starts[-1], _FRAMES_PER_PASS)
+        )
+        if not self.levels.size:
+            return np.concatenate(list(map(self._cells_of, points)))
+        every, runs = np.vstack(list(points)), np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        labels = own_states(every, runs, self.levels, self._framewise)
+        return self._cells_of(matched(every, runs, self.levels, labels))
+
+    def expect(self, cells: np.ndarray, starts: np.ndarray, *, doubles: bool = False) -> Expected:
+        model = self.matrix, self.emissions, self.initial if self.initial.size else self.shares
+        return forward_backward(cells, starts, self.step, model, doubles=doubles)
 
     def decode(self, cells: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Each frame's likeliest state. The frames of one step share its weight of evidence."""
-        stay = np.eye(len(self.matrix))
-        matrix, emissions = (
-            stay + (self.matrix - stay) / self.step,
-            self.emissions ** (1 / self.step),
-        )
-        return expect(replace(self, matrix=matrix, emissions=emissions, step=1), cells, starts)[2]
+        framewise = replace(self, matrix=self._framewise, emissions=self.emissions ** (1 / self.step), step=1)
+        return framewise.expect(cells, starts).labels
 
-    def with_counts(self, counts: np.ndarray, seen: np.ndarray) -> "HiddenChain":
+    def with_counts(self, counts: np.ndarray, seen: np.ndarray, first: np.ndarray) -> "HiddenChain":
         # Traces keep every move possible, so that no sequence of cells has a chance of zero.
-        counts, seen = counts + 1e-9, seen + 1e-9
+        counts, seen, first = counts + 1e-9, seen + 1e-9, first + 1 / len(counts)
         return replace(
             self,
+            initial=first / first.sum(),
             emissions=seen / seen.sum(axis=0),
             matrix=counts / counts.sum(axis=1, keepdims=True),
             shares=seen.sum(axis=0) / seen.sum(),
         )
 
-
-@kernel(fastmath=True)
-def _forward_backward(
-    cells: np.ndarray,
-    edges: np.ndarray,
-    step: int,
-    matrix: np.ndarray,
-    emissions: np.ndarray,
-    shares: np.ndarray,
-    counts: np.ndarray,
-    seen: np.ndarray,
-    labels: np.ndarray,
-) -> None:
-    """Add expected transitions per block to `counts`, and cells to `seen`, between the `edges`."""
-    n = len(matrix)
-    forward, back, ahead = np.empty((edges[-1] - edges[0], n)), np.empty(n), np.empty(n)
-    for run in range(len(edges) - 1):
-        stop = edges[run + 1]
-        for first in range(edges[run], min(edges[run] + step, stop)):
-            length = (stop - first + step - 1) // step
-            for k in range(length):
-                total = 0.0
-                for j in range(n):
-                    prior = 0.0 if k else shares[j]
-                    for i in range(n if k else 0):
-                        prior += forward[k - 1, i] * matrix[i, j]
-                    forward[k, j] = prior * emissions[cells[first + k * step], j]
-                    total += forward[k, j]
-                for j in range(n):
-                    forward[k, j] /= total
-            back[:] = 1
-            for k in range(length - 1, -1, -1):
-                frame, best = first + k * step, 0
-                for j in range(n):
-                    seen[cells[frame], j] += forward[k, j] * back[j]
-                    if forward[k, j] * back[j] > forward[k, best] * back[best]:
-                        best = j
-                    ahead[j] = back[j] * emissions[cells[frame], j]
-                labels[frame] = best
-                if k == 0:
-                    break
-                total, block = 0.0, frame * len(counts) // len(cells)
-                for i in range(n):
-                    back[i] = 0
-                    for j in range(n):
-                        back[i] += matrix[i, j] * ahead[j]
-                    total += forward[k - 1, i] * back[i]
-                for i in range(n):
-                    back[i] /= total
-                    weight = forward[k - 1, i] / total
-                    for j in range(n):
-                        counts[block, i, j] += weight * matrix[i, j] * ahead[j]
+    def reordered(self, order: np.ndarray) -> "HiddenChain":
+        return replace(
+            self,
+            emissions=self.emissions[:, order],
+            matrix=self.matrix[order][:, order],
+            shares=self.shares[order],
+            initial=self.initial[order] if self.initial.size else self.initial,
+            levels=self.levels[order] if self.levels.size else self.levels,
+        )
 
 
-def expect(
-    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Transitions (blocks, from, to) per step, frames (cells, states), and each frame's state."""
-    labels, size = np.empty(len(cells), np.int16), _FRAMES_PER_PASS * 8
-    cuts = np.r_[np.arange(0, len(cells), size), len(cells)]
-
-    def one_pass(ends: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-        edges = np.union1d(starts[(starts > ends[0]) & (starts < ends[1])], ends)
-        counts, seen = np.zeros((N_BLOCKS, *chain.matrix.shape)), np.zeros(chain.emissions.shape)
-        model = map(np.ascontiguousarray, (chain.matrix, chain.emissions, chain.shares))
-        _forward_backward(cells, edges, chain.step, *model, counts, seen, labels)
-        return counts, seen
-
-    counts, seen = map(sum, zip(*parallel_map(one_pass, pairwise(cuts)), strict=True))
-    return np.asarray(counts) / chain.step, np.asarray(seen), labels
+def chain_on_axes(
+    sample: Sample, axes: np.ndarray, centres: np.ndarray, count: int
+) -> HiddenChain:
+    """A chain without memory, whose `axes` are given on the constant and the sample's points."""
+    on_modes = axes[1:][: sample.linear.start]
+    on_inputs = np.vstack([axes[0], sample.input_axes @ axes[1:][sample.linear]])
+    emissions, even = np.eye(len(centres), count) + 1e-30, np.full(count, 1 / count)
+    chain = HiddenChain(on_modes, centres, emissions, np.tile(even, (count, 1)), even, 1)
+    return replace(chain, input_axes=on_inputs) if on_inputs.any() else chain
 
 
-def first_guess(found: Partition, overlap: float = _FIRST_OVERLAP) -> HiddenChain:
-    rng, count = np.random.default_rng(0), found.labels.max() + 1
-    own = [found.points[found.labels == state] for state in range(count)]
-    centres = np.vstack([k_means(points, _CELLS_PER_STATE, rng, rounds=3)[0] for points in own])
-    seen = np.column_stack([np.bincount(nearest(p, centres), minlength=len(centres)) for p in own])
-    shares = seen.sum(axis=0) / seen.sum()
-    seen = seen + overlap * np.outer(seen.sum(axis=1), shares)
-    stay = np.exp(-1 / min(found.fastest, len(found.points)))
-    matrix = stay * np.eye(count) + (1 - stay) * shares
-    return HiddenChain(found.axes, centres, seen, matrix, shares, 1).with_counts(matrix, seen)
+def one_state() -> HiddenChain:
+    one = np.ones((1, 1))
+    return HiddenChain(np.zeros((0, 1)), one, one, one, one[0], 1)
 
 
-def _settle(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
+def first_guess(
+    sample: Sample, labels: np.ndarray, *, own_levels: bool = False
+) -> tuple[HiddenChain, np.ndarray]:
+    """A chain with the states of the `labels`, and the cells of the sample."""
+    count = int(labels.max()) + 1
+    members = [thinned(np.flatnonzero(labels == state), 4000) for state in range(count)]
+    rows = np.concatenate(members)
+    axes, levels = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
+    points = sample.points @ axes
+    centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
+    chain = chain_on_axes(sample, np.pad(axes, [(1, 0), (0, 0)]), centres, count)
+    chain = replace(chain, levels=levels) if own_levels else chain
+    cells = chain._cells_of(points)
+    seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
+    np.add.at(seen, (cells, labels), 1)
+    seen += _FIRST_OVERLAP * np.outer(seen.sum(axis=1), seen.sum(axis=0) / len(labels))
+    first = np.bincount(labels[sample.starts[:-1]], minlength=count)
+    return chain.with_counts(moves, seen, first), cells
+
+
+def _settled(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
     counts = np.zeros_like(chain.matrix)
     for _ in range(_MOST_ROUNDS):
-        before, (blocks, seen, _) = counts, expect(chain, cells, starts)
-        counts = blocks.sum(axis=0)
-        chain = chain.with_counts(counts, seen)
+        before, found = counts, chain.expect(cells, starts)
+        counts = found.moves[:, 0].sum(axis=0)
+        chain = chain.with_counts(counts, found.seen, found.first)
         # Beyond a thousand events, a count need not be better than a thousand give it.
-        errors = np.sqrt(counts + 1 + counts**2 / 1000)
-        if (np.abs(counts - before) <= _SETTLED * errors).all():
+        if (np.abs(counts - before) <= _SETTLED * np.sqrt(counts + 1 + counts**2 / 1000)).all():
             break
     return chain
 
@@ -177,22 +168,32 @@ def _doubled(chain: HiddenChain) -> HiddenChain:
     return replace(chain, emissions=emissions, matrix=matrix, step=2 * chain.step)
 
 
-def fit_chain(
-    chain: HiddenChain, cells: np.ndarray, projection: Projection, measured: np.ndarray
-) -> tuple[HiddenChain, np.ndarray]:
-    """Refine a chain, and give each frame's state.
+def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
+    """Noise that outlasts a step passes for transitions, so it doubles while timescales grow."""
 
-    Its step doubles for as long as that brings its timescales nearer to the `measured` ones.
-    """
-    measured = np.r_[measured, np.ones(len(chain.matrix))][: len(chain.matrix) - 1]
-    room = min(projection.longest_run / 2, len(cells) / N_BLOCKS, *measured)
-    chain = _settle(chain, cells, projection.starts)
-    while 2 * chain.step <= _LONGEST_STEP * room:
-        to_beat = _STILL_GROWING * chain.timescales
-        if (to_beat >= measured).all():
+    def times_of(chain: HiddenChain) -> np.ndarray:
+        matrix = step_matrices(chain.expect(cells, starts, doubles=True).moves.sum(axis=0))
+        return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
+
+    shortest = _settled(chain, cells, starts)
+    most_overlap = max(shortest.overlap, chain.overlap) + _MORE_OVERLAP
+    chain, times = shortest, times_of(shortest)
+    while 2 * chain.step <= min(np.diff(starts).max() / 8, *_LONGEST_STEP * times):
+        longer = _settled(_doubled(chain), cells, starts)
+        by_chance = 4 * np.sqrt(chain.step / len(cells) / chain.shares.min())
+        before, times = times, times_of(longer)
+        grows = (times > (_STILL_GROWING + by_chance) * before) & (before < len(cells))
+        if not grows.any():
             break
-        longer = _settle(_doubled(chain), cells, projection.starts)
-        if (to_beat >= np.minimum(longer.timescales, measured)).all():
-            break
+        if longer.overlap > most_overlap:
+            return shortest
         chain = longer
-    return chain, chain.decode(cells, projection.starts)
+    return chain
+
+
+def smoothed(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """The `labels` as a chain with these states decodes them."""
+    if not labels.any() or np.diff(sample.starts).max() < 3:
+        return labels
+    chain, cells = first_guess(sample, labels)
+    return renumbered(fit_chain(chain, cells, sample.starts).decode(cells, sample.starts))

@@ -28,14 +28,11 @@ def unfitted_linear(model: Koopman) -> Koopman:
 def linear_model(
     model: Koopman, runs: list[Run], weights: np.ndarray, labels: np.ndarray
 ) -> Koopman | None:
-    """With linear modes and the borders of `model`, or None if its states need the neurons.
+    """With linear modes, or None if the states need the neurons.
 
     All states weigh alike, as they will under the next bias, so that a rare one shapes the modes.
     """
-    count, n_inputs = labels.max() + 1, model.basis_.network_.encoder.width
-    scores = model.weights_[:, -count:]
-    if count == 1 or not model.basis_.network_.direct_link or scores[1 + n_inputs :].any():
-        return None
+    count = labels.max() + 1
     shares = np.bincount(labels, weights)
     weights = weights / np.where(shares > 0, shares, 1)[labels]
     pairs = make_pairs(runs, None, model.lag)
@@ -46,7 +43,4 @@ def linear_model(
     labels, weights = labels[frames], weights[frames]
     centres, sizes = means_by_label(modes, labels, count, weights)
     kept = np.bincount(labels, weights * (nearest(modes, centres) == labels), count)
-    if np.any(kept <= _LEAST_KEPT * sizes):
-        return None
-    linear.weights_ = np.hstack([linear.weights_, scores[: 1 + n_inputs]])
-    return linear
+    return linear if np.all(kept > _LEAST_KEPT * sizes) else None

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.core.frames import JoinedRun, as_runs, read_chunks, read_rows
+from ranndy.core.frames import JoinedRun, Run, as_runs, read_chunks, read_rows
 from ranndy.errors import InputError
+from ranndy.kinetics.resampling import N_BLOCKS
 from ranndy.operators.koopman import Koopman
 from ranndy.parallel import slices
 
@@ -16,8 +17,6 @@ from ranndy.parallel import slices
 SLOW_EIGENVALUE = 0.2
 # Under heavy noise a slow mode has a low eigenvalue. Below this, too little of it is signal.
 _FAINTEST_EIGENVALUE = 0.05
-N_BLOCKS = 30
-"""Stretches of the data, whose scatter gives the error bars."""
 _FRAMES_PER_READ = 2**16
 
 
@@ -39,6 +38,8 @@ class Projection:
     coordinates: np.ndarray
     """(frames, coordinates), run after run: the modes after the constant, and a few faster ones."""
     lengths: np.ndarray
+    features: Run
+    """(frames, features): the runs themselves, joined and not copied."""
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -111,4 +112,4 @@ def project(
     for start, chunk in read_chunks(joined):
         coordinates[start : start + len(chunk)] = slow_coordinates(model, chunk)
         read_rows(coordinates, slice(0, 1))  # lets go of a mapped array's pages
-    return Projection(model, coordinates, np.array([len(run) for run in runs]))
+    return Projection(model, coordinates, np.array([len(run) for run in runs]), joined)

@@ -1,26 +1,42 @@
-"""Timescales without the projection error.
+"""Timescales without states, from the pencil C(3 lag) v = rho C(lag) v on the slow modes.
 
-Each mode takes the most precise of the pencil's estimates that no longer lag contradicts.
+Noise and missing features lower a mode's autocorrelation by a factor that does not depend on the
+lag. The pencil cancels it, and rho is the decay over two lags.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ranndy.checks import fraction
 from ranndy.core.timescales import timescales
-from ranndy.kinetics.pencil import DIED_AWAY, Rung, ladder
-from ranndy.kinetics.projection import N_BLOCKS, SLOW_EIGENVALUE, Projection, confirmed_eigenvalues
+from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy.kinetics.resampling import N_BLOCKS, estimate, resampled
+from ranndy.parallel import parallel_map
 
-_FEW_EVENTS = 4  # even three events leave a timescale within about this factor
-_NO_TRANSITION = 1 / 12  # of the frames: the most that even seeing none proves, at 95%
-_SURELY_SLOW = np.exp(-1)  # an eigenvalue whose timescale is longer than the lag
-# Over a window this share of its timescale, faster processes no longer pass for the mode's decay.
-_SHORTEST_WINDOW = 1 / 16
-# A longer lag contradicts a shorter one if it is slower with this confidence, and by this share.
-_CONTRADICTION, _NEGLIGIBLE = 0.999, 0.05
-# Error estimates are noisy themselves, so a longer lag must be this much more precise to be used.
-_WORTH_A_LONGER_LAG = 1.25
+_CLEAR_OF_ZERO = 4  # standard errors, before the pencil may divide by a correlation
+# A mode is read at the longest lag at which this much of its correlation is left. Faster motion
+# has then died away, and a faint slow tail has not yet taken over.
+_MOSTLY_LEFT = 0.75
+STILL_RISING = 1.25
+_MOST_WINDOWS = 2**20
+
+
+class Rung(NamedTuple):
+    """The pencil at one lag, for the modes that are still correlated at that lag."""
+
+    lag: int
+    plain: np.ndarray
+    """(coordinates,): the eigenvalues of C(lag) against C(0)."""
+    vectors: np.ndarray
+    """(coordinates, modes)"""
+    correlations: np.ndarray
+    """(modes,): over one lag."""
+    timescales: np.ndarray
+    intervals: np.ndarray
+    rebound: float
+    """The lowest autocorrelation of a slow mode at three lags, plus what chance could take off."""
 
 
 @dataclass(frozen=True)
@@ -29,23 +45,25 @@ class Relaxation:
 
     timescales: np.ndarray
     intervals: np.ndarray
-    """(modes, 2)"""
+    """(processes, 2)"""
     lags: np.ndarray
-    """(modes,): at which each was measured."""
+    """(processes,): at which each was measured."""
     still_rising: np.ndarray
-    """(modes,): whether it grew up to the longest lag that the data allows: a lower bound."""
+    """(processes,): whether it grew up to the longest lag that the data allows: a lower bound."""
     modes: np.ndarray
-    """(coordinates, modes): orthonormal, and the first k span the k slowest processes."""
+    """(coordinates, processes): the combination of the model's modes that shows each."""
+    of_states: np.ndarray
+    """(processes,): whether it is the chain's. The others have no states, and are the pencil's."""
     rungs: list[Rung]
+    """The pencil on all modes."""
 
     def by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Lags, and (lags, modes) timescales with 95% intervals. NaN once a mode has died away."""
-        rates = np.full((len(self.rungs), max(len(self.timescales), 1), 3), np.nan)
-        for row, rung in zip(rates, self.rungs, strict=True):
-            for mode in np.flatnonzero(rung.decays[: len(row)] > DIED_AWAY).tolist():
-                row[mode] = max(rung.rates[mode], 0), *rung.rate_bounds(mode, 0.95)
-        with np.errstate(divide="ignore"):
-            return np.array([r.lag for r in self.rungs]), 1 / rates[..., 0], 1 / rates[..., [2, 1]]
+        """Lags, and (lags, modes) timescales with intervals. NaN once a mode has died away."""
+        table = np.full((len(self.rungs), max(len(self.timescales), 1), 3), np.nan)
+        for row, rung in zip(table, self.rungs, strict=True):
+            own = np.column_stack([rung.timescales, rung.intervals])[: len(row)]
+            row[: len(own)] = own
+        return np.array([rung.lag for rung in self.rungs]), table[..., 0], table[..., 1:]
 
     def plain_by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The same without the correction, and without intervals."""
@@ -63,55 +81,95 @@ class Relaxation:
         return None
 
 
-def _contradicts(later: Rung, earlier: Rung, mode: int) -> bool:
-    if not later.is_clear(mode):
-        return False
-    drop = earlier.rates[mode] - later.rates[mode]
-    error = np.linalg.norm(earlier.rate_pulls[:, mode] - later.rate_pulls[:, mode])
-    return bool(
-        drop > max(later.critical(mode, _CONTRADICTION) * error, _NEGLIGIBLE * earlier.rates[mode])
-    )
+def _block_sums(projection: Projection, lag: int, weights: np.ndarray | None) -> np.ndarray:
+    """(blocks, 3, n, n): centred sums at 0, 1 and 3 lags, all from the same windows."""
+    size = projection.coordinates.shape[1] + 1
+    sums = np.zeros((N_BLOCKS, 3, size, size))
+    # Windows that nearly coincide add nothing.
+    every = max(lag // 2, projection.starts[-1] // _MOST_WINDOWS, 1) | 1
+    for block, frames, inside in projection.stretches(3 * lag):
+        inside = every * np.flatnonzero(inside[::every])
+        values = np.ones((4, len(inside), size))
+        for step in range(4):
+            values[step, :, 1:] = projection.read(frames, step * lag)[inside]
+        first, second, third, last = values
+        start, end = values[::3] if weights is None else values[::3] * weights[frames][inside, None]
+        sums[block, 0] += (start.T @ first + end.T @ last) / 2
+        sums[block, 1] += (start.T @ second + end.T @ third) / 2
+        sums[block, 2] += start.T @ last
+    total = sums[:, 0].sum(axis=0)
+    centring = np.vstack([-total[0, 1:] / total[0, 0], np.eye(size - 1)])
+    return centring.T @ (sums + sums.mT) @ centring / (2 * total[0, 0])
 
 
-def _choose(rungs: list[Rung], mode: int) -> tuple[Rung, bool]:
-    """The rung to read a mode from, and whether its timescale was still rising at the last."""
-    contradicted = [
-        index
-        for index, rung in enumerate(rungs)
-        if any(_contradicts(later, rung, mode) for later in rungs[index + 1 :])
-    ]
-    first = max(contradicted, default=-1) + 1
-    rising = bool(contradicted) and first == len(rungs) - 1
-    # A curve that arrives at a rung still climbing is not yet level there, though noise hides it.
-    first += (
-        bool(contradicted) and not rising and _contradicts(rungs[first], rungs[first - 1], mode)
-    )
-    level = rungs[first:]
-    long_enough = [rung for rung in level if 2 * rung.lag * rung.rates[mode] >= _SHORTEST_WINDOW]
-    choices = long_enough or level[-1:]
-    # Counting noise grows as the root of a rate, and must not favour a low one.
-    errors = np.array([r.errors[mode] / np.sqrt(max(r.rates[mode], 1e-300)) for r in choices])
-    best = choices[np.argmax(errors <= _WORTH_A_LONGER_LAG * errors.min())]
-    return best, rising
+def correlations(projection: Projection, weights: np.ndarray | None) -> dict[int, np.ndarray]:
+    """The blocks' sums at lags of 1, 2, 4, ..., for as long as three fit into a run and a block."""
+    longest = max(min(projection.longest_run / 4, projection.starts[-1] / N_BLOCKS / 2), 1)
+    lags = [2**power for power in range(int(np.log2(longest)) + 1) if projection.longest_run > 3]
+    sums = parallel_map(lambda lag: _block_sums(projection, lag, weights), lags)
+    return dict(zip(lags, sums, strict=True))
 
 
-def _uncorrected(projection: Projection, level: float) -> Relaxation:
+def _along(blocks: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """(3, 1 + replicates, axes)"""
+    return resampled(np.sum(axes * (blocks @ axes), axis=2)).swapaxes(0, 1) + 1e-300
+
+
+def _descending(matrix: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, turn = np.linalg.eigh(white.T @ matrix @ white)
+    return values[::-1], white @ turn[:, ::-1]
+
+
+def _rung(
+    projection: Projection, lag: int, blocks: np.ndarray, within: np.ndarray, level: float
+) -> Rung:
+    same, near, far = blocks.sum(axis=0)
+    variances, axes = _descending(same, within)
+    varies = variances > 1e-9 * variances.max(initial=0)
+    plain, axes = _descending(near, axes[:, varies] / np.sqrt(variances[varies]))
+    now, soon, _ = _along(blocks, axes)
+    clear = plain > np.maximum(_CLEAR_OF_ZERO * np.std(soon / now, axis=0), projection.threshold)
+    clear[projection.n_slow :] = False
+    decays, vectors = _descending(far, axes[:, clear] / np.sqrt(plain[clear]))
+    vectors = vectors[:, decays > SLOW_EIGENVALUE**2]
+    now, soon, late = _along(blocks, vectors)
+    left = soon[0] / now[0]
+    times = estimate(timescales(np.maximum(late / soon, 0), 2 * lag), level)
+    now, _, late = _along(blocks, np.eye(len(same), min(projection.n_slow, len(same))))
+    rebound = np.min(late[0] / now[0] + _CLEAR_OF_ZERO * np.std(late / now, axis=0), initial=1)
+    return Rung(lag, plain, vectors, left, *times, float(rebound))
+
+
+def pencil(
+    projection: Projection, sums: dict[int, np.ndarray], within: np.ndarray, level: float
+) -> Relaxation:
+    """Among the combinations of the coordinates in the columns of `within`."""
+    rungs = [_rung(projection, lag, blocks, within, level) for lag, blocks in sums.items()]
+    rungs = rungs or [_uncorrected(projection, level)]
+    base, found = [rung for rung in rungs if rung.lag <= max(projection.model.lag, 1)][-1], []
+    for mode in range(max(len(rung.timescales) for rung in rungs if rung.lag <= base.lag)):
+        usable = [rung for rung in rungs if len(rung.timescales) > mode]
+        rung = start = [own for own in usable if own.lag <= base.lag][-1]
+        rising = len(rungs) == 1
+        for later in usable:
+            if later.lag == 2 * rung.lag and (
+                later.correlations[mode] >= _MOSTLY_LEFT * start.correlations[mode]
+            ):
+                grown = later.intervals[mode, 0] > STILL_RISING * rung.timescales[mode]
+                rung, rising = later, grown and later is rungs[-1]
+        shape = rung.vectors[:, mode] / np.linalg.norm(rung.vectors[:, mode])
+        found.append(np.r_[rung.timescales[mode], rung.intervals[mode], rung.lag, rising, shape])
+    table = np.array(sorted(found, key=lambda row: -row[0])).reshape(-1, 5 + len(within))
+    lags, rising, stateless = table[:, 3].astype(int), table[:, 4] > 0, np.zeros(len(table), bool)
+    return Relaxation(table[:, 0], table[:, 1:3], lags, rising, table[:, 5:].T, stateless, rungs)
+
+
+def _uncorrected(projection: Projection, level: float) -> Rung:
     """The model's slowest mode as it is, where the runs are too short for the pencil."""
-    model, first = projection.model, np.eye(projection.coordinates.shape[1], 1)
-    plain, bounds = model.eigenvalues_[1:], model.eigenvalue_intervals()[1]
-    pulls = plain[0] * np.ptp(bounds) / 2 * np.ones((1, 1))  # of the square, from a 95% interval
-    rung = Rung(
-        model.lag,
-        plain,
-        first,
-        plain[:1] ** 2,
-        plain[:1] ** 2,
-        pulls,
-        np.array([N_BLOCKS]),
-        np.zeros((2, 0)),
-    )
-    times, intervals = model.timescales_[:1], model.timescale_intervals(level)[:1]
-    return Relaxation(times, intervals, np.array([model.lag]), np.ones(1, bool), first, [rung])
+    model, count = projection.model, min(projection.n_slow, 1)
+    vectors = np.eye(projection.coordinates.shape[1], count)
+    times = model.timescales_[:count], model.timescale_intervals(level)[:count]
+    return Rung(model.lag, model.eigenvalues_[1:], vectors, model.eigenvalues_[1:], *times, 1)
 
 
 def relaxation(
@@ -121,39 +179,10 @@ def relaxation(
     within: np.ndarray | None = None,
     level: float = 0.95,
 ) -> Relaxation:
-    """The timescales of the slow processes, corrected for noise and missing features.
+    """The timescales of the slow modes, corrected for noise and missing features.
 
     `weights`, one per frame of all runs, turn the frames' distribution into that of equilibrium.
     `within`, (coordinates, n), keeps to these combinations of the coordinates.
     """
-    fraction("level", level)
     within = np.eye(projection.coordinates.shape[1]) if within is None else within
-    rungs = ladder(projection, weights, within)
-    rows, modes = [], np.zeros((projection.coordinates.shape[1], 0))
-    for mode in range(projection.n_slow):
-        usable = [
-            rung for rung in rungs if len(rung.decays) > mode and rung.decays[mode] > DIED_AWAY
-        ]
-        if not any(rung.is_clear(mode) for rung in usable):
-            break
-        rung, rising = _choose(usable, mode)
-        if rung.rates[mode] > -np.log(SLOW_EIGENVALUE):
-            break
-        rows.append([max(rung.rates[mode], 0), *rung.rate_bounds(mode, level), rung.lag, rising])
-        span = np.linalg.qr(rung.vectors[:, : mode + 1])[0]
-        new = np.linalg.svd(span - modes @ (modes.T @ span), full_matrices=False)[0][:, 0]
-        modes = np.column_stack([modes, new])
-    if not rows and (confirmed_eigenvalues(projection.model)[:1] > _SURELY_SLOW).any():
-        return _uncorrected(projection, level)
-    table = np.array(rows).reshape(-1, 5)
-    table = table[np.argsort(table[:, 0], kind="stable")]
-    with np.errstate(divide="ignore"):
-        times = 1 / table[:, :3]
-    times[:, 2] = np.minimum(times[:, 2], _NO_TRANSITION * len(projection.coordinates))
-    # A poorly measured mode may really be slower than those before it, and would take their place.
-    times[:, 1] = np.maximum(
-        times[:, 1], -np.sort(-np.minimum(times[:, 1], _FEW_EVENTS * times[:, 0]))
-    )
-    return Relaxation(
-        times[:, 0], times[:, [2, 1]], table[:, 3].astype(int), table[:, 4] > 0, modes, rungs
-    )
+    return pencil(projection, correlations(projection, weights), within, fraction("level", level))

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ranndy.core.bootstrap import critical_value, merge_blocks
-from ranndy.core.frames import Run, take_rows
+from ranndy.core.frames import take_rows
 from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.kinetics.basins import clusters_of, find_basins, flat_borders
-from ranndy.kinetics.hidden_chain import HiddenChain
-from ranndy.kinetics.k_means import means_by_label
-from ranndy.kinetics.projection import N_BLOCKS, Projection, slow_coordinates
+from ranndy.kinetics.borders import flat_borders
+from ranndy.kinetics.hidden_chain import HiddenChain, chain_on_axes, one_state
+from ranndy.kinetics.levels import Levels, levels_of
+from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.resampling import N_BLOCKS, Estimate
+from ranndy.kinetics.sample import sample_of, thinned
+from ranndy.kinetics.state_finder import find_states
 from ranndy.kinetics.states import typical_frames
-from ranndy.kinetics.transition_network import Estimate
 from ranndy.kinetics.transitions import transition_counts
-from ranndy.operators.koopman import Koopman
 
+_UNAVERAGED = (1,)  # a mean over frames of unequal weight would belong to no ensemble
 _MOST_FRAMES = 10_000  # that place the states. All of them count in the populations.
 # Of a state's weight, beyond what the modes leave in doubt. Flat borders that move more of it do
 # not fit its shape.
@@ -46,6 +48,8 @@ class ReweightedStates:
     representatives: list[list[tuple[int, int]]]
     chain: HiddenChain
     """It has no memory, and a cell for each state."""
+    levels: dict[int, list[list[int]]]
+    unsteady: bool
 
     @property
     def populations(self) -> np.ndarray:
@@ -56,51 +60,35 @@ class ReweightedStates:
         return len(self.populations)
 
 
-def spread_over_weight(weights: np.ndarray, ahead: int = 0) -> np.ndarray:
-    """Evenly spread frames that have any weight, and `ahead` more frames after them."""
-    frames = np.flatnonzero(weights[: len(weights) - ahead])
-    return frames[:: -(-len(frames) // _MOST_FRAMES)]
+def spread_over_weight(weights: np.ndarray) -> np.ndarray:
+    return thinned(np.flatnonzero(weights), _MOST_FRAMES)
 
 
-def add_borders(model: Koopman, runs: list[Run], weights: np.ndarray, count: int | None) -> int:
-    """Find the states, and append a score for each to the model's spare coordinates."""
-    frames = spread_over_weight(weights, model.lag)
-    x, own = take_rows(runs, frames), weights[frames]
-    modes = slow_coordinates(model, x)[:, : model.n_components - 1].astype(float)
-    if count is None:
-        rates = -np.log(np.clip(model.uncertainty_.eigenvalues[1:], 1e-3, 1 - 1e-9))
-        later = slow_coordinates(model, take_rows(runs, frames + model.lag))
-        labels = find_basins(modes, later, own, rates)
-        count = int(labels.max()) + 1
-    elif count > 1:
-        labels = clusters_of(modes[:, : count - 1], own)[0]
-        if labels.max() < count - 1:
-            raise InputError(
-                f"The modes take too few distinct values for {count} states. Ask for fewer."
-            )
-    scores = np.zeros((len(model.weights_), count))
-    if count > 1:
-        modes = modes[:, : count - 1]
-        centres, sizes = means_by_label(modes, labels, count, own)
-        # Each state's membership is 1 at its own centre and 0 at the others.
-        memberships = np.linalg.pinv(np.column_stack([np.ones(count), centres]))
-        scores = model.weights_[:, :count] @ memberships
-        if (network := model.basis_.network_).direct_link:
-            inputs = network.encoder(x, float)
-            flat = flat_borders(inputs, labels, own)
-            moved = np.argmax(inputs @ flat[1:] + flat[0], axis=1) != labels
-            doubtful = np.max(modes @ memberships[1:] + memberships[0], axis=1) < 1 - _CORE
-            if np.all(np.bincount(labels, own * moved - own * doubtful) <= _MOST_MISPLACED * sizes):
-                scores = np.pad(flat, [(0, len(scores) - len(flat)), (0, 0)])
-    model.weights_ = np.hstack([model.weights_, scores])
-    return count
+def weighted_chain(
+    projection: Projection, weights: np.ndarray, every: int, n_states: int | None
+) -> tuple[HiddenChain, Levels]:
+    """The states of frames that have weights `every` so many, as a chain without memory.
 
-
-def sharp_chain(projection: Projection, count: int) -> HiddenChain:
-    """Puts a frame in the state with the highest of the last `count` coordinates."""
-    axes, cells = np.eye(projection.coordinates.shape[1])[:, -count:], np.eye(count)
-    even = np.full(count, 1 / count)
-    return HiddenChain(axes, cells, cells + 1e-30, np.tile(even, (count, 1)), even, 1)
+    Its borders are planes in the inputs if those fit the states, and else in the modes too.
+    """
+    sample = sample_of(projection, weights, every)
+    levels = levels_of(sample, find_states(sample, lambda _, labels: labels, _UNAVERAGED), _UNAVERAGED)
+    labels = levels.labels(n_states or levels.chosen)
+    count, rows = int(labels.max()) + 1, spread_over_weight(sample.weights)
+    labels, own, cells = labels[rows], sample.weights[rows], np.eye(count)
+    if count == 1:
+        return one_state(), levels
+    bent = flat_borders(points := sample.points[rows].astype(float), labels, own)
+    chain = chain_on_axes(sample, bent, cells, count)
+    if sample.input_axes.size:
+        encoder = projection.model.basis_.network_.encoder
+        inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
+        flat = flat_borders(inputs, labels, own)
+        moved = [np.argmax(x @ w[1:] + w[0], 1) != labels for x, w in [(inputs, flat), (points, bent)]]
+        more = np.bincount(labels, own * moved[0] - own * moved[1])
+        if np.all(more <= _MOST_MISPLACED * np.bincount(labels, own)):
+            chain = replace(chain, axes=np.zeros((0, count)), input_axes=flat)
+    return chain, levels
 
 
 def _crossings(
@@ -155,9 +143,9 @@ def _estimates(
 
 
 def reweighted_states(
-    projection: Projection, chain: HiddenChain, labels: np.ndarray, log_weights: np.ndarray
+    projection: Projection, chain: HiddenChain, levels: Levels, labels: np.ndarray, log_weights: np.ndarray
 ) -> ReweightedStates:
-    """From the cells of a `sharp_chain`. A frame that is left out has a log weight of -inf."""
+    """From the cells of a `weighted_chain`. A frame that is left out has a log weight of -inf."""
     used, count = np.isfinite(log_weights), len(chain.matrix)
     members = [np.flatnonzero(used & (labels == state)) for state in range(count)]
     if not all(map(len, members)):
@@ -166,7 +154,7 @@ def reweighted_states(
     chain = replace(chain, centres=chain.centres[order])
     labels, members = np.argsort(order).astype(np.int16)[labels], [members[i] for i in order]
     within = [np.exp(log_weights[own] - log_weights[own].max()) for own in members]
-    means, typical = np.empty((count, len(chain.axes))), []
+    means, typical = np.empty((count, projection.coordinates.shape[1])), []
     for state, (own, weights) in enumerate(zip(members, within, strict=True)):
         # Drawn by weight, so that the structures are those of equilibrium.
         draws = np.linspace(0, weights.sum(), min(len(own), _MOST_FRAMES) + 2)[1:-1]
@@ -184,4 +172,6 @@ def reweighted_states(
         crossings=crossings,
         representatives=typical,
         chain=chain,
+        levels=levels.made_of(labels),
+        unsteady=levels.unsteady and count == levels.chosen,
     )

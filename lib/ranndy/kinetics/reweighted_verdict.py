@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-from scipy.sparse.csgraph import connected_components
-
 from ranndy.core.reweighting import effective_count
 from ranndy.kinetics.reweighted_states import ReweightedStates
-from ranndy.kinetics.verdict import ENOUGH_TRANSITIONS, Finding
+from ranndy.kinetics.verdict import Finding, apart, few_transitions, state_count
 
 ENOUGH_FRAMES = 100
 """Effective ones. With fewer, a population is off by a tenth even if they are independent."""
@@ -34,34 +31,10 @@ def _few_frames(states: ReweightedStates) -> Iterator[Finding]:
         )
 
 
-def _few_crossings(states: ReweightedStates) -> Iterator[Finding]:
-    crossings = states.crossings + states.crossings.T
-    n_groups, groups = connected_components(crossings >= ENOUGH_TRANSITIONS, directed=False)
-    if n_groups == 1:
-        return
-    sides = [groups == group for group in reversed(range(n_groups))]
-    side = min(sides, key=lambda side: crossings[side][:, ~side].sum())
-    count, numbers = crossings[side][:, ~side].sum(), np.flatnonzero(side) + 1
-    border = f"the border of state{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-    remedy = "Simulate for longer, or bias the variable that ranndy export suggests."
-    if not count:
-        yield Finding(
-            "disconnected",
-            f"No frames that count cross {border}, so the populations reflect only where the runs "
-            f"were started. {remedy}",
-        )
-    elif count < ENOUGH_TRANSITIONS:
-        yield Finding(
-            "few_transitions",
-            f"Too few transitions: {border} is crossed only "
-            f"{'once' if count == 1 else f'{count} times'}. Populations need at least "
-            f"{ENOUGH_TRANSITIONS} crossings, and even their intervals are unreliable with fewer. "
-            f"{remedy}",
-        )
-
-
 def reweighted_verdict(states: ReweightedStates) -> list[Finding]:
-    findings = [*_few_frames(states), *_few_crossings(states)]
+    findings = [*apart(states.crossings, states.labels), *_few_frames(states)]
+    findings += few_transitions(states.crossings)
+    findings += state_count(states.n_states, states.levels, unsteady=states.unsteady)
     if states.n_states == 1:
         findings.append(
             Finding(

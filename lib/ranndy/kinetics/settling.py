@@ -62,7 +62,7 @@ def settling(points: np.ndarray, energies: np.ndarray, *, adaptive: bool) -> Set
     points, energies = points[::every], energies[::every]
     count = min(len(points) // _FRAMES_PER_PLACE, _MOST_PLACES)
     seeds = points[:: -(-len(points) // (_FRAMES_PER_PLACE * _MOST_PLACES))]
-    places = nearest(points, k_means(seeds, count, np.random.default_rng(0), rounds=3)[0])
+    places = nearest(points, k_means(seeds, count))
     half = len(points) // 2
     changes = energies - _means(energies[half:], places[half:])[places]
     share = _changing_share(changes, _N_STRETCHES)

@@ -1,28 +1,28 @@
-"""Metastable states, their populations and the traffic between them."""
+"""Metastable states, and the one hidden chain that gives all of their kinetics."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ranndy.checks import whole_number
+from ranndy.checks import fraction, whole_number
 from ranndy.core.frames import read_chunks, take_rows
 from ranndy.errors import InputError
-from ranndy.kinetics.hidden_chain import HiddenChain, expect, first_guess, fit_chain
+from ranndy.kinetics.hidden_chain import HiddenChain, first_guess, fit_chain, one_state, smoothed
 from ranndy.kinetics.k_means import means_by_label
-from ranndy.kinetics.partition import TIED, Partition, best_partition, partition
+from ranndy.kinetics.levels import Levels, levels_of
+from ranndy.kinetics.processes import processes
 from ranndy.kinetics.projection import Projection
-from ranndy.kinetics.relaxation import Relaxation, relaxation
+from ranndy.kinetics.relaxation import Relaxation
+from ranndy.kinetics.sample import Sample, sample_of
+from ranndy.kinetics.state_finder import WIDTHS, find_states
 from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
+from ranndy.kinetics.unequal_runs import shared_states
 from ranndy.operators.uncertainty import SPARE_MODES
+from ranndy.parallel import own_threads
 
 _REPRESENTATIVES, _CANDIDATES = 10, 500
 _COMPANY = 0.1  # a frame is as typical as this share of its state is near to it
-# A rare state is not split further: a corner of it with so few frames cannot be measured.
-# The longest-lived rare state is a process of its own, and always stays.
-_RARE, _CORNER = 0.05, 0.005
-# Weights this near 1 change a timescale by less than a percent.
-_IN_EQUILIBRIUM = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,22 @@ class States:
     labels: list[np.ndarray]
     """Per run, each frame's state."""
     populations: np.ndarray
-    """In equilibrium, also where the runs started elsewhere."""
+    """In equilibrium, wherever the runs started. NaN for a state that is never left or reached."""
     frame_shares: np.ndarray
     transition_counts: np.ndarray
     """(from, to), in the `labels`, which noise at a border does not flip."""
     passage_times: np.ndarray
     """(from, to), in frames. NaN where no passage was seen."""
     network: TransitionNetwork
-    """Populations, rates, passage times, committors and pathways, with intervals."""
+    """Timescales, populations, rates, passage times, committors and pathways, with intervals."""
     relaxation: Relaxation
-    """The slow timescales in equilibrium."""
+    """The network's timescales, and those of slow modes without states."""
+    levels: dict[int, list[list[int]]]
+    """For each number of states that the data supports, the states here that make up each."""
+    unsteady: bool
+    """Whether other data or another seed may well give another number."""
+    runs_differ: bool
+    """Whether differences between the runs were set aside, as no process."""
     representatives: list[list[tuple[int, int]]]
     """Per state, the (run, frame) of typical frames, the most central first."""
     means: np.ndarray
@@ -63,56 +69,13 @@ class States:
     @property
     def weights(self) -> np.ndarray:
         """Per frame of all runs: what turns the frames' distribution into that of equilibrium."""
-        return (self.populations / self.frame_shares).astype(np.float32)[
-            np.concatenate(self.labels)
-        ]
+        return _weights(self.populations, self.frame_shares, np.concatenate(self.labels))
 
 
-def _regrouped(chain: HiddenChain, groups: np.ndarray) -> HiddenChain:
-    """The chain in which state i has become state groups[i]."""
-    member = np.eye(groups.max() + 1)[groups] * chain.shares[:, None]
-    counts = member.T @ chain.matrix @ np.eye(groups.max() + 1)[groups]
-    return chain.with_counts(1e6 * counts, 1e6 * chain.emissions @ member)
-
-
-def _without_a_corner(chain: HiddenChain, labels: np.ndarray) -> HiddenChain | None:
-    """The chain with an empty state, or a rare state's corner, merged into its neighbour."""
-    flux = chain.shares[:, None] * chain.matrix
-    flux = (flux + flux.T) * (1 - np.eye(len(flux)))
-    sizes, staying = np.bincount(labels, minlength=len(flux)), chain.matrix.diagonal()
-    rare = chain.shares < _RARE
-    for state in np.argsort(sizes):
-        other = int(np.argmax(flux[state]))
-        is_corner = chain.shares[state] < _CORNER and rare[other]
-        if not sizes[state] or (is_corner and staying[state] < staying[rare].max()):
-            groups = np.where(np.arange(len(flux)) == state, other, np.arange(len(flux)))
-            return _regrouped(chain, np.unique(groups, return_inverse=True)[1])
-    return None
-
-
-def _fitted(
-    projection: Projection, slow: Relaxation, found: Partition, *, fixed: bool
-) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
-    """A chain with no empty state, and each frame's cell and state."""
-    # In mere pairs of frames, noise cannot be told from a transition.
-    guess = first_guess(found) if projection.longest_run > 2 else first_guess(found, overlap=0)
-    cells = guess.cells(projection.coordinates)
-    chain, labels = fit_chain(guess, cells, projection, slow.timescales)
-    while not fixed and (merged := _without_a_corner(chain, labels)):
-        chain, labels = fit_chain(merged, cells, projection, slow.timescales)
-    if not np.bincount(labels, minlength=len(chain.matrix)).all():
-        # More states were asked for than last, so each cell stays with its cluster.
-        owners = first_guess(found, overlap=0).emissions.argmax(axis=1)
-        sharp = replace(guess, emissions=np.eye(len(guess.matrix))[owners] + 1e-30)
-        blocks, seen, labels = expect(sharp, cells, projection.starts)
-        chain = sharp.with_counts(blocks.sum(axis=0), seen)
-    return chain, cells, labels
-
-
-def _one_state(projection: Projection) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
-    axes, one = np.eye(projection.coordinates.shape[1], 1), np.ones((1, 1))
-    zeros = np.zeros(len(projection.coordinates), np.int16)
-    return HiddenChain(axes, 0 * one, one, one, one[0], 1), zeros, zeros
+def _weights(populations: np.ndarray, shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """States without a population keep their share of the frames."""
+    ratios = populations / shares * shares[np.isfinite(populations)].sum()
+    return np.nan_to_num(ratios, nan=1).astype(np.float32)[labels]
 
 
 def state_means(projection: Projection, labels: np.ndarray, count: int) -> np.ndarray:
@@ -144,80 +107,89 @@ def typical_frames(
     return list(zip(runs.tolist(), (frames - projection.starts[runs]).tolist(), strict=True))
 
 
-def _states(
+def _levels(projection: Projection, *, unequal_runs: bool) -> tuple[Levels, bool]:
+    """The states from coarse to fine, and whether each run has its own gain and offset."""
+    sample = sample_of(projection)
+    labels = find_states(sample, smoothed)
+    shared = shared_states(sample, labels) if unequal_runs else None
+    sample, labels = shared or (sample, labels)
+    return levels_of(sample, labels, WIDTHS), shared is not None
+
+
+def _fitted(
+    projection: Projection, sample: Sample, labels: np.ndarray, *, own_levels: bool
+) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
+    """The chain on all frames, and each one's cell and state."""
+    if not labels.any():
+        zeros = np.zeros(projection.starts[-1], np.int16)
+        return one_state(), zeros, zeros
+    chain, _ = first_guess(sample, labels, own_levels=own_levels)
+    cells, starts = chain.cells(projection), projection.starts
+    if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
+        fitted = fit_chain(chain, cells, starts)
+        found = fitted.decode(cells, starts)
+        if np.bincount(found, minlength=len(chain.matrix)).all():
+            return fitted, cells, found
+    # Not all of these states last, so each cell stays with the one that it was cut from.
+    owners = np.argmax(chain.emissions, axis=1)
+    sharp = replace(chain, emissions=np.eye(len(chain.matrix))[owners] + 1e-30)
+    moves, seen, first, found = sharp.expect(cells, starts)
+    return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, found
+
+
+@own_threads()  # its many small products only wait for BLAS's threads
+def metastable_states(
     projection: Projection,
-    slow: Relaxation,
-    chain: HiddenChain,
-    cells: np.ndarray,
-    labels: np.ndarray,
-    level: float,
+    n_states: int | None = None,
+    *,
+    level: float = 0.95,
+    unequal_runs: bool = True,
 ) -> States:
-    count, blocks = len(chain.matrix), expect(chain, cells, projection.starts)[0]
-    seen = transition_counts(projection.by_run(labels), count)
-    shares = np.bincount(labels, minlength=count) / len(labels)
-    populations = (
-        TransitionNetwork.measure(blocks, seen, shares, chain.step, level).populations().value
+    """The states that barriers part, as a hidden Markov chain. The data sets their number.
+
+    With `unequal_runs`, runs that switch alike may each have their own gain and offset.
+    """
+    most, level = projection.model.n_components, fraction("level", level)
+    if n_states is not None and whole_number("n_states", n_states) > most:
+        raise InputError(
+            f"{n_states} states need as many components, and the model has {most}. Ask for fewer "
+            "states or more components."
+        )
+    levels, own_levels = _levels(projection, unequal_runs=unequal_runs)
+    count = n_states or min(levels.chosen, most)
+    chain, cells, labels = _fitted(
+        projection, levels.sample, levels.labels(count), own_levels=own_levels
     )
-    order = np.argsort(-populations, kind="stable")
-    places = np.argsort(order).astype(labels.dtype)
-    chain, labels, shares = _regrouped(chain, places), places[labels], shares[order]
-    blocks, seen = blocks[:, order][:, :, order], seen[order][:, order]
-    network = TransitionNetwork.measure(blocks, seen, shares, chain.step, level)
-    means = state_means(projection, labels, count)
-    typical = [
-        typical_frames(projection, np.flatnonzero(labels == state), count) for state in range(count)
-    ]
+    shares = np.bincount(labels, minlength=count) / len(labels)
+
+    def measured(chain: HiddenChain, labels: np.ndarray) -> tuple[TransitionNetwork, np.ndarray]:
+        seen = transition_counts(projection.by_run(labels), count)
+        blocks = chain.expect(cells, projection.starts, doubles=True).moves
+        return TransitionNetwork.measure(blocks, seen, chain.step, level), seen
+
+    order = np.lexsort([-shares, -measured(chain, labels)[0].populations().value])
+    chain, shares = chain.reordered(order), shares[order]
+    labels = np.argsort(order).astype(labels.dtype)[labels]
+    (network, seen), means = measured(chain, labels), state_means(projection, labels, count)
+    populations = network.populations().value
+    weights = _weights(populations, shares, labels)
+    slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
     return States(
         labels=projection.by_run(labels),
-        populations=populations[order],
+        populations=populations,
         frame_shares=shares,
         transition_counts=seen,
         passage_times=network.passage_times().value,
         network=network,
         relaxation=slow,
-        representatives=typical,
+        levels=levels.made_of(labels),
+        unsteady=levels.unsteady and n_states is None,
+        runs_differ=own_levels or static,
+        representatives=[
+            typical_frames(projection, np.flatnonzero(labels == state), count)
+            for state in range(count)
+        ],
         means=means,
         chain=chain,
         cells=cells,
     )
-
-
-def _final_timescales(
-    projection: Projection, states: States, merged: bool, level: float
-) -> Relaxation:
-    """In equilibrium, and without the modes of merged corners among those of the states."""
-    slow, count, weights = states.relaxation, states.n_states - 1, None
-    if np.abs(states.populations / states.frame_shares - 1).max() > _IN_EQUILIBRIUM:
-        weights = states.weights
-        slow = relaxation(projection, weights, level=level)
-    if merged and 0 < count < len(slow.timescales):
-        own = relaxation(projection, weights, within=states.means[1:].T, level=level)
-        if len(own.timescales) == count and TIED * own.timescales[-1] < slow.timescales[count - 1]:
-            slow = own
-    return slow if len(slow.timescales) else states.relaxation
-
-
-def metastable_states(
-    projection: Projection, n_states: int | None = None, *, level: float = 0.95
-) -> States:
-    """Clusters of the slow modes, refined as a hidden Markov chain. The data sets their number."""
-    if n_states is not None and whole_number("n_states", n_states) > projection.model.n_components:
-        raise InputError(
-            f"{n_states} states need as many components, and the model has "
-            f"{projection.model.n_components}. Ask for fewer states or more components."
-        )
-    slow, found = relaxation(projection, level=level), None
-    if n_states is None:
-        found = best_partition(projection, slow)
-    elif n_states > 1:
-        found = partition(projection, slow, n_states)
-    fit = (
-        _fitted(projection, slow, found, fixed=bool(n_states)) if found else _one_state(projection)
-    )
-    if n_states and len(np.unique(fit[2])) < n_states:
-        raise InputError(
-            f"The modes take too few distinct values for {n_states} states. Ask for fewer."
-        )
-    states = _states(projection, slow, *fit, level)
-    merged = found is not None and states.n_states <= found.labels.max()
-    return replace(states, relaxation=_final_timescales(projection, states, merged, level))

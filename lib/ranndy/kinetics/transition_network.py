@@ -1,6 +1,7 @@
-"""What follows from a transition matrix: populations, rates, passage times and pathways."""
+"""One rate matrix, and the questions put to it: timescales, populations, passages, pathways."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,10 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 
 from ranndy.checks import fraction
 from ranndy.errors import InputError
+from ranndy.kinetics.resampling import Estimate, estimate, resampled
 
-_DRAWS = 1000
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
-
-
-class Estimate(NamedTuple):
-    value: np.ndarray
-    interval: np.ndarray
-    """The value's shape, and then (low, high)."""
+_LEAST_RATE = 0.1  # of a transition that was seen, over what counting it gives
 
 
 class Pathway(NamedTuple):
@@ -27,12 +23,44 @@ class Pathway(NamedTuple):
     share: Estimate
 
 
-def _overdispersion(blocks: np.ndarray) -> float:
-    """How much more the blocks' transitions scatter than a Markov chain's would."""
-    times = blocks.sum(axis=2)
-    exits = times - np.diagonal(blocks, axis1=1, axis2=2)
-    misses = exits - times * exits.sum(axis=0) / np.maximum(times.sum(axis=0), 1e-300)
-    return max(float(np.sum(misses**2) / max(exits.sum(), 1)), 1)
+def _with_diagonal(rates: np.ndarray) -> np.ndarray:
+    return rates - np.eye(rates.shape[-1]) * rates.sum(axis=-1, keepdims=True)
+
+
+def _by_row(counts: np.ndarray) -> np.ndarray:
+    counts = counts + 1e-9 * np.eye(counts.shape[-1])
+    return counts / counts.sum(axis=-1, keepdims=True)
+
+
+def step_matrices(moves: np.ndarray) -> np.ndarray:
+    """The transition matrix that leads from the counts after one step to those after two.
+
+    Whatever lasts less than a step, as the blur of a camera's frame does, enters both and cancels.
+    `moves` is (..., 3, from, to), as in `Expected`. Single steps decide where there are no double.
+    """
+    single, first, both = np.moveaxis(moves, -3, 0)
+    return np.linalg.solve(first + np.eye(moves.shape[-1]), both + _by_row(single))
+
+
+def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The rate matrices, per step, behind transition matrices (Israel, Rosenthal and Wei 2001).
+
+    That is the matrix logarithm, here by Gauss's quadrature. Noise can make a rate negative, so
+    each is at `least` so high, or zero where that is. Each state keeps its lifetime.
+    """
+    stay = np.eye(matrices.shape[-1])
+    moves = matrices - stay
+    # A process that is over within one step has no logarithm, and is only known to be that fast.
+    lowest = np.linalg.eigvals(moves).real.min(axis=-1)[..., None, None]
+    moves = moves / np.maximum(-lowest / 0.98, 1)
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    logarithm = sum(
+        weight / 2 * np.linalg.solve(stay + (1 + node) / 2 * moves, moves)
+        for node, weight in zip(nodes, weights, strict=True)
+    )
+    rates = np.maximum(logarithm, least) * (least > 0)
+    leaving = np.maximum(-np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True))
+    return _with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
 
 
 def _widest_path(flux: np.ndarray, source: int, target: int) -> list[int]:
@@ -51,111 +79,148 @@ def _widest_path(flux: np.ndarray, source: int, target: int) -> list[int]:
 
 @dataclass(frozen=True)
 class TransitionNetwork:
-    """Transitions between states. Times are in frames."""
+    """A Markov chain in continuous time. Times are in frames, and NaN is what was not seen."""
 
-    matrices: np.ndarray
-    """(1 + draws, from, to) over one step: the estimate, and draws from its posterior."""
-    step: int
-    shares: np.ndarray
-    reached: np.ndarray
-    """(from, to): whether the transitions that were seen lead from one to the other."""
-    groups: np.ndarray
-    """(states,): the same number for states that are connected at all."""
+    generators: np.ndarray
+    """(1 + replicates, from, to): the rate matrix, and those of the resampled data."""
+    dwell: np.ndarray
+    """(states,): the frames spent in each."""
     level: float
 
     @classmethod
     def measure(
-        cls, blocks: np.ndarray, seen: np.ndarray, shares: np.ndarray, step: int, level: float
+        cls, blocks: np.ndarray, seen: np.ndarray, step: int, level: float
     ) -> "TransitionNetwork":
-        """From expected transitions per block, and those `seen` in the frames' labels."""
-        counts = blocks.sum(axis=0)
-        groups, cycles = (connected_components(seen, connection=c)[1] for c in ("weak", "strong"))
-        # A border that was crossed one way only says nothing of equilibrium: the frames decide.
-        counts = np.where(cycles[:, None] == cycles, counts, (counts + counts.T) / 2)
-        counts = (counts + 1e-9) * (groups[:, None] == groups)
-        independent = counts / _overdispersion(blocks)
-        draws = np.random.default_rng(0).gamma(independent, size=(_DRAWS, *counts.shape))
-        every = np.concatenate([counts[None], draws + 1e-6 * counts])
-        reached = np.isfinite(shortest_path(csr_array(seen)))
-        matrices = every / every.sum(axis=2, keepdims=True)
-        return cls(matrices, step, shares, reached, groups, fraction("level", level))
+        """From the chain's expected `moves` per block, and those `seen` in the labels."""
+        allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
+        reached = np.isfinite(shortest_path(csr_array(allowed)))
+        counts = resampled(blocks) * reached
+        # The scatter of n events falls short of their counting error by 1 / n: one has none.
+        shape, draws = np.maximum(counts[0, 0], 1) ** 2, (len(counts) - 1, 1, *seen.shape)
+        counts[1:] *= np.random.default_rng(0).gamma(shape, 1 / shape, draws)
+        least = _LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
+        generators = rates_of(step_matrices(counts), least) / step
+        dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
+        return cls(generators, dwell, fraction("level", level))
 
-    def _estimate(self, values: np.ndarray, together: int = 1) -> Estimate:
-        miss = (1 - self.level) / max(together, 1)
-        tails = [miss / 2, 1 - miss / 2]
-        low, high = np.quantile(values[1:], tails, axis=0, method="nearest")
-        bounds = np.minimum(low, values[0]), np.maximum(high, values[0])
-        return Estimate(values[0], np.stack(bounds, axis=-1))
+    @cached_property
+    def reached(self) -> np.ndarray:
+        """(from, to): whether the transitions that were seen lead from one to the other."""
+        return np.isfinite(shortest_path(csr_array(self.generators[0] > 0)))
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """(states,): the same number for states that are connected at all."""
+        return connected_components(csr_array(self.reached), directed=False)[1]
+
+    @cached_property
+    def in_equilibrium(self) -> np.ndarray:
+        """(states,): the set with the most frames in which runs get from each to every other."""
+        both_ways = self.reached & self.reached.T
+        members = both_ways[np.argmax((both_ways @ self.dwell) * (both_ways.sum(axis=1) > 1))]
+        return members & (members.sum() > 1 or len(members) == 1)
+
+    @property
+    def _unseen_rates(self) -> np.ndarray:
+        """(states,): the highest at which seeing no exit is still plausible."""
+        return -np.log(1 - self.level) / self.dwell
 
     def _within(self, members: np.ndarray) -> np.ndarray:
-        """Identity less the transition matrix, among some states."""
-        return np.eye(len(members)) - self.matrices[:, members][:, :, members]
+        return self.generators[:, members][:, :, members]
 
-    def _stationary(self) -> np.ndarray:
-        found = np.empty(self.matrices.shape[:2])
-        for group in np.unique(self.groups):
-            members = np.flatnonzero(self.groups == group)
-            own = np.linalg.solve(self._within(members).mT + 1, np.ones(len(members)))
-            found[:, members] = np.maximum(own, 1e-300) * self.shares[members].sum()
-        return found
+    @cached_property
+    def stationary(self) -> np.ndarray:
+        """(1 + replicates, states), within the set that is `in_equilibrium`."""
+        found, members = np.full(self.generators.shape[:2], np.nan), self.in_equilibrium
+        if members.any():
+            rates = _with_diagonal(self._within(members))
+            rates = rates / (np.abs(rates).max(axis=(1, 2), keepdims=True) + 1e-300)
+            found[:, members] = np.linalg.solve(rates.mT + 1, np.ones(members.sum()))
+        return np.maximum(found, 1e-300)
+
+    def timescales(self) -> Estimate:
+        """From the slowest. Between sets of states that are never left, there is only a bound."""
+        rates = np.sort(np.abs(np.linalg.eigvals(self.generators).real), axis=1)[:, 1:]
+        closed = np.unique(self.reached[(self.reached <= self.reached.T).all(axis=1)], axis=0)
+        times, bounds = estimate(1 / np.maximum(rates, 1e-300), self.level)
+        least = 1 / np.sum(-np.log(1 - self.level) / (closed @ self.dwell))
+        times[: len(closed) - 1], bounds[: len(closed) - 1] = np.inf, (least, np.inf)
+        return Estimate(times, bounds)
 
     def populations(self) -> Estimate:
-        """In equilibrium. Groups of states that never meet keep their share of the frames.
-
-        The intervals hold together, since states are ranked by these very numbers.
-        """
-        return self._estimate(self._stationary(), len(self.shares) - 1)
+        return estimate(self.stationary, self.level)
 
     def free_energies(self) -> Estimate:
         """In kT above the first state."""
-        stationary = self._stationary()
-        return self._estimate(np.log(stationary[:, :1] / stationary), len(self.shares) - 1)
+        return estimate(np.log(self.stationary[:, :1] / self.stationary), self.level)
 
     def rates(self) -> Estimate:
         """(from, to): direct transitions per frame spent in the first state."""
-        return self._estimate(self.matrices * (1 - np.eye(len(self.shares))) / self.step)
+        rates, bounds = estimate(np.maximum(self.generators, 0), self.level)
+        never = (rates == 0) & ~np.eye(len(rates), dtype=bool)
+        bounds[..., 1] += never * self._unseen_rates[:, None]
+        return Estimate(rates, bounds)
 
     def lifetimes(self) -> Estimate:
-        leaving = np.sum(self.matrices * (1 - np.eye(len(self.shares))), axis=2)
-        left = self.reached.sum(axis=1) > 1
-        return self._estimate(np.where(left, self.step / np.maximum(leaving, 1e-300), np.nan))
+        """A state that is never left has only a lower bound."""
+        leaving = -np.diagonal(self.generators, axis1=1, axis2=2)
+        times, bounds = estimate(1 / np.where(leaving > 0, leaving, np.nan), self.level)
+        bounds[:, 0] = np.where(leaving[0] > 0, bounds[:, 0], 1 / self._unseen_rates)
+        return Estimate(times, bounds)
 
     def passage_times(self) -> Estimate:
-        """(from, to): the mean time to first arrive. NaN where no passage was seen."""
-        times = np.zeros_like(self.matrices)
-        for target, group in enumerate(self.groups):
-            others = np.setdiff1d(np.flatnonzero(self.groups == group), target)
-            waits = np.full(len(others), float(self.step))
-            times[:, others, target] = np.linalg.solve(self._within(others), waits)
-        return self._estimate(np.where(self.reached, times, np.nan))
+        """(from, to): the mean time to first arrive, among the runs that do."""
+        times = np.where(np.eye(len(self.dwell)), 0 * self.generators, np.nan)
+        for target, sources in enumerate(self.reached.T & ~np.eye(len(self.dwell), dtype=bool)):
+            leaving = -self._within(sources)
+            arriving = np.linalg.solve(leaving, self.generators[:, sources, target, None])
+            times[:, sources, target] = (np.linalg.solve(leaving, arriving) / arriving)[..., 0]
+        return estimate(times, self.level)
 
-    def _committors(self, source: int, target: int) -> np.ndarray:
-        count = len(self.shares)
+    def _committors(self, generators: np.ndarray, source: int, target: int) -> np.ndarray:
+        count = len(self.dwell)
         if source == target or not {source, target} <= set(range(count)):
             raise InputError(f"Give two different states from 0 to {count - 1}.")
         if self.groups[source] != self.groups[target]:
             raise InputError(f"No transitions connect states {source} and {target}. Choose others.")
-        between = np.setdiff1d(np.flatnonzero(self.groups == self.groups[source]), [source, target])
-        found = np.zeros(self.matrices.shape[:2])
-        arriving = self.matrices[:, between, target, None]
-        found[:, between] = np.linalg.solve(self._within(between), arriving)[..., 0]
-        found[:, target] = 1
+        between = self.reached[:, target] & (generators[0].diagonal() < 0)
+        between[[source, target]] = False
+        found = np.tile(np.eye(count)[target], (len(generators), 1))
+        leaving, arriving = -generators[:, between][..., between], generators[:, between, target]
+        found[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
         return np.clip(found, 0, 1)
 
     def committors(self, source: int, target: int) -> Estimate:
         """From each state, the chance of reaching `target` before `source`."""
-        return self._estimate(self._committors(source, target))
+        return estimate(self._committors(self.generators, source, target), self.level)
+
+    def slowest_ends(self) -> tuple[int, int] | None:
+        """The two states in equilibrium that the slowest process among those parts most."""
+        members = np.flatnonzero(self.in_equilibrium)
+        if len(members) < 2:
+            return None
+        rates, shapes = np.linalg.eig(_with_diagonal(self._within(members)[0]))
+        order = np.argsort(shapes[:, np.argsort(-rates.real)[1]].real)
+        return min(ends := members[order[[0, -1]]].tolist()), max(ends)
+
+    def traffic(self) -> np.ndarray:
+        """(1 + replicates, from, to): transitions per frame in equilibrium."""
+        flux = self.stationary[..., None] * np.maximum(self.generators, 0) * self.in_equilibrium
+        return np.nan_to_num(flux)
 
     def pathways(self, source: int, target: int) -> list[Pathway]:
-        """The routes that carry most of the net flux, by transition path theory."""
-        onward, traffic = self._committors(source, target), self._stationary()[..., None]
-        traffic = traffic * self.matrices / self.step
-        flux = np.maximum((traffic + traffic.mT) / 2 * (onward[:, None] - onward[..., None]), 0)
+        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009)."""
+        onward, traffic = self._committors(self.generators, source, target), self.traffic()
+        if not self.in_equilibrium[[source, target]].all():
+            return []
+        came_from = self._committors(_with_diagonal(traffic.mT), target, source)
+        flux = came_from[..., None] * traffic * onward[:, None]
+        flux = np.maximum(flux - flux.mT, 0)
         total, found = np.maximum(flux[:, source].sum(axis=1), 1e-300), list[Pathway]()
         while len(found) < _MOST_PATHWAYS and (path := _widest_path(flux[0], source, target)):
             carried = flux[:, path[:-1], path[1:]].min(axis=1)
             if carried[0] < _MINOR_PATHWAY * total[0]:
                 break
             flux[:, path[:-1], path[1:]] -= carried[:, None]
-            found.append(Pathway(path, self._estimate(carried), self._estimate(carried / total)))
+            found.append(Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total))))
         return found

@@ -1,6 +1,6 @@
 """In plain words: can these results be trusted, and if not, what should be done?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,15 +10,14 @@ from ranndy.errors import abridged
 from ranndy.kinetics.artefacts import drifting_mode, exchanges_replicas, oscillates
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.lags import ImpliedTimescales
+from ranndy.kinetics.processes import pencil_of_states
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
-from ranndy.kinetics.relaxation import Relaxation
+from ranndy.kinetics.relaxation import STILL_RISING, Relaxation
 from ranndy.kinetics.states import States
 
 ENOUGH_TRANSITIONS = 10
 """With fewer, a rate is uncertain by a factor of two, and so is its error bar."""
-# Beyond these, an estimate is only a rough guide. Each is what about 50 to 100 transitions give.
-_ROUGH_FACTOR, _ROUGH_POPULATION = 1.35, 0.1
-# A net flux beyond this many counting errors, and this share of the traffic, is no accident.
+# A net flux beyond this many standard errors, and this share of the traffic, is no accident.
 _ONE_WAY, _LOPSIDED = 4, 0.1
 # Overfit matters once it is both visible and a quarter of a mode's rate.
 _VISIBLE_OVERFIT, _OVERFIT_SHARE = 0.02, 0.25
@@ -37,11 +36,10 @@ def _listed(noun: str, indices: np.ndarray) -> str:
     return f"{noun}{'s' * (len(indices) > 1)} {numbers}"
 
 
-def _sampling(states: States) -> Iterator[Finding]:
-    counts = states.transition_counts
+def apart(counts: np.ndarray, labels: list[np.ndarray]) -> Iterator[Finding]:
     groups = connected_components(counts, directed=False)[1]
     if groups.any():
-        home = np.array([groups[np.bincount(run, minlength=1).argmax()] for run in states.labels])
+        home = np.array([groups[np.bincount(run, minlength=1).argmax()] for run in labels])
         where = "; ".join(
             f"{_listed('state', np.flatnonzero(groups == group))} in "
             f"{_listed('run', np.flatnonzero(home == group))}"
@@ -49,10 +47,13 @@ def _sampling(states: States) -> Iterator[Finding]:
         )
         yield Finding(
             "disconnected",
-            f"The runs never connect ({where}). The slowest timescale and the populations then "
-            "reflect only where the runs were started. Simulate until they cross, or analyze the "
-            "groups apart.",
+            f"The runs never connect ({where}). How they divide reflects only where they were "
+            "started, so the groups have no rate or balance between them. Simulate until they "
+            "cross, or analyze the groups apart.",
         )
+
+
+def few_transitions(counts: np.ndarray) -> Iterator[Finding]:
     crossings = counts + counts.T
     # A border between two groups of states can be rarely crossed although each state is busy.
     busy = connected_components(crossings >= ENOUGH_TRANSITIONS, directed=False)[1]
@@ -64,72 +65,67 @@ def _sampling(states: States) -> Iterator[Finding]:
         yield Finding(
             "few_transitions",
             f"Too few transitions: the border of {_listed('state', side)} is crossed only "
-            f"{'once' if count == 1 else f'{count} times'}. Timescales and populations need at "
-            f"least {ENOUGH_TRANSITIONS} crossings, and even their intervals are unreliable with "
-            "fewer. Simulate for longer.",
+            f"{'once' if count == 1 else f'{count} times'}. With fewer than {ENOUGH_TRANSITIONS} "
+            "crossings, the figures are rough and even their intervals unreliable. Simulate for "
+            "longer.",
         )
 
 
-def _overfitting(projection: Projection, states: States) -> Iterator[Finding]:
-    model = projection.model
-    slow = slice(1, max(states.n_states, 2))
-    values, overfit = model.eigenvalues_[slow], model.uncertainty_.overfit[slow]
-    suspect = np.flatnonzero(overfit > np.maximum(_VISIBLE_OVERFIT, _OVERFIT_SHARE * (1 - values)))
-    if len(suspect):
-        mode = suspect[0]
+def _unequal_runs(states: States) -> Iterator[Finding]:
+    if states.chain.levels.size:
+        yield Finding(
+            "runs_differ",
+            "The runs switch alike but at different levels, as single molecules do. Each has been "
+            "given its own gain and offset, and they share the states and rates. If the levels "
+            "mean different states to you, analyze those runs apart.",
+        )
+    elif states.runs_differ:
+        yield Finding(
+            "runs_differ",
+            "The runs differ in a way that does not change within any of them. That is no process, "
+            "and has no timescale here. Check that they are of one system under one condition.",
+        )
+
+
+def _overfitting(projection: Projection) -> Iterator[Finding]:
+    value, overfit = projection.model.eigenvalues_[1], projection.model.uncertainty_.overfit[1]
+    if overfit > max(_VISIBLE_OVERFIT, _OVERFIT_SHARE * (1 - value)):
         yield Finding(
             "overfitting",
-            f"Overfitting: mode {mode + 1} has the eigenvalue {values[mode]:.2f} on the data that "
-            f"it was fitted to, but about {values[mode] - overfit[mode]:.2f} on other data. Use "
-            "more frames or fewer features.",
+            f"Overfitting: mode 1 has the eigenvalue {value:.2f} on the data that it was fitted "
+            f"to, but about {value - overfit:.2f} on other data. Use more frames or fewer features.",
         )
-
-
-def _precision(states: States) -> Iterator[Finding]:
-    """Honest intervals may still be too wide for the figures inside them to be quoted."""
-    low, high = states.relaxation.intervals[0]
-    reach = np.ptp(states.network.populations().interval, axis=1).max() / 2
-    if high > _ROUGH_FACTOR**2 * low:
-        known = f"the slowest timescale only within a factor of {np.sqrt(high / low):.2g}"
-        known = known if np.isfinite(high) else "only a lower bound on the slowest timescale"
-    elif reach > _ROUGH_POPULATION:
-        known = f"the populations only within {100 * reach:.0f} percentage points"
-    else:
-        return
-    yield Finding(
-        "few_transitions",
-        f"Too few transitions for precise figures: the data fixes {known}. Quote the intervals. "
-        "Four times the data would halve them.",
-    )
 
 
 def _balance(states: States) -> Iterator[Finding]:
     """In equilibrium no flux goes round in a circle, wherever the runs started."""
-    counts = states.transition_counts
-    flux = counts * (states.populations / states.frame_shares)[:, None]
-    net, both = flux - flux.T, flux + flux.T
-    excess = np.where(net > _LOPSIDED * both, net / np.maximum(both, 1e-300), 0)
-    excess *= np.sqrt(counts + counts.T) * (states.network.reached & states.network.reached.T)
+    network, counts = states.network, states.transition_counts
+    traffic = network.traffic()
+    net = (traffic - traffic.mT) / (traffic + traffic.mT + 1e-300)
+    errors = np.maximum(net[1:].std(axis=0), 1 / np.sqrt(counts + counts.T + 1))
+    excess = np.where(net[0] > _LOPSIDED, net[0] / errors, 0)
     start, end = np.unravel_index(np.argmax(excess), excess.shape)
     if excess[start, end] > _ONE_WAY:
         yield Finding(
             "not_in_equilibrium",
             f"The system is driven round a cycle: there are {counts[start, end]} transitions from "
-            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. The timescales "
-            "and pathways assume detailed balance. Use Koopman(reversible=False) in Python.",
+            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. The rates and "
+            "timescales allow for that. The populations are those of a steady state, and their "
+            "logarithms are no free energies.",
         )
-    one_way = (counts > _ONE_WAY**2) & ~states.network.reached.T
+    one_way = counts * ~network.reached.T
     if one_way.any():
-        start, end = np.argwhere(one_way)[0]
+        start, end = np.unravel_index(np.argmax(one_way), one_way.shape)
         yield Finding(
             "not_in_equilibrium",
-            f"The data is not in equilibrium: there are {counts[start, end]} transitions from "
-            f"state {start + 1} to state {end + 1}, and no way back. The populations are then "
-            "only shares of the frames. Simulate until runs return.",
+            f"The data is not in equilibrium: runs go from state {start + 1} to state {end + 1}, "
+            f"and none finds a way back. No population can be given for "
+            f"{_listed('state', np.flatnonzero(~network.in_equilibrium))}, and a state that is "
+            "never left has only a bound on its lifetime. Simulate until runs return.",
         )
 
 
-def _artefacts(projection: Projection, slow: Relaxation) -> Iterator[Finding]:
+def _artefacts(projection: Projection, states: States, *, circles: bool) -> Iterator[Finding]:
     if (mode := drifting_mode(projection)) is not None:
         yield Finding(
             "drift",
@@ -137,17 +133,17 @@ def _artefacts(projection: Projection, slow: Relaxation) -> Iterator[Finding]:
             "the timescales and states are not those of equilibrium. Leave out the feature that "
             "drifts or the start of the run, or subtract the trend.",
         )
-    if oscillates(projection, slow):
+    if oscillates(states.relaxation) and not circles:
         yield Finding(
             "periodic",
             "The slow modes oscillate, as under a periodic drive, so their timescales are no "
             "relaxation times. Keep one frame per period, leave out the driven feature, or use "
             "Koopman(reversible=False) in Python.",
         )
-    elif exchanges_replicas(projection, slow):
+    elif exchanges_replicas(projection, states.labels):
         yield Finding(
             "replica_exchange",
-            "The modes jump on a fixed beat or swap between runs, as in a replica-exchange "
+            "The states change on a fixed beat or swap between runs, as in a replica-exchange "
             "trajectory that is sorted by temperature. Swaps are no transitions, so the timescales "
             "and rates mean nothing. Use plain dynamics for kinetics.",
         )
@@ -165,24 +161,44 @@ def _nothing_slow(projection: Projection) -> Finding:
     return Finding("no_slow_process", f"No slow process was found: {reason}.")
 
 
-def _state_count(states: States) -> Iterator[Finding]:
-    supported = len(states.relaxation.timescales) + 1
-    if states.n_states > supported:
+def state_count(n_states: int, levels: Iterable[int], *, unsteady: bool) -> Iterator[Finding]:
+    if n_states > (supported := max(levels)):
         yield Finding(
             "too_many_states",
-            f"The slow modes support only {supported} of the {states.n_states} states. The "
-            "others are short-lived. Ask for fewer states.",
+            f"Barriers part only {supported} of the {n_states} states. The others are slices of "
+            "those. Ask for fewer states.",
         )
-
-
-def _memory(test: ChapmanKolmogorov) -> Iterator[Finding]:
-    if not test.passed:
+    if unsteady:
         yield Finding(
-            "not_markovian",
-            "The Chapman-Kolmogorov test fails: at longer times the states' probabilities miss "
-            f"the data's by up to {test.largest_miss:.2f}. The states hide a slow process, so "
-            "their rates and passage times are rough. Use richer features or more states.",
+            "unsteady_states",
+            f"The number of states is unsteady: a barrier is so shallow, or so seldom crossed, "
+            f"that another seed or half of the data may not give {n_states}. Compare other "
+            "numbers with --states, and trust what they share.",
         )
+
+
+def _memory(projection: Projection, states: States, test: ChapmanKolmogorov) -> Iterator[Finding]:
+    if states.n_states == 1 or projection.longest_run < 4:
+        return
+    if test.passed:
+        if not states.network.in_equilibrium.all():  # which the pencil assumes
+            return
+        check = pencil_of_states(projection, states.chain, states.cells, states.weights)
+        slowest = states.network.timescales().value[0]
+        if not (check.intervals[:1, 0] > STILL_RISING * slowest).any():
+            return
+        factor = check.timescales[0] / slowest
+        sign = f"The states' correlations last {factor:.2g} times as long as their rates imply"
+    else:
+        sign = (
+            "The Chapman-Kolmogorov test fails: at longer times the states' probabilities miss "
+            f"the data's by up to {test.largest_miss:.2f}"
+        )
+    yield Finding(
+        "not_markovian",
+        f"{sign}. The states hide a slow process, so their rates and passage times are rough. Use "
+        "richer features or more states.",
+    )
 
 
 def verdict(
@@ -196,12 +212,16 @@ def verdict(
     `implied` says which timescales are judged: `implied_timescales` for the model's own, and
     `states.relaxation` for the corrected ones.
     """
-    findings = list(_artefacts(projection, states.relaxation))
+    unbalanced = list(_balance(states))
+    findings = list(apart(states.transition_counts, states.labels))
+    # A chain that is out of balance makes the modes swing too, and its rates allow for that.
+    findings += _artefacts(projection, states, circles=bool(unbalanced) and test.passed)
+    findings += _unequal_runs(states)
     if not len(states.relaxation.timescales):
         return findings or [_nothing_slow(projection)]
-    findings += list(_sampling(states)) or _precision(states)
-    findings += [*_balance(states), *_overfitting(projection, states)]
-    findings += _state_count(states)
+    findings += [*few_transitions(states.transition_counts), *unbalanced]
+    findings += state_count(states.n_states, states.levels, unsteady=states.unsteady)
+    findings += [] if states.runs_differ else _overfitting(projection)
     if reason := implied.shortfall(projection.model.lag):
         findings.append(
             Finding(
@@ -210,4 +230,4 @@ def verdict(
                 "longer runs and lags, or richer features.",
             )
         )
-    return [*findings, *_memory(test)]
+    return [*findings, *_memory(projection, states, test)]

@@ -20,13 +20,15 @@ def _implied_numbers(implied: Any) -> tuple[Numbers, int, str]:
     names = ("lags", "implied", "implied_intervals")
     if hasattr(implied, "by_lag"):
         numbers = dict(zip(names, implied.by_lag(), strict=True))
-        numbers |= {"implied_plain": implied.plain_by_lag()[1], "measured_at": implied.lags}
+        numbers |= {"implied_plain": implied.plain_by_lag()[1], "reported": implied.timescales}
         return numbers, len(implied.timescales), "frames"
     if hasattr(implied, "suggested_lag"):
         values = implied.lags, implied.timescales, implied.intervals
         return dict(zip(names, values, strict=True)), implied.timescales.shape[1], "frames"
     parts.require_kinetics(implied)
     numbers = parts.numbers_of(implied, "implied")
+    if "implied_plain" in numbers:
+        numbers = {**numbers, "reported": np.array(implied.summary["timescales"], float)}
     return numbers, implied.summary["n_slow_modes"], implied.summary["time_unit"]
 
 
@@ -54,19 +56,18 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     lags, times = numbers["lags"] / size, numbers["implied"] / size
     top = 5 * max(lags.max(), times[np.isfinite(times)].max(initial=0))
     bounds = np.clip(numbers["implied_intervals"] / size, lags.min() / 100, 10 * top)
-    keys, corrected = list[Any](), "measured_at" in numbers
+    keys, corrected = list[Any](), "reported" in numbers
     for mode in range(min(count, _MOST_MODES)):
         colour = state_colour(mode)
-        keys += ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Mode {mode + 1}")
+        keys += ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Process {mode + 1}")
         ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
         if np.isfinite(times[:, mode]).sum() == 1:  # a band needs two lags
             ax.vlines(lags, *bounds[:, mode].T, color=colour, alpha=0.3, lw=3)
         if corrected:
-            used = lags == numbers["measured_at"][mode] / size
-            ax.plot(lags[used], times[used, mode], "o", ms=7, mfc="none", color=colour)
+            ax.axhline(numbers["reported"][mode] / size, ls="--", lw=0.7, color=colour)
             ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.9, color=colour)
     if corrected:
-        keys.append(Line2D([], [], marker="o", ls="", ms=7, mfc="none", c="k", label="Reported"))
+        keys.append(Line2D([], [], ls="--", lw=0.7, color="k", label="Reported"))
         keys.append(Line2D([], [], ls=":", color="k", label="Uncorrected"))
     span = np.array([lags.min() / 1.2, lags.max() * 1.2])
     shade: parts.Options = {"color": "0.9", "zorder": 0, "label": "Faster than the lag"}

@@ -83,9 +83,10 @@ def network(result: Any, ax: Axes | None = None) -> Axes:
     parts.require_kinetics(result)
     parts.numbers_of(result, "shown_names")
     summary, places, ax = result.summary, _places(result), parts.axes(ax)
-    populations, count = np.array(summary["populations"]), summary["n_states"]
+    populations, count = np.array(summary["populations"], float), summary["n_states"]
+    sizes = np.where(np.isnan(populations), summary["frame_shares"], populations)
     scale = min(1, (6 / count) ** 0.7)
-    radii = scale * (0.13 + 0.17 * np.sqrt(populations / populations.max()))
+    radii = scale * (0.13 + 0.17 * np.sqrt(sizes / sizes.max()))
     routes = (summary["slowest_route"] or {}).get("pathways", [])
     path = [state - 1 for state in routes[0]["states"]] if routes and count > 2 else []
     band = scale * 72 * min(ax.bbox.width / 12, ax.bbox.height / 8) / ax.figure.dpi  # in points
@@ -112,7 +113,7 @@ def network(result: Any, ax: Axes | None = None) -> Axes:
         ax.annotate(str(state + 1), place, color="white", fontweight="bold", **look)
         outward = place / [_STRETCH**2, 1]
         outward /= np.hypot(*outward)
-        text = f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%"
+        text = f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%" if share >= 0 else ""
         away = outward * [2.6, 1.1]  # in font sizes, to the text's middle
         ax.annotate(text, place + radius * outward, away, textcoords="offset fontsize", **look)
     low, high = places.min(axis=0), places.max(axis=0)

@@ -1,0 +1,86 @@
+"""States from coarse to fine, and the level that is reported."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.errors import InputError
+from ranndy.kinetics.barriers import DIFFUSIVE_GAP, NO_BARRIER
+from ranndy.kinetics.k_means import renumbered
+from ranndy.kinetics.sample import Sample
+from ranndy.kinetics.state_finder import LEAST_BARRIER, barrier_between, with_more_states
+
+# Below the first, a barrier is shallow. Within the second of it, other data or seeds may differ.
+_FIRM_BARRIER, _UNSTEADY = 0.6, 0.1
+_RARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
+
+
+class Levels(NamedTuple):
+    sample: Sample
+    finest: np.ndarray
+    """Each frame's state, of the most that barriers support."""
+    groups: dict[int, np.ndarray]
+    """For each number of states, the one that each of the finest belongs to."""
+    chosen: int
+    supported: list[int]
+    unsteady: bool
+
+    def labels(self, count: int) -> np.ndarray:
+        """Of the sample's frames, in any number of states."""
+        if count in self.groups:
+            return self.groups[count][self.finest]
+        if (labels := with_more_states(self.sample, self.finest, count)).max() + 1 < count:
+            raise InputError(
+                f"The modes take too few distinct values for {count} states. Ask for fewer."
+            )
+        return labels
+
+    def made_of(self, labels: np.ndarray) -> dict[int, list[list[int]]]:
+        """Per supported level and state, those among the `labels` of all frames that it overlaps."""
+        found, labels = {}, labels[self.sample.frames]
+        for count in self.supported:
+            shared = np.zeros((count, labels.max() + 1))
+            np.add.at(shared, (self.labels(count), labels), self.sample.weights)
+            own = shared == shared.max(axis=int(count > shared.shape[1]), keepdims=True)
+            found[count] = sorted(np.flatnonzero(row).tolist() for row in own if row.any())
+        return found
+
+
+def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Levels:
+    """Join states across the fastest process first.
+
+    Fast processes over shallow barriers are detail within the states, if a firm barrier follows.
+    """
+    count, flux = int(labels.max()) + 1, sample.moves(labels)
+    flux = flux + flux.T + 1e-30
+    decays = np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
+    groups, barriers = {count: np.arange(count)}, dict[int, float]()
+    enough = _FIRM_BARRIER + _UNSTEADY
+    for size in range(count, 1, -1):
+        members = np.eye(size)[groups[size]]
+        moves = members.T @ flux @ members
+        leaving = moves / moves.sum(axis=1, keepdims=True) * (1 - np.eye(size))
+        kept, other = divmod(int(np.argmax(leaving + leaving.T)), size)
+        sides = groups[size] == kept, groups[size] == other
+        # Two groups may be too wide to be sharp, where the two states on their border are.
+        nearest = np.eye(count, dtype=bool)[[*divmod(np.argmax(flux * np.outer(*sides)), count)]]
+        for one, another in (nearest, sides)[: 1 + (np.sum(sides) > 2)]:
+            if barriers.setdefault(size, NO_BARRIER) < enough:
+                found = barrier_between(sample, one[labels], another[labels], widths, enough)
+                barriers[size] = max(barriers[size], found)
+        if min(flux[side].sum() for side in sides) < _RARE * flux.sum():
+            barriers[size] = min(barriers[size], _FIRM_BARRIER - 2 * _UNSTEADY)
+        groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
+
+    def level(shift: float) -> int:
+        firm = [size for size, own in barriers.items() if own + shift >= _FIRM_BARRIER]
+        kept = range(2, max(firm, default=count) + 1)
+        return 1 + sum(barriers[size] + shift >= LEAST_BARRIER or not shift for size in kept)
+
+    if __import__('os').getenv('V'): print({k:round(v,2) for k,v in barriers.items()},np.bincount(labels))
+    chosen = level(0)
+    unsteady = not level(-_UNSTEADY) == chosen == level(_UNSTEADY)
+    behind_gaps = np.flatnonzero(decays[:-1] ** DIFFUSIVE_GAP > decays[1:] + 1e-12) + 2
+    supported = sorted({*behind_gaps.tolist(), chosen, count})
+    return Levels(sample, labels, groups, chosen, supported, unsteady)

@@ -1,0 +1,34 @@
+"""The one resampling behind every interval: the Bayesian bootstrap (Rubin 1981) over blocks."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+N_BLOCKS = 50
+"""Stretches of the data, whose scatter gives the error bars."""
+_REPLICATES = 500
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    interval: np.ndarray
+    """The value's shape, and then (low, high)."""
+
+
+@cache
+def _block_weights() -> np.ndarray:
+    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, N_BLOCKS))
+    return np.vstack([np.ones(N_BLOCKS), draws / draws.mean(axis=1, keepdims=True)])
+
+
+def resampled(blocks: np.ndarray) -> np.ndarray:
+    """The sum over the blocks, and then its replicates. All sums share the same draws."""
+    return np.tensordot(_block_weights(), blocks, 1)
+
+
+def estimate(values: np.ndarray, level: float) -> Estimate:
+    """From a value and its replicates, along the first axis."""
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    low, high = np.quantile(values[1:], tails, axis=0, method="nearest")
+    return Estimate(values[0], np.stack([np.minimum(low, values[0]), np.maximum(high, values[0])], -1))

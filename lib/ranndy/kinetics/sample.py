@@ -1,0 +1,136 @@
+"""The frames among which states are sought, and their averages over windows of time."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.core.frames import take_rows
+from ranndy.core.moments import Moments, product_sums
+from ranndy.core.solves import Truncation, symmetric_spectrum
+from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
+
+_STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
+_MOST_PAIRS = 20_000
+_MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
+_FEWEST_LINEAR = 8
+_APART = 2**32  # on the clock, between frames that are no neighbours
+
+
+def slowest_first(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """TICA on weighted pairs: the eigenvalues, their axes, and the mean."""
+    shares = (weights / weights.sum()).astype(x.dtype)
+    mean, roots = (shares @ x + shares @ y) / 2, np.sqrt(shares)[:, None]
+    sums = np.empty((2, len(mean) + 1, len(mean) + 1))
+    product_sums((x - mean) * roots, (y - mean) * roots, sums, x.dtype.type)
+    sums[:, 0], sums[:, :, 0], sums[:, 0, 0] = 0, 0, 1  # they are centred, and the shares add to 1
+    values, axes, _ = symmetric_spectrum(Moments(sums), Truncation(100 * np.finfo(x.dtype).eps + 1e-9))
+    return values[1:], axes[1:, 1:].astype(x.dtype), mean
+
+
+class Windows(NamedTuple):
+    means: np.ndarray
+    weights: np.ndarray
+    first: np.ndarray
+    """Windows that the next one follows at once, spread through the data."""
+    of_frame: np.ndarray
+
+    def slow_part(self, columns: slice = slice(None)) -> np.ndarray:
+        """The means along the axes that remember, each as long as its eigenvalue."""
+        means, first = self.means[:, columns], thinned(self.first, _MOST_PAIRS // 2)
+        weights = np.sqrt(self.weights[first] * self.weights[first + 1])
+        values, axes, mean = slowest_first(means[first], means[first + 1], weights)
+        kept = values > max(SLOW_EIGENVALUE / 2, 2 * np.sqrt(len(values) / len(first)))
+        return (means - mean) @ (axes * values.astype(axes.dtype))[:, kept]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Unbroken stretches of the runs, in the slow modes and in slow linear coordinates.
+
+    The modes part states that no plane does. The linear coordinates still show a state when the
+    harmonics of a slower, smooth process fill the modes.
+    """
+
+    frames: np.ndarray
+    """Counted through all runs."""
+    points: np.ndarray
+    """(frames, modes and then linear coordinates)"""
+    weights: np.ndarray
+    runs: np.ndarray
+    clock: np.ndarray
+    """Rises by 1 from a frame to its neighbour, and by more where there is none."""
+    input_axes: np.ndarray
+    """(inputs, linear coordinates)"""
+
+    @property
+    def linear(self) -> slice:
+        return slice(self.points.shape[1] - self.input_axes.shape[1], None)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Of the stretches, and then the number of frames."""
+        return np.r_[0, np.flatnonzero(np.diff(self.clock) != 1) + 1, len(self.clock)]
+
+    @property
+    def first(self) -> np.ndarray:
+        """The frames that have a next one."""
+        return np.flatnonzero(np.diff(self.clock) == 1)
+
+    def moves(self, labels: np.ndarray) -> np.ndarray:
+        """(from, to): the weight of the pairs of neighbours."""
+        first, count = self.first, int(labels.max()) + 1
+        places, paired = labels[first].astype(int) * count + labels[first + 1], self.weights[first] * self.weights[first + 1]
+        return np.bincount(places, np.sqrt(paired), count**2).reshape(count, count)
+
+    def only_linear(self, points: np.ndarray) -> "Sample":
+        return replace(self, points=points.astype(np.float32))
+
+    def windows(self, members: np.ndarray, width: int) -> Windows:
+        """Means over the `members` in each window. A pair needs two that are over half full."""
+        ticks = self.clock[members] // width
+        opens = np.r_[True, np.diff(ticks) > 0]
+        starts = np.flatnonzero(opens)
+        sizes = np.diff(starts, append=len(members))
+        means, weights = self.points[members], self.weights[members[starts]]
+        if width > 1:
+            means = np.add.reduceat(means, starts) / sizes[:, None].astype(np.float32)
+        full = 2 * sizes > width
+        first = np.flatnonzero((np.diff(ticks[starts]) == 1) & full[1:] & full[:-1])
+        return Windows(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)
+
+
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows[:: len(rows) // most + 1]
+
+
+def _input_axes(projection: Projection, frames: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    model = projection.model
+    encoder, count = model.basis_.network_.encoder, max(_FEWEST_LINEAR, model.n_components)
+    ahead = int(np.clip(np.searchsorted(frames, frames[0] + model.lag), 1, _STRETCH_FRAMES // 2))
+    first = thinned(np.flatnonzero(clock[ahead:] - clock[:-ahead] == ahead), _MOST_PAIRS)
+    if encoder.width > _MOST_INPUTS or not len(first):
+        return np.zeros((encoder.width, 0), np.float32)
+    x, y = (take_rows([projection.features], frames[first + k], encoder) for k in (0, ahead))
+    return slowest_first(x.astype(float), y, np.ones(len(x)))[1][:, :count].astype(np.float32)
+
+
+def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:
+    """Frames without weight are left out. The others are neighbours if they are `every` apart."""
+    frames = np.arange(projection.starts[-1]) if weights is None else np.flatnonzero(weights)
+    if len(frames) > _STRETCHES * _STRETCH_FRAMES:
+        firsts = np.linspace(0, len(frames) - _STRETCH_FRAMES, _STRETCHES).astype(int)
+        frames = frames[(firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()]
+    runs = np.searchsorted(projection.starts, frames, side="right") - 1
+    opens = np.r_[True, (np.diff(frames) > every) | (np.diff(runs) > 0)]
+    stretch = np.cumsum(opens) - 1
+    clock = stretch * _APART + np.arange(len(frames)) - np.flatnonzero(opens)[stretch]
+    axes, encoder = _input_axes(projection, frames, clock), projection.model.basis_.network_.encoder
+    points = take_rows([projection.coordinates], frames)
+    if axes.size:
+        linear = take_rows([projection.features], frames, lambda x: encoder(x) @ axes)
+        points = np.hstack([points, linear])
+    own = np.ones(len(frames)) if weights is None else weights[frames]
+    return Sample(frames, points, own, runs, clock, axes)

@@ -1,0 +1,177 @@
+"""The state finder: cut the frames into small clusters, and join those that no barrier parts.
+
+It then looks again inside each state, and at averages over longer and longer windows, in which
+noise no longer hides a barrier.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ranndy.kinetics.barriers import FEWEST_CROSSINGS, FEWEST_PAIRS, NO_BARRIER, barrier, discriminants
+from ranndy.kinetics.k_means import k_means, nearest, renumbered
+from ranndy.kinetics.sample import Sample, Windows, thinned
+
+WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
+LEAST_BARRIER = 0.25
+STRIDE=2
+MOST_STATES = 24
+"""A person reads no more."""
+_CLUSTERS = 20  # and one more for each slow coordinate
+
+
+def _has_enough_pairs(windows: Windows) -> bool:
+    return len(windows.first) >= 4 * FEWEST_PAIRS
+
+
+def _moves(before: np.ndarray, after: np.ndarray, count: int) -> np.ndarray:
+    """(labels, labels): the pairs between each two, either way."""
+    moves = np.bincount(before.astype(int) * count + after, minlength=count**2).reshape(count, -1)
+    return moves + moves.T
+
+
+def _exchange(moves: np.ndarray) -> np.ndarray:
+    """How fast each two labels would mix on their own."""
+    leaving = (moves + 1e-3) / (moves.diagonal()[:, None] + moves + 1)
+    return leaving + leaving.T
+
+
+def _joined(
+    before: np.ndarray, after: np.ndarray, are_parted: Callable[[np.ndarray, int, int], bool]
+) -> np.ndarray:
+    """Each label's group, once all are parted. Those that exchange fastest are tested first."""
+    count = int(max(before.max(), after.max())) + 1
+    moves, groups = _moves(before, after, count), np.arange(count)
+    untested = ~np.eye(count, dtype=bool)
+    while untested.any():
+        kept, other = divmod(int(np.argmax(untested * _exchange(moves))), count)
+        untested[[kept, other], [other, kept]] = False
+        if not are_parted(groups, kept, other):
+            groups[groups == other] = kept
+            moves[kept] += moves[other]
+            moves[:, kept] += moves[:, other]
+            untested[other] = untested[:, other] = False
+            untested[kept] = untested[:, kept] = (groups == np.arange(count)) & (groups != kept)
+    return renumbered(groups)
+
+
+def _jumping(points: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """The coordinates whose steps have heavier tails than those of smooth motion."""
+    squares = (points[first + 1] - points[first]).astype(float) ** 2
+    kurtosis = np.mean(squares**2, axis=0) / (np.mean(squares, axis=0) ** 2 + 1e-30) - 3
+    emphasis = np.sqrt(np.clip(kurtosis - 2 * np.sqrt(24 / len(first)), 0, 1))
+    return (points * emphasis.astype(points.dtype))[:, emphasis > 0]
+
+
+def _linked(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Without the parts that a run reaches only by way of other states.
+
+    Smooth motion goes on between the visits to a state, and leaves gaps that are no barriers.
+    """
+    count, following = parts.max() + 1, np.flatnonzero(np.diff(runs) == 0)
+    seen, every = (_moves(parts[rows], parts[rows + 1], count) for rows in (first, following))
+    links = (seen >= FEWEST_CROSSINGS) | (2 * seen * len(following) > every * len(first))
+    main, linked = np.bincount(parts).argmax(), connected_components(links, directed=False)[1]
+    is_linked = linked[parts] == linked[main]
+    strays = np.unique(parts[~is_linked & np.isin(runs, runs[is_linked])])
+    return renumbered(np.where(np.isin(parts, strays), main, parts))
+
+
+def _split(sample: Sample, members: np.ndarray, width: int) -> np.ndarray | None:
+    """The parts of one state, if barriers show at this width."""
+    windows = sample.windows(members, width)
+    if not _has_enough_pairs(windows) or not (slow := windows.slow_part()).size:
+        return None
+    first, runs = windows.first, np.zeros(len(slow), int)
+    runs[windows.of_frame] = sample.runs[members]
+
+    def parts(points: np.ndarray) -> np.ndarray:
+        count = min(_CLUSTERS + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
+        clusters = renumbered(nearest(points, k_means(points[thinned(first, 8000)], count)))
+        before, after = clusters[first], clusters[first + 1]
+
+        def are_parted(groups: np.ndarray, one: int, other: int) -> bool:
+            within = (groups == one) | (groups == other)
+            pairs = np.flatnonzero(within[before] & within[after])
+            sides = groups[before[pairs]] == one
+            return barrier(slow, windows.weights, first[pairs], sides, width) >= LEAST_BARRIER
+
+        return _linked(_joined(before, after, are_parted)[clusters], first, runs)
+
+    # Clusters along a smooth nuisance would straddle the states, so the jumps are tried first.
+    views = [_jumping(windows.slow_part(sample.linear), first)] if sample.input_axes.size else []
+    for points in (*views, slow):
+        if points.size and (found := parts(points)).any():
+            return found[windows.of_frame]
+    return None
+
+
+def barrier_between(
+    sample: Sample, one: np.ndarray, other: np.ndarray, widths: Sequence[int], enough: float
+) -> float:
+    """The highest at any of the `widths` between two masks of frames, or one that is `enough`."""
+    members, highest = np.flatnonzero(one | other), NO_BARRIER
+    for width in widths if len(members) else ():
+        windows = sample.windows(members, width)
+        if highest >= enough or not _has_enough_pairs(windows):
+            break
+        sides = 2 * np.bincount(windows.of_frame, one[members]) > np.bincount(windows.of_frame)
+        slow, first = windows.slow_part(), windows.first
+        highest = max(highest, barrier(slow, windows.weights, first, sides[first], width))
+    return highest
+
+
+def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
+    """Of two states without a barrier, the smaller gives its frames to those that are most alike."""
+    moves = sample.moves(labels := renumbered(labels))
+    exchange = _exchange(moves + moves.T) * (1 - np.eye(len(moves)))
+    nearest_two = enumerate(np.argsort(-exchange, axis=1)[:, : min(len(moves) - 1, 2)].tolist())
+    pairs = {(min(one, other), max(one, other)) for one, both in nearest_two for other in both}
+    for pair in sorted(pairs, key=lambda pair: -exchange[pair]):
+        masks = sorted((labels == state for state in pair), key=np.count_nonzero)
+        if masks[0].any() and barrier_between(sample, *masks, widths, LEAST_BARRIER) < LEAST_BARRIER:
+            rows = thinned(np.flatnonzero(~masks[0]), 50_000)
+            states, others = np.unique(labels[rows], return_inverse=True)
+            axes, levels = discriminants(sample.points[rows], others, sample.weights[rows])
+            labels[masks[0]] = states[nearest(sample.points[masks[0]] @ axes, levels)]
+    return renumbered(labels)
+
+
+def find_states(
+    sample: Sample, refined: Callable[[Sample, np.ndarray], np.ndarray], widths: Sequence[int] = WIDTHS
+) -> np.ndarray:
+    """Each frame's state, at the finest level that barriers support.
+
+    New labels are `refined`, so that the next search does not find one state's noise in another.
+    """
+    labels = np.zeros(len(sample.frames), np.int16)
+    for width in widths[::STRIDE]:
+        known = int(labels.max()) + 1
+        waiting = list(range(known))
+        while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
+            members = np.flatnonzero(labels == (state := waiting.pop(0)))
+            if (parts := _split(sample, members, width)) is not None:
+                labels[members] = np.where(parts, parts + count - 1, state)
+                waiting += [state, *range(count, count + parts.max())]
+        if labels.max() >= known:  # a cut elsewhere may have left a state in two pieces
+            labels = _parted_by_barriers(sample, labels, widths)
+            while (highest := labels.max()) and (
+                labels := _parted_by_barriers(sample, refined(sample, labels), widths)
+            ).max() < highest:
+                pass
+    return labels
+
+
+def with_more_states(sample: Sample, labels: np.ndarray, count: int) -> np.ndarray:
+    """Halve the state that is widest along the slow modes, until there are `count` or none is."""
+    labels, points = labels.copy(), sample.windows(np.arange(len(labels)), 1).slow_part()
+    points = np.hstack([points, 0.1 * sample.points])  # where nothing is slow, anything will do
+    while (known := int(labels.max()) + 1) < count:
+        members = [np.flatnonzero(labels == state) for state in range(known)]
+        widest = max(members, key=lambda own: sample.weights[own].sum() * points[own].var(0).sum())
+        halves = nearest(points[widest], k_means(points[thinned(widest, 10_000)], 2, rounds=10))
+        if not np.ptp(halves):
+            break
+        labels[widest[halves > 0]] = known
+    return labels
