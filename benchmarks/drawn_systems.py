@@ -152,7 +152,11 @@ def _observe(
 ) -> tuple[list[np.ndarray], dict[int, float]]:
     """The runs that a user gets, and the periods of their columns."""
     count, lifetime = len(rates), -1 / rates.diagonal().min()
-    seen = kind if kind in _SEEN_AS else rng.choice(["features", "channel"] if count < 6 else ["features"])
+    seen = (
+        kind
+        if kind in _SEEN_AS
+        else rng.choice(["features", "channel"] if count < 6 else ["features"])
+    )
     width = {"features": int(_log_uniform(rng, 2, 50)), "channel": 1, "counts": rng.integers(1, 3)}
     levels = _spaced(rng, count, width.get(seen, rng.integers(2, 5)))
     memory = rng.uniform(0.3, _MOST_MEMORY) if kind == "filtered noise" else 0
@@ -177,7 +181,9 @@ def _observe(
         elif seen == "curved":
             x = bent((x - levels.mean(axis=0)) / np.sqrt(1 + levels.var(axis=0)))
         elif kind == "unequal runs":
-            offset = rng.normal(0, 2 * spread, levels.shape[1]) * np.ptp(levels, axis=0) / (count - 1)
+            offset = (
+                rng.normal(0, 2 * spread, levels.shape[1]) * np.ptp(levels, axis=0) / (count - 1)
+            )
             x = (x - levels.min(axis=0)) * np.exp(rng.normal(0, spread)) + offset
         runs.append(x)
     if kind == "slow nuisance":
@@ -276,11 +282,16 @@ def _no_barrier(rng: Generator) -> Drawn:
     elif shape == "circle":
         x = angles % (2 * np.pi)
     else:
-        x = {"well": x, "walls": np.arccos(np.cos(angles)), "white": rng.normal(size=x.shape)}[shape]
+        x = {"well": x, "walls": np.arccos(np.cos(angles)), "white": rng.normal(size=x.shape)}[
+            shape
+        ]
         x = _embedded(rng, x, rng.choice([0, 0.1, 0.5]))
     runs = np.array_split(x, rng.choice([1, 1, 4, 20]))
     periodic = dict.fromkeys(range(width), 2 * np.pi) if shape == "circle" else {}
-    labels, due = [np.zeros(len(run), int) for run in runs], ["no_slow_process"] * (shape == "white")
+    labels, due = (
+        [np.zeros(len(run), int) for run in runs],
+        ["no_slow_process"] * (shape == "white"),
+    )
     return Drawn(runs, labels, np.zeros((1, 1)), np.ones(1), None, periodic, frozenset(due))
 
 

@@ -44,7 +44,10 @@ def judge(drawn: Drawn, states: States, doubts: set[str]) -> Outcome:
         np.add.at(shared, (np.concatenate(drawn.labels), np.concatenate(states.labels)), 1)
         order = linear_sum_assignment(shared, maximize=True)[1]
         reported = states.relaxation.timescales[states.relaxation.of_states]
-        implied, truth = timescales_of(with_diagonal(network.rates().value)), timescales_of(drawn.rates)
+        implied, truth = (
+            timescales_of(with_diagonal(network.rates().value)),
+            timescales_of(drawn.rates),
+        )
         (populations, bounds), one_way = network.populations(), not drawn.jumps.sum(axis=1).all()
         expected = populations_of(drawn.rates) * (np.nan if one_way and count > 1 else 1)
         slowest = max(truth.max(initial=0), drawn.smooth)
@@ -59,7 +62,9 @@ def judge(drawn: Drawn, states: States, doubts: set[str]) -> Outcome:
         if (exact := drawn.exact) is not None:
             covered = {
                 "timescales": _inside(timescales_of(exact), network.timescales().interval),
-                "rates": _inside(exact[exact > 0], network.rates().interval[order][:, order][exact > 0]),
+                "rates": _inside(
+                    exact[exact > 0], network.rates().interval[order][:, order][exact > 0]
+                ),
                 "populations": [] if one_way else _inside(populations_of(exact), bounds[order]),
             }
     undue = frozenset(doubts - drawn.due)

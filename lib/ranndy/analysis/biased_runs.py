@@ -1,7 +1,6 @@
 """From biased runs to the modes and states that they would have without the bias."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from ranndy.core.solves import symmetric_spectrum
 from ranndy.errors import InputError
 from ranndy.io.arrays import Bias
 from ranndy.kinetics.linear_modes import linear_model, unfitted_linear
-from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank
+from ranndy.kinetics.pilots import COMPONENT_STEPS, growing
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.reweighted_states import (
     ReweightedStates,
@@ -133,11 +132,10 @@ def reweight(
     pairs = with_weights(
         make_pairs(runs, None, model.lag), weights, list(map(len, runs)), model.lag
     )
-    for size in (model.n_components, *(n for n in COMPONENT_STEPS if n > model.n_components)):
-        fit_within_rank(model.set_params(n_components=size), pairs)
-        projection = project(model)
+    for fitted in growing(model, pairs):
+        projection = project(fitted)
         chain, levels = weighted_chain(projection, weights, bias.spacing, n_states)
-        if len(chain.matrix) < size or n_states or not grow:
+        if len(chain.matrix) < fitted.n_components or n_states or not grow:
             break
     labels = chain.cells(projection)
     if len(bias.starts) == 2 or _all_roam(projection, labels, logs, bias.starts):

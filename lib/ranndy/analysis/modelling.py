@@ -18,7 +18,7 @@ from ranndy.core.frames import Run, read_rows
 from ranndy.errors import DataWarning, InputError
 from ranndy.io.arrays import Bias, Dataset
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
-from ranndy.kinetics.pilots import COMPONENT_STEPS, Pilot, best_pilot, fit_to_noise, run_pilots
+from ranndy.kinetics.pilots import COMPONENT_STEPS, Pilots, growing, may_hide_more, run_pilots
 from ranndy.kinetics.projection import Projection, confirmed_eigenvalues
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
@@ -108,11 +108,11 @@ def _reweighted(
     return Kinetics(projection, states, None, verdict, [lag], _doubts(caught), left_out)
 
 
-def _with_what_was_tried(finding: Finding, pilots: list[Pilot], options: Options) -> Finding:
+def _with_what_was_tried(finding: Finding, pilots: Pilots, options: Options) -> Finding:
     """That nothing is slow holds only for the lags and features that were tried."""
     if finding.code != "no_slow_process":
         return finding
-    pilot, longest = best_pilot(pilots), pilots[-1].model.lag
+    pilot, longest = pilots.best, pilots.lags[-1]
     tried = f"lags from 1 to {longest} frames" if longest > 1 else "a lag of one frame"
     advice = f" Pilot fits at {tried} found none either."
     if options.get("lag") and len(confirmed_eigenvalues(pilot)):
@@ -136,26 +136,33 @@ def find_kinetics(
         progress.say("Reweighting, and finding modes and states")
         with own_threads():  # its many small products only wait for BLAS's threads
             return _reweighted(dataset, dataset.bias, runs, options, scratch)
-    lag, periodic, pilots = dataset.lag, dataset.periods, list[Pilot]()
+    lag, periodic, pilots = dataset.lag, dataset.periods, None
     if lag is None:
         progress.say("Choosing a lag")
         pilots = run_pilots(runs, periodic, options.get("seed", 0))
-        lag = best_pilot(pilots).lag
-    progress.say("Fitting the slow modes")
+        lag = pilots.best.lag
+    progress.say("Fitting the slow modes and finding states")
+
+    def states_of(model: Koopman) -> tuple[Projection, States]:
+        projection = kinetics.project(model, runs, allocate=_allocator(scratch))
+        # A molecule's distances and angles have no gain or offset.
+        return projection, kinetics.metastable_states(
+            projection, options.get("n_states"), unequal_runs=not molecular
+        )
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        model = _unfitted(lag, periodic, options)
-        model = model.fit(runs) if options.get("n_components") else fit_to_noise(model, runs)
-    progress.say("Finding states and checking the model")
-    projection = kinetics.project(model, runs, allocate=_allocator(scratch))
-    # A molecule's distances and angles have no gain or offset.
-    states = kinetics.metastable_states(
-        projection, options.get("n_states"), unequal_runs=not molecular
-    )
+        model, found = _unfitted(lag, periodic, options), None
+        for fitted in [model.fit(runs)] if options.get("n_components") else growing(model, runs):
+            found = None if may_hide_more(fitted) else states_of(fitted)
+            if found and found[1].n_states < fitted.n_components + bool(options.get("n_states")):
+                break
+    progress.say("Checking the model")
+    projection, states = found or states_of(model)
     test = kinetics.chapman_kolmogorov(projection, states)
     verdict = kinetics.verdict(projection, states, states.relaxation, test)
     if not len(states.relaxation.timescales):
         pilots = pilots or run_pilots(runs, periodic, options.get("seed", 0))
         verdict = [_with_what_was_tried(finding, pilots, options) for finding in verdict]
-    tried = [pilot.model.lag for pilot in pilots] or [lag]
+    tried = pilots.lags if pilots else [lag]
     return Kinetics(projection, states, test, verdict, tried, _doubts(caught))

@@ -67,7 +67,9 @@ def analyze_features(
     """Everything after the check of the inputs."""
     survey, (dataset, checksums) = store.survey, assemble(store, request, options, progress)
     runs = runs_of(dataset)
-    found = find_kinetics(dataset, runs, options, molecular=survey.molecular, scratch=store.folder, progress=progress)
+    found = find_kinetics(
+        dataset, runs, options, molecular=survey.molecular, scratch=store.folder, progress=progress
+    )
     trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, found.states)
     traits, numbers = describe_states(survey, dataset.periods, samples, trace)
     numbers |= figure_numbers(found, trace, dataset.frame_time)

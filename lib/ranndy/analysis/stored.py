@@ -60,7 +60,9 @@ def read_stored(folder: Path) -> Stored:
     model, work = load(folder / "model.npz"), folder / "work"
     try:
         arrays = load_arrays(work / "states.npz")
-        names = {field.name for field in fields(HiddenChain)} & arrays.keys()  # earlier ones had fewer
+        names = {
+            field.name for field in fields(HiddenChain)
+        } & arrays.keys()  # earlier ones had fewer
         chain = HiddenChain(**{name: arrays[name] for name in names})
         survey = Survey.from_json((work / "survey.json").read_text(encoding="utf-8"))
         dataset = Dataset.load(str(work / "runs.json"))

@@ -46,7 +46,9 @@ def exchanges_replicas(projection: Projection, labels: list[np.ndarray]) -> bool
     runs = _longest_runs(projection)
     if not len(runs):
         return False
-    states = np.array([labels[run][: projection.lengths[runs].min(initial=_FRAMES)] for run in runs])
+    states = np.array(
+        [labels[run][: projection.lengths[runs].min(initial=_FRAMES)] for run in runs]
+    )
     jumps = np.diff(states) != 0
     power = np.abs(np.fft.rfft(jumps.sum(axis=0))[::-1]) ** 2
     # The lowest band is left out: transitions are more frequent in some states than in others.
@@ -57,4 +59,4 @@ def exchanges_replicas(projection: Projection, labels: list[np.ndarray]) -> bool
     before, after = states[run, frame].astype(int), states[run, frame + 1].astype(int)
     moves, back = ((frame * count + a) * count + b for a, b in [(before, after), (after, before)])
     swaps, by_chance = (np.isin(back + shift, moves).sum() for shift in (0, 7 * count**2))
-    return on_a_beat or bool(swaps - by_chance > (len(moves) - by_chance) / 2 > _SPIKE)
+    return on_a_beat or bool(swaps - by_chance > max(len(moves) / 3, _SPIKE))

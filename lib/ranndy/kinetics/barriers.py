@@ -31,14 +31,21 @@ def discriminants(
     points: np.ndarray, labels: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fisher's axes between the states, which all count alike, and the states' means along them."""
-    members = np.eye(labels.max() + 1, dtype=points.dtype)[labels] * weights[:, None].astype(points.dtype)
+    members = np.eye(labels.max() + 1, dtype=points.dtype)[labels] * weights[:, None].astype(
+        points.dtype
+    )
     members /= members.sum(axis=0)
     means = members.T @ points
     left = (points - means[labels]) * np.sqrt(members.mean(axis=1, keepdims=True))
     ways = (means[1:] - means[0]).astype(float)
     variances, root = np.linalg.eigh((left.T @ left).astype(float))
     # Some coordinates do not vary within a state, or are copies of others.
-    root /= np.sqrt(np.abs(variances) + 1e-6 * variances[-1] + 1e-5 * np.sum(ways**2) / max(ways.size, 1) + 1e-12)
+    root /= np.sqrt(
+        np.abs(variances)
+        + 1e-6 * variances[-1]
+        + 1e-5 * np.sum(ways**2) / max(ways.size, 1)
+        + 1e-12
+    )
     axes = root @ np.linalg.svd(ways @ root, full_matrices=False)[2].T
     return axes.astype(points.dtype), means @ axes
 

@@ -53,14 +53,13 @@ def _probabilities(joint: np.ndarray) -> np.ndarray:
 
 def _joint(projection: Projection, states: States, lag: int) -> np.ndarray:
     """(blocks, from, to): pairs of states, freed of the confusion that noise brings."""
-    chain, size = states.chain, len(states.chain.centres)
+    chain = states.chain
     likely = _probabilities(chain.emissions * chain.shares)
     unbiased = likely @ np.linalg.pinv(chain.emissions.T @ likely)
     joint = np.zeros((N_BLOCKS, states.n_states, states.n_states))
-    for block, frames, inside in projection.stretches(lag):
-        first, later = states.cells[frames], states.cells[frames.start + lag : frames.stop + lag]
-        pairs = np.bincount((size * first.astype(int) + later)[inside], minlength=size**2)
-        joint[block] += unbiased.T @ pairs.reshape(size, size) @ unbiased
+    for block, frames, inside in projection.stretches(lag, lag // 8 + 1):
+        cells = states.cells[frames]
+        joint[block] += unbiased[cells[inside]].T @ unbiased[cells[inside + lag]]
     return joint
 
 
@@ -82,7 +81,9 @@ def _stays(
         return stayed / np.maximum(watched, 1e-12)
 
     first, second = staying(step := states.chain.step), staying(2 * step)
-    return first * (second / (first + 1e-12)) ** np.maximum(lags[:, None, None] / step - 1, 0), np.array([staying(lag) for lag in lags])
+    return first * (second / (first + 1e-12)) ** np.maximum(
+        lags[:, None, None] / step - 1, 0
+    ), np.array([staying(lag) for lag in lags])
 
 
 def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from ranndy.compiled import kernel
 from ranndy.kinetics.resampling import N_BLOCKS
 from ranndy.parallel import parallel_map
 
-_FRAMES_PER_PASS = 2**18
+_FRAMES_PER_PASS = 2**16
 
 
 class Expected(NamedTuple):
@@ -28,18 +28,17 @@ def _forward(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chance of each state given the cells before a frame, and given its own too."""
     n = len(matrix)
-    prior, forward = np.zeros((len(cells), n)), np.empty((len(cells), n))
-    prior[0] = initial
+    prior, forward = np.empty((len(cells), n)), np.empty((len(cells), n))
     for k in range(len(cells)):
         total = 0.0
-        for i in range(n if k else 0):
-            for j in range(n):
-                prior[k, j] += forward[k - 1, i] * matrix[i, j]
         for j in range(n):
-            forward[k, j] = prior[k, j] * emissions[cells[k], j]
+            expected = 0.0 if k else initial[j]
+            for i in range(n if k else 0):
+                expected += forward[k - 1, i] * matrix[i, j]
+            prior[k, j], forward[k, j] = expected, expected * emissions[cells[k], j]
             total += forward[k, j]
         for j in range(n):
-            forward[k, j] /= total
+            forward[k, j] *= 1 / total
     return prior, forward
 
 
@@ -54,7 +53,7 @@ def _smooth(
 ) -> None:
     """Add to what is `found` for each sequence of frames a `step` apart between the `edges`."""
     (matrix, emissions, initial), (moves, seen, firsts, labels) = model, found
-    n = len(matrix)
+    n, blocks_per_frame = len(matrix), len(moves) / len(cells)
     ratio, later = np.empty(n), np.empty(n)
     for run in range(len(edges) - 1):
         for first in range(edges[run], min(edges[run] + step, edges[run + 1])):
@@ -62,7 +61,7 @@ def _smooth(
             prior, chance = _forward(own, matrix, emissions, initial)
             for k in range(len(own) - 1, -1, -1):
                 frame, best = first + k * step, 0
-                block = moves[frame * len(moves) // len(cells)]
+                block = int(frame * blocks_per_frame)
                 for j in range(n):
                     seen[own[k], j] += chance[k, j]
                     ratio[j] = chance[k, j] / prior[k, j]
@@ -72,13 +71,13 @@ def _smooth(
                     total = 0.0
                     for m in range(n):
                         later[m] = chance[k - 1, j] * matrix[j, m] * ratio[m]
-                        block[0, j, m] += later[m]
+                        moves[block, 0, j, m] += later[m]
                         total += later[m]
                     for i in range(n if doubles and k > 1 and total > 1e-9 else 0):
                         came_from = chance[k - 2, i] * matrix[i, j] / prior[k - 1, j]
-                        block[1, i, j] += came_from * total
+                        moves[block, 1, i, j] += came_from * total
                         for m in range(n):
-                            block[2, i, m] += came_from * later[m]
+                            moves[block, 2, i, m] += came_from * later[m]
                     chance[k - 1, j] = total
             firsts += chance[0]
 
@@ -102,6 +101,6 @@ def forward_backward(
         return sums
 
     cuts = np.r_[np.arange(0, len(cells), _FRAMES_PER_PASS), len(cells)]
-    parts = zip(*parallel_map(one_pass, pairwise(cuts), 32 * len(cells)), strict=True)
+    parts = zip(*parallel_map(one_pass, pairwise(cuts), 64 * len(cells)), strict=True)
     moves, seen, first = (np.sum(own, axis=0) for own in parts)
     return Expected(moves / step, seen, first, labels)

@@ -78,7 +78,10 @@ class HiddenChain:
         )
         if not self.levels.size:
             return np.concatenate(list(map(self._cells_of, points)))
-        every, runs = np.vstack(list(points)), np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        every, runs = (
+            np.vstack(list(points)),
+            np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
+        )
         labels = own_states(every, runs, self.levels, self._framewise)
         return self._cells_of(matched(every, runs, self.levels, labels))
 
@@ -88,7 +91,9 @@ class HiddenChain:
 
     def decode(self, cells: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Each frame's likeliest state. The frames of one step share its weight of evidence."""
-        framewise = replace(self, matrix=self._framewise, emissions=self.emissions ** (1 / self.step), step=1)
+        framewise = replace(
+            self, matrix=self._framewise, emissions=self.emissions ** (1 / self.step), step=1
+        )
         return framewise.expect(cells, starts).labels
 
     def with_counts(self, counts: np.ndarray, seen: np.ndarray, first: np.ndarray) -> "HiddenChain":
@@ -113,9 +118,7 @@ class HiddenChain:
         )
 
 
-def chain_on_axes(
-    sample: Sample, axes: np.ndarray, centres: np.ndarray, count: int
-) -> HiddenChain:
+def chain_on_axes(sample: Sample, axes: np.ndarray, centres: np.ndarray, count: int) -> HiddenChain:
     """A chain without memory, whose `axes` are given on the constant and the sample's points."""
     on_modes = axes[1:][: sample.linear.start]
     on_inputs = np.vstack([axes[0], sample.input_axes @ axes[1:][sample.linear]])

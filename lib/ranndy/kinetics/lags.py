@@ -10,7 +10,7 @@ import numpy as np
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import as_runs
 from ranndy.errors import DataWarning
-from ranndy.kinetics.pilots import best_pilot, run_pilots
+from ranndy.kinetics.pilots import run_pilots
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection, project
 from ranndy.kinetics.relaxation import relaxation
 from ranndy.operators.koopman import Koopman
@@ -88,6 +88,6 @@ def suggest_lag(
     That is where `Koopman.timescales_` can be read. Pilot fits at many lags find the modes.
     """
     runs = as_runs(runs)
-    pilot = best_pilot(run_pilots(runs, periodic, random_state))
+    pilot = run_pilots(runs, periodic, random_state).best
     slow = relaxation(project(pilot, runs))
     return ImpliedTimescales(*slow.plain_by_lag()).suggested_lag if len(slow.timescales) else 1

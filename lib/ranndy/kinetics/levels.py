@@ -9,10 +9,12 @@ from ranndy.errors import InputError
 from ranndy.kinetics.barriers import DIFFUSIVE_GAP, NO_BARRIER
 from ranndy.kinetics.k_means import renumbered
 from ranndy.kinetics.sample import Sample
-from ranndy.kinetics.state_finder import LEAST_BARRIER, barrier_between, with_more_states
+from ranndy.kinetics.state_finder import barrier_between, with_more_states
 
 # Below the first, a barrier is shallow. Within the second of it, other data or seeds may differ.
-_FIRM_BARRIER, _UNSTEADY = 0.6, 0.1
+_FIRM_BARRIER, _UNSTEADY = 0.65, 0.05
+_HIGH_BARRIER = 1
+_FASTER = 1.5  # than all that is reported, for a process to be detail
 _RARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
 
 
@@ -25,6 +27,9 @@ class Levels(NamedTuple):
     chosen: int
     supported: list[int]
     unsteady: bool
+    """Whether slightly higher or lower barriers would make another level the `chosen` one."""
+    all_high: bool
+    """Whether every barrier of that level is far beyond doubt."""
 
     def labels(self, count: int) -> np.ndarray:
         """Of the sample's frames, in any number of states."""
@@ -56,7 +61,6 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
     flux = flux + flux.T + 1e-30
     decays = np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
-    enough = _FIRM_BARRIER + _UNSTEADY
     for size in range(count, 1, -1):
         members = np.eye(size)[groups[size]]
         moves = members.T @ flux @ members
@@ -66,21 +70,24 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
         # Two groups may be too wide to be sharp, where the two states on their border are.
         nearest = np.eye(count, dtype=bool)[[*divmod(np.argmax(flux * np.outer(*sides)), count)]]
         for one, another in (nearest, sides)[: 1 + (np.sum(sides) > 2)]:
-            if barriers.setdefault(size, NO_BARRIER) < enough:
-                found = barrier_between(sample, one[labels], another[labels], widths, enough)
+            if barriers.setdefault(size, NO_BARRIER) < _HIGH_BARRIER:
+                found = barrier_between(sample, one[labels], another[labels], widths, _HIGH_BARRIER)
                 barriers[size] = max(barriers[size], found)
         if min(flux[side].sum() for side in sides) < _RARE * flux.sum():
             barriers[size] = min(barriers[size], _FIRM_BARRIER - 2 * _UNSTEADY)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
-    def level(shift: float) -> int:
-        firm = [size for size, own in barriers.items() if own + shift >= _FIRM_BARRIER]
-        kept = range(2, max(firm, default=count) + 1)
-        return 1 + sum(barriers[size] + shift >= LEAST_BARRIER or not shift for size in kept)
+    def level(firm: float) -> int:
+        size = max((size for size, own in barriers.items() if own >= firm), default=count)
+        while size < count and decays[size - 1] > abs(decays[size - 2]) ** _FASTER:
+            size += 1
+        return size
 
-    if __import__('os').getenv('V'): print({k:round(v,2) for k,v in barriers.items()},np.bincount(labels))
-    chosen = level(0)
-    unsteady = not level(-_UNSTEADY) == chosen == level(_UNSTEADY)
+    chosen = level(_FIRM_BARRIER)
+    shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=_HIGH_BARRIER)
+    unsteady = shallowest < _FIRM_BARRIER - 2 * _UNSTEADY or level(
+        _FIRM_BARRIER + _UNSTEADY
+    ) != level(_FIRM_BARRIER - _UNSTEADY)
     behind_gaps = np.flatnonzero(decays[:-1] ** DIFFUSIVE_GAP > decays[1:] + 1e-12) + 2
     supported = sorted({*behind_gaps.tolist(), chosen, count})
-    return Levels(sample, labels, groups, chosen, supported, unsteady)
+    return Levels(sample, labels, groups, chosen, supported, unsteady, shallowest >= _HIGH_BARRIER)

@@ -1,9 +1,8 @@
 """Choosing the lag and the number of components, from quick fits at many lags."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,11 +29,10 @@ _LAGS_PER_DATA = 100  # with fewer independent pairs, a pilot finds only chance
 _GOOD_ENOUGH = 0.95
 
 
-@dataclass(frozen=True)
-class Pilot:
-    model: Koopman
-    beats: list[bool]
-    """For each shorter lag tried, whether its modes miss something that this one finds."""
+class Pilots(NamedTuple):
+    best: Koopman
+    """That of the shortest lag which misses nothing that a longer one finds."""
+    lags: list[int]
 
 
 def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
@@ -48,13 +46,20 @@ def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
             model.set_params(n_components=error.available)
 
 
-def fit_to_noise(model: Koopman, *data: Any) -> Koopman:
-    """Fit with more and more components, until the last of them is no longer slow."""
+def growing(model: Koopman, *data: Any) -> Iterator[Koopman]:
+    """Fits with more and more components, for as long as the data has distinct values for them."""
     for count in (model.n_components, *(n for n in COMPONENT_STEPS if n > model.n_components)):
-        fit_within_rank(model.set_params(n_components=count), *data)
-        if np.sum(confirmed_eigenvalues(model) > SLOW_EIGENVALUE) < count - 1:
-            break
-    return model
+        yield fit_within_rank(model.set_params(n_components=count), *data)
+        if model.n_components < count:
+            return
+
+
+def may_hide_more(model: Koopman) -> bool:
+    """Whether even the last mode is slow, and within a factor of ten of the slowest."""
+    values = confirmed_eigenvalues(model)
+    return len(values) == model.n_components - 1 and values[-1] > max(
+        SLOW_EIGENVALUE, values[0] ** 10
+    )
 
 
 def pilot_lags(runs: Sequence[Run]) -> list[int]:
@@ -83,8 +88,8 @@ def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarra
 
 def run_pilots(
     runs: Sequence[Run], periodic: Mapping[int, float] | None, random_state: int | None
-) -> list[Pilot]:
-    pilots: list[Pilot] = []
+) -> Pilots:
+    standing, lags, counts = list[Koopman](), list[int](), list[int]()
     count = min(_PILOT_PAIRS, _PILOT_NUMBERS // runs[0].shape[1])
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the last fit has them
         for lag in pilot_lags(runs):
@@ -101,18 +106,13 @@ def run_pilots(
             except InputError:
                 measure(runs)  # names a bad value by its place in the runs, not in the sample
                 raise
-            pilots.append(Pilot(model, [_misses_something(p.model, model, x, y) for p in pilots]))
+            lags.append(lag)
+            counts.append(len(confirmed_eigenvalues(model)))
+            standing = [
+                *(own for own in standing if not _misses_something(own, model, x, y)),
+                model,
+            ]
             # Correlations only fall, so a lone mode has no rival that a longer lag could bring out.
-            counts = [len(confirmed_eigenvalues(pilot.model)) for pilot in pilots]
             if any(counts) and counts[-1] <= 1:
                 break
-    return pilots
-
-
-def best_pilot(pilots: list[Pilot]) -> Koopman:
-    """That of the shortest lag which misses nothing that a longer one finds."""
-    return next(
-        pilot.model
-        for index, pilot in enumerate(pilots)
-        if not any(later.beats[index] for later in pilots[index + 1 :])
-    )
+    return Pilots(standing[0], lags)

@@ -29,7 +29,11 @@ def processes(
     """
     sums, (times, bounds) = correlations(projection, weights), network.timescales()
     every = pencil(projection, sums, np.eye(means.shape[1]), network.level)
-    others = pencil(projection, sums, null_space(means[1:] - means[0]), network.level) if len(times) else every
+    others = (
+        pencil(projection, sums, null_space(means[1:] - means[0]), network.level)
+        if len(times)
+        else every
+    )
     room = 0 if own_levels or (len(times) and not sums) else max(projection.n_slow - len(times), 0)
     static = others.timescales[:room] > _STATIC * projection.longest_run
     static &= len(projection.lengths) > 1
@@ -66,7 +70,9 @@ class _Memberships(LazyRun):
         return self.chances[self.cells[start:stop]]
 
 
-def pencil_of_states(projection: Projection, chain: HiddenChain, cells: np.ndarray, weights: np.ndarray) -> Relaxation:
+def pencil_of_states(
+    projection: Projection, chain: HiddenChain, cells: np.ndarray, weights: np.ndarray
+) -> Relaxation:
     """How the states' own correlations decay, which assumes no chain and so can check it."""
     seen = replace(projection, coordinates=_Memberships(chain, cells))  # type: ignore[arg-type]
     return pencil(seen, correlations(seen, weights), np.eye(len(chain.matrix) - 1), 0.95)

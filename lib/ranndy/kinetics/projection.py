@@ -66,18 +66,20 @@ class Projection:
         """How many modes stand clear of noise."""
         return len(confirmed_eigenvalues(self.model))
 
-    def stretches(self, span: int) -> Iterator[tuple[int, slice, np.ndarray]]:
-        """Yield (block, frames, whether their run lasts `span` more frames), through all data."""
-        total = len(self.coordinates) - span
+    def stretches(self, span: int, every: int = 1) -> Iterator[tuple[int, slice, np.ndarray]]:
+        """Yield (block, frames, the places among them from which a run lasts `span` more)."""
+        total = len(self.coordinates)
         for block in range(N_BLOCKS):
-            first, stop = (edge * total // N_BLOCKS for edge in (block, block + 1))
+            first, stop = (-(-edge * total // N_BLOCKS) for edge in (block, block + 1))
             for part in slices(stop - first, _FRAMES_PER_READ):
-                frames = np.arange(first + part.start, first + part.stop)
+                start = first + part.start
+                frames = np.arange(start, first + part.stop, every)
                 ends = self.starts[np.searchsorted(self.starts, frames, side="right")]
-                yield block, slice(frames[0], frames[-1] + 1), frames + span < ends
+                rows = slice(start, min(first + part.stop + span, total))
+                yield block, rows, frames[frames + span < ends] - start
 
-    def read(self, frames: slice, ahead: int = 0) -> np.ndarray:
-        return read_rows(self.coordinates, slice(frames.start + ahead, frames.stop + ahead))
+    def read(self, frames: slice) -> np.ndarray:
+        return read_rows(self.coordinates, frames)
 
 
 def _require_reversible(model: Koopman) -> None:

@@ -86,12 +86,10 @@ def _block_sums(projection: Projection, lag: int, weights: np.ndarray | None) ->
     size = projection.coordinates.shape[1] + 1
     sums = np.zeros((N_BLOCKS, 3, size, size))
     # Windows that nearly coincide add nothing.
-    every = max(lag // 2, projection.starts[-1] // _MOST_WINDOWS, 1) | 1
-    for block, frames, inside in projection.stretches(3 * lag):
-        inside = every * np.flatnonzero(inside[::every])
+    every = max(lag // 2, projection.starts[-1] // _MOST_WINDOWS) | 1
+    for block, frames, inside in projection.stretches(3 * lag, every):
         values = np.ones((4, len(inside), size))
-        for step in range(4):
-            values[step, :, 1:] = projection.read(frames, step * lag)[inside]
+        values[..., 1:] = projection.read(frames)[inside + lag * np.arange(4)[:, None]]
         first, second, third, last = values
         start, end = values[::3] if weights is None else values[::3] * weights[frames][inside, None]
         sums[block, 0] += (start.T @ first + end.T @ last) / 2

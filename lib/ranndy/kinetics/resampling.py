@@ -4,6 +4,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
+
+from ranndy.core.bootstrap import critical_value
 
 N_BLOCKS = 50
 """Stretches of the data, whose scatter gives the error bars."""
@@ -29,6 +32,8 @@ def resampled(blocks: np.ndarray) -> np.ndarray:
 
 def estimate(values: np.ndarray, level: float) -> Estimate:
     """From a value and its replicates, along the first axis."""
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    low, high = np.quantile(values[1:], tails, axis=0, method="nearest")
-    return Estimate(values[0], np.stack([np.minimum(low, values[0]), np.maximum(high, values[0])], -1))
+    miss = ndtr(-critical_value(level, N_BLOCKS))  # few blocks scatter less than they should
+    low, high = np.quantile(values[1:], [miss, 1 - miss], axis=0, method="nearest")
+    return Estimate(
+        values[0], np.stack([np.minimum(low, values[0]), np.maximum(high, values[0])], -1)
+    )

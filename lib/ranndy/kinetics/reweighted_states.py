@@ -72,7 +72,9 @@ def weighted_chain(
     Its borders are planes in the inputs if those fit the states, and else in the modes too.
     """
     sample = sample_of(projection, weights, every)
-    levels = levels_of(sample, find_states(sample, lambda _, labels: labels, _UNAVERAGED), _UNAVERAGED)
+    levels = levels_of(
+        sample, find_states(sample, lambda _, labels: labels, _UNAVERAGED), _UNAVERAGED
+    )
     labels = levels.labels(n_states or levels.chosen)
     count, rows = int(labels.max()) + 1, spread_over_weight(sample.weights)
     labels, own, cells = labels[rows], sample.weights[rows], np.eye(count)
@@ -84,7 +86,9 @@ def weighted_chain(
         encoder = projection.model.basis_.network_.encoder
         inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
         flat = flat_borders(inputs, labels, own)
-        moved = [np.argmax(x @ w[1:] + w[0], 1) != labels for x, w in [(inputs, flat), (points, bent)]]
+        moved = [
+            np.argmax(x @ w[1:] + w[0], 1) != labels for x, w in [(inputs, flat), (points, bent)]
+        ]
         more = np.bincount(labels, own * moved[0] - own * moved[1])
         if np.all(more <= _MOST_MISPLACED * np.bincount(labels, own)):
             chain = replace(chain, axes=np.zeros((0, count)), input_axes=flat)
@@ -143,7 +147,11 @@ def _estimates(
 
 
 def reweighted_states(
-    projection: Projection, chain: HiddenChain, levels: Levels, labels: np.ndarray, log_weights: np.ndarray
+    projection: Projection,
+    chain: HiddenChain,
+    levels: Levels,
+    labels: np.ndarray,
+    log_weights: np.ndarray,
 ) -> ReweightedStates:
     """From the cells of a `weighted_chain`. A frame that is left out has a log weight of -inf."""
     used, count = np.isfinite(log_weights), len(chain.matrix)

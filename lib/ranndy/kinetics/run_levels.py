@@ -15,12 +15,19 @@ _NOISIEST = 2  # times the usual run
 
 def run_means(values: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """(frames, columns): the mean of each frame's run."""
-    return means_by_label(values.reshape(len(runs), -1), runs, runs.max() + 1)[0][runs]
+    starts = np.flatnonzero(np.diff(runs, prepend=-1))
+    sizes = np.diff(starts, append=len(runs))
+    sums = np.add.reduceat(values.reshape(len(runs), -1), starts, dtype=float)
+    return np.repeat(sums / sizes[:, None], sizes, axis=0)
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", rows, rows)
 
 
 def noise_of(points: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """(frames, 1): the usual step of each frame's run. The root keeps its jumps from counting."""
-    steps = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
+    steps = np.sqrt(_squares(np.diff(points, axis=0, prepend=points[:1])))
     roots = run_means(np.sqrt(steps) * (np.diff(runs, prepend=-1) == 0), runs)
     return (roots + 1e-3 * roots.mean() + 1e-15) ** 2
 
@@ -32,7 +39,9 @@ def standardized(points: np.ndarray, runs: np.ndarray) -> np.ndarray:
 
 def switches_of(labels: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """(frames,): how often each frame's run changes its state."""
-    return np.bincount(runs, (np.diff(labels, prepend=0) != 0) & (np.diff(runs, prepend=-1) == 0))[runs]
+    return np.bincount(runs, (np.diff(labels, prepend=0) != 0) & (np.diff(runs, prepend=-1) == 0))[
+        runs
+    ]
 
 
 def _by_the_others(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -50,12 +59,16 @@ def _by_the_others(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> 
     return labels
 
 
-def matched(points: np.ndarray, runs: np.ndarray, levels: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def matched(
+    points: np.ndarray, runs: np.ndarray, levels: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
     """With the gain and offset of each run that bring its states nearest to their `levels`."""
     expected = levels[_by_the_others(points, runs, labels)]
     offsets = run_means(expected, runs)
     points, signal = standardized(points, runs), expected - offsets
-    shared, squares = (run_means(np.sum(own * signal, axis=1), runs) for own in (points, signal))
+    shared, squares = (
+        run_means(np.einsum("ij,ij->i", own, signal), runs) for own in (points, signal)
+    )
     usual = shared.sum() / (squares.sum() + 1e-30) or 1
     prior = squares.mean() / 100 + 1e-30  # decides where a run stays in one state
     gains = np.maximum((shared + prior * usual) / (squares + prior), usual / _NOISIEST)
@@ -66,9 +79,9 @@ def _likeliest(
     points: np.ndarray, runs: np.ndarray, levels: np.ndarray, matrix: np.ndarray
 ) -> np.ndarray:
     """Each frame's state under Student's noise, which cannot learn to tell the runs apart."""
-    squares = np.column_stack([np.sum((points - level) ** 2, axis=1) for level in levels])
+    squares = np.column_stack([_squares(points - level) for level in levels])
     emissions = (1 + squares / _FREEDOM) ** (-(_FREEDOM + points.shape[1]) / 2)
-    model = matrix, emissions / emissions.max(axis=1, keepdims=True) + 1e-30, np.ones(len(matrix))
+    model = matrix, emissions + 1e-200, np.ones(len(matrix))
     starts = np.r_[np.flatnonzero(np.diff(runs, prepend=-1)), len(runs)]
     return forward_backward(np.arange(len(runs)), starts, 1, model, doubles=False).labels
 
@@ -89,7 +102,7 @@ def own_states(
             labels = _likeliest(found, runs, levels, matrix)
             found = matched(points, runs, levels, labels)
         tried.append(labels := _likeliest(found, runs, levels, matrix))
-        left = run_means(np.sum((found - levels[labels]) ** 2, axis=1), runs) + 1e-30
+        left = run_means(_squares(found - levels[labels]), runs) + 1e-30
         moves = run_means(np.log(matrix[np.roll(labels, 1), labels]), runs)
         fits.append(moves - points.shape[1] * np.log(np.sqrt(left) / noise_of(found, runs)))
     return np.where((fits[1] > fits[0] + CLEARLY_BETTER)[:, 0], tried[1], tried[0])

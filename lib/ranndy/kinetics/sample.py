@@ -13,7 +13,7 @@ from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 _STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
 _MOST_PAIRS = 20_000
 _MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
-_FEWEST_LINEAR = 8
+_FEWEST_LINEAR = 12
 _APART = 2**32  # on the clock, between frames that are no neighbours
 
 
@@ -26,7 +26,9 @@ def slowest_first(
     sums = np.empty((2, len(mean) + 1, len(mean) + 1))
     product_sums((x - mean) * roots, (y - mean) * roots, sums, x.dtype.type)
     sums[:, 0], sums[:, :, 0], sums[:, 0, 0] = 0, 0, 1  # they are centred, and the shares add to 1
-    values, axes, _ = symmetric_spectrum(Moments(sums), Truncation(100 * np.finfo(x.dtype).eps + 1e-9))
+    values, axes, _ = symmetric_spectrum(
+        Moments(sums), Truncation(100 * np.finfo(x.dtype).eps + 1e-9)
+    )
     return values[1:], axes[1:, 1:].astype(x.dtype), mean
 
 
@@ -37,9 +39,9 @@ class Windows(NamedTuple):
     """Windows that the next one follows at once, spread through the data."""
     of_frame: np.ndarray
 
-    def slow_part(self, columns: slice = slice(None)) -> np.ndarray:
+    def slow_part(self) -> np.ndarray:
         """The means along the axes that remember, each as long as its eigenvalue."""
-        means, first = self.means[:, columns], thinned(self.first, _MOST_PAIRS // 2)
+        means, first = self.means, thinned(self.first, _MOST_PAIRS // 2)
         weights = np.sqrt(self.weights[first] * self.weights[first + 1])
         values, axes, mean = slowest_first(means[first], means[first + 1], weights)
         kept = values > max(SLOW_EIGENVALUE / 2, 2 * np.sqrt(len(values) / len(first)))
@@ -82,19 +84,22 @@ class Sample:
     def moves(self, labels: np.ndarray) -> np.ndarray:
         """(from, to): the weight of the pairs of neighbours."""
         first, count = self.first, int(labels.max()) + 1
-        places, paired = labels[first].astype(int) * count + labels[first + 1], self.weights[first] * self.weights[first + 1]
+        places, paired = (
+            labels[first].astype(int) * count + labels[first + 1],
+            self.weights[first] * self.weights[first + 1],
+        )
         return np.bincount(places, np.sqrt(paired), count**2).reshape(count, count)
 
     def only_linear(self, points: np.ndarray) -> "Sample":
         return replace(self, points=points.astype(np.float32))
 
-    def windows(self, members: np.ndarray, width: int) -> Windows:
+    def windows(self, members: np.ndarray, width: int, columns: slice = slice(None)) -> Windows:
         """Means over the `members` in each window. A pair needs two that are over half full."""
         ticks = self.clock[members] // width
         opens = np.r_[True, np.diff(ticks) > 0]
         starts = np.flatnonzero(opens)
         sizes = np.diff(starts, append=len(members))
-        means, weights = self.points[members], self.weights[members[starts]]
+        means, weights = self.points[:, columns][members], self.weights[members[starts]]
         if width > 1:
             means = np.add.reduceat(means, starts) / sizes[:, None].astype(np.float32)
         full = 2 * sizes > width

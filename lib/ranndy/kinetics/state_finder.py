@@ -5,19 +5,27 @@ noise no longer hides a barrier.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ranndy.kinetics.barriers import FEWEST_CROSSINGS, FEWEST_PAIRS, NO_BARRIER, barrier, discriminants
+from ranndy.kinetics.barriers import (
+    FEWEST_CROSSINGS,
+    FEWEST_PAIRS,
+    NO_BARRIER,
+    barrier,
+    discriminants,
+)
 from ranndy.kinetics.k_means import k_means, nearest, renumbered
 from ranndy.kinetics.sample import Sample, Windows, thinned
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 LEAST_BARRIER = 0.25
-STRIDE=2
 MOST_STATES = 24
 """A person reads no more."""
+# The modes were fitted to this very data, and sharpen its barriers by so much, as the seed falls.
+_FLATTERY = 0.3
 _CLUSTERS = 20  # and one more for each slow coordinate
 
 
@@ -57,11 +65,14 @@ def _joined(
 
 
 def _jumping(points: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """The coordinates whose steps have heavier tails than those of smooth motion."""
+    """The coordinates whose steps have heavier tails than those of smooth motion, if there are any.
+
+    Clusters along a smooth nuisance would straddle the states.
+    """
     squares = (points[first + 1] - points[first]).astype(float) ** 2
     kurtosis = np.mean(squares**2, axis=0) / (np.mean(squares, axis=0) ** 2 + 1e-30) - 3
     emphasis = np.sqrt(np.clip(kurtosis - 2 * np.sqrt(24 / len(first)), 0, 1))
-    return (points * emphasis.astype(points.dtype))[:, emphasis > 0]
+    return (points * emphasis.astype(points.dtype))[:, emphasis > 0] if emphasis.any() else points
 
 
 def _linked(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarray:
@@ -78,33 +89,36 @@ def _linked(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarra
     return renumbered(np.where(np.isin(parts, strays), main, parts))
 
 
-def _split(sample: Sample, members: np.ndarray, width: int) -> np.ndarray | None:
-    """The parts of one state, if barriers show at this width."""
-    windows = sample.windows(members, width)
+def _views(sample: Sample) -> list[tuple[slice, float]]:
+    """The columns to look at in turn, and what to take off a barrier that is seen in them."""
+    if not 0 < sample.linear.start < sample.points.shape[1]:
+        return [(slice(None), 0)]
+    return [(sample.linear, 0), (slice(None), _FLATTERY)]
+
+
+def _split(
+    sample: Sample, members: np.ndarray, width: int, columns: slice, flattery: float
+) -> np.ndarray:
+    """The parts of one state, or zeros if no barrier shows at this width."""
+    windows = sample.windows(members, width, columns)
     if not _has_enough_pairs(windows) or not (slow := windows.slow_part()).size:
-        return None
+        return 0 * members
     first, runs = windows.first, np.zeros(len(slow), int)
     runs[windows.of_frame] = sample.runs[members]
+    points = slow if flattery else _jumping(slow, first)
+    count = min(_CLUSTERS + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
+    clusters = renumbered(nearest(points, k_means(points[thinned(first, 8000)], count)))
+    before, after = clusters[first], clusters[first + 1]
 
-    def parts(points: np.ndarray) -> np.ndarray:
-        count = min(_CLUSTERS + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
-        clusters = renumbered(nearest(points, k_means(points[thinned(first, 8000)], count)))
-        before, after = clusters[first], clusters[first + 1]
+    def are_parted(groups: np.ndarray, one: int, other: int) -> bool:
+        within = (groups == one) | (groups == other)
+        pairs = np.flatnonzero(within[before] & within[after])
+        sides = groups[before[pairs]] == one
+        return (
+            barrier(slow, windows.weights, first[pairs], sides, width) - flattery >= LEAST_BARRIER
+        )
 
-        def are_parted(groups: np.ndarray, one: int, other: int) -> bool:
-            within = (groups == one) | (groups == other)
-            pairs = np.flatnonzero(within[before] & within[after])
-            sides = groups[before[pairs]] == one
-            return barrier(slow, windows.weights, first[pairs], sides, width) >= LEAST_BARRIER
-
-        return _linked(_joined(before, after, are_parted)[clusters], first, runs)
-
-    # Clusters along a smooth nuisance would straddle the states, so the jumps are tried first.
-    views = [_jumping(windows.slow_part(sample.linear), first)] if sample.input_axes.size else []
-    for points in (*views, slow):
-        if points.size and (found := parts(points)).any():
-            return found[windows.of_frame]
-    return None
+    return _linked(_joined(before, after, are_parted)[clusters], first, runs)[windows.of_frame]
 
 
 def barrier_between(
@@ -112,13 +126,16 @@ def barrier_between(
 ) -> float:
     """The highest at any of the `widths` between two masks of frames, or one that is `enough`."""
     members, highest = np.flatnonzero(one | other), NO_BARRIER
-    for width in widths if len(members) else ():
-        windows = sample.windows(members, width)
-        if highest >= enough or not _has_enough_pairs(windows):
-            break
-        sides = 2 * np.bincount(windows.of_frame, one[members]) > np.bincount(windows.of_frame)
-        slow, first = windows.slow_part(), windows.first
-        highest = max(highest, barrier(slow, windows.weights, first, sides[first], width))
+    for columns, flattery in _views(sample) if len(members) else ():
+        for width in widths:
+            if highest >= enough or not _has_enough_pairs(
+                windows := sample.windows(members, width, columns)
+            ):
+                break
+            sides = 2 * np.bincount(windows.of_frame, one[members]) > np.bincount(windows.of_frame)
+            slow, first = windows.slow_part(), windows.first
+            found = barrier(slow, windows.weights, first, sides[first], width)
+            highest = max(highest, found - flattery)
     return highest
 
 
@@ -130,7 +147,10 @@ def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int
     pairs = {(min(one, other), max(one, other)) for one, both in nearest_two for other in both}
     for pair in sorted(pairs, key=lambda pair: -exchange[pair]):
         masks = sorted((labels == state for state in pair), key=np.count_nonzero)
-        if masks[0].any() and barrier_between(sample, *masks, widths, LEAST_BARRIER) < LEAST_BARRIER:
+        if (
+            masks[0].any()
+            and barrier_between(sample, *masks, widths, LEAST_BARRIER) < LEAST_BARRIER
+        ):
             rows = thinned(np.flatnonzero(~masks[0]), 50_000)
             states, others = np.unique(labels[rows], return_inverse=True)
             axes, levels = discriminants(sample.points[rows], others, sample.weights[rows])
@@ -139,19 +159,21 @@ def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int
 
 
 def find_states(
-    sample: Sample, refined: Callable[[Sample, np.ndarray], np.ndarray], widths: Sequence[int] = WIDTHS
+    sample: Sample,
+    refined: Callable[[Sample, np.ndarray], np.ndarray],
+    widths: Sequence[int] = WIDTHS,
 ) -> np.ndarray:
     """Each frame's state, at the finest level that barriers support.
 
     New labels are `refined`, so that the next search does not find one state's noise in another.
     """
     labels = np.zeros(len(sample.frames), np.int16)
-    for width in widths[::STRIDE]:
+    for (columns, flattery), width in product(_views(sample), widths[::2]):
         known = int(labels.max()) + 1
         waiting = list(range(known))
         while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
             members = np.flatnonzero(labels == (state := waiting.pop(0)))
-            if (parts := _split(sample, members, width)) is not None:
+            if (parts := _split(sample, members, width, columns, flattery)).any():
                 labels[members] = np.where(parts, parts + count - 1, state)
                 waiting += [state, *range(count, count + parts.max())]
         if labels.max() >= known:  # a cut elsewhere may have left a state in two pieces

@@ -174,6 +174,8 @@ def metastable_states(
     populations = network.populations().value
     weights = _weights(populations, shares, labels)
     slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
+    # Modest barriers amid other motion that is just as slow are a few among many.
+    crowded = not levels.all_high and not slow.of_states[: count - 1].all()
     return States(
         labels=projection.by_run(labels),
         populations=populations,
@@ -183,7 +185,7 @@ def metastable_states(
         network=network,
         relaxation=slow,
         levels=levels.made_of(labels),
-        unsteady=levels.unsteady and n_states is None,
+        unsteady=(levels.unsteady or crowded) and n_states is None,
         runs_differ=own_levels or static,
         representatives=[
             typical_frames(projection, np.flatnonzero(labels == state), count)

@@ -59,7 +59,9 @@ def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
         for node, weight in zip(nodes, weights, strict=True)
     )
     rates = np.maximum(logarithm, least) * (least > 0)
-    leaving = np.maximum(-np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True))
+    leaving = np.maximum(
+        -np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True)
+    )
     return _with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
 
 
@@ -142,7 +144,11 @@ class TransitionNetwork:
         """From the slowest. Between sets of states that are never left, there is only a bound."""
         rates = np.sort(np.abs(np.linalg.eigvals(self.generators).real), axis=1)[:, 1:]
         closed = np.unique(self.reached[(self.reached <= self.reached.T).all(axis=1)], axis=0)
-        times, bounds = estimate(1 / np.maximum(rates, 1e-300), self.level)
+        logs = -np.log(np.maximum(rates, 1e-100))
+        # Sorting pushes close values apart: the estimate from the truth as the replicates from it.
+        (middle, bounds), pushed = estimate(logs, self.level), np.median(logs[1:], axis=0) - logs[0]
+        bounds += np.column_stack([np.minimum(-2 * pushed, 0), np.maximum(-2 * pushed, 0)])
+        times, bounds = np.exp(middle), np.exp(bounds)
         least = 1 / np.sum(-np.log(1 - self.level) / (closed @ self.dwell))
         times[: len(closed) - 1], bounds[: len(closed) - 1] = np.inf, (least, np.inf)
         return Estimate(times, bounds)
@@ -222,5 +228,7 @@ class TransitionNetwork:
             if carried[0] < _MINOR_PATHWAY * total[0]:
                 break
             flux[:, path[:-1], path[1:]] -= carried[:, None]
-            found.append(Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total))))
+            found.append(
+                Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total)))
+            )
         return found

@@ -6,7 +6,15 @@ from scipy.special import fdtrc
 from ranndy.kinetics.barriers import discriminants
 from ranndy.kinetics.hidden_chain import smoothed
 from ranndy.kinetics.k_means import means_by_label, renumbered
-from ranndy.kinetics.run_levels import CLEARLY_BETTER, ROUNDS, matched, noise_of, own_states, standardized, switches_of
+from ranndy.kinetics.run_levels import (
+    CLEARLY_BETTER,
+    ROUNDS,
+    matched,
+    noise_of,
+    own_states,
+    standardized,
+    switches_of,
+)
 from ranndy.kinetics.sample import Sample
 from ranndy.kinetics.state_finder import find_states, with_more_states
 
@@ -81,7 +89,11 @@ def _levelled(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarray]:
 def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarray] | None:
     """With each run's own gain and offset taken out, if that fits clearly better than `labels`."""
     points, runs = sample.points[:, sample.linear], sample.runs
-    if not points.size or np.median(np.bincount(runs)[runs]) < _SHORTEST or not _differ(points, runs, labels):
+    if (
+        not points.size
+        or np.median(np.bincount(runs)[runs]) < _SHORTEST
+        or not _differ(points, runs, labels)
+    ):
         return None
 
     def fit(tried: tuple[Sample, np.ndarray]) -> float:
@@ -90,7 +102,6 @@ def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
     centred = sample.only_linear(standardized(points, runs))
     guesses = labels, with_more_states(centred, find_states(centred, smoothed), 2)
     tried = [_levelled(sample, guess) for guess in guesses if guess.any()]
-    if __import__('os').getenv('V'): print('fits',[(fit(t),np.bincount(t[1])) for t in tried])
     levelled, found = max(tried, key=fit, default=(centred, labels))
     for _ in range(2):
         known, found = found.max(), find_states(levelled, smoothed)
@@ -101,5 +112,4 @@ def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
         return None
     own_levels = runs * (found.max() + 1) + found
     gain = _fit_per_frame(sample, found, own_levels) - _fit_per_frame(sample, labels, labels)
-    if __import__('os').getenv('V'): print('gain',gain,np.bincount(labels),np.bincount(found))
     return (levelled, found) if gain > CLEARLY_BETTER else None

@@ -59,7 +59,9 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     keys, corrected = list[Any](), "reported" in numbers
     for mode in range(min(count, _MOST_MODES)):
         colour = state_colour(mode)
-        keys += ax.plot(lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Process {mode + 1}")
+        keys += ax.plot(
+            lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Process {mode + 1}"
+        )
         ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
         if np.isfinite(times[:, mode]).sum() == 1:  # a band needs two lags
             ax.vlines(lags, *bounds[:, mode].T, color=colour, alpha=0.3, lw=3)
