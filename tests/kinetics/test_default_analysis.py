@@ -40,7 +40,7 @@ def test_noise_and_runs_shorter_than_a_passage_shorten_nothing():
     assert found.model.timescales_[0] < 30
     assert states.relaxation.timescales == pytest.approx([124.5], rel=0.25)
     assert states.passage_times[[0, 1], [1, 0]] == pytest.approx(250, rel=0.3)
-    assert set(doubts) <= {"few_transitions"}
+    assert doubts == {}
 
 
 def test_runs_that_start_elsewhere_give_equilibrium():
@@ -69,7 +69,7 @@ def test_states_beyond_six_and_in_a_line():
     _, states, doubts = analyze(blurred(markov_chain(matrix, 30_000)))
     exact = -1 / np.log(np.linalg.eigvalsh(matrix)[-2::-1])
     assert states.n_states == 9
-    assert set(doubts) <= {"few_transitions"}
+    assert doubts == {}
     assert states.relaxation.timescales == pytest.approx(exact, rel=0.3)
 
 
@@ -95,9 +95,10 @@ def test_one_well_is_not_sliced_into_states():
     assert counts == [1] * 8
 
 
-def test_the_blurred_states_of_a_real_peptide_are_not_taken_for_one_well(tmp_path):
-    result = ranndy.analyze(shared("tables/asp7.csv"), out=tmp_path)
-    assert 3 <= result.summary["n_states"] <= 5
+def test_the_blurred_states_of_a_real_peptide_are_called_unsteady(tmp_path):
+    summary = ranndy.analyze(shared("tables/asp7.csv"), out=tmp_path).summary
+    assert summary["n_states"] > 1
+    assert "unsteady_states" in [finding["code"] for finding in summary["verdict"]]
 
 
 def test_correlated_noise_is_no_transition():
@@ -150,9 +151,10 @@ def test_little_data_and_mere_pairs_still_show_a_clear_process():
     assert "not_level" in doubts
 
 
-def test_wide_intervals_are_called_too_few_transitions():
-    doubts = analyze(switch(0.005, 0.005, 5000) + noise(0.1, 5000))[2]
-    assert "within a factor of" in doubts["few_transitions"]
+def test_wide_intervals_are_no_doubt_but_a_few_crossings_are():
+    assert analyze(switch(0.005, 0.005, 5000) + noise(0.1, 5000))[2] == {}
+    doubts = analyze(np.repeat([0, 1, 0, 1, 0], 600) + noise(0.1, 3000))[2]
+    assert "only 4 times" in doubts["few_transitions"]
 
 
 def test_options_are_obeyed():
@@ -174,6 +176,7 @@ def test_no_slow_process_is_said_only_after_other_lags():
 def test_a_lower_bound_says_so_in_the_headline():
     summary = {"verdict": [], "n_states": 2, "n_slow_modes": 1, "time_unit": "ps"}
     summary |= {"timescales": [3000], "timescale_intervals": [[2000, None]]}
+    summary |= {"timescale_sources": ["states"]}
     assert "at least 2 ns" in headline(summary | {"timescale_is_lower_bound": True})
 
 
@@ -195,7 +198,7 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
     _, states, doubts = analyze(runs)
     assert states.populations == pytest.approx([0.84, 0.15, 0.0095], abs=0.03)
     assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.25)
-    assert set(doubts) <= {"few_transitions"}
+    assert doubts == {}
     for half in (runs[:50], runs[50:]):
         _, states, _ = analyze(half)
         assert states.n_states == 3

@@ -75,7 +75,9 @@ def test_a_single_crossing_warns(noise):
 
 def test_runs_that_never_meet_prove_no_timescale_beyond_their_length():
     states = analyze(np.split(blurred(np.repeat([0, 1], 1200), 0.02), 2))[1]
-    assert 0 < states.relaxation.intervals[0, 0] <= 200
+    # By the rule of three, each state is left less than three times in its 1,200 frames.
+    assert states.relaxation.intervals[0] == pytest.approx([1200 / 6, np.inf], rel=0.01)
+    assert np.isnan(states.populations).all()
 
 
 def test_runs_that_never_meet_warn():

@@ -150,6 +150,7 @@ def reweight(
             )
         )
     states = reweighted_states(projection, chain, levels, labels, logs)
-    if not chain.axes.size and (linear := linear_model(model, runs, weights, labels)):
+    is_flat = chain.input_axes.size and not chain.axes.size
+    if is_flat and (linear := linear_model(model, runs, weights, labels)):
         projection = project(linear)
     return Reweighted(projection, states, findings + reweighted_verdict(states), left_out)

@@ -25,7 +25,6 @@ _FIRST_OVERLAP = 0.01
 # Fitting ends once no count moves by more than this share of its counting error.
 _SETTLED, _MOST_ROUNDS = 0.1, 30
 _STILL_GROWING = 1.05  # a timescale, with the step
-_MORE_OVERLAP = 0.03  # beyond it, a step has traded the states for some slower, hidden process
 _LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 
 
@@ -118,18 +117,17 @@ class HiddenChain:
         )
 
 
-def chain_on_axes(sample: Sample, axes: np.ndarray, centres: np.ndarray, count: int) -> HiddenChain:
-    """A chain without memory, whose `axes` are given on the constant and the sample's points."""
-    on_modes = axes[1:][: sample.linear.start]
-    on_inputs = np.vstack([axes[0], sample.input_axes @ axes[1:][sample.linear]])
+def chain_without_memory(
+    axes: np.ndarray, input_axes: np.ndarray, centres: np.ndarray, count: int
+) -> HiddenChain:
+    """Its first cells are its states."""
     emissions, even = np.eye(len(centres), count) + 1e-30, np.full(count, 1 / count)
-    chain = HiddenChain(on_modes, centres, emissions, np.tile(even, (count, 1)), even, 1)
-    return replace(chain, input_axes=on_inputs) if on_inputs.any() else chain
+    matrix = np.tile(even, (count, 1))
+    return HiddenChain(axes, centres, emissions, matrix, even, 1, input_axes=input_axes)
 
 
 def one_state() -> HiddenChain:
-    one = np.ones((1, 1))
-    return HiddenChain(np.zeros((0, 1)), one, one, one, one[0], 1)
+    return chain_without_memory(np.zeros((0, 1)), np.zeros((0, 1)), np.ones((1, 1)), 1)
 
 
 def first_guess(
@@ -142,7 +140,8 @@ def first_guess(
     axes, levels = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
     points = sample.points @ axes
     centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
-    chain = chain_on_axes(sample, np.pad(axes, [(1, 0), (0, 0)]), centres, count)
+    readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
+    chain = chain_without_memory(*readout, centres, count)
     chain = replace(chain, levels=levels) if own_levels else chain
     cells = chain._cells_of(points)
     seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
@@ -179,7 +178,7 @@ def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> Hidd
         return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
 
     shortest = _settled(chain, cells, starts)
-    most_overlap = max(shortest.overlap, chain.overlap) + _MORE_OVERLAP
+    most_overlap = 2 * max(shortest.overlap, chain.overlap, _FIRST_OVERLAP)
     chain, times = shortest, times_of(shortest)
     while 2 * chain.step <= min(np.diff(starts).max() / 8, *_LONGEST_STEP * times):
         longer = _settled(_doubled(chain), cells, starts)
@@ -188,7 +187,7 @@ def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> Hidd
         grows = (times > (_STILL_GROWING + by_chance) * before) & (before < len(cells))
         if not grows.any():
             break
-        if longer.overlap > most_overlap:
+        if longer.overlap > most_overlap:  # it is trading the states for a slower, hidden process
             return shortest
         chain = longer
     return chain

@@ -18,7 +18,7 @@ from ranndy.parallel import parallel_map
 _CLEAR_OF_ZERO = 4  # standard errors, before the pencil may divide by a correlation
 # A mode is read at the longest lag at which this much of its correlation is left. Faster motion
 # has then died away, and a faint slow tail has not yet taken over.
-_MOSTLY_LEFT = 0.75
+_MOSTLY_LEFT = 0.85
 STILL_RISING = 1.25
 _MOST_WINDOWS = 2**20
 
@@ -147,7 +147,8 @@ def pencil(
     base, found = [rung for rung in rungs if rung.lag <= max(projection.model.lag, 1)][-1], []
     for mode in range(max(len(rung.timescales) for rung in rungs if rung.lag <= base.lag)):
         usable = [rung for rung in rungs if len(rung.timescales) > mode]
-        rung = start = [own for own in usable if own.lag <= base.lag][-1]
+        brief = [own for own in usable if own.lag <= min(base.lag, own.timescales[mode] / 8)]
+        rung = start = (brief or usable[:1])[-1]
         rising = len(rungs) == 1
         for later in usable:
             if later.lag == 2 * rung.lag and (

@@ -9,7 +9,7 @@ from ranndy.core.frames import take_rows
 from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.kinetics.borders import flat_borders
-from ranndy.kinetics.hidden_chain import HiddenChain, chain_on_axes, one_state
+from ranndy.kinetics.hidden_chain import HiddenChain, chain_without_memory, one_state
 from ranndy.kinetics.levels import Levels, levels_of
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.resampling import N_BLOCKS, Estimate
@@ -20,9 +20,7 @@ from ranndy.kinetics.transitions import transition_counts
 
 _UNAVERAGED = (1,)  # a mean over frames of unequal weight would belong to no ensemble
 _MOST_FRAMES = 10_000  # that place the states. All of them count in the populations.
-# Of a state's weight, beyond what the modes leave in doubt. Flat borders that move more of it do
-# not fit its shape.
-_MOST_MISPLACED = 0.01
+_MOST_MISPLACED = 0.05  # of a state's weight. Planes that move more do not fit its shape.
 _CORE = 0.25  # of the way to another state. Only a passage from core to core is a crossing.
 _BURST = 3  # crossings in the time that a biased run takes to forget its state
 _DEEPEST = 80  # kT below the heaviest frame. A smaller weight would be zero in float32.
@@ -80,19 +78,15 @@ def weighted_chain(
     labels, own, cells = labels[rows], sample.weights[rows], np.eye(count)
     if count == 1:
         return one_state(), levels
-    bent = flat_borders(points := sample.points[rows].astype(float), labels, own)
-    chain = chain_on_axes(sample, bent, cells, count)
     if sample.input_axes.size:
         encoder = projection.model.basis_.network_.encoder
         inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
         flat = flat_borders(inputs, labels, own)
-        moved = [
-            np.argmax(x @ w[1:] + w[0], 1) != labels for x, w in [(inputs, flat), (points, bent)]
-        ]
-        more = np.bincount(labels, own * moved[0] - own * moved[1])
-        if np.all(more <= _MOST_MISPLACED * np.bincount(labels, own)):
-            chain = replace(chain, axes=np.zeros((0, count)), input_axes=flat)
-    return chain, levels
+        moved = np.argmax(inputs @ flat[1:] + flat[0], axis=1) != labels
+        if np.all(np.bincount(labels, own * moved) <= _MOST_MISPLACED * np.bincount(labels, own)):
+            return chain_without_memory(np.zeros((0, count)), flat, cells, count), levels
+    bent = flat_borders(sample.points[rows].astype(float), labels, own)
+    return chain_without_memory(*sample.on_modes_and_inputs(bent), cells, count), levels
 
 
 def _crossings(

@@ -90,6 +90,12 @@ class Sample:
         )
         return np.bincount(places, np.sqrt(paired), count**2).reshape(count, count)
 
+    def on_modes_and_inputs(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Axes on the constant and the points, as ones on the modes and on constant and inputs."""
+        on_modes, on_linear = np.split(axes[1:], [self.linear.start])
+        on_inputs = np.vstack([axes[0], self.input_axes @ on_linear])
+        return on_modes, on_inputs if on_inputs.any() else on_inputs[:0]
+
     def only_linear(self, points: np.ndarray) -> "Sample":
         return replace(self, points=points.astype(np.float32))
 

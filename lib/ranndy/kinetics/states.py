@@ -134,6 +134,8 @@ def _fitted(
     owners = np.argmax(chain.emissions, axis=1)
     sharp = replace(chain, emissions=np.eye(len(chain.matrix))[owners] + 1e-30)
     moves, seen, first, found = sharp.expect(cells, starts)
+    if len(np.unique(found)) < len(chain.matrix):
+        raise InputError(f"The frames do not part into {len(chain.matrix)} states. Ask for fewer.")
     return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, found
 
 
