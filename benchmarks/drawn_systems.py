@@ -91,7 +91,7 @@ def _rate_matrix(rng: Generator, count: int, kind: str) -> np.ndarray:
     return rates / -rates.diagonal().min() / _log_uniform(rng, _SHORTEST_LIFETIME, 100)
 
 
-def _walk(
+def walk(
     rng: Generator, rates: np.ndarray, start: int, length: int, jumps: np.ndarray, dwell: np.ndarray
 ) -> np.ndarray:
     """(frames, subframes) states by Gillespie's method. Adds to `jumps` and `dwell`."""
@@ -157,11 +157,13 @@ def _observe(
         if kind in _SEEN_AS
         else rng.choice(["features", "channel"] if count < 6 else ["features"])
     )
+    seen = "channel" if kind == "baseline" else seen
     width = {"features": int(_log_uniform(rng, 2, 50)), "channel": 1, "counts": rng.integers(1, 3)}
     levels = _spaced(rng, count, width.get(seen, rng.integers(2, 5)))
     memory = rng.uniform(0.3, _MOST_MEMORY) if kind == "filtered noise" else 0
     samples = max(lifetime * (1 - memory) / (1 + memory), 1)
     least = max(_LEAST_EVIDENCE / np.sqrt(samples), 1.5)
+    least = max(least, 6) if kind == "baseline" else least  # only clear switching shows on one
     levels = levels * _log_uniform(rng, least, max(2 * least, 8))  # in units of the noise
     if seen == "counts":  # the root of a count has a noise of one half
         levels = ((levels - levels.min(axis=0)) / 2 + rng.uniform(0.5, 3)) ** 2
@@ -186,6 +188,10 @@ def _observe(
             )
             x = (x - levels.min(axis=0)) * np.exp(rng.normal(0, spread)) + offset
         runs.append(x)
+    if kind == "baseline":
+        memory = np.exp(-1 / (timescales_of(rates)[0] * _log_uniform(rng, 20, 200)))
+        size = np.diff(np.sort(levels[:, 0])).min() * _log_uniform(rng, 0.2, 1)
+        runs = [x + size * _coloured(rng, x.shape, memory) for x in runs]
     if kind == "slow nuisance":
         memory = np.exp(-1 / (timescales_of(rates)[0] * _log_uniform(rng, 3, 30)))
         extra, size = rng.integers(1, 4), _log_uniform(rng, 3, 30)
@@ -198,21 +204,26 @@ def _observe(
 
 def _jump_process(rng: Generator, kind: str, fewest: int, most: float) -> Drawn | None:
     choices = [2, 2, 3, 3, 4, 5] if kind in ("channel", "counts") else [2, 2, 3, 3, 4, 4, 5, 6, 8]
+    choices = [2, 2, 3] if kind == "baseline" else choices
     count = max(int(rng.choice(choices)), 3 if kind == "cycle" else 2)
     rates = _rate_matrix(rng, count, kind)
     if kind == "one-way" and np.sum(rates.diagonal() == 0) > 1:
         return None
     starts, length = _run_plan(rng, rates, kind)
     jumps, dwell = np.zeros((count, count)), np.zeros(count)
-    paths = [_walk(rng, rates, start, length, jumps, dwell) for start in starts]
+    paths = [walk(rng, rates, start, length, jumps, dwell) for start in starts]
     visits = jumps.sum(axis=0)[kind == "one-way" :].min()
     joined = connected_components(jumps, connection="weak" if kind == "one-way" else "strong")[0]
     if not fewest <= visits < most or joined > 1:
         return None
     runs, periodic = _observe(rng, paths, rates, kind)
     due = {"cycle": ["not_in_equilibrium"], "one-way": ["not_in_equilibrium"]}
-    due |= {"unequal runs": ["runs_differ"]}
-    smooth = {"filtered noise": -1 / np.log(_MOST_MEMORY), "slow nuisance": np.inf}.get(kind, 0)
+    due |= {"unequal runs": ["runs_differ"], "baseline": ["wandering_baseline", "runs_differ"]}
+    smooth = {
+        "filtered noise": -1 / np.log(_MOST_MEMORY),
+        "slow nuisance": np.inf,
+        "baseline": np.inf,
+    }.get(kind, 0)
     labels = [path[:, _SUBFRAMES // 2] for path in paths]
     return Drawn(runs, labels, jumps, dwell, rates, periodic, frozenset(due.get(kind, ())), smooth)
 
@@ -299,7 +310,7 @@ KINDS = (
     *_SEEN_AS,
     *("filtered noise", "heavy tails", "frame averages"),
     *("short runs", "off equilibrium", "one-way", "unequal runs"),
-    *("cycle", "slow nuisance", "wells", "no barrier"),
+    *("cycle", "slow nuisance", "wells", "no barrier", "baseline"),
 )
 
 

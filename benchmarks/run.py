@@ -15,6 +15,7 @@ SUITES = (
     "intervals",
     "scale",
     "kinetics",
+    "recordings",
     "reading",
     "biased",
     "plumed_loop",

@@ -13,7 +13,7 @@ import mdtraj
 import numpy as np
 import psutil
 
-from chains import hidden_chain
+from drawn_systems import timescales_of, walk, with_diagonal
 from harness import Table, met, peak_mb
 from ranndy.parallel import parallel_map
 from ranndy.systems.folding import simulate_folding
@@ -60,17 +60,18 @@ def _wide() -> list[list[str]]:
 
 def _long() -> list[list[str]]:
     """Three states behind 45 noisy features, in runs of a million frames."""
-    jumps = np.array([[0, 1e-3, 0], [2e-3, 0, 1e-4], [0, 4e-4, 0]])
+    rates = with_diagonal(np.array([[0, 1e-3, 0], [2e-3, 0, 1e-4], [0, 4e-4, 0]]))
     levels = np.random.default_rng(0).normal(size=(3, 45))
     with tempfile.TemporaryDirectory() as scratch:
         files = [Path(scratch, f"run{number}.npy") for number in range(10)]
         for seed, file in enumerate(files):
-            known = hidden_chain(seed, jumps, 2, 1_000_000, levels=levels)
-            np.save(file, known.runs[0].astype(np.float32))
+            rng = np.random.default_rng(seed)
+            states = walk(rng, rates, 0, 1_000_000, np.zeros((3, 3)), np.zeros(3))[:, 0]
+            np.save(file, rng.normal(levels[states], 2).astype(np.float32))
         small, large = (_analyze(files[:n], Path(scratch, f"out{n}")) for n in (1, 10))
         summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
     assert (summary["n_frames"], summary["n_states"]) == (10_000_000, 3)
-    assert np.allclose(summary["timescales"][:2], known.timescales, rtol=0.2)
+    assert np.allclose(summary["timescales"][:2], timescales_of(rates), rtol=0.2)
     return _rows("45", 1_000_000, small, large)
 
 

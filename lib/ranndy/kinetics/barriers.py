@@ -3,7 +3,8 @@
 The chance of being on one side a while later, as a function of where a frame is now, does not
 depend on how the features are bent or scaled. Across a barrier it is a step. Under diffusion it
 is smooth: at its most step-like, between two walls, it is a cosine, of whose variance two levels
-leave 1 - 8 / pi² unexplained.
+leave 1 - 8 / pi² unexplained. Where noise blurs the step, a barrier still shows as a gap between
+the time in which the sides mix and that of any other motion.
 """
 
 import numpy as np
@@ -57,7 +58,7 @@ def _is_sampled(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> bool:
 
 
 def _two_levels(values: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
-    """Otsu's split: the share of variance that it leaves, and the values with its levels at 0, 1."""
+    """Otsu's split: the share of variance that it leaves, and the values scaled to its levels."""
     shares = weights / weights.sum()
     values, order = values - shares @ values, np.argsort(values)
     below, sums = (np.cumsum(own[order])[:-1] for own in (shares, shares * values))
@@ -70,7 +71,7 @@ def _two_levels(values: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndar
 def barrier(
     points: np.ndarray, weights: np.ndarray, first: np.ndarray, sides: np.ndarray, width: int
 ) -> float:
-    """The log of how much sharper the step is than diffusion's, less what chance could add.
+    """The log of how much sharper the step, or wider the gap, is than diffusion's, less luck.
 
     The pairs are the rows `first` and the next ones, which are windows of `width` frames.
     `sides` says roughly on which side each pair begins.

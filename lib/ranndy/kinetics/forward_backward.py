@@ -14,7 +14,7 @@ _FRAMES_PER_PASS = 2**16
 
 class Expected(NamedTuple):
     moves: np.ndarray
-    """(blocks, 3, from, to): all single steps; then the first step, and both, of all double ones."""
+    """(blocks, 3, from, to): over one step; over the first of two steps; and over both."""
     seen: np.ndarray
     """(cells, states)"""
     first: np.ndarray

@@ -10,6 +10,7 @@ import numpy as np
 from ranndy.core.frames import read_rows
 from ranndy.core.timescales import timescales
 from ranndy.kinetics.barriers import discriminants
+from ranndy.kinetics.baseline import states_on_baseline, steadied
 from ranndy.kinetics.forward_backward import Expected, forward_backward
 from ranndy.kinetics.k_means import k_means, nearest, renumbered
 from ranndy.kinetics.projection import Projection
@@ -46,7 +47,9 @@ class HiddenChain:
     input_axes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     """(1 + inputs, axes), the offsets first, or empty."""
     levels: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """(states, axes) where each run has its own gain and offset, and else empty."""
+    """(states, axes) where each run has its own gain and offset or `wanders`, or else empty."""
+    wanders: bool = False
+    """Whether the levels lie on a wandering baseline."""
 
     @property
     def overlap(self) -> float:
@@ -81,8 +84,9 @@ class HiddenChain:
             np.vstack(list(points)),
             np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
         )
-        labels = own_states(every, runs, self.levels, self._framewise)
-        return self._cells_of(matched(every, runs, self.levels, labels))
+        find, undo = (states_on_baseline, steadied) if self.wanders else (own_states, matched)
+        labels = find(every, runs, self.levels, self._framewise)
+        return self._cells_of(undo(every, runs, self.levels, labels))
 
     def expect(self, cells: np.ndarray, starts: np.ndarray, *, doubles: bool = False) -> Expected:
         model = self.matrix, self.emissions, self.initial if self.initial.size else self.shares
@@ -142,7 +146,7 @@ def first_guess(
     centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
     readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
     chain = chain_without_memory(*readout, centres, count)
-    chain = replace(chain, levels=levels) if own_levels else chain
+    chain = replace(chain, levels=levels, wanders=sample.wanders) if own_levels else chain
     cells = chain._cells_of(points)
     seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
     np.add.at(seen, (cells, labels), 1)

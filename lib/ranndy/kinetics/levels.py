@@ -42,7 +42,7 @@ class Levels(NamedTuple):
         return labels
 
     def made_of(self, labels: np.ndarray) -> dict[int, list[list[int]]]:
-        """Per supported level and state, those among the `labels` of all frames that it overlaps."""
+        """Per supported level and state, those among all frames' `labels` that it overlaps."""
         found, labels = {}, labels[self.sample.frames]
         for count in self.supported:
             shared = np.zeros((count, labels.max() + 1))

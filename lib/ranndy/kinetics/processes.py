@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from ranndy.core.frames import LazyRun
 from ranndy.kinetics.hidden_chain import HiddenChain
-from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 from ranndy.kinetics.relaxation import Relaxation, correlations, pencil
 from ranndy.kinetics.transition_network import TransitionNetwork
 
@@ -29,11 +29,10 @@ def processes(
     """
     sums, (times, bounds) = correlations(projection, weights), network.timescales()
     every = pencil(projection, sums, np.eye(means.shape[1]), network.level)
-    others = (
-        pencil(projection, sums, null_space(means[1:] - means[0]), network.level)
-        if len(times)
-        else every
-    )
+    others = every
+    if len(times):  # a faint mode beside the states may be no more than what they leave of theirs
+        beside = null_space(means[1:] - means[0])
+        others = pencil(projection, sums, beside, network.level, SLOW_EIGENVALUE)
     room = 0 if own_levels or (len(times) and not sums) else max(projection.n_slow - len(times), 0)
     static = others.timescales[:room] > _STATIC * projection.longest_run
     static &= len(projection.lengths) > 1

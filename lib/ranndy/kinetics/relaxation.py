@@ -119,14 +119,19 @@ def _descending(matrix: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _rung(
-    projection: Projection, lag: int, blocks: np.ndarray, within: np.ndarray, level: float
+    projection: Projection,
+    lag: int,
+    blocks: np.ndarray,
+    within: np.ndarray,
+    level: float,
+    faintest: float,
 ) -> Rung:
     same, near, far = blocks.sum(axis=0)
     variances, axes = _descending(same, within)
     varies = variances > 1e-9 * variances.max(initial=0)
     plain, axes = _descending(near, axes[:, varies] / np.sqrt(variances[varies]))
     now, soon, _ = _along(blocks, axes)
-    clear = plain > np.maximum(_CLEAR_OF_ZERO * np.std(soon / now, axis=0), projection.threshold)
+    clear = plain > np.maximum(_CLEAR_OF_ZERO * np.std(soon / now, axis=0), faintest)
     clear[projection.n_slow :] = False
     decays, vectors = _descending(far, axes[:, clear] / np.sqrt(plain[clear]))
     vectors = vectors[:, decays > SLOW_EIGENVALUE**2]
@@ -139,10 +144,17 @@ def _rung(
 
 
 def pencil(
-    projection: Projection, sums: dict[int, np.ndarray], within: np.ndarray, level: float
+    projection: Projection,
+    sums: dict[int, np.ndarray],
+    within: np.ndarray,
+    level: float,
+    faintest: float = 0,
 ) -> Relaxation:
     """Among the combinations of the coordinates in the columns of `within`."""
-    rungs = [_rung(projection, lag, blocks, within, level) for lag, blocks in sums.items()]
+    faintest = max(faintest, projection.threshold)
+    rungs = [
+        _rung(projection, lag, blocks, within, level, faintest) for lag, blocks in sums.items()
+    ]
     rungs = rungs or [_uncorrected(projection, level)]
     base, found = [rung for rung in rungs if rung.lag <= max(projection.model.lag, 1)][-1], []
     for mode in range(max(len(rung.timescales) for rung in rungs if rung.lag <= base.lag)):

@@ -66,6 +66,8 @@ class Sample:
     """Rises by 1 from a frame to its neighbour, and by more where there is none."""
     input_axes: np.ndarray
     """(inputs, linear coordinates)"""
+    wanders: bool = False
+    """Whether a wandering baseline has been taken out."""
 
     @property
     def linear(self) -> slice:

@@ -140,7 +140,7 @@ def barrier_between(
 
 
 def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
-    """Of two states without a barrier, the smaller gives its frames to those that are most alike."""
+    """Of two states without a barrier, the smaller gives its frames to the most alike."""
     moves = sample.moves(labels := renumbered(labels))
     exchange = _exchange(moves + moves.T) * (1 - np.eye(len(moves)))
     nearest_two = enumerate(np.argsort(-exchange, axis=1)[:, : min(len(moves) - 1, 2)].tolist())

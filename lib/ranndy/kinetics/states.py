@@ -15,6 +15,7 @@ from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation
 from ranndy.kinetics.sample import Sample, sample_of
 from ranndy.kinetics.state_finder import WIDTHS, find_states
+from ranndy.kinetics.steady_states import steady_states
 from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.kinetics.transitions import transition_counts
 from ranndy.kinetics.unequal_runs import shared_states
@@ -111,7 +112,9 @@ def _levels(projection: Projection, *, unequal_runs: bool) -> tuple[Levels, bool
     """The states from coarse to fine, and whether each run has its own gain and offset."""
     sample = sample_of(projection)
     labels = find_states(sample, smoothed)
-    shared = shared_states(sample, labels) if unequal_runs else None
+    shared = (
+        (steady_states(sample, labels) or shared_states(sample, labels)) if unequal_runs else None
+    )
     sample, labels = shared or (sample, labels)
     return levels_of(sample, labels, WIDTHS), shared is not None
 
@@ -149,7 +152,8 @@ def metastable_states(
 ) -> States:
     """The states that barriers part, as a hidden Markov chain. The data sets their number.
 
-    With `unequal_runs`, runs that switch alike may each have their own gain and offset.
+    With `unequal_runs`, runs that switch alike may each have their own gain and offset, and a
+    single channel a wandering baseline.
     """
     most, level = projection.model.n_components, fraction("level", level)
     if n_states is not None and whole_number("n_states", n_states) > most:
@@ -188,7 +192,7 @@ def metastable_states(
         relaxation=slow,
         levels=levels.made_of(labels),
         unsteady=(levels.unsteady or crowded) and n_states is None,
-        runs_differ=own_levels or static,
+        runs_differ=(own_levels and not chain.wanders) or static,
         representatives=[
             typical_frames(projection, np.flatnonzero(labels == state), count)
             for state in range(count)

@@ -1,5 +1,6 @@
 """Whether differences between runs have been taken for states, and the states that they share."""
 
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -37,7 +38,7 @@ def _differ(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> bool:
 
 
 def _without_twins(sample: Sample, labels: np.ndarray) -> np.ndarray:
-    """Join states that seldom share a run, the nearest first: they are one state at two runs' levels."""
+    """Join states that seldom share a run, the nearest first: they are one at two runs' levels."""
     while (count := labels.max() + 1) > 2:
         frames = np.zeros((sample.runs[-1] + 1, count))
         np.add.at(frames, (sample.runs, labels), 1)
@@ -53,8 +54,8 @@ def _without_twins(sample: Sample, labels: np.ndarray) -> np.ndarray:
     return labels
 
 
-def _fit_per_frame(sample: Sample, labels: np.ndarray, levels: np.ndarray) -> float:
-    """The log likelihood of a Markov chain with a Gaussian autoregression about each level.
+def fit_per_frame(sample: Sample, labels: np.ndarray, levels: np.ndarray) -> float:
+    """The log likelihood of a Markov chain with a Gaussian autoregression about its levels.
 
     `levels` says which frames share one. Each is paid for, by Akaike's criterion.
     """
@@ -97,7 +98,7 @@ def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
         return None
 
     def fit(tried: tuple[Sample, np.ndarray]) -> float:
-        return _fit_per_frame(*tried, tried[1])
+        return fit_per_frame(*tried, tried[1])
 
     centred = sample.only_linear(standardized(points, runs))
     guesses = labels, with_more_states(centred, find_states(centred, smoothed), 2)
@@ -111,5 +112,5 @@ def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
     if np.median(switches_of(found, runs)) < 2:  # a run must show its own levels
         return None
     own_levels = runs * (found.max() + 1) + found
-    gain = _fit_per_frame(sample, found, own_levels) - _fit_per_frame(sample, labels, labels)
+    gain = fit_per_frame(sample, found, own_levels) - fit_per_frame(sample, labels, labels)
     return (levelled, found) if gain > CLEARLY_BETTER else None

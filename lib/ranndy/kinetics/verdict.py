@@ -72,7 +72,13 @@ def few_transitions(counts: np.ndarray) -> Iterator[Finding]:
 
 
 def _unequal_runs(states: States) -> Iterator[Finding]:
-    if states.chain.levels.size:
+    if states.chain.wanders:
+        yield Finding(
+            "wandering_baseline",
+            "The signal switches on a baseline that wanders, which has been followed and taken "
+            "out. A slow process between levels close to each other would have gone with it.",
+        )
+    elif states.chain.levels.size:
         yield Finding(
             "runs_differ",
             "The runs switch alike but at different levels, as single molecules do. Each has been "
@@ -93,7 +99,8 @@ def _overfitting(projection: Projection) -> Iterator[Finding]:
         yield Finding(
             "overfitting",
             f"Overfitting: mode 1 has the eigenvalue {value:.2f} on the data that it was fitted "
-            f"to, but about {value - overfit:.2f} on other data. Use more frames or fewer features.",
+            f"to, but about {value - overfit:.2f} on other data. Use more frames or fewer "
+            "features.",
         )
 
 
