@@ -158,8 +158,12 @@ def _observe(
         else rng.choice(["features", "channel"] if count < 6 else ["features"])
     )
     seen = "channel" if kind == "baseline" else seen
-    width = {"features": int(_log_uniform(rng, 2, 50)), "channel": 1, "counts": rng.integers(1, 3)}
-    levels = _spaced(rng, count, width.get(seen, rng.integers(2, 5)))
+    width = {
+        "features": int(_log_uniform(rng, 2, 50)),
+        "channel": 1,
+        "counts": int(rng.integers(1, 3)),
+    }
+    levels = _spaced(rng, count, width.get(seen, int(rng.integers(2, 5))))
     memory = rng.uniform(0.3, _MOST_MEMORY) if kind == "filtered noise" else 0
     samples = max(lifetime * (1 - memory) / (1 + memory), 1)
     least = max(_LEAST_EVIDENCE / np.sqrt(samples), 1.5)
@@ -194,7 +198,7 @@ def _observe(
         runs = [x + size * _coloured(rng, x.shape, memory) for x in runs]
     if kind == "slow nuisance":
         memory = np.exp(-1 / (timescales_of(rates)[0] * _log_uniform(rng, 3, 30)))
-        extra, size = rng.integers(1, 4), _log_uniform(rng, 3, 30)
+        extra, size = int(rng.integers(1, 4)), _log_uniform(rng, 3, 30)
         mixing = np.linalg.qr(rng.normal(size=(levels.shape[1] + extra,) * 2))[0]
         slow = [size * _coloured(rng, (len(x), extra), memory) for x in runs]
         slow = [own + rng.normal(size=own.shape) for own in slow]
@@ -267,14 +271,14 @@ def _embedded(rng: Generator, x: np.ndarray, noise: float) -> np.ndarray:
 
 def _wells(rng: Generator, fewest: int, most: float) -> Drawn | None:
     """Neighbouring wells are 5 to 6.5 widths apart, behind barriers of about 2.5 to 4.5 kT."""
-    count, centres = rng.integers(2, 6), np.zeros((1, 2))
+    count, centres = int(rng.integers(2, 6)), np.zeros((1, 2))
     while len(centres) < count:
         angle = rng.uniform(0, 2 * np.pi)
         new = rng.choice(centres) + rng.uniform(5, 6.5) * np.array([np.cos(angle), np.sin(angle)])
         if np.linalg.norm(centres - new, axis=1).min() >= 5:
             centres = np.vstack([centres, new])
     length, steps = int(_log_uniform(rng, 8e3, 8e4)), int(_log_uniform(rng, 4, 100))
-    depths, seed = _log_uniform(rng, 1, 4, count), rng.integers(2**31)
+    depths, seed = _log_uniform(rng, 1, 4, count), int(rng.integers(2**31))
     frames, labels, jumps, dwell = _diffuse(centres, depths, length, steps, seed)
     if not fewest <= jumps.sum(axis=0).min() < most:
         return None
@@ -284,7 +288,7 @@ def _wells(rng: Generator, fewest: int, most: float) -> Drawn | None:
 def _no_barrier(rng: Generator) -> Drawn:
     """One well, a walk between walls or round a circle, a glow of counts, or white noise."""
     shape = rng.choice(["well", "well", "walls", "walls", "circle", "glow", "white"])
-    length, width = int(_log_uniform(rng, 5e3, 6e4)), rng.integers(1, 4)
+    length, width = int(_log_uniform(rng, 5e3, 6e4)), int(rng.integers(1, 4))
     times = _log_uniform(rng, 2, length / 100, width)
     x = np.column_stack([_coloured(rng, (length,), np.exp(-1 / time)) for time in times])
     angles = np.cumsum(rng.normal(size=x.shape) * np.sqrt(2 / times), axis=0)

@@ -115,4 +115,6 @@ def barrier(
     sharpness = np.log(_LEFT_BY_DIFFUSION / max(left, 1e-4)) - (1 - memory)
     following = np.delete(values, own_mode).max(initial=0) + 1 / np.sqrt(effective_count(paired))
     gap = np.log(max(np.log(following) / np.log(memory) / DIFFUSIVE_GAP, 1e-9))
-    return float(max(sharpness, gap) - 2 / np.sqrt(max(crossings, 1)))  # a few are quick by chance
+    return float(
+        max(sharpness, gap) - 2 / (int(crossings) or 1) ** 0.5
+    )  # a few are quick by chance

@@ -40,7 +40,7 @@ def processes(
     shapes = means.T @ (network.dwell[:, None] * shapes.real[:, np.argsort(-rates.real)[1:]])
     shapes /= np.linalg.norm(shapes, axis=0) + 1e-300
     same = np.ones(len(times), bool)
-    columns = [
+    columns: list[np.ndarray] = [
         np.concatenate([own, theirs[:room][~static]])
         for own, theirs in (
             (times, others.timescales),

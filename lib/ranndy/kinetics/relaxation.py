@@ -171,8 +171,8 @@ def pencil(
         shape = rung.vectors[:, mode] / np.linalg.norm(rung.vectors[:, mode])
         found.append(np.r_[rung.timescales[mode], rung.intervals[mode], rung.lag, rising, shape])
     table = np.array(sorted(found, key=lambda row: -row[0])).reshape(-1, 5 + len(within))
-    lags, rising, stateless = table[:, 3].astype(int), table[:, 4] > 0, np.zeros(len(table), bool)
-    return Relaxation(table[:, 0], table[:, 1:3], lags, rising, table[:, 5:].T, stateless, rungs)
+    lags, grew, stateless = table[:, 3].astype(int), table[:, 4] > 0, np.zeros(len(table), bool)
+    return Relaxation(table[:, 0], table[:, 1:3], lags, grew, table[:, 5:].T, stateless, rungs)
 
 
 def _uncorrected(projection: Projection, level: float) -> Rung:

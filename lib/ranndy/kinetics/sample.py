@@ -13,7 +13,7 @@ from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 _STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
 _MOST_PAIRS = 20_000
 _MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
-_FEWEST_LINEAR = 12
+_FEWEST_LINEAR, _MOST_JUMPING = 12, 4
 _APART = 2**32  # on the clock, between frames that are no neighbours
 
 
@@ -119,6 +119,13 @@ def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[:: len(rows) // most + 1]
 
 
+def jumpiness(steps: np.ndarray) -> np.ndarray:
+    """Each column's excess kurtosis, beyond what chance gives."""
+    squares = steps.astype(float) ** 2
+    kurtosis = np.mean(squares**2, axis=0) / (np.mean(squares, axis=0) ** 2 + 1e-30) - 3
+    return np.maximum(kurtosis - 2 * np.sqrt(24 / len(steps)), 0)
+
+
 def _input_axes(projection: Projection, frames: np.ndarray, clock: np.ndarray) -> np.ndarray:
     model = projection.model
     encoder, count = model.basis_.network_.encoder, max(_FEWEST_LINEAR, model.n_components)
@@ -127,7 +134,11 @@ def _input_axes(projection: Projection, frames: np.ndarray, clock: np.ndarray) -
     if encoder.width > _MOST_INPUTS or not len(first):
         return np.zeros((encoder.width, 0), np.float32)
     x, y = (take_rows([projection.features], frames[first + k], encoder) for k in (0, ahead))
-    return slowest_first(x.astype(float), y, np.ones(len(x)))[1][:, :count].astype(np.float32)
+    values, axes, _ = slowest_first(x.astype(float), y, np.ones(len(x)))
+    # Noise can be slower than the states, whose jumps then still give them away.
+    others = jumpiness((y - x) @ axes[:, count:]) * (values[count:] > SLOW_EIGENVALUE)
+    jumping = count + np.argsort(-others)[: min(np.count_nonzero(others), _MOST_JUMPING)]
+    return np.hstack([axes[:, :count], axes[:, jumping]]).astype(np.float32)
 
 
 def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:

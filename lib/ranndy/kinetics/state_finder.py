@@ -18,7 +18,7 @@ from ranndy.kinetics.barriers import (
     discriminants,
 )
 from ranndy.kinetics.k_means import k_means, nearest, renumbered
-from ranndy.kinetics.sample import Sample, Windows, thinned
+from ranndy.kinetics.sample import Sample, Windows, jumpiness, thinned
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 LEAST_BARRIER = 0.25
@@ -69,9 +69,7 @@ def _jumping(points: np.ndarray, first: np.ndarray) -> np.ndarray:
 
     Clusters along a smooth nuisance would straddle the states.
     """
-    squares = (points[first + 1] - points[first]).astype(float) ** 2
-    kurtosis = np.mean(squares**2, axis=0) / (np.mean(squares, axis=0) ** 2 + 1e-30) - 3
-    emphasis = np.sqrt(np.clip(kurtosis - 2 * np.sqrt(24 / len(first)), 0, 1))
+    emphasis = np.sqrt(np.minimum(jumpiness(points[first + 1] - points[first]), 1))
     return (points * emphasis.astype(points.dtype))[:, emphasis > 0] if emphasis.any() else points
 
 
@@ -114,9 +112,9 @@ def _split(
         within = (groups == one) | (groups == other)
         pairs = np.flatnonzero(within[before] & within[after])
         sides = groups[before[pairs]] == one
-        return (
-            barrier(slow, windows.weights, first[pairs], sides, width) - flattery >= LEAST_BARRIER
-        )
+        chosen = 3 / np.sqrt(len(pairs) + 1)  # the best of many cuts through few pairs is lucky
+        found = barrier(slow, windows.weights, first[pairs], sides, width)
+        return bool(found - flattery - chosen >= LEAST_BARRIER)
 
     return _linked(_joined(before, after, are_parted)[clusters], first, runs)[windows.of_frame]
 
@@ -146,16 +144,29 @@ def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int
     nearest_two = enumerate(np.argsort(-exchange, axis=1)[:, : min(len(moves) - 1, 2)].tolist())
     pairs = {(min(one, other), max(one, other)) for one, both in nearest_two for other in both}
     for pair in sorted(pairs, key=lambda pair: -exchange[pair]):
-        masks = sorted((labels == state for state in pair), key=np.count_nonzero)
+        small, large = sorted((labels == state for state in pair), key=np.count_nonzero)
         if (
-            masks[0].any()
-            and barrier_between(sample, *masks, widths, LEAST_BARRIER) < LEAST_BARRIER
+            small.any()
+            and barrier_between(sample, small, large, widths, LEAST_BARRIER) < LEAST_BARRIER
         ):
-            rows = thinned(np.flatnonzero(~masks[0]), 50_000)
+            rows = thinned(np.flatnonzero(~small), 50_000)
             states, others = np.unique(labels[rows], return_inverse=True)
             axes, levels = discriminants(sample.points[rows], others, sample.weights[rows])
-            labels[masks[0]] = states[nearest(sample.points[masks[0]] @ axes, levels)]
+            labels[small] = states[nearest(sample.points[small] @ axes, levels)]
     return renumbered(labels)
+
+
+def _divided(
+    sample: Sample, labels: np.ndarray, width: int, columns: slice, flattery: float
+) -> np.ndarray:
+    """Every state split, and its parts too, for as long as barriers show."""
+    labels, waiting = labels.copy(), list(range(labels.max() + 1))
+    while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
+        members = np.flatnonzero(labels == (state := waiting.pop(0)))
+        if (parts := _split(sample, members, width, columns, flattery)).any():
+            labels[members] = np.where(parts, parts + count - 1, state)
+            waiting += [state, *range(count, count + parts.max())]
+    return labels
 
 
 def find_states(
@@ -165,23 +176,24 @@ def find_states(
 ) -> np.ndarray:
     """Each frame's state, at the finest level that barriers support.
 
-    New labels are `refined`, so that the next search does not find one state's noise in another.
+    New labels are `refined`. The search then starts again, since a barrier that had not yet been
+    found may have blurred another.
     """
-    labels = np.zeros(len(sample.frames), np.int16)
-    for (columns, flattery), width in product(_views(sample), widths[::2]):
-        known = int(labels.max()) + 1
-        waiting = list(range(known))
-        while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
-            members = np.flatnonzero(labels == (state := waiting.pop(0)))
-            if (parts := _split(sample, members, width, columns, flattery)).any():
-                labels[members] = np.where(parts, parts + count - 1, state)
-                waiting += [state, *range(count, count + parts.max())]
-        if labels.max() >= known:  # a cut elsewhere may have left a state in two pieces
-            labels = _parted_by_barriers(sample, labels, widths)
-            while (highest := labels.max()) and (
-                labels := _parted_by_barriers(sample, refined(sample, labels), widths)
-            ).max() < highest:
-                pass
+    labels, searches = (
+        np.zeros(len(sample.frames), np.int16),
+        [*product(_views(sample), widths[::2])],
+    )
+    place = most = 0
+    while place < len(searches):
+        view, width = searches[place]
+        known, labels = labels.max(), _divided(sample, labels, width, *view)
+        if labels.max() > known:  # a cut elsewhere may have left a state in two pieces
+            labels, highest = _parted_by_barriers(sample, labels, widths), None
+            while labels.max() != highest:
+                highest = labels.max()
+                labels = _parted_by_barriers(sample, refined(sample, labels), widths)
+        place = 0 if place and labels.max() > most else place + 1
+        most = max(most, labels.max())
     return labels
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ranndy.kinetics.baseline import dwell_between_jumps, running_mean, states_on_baseline, steadied
 from ranndy.kinetics.hidden_chain import smoothed
 from ranndy.kinetics.k_means import k_means, means_by_label, nearest, renumbered
-from ranndy.kinetics.run_levels import ROUNDS
+from ranndy.kinetics.run_levels import ROUNDS, run_means
 from ranndy.kinetics.sample import Sample
 from ranndy.kinetics.state_finder import find_states
 from ranndy.kinetics.unequal_runs import fit_per_frame
@@ -25,7 +25,8 @@ def steady_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
     if points.shape[1] != 1 or not (dwell := dwell_between_jumps(points)):
         return None
     left = points - means_by_label(points, labels, labels.max() + 1)[0][labels]
-    if np.sum(running_mean(left, runs, 4 * dwell) ** 2) < _WANDERS * np.sum(left**2):
+    within_runs = left - run_means(left, runs)
+    if np.sum(running_mean(within_runs, runs, 4 * dwell) ** 2) < _WANDERS * np.sum(within_runs**2):
         return None
     rough = sample.only_linear(points - running_mean(points, runs, 8 * dwell))
 
@@ -43,4 +44,5 @@ def steady_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
     steady = max(map(refined, range(2, _MOST_LEVELS + 1)), key=lambda tried: tried[0])[1]
     found = find_states(steady, smoothed)
     gain = fit_per_frame(sample, found, found) - fit_per_frame(sample, labels, labels)
+    gain += _PER_LEVEL * max(labels.max() - found.max(), 0)
     return (replace(steady, wanders=True), found) if found.any() and gain > _PER_LEVEL else None

@@ -1,6 +1,5 @@
 """Whether differences between runs have been taken for states, and the states that they share."""
 
-
 import numpy as np
 from scipy.special import fdtrc
 

@@ -226,9 +226,12 @@ def verdict(
     findings += _unequal_runs(states)
     if not len(states.relaxation.timescales):
         return findings or [_nothing_slow(projection)]
+    overfitted = [] if findings else list(_overfitting(projection))  # those mislead the folds too
+    # Overfitted modes differ from seed to seed, and so do the states that are sought in them.
+    unsteady = states.unsteady or (bool(overfitted) and states.n_states > 1)
     findings += [*few_transitions(states.transition_counts), *unbalanced]
-    findings += state_count(states.n_states, states.levels, unsteady=states.unsteady)
-    findings += [] if states.runs_differ else _overfitting(projection)
+    findings += state_count(states.n_states, states.levels, unsteady=unsteady)
+    findings += overfitted
     if reason := implied.shortfall(projection.model.lag):
         findings.append(
             Finding(
