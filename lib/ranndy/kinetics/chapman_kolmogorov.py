@@ -111,11 +111,6 @@ def _default_lags(projection: Projection, states: States) -> np.ndarray:
     return step * np.unique(steps.round().astype(int))
 
 
-def _after(generators: np.ndarray, lag: int) -> np.ndarray:
-    """exp(lag * generators). By squaring, it is quick for all replicates at once."""
-    return np.linalg.matrix_power(np.eye(generators.shape[-1]) + generators * lag / 2**20, 2**20)
-
-
 def chapman_kolmogorov(
     projection: Projection,
     states: States,
@@ -139,7 +134,7 @@ def chapman_kolmogorov(
     step = min(states.chain.step, lags.min())
     joints = np.array([resampled(_joint(projection, states, lag)) for lag in (step, *lags)])
     first, observed = np.split(_probabilities(joints), [1])
-    predicted = first @ np.array([_after(states.network.generators, lag - step) for lag in lags])
+    predicted = first @ np.array([states.network.after(lag - step) for lag in lags])
     expected, stays = _stays(projection, states, lags)
     visits, chance = np.maximum(states.transition_counts.sum(axis=1), 1), 1 - level
     return ChapmanKolmogorov(

@@ -52,6 +52,11 @@ class HiddenChain:
     """Whether the levels lie on a wandering baseline."""
 
     @property
+    def timescales(self) -> np.ndarray:
+        """Of single steps, which a camera's blur lengthens. Those of the network are free of it."""
+        return np.sort(timescales(np.linalg.eigvals(self.matrix), self.step))[-2::-1]
+
+    @property
     def overlap(self) -> float:
         """How often a single frame would be taken for another state, if all were equally likely."""
         chances = self.emissions / self.emissions.sum(axis=1, keepdims=True)

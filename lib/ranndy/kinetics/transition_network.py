@@ -88,6 +88,8 @@ class TransitionNetwork:
     dwell: np.ndarray
     """(states,): the frames spent in each."""
     level: float
+    step: int = 1
+    """The frames over which moves were counted."""
 
     @classmethod
     def measure(
@@ -103,7 +105,21 @@ class TransitionNetwork:
         least = _LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
         generators = rates_of(step_matrices(counts), least) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
-        return cls(generators, dwell, fraction("level", level))
+        return cls(generators, dwell, fraction("level", level), step)
+
+    def after(self, lag: float) -> np.ndarray:
+        """(1 + replicates, from, to): exp(lag * generators), by squaring all at once."""
+        return np.linalg.matrix_power(
+            np.eye(len(self.dwell)) + self.generators * lag / 2**20, 2**20
+        )
+
+    @property
+    def matrices(self) -> np.ndarray:
+        return self.after(self.step)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.dwell / self.dwell.sum()
 
     @cached_property
     def reached(self) -> np.ndarray:
