@@ -45,7 +45,7 @@ def python_results(scope):
         1, abs=0.02
     )
     assert np.array_equal(scope["staged"].eigenvalues_, model.eigenvalues_)
-    assert (states.n_states, [f.code for f in scope["findings"]]) == (2, ["few_transitions"])
+    assert (states.n_states, [f.code for f in scope["findings"]]) == (2, [])  # 80 crossings
     assert states.relaxation.timescales[0] == pytest.approx(99.5, rel=0.3)
     assert np.iscomplexobj(scope["driven"].eigenvalues_)
     assert scope["flow"].singular_values_[1] == pytest.approx(0.99**10, abs=0.05)
