@@ -2,12 +2,14 @@
 
 
 rule analyze:
-    """The model, its states and the verdict. Also writes projections/, states/ and structures/."""
+    """The model, its states and the report. Also writes projections/, states/ and structures/."""
     input:
-        survey=data_file("survey.json"),
-        tried=data_file("features_tried.json"),
+        survey=shared_survey,
         batches=batches,
     output:
+        page=report(
+            f"{ANALYSIS}report.html", caption="../report/analysis.rst", category="Analyses"
+        ),
         summary=f"{ANALYSIS}summary.json",
         model=f"{ANALYSIS}model.npz",
         numbers=f"{ANALYSIS}figures/numbers.npz",
@@ -30,34 +32,13 @@ rule analyze:
             "network": SETTINGS["network"],
             **SETTINGS["analyses"][dataset_of(wildcards)],
         },
+        data=data_file(""),
         reader=READER,
-        code=code_digest("analyze/analyze.py"),
-    script:
-        "../scripts/analyze/analyze.py"
-
-
-rule analysis_report:
-    """The page that a person reads, and its figures."""
-    input:
-        summary=f"{ANALYSIS}summary.json",
-        numbers=f"{ANALYSIS}figures/numbers.npz",
-    output:
-        report(f"{ANALYSIS}report.html", caption="../report/analysis.rst", category="Analyses"),
-    log:
-        f"{ANALYSIS}logs/report.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 2
-    resources:
-        mem_mb=grown(600),
-        runtime=grown(5),
-    params:
         code=code_digest(
-            "analyze/analysis_report.py",
+            "analyze/analyze.py",
             "analysis/pages/analysis.html",
             "analysis/pages/base.html",
             "plots/style.mplstyle",
         ),
     script:
-        "../scripts/analyze/analysis_report.py"
+        "../scripts/analyze/analyze.py"

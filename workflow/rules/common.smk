@@ -119,6 +119,12 @@ def batches(wildcards):
     ]
 
 
+def shared_survey(wildcards):
+    """Only the jobs of a large input share one. A small input is a single job."""
+    names = ["survey.json", "features_tried.json"] if batches(wildcards) else []
+    return [data_file(name)(wildcards) for name in names]
+
+
 def basis_settings(wildcards):
     own = {"optimal": SETTINGS["optimal_basis"], "vampnet": SETTINGS["vampnet"]}
     return {"network": SETTINGS["network"], "training": own.get(wildcards.get("method"), {})}

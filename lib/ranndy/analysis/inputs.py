@@ -81,6 +81,19 @@ class FeatureStore:
                 file.unlink()
 
 
+SURVEY_OPTIONS = (
+    "lag",
+    "periodic",
+    "bias",
+    "bias_file",
+    "temperature",
+    "kT",
+    "energy_unit",
+    "seed",
+)
+"""All that `check_inputs` depends on, beside the request and its files."""
+
+
 def check_inputs(
     request: Request, options: Options, seed: int, progress: Progress = SILENT
 ) -> tuple[Survey, list[dict[str, Any]]]:

@@ -10,6 +10,7 @@ from ranndy.analysis.descriptions import describe_states, sample_states
 from ranndy.analysis.figure_numbers import TRACE_FRAMES, figure_numbers
 from ranndy.analysis.files import structure_files, write_files
 from ranndy.analysis.inputs import FeatureStore, Options, assemble
+from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
 from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.analysis.structures import structure_numbers, superposed
@@ -63,12 +64,19 @@ def analyze_features(
     options: Options,
     features_tried: list[dict[str, Any]],
     progress: Progress = SILENT,
+    kept: KeptSteps = NOTHING_KEPT,
 ) -> Results:
     """Everything after the check of the inputs."""
     survey, (dataset, checksums) = store.survey, assemble(store, request, options, progress)
     runs = runs_of(dataset)
     found = find_kinetics(
-        dataset, runs, options, molecular=survey.molecular, scratch=store.folder, progress=progress
+        dataset,
+        runs,
+        options,
+        molecular=survey.molecular,
+        scratch=store.folder,
+        kept=kept,
+        progress=progress,
     )
     trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, found.states)
     traits, numbers = describe_states(survey, dataset.periods, samples, trace)

@@ -1,5 +1,6 @@
 """The page that a person reads, and its figures."""
 
+import io
 import re
 import sys
 import warnings
@@ -12,7 +13,7 @@ from typing import Any
 
 from ranndy.analysis.html_page import PAGES, embedded, write_page
 from ranndy.parallel import thread_count
-from ranndy.plots.canvas import Numbers, save, style
+from ranndy.plots.canvas import Numbers, letter, panels, save, style
 from ranndy.plots.colours import state_colour
 from ranndy.plots.parts import Drawable
 from ranndy.plots.report_figures import FIGURES
@@ -61,6 +62,15 @@ def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
     return png
 
 
+def warm_up() -> None:
+    """Load the fonts and backends once, which each process that draws would otherwise do."""
+    with style(_QUICK):
+        figure, (ax,) = panels(1, 1, 1, 1)
+        letter([ax], [""])
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)
+
+
 def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
     # Only a fork starts with matplotlib loaded, and only on Linux is one safe.
     count = min(thread_count(), _MOST_PROCESSES) if fork and sys.platform == "linux" else 1
@@ -68,8 +78,6 @@ def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
     if count == 1:
         drawn = list(map(draw, FIGURES))
     else:
-        import matplotlib.backends.backend_pdf  # noqa: F401  (or each process would load it)
-
         with ProcessPoolExecutor(count, get_context("fork")) as pool:
             drawn = list(pool.map(draw, FIGURES))
     return {name: png for name, png in zip(FIGURES, drawn, strict=True) if png}

@@ -22,6 +22,10 @@ class LazyRun(ABC):
     @abstractmethod
     def rows(self, start: int, stop: int) -> np.ndarray: ...
 
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """The rows at rising `indices`, which lie near each other."""
+        return self.rows(indices[0], indices[-1] + 1)[indices - indices[0]]
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -46,10 +50,18 @@ class JoinedRun(LazyRun):
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        cuts = np.searchsorted(indices, self.starts)
+        parts = [
+            read_rows(self.pieces[own], indices[cuts[own] : cuts[own + 1]] - self.starts[own])
+            for own in np.flatnonzero(np.diff(cuts))
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-def read_rows(run: Run, rows: slice) -> np.ndarray:
+
+def read_rows(run: Run, rows: slice | np.ndarray) -> np.ndarray:
     if isinstance(run, LazyRun):
-        return run.rows(rows.start, rows.stop)
+        return run.rows(rows.start, rows.stop) if isinstance(rows, slice) else run.take(rows)
     mapping = getattr(run, "_mmap", None)
     if mapping is None or getattr(run, "mode", None) == "c" or not hasattr(mmap, "MADV_DONTNEED"):
         return np.asarray(run[rows])
@@ -75,12 +87,16 @@ def take_rows(
 ) -> np.ndarray:
     """The frames at rising `indices`, counted through all runs."""
     joined = JoinedRun(runs)
-    breaks = np.flatnonzero(np.diff(indices // rows_per_read(joined.shape[1]))) + 1
-
-    def take(near: np.ndarray) -> np.ndarray:
-        return convert(joined.rows(near[0], near[-1] + 1).take(near - near[0], axis=0))
-
-    parts = parallel_map(take, np.split(indices, breaks), len(joined) * joined.shape[1])
+    size = rows_per_read(joined.shape[1])
+    # A mapped file is resident around each row that is read, so a read spans only so much of it.
+    breaks = np.flatnonzero(
+        np.diff(indices // (32 * size)) | np.diff(np.arange(len(indices)) // size)
+    )
+    parts = parallel_map(
+        lambda near: convert(joined.take(near)),
+        np.split(indices, breaks + 1),
+        8 * len(indices) * joined.shape[1],
+    )
     return np.concatenate(list(parts))
 
 

@@ -46,6 +46,9 @@ class StoredSpan(LazyRun):
     def rows(self, start: int, stop: int) -> np.ndarray:
         return np.array(np.load(self.path, mmap_mode="r")[self.start + start : self.start + stop])
 
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return np.asarray(np.load(self.path, mmap_mode="r")).take(self.start + indices, axis=0)
+
 
 @dataclass(frozen=True)
 class Bias:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.core.frames import JoinedRun, Run, as_runs, read_chunks, read_rows
+from ranndy.core.frames import JoinedRun, Run, as_runs, read_rows, rows_per_read
 from ranndy.errors import InputError
 from ranndy.kinetics.resampling import N_BLOCKS
 from ranndy.operators.koopman import Koopman
-from ranndy.parallel import slices
+from ranndy.parallel import parallel_map, slices
 
 # A mode that keeps less than this over one lag is too fast to be measured at that lag.
 SLOW_EIGENVALUE = 0.2
@@ -111,7 +111,11 @@ def project(
     runs = as_runs(runs, columns=model.columns_)
     joined = JoinedRun(runs)
     coordinates = allocate((len(joined), model.weights_.shape[1] - 1), np.float32)
-    for start, chunk in read_chunks(joined):
-        coordinates[start : start + len(chunk)] = slow_coordinates(model, chunk)
+
+    def fill(rows: slice) -> None:
+        coordinates[rows] = slow_coordinates(model, read_rows(joined, rows))
         read_rows(coordinates, slice(0, 1))  # lets go of a mapped array's pages
+
+    size = 2 * rows_per_read(max(joined.shape[1], coordinates.shape[1]))
+    list(parallel_map(fill, slices(len(joined), size)))
     return Projection(model, coordinates, np.array([len(run) for run in runs]), joined)

@@ -1,5 +1,6 @@
 """What `ranndy paper` and `ranndy analyze` do."""
 
+import gc
 import json
 import os
 import sys
@@ -117,4 +118,5 @@ def analyze(options: Namespace) -> int:
         )
         return 1
     _print_summary(out)
+    gc.freeze()  # the process ends here, and collecting all modules first takes half a second
     return 0

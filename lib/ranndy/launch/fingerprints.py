@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -10,13 +11,20 @@ from typing import Any
 
 from ranndy.launch.bundle import PACKAGE, SCRIPTS
 
+_IMPORT = re.compile(
+    rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w.]+(?:(?:, | as )[\w.]+)*(?= *#|\r?$)))",
+    re.MULTILINE,
+)
+
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _imported_names(source: Path) -> Iterator[str]:
-    for node in ast.walk(ast.parse(source.read_bytes())):
+    # Parsing whole files would add a third of a second to every run.
+    statements = b"\n".join(_IMPORT.findall(source.read_bytes()))
+    for node in ast.parse(statements).body:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:

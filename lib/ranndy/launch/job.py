@@ -1,5 +1,6 @@
 """What every script shares: its log, its threads, its progress and its errors."""
 
+import gc
 import os
 import sys
 import time
@@ -58,3 +59,4 @@ def run(main: Callable[[Job], None]) -> None:
     except MemoryError:
         job.say("A job ran out of memory. Use a stride, fewer features or fewer --cores.", ERROR)
         sys.exit(1)
+    gc.freeze()  # the process ends here, and collecting all modules first takes half a second

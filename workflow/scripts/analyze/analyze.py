@@ -1,17 +1,45 @@
 from pathlib import Path
 
-from ranndy.analysis.inputs import FeatureStore
-from ranndy.analysis.pipeline import analyze_features
+from ranndy.analysis.inputs import SURVEY_OPTIONS, FeatureStore, check_inputs
+from ranndy.analysis.kept_steps import KeptSteps
+from ranndy.analysis.report_process import report_process
 from ranndy.io.discovery import Request
 from ranndy.io.records import read_json
+from ranndy.io.survey import Survey
 from ranndy.launch.job import Job, run
 
 
 def main(job: Job) -> None:
-    store = FeatureStore.beside(job.input.survey, job.params.reader)
-    request, tried = Request(**job.params.request), read_json(job.input.tried)
-    results = analyze_features(store, request, job.params.options, tried, job)
-    results.write(Path(job.output.summary).parent)
+    request, options, data = (
+        Request(**job.params.request),
+        job.params.options,
+        Path(job.params.data),
+    )
+    kept = KeptSteps(data / "kept", (job.params.code,))
+
+    def check() -> list:
+        survey, tried = check_inputs(request, options, options["seed"], job)
+        return [survey.to_json(), tried]
+
+    with report_process(Path(job.output.page)) as write_report:
+        if job.input.survey:
+            found, tried = (
+                Path(job.input.survey[0]).read_text("utf-8"),
+                read_json(job.input.survey[1]),
+            )
+        else:
+            asked = job.params.request, job.params.files, list(map(options.get, SURVEY_OPTIONS))
+            found, tried = kept.given(*asked).result("survey", check)
+        store = FeatureStore(Survey.from_json(found), data / "features", job.params.reader)
+        store.require_room()
+
+        from ranndy.analysis.pipeline import analyze_features  # slow, so a refusal comes first
+
+        analyze_features(store, request, options, tried, job, kept).write(
+            Path(job.output.page).parent
+        )
+        job.say("Drawing the report")
+        write_report()
 
 
 run(main)
