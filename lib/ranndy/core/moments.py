@@ -83,6 +83,20 @@ def product_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray, dtype: type = fl
     return out
 
 
+def _float32_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Reversible `product_sums`, quickly. About their mean, values round with their variance."""
+    sums, steps = x + y, y - x
+    mean = np.full(len(x), 1 / len(x), np.float32) @ sums
+    sums -= mean
+    level = np.r_[1, mean / 2].astype(float)
+    out[:] = np.outer(len(x) * level, level)
+    spread, change = sums.T @ sums / 4, steps.T @ steps / 4
+    out[:, 1:, 1:] += spread
+    out[0, 1:, 1:] += change
+    out[1, 1:, 1:] -= change
+    return out
+
+
 def moments_of(
     x: np.ndarray,
     y: np.ndarray,
@@ -192,16 +206,19 @@ def accumulate(
     part: range | None = None,
     progress: Callable[[int, int], None] | None = None,
     widest: float = np.inf,
+    float32: bool = False,
 ) -> Moments:
     """Moments per block of all pairs, or of a `part` of them. The parts' moments add up.
 
     Each frame is evaluated once. Its values wait one lag for their partner and are then dropped.
-    `widest` is the most numbers that `functions` holds per frame, if that is known.
+    `widest` is the most numbers that `functions` holds per frame, if that is known. With `float32`, each
+    chunk's products round to about 1e-7 of the functions' variance.
     """
     part = range(pairs.n_pairs) if part is None else part
     shape = (2 if reversible else 3, width + 1, width + 1)
     sums, length = np.zeros((n_blocks, *shape)), chunk_length(max(width, pairs.n_features))
     waiting: deque[np.ndarray] = deque()
+    sums_of = _float32_sums if float32 and reversible else product_sums
 
     def evaluate(batch: list[_Read]) -> tuple[list[_Read], np.ndarray]:
         return batch, functions(_join([read_rows(read.run, read.rows) for read in batch]))
@@ -223,7 +240,7 @@ def accumulate(
 
     def multiply(paired: _Paired) -> dict[int, np.ndarray]:
         return {
-            block: product_sums(_join(starts), _join(ends), np.empty(shape))
+            block: sums_of(_join(starts), _join(ends), np.empty(shape))
             for block, (starts, ends) in paired.items()
         }
 

@@ -49,6 +49,7 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         arrays.append(value)
         return {"array": f"{len(arrays) - 1}.npy"}
     if type(value) in _CLASSES.values():
+        getattr(value, "uncertainty_", None)  # finishes it, if nobody has asked yet
         fields = {name: _encode(field, arrays) for name, field in vars(value).items()}
         return {"class": type(value).__name__, "fields": fields}
     if isinstance(value, Mapping):

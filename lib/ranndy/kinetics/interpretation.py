@@ -56,7 +56,7 @@ def driving_features(
     labels = [f"feature {index}" for index in range(n_features)] if labels is None else labels
     if len(labels) != n_features:
         raise InputError(f"There are {len(labels)} labels. Give one per feature, {n_features}.")
-    frames = spread_rows(runs, min(100_000, 2**24 // n_features))
+    frames = spread_rows(runs, min(100_000, 2**22 // n_features))
     modes = slow_coordinates(model, frames)[:, : model.n_components - 1]
     modes = (modes - modes.mean(axis=0)) / np.maximum(modes.std(axis=0), 1e-30)
     encoder = model.basis_.network_.encoder

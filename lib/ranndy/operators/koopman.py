@@ -1,5 +1,6 @@
 """The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
 
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from ranndy.operators.density import sampled_density
 from ranndy.operators.protocol import later_frames
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
+from ranndy.parallel import own_threads
 
 
 class Koopman(TransferOperator):
@@ -83,6 +85,14 @@ class Koopman(TransferOperator):
             raise InputError("sample_weight assumes detailed balance. Fit with reversible=True.")
         return super().fit(pairs)
 
+    @cached_property
+    def uncertainty_(self) -> Uncertainty:
+        """Finished at its first use, since the basis's part takes five more solves."""
+        with own_threads():
+            finished = self._unfinished_()
+        del self._unfinished_
+        return finished
+
     def eigenvalue_intervals(self, level: float = 0.95) -> np.ndarray:
         """(n_components, 2) bounds that cover the finite data and the random basis.
 
@@ -147,17 +157,20 @@ class Koopman(TransferOperator):
         self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
         self.lag_ = self.lag
         self.timescales_ = timescales(self.eigenvalues_[1:], self.lag)
-        self.uncertainty_ = Uncertainty.measure(
+        from_data = Uncertainty.measure(
             spectrum,
             blocks,
             total,
             n_components=self.n_components,
             lag=self.lag,
             basis=self.basis_,
-            solve=self._spectrum,
             truncation=self._truncation,
         )
-        self.block_length_ = self.n_pairs_ // len(self.uncertainty_.blocks)
+        vars(self).pop("uncertainty_", None)
+        self._unfinished_ = partial(
+            from_data.with_basis_errors, spectrum, total, self.basis_, self._truncation
+        )
+        self.block_length_ = self.n_pairs_ // len(from_data.blocks)
         self.weights_ = spectrum.head(self.n_components + SPARE_MODES).right
 
     def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:

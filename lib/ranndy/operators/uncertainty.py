@@ -1,7 +1,6 @@
 """Error bars from the moments of blocks: a bootstrap for the data, and half bases for the basis."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ranndy.bases.network import Network
 from ranndy.core.bootstrap import bootstrap_intervals, critical_value, merge_blocks, ranked
 from ranndy.core.cross_validation import N_FOLDS, overfit, validate
 from ranndy.core.moments import Moments
-from ranndy.core.solves import Spectrum, Truncation
+from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
 from ranndy.core.timescales import timescales
 from ranndy.parallel import own_threads, parallel_map
 
@@ -18,8 +17,6 @@ SPARE_MODES = 4
 """Modes beyond those asked for, which resampled data can mix with them."""
 _AMPLE_PAIRS_PER_FUNCTION = 200  # from here on, perturbation theory gives the overfit
 _FINER_CUT = 100  # lets in enough new directions for their gain to show
-
-Solve = Callable[[Moments, Truncation], Spectrum]
 
 
 def _block_influence(
@@ -56,10 +53,11 @@ def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int, cut: f
 
 
 def _basis_errors(
-    spectrum: Spectrum, total: Moments, count: int, network: Network, solve: Solve, cut: Truncation
+    spectrum: Spectrum, total: Moments, count: int, network: Network, cut: Truncation
 ) -> tuple[np.ndarray, np.ndarray]:
     """How far a random basis has lowered the eigenvalues, and how halving it moves the weights."""
     real, n_pairs, weights = total.reversible, float(total.count), spectrum.right[:, :count]
+    solve = symmetric_spectrum if real else complex_spectrum
     fixed, neurons = np.split(np.arange(1 + network.width), [1 + network.n_linear])
     halves = (neurons[::2], neurons[1::2], *np.array_split(neurons, 2))
     finer = Truncation(cut.cut / _FINER_CUT, cut.rank and 2 * cut.rank)
@@ -113,9 +111,9 @@ class Uncertainty:
         n_components: int,
         lag: int,
         basis: Basis,
-        solve: Solve,
         truncation: Truncation,
     ) -> "Uncertainty":
+        """The data's part, which needs the blocks. `with_basis_errors` adds the rest."""
         leading, real = spectrum.head(n_components + SPARE_MODES), blocks.reversible
         n_pairs = float(total.count)
         memory = max(lag, timescales(spectrum.values[1:2], lag).max(initial=0))
@@ -125,10 +123,6 @@ class Uncertainty:
         applied = merge_blocks(np.array(list(products)), n_pairs, memory)
         too_high, too_low = basis._optimism(n_components), np.zeros(n_components)
         data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))
-        if basis._is_random:
-            too_low, basis_shifts = _basis_errors(
-                spectrum, total, n_components, basis.network_, solve, truncation
-            )
         if real:
             data_shifts, expected = _block_influence(spectrum, applied[..., :n_components], n_pairs)
             too_high = np.maximum(too_high, expected)
@@ -144,6 +138,14 @@ class Uncertainty:
             data_shifts,
             basis_shifts,
         )
+
+    def with_basis_errors(
+        self, spectrum: Spectrum, total: Moments, basis: Basis, truncation: Truncation
+    ) -> "Uncertainty":
+        if not basis._is_random:
+            return self
+        errors = _basis_errors(spectrum, total, len(self.overfit), basis.network_, truncation)
+        return replace(self, shortfall=errors[0], basis_shifts=errors[1])
 
     def intervals(self, level: float) -> np.ndarray:
         with own_threads():  # so that not even the rounding depends on their number
