@@ -10,7 +10,7 @@ from ranndy.bases.basis_search import BasisSearch, Trial
 from ranndy.bases.encoder import Encoder
 from ranndy.bases.judging import CUT
 from ranndy.bases.network import Network
-from ranndy.bases.search_data import SearchData
+from ranndy.bases.search_data import PAIRS_PER_INPUT, SearchData
 from ranndy.checks import whole_number
 from ranndy.core.cross_validation import N_FOLDS, overfit
 from ranndy.core.solves import Truncation
@@ -79,6 +79,9 @@ class AutoBasis(Basis):
     def _optimism(self, n_components: int) -> np.ndarray:
         return _LUCK * overfit(self.fitted_values_, self.held_out_values_)[:n_components]
 
+    def _shortfall(self, n_components: int) -> np.ndarray:
+        return np.r_[0, self.shortfall_][:n_components]
+
     def _build(self, task: Task) -> None:
         pairs = task.required_pairs(self)
         if pairs.n_pairs < 2 * N_FOLDS:
@@ -96,11 +99,16 @@ class AutoBasis(Basis):
         best, layers = search.run()
         self.network_ = Network(data.encoder, layers)
         self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)
-        if pairs.weights is not None:
-            # The search knows only the biased dynamics, so the solve may use all that it found.
+        ample = pairs.n_pairs >= PAIRS_PER_INPUT * (encoder.width + self.network_.width)
+        if pairs.weights is not None or (task.complex_modes and ample):
+            # The search scored another problem than the solve's: the biased dynamics, or singular
+            # values. So the solve may use all that it found, and the inputs.
             self.network_ = Network(data.encoder, layers, encoder.width <= _MOST_LINKED_INPUTS)
             self.truncation_ = Truncation(_FINAL_CUT)
-        self.choice_ = _describe(best)
+        self.choice_, first = _describe(best), best.source or best
+        # The first round lacks about as much as half of its neurons brought, less what was made up.
+        made_up = best.validation.held_out[:n_modes] - first.validation.held_out[:n_modes]
+        self.shortfall_ = np.maximum(first.halving - np.maximum(made_up, 0), 0)
         self.trials_ = [_describe(trial) for trial in search.trials]
         self.fitted_values_ = best.validation.fitted[:n_modes]
         self.held_out_values_ = best.validation.held_out[:n_modes]

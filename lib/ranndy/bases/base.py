@@ -36,6 +36,7 @@ class Task:
     pairs: Pairs | None = None
     reversible: bool = True
     hamiltonian: Hamiltonian | None = None
+    complex_modes: bool = False
 
     def required_pairs(self, basis: "Basis") -> Pairs:
         if self.pairs is None:
@@ -63,6 +64,10 @@ class Basis(Parameters):
 
     def _optimism(self, n_components: int) -> np.ndarray:
         """How far fitting the basis itself is known to have raised each eigenvalue."""
+        return np.zeros(n_components)
+
+    def _shortfall(self, n_components: int) -> np.ndarray:
+        """How far the layers below the last are known to have lowered each eigenvalue."""
         return np.zeros(n_components)
 
     def __sklearn_is_fitted__(self) -> Any:

@@ -50,10 +50,9 @@ def fold_moments(
 class Outcome(NamedTuple):
     validation: Validation
     gain: float
-    """The largest share of any mode's held-out score that half of the random neurons brought.
-
-    Steps are not random, so theirs is the gain over the first round.
-    """
+    """What half of the random neurons brought. Steps are not random, so theirs is over none."""
+    halving: np.ndarray
+    """(modes,): how much lower the held-out values are without that half."""
 
 
 def judge(
@@ -62,32 +61,29 @@ def judge(
     n_neurons: int,
     n_modes: int,
     cut: Truncation,
-    caution: float = 0,
     spare: int = SPARE_COORDINATES,
 ) -> Outcome:
     """The neurons are the last functions."""
-    found = validate(training, n_modes, n_modes + spare, cut, tests, caution)
+    found = validate(training, n_modes, n_modes + spare, cut, tests)
     size = training.sums.shape[-1]
     half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
     if not n_neurons or found.rank < len(half):  # the folds already turned down that many
-        return Outcome(found, 0)
+        return Outcome(found, 0, np.zeros(n_modes))
     cut = Truncation(cut.cut, found.rank)
     poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
-    return Outcome(found, gain_over(found, poorer, n_modes))
+    gain = gain_over(found, poorer, n_modes, tests.count.sum())
+    return Outcome(found, gain, found.held_out[:n_modes] - poorer.held_out)
 
 
-def _squares(found: Validation, n_modes: int) -> np.ndarray:
-    return np.sort(found.held_out[:n_modes] ** 2)
-
-
-def gain_over(richer: Validation, poorer: Validation, n_modes: int) -> float:
-    """The largest share of any mode's held-out score that the poorer basis lacks."""
-    more, less = _squares(richer, n_modes), _squares(poorer, n_modes)
-    return float(np.max((more - less) / np.maximum(more, FAINT)))
+def gain_over(richer: Validation, poorer: Validation, n_modes: int, n_pairs: float) -> float:
+    """The largest gain in any mode's held-out score, in standard errors of that score."""
+    more, less = (np.sort(found.held_out[:n_modes] ** 2) for found in (richer, poorer))
+    variance = 4 * np.maximum(more, FAINT) * np.maximum(1 - less, 1 / n_pairs) / n_pairs
+    return float(np.max((more - less) / np.sqrt(variance)))
 
 
 def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
-    """The largest share of any mode's held-out error, 1 - λ², that added `neurons` remove."""
+    """What `neurons` on the inputs add to the modes that the `layers` give."""
 
     def functions(inputs: np.ndarray) -> np.ndarray:
         return beside(forward(layers, inputs), neurons, inputs)
@@ -98,7 +94,6 @@ def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_mo
     thinned: list[Fold] = [[side[::every] for side in fold] for fold in folds]
     both = fold_moments(functions, width, thinned, reversible=True)
     more, less = (
-        _squares(validate(own, n_modes, n_modes, CUT), n_modes)
-        for own in (both, both.subset(np.arange(1 + n_known)))
+        validate(own, n_modes, n_modes, CUT) for own in (both, both.subset(np.arange(1 + n_known)))
     )
-    return float(np.max((more - less) / np.maximum(1 - less, 1e-6)))
+    return gain_over(more, less, n_modes, count_frames(folds) / 2)

@@ -5,7 +5,6 @@ import numpy as np
 from ranndy.bases.judging import (
     CUT,
     FAINT,
-    PAIRS_PER_FUNCTION,
     SPARE_COORDINATES,
     Fold,
     Outcome,
@@ -27,14 +26,9 @@ _MOST_SPARE = 10  # a linear one ranks a rare state below fast processes, so cle
 _FIRST_CUT = Truncation(1e-9)  # nearly collinear inputs often differ by just the slow process
 # Added to the variance of first-round neurons, which would otherwise fit single far frames, or
 # float32's rounding. The first matters with few pairs, and the second with many neurons.
-_DAMPING_TIMES_PAIRS, _DAMPING_PER_NEURON, _MOST_DAMPING = 0.5, 1e-6, 1e-4
+_DAMPED_PAIRS, _DAMPING_PER_NEURON = 120, 1e-6
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
-# Few visits to a rare state make held-out scores about as noisy as they are overfitted. A high
-# rank then wins by luck, with steps so tight around the fitted frames that new ones fall outside.
-_CAUTION = 0.5
-# The gain from which a round widens. The second round makes up for much of what the first leaves.
-FIRST_PAYS, SECOND_PAYS = 0.15, 0.05
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
 
 
@@ -64,7 +58,6 @@ class FirstRound:
         n_modes: int,
         *,
         reversible: bool,
-        may_widen: bool,
     ) -> None:
         n_neurons = len(neurons.biases)
         self.folds, self.neurons = folds, neurons
@@ -72,14 +65,12 @@ class FirstRound:
         self.moments = fold_moments(self._functions, len(self.scale) - 1, folds, reversible)
         self.moments.sums[:] *= np.outer(self.scale, self.scale)
         counts = self.moments.count
-        needed = max(_DAMPING_TIMES_PAIRS / counts.sum(), _DAMPING_PER_NEURON * n_neurons)
-        each = min(needed, _MOST_DAMPING)
+        each = max((_DAMPED_PAIRS / counts.sum()) ** 2, min(_DAMPING_PER_NEURON * n_neurons, 1e-4))
         damping = np.diag(np.r_[np.zeros(1 + len(emphasis)), np.full(n_neurons, each)])
         damped = self.moments.sums.copy()
         damped[:, ::2] += counts[:, None, None, None] * damping  # x x', and y y' if it is kept
         spare = SPARE_COORDINATES if n_neurons else _MOST_SPARE
-        halved = n_neurons if may_widen else 0  # their gain serves only that decision
-        self.outcome = judge(Moments(damped), self.moments, halved, n_modes, _FIRST_CUT, 0, spare)
+        self.outcome = judge(Moments(damped), self.moments, n_neurons, n_modes, _FIRST_CUT, spare)
         clear = int(np.count_nonzero(self.outcome.validation.held_out**2 > FAINT))
         self.n_coordinates = max(n_modes + SPARE_COORDINATES, clear)
 
@@ -124,13 +115,7 @@ class SecondRound:
     def __init__(self, first: FirstRound, n_modes: int) -> None:
         weights, slowness = first.coordinates()
         self.n_modes, self.reversible = n_modes, first.moments.reversible
-        # Turning a fold's coordinates to match favours what did well on it. What that added to
-        # their slowness, as far as chance can explain it, is taken off the held-out values again.
-        self.source = found = first.outcome.validation
-        count = n_modes + SPARE_COORDINATES
-        turned = np.r_[slowness[: found.rank], np.zeros(count)][:count]
-        chance = (1 - turned**2) * np.sqrt(first.n_coordinates / first.moments.count.mean())
-        self.favour = np.clip(turned - (found.held_out * np.sign(found.fitted))[:count], 0, chance)
+        self.source = first.outcome.validation
         self.front = first.readout(weights[-1])
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 
@@ -160,17 +145,7 @@ class SecondRound:
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
         moments = fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-
-        def judged(rank: int | None) -> Outcome:
-            cut = Truncation(CUT.cut, rank)
-            found, over_half = judge(seen, unseen, n_drawn, self.n_modes, cut, _CAUTION)
-            found = found.discounted(self.favour, self.n_modes)
-            over_first = gain_over(found, self.source, self.n_modes)
-            return Outcome(found, over_half if n_drawn else over_first)
-
-        # Steps that pay are all kept: a rare state's has little variance, and would be cut first.
-        found, size = judged(None), len(layer.biases)
-        ample = seen.count.sum() >= PAIRS_PER_FUNCTION * size
-        if ample and not n_drawn and found.gain >= SECOND_PAYS and found.validation.rank < size:
-            found = judged(size)
-        return (*self.front, layer), found
+        found, gain, halving = judge(seen, unseen, n_drawn, self.n_modes, CUT)
+        if not n_drawn:
+            gain = gain_over(found, self.source, self.n_modes, seen.count.sum())
+        return (*self.front, layer), Outcome(found, gain, halving)

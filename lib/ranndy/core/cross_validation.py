@@ -1,7 +1,7 @@
 """Judging a set of functions on pairs that it was not fitted to."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,6 @@ _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder fin
 # Of each function's mean square. It drowns float32 rounding, and lets a fold lack a direction
 # that only the held-out pairs have.
 _RIDGE = 2e-7
-_USUAL_OVERFIT = 0.02  # of the score, on well-sampled data, where the best rank is no luck
 _LEAST_OVERLAP = 1e-2  # a mode with less of its variance on a fold is absent there
 _TINY = 1e-300
 
@@ -130,12 +129,6 @@ class Validation:
     rank_cut: float
     """The variance of the last direction that is kept, as a share of the first one's."""
 
-    def discounted(self, luck: np.ndarray, n_scored: int) -> "Validation":
-        """With each held-out value nearer to 0 by its `luck`."""
-        held_out = np.sign(self.held_out) * np.maximum(np.abs(self.held_out) - luck, 0)
-        score = _scores(self.fitted[:n_scored], held_out[:n_scored])
-        return replace(self, held_out=held_out, score=float(score))
-
 
 def _scores(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
     # A mode that is slower on new pairs than on its own was lucky.
@@ -148,12 +141,10 @@ def validate(
     n_kept: int,
     truncation: Truncation,
     tests: Moments | None = None,
-    caution: float = 0,
 ) -> Validation:
     """Fit without each fold and score the first `n_scored` modes on it, at the best rank.
 
-    A rank in the `truncation` is used as it is. `tests` stand in for the held-out folds. The lowest
-    rank wins that is behind the best by at most `caution` times the best one's undue overfit.
+    A rank in the `truncation` is used as it is. `tests` stand in for the held-out folds.
     """
     path, n_pairs = _RankPath(folds, truncation), int(folds.count.sum())
     ranks = [path.full_rank]
@@ -168,10 +159,7 @@ def validate(
     after = before if tests.reversible else _without_leaks(np.array(ends), fitted, tests.yy)
     held_out = autocorrelations(tests, before, after)
     scores = _scores(fitted[:, :n_scored], held_out[:, :n_scored])
-    gap = 1 + np.sum(fitted[np.argmax(scores), :n_scored] ** 2) - scores.max()
-    best = int(
-        np.argmax(scores >= scores.max() - max(caution * (gap - _USUAL_OVERFIT), 1 / n_pairs))
-    )
+    best = int(np.argmax(scores >= scores.max() - 1 / n_pairs))
     _, start, end = path.modes(slice(-1, None), ranks[best], n_kept)
     return Validation(
         ranks[best],

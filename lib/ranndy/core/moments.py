@@ -211,8 +211,8 @@ def accumulate(
     """Moments per block of all pairs, or of a `part` of them. The parts' moments add up.
 
     Each frame is evaluated once. Its values wait one lag for their partner and are then dropped.
-    `widest` is the most numbers that `functions` holds per frame, if that is known. With `float32`, each
-    chunk's products round to about 1e-7 of the functions' variance.
+    `widest` is the most numbers that `functions` holds per frame, if that is known.
+    With `float32`, each chunk's products round to about 1e-7 of the functions' variance.
     """
     part = range(pairs.n_pairs) if part is None else part
     shape = (2 if reversible else 3, width + 1, width + 1)

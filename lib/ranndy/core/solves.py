@@ -73,7 +73,9 @@ def complex_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
     whitening, _ = whiten(moments.xx, truncation)
     matrix = _correlations(moments, whitening, whitening)
     values, vectors = np.linalg.eig(matrix[1:, 1:])
-    order = np.lexsort((-values.imag, -np.abs(values).round(12)))
+    # What does not decay within the data ties, and a fundamental then comes before its harmonics.
+    lasting = np.minimum(np.abs(values), 1 - 1 / moments.count)
+    order = np.lexsort((-values.imag, np.abs(np.angle(values)).round(12), -lasting.round(12)))
     values, vectors = values[order].astype(complex), vectors[:, order]
     right = np.eye(len(matrix), dtype=complex)
     right[1:, 1:] = vectors

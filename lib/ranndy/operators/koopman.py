@@ -149,6 +149,10 @@ class Koopman(TransferOperator):
     def _reversible(self) -> bool:
         return bool(self.reversible)
 
+    @property
+    def _complex_modes(self) -> bool:
+        return not self.reversible
+
     def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
         solve = symmetric_spectrum if self.reversible else complex_spectrum
         return solve(moments, truncation)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -79,7 +80,7 @@ class TransferOperator(Estimator):
         self.basis_ = self._fresh_basis(AutoBasis())
         with own_threads():
             task = Task(pairs.statistics, self.n_components, rng, pairs, self._reversible)
-            self.basis_._build(task)
+            self.basis_._build(replace(task, complex_modes=self._complex_modes))
         return self
 
     def moments(
@@ -144,6 +145,10 @@ class TransferOperator(Estimator):
     @property
     def _reversible(self) -> bool:
         raise NotImplementedError
+
+    @property
+    def _complex_modes(self) -> bool:
+        return False
 
     def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
         raise NotImplementedError

@@ -121,7 +121,7 @@ class Uncertainty:
             lambda sums: sums[:2] @ leading.right, blocks.sums, blocks.sums.size
         )
         applied = merge_blocks(np.array(list(products)), n_pairs, memory)
-        too_high, too_low = basis._optimism(n_components), np.zeros(n_components)
+        too_high, too_low = basis._optimism(n_components), basis._shortfall(n_components)
         data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))
         if real:
             data_shifts, expected = _block_influence(spectrum, applied[..., :n_components], n_pairs)
@@ -145,7 +145,7 @@ class Uncertainty:
         if not basis._is_random:
             return self
         errors = _basis_errors(spectrum, total, len(self.overfit), basis.network_, truncation)
-        return replace(self, shortfall=errors[0], basis_shifts=errors[1])
+        return replace(self, shortfall=self.shortfall + errors[0], basis_shifts=errors[1])
 
     def intervals(self, level: float) -> np.ndarray:
         with own_threads():  # so that not even the rounding depends on their number
