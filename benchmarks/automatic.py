@@ -7,10 +7,21 @@ from typing import Any
 import numpy as np
 
 import ranndy
-from cases import ALANINE, LANGEVIN, Case, alanine, langevin, rare_states, stand_in
+from cases import (
+    ALANINE,
+    LANGEVIN,
+    Case,
+    alanine,
+    langevin,
+    linear_processes,
+    rare_states,
+    stand_in,
+)
 from harness import Table, met
 
 SEEDS = range(5)
+CYLINDER = ALANINE.parent / "tables" / "cylinder.csv"
+_CYLINDER_PERIOD = 5.585  # from its zero crossings
 
 
 def _score(case: Case, basis: Any, seed: int) -> float:
@@ -46,6 +57,37 @@ def _row(name: str, cases: list[Case]) -> list[Any]:
     return [name, *numbers, met(np.all(np.array(worst) <= [0.005, 0.01, 0.01]))]
 
 
+def _short_data() -> list[list[Any]]:
+    """How well mode 1 follows the slower of two linear processes, on 3,000 frames."""
+    runs, rows = [linear_processes((0.9, 0.5), 3000, seed) for seed in range(1000, 1020)], []
+    for count in (None, 24):
+        models = [ranndy.analyze(run, components=count, progress=False).model for run in runs]
+        both = zip(models, runs, strict=True)
+        found = np.abs([np.corrcoef(m.transform(run)[:, 1], run[:, 0])[0, 1] for m, run in both])
+        name, good = (
+            f"Mode 1 correlates at 0.95, with {count or 'default'} components",
+            sum(found >= 0.95),
+        )
+        rows.append([name, f"{good} of 20", f"{found.min():.2f}", met(good >= 19)])
+    return rows
+
+
+def _cylinder() -> list[Any]:
+    table = np.loadtxt(CYLINDER, delimiter=",", skiprows=1)
+    models = (
+        ranndy.Koopman(n_components=3, reversible=False, random_state=s) for s in range(1000, 1010)
+    )
+    turns = np.abs(np.angle([model.fit(table[:, 1:]).eigenvalues_[1] for model in models]))
+    errors = np.abs(2 * np.pi * np.diff(table[:, 0]).mean() / turns / _CYLINDER_PERIOD - 1)
+    good = sum(errors < 0.01)
+    return [
+        "The cylinder's period is within 1%",
+        f"{good} of 10",
+        f"{errors.max():.2%}",
+        met(good >= 9),
+    ]
+
+
 def tables() -> Iterator[Table]:
     rows = [_row(name, [langevin(name, seed) for seed in SEEDS]) for name in LANGEVIN]
     rows += [_row(f"{m} stand-in", [stand_in(m)] * len(SEEDS)) for m in ("hairpin", "fold")]
@@ -69,3 +111,5 @@ def tables() -> Iterator[Table]:
     median, worst = np.median(scores), min(scores)
     row = [f"{median:.4f}", f"{worst:.4f}", met(median - worst <= 0.03)]
     yield "Rare states", ["median of 20 seeds", "worst (target: within 0.03)", ""], [row]
+    rows = _short_data() + ([_cylinder()] if CYLINDER.exists() else [])
+    yield "Short data and cycles", ["check", "measured", "worst", ""], rows

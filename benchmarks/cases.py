@@ -17,6 +17,7 @@ from ranndy.systems.references import diffusion_rates
 ALANINE = Path(__file__).resolve().parents[2] / "shared" / "data" / "alanine-dipeptide"
 SHORT_RUNS = ALANINE.with_name("alanine-short-runs")
 LANGEVIN = ("ornstein_uhlenbeck", "lemon_slice", "triple_well")
+MILLION = "Lemon slice, a million frames"
 SETTINGS = load_settings({})
 
 
@@ -128,6 +129,15 @@ def rare_states() -> Case:
     return Case([run()], [run()], 5, 5)
 
 
+def linear_processes(decays: tuple[float, ...], n_frames: int, seed: int) -> np.ndarray:
+    """Independent and of unit variance. Their eigenvalues are the products of the decays' powers."""
+    kicks = np.random.default_rng(seed).normal(size=(len(decays), 200 + n_frames))
+    runs = [
+        lfilter([np.sqrt(1 - a * a)], [1, -a], own) for a, own in zip(decays, kicks, strict=True)
+    ]
+    return np.transpose(runs)[200:]
+
+
 def peer_cases() -> dict[str, Callable[[], Case]]:
     cases: dict[str, Callable[[], Case]] = {
         "Triple well": partial(langevin, "triple_well"),
@@ -140,4 +150,9 @@ def peer_cases() -> dict[str, Callable[[], Case]]:
         }
     else:
         print(f"Alanine dipeptide was skipped: {ALANINE.parent} lacks it.")
-    return cases | {"Stand-in, 1,431 features": partial(stand_in, "fold")}
+    return cases | {
+        "Stand-in, 1,431 features": partial(stand_in, "fold"),
+        MILLION: lambda: Case(
+            [simulate("lemon_slice", 0, 10**6)], [_test_run("lemon_slice")], 1, 5
+        ),
+    }

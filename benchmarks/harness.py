@@ -1,13 +1,18 @@
 """Measuring contenders alike: each in a fresh process, on the same cores and threads."""
 
 import multiprocessing
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[Any]]]
 """A title, a header and rows."""
@@ -35,6 +40,24 @@ def timed(
         result = work()
         seconds.append(time.perf_counter() - start)
     return Measured(float(np.median(seconds[1:] or seconds)), peak_mb(), judge(result))
+
+
+def command(arguments: Sequence[object]) -> Measured:
+    """A new Python, imports included, and the most memory that any one of its processes held."""
+    # An installed package has its bytecode, and a clone gets it in its first run.
+    settings = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    start, peak, quiet = time.perf_counter(), 0.0, subprocess.DEVNULL
+    words = [sys.executable, *map(str, arguments)]
+    process = psutil.Popen(words, stdout=quiet, stderr=quiet, env=settings)
+    while process.poll() is None:
+        with suppress(OSError, psutil.Error):  # a job may end at any moment
+            peak = max(
+                peak, *(peak_mb(p.pid) for p in (process, *process.children(recursive=True)))
+            )
+        time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"This failed: {' '.join(words)}")
+    return Measured(time.perf_counter() - start, peak, None)
 
 
 def alone(contender: Callable[..., Measured], *arguments: Any) -> Measured:

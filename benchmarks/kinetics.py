@@ -13,7 +13,7 @@ from judging import Outcome, judge
 from ranndy.analysis.modelling import find_kinetics
 from ranndy.io.arrays import Dataset
 from ranndy.kinetics.states import States
-from ranndy.parallel import available_cores
+from ranndy.limits import available_cores
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS, MORE_SEEDS = range(1000, 1025), range(1025, 1060)

@@ -1,20 +1,15 @@
 """`ranndy analyze` on many frames and on many features, simulated. Needs 8 GB of disk."""
 
 import json
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import mdtraj
 import numpy as np
-import psutil
 
 from drawn_systems import timescales_of, walk, with_diagonal
-from harness import Table, met, peak_mb
+from harness import Table, command, met
 from ranndy.parallel import parallel_map
 from ranndy.systems.folding import simulate_folding
 from ranndy.systems.stand_in_files import write_desres
@@ -24,18 +19,7 @@ FRAMES_PER_RUN = 100_000
 
 def _analyze(folders: list[Path], out: Path, *options: str) -> tuple[float, float]:
     """Seconds, and the most memory that any one process held."""
-    command = [sys.executable, "-m", "ranndy", "analyze", *map(str, folders), "--out", str(out)]
-    start, peak = time.perf_counter(), 0.0
-    process = psutil.Popen([*command, *options], stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(OSError, psutil.Error):  # a job may end at any moment
-            peak = max(
-                peak, *(peak_mb(p.pid) for p in (process, *process.children(recursive=True)))
-            )
-        time.sleep(0.1)
-    if process.returncode:
-        raise RuntimeError(f"The analysis in {out} failed.")
-    return time.perf_counter() - start, peak
+    return command(["-m", "ranndy", "analyze", *folders, "--out", out, *options])[:2]
 
 
 def _wide() -> list[list[str]]:
@@ -55,7 +39,7 @@ def _wide() -> list[list[str]]:
         )
         summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
     assert (summary["n_frames"], summary["n_features"]) == (1_000_000, 1431)
-    return _rows("1,431", 100_000, small, large)
+    return _rows("1,431", 100_000, small, large, 900)
 
 
 def _long() -> list[list[str]]:
@@ -72,14 +56,14 @@ def _long() -> list[list[str]]:
         summary = json.loads(Path(scratch, "out10", "summary.json").read_text())
     assert (summary["n_frames"], summary["n_states"]) == (10_000_000, 3)
     assert np.allclose(summary["timescales"][:2], timescales_of(rates), rtol=0.2)
-    return _rows("45", 1_000_000, small, large)
+    return _rows("45", 1_000_000, small, large, 600)
 
 
 def _rows(
-    features: str, frames: int, small: tuple[float, float], large: tuple[float, float]
+    features: str, frames: int, small: tuple[float, float], large: tuple[float, float], most_mb: int
 ) -> list[list[str]]:
     ratio = large[0] / small[0]
-    verdict = met(ratio <= 12 and large[1] < 2000)
+    verdict = met(ratio <= 12 and large[1] < most_mb)
     return [
         [features, f"{frames:,}", f"{small[0]:.0f}", "1", f"{small[1]:.0f}", ""],
         [

@@ -56,7 +56,7 @@ def tables() -> Iterator[Table]:
     command = contenders.start_up(f"{sysconfig.get_path('scripts')}/ranndy", "--help")
 
     targets = [
-        ("Fit over its bare products", fit.seconds / bare.seconds, "at most", 3),
+        ("Fit over its bare products", fit.seconds / bare.seconds, "at most", 1.8),
         ("100 members over one fit", two.seconds / fit.seconds, "at most", 100),
         ("100 members, 1 core over 2", one.seconds / two.seconds, "at least", 1.7),
         ("Contacts, mdtraj over ours", free, "at least", 50),

@@ -6,7 +6,8 @@ import threading
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ranndy.parallel import available_cores, parallel_map
+from ranndy.limits import available_cores
+from ranndy.parallel import parallel_map
 
 COMPILE = """
 from ranndy.systems import bickley

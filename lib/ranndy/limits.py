@@ -1,9 +1,10 @@
-"""Refusing, before any work is done, a request that cannot fit."""
+"""What the machine, a container or a batch job allows, and refusing a request that cannot fit."""
 
+import math
 import os
 import shutil
-from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -12,6 +13,8 @@ from ranndy.errors import TooLargeError
 
 MAX_FEATURES = 25_000
 OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# The cores of a job under SLURM, PBS, Grid Engine and LSF, which do not all pin their jobs.
+_BATCH_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
 
 
 def readable_size(n_bytes: float) -> str:
@@ -21,15 +24,33 @@ def readable_size(n_bytes: float) -> str:
     return f"{n_bytes / 1e6:,.0f} MB"
 
 
-def _group_limits() -> Iterator[int]:
-    """Bytes allowed to this process's control groups and those above them, in version 1 or 2."""
+@cache
+def _group_settings(own: Path, first: tuple[str, ...], second: tuple[str, ...]) -> list[list[int]]:
+    """The numbers in some files of this process's control groups, and of those above them.
+
+    The files have `first` names in version 1, and `second` ones in version 2.
+    """
+    found = []
     with suppress(OSError):
-        for line in OWN_GROUPS.read_text().splitlines():
+        for line in own.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            names = first if controllers else second
             for folder in (Path(group), *Path(group).parents):
+                place = Path(f"{GROUPS}/{controllers}/{folder}")
                 with suppress(OSError, ValueError):  # no limit at this level
-                    yield int(Path(f"{GROUPS}/{controllers}/{folder}/{name}").read_text())
+                    texts = [(place / name).read_text() for name in names]
+                    found.append([int(word) for word in " ".join(texts).split()])
+    return found
+
+
+def available_cores() -> int:
+    """The cores that this process may run on, within a container's quota or a batch job's share."""
+    process = psutil.Process()
+    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count()
+    allocated = [int(text) for name in _BATCH_CORES if (text := os.getenv(name, "")).isdecimal()]
+    groups = _group_settings(OWN_GROUPS, ("cpu.cfs_quota_us", "cpu.cfs_period_us"), ("cpu.max",))
+    quotas = [math.ceil(quota / period) for quota, period in groups]
+    return min(count for count in (cores or 1, *allocated, *quotas) if count > 0)
 
 
 def _slurm_limit() -> int:
@@ -44,7 +65,8 @@ def _slurm_limit() -> int:
 
 def memory_limit() -> int:
     """The machine's memory, or less where a container or batch job sets a limit."""
-    limits = (psutil.virtual_memory().total, _slurm_limit(), *_group_limits())
+    groups = _group_settings(OWN_GROUPS, ("memory.limit_in_bytes",), ("memory.max",))
+    limits = (psutil.virtual_memory().total, _slurm_limit(), *(size for (size,) in groups))
     return min(limit for limit in limits if limit > 0)
 
 

@@ -6,26 +6,22 @@ the number of threads.
 """
 
 import math
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 import numpy  # noqa: F401  (loads the BLAS that the controller looks for)
-import psutil
 from threadpoolctl import ThreadpoolController
+
+from ranndy.limits import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# The cores of a job under SLURM, PBS, Grid Engine and LSF, which do not all pin their jobs.
-_BATCH_CORES = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
 # Fewer numbers take a few milliseconds, in calls so short that threads mostly wait for the GIL.
 _FEWEST_SHARED = 2**22
 
@@ -36,30 +32,6 @@ _local = threading.local()
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
-
-
-@cache
-def _quotas(own_groups: Path) -> list[int]:
-    """Cores' worth of time allowed to this process's control groups and those above them."""
-    found = []
-    with suppress(OSError):
-        for line in own_groups.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-            for folder in (Path(group), *Path(group).parents):
-                files = [Path(f"{GROUPS}/{controllers}/{folder}/{name}") for name in names]
-                with suppress(OSError, ValueError):  # no quota at this level
-                    quota, period = map(int, " ".join(map(Path.read_text, files)).split())
-                    found.append(math.ceil(quota / period))
-    return found
-
-
-def available_cores() -> int:
-    """The cores that this process may run on, within a container's quota or a batch job's share."""
-    process = psutil.Process()
-    cores = len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else os.cpu_count()
-    allocated = [int(text) for name in _BATCH_CORES if (text := os.getenv(name, "")).isdecimal()]
-    return min(count for count in (cores or 1, *allocated, *_quotas(OWN_GROUPS)) if count > 0)
 
 
 def thread_count() -> int:

@@ -216,3 +216,19 @@ def test_alanine_dipeptide_beats_tica_and_the_papers_network():
             mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2)))
         )
     assert held_out(runs[::2], runs[1::2], lag=10, n_components=2) >= 1.914
+
+
+def test_a_cycle_gives_its_fundamental_before_its_harmonics():
+    table = np.loadtxt(shared("tables") / "cylinder.csv", delimiter=",", skiprows=1)
+    for seed in range(5):
+        model = ranndy.Koopman(n_components=3, reversible=False, random_state=seed)
+        turn = np.angle(model.fit(table[:, 1:]).eigenvalues_[1])
+        assert 2 * np.pi * 0.1 / turn == pytest.approx(5.585, rel=0.01)
+
+
+def test_a_slow_mode_gets_more_neurons_while_they_gain_more_than_its_error():
+    a, b = (autoregressive(20_000, memory, seed)[:, 0] for seed, memory in enumerate((0.95, 0.7)))
+    bent = a / a.std() + 0.5 * (b / b.std()) ** 2
+    model = ranndy.Koopman(n_components=3, random_state=0)
+    model.fit(np.column_stack([bent, b / b.std() + np.sin(2 * bent)]))
+    assert model.eigenvalues_[1] == pytest.approx(0.95, abs=0.012)

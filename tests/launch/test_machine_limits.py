@@ -19,9 +19,8 @@ def machine(tmp_path, monkeypatch):
     """A host of 64 cores and 256 GB, under the control groups and variables that a test gives."""
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=256 * GB))
     monkeypatch.setattr(psutil.Process, "cpu_affinity", lambda _: range(CORES), raising=False)
-    for module in (limits, parallel):
-        monkeypatch.setattr(module, "OWN_GROUPS", tmp_path / "own")
-        monkeypatch.setattr(module, "GROUPS", tmp_path / "groups")
+    monkeypatch.setattr(limits, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(limits, "GROUPS", tmp_path / "groups")
 
     def set_up(own=None, files=(), **variables):
         monkeypatch.setattr(os, "environ", variables)
@@ -66,7 +65,7 @@ def machine(tmp_path, monkeypatch):
 )
 def test_control_groups_are_kept(machine, own, files, memory, cores):
     machine(own, files)
-    assert (limits.memory_limit(), parallel.available_cores()) == (memory, cores)
+    assert (limits.memory_limit(), limits.available_cores()) == (memory, cores)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +80,7 @@ def test_control_groups_are_kept(machine, own, files, memory, cores):
 )
 def test_a_batch_jobs_share_is_kept(machine, variables, memory, cores):
     machine(**variables)
-    assert (limits.memory_limit(), parallel.available_cores()) == (memory, cores)
+    assert (limits.memory_limit(), limits.available_cores()) == (memory, cores)
 
 
 def test_the_limits_reach_threads_and_refusals(machine):

@@ -12,7 +12,7 @@ import snakemake.utils
 import yaml
 
 from command_line import ROOT, run
-from ranndy import InputError, limits, parallel
+from ranndy import InputError, limits
 from ranndy.launch import runner
 from ranndy.launch.bundle import PROFILES
 from ranndy.launch.folders import MARKER
@@ -34,7 +34,7 @@ def options_for(monkeypatch):
     monkeypatch.setattr(snakemake.cli, "args_to_api", lambda options, _: not seen.append(options))
     for module in (snakemake.cli, snakemake.utils):
         monkeypatch.setattr(module, "available_cpu_count", lambda: 64)
-    monkeypatch.setattr(parallel, "available_cores", lambda: 3)
+    monkeypatch.setattr(limits, "available_cores", lambda: 3)
     monkeypatch.setattr(limits, "memory_limit", lambda: 10**10)
 
     def start(*arguments):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -95,3 +97,34 @@ def test_an_ensemble_of_quantum_states():
     ensemble = ranndy.Ensemble(ranndy.Schrodinger("x**2 / 2", random_state=0), 3).fit(points)
     assert ensemble.eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-4)
     assert ensemble.transform_std(points).max() < 1e-3
+
+
+def test_intervals_are_the_same_whenever_they_are_first_asked_for(tmp_path):
+    run = triple_well(n_frames=4000)
+    expected, unasked = fitted(run).eigenvalue_intervals(), fitted(run)
+    copied = pickle.loads(pickle.dumps(unasked))
+    ranndy.save(unasked.set_params(reversible=False), tmp_path / "model.npz")
+    for model in (copied, ranndy.load(tmp_path / "model.npz")):
+        assert np.array_equal(model.eigenvalue_intervals(), expected)
+    assert not np.array_equal(copied.fit(run[:2000]).eigenvalue_intervals(), expected)
+
+
+def test_intervals_allow_for_a_curved_map_that_the_basis_does_not_quite_undo():
+    def covers(seed):
+        a, b = (
+            autoregressive(20_000, memory, seed + k)[:, 0] for k, memory in ((0, 0.9), (99, 0.85))
+        )
+        a, b = a / a.std(), b / b.std()
+        model = fitted(np.column_stack([np.sinh(a), b + a**2]), seed, "auto", 4)
+        low, high = model.eigenvalue_intervals()[2]
+        return low <= 0.85 <= high
+
+    assert sum(map(covers, range(40))) >= 35
+
+
+@pytest.mark.parametrize("scale", [1, 0.05])
+def test_float32_products_change_no_eigenvalue(scale):
+    run, basis = triple_well(), ranndy.RandomNetwork((256,), weight_scale=scale)
+    quick, exact = (fitted(run, 0, basis, 3, rank_cut=cut) for cut in (1e-6, 0.999e-6))
+    assert quick.rank_ == exact.rank_
+    assert quick.eigenvalues_ == pytest.approx(exact.eigenvalues_, abs=2e-4)

@@ -152,3 +152,21 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
 def test_starting_up_imports_nothing_heavy():
     check = "import sys, ranndy.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
     assert run(sys.executable, "-c", check).stdout.strip() == "set()"
+
+
+def test_another_number_of_states_redoes_only_the_states(tmp_path):
+    chain = [[0.96, 0.035, 0.005], [0.035, 0.96, 0.005], [0.005, 0.005, 0.99]]
+    np.save(tmp_path / "run.npy", blurred(markov_chain(chain, 6000)))
+
+    def analyzed(out, *options):
+        run(*RANNDY, "analyze", "run.npy", "--out", out, *options, cwd=tmp_path)
+        kept = (tmp_path / out / "data" / "input" / "kept").iterdir()
+        return summary(tmp_path / out), {path.name: path.stat().st_mtime_ns for path in kept}
+
+    (three, before), (two, after) = analyzed("out"), analyzed("out", "--states", 2)
+    assert (three["n_states"], two["n_states"]) == (3, 2)
+    assert sorted(name.split(".")[0] for name in before) == ["model-6", "pilots", "survey"]
+    assert after == before
+    assert two == analyzed("fresh", "--states", 2)[0]
+    assert (tmp_path / "out" / "logs" / "snakemake.log").read_text().count("localrule ") == 2
+    assert not set(analyzed("out", "--seed", 1)[1]) & set(before)

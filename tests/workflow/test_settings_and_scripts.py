@@ -1,3 +1,4 @@
+import ast
 import re
 import sys
 
@@ -9,6 +10,8 @@ from ranndy import InputError
 from ranndy.analysis.inputs import FeatureStore
 from ranndy.io.discovery import Request
 from ranndy.io.survey import survey
+from ranndy.launch.bundle import PACKAGE, SCRIPTS
+from ranndy.launch.fingerprints import _imported_names
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
 from ranndy.units import readable_time
@@ -114,3 +117,14 @@ def test_another_snakefile_uses_ours_as_a_module(tmp_path):
 )
 def test_times_read_well(value, unit, text):
     assert readable_time(value, unit) == text
+
+
+def test_a_digest_follows_every_import_that_python_would():
+    for source in (*PACKAGE.rglob("*.py"), *SCRIPTS.rglob("*.py")):
+        expected = set()
+        for node in ast.walk(ast.parse(source.read_bytes())):
+            if isinstance(node, ast.Import):
+                expected |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                expected |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+        assert set(_imported_names(source)) == expected, source

@@ -7,6 +7,7 @@ later frames at many lags, so that one matrix product serves them all.
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ranndy.bases.encoder import Encoder
 from ranndy.bases.network import Layer, Network, forward
 from ranndy.bases.rounds import LEAST_EMPHASIS, linear_layer
 from ranndy.bases.screening import principal_axes, screen
-from ranndy.bases.search_data import PAIRS_PER_INPUT, SearchData
+from ranndy.bases.search_data import MOST_INPUTS, PAIRS_PER_INPUT, SearchData
 from ranndy.core.cross_validation import validate
 from ranndy.core.frames import JoinedRun, Run, read_rows, rows_per_read, take_rows
 from ranndy.core.moments import Moments, product_sums
@@ -79,7 +80,7 @@ def find_reduction(
     """
     starts, rng = np.cumsum([0, *map(len, runs)]), np.random.default_rng(seed)
     width, count = runs[0].shape[1] + len(periodic), min(starts[-1] - len(runs), _MOST_FRAMES)
-    if width <= 2 * (_MOST_SLOW + _PRINCIPAL) or count < PAIRS_PER_INPUT * min(width, 1536):
+    if width <= 2 * (_MOST_SLOW + _PRINCIPAL) or count < PAIRS_PER_INPUT * min(width, MOST_INPUTS):
         return None
     frames = np.setdiff1d(np.linspace(0, starts[-1] - 1, count).astype(int), starts - 1)
     lags, pairs = pilot_lags(runs), make_pairs([run for run in runs if len(run) > 1], None, 1)
@@ -100,7 +101,7 @@ def find_reduction(
         scale = np.ones(len(front[0].biases)) if front else memory
 
         def block_sums(own: np.ndarray) -> np.ndarray:
-            future = sum(later(own, lag) for lag in lags) / np.float32(len(lags))
+            future = reduce(np.add, (later(own, lag) for lag in lags)) / len(lags)
             x, y = (forward(front, side) for side in (later(own, 0), future))
             return product_sums(x, y, np.empty((2, *[len(scale) + 1] * 2), np.float32), np.float32)
 

@@ -17,7 +17,7 @@ from ranndy.core.pairs import Pairs
 # that stays cheap.
 _LEAST_GLIMPSE, _MOST_GLIMPSE, _GLIMPSE_SHARE, _GLIMPSE_NUMBERS = 2048, 16384, 1 / 12, 2**17
 # With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
-PAIRS_PER_INPUT, _MOST_INPUTS = 20, 1536
+PAIRS_PER_INPUT, MOST_INPUTS = 20, 1536
 _FEWEST_AXES = 256  # so many solve in tens of milliseconds
 _FEWEST_PAIRS = 20_000  # with fewer, the folds tell ranks apart poorly
 _SHARE_OF_PAIRS = 0.25  # a sample of this share costs no more than the pass over all pairs
@@ -53,7 +53,7 @@ class SearchData:
         """All inputs or, if they are too many, their leading principal axes."""
         _, glimpse, memory, couples = self.inputs
         n_axes = max(_FEWEST_AXES, 2 * n_neurons)
-        if len(memory) <= max(n_axes, min(_MOST_INPUTS, self.max_pairs // PAIRS_PER_INPUT)):
+        if len(memory) <= max(n_axes, min(MOST_INPUTS, self.max_pairs // PAIRS_PER_INPUT)):
             return self.inputs
         if n_axes not in self._axes:
             axes = principal_axes(glimpse[0], np.maximum(memory, LEAST_EMPHASIS), n_axes, self.rng)

@@ -43,7 +43,8 @@ def _log_gap(values: np.ndarray) -> np.ndarray:
 def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
     sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
-    spectra = np.linalg.eigvals(np.linalg.pinv(sums[:, 0], rtol=_EMPTY) @ sums[:, 1])
+    inverses = np.linalg.pinv(sums[:, 0], rtol=_EMPTY, hermitian=np.isrealobj(blocks))
+    spectra = np.linalg.eigvals(inverses @ sums[:, 1])
     gaps = _log_gap(ranked(spectra, real=np.isrealobj(blocks)))
 
     def bounds(gaps: np.ndarray, level: float) -> np.ndarray:

@@ -54,7 +54,7 @@ class JoinedRun(LazyRun):
         cuts = np.searchsorted(indices, self.starts)
         parts = [
             read_rows(self.pieces[own], indices[cuts[own] : cuts[own + 1]] - self.starts[own])
-            for own in np.flatnonzero(np.diff(cuts))
+            for own in np.flatnonzero(np.diff(cuts)).tolist()
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
@@ -62,8 +62,10 @@ class JoinedRun(LazyRun):
 def read_rows(run: Run, rows: slice | np.ndarray) -> np.ndarray:
     if isinstance(run, LazyRun):
         return run.rows(rows.start, rows.stop) if isinstance(rows, slice) else run.take(rows)
-    mapping = getattr(run, "_mmap", None)
-    if mapping is None or getattr(run, "mode", None) == "c" or not hasattr(mmap, "MADV_DONTNEED"):
+    mapping: Any = run
+    while isinstance(mapping, np.memmap):
+        mapping = mapping.base
+    if not hasattr(mapping, "madvise") or getattr(run, "mode", None) == "c":
         return np.asarray(run[rows])
     copy = np.array(run[rows])
     mapping.madvise(mmap.MADV_DONTNEED)  # or every page read so far stays resident

@@ -10,7 +10,6 @@ import numpy as np
 
 from ranndy.core.frames import Run, read_rows
 from ranndy.core.pairs import Pairs
-from ranndy.limits import require_memory
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCK_BYTES = 2**28  # for all blocks together; a wide basis gets fewer
@@ -114,17 +113,11 @@ def moments_of(
     return Moments(total)
 
 
-def block_count(n_pairs: int, width: int, *, reversible: bool) -> int:
-    """Into how many blocks the pairs are cut. Refuses a basis too wide for the memory."""
+def block_count(n_pairs: int, width: int, *, reversible: bool) -> tuple[int, int]:
+    """Into how many blocks the pairs are cut, and the bytes that they and their solve need."""
     block_bytes = (2 if reversible else 3) * 8 * (width + 1) ** 2
     count = min(n_pairs, max(_FEWEST_BLOCKS, min(_MOST_BLOCKS, _BLOCK_BYTES // block_bytes)))
-    if (needed := (count + 6) * block_bytes) > _BLOCK_BYTES:  # asking takes milliseconds
-        require_memory(
-            needed,
-            f"The moments of {width:,} basis functions",
-            "Use a narrower last layer (widths), no direct link, or fewer features.",
-        )
-    return count
+    return count, (count + 6) * block_bytes
 
 
 def chunk_length(width: int) -> int:

@@ -110,8 +110,7 @@ def _keep_to_limits(options: Namespace) -> None:
     """What neither the arguments nor a profile set follows from the container or batch job."""
     from snakemake.utils import available_cpu_count
 
-    from ranndy.limits import memory_limit
-    from ranndy.parallel import available_cores
+    from ranndy.limits import available_cores, memory_limit
 
     cores = available_cores()
     options.local_cores = options.local_cores or cores

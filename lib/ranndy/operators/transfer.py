@@ -18,6 +18,7 @@ from ranndy.core.pairs import Pairs, make_pairs
 from ranndy.core.reweighting import reweighted_moments
 from ranndy.core.solves import Spectrum, Truncation, require_rank, vamp2_score
 from ranndy.errors import DataWarning, InputError
+from ranndy.limits import require_memory
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.operators.protocol import follows_pipeline_steps, later_frames
 from ranndy.parallel import own_threads
@@ -94,7 +95,12 @@ class TransferOperator(Estimator):
         """Stage 2: the sums over all pairs, or over a `part` of them. The parts' sums add up."""
         pairs = make_pairs(X, Y, self.lag, self.columns_)
         network, reversible = self.basis_.network_, self._reversible
-        n_blocks = block_count(pairs.n_pairs, network.width, reversible=reversible)
+        n_blocks, n_bytes = block_count(pairs.n_pairs, network.width, reversible=reversible)
+        require_memory(
+            n_bytes,
+            f"The moments of {network.width:,} basis functions",
+            "Use a narrower last layer (widths), no direct link, or fewer features.",
+        )
         if pairs.weights is not None:
             return reweighted_moments(network, network.width, pairs, n_blocks, part)
         return accumulate(
