@@ -130,7 +130,7 @@ def rare_states() -> Case:
 
 
 def linear_processes(decays: tuple[float, ...], n_frames: int, seed: int) -> np.ndarray:
-    """Independent and of unit variance. Their eigenvalues are the products of the decays' powers."""
+    """Independent and of unit variance. Their eigenvalues are products of the decays."""
     kicks = np.random.default_rng(seed).normal(size=(len(decays), 200 + n_frames))
     runs = [
         lfilter([np.sqrt(1 - a * a)], [1, -a], own) for a, own in zip(decays, kicks, strict=True)

@@ -168,7 +168,8 @@ def test_a_biased_run_shows_states_and_no_kinetics(tmp_path):
     page = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert result.summary["bias"]["why_no_rates"] in page
     assert not any(word in page for word in ("Lifetime", "Mean passage", "Implied timescales"))
-    assert result.summary["state_descriptions"][1][0]["centre"] == pytest.approx(60, abs=15)
+    trait = result.summary["state_descriptions"][-1][0]  # of the rarest
+    assert (trait["text"][:3], trait["centre"]) == ("phi", pytest.approx(60, abs=15))
     for name in ("network", "implied_timescales", "chapman_kolmogorov"):
         assert not (tmp_path / "figures" / f"{name}.png").exists()
         with pytest.raises(ranndy.InputError, match="no kinetics"):

@@ -123,7 +123,8 @@ def test_alanine_dipeptide(source, analyze):
     share = states.populations[above].sum()
     assert found["bias"]["kT"] * np.log((1 - share) / share) == pytest.approx(9.0, abs=1)
     assert np.mean(above[labels] == positive) >= 0.98
-    assert doubts(found) == set()
+    # The barrier between C5 and C7eq is at the edge of what counts, and is named if it is used.
+    assert (states.n_states, doubts(found)) in [(2, set()), (3, {"unsteady_states"})]
 
 
 def test_the_mueller_potential(analyze):

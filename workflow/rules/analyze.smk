@@ -7,9 +7,7 @@ rule analyze:
         survey=shared_survey,
         batches=batches,
     output:
-        page=report(
-            f"{ANALYSIS}report.html", caption="../report/analysis.rst", category="Analyses"
-        ),
+        page=report(f"{ANALYSIS}report.html", caption="../report/analysis.rst", category="Analyses"),
         summary=f"{ANALYSIS}summary.json",
         model=f"{ANALYSIS}model.npz",
         numbers=f"{ANALYSIS}figures/numbers.npz",

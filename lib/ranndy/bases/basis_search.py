@@ -21,7 +21,7 @@ _FEWEST_FOR_INPUTS = 40  # in the first round, which must bend every input
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
 _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
 _PROMISING = 5  # standard errors. The next neurons bring far less than the last half did.
-_LEFT_TO_FIRST = 0.6  # of a first round's gain: the second makes up for the rest
+_LEFT_TO_FIRST = 0.8  # of a first round's gain: the second makes up for the rest
 Found = TypeVar("Found")
 
 

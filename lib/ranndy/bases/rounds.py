@@ -115,7 +115,13 @@ class SecondRound:
     def __init__(self, first: FirstRound, n_modes: int) -> None:
         weights, slowness = first.coordinates()
         self.n_modes, self.reversible = n_modes, first.moments.reversible
-        self.source = first.outcome.validation
+        # Turning a fold's coordinates to match favours what did well on it. What that added to
+        # their slowness, as far as chance can explain it, is taken off the held-out values again.
+        self.source = found = first.outcome.validation
+        count = n_modes + SPARE_COORDINATES
+        turned = np.r_[slowness[: found.rank], np.zeros(count)][:count]
+        chance = (1 - turned**2) * np.sqrt(first.n_coordinates / first.moments.count.mean())
+        self.favour = np.clip(turned - (found.held_out * np.sign(found.fitted))[:count], 0, chance)
         self.front = first.readout(weights[-1])
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 
@@ -146,6 +152,7 @@ class SecondRound:
         moments = fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
         found, gain, halving = judge(seen, unseen, n_drawn, self.n_modes, CUT)
+        found = found.discounted(self.favour, self.n_modes)
         if not n_drawn:
             gain = gain_over(found, self.source, self.n_modes, seen.count.sum())
         return (*self.front, layer), Outcome(found, gain, halving)

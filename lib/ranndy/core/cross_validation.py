@@ -1,7 +1,7 @@
 """Judging a set of functions on pairs that it was not fitted to."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -128,6 +128,12 @@ class Validation:
     ends: np.ndarray
     rank_cut: float
     """The variance of the last direction that is kept, as a share of the first one's."""
+
+    def discounted(self, luck: np.ndarray, n_scored: int) -> "Validation":
+        """With each held-out value nearer to 0 by its `luck`."""
+        held_out = np.sign(self.held_out) * np.maximum(np.abs(self.held_out) - luck, 0)
+        score = _scores(self.fitted[:n_scored], held_out[:n_scored])
+        return replace(self, held_out=held_out, score=float(score))
 
 
 def _scores(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:

@@ -13,14 +13,14 @@ from ranndy.kinetics.hidden_chain import HiddenChain, chain_without_memory, one_
 from ranndy.kinetics.levels import Levels, levels_of
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.resampling import N_BLOCKS, Estimate
-from ranndy.kinetics.sample import sample_of, thinned
+from ranndy.kinetics.sample import Sample, sample_of, thinned
 from ranndy.kinetics.state_finder import find_states
 from ranndy.kinetics.states import typical_frames
 from ranndy.kinetics.transitions import transition_counts
 
 _UNAVERAGED = (1,)  # a mean over frames of unequal weight would belong to no ensemble
 _MOST_FRAMES = 10_000  # that place the states. All of them count in the populations.
-_MOST_MISPLACED = 0.05  # of a state's weight. Planes that move more do not fit its shape.
+_LEAKY = 1.5  # Planes that a state is left through so much more often do not fit its shape.
 _CORE = 0.25  # of the way to another state. Only a passage from core to core is a crossing.
 _BURST = 3  # crossings in the time that a biased run takes to forget its state
 _DEEPEST = 80  # kT below the heaviest frame. A smaller weight would be zero in float32.
@@ -62,6 +62,12 @@ def spread_over_weight(weights: np.ndarray) -> np.ndarray:
     return thinned(np.flatnonzero(weights), _MOST_FRAMES)
 
 
+def _leaving(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """Each state's chance of being left in one step."""
+    moves = sample.moves(labels) + 1e-300
+    return 1 - moves.diagonal() / moves.sum(axis=1)
+
+
 def weighted_chain(
     projection: Projection, weights: np.ndarray, every: int, n_states: int | None
 ) -> tuple[HiddenChain, Levels]:
@@ -73,17 +79,23 @@ def weighted_chain(
     levels = levels_of(
         sample, find_states(sample, lambda _, labels: labels, _UNAVERAGED), _UNAVERAGED
     )
-    labels = levels.labels(n_states or levels.chosen)
-    count, rows = int(labels.max()) + 1, spread_over_weight(sample.weights)
-    labels, own, cells = labels[rows], sample.weights[rows], np.eye(count)
+    found = levels.labels(n_states or levels.chosen)
+    count, rows = int(found.max()) + 1, spread_over_weight(sample.weights)
+    labels, own, cells = found[rows], sample.weights[rows], np.eye(count)
     if count == 1:
         return one_state(), levels
     if sample.input_axes.size:
         encoder = projection.model.basis_.network_.encoder
         inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
         flat = flat_borders(inputs, labels, own)
-        moved = np.argmax(inputs @ flat[1:] + flat[0], axis=1) != labels
-        if np.all(np.bincount(labels, own * moved) <= _MOST_MISPLACED * np.bincount(labels, own)):
+        sides = take_rows(
+            [projection.features],
+            sample.frames,
+            lambda x: np.argmax(encoder(x) @ flat[1:] + flat[0], axis=1),
+        )
+        if len(np.unique(sides)) == count and np.all(
+            _leaving(sample, sides) <= _LEAKY * _leaving(sample, found) + 1 / len(rows)
+        ):
             return chain_without_memory(np.zeros((0, count)), flat, cells, count), levels
     bent = flat_borders(sample.points[rows].astype(float), labels, own)
     return chain_without_memory(*sample.on_modes_and_inputs(bent), cells, count), levels
