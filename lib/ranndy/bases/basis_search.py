@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from ranndy.bases.judging import SPARE_COORDINATES, gain_beside
+from ranndy.bases.judging import SPARE_COORDINATES, gain_beside, gain_over
 from ranndy.bases.network import Layer
 from ranndy.bases.rounds import LEAST_EMPHASIS, FirstRound, SecondRound, joined, linear_layer
 from ranndy.bases.sampled_neurons import parting_neurons, smooth_neurons, wave_neurons
@@ -20,9 +19,7 @@ _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
 _FEWEST_FOR_INPUTS = 40  # in the first round, which must bend every input
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
 _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
-_PROMISING = 5  # standard errors. The next neurons bring far less than the last half did.
-_LEFT_TO_FIRST = 0.8  # of a first round's gain: the second makes up for the rest
-Found = TypeVar("Found")
+_PROMISING = 4  # standard errors. The next neurons bring far less than the last half did.
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Trial:
 
 Candidate = tuple[Trial, tuple[Layer, ...]]
 """A second round, and its layers on the encoded inputs."""
-Proposals = Iterator[tuple[tuple[Trial, Found], float]]
+Proposals = Iterator[tuple[Candidate, float]]
 """From lean to rich, each with the gain by which it promises that the next is better."""
 
 
@@ -60,9 +57,9 @@ class BasisSearch:
         self.trials: list[Trial] = []
 
     def run(self) -> Candidate:
-        return self._climb(self._linear_or_bent())
+        return self._climb(self._on_inputs())
 
-    def _climb(self, proposals: Proposals[Found]) -> tuple[Trial, Found]:
+    def _climb(self, proposals: Proposals) -> Candidate:
         """The best on held-out folds, among those that were worth trying."""
         best, promise = next(proposals)
         patient = True  # once, where little shows: the data may simply hold no more
@@ -85,29 +82,24 @@ class BasisSearch:
         while (count := _GROWTH * count) <= max(self.most_neurons, _GROWTH * self.n_modes):
             yield count
 
-    def _linear_or_bent(self) -> Proposals[tuple[Layer, ...]]:
+    def _on_inputs(self) -> Proposals:
+        """First rounds: linear, with smooth neurons, and with more and more waves."""
         n_telling = np.sum(self.data.inputs.emphasis > LEAST_EMPHASIS)
         if self.reversible and not self.rough and n_telling > self.n_modes + SPARE_COORDINATES:
-            linear = self._second_round(*self._first_round("linear", 0))
+            _, linear = self._both_rounds("linear", 0)
             yield linear, np.inf if self._lacks(linear[0]) else self._gain_of_bending(linear)
-        yield self._second_round(*self._climb(self._on_inputs())), 0
-
-    def _on_inputs(self) -> Proposals[tuple[View, FirstRound]]:
-        """First rounds: with smooth neurons, and then with more and more waves."""
         for place, count in enumerate(self._widths(max(self.lean, _FEWEST_FOR_INPUTS))):
-            trial, found = self._first_round("fourier" if place else "sampled", count)
-            yield (trial, found), _LEFT_TO_FIRST * trial.gain
+            first, bent = self._both_rounds("fourier" if place else "sampled", count)
+            made_up = gain_over(bent[0].validation, first.validation, self.n_modes, first.n_pairs)
+            yield bent, first.gain - max(made_up, 0)
 
-    def _first_round(self, kind: str, count: int) -> tuple[Trial, tuple[View, FirstRound]]:
+    def _both_rounds(self, kind: str, count: int) -> tuple[Trial, Candidate]:
         view = self.data.view(count)
         neurons, folds = self._input_neurons(view, kind, count), self.data.folds(view, count)
         first = FirstRound(folds, view.emphasis, neurons, self.n_modes, reversible=self.reversible)
         n_pairs = sum(len(starts) for starts, _ in folds)
-        self.trials.append(Trial(kind, len(neurons.biases), n_pairs, *first.outcome))
-        return self.trials[-1], (view, first)
-
-    def _second_round(self, source: Trial, found: tuple[View, FirstRound]) -> Candidate:
-        return self._climb(self._on_coordinates(source, *found))
+        self.trials.append(trial := Trial(kind, len(neurons.biases), n_pairs, *first.outcome))
+        return trial, self._climb(self._on_coordinates(trial, view, first))
 
     def _input_neurons(self, view: View, kind: str, count: int) -> Layer:
         width, points = len(view.emphasis), view.glimpse[0]
@@ -122,9 +114,7 @@ class BasisSearch:
             parts.append(on_couple(points, own, _BASE_NEURONS, self.rng))
         return joined(np.zeros((width, 0)), *parts)
 
-    def _on_coordinates(
-        self, source: Trial, view: View, first: FirstRound
-    ) -> Proposals[tuple[Layer, ...]]:
+    def _on_coordinates(self, source: Trial, view: View, first: FirstRound) -> Proposals:
         """Second rounds: with steps across gaps, and then with more and more random neurons too."""
         second, steps = SecondRound(first, self.n_modes), list[Layer]()
         x, y = map(second.coordinates, view.glimpse)

@@ -88,6 +88,8 @@ def weighted_chain(
         encoder = projection.model.basis_.network_.encoder
         inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
         flat = flat_borders(inputs, labels, own)
+        if len(np.unique(better := np.argmax(inputs @ flat[1:] + flat[0], axis=1))) == count:
+            flat = flat_borders(inputs, better, own)  # stray frames no longer shift the centres
         sides = take_rows(
             [projection.features],
             sample.frames,
