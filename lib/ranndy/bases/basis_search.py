@@ -18,8 +18,10 @@ from ranndy.core.reweighting import effective_count
 _BASE_NEURONS, _NEURONS_PER_MODE, _MOST_AT_FIRST = 16, 8, 96
 _FEWEST_FOR_INPUTS = 40  # in the first round, which must bend every input
 _GROWTH, _MOST_NEURONS = 4, 1024  # few and large steps, so that the last one is most of the cost
+_MOST_PRODUCTS = 2e11  # in the pass over all pairs, which then takes about ten seconds
 _WEAK = 0.25  # a score this close to the constant's may be a glimpse of a sharper pattern
 _PROMISING = 4  # standard errors. The next neurons bring far less than the last half did.
+_TIE = 0.5  # standard errors. Two scores on the same folds differ by less than each is uncertain.
 
 
 @dataclass(frozen=True)
@@ -60,26 +62,31 @@ class BasisSearch:
         return self._climb(self._on_inputs())
 
     def _climb(self, proposals: Proposals) -> Candidate:
-        """The best on held-out folds, among those that were worth trying."""
+        """The leanest that nothing worth trying beats on the held-out folds."""
         best, promise = next(proposals)
         patient = True  # once, where little shows: the data may simply hold no more
         while promise >= _PROMISING or (patient and self._lacks(best[0])):
             patient = patient and (promise >= _PROMISING or best[0].n_neurons < self.n_modes)
             if (proposal := next(proposals, None)) is None:
                 break
-            better = self._standing(proposal[0][0]) > self._standing(best[0])
-            best, promise = proposal if better else (best, 0)
+            best, promise = proposal if self._beats(proposal[0][0], best[0]) else (best, 0)
         return best
 
     def _lacks(self, trial: Trial) -> bool:
         return trial.validation.rank < self.n_modes or trial.validation.score - 1 < _WEAK
 
-    def _standing(self, trial: Trial) -> tuple[int, float]:
-        return min(trial.validation.rank, self.n_modes), trial.validation.score
+    def _beats(self, richer: Trial, leaner: Trial) -> bool:
+        more, less = richer.validation, leaner.validation
+        if extra := min(more.rank, self.n_modes) - min(less.rank, self.n_modes):
+            return extra > 0
+        squares = np.minimum(less.held_out[: self.n_modes] ** 2, 1)
+        return more.score - less.score > _TIE * np.sqrt(
+            4 * squares @ (1 - squares) / leaner.n_pairs
+        )
 
-    def _widths(self, count: int) -> Iterator[int]:
+    def _widths(self, count: int, most: float) -> Iterator[int]:
         yield count
-        while (count := _GROWTH * count) <= max(self.most_neurons, _GROWTH * self.n_modes):
+        while (count := _GROWTH * count) <= max(most, _GROWTH * self.n_modes):
             yield count
 
     def _on_inputs(self) -> Proposals:
@@ -88,7 +95,9 @@ class BasisSearch:
         if self.reversible and not self.rough and n_telling > self.n_modes + SPARE_COORDINATES:
             _, linear = self._both_rounds("linear", 0)
             yield linear, np.inf if self._lacks(linear[0]) else self._gain_of_bending(linear)
-        for place, count in enumerate(self._widths(max(self.lean, _FEWEST_FOR_INPUTS))):
+        for place, count in enumerate(
+            self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
+        ):
             first, bent = self._both_rounds("fourier" if place else "sampled", count)
             made_up = gain_over(bent[0].validation, first.validation, self.n_modes, first.n_pairs)
             yield bent, first.gain - max(made_up, 0)
@@ -118,7 +127,8 @@ class BasisSearch:
         """Second rounds: with steps across gaps, and then with more and more random neurons too."""
         second, steps = SecondRound(first, self.n_modes), list[Layer]()
         x, y = map(second.coordinates, view.glimpse)
-        counts = list(self._widths(self.lean))
+        affordable = (_MOST_PRODUCTS / self.data.pairs.n_pairs) ** 0.5
+        counts = list(self._widths(self.lean, min(self.most_neurons, affordable)))
         if self.reversible:  # sets that move have no one gap at both ends of a pair
             steps.append(step_neurons(x, y, second.emphasis, first.n_coordinates, self.rng))
             counts.insert(0, 0)

@@ -71,10 +71,7 @@ def pilot_lags(runs: Sequence[Run]) -> list[int]:
 
 def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarray) -> bool:
     """Whether, on the pairs of `long`, the modes of `short` clearly fall below its own."""
-    confirmed = confirmed_eigenvalues(long)
-    surely = np.minimum(confirmed, long.eigenvalue_intervals()[1 : len(confirmed) + 1, 0])
-    wanted = _GOOD_ENOUGH * surely - noise_level(long)
-    if not (wanted > 0).any():
+    if not len(confirmed := confirmed_eigenvalues(long)):
         return False
     sums = moments_of(*slow_coordinates(short, [x, y]), reversible=True)
     # The slowest must come first, to be shown as mode 1. The others need only be there.
@@ -82,8 +79,11 @@ def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarra
         symmetric_spectrum(own, Truncation(1e-9)).values[1:]
         for own in (sums.project(np.eye(len(sums.xx), 2)), sums)
     )
-    reached = np.r_[first, every[1:], np.zeros(len(wanted))][: len(wanted)]
-    return bool((reached < wanted).any())
+    reached = np.r_[first, every[1:], np.zeros(len(confirmed))][: len(confirmed)]
+    short_of = (reached + noise_level(long)) / _GOOD_ENOUGH
+    if not (missed := short_of < confirmed).any():  # which spares the intervals
+        return False
+    return bool((short_of < long.eigenvalue_intervals()[1 : len(confirmed) + 1, 0])[missed].any())
 
 
 def run_pilots(

@@ -68,6 +68,9 @@ class _Memberships(LazyRun):
     def rows(self, start: int, stop: int) -> np.ndarray:
         return self.chances[self.cells[start:stop]]
 
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return self.chances[self.cells[indices]]
+
 
 def pencil_of_states(
     projection: Projection, chain: HiddenChain, cells: np.ndarray, weights: np.ndarray

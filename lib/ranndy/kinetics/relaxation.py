@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.checks import fraction
+from ranndy.core.frames import read_rows
 from ranndy.core.timescales import timescales
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
 from ranndy.kinetics.resampling import N_BLOCKS, estimate, resampled
@@ -89,7 +90,9 @@ def _block_sums(projection: Projection, lag: int, weights: np.ndarray | None) ->
     every = max(lag // 2, projection.starts[-1] // _MOST_WINDOWS) | 1
     for block, frames, inside in projection.stretches(3 * lag, every):
         values = np.ones((4, len(inside), size))
-        values[..., 1:] = projection.read(frames)[inside + lag * np.arange(4)[:, None]]
+        values[..., 1:] = read_rows(
+            projection.coordinates, frames.start + inside + lag * np.arange(4)[:, None]
+        )
         first, second, third, last = values
         start, end = values[::3] if weights is None else values[::3] * weights[frames][inside, None]
         sums[block, 0] += (start.T @ first + end.T @ last) / 2

@@ -1,6 +1,5 @@
 """What `ranndy paper` and `ranndy analyze` do."""
 
-import gc
 import json
 import os
 import sys
@@ -92,6 +91,7 @@ def _print_summary(out: Path) -> None:
 
 
 def analyze(options: Namespace) -> int:
+    runner.collect_garbage_seldom()
     out, config = Path(options.out), _analysis_config(options)
     for file in Plan(load_settings(config)).sources["input"].files:
         if Path(file).resolve().is_relative_to(out.resolve()):
@@ -118,5 +118,4 @@ def analyze(options: Namespace) -> int:
         )
         return 1
     _print_summary(out)
-    gc.freeze()  # the process ends here, and collecting all modules first takes half a second
     return 0

@@ -1,6 +1,5 @@
 """What every script shares: its log, its threads, its progress and its errors."""
 
-import gc
 import os
 import sys
 import time
@@ -11,7 +10,7 @@ from typing import Any
 
 from ranndy.analysis.progress import Progress
 from ranndy.errors import InputError
-from ranndy.launch.runner import ERROR, PROGRESS
+from ranndy.launch.runner import ERROR, PROGRESS, collect_garbage_seldom
 
 _SECONDS_BETWEEN_UPDATES = 5
 
@@ -50,6 +49,7 @@ class Job(Progress):
 
 
 def run(main: Callable[[Job], None]) -> None:
+    collect_garbage_seldom()
     job = Job(vars(sys.modules["__main__"])["snakemake"])
     try:
         main(job)
@@ -59,4 +59,3 @@ def run(main: Callable[[Job], None]) -> None:
     except MemoryError:
         job.say("A job ran out of memory. Use a stride, fewer features or fewer --cores.", ERROR)
         sys.exit(1)
-    gc.freeze()  # the process ends here, and collecting all modules first takes half a second

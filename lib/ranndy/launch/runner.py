@@ -1,5 +1,7 @@
 """Starting Snakemake, either in the open or behind a few lines of progress."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -28,6 +30,12 @@ _SNAKEMAKE_ERROR = re.compile(
 )
 _LAST_OF_TRACEBACK = re.compile(r"^Traceback .*\n(?: .*\n)+([\w.]+(?::.*)?)$", re.MULTILINE)
 _MOST_ERROR_CHARACTERS = 600  # a few lines of a terminal. The log has the rest.
+
+
+def collect_garbage_seldom() -> None:
+    """Most objects of a short process are its modules. Going over them costs a second."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def name_interpreter_plainly() -> None:
