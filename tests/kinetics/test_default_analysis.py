@@ -85,9 +85,10 @@ def test_the_shallow_third_well_is_a_state_and_a_single_well_has_one():
     _, states, doubts = analyze(triple_well())
     assert states.populations == pytest.approx([0.48, 0.48, 0.04], abs=0.05)
     assert doubts == {}
-    _, states, _ = analyze(autoregressive(20_000, 0.95))
+    _, states, _ = analyze(run := autoregressive(20_000, 0.95))
+    paths_own = -1 / np.log(np.corrcoef(run[1:, 0], run[:-1, 0])[0, 1])
     assert states.n_states == 1
-    assert states.relaxation.timescales[0] == pytest.approx(19.5, rel=0.15)
+    assert states.relaxation.timescales[0] == pytest.approx(paths_own, rel=0.15)
 
 
 def test_one_well_is_not_sliced_into_states():

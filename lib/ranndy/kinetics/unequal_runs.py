@@ -111,5 +111,7 @@ def shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarra
     if np.median(switches_of(found, runs)) < 2:  # a run must show its own levels
         return None
     own_levels = runs * (found.max() + 1) + found
-    gain = fit_per_frame(sample, found, own_levels) - fit_per_frame(sample, labels, labels)
+    # The new states may fit better even at shared levels, which is no difference between runs.
+    shared = max(fit_per_frame(sample, own, own) for own in (labels, found))
+    gain = fit_per_frame(sample, found, own_levels) - shared
     return (levelled, found) if gain > CLEARLY_BETTER else None
