@@ -13,7 +13,7 @@ from ranndy.parallel import parallel_map
 BASES: dict[str, Any] = {"auto": "auto", "paper's network": ranndy.RandomNetwork()}
 
 
-SEEDS = range(1000, 1100)
+SEEDS = range(1100, 1200)
 CURVED, _DECAYS = "curved_map", (0.9, 0.85)
 
 

@@ -107,8 +107,9 @@ class AutoBasis(Basis):
             self.truncation_ = Truncation(_FINAL_CUT)
         self.choice_, first = _describe(best), best.source or best
         # The first round lacks about as much as half of its neurons brought, less what was made up.
+        # Modes of like rate swap places between the rounds, so what any of them gained counts.
         made_up = best.validation.held_out[:n_modes] - first.validation.held_out[:n_modes]
-        self.shortfall_ = np.maximum(first.halving - np.maximum(made_up, 0), 0)
+        self.shortfall_ = np.maximum(first.halving - np.maximum(made_up, 0).sum(), 0)
         self.trials_ = [_describe(trial) for trial in search.trials]
         self.fitted_values_ = best.validation.fitted[:n_modes]
         self.held_out_values_ = best.validation.held_out[:n_modes]
