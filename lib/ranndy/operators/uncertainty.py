@@ -145,7 +145,9 @@ class Uncertainty:
         if not basis._is_random:
             return self
         errors = _basis_errors(spectrum, total, len(self.overfit), basis.network_, truncation)
-        return replace(self, shortfall=np.maximum(self.shortfall, errors[0]), basis_shifts=errors[1])
+        return replace(
+            self, shortfall=np.maximum(self.shortfall, errors[0]), basis_shifts=errors[1]
+        )
 
     def intervals(self, level: float) -> np.ndarray:
         with own_threads():  # so that not even the rounding depends on their number
