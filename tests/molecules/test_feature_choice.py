@@ -66,6 +66,15 @@ def test_a_slow_side_chain_is_added_to_the_backbone(tmp_path):
     assert "sin chi1 SER6" in found.labels
 
 
+def test_products_of_independent_flips_are_no_reason_for_a_larger_set(tmp_path):
+    rng = np.random.default_rng(0)
+    angles = rng.normal([-1.9, 2.3, np.pi], [0.2, 0.2, 0.02], (12_000, 8, 3))
+    angles[:, 2:5, 1] -= 3 * ((rng.random((12_000, 3)) < 0.004).cumsum(axis=0) % 2)
+    _, tried = choose_features(surveyed(tmp_path, folded(angles)), seed=0)
+    scores = {record["features"]: record["score"] for record in tried}
+    assert scores["torsions"] == pytest.approx(max(scores.values()), rel=0.05)
+
+
 def test_given_features_stay(tmp_path):
     found = surveyed(tmp_path, mirrored_peptide(100)[0], features="contacts")
     assert choose_features(found, seed=0, given=True) == (found, [])

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from ranndy.analysis.inputs import SURVEY_OPTIONS
 from ranndy.errors import InputError
 from ranndy.launch.bundle import PACKAGE
 from ranndy.launch.fingerprints import code_digest

@@ -21,7 +21,7 @@ rule survey:
         # The user's paths are no inputs, because Snakemake would read braces as wildcards.
         request=request,
         files=stamp,
-        options=entry("lag", "periodic", "bias", "bias_file", "temperature", "kT", "energy_unit"),
+        options=entry(*SURVEY_OPTIONS),
         seed=SETTINGS["seed"],
         reader=READER,
         code=code_digest("analyze/check_inputs.py"),

@@ -1,12 +1,12 @@
-"""How much memory features hold: each alone, and in sets by a held-out linear (TICA) score."""
+"""How much memory features hold: each alone, and in sets by a held-out TICA score."""
 
 import numpy as np
 
 from ranndy.bases.screening import principal_axes
 from ranndy.bases.search_data import PAIRS_PER_INPUT
 from ranndy.core.cross_validation import validate
-from ranndy.core.moments import Moments, product_sums
-from ranndy.core.solves import Truncation
+from ranndy.core.moments import Moments, moments_of, product_sums
+from ranndy.core.solves import Truncation, symmetric_spectrum
 
 _LAGS = (2, 8, 32)  # in a stretch's own steps; what is gone after two cannot be resolved
 _N_MODES = 5  # enough for second processes and rare states; more would reward fast motions
@@ -57,7 +57,7 @@ def held_out_scores(
     """
     lags = lags_of(stretches)
     reduced = [
-        _reduced(np.stack([values[:, span] for values in stretches]), lags, rng)
+        _with_products(_reduced(np.stack([own[:, span] for own in stretches]), lags, rng), lags[0])
         for span in columns.values()
     ]
     kinds = np.repeat(list(columns), [values.shape[2] for values in reduced])
@@ -84,3 +84,15 @@ def _reduced(values: np.ndarray, lags: list[int], rng: np.random.Generator) -> n
     if flat.shape[1] <= count:
         return values
     return _standardized(values @ principal_axes(flat, _memory(values, lags) + 1e-3, count, rng))
+
+
+def _with_products(values: np.ndarray, lag: int) -> np.ndarray:
+    """With the products of the slowest modes, which are modes too where those are independent.
+
+    The network builds them from any set, so a set that has them ready-made is no better.
+    """
+    x, y = (own.reshape(-1, values.shape[2]) for own in (values[:, :-lag], values[:, lag:]))
+    weights = symmetric_spectrum(moments_of(x, y, reversible=True), _CUT).right[1:, 1:_N_MODES]
+    modes = values @ weights.astype(values.dtype)
+    first, second = np.triu_indices(modes.shape[2], 1)
+    return np.concatenate([values, _standardized(modes[..., first] * modes[..., second])], axis=2)
