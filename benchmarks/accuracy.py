@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 import ranndy
+from bickley_sets import classify_sets
 from cases import LANGEVIN, exact_eigenvalues, simulate, system
 from harness import Table, met
-from ranndy.paper.bickley_sets import classify_sets
-from ranndy.paper.clusters import agreement, coherent_sets, k_means
+from mode_clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 
 SEEDS = range(10)

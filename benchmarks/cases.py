@@ -61,7 +61,7 @@ def stand_in(model: str) -> Case:
     """Two runs to fit and two to score, sampled at the lag as in the workflow."""
     from ranndy.molecules.contacts import contact_distances
     from ranndy.parallel import parallel_map
-    from ranndy.systems.folding import simulate_folding
+    from stand_ins.folding import simulate_folding
 
     settings = SETTINGS["stand_ins"][model]
 

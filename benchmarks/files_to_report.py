@@ -14,7 +14,7 @@ from cases import ALANINE, SHORT_RUNS
 from harness import Measured, Table, command, met
 from peptide import simulate_peptide
 from ranndy.parallel import parallel_map
-from ranndy.systems.folding import simulate_folding
+from stand_ins.folding import simulate_folding
 
 SCRIPT = Path(__file__).with_name("deeptime_script.py")
 TURNS = 3

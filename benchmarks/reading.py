@@ -18,7 +18,7 @@ import numpy as np
 
 from harness import Table, met
 from ranndy.io.molecular.native import silenced
-from ranndy.systems.folding import simulate_folding
+from stand_ins.folding import simulate_folding
 
 RELEASE = "031b0ad"
 ROOT = Path(__file__).resolve().parents[1]

@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 
 from ranndy.io.provenance import processor
+from ranndy.locations import SCRIPTS
 from ranndy.parallel import thread_count
 
 SUITES = (
@@ -26,6 +27,7 @@ def main(names: list[str]) -> None:
     names = list(SUITES) if names == ["all"] else names or ["peers", "files_to_report"]
     if not set(names) <= set(SUITES):
         sys.exit(f"Choose all, or among: {', '.join(SUITES)}.")
+    sys.path.append(str(SCRIPTS / "paper"))  # for the stand-in proteins and the paper's clusters
     print(f"{processor()}, {thread_count()} threads")
     for name in names:
         for title, header, rows in import_module(name).tables():

@@ -11,8 +11,8 @@ import numpy as np
 from drawn_systems import timescales_of, walk, with_diagonal
 from harness import Table, command, met
 from ranndy.parallel import parallel_map
-from ranndy.systems.folding import simulate_folding
-from ranndy.systems.stand_in_files import write_desres
+from stand_ins.desres_files import write_desres
+from stand_ins.folding import simulate_folding
 
 FRAMES_PER_RUN = 100_000
 

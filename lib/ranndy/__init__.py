@@ -79,6 +79,6 @@ def __dir__() -> list[str]:
 
 def snakefile() -> str:
     """The path of the workflow, for use as a `module` in another Snakefile."""
-    from ranndy.launch.bundle import SNAKEFILE
+    from ranndy.locations import SNAKEFILE
 
     return str(SNAKEFILE)

@@ -19,9 +19,9 @@ from ranndy.checks import whole_number
 from ranndy.errors import InputError
 from ranndy.io.discovery import Request, discover
 from ranndy.io.tabular.opening import open_table
-from ranndy.launch.bundle import CONFIG
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
+from ranndy.locations import CONFIG
 
 _CONFIG_KEY = {"top": "topology", "components": "n_components", "states": "n_states"}
 _OF_THE_RUN = ("seed", "out", "cores", "progress")  # options that are no keys of an analysis

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from molecules.peptides import peptide
 from ranndy.errors import InputError
 from ranndy.io.molecular.topology import load_topology
-from ranndy.systems.stand_in_files import write_desres
 from shared_data import shared
+from stand_ins.desres_files import write_desres
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ import yaml
 from command_line import ROOT, run
 from ranndy import InputError, limits
 from ranndy.launch import runner
-from ranndy.launch.bundle import PROFILES
 from ranndy.launch.folders import MARKER
+from ranndy.locations import PROFILES
 
 
 @pytest.fixture(autouse=True)

@@ -10,6 +10,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import ranndy
+from bickley_sets import classify_sets
+from mode_clusters import agreement, coherent_sets, k_means
 from processes import (
     LEMON_SLICE_RATES,
     TRIPLE_WELL,
@@ -20,8 +22,6 @@ from processes import (
     markov_chain,
     triple_well,
 )
-from ranndy.paper.bickley_sets import classify_sets
-from ranndy.paper.clusters import agreement, coherent_sets, k_means
 from ranndy.systems import bickley
 from ranndy.systems.references import grid_points, ornstein_uhlenbeck_functions
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ranndy.paper.claims import all_claims
+from check_claims import all_claims
 
 EXACT = np.exp(-0.5 * np.arange(4))
 

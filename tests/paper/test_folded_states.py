@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ranndy.paper.folded_states import contact_counts, contact_frequencies, fold_frames
+from folded_states import contact_counts, contact_frequencies, fold_frames
 
 
 @pytest.mark.parametrize("sign", [1, -1])

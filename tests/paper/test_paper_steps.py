@@ -1,4 +1,3 @@
-import ast
 import re
 from types import SimpleNamespace
 
@@ -6,16 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from command_line import ROOT
+import fit as timed_fits
+from bickley_sets import kept_shares
+from fit_further import fit_further_data_set
 from ranndy.io.records import read_csv, write_csv
-from ranndy.paper import timed_fits
-from ranndy.paper.bickley_particles import carry_particles
-from ranndy.paper.bickley_sets import kept_shares
-from ranndy.paper.further_data_sets import fit_further_data_set
-from ranndy.paper.table_formats import latex, markdown
 from ranndy.systems.bickley import seed_particles
-
-SCRIPTS = sorted((ROOT / "workflow" / "scripts" / "paper").glob("*.py"))
+from simulate_flow import carry_particles
+from table_formats import latex, markdown
 
 
 def test_both_sides_are_timed_in_turns(monkeypatch):
@@ -90,15 +86,3 @@ def test_names_stay_text_in_every_table_format(tmp_path):
     assert not re.search(r"(?<!\\)%.", tex)
     assert re.search(re.escape(r"| \\input{a}\_%\|\<b\>") + r" +\| +2\.000 \|", text)
     assert text.endswith("\n\\<i\\>\n")
-
-
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_a_script_calls_one_public_function_of_the_paper(script):
-    nodes = list(ast.walk(ast.parse(script.read_text())))
-    imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
-    steps = [a.name for i in imports if i.module.startswith("ranndy.paper") for a in i.names]
-    assert len([name for name in steps if name.islower()]) == 1
-    assert [node.name for node in nodes if isinstance(node, ast.FunctionDef)] == ["main"]
-    names = [alias.name for node in imports for alias in node.names]
-    names += [node.attr for node in nodes if isinstance(node, ast.Attribute)]
-    assert {name for name in names if name.startswith("_")} == set()

@@ -4,9 +4,9 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 from ranndy.errors import InputError, TooLargeError
-from ranndy.systems.folding import force_field, native_fraction, simulate_folding
-from ranndy.systems.folding_kernels import advance, compute_forces, list_neighbours, new_workspace
-from ranndy.systems.native_structures import native_structure
+from stand_ins.folding import force_field, native_fraction, simulate_folding
+from stand_ins.folding_kernels import advance, compute_forces, list_neighbours, new_workspace
+from stand_ins.native_structures import native_structure
 
 both_models = pytest.mark.parametrize("name", ["hairpin", "fold"])
 

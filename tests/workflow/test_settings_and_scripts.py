@@ -10,10 +10,10 @@ from ranndy import InputError
 from ranndy.analysis.inputs import FeatureStore
 from ranndy.io.discovery import Request
 from ranndy.io.survey import survey
-from ranndy.launch.bundle import PACKAGE, SCRIPTS
 from ranndy.launch.fingerprints import _imported_names
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
+from ranndy.locations import PACKAGE, SCRIPTS
 from ranndy.units import readable_time
 
 TEXT = "seed: 3\nlangevin:\n  triple_well: {title: Café, step: 1e-2}\n"

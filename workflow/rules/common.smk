@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ranndy.analysis.inputs import SURVEY_OPTIONS
 from ranndy.errors import InputError
-from ranndy.launch.bundle import PACKAGE
+from ranndy.locations import ROOT
 from ranndy.launch.fingerprints import code_digest
 from ranndy.launch.folders import claim
 from ranndy.launch.plan import METHODS, Plan
@@ -23,7 +23,7 @@ except InputError as error:
 name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
-READER = code_digest("analyze/featurize.py")
+READER = code_digest("io/extraction.py")
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"
 MODELS = f"{OUT}models/{{dataset}}"
@@ -34,7 +34,7 @@ TARGETS = expand(f"{ANALYSIS}report.html", dataset=SETTINGS["analyses"])
 if SETTINGS["paper"]:
     TARGETS.append(f"{OUT}report.html")
 
-CAPTIONS = read_config(PACKAGE / "paper" / "pages" / "captions.yaml")
+CAPTIONS = read_config(ROOT / "workflow" / "report" / "captions.yaml")
 MODELS_SHOWN = {
     "potential": [],
     "spectrum": ["ranndy", "vampnet"],

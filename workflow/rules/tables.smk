@@ -91,8 +91,6 @@ rule paper_report:
         contents=lambda wildcards: PLAN.contents(),
         titles=lambda wildcards: {name: PLAN.title(name) for name in PLAN.systems},
         captions=lambda wildcards: CAPTIONS,
-        code=code_digest(
-            "paper/paper_report.py", "paper/pages/paper.html", "analysis/pages/base.html"
-        ),
+        code=code_digest("paper/paper_report.py", "paper/paper.html", "analysis/pages/base.html"),
     script:
         "../scripts/paper/paper_report.py"

@@ -15,10 +15,10 @@ from ranndy.analysis.bias_options import thermal_energy
 from ranndy.errors import InputError
 from ranndy.io.atomic import write_text
 from ranndy.launch import runner
-from ranndy.launch.bundle import CONFIG
 from ranndy.launch.folders import claim
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import Settings, load_settings, read_config
+from ranndy.locations import CONFIG
 from ranndy.units import parse_time
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ranndy.launch.bundle import PACKAGE, SCRIPTS
+from ranndy.locations import PACKAGE, SCRIPTS
 
 _IMPORT = re.compile(
     rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w.]+(?:(?:, | as )[\w.]+)*(?= *#|\r?$)))",
@@ -33,12 +33,11 @@ def _imported_names(source: Path) -> Iterator[str]:
 
 
 @cache
-def _imported_files(source: Path) -> set[Path]:
+def _imported_files(source: Path, scripts: Path) -> set[Path]:
     # The package's own __init__.py names everything, so following it would tie all jobs together.
     stems = [
-        root.joinpath(*name.split("."))
+        (PACKAGE.parent if name.startswith("ranndy.") else scripts).joinpath(*name.split("."))
         for name in _imported_names(source)
-        for root in (PACKAGE.parent if name.startswith("ranndy.") else source.parent,)
     ]
     candidates = (
         path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")
@@ -46,13 +45,20 @@ def _imported_files(source: Path) -> set[Path]:
     return {path for path in candidates if path.is_file()}
 
 
+def _located(name: str) -> Path:
+    return SCRIPTS / name if (SCRIPTS / name).is_file() else PACKAGE / name
+
+
 @cache
-def code_digest(script: str, *data_files: str) -> str:
-    """Of a workflow script, all project code that it imports, and data files of the package."""
-    found, waiting = set(), [SCRIPTS / script]
+def code_digest(code: str, *data_files: str) -> str:
+    """Of a script or a module, all project code that it imports, and data files.
+
+    Each is named from the folder of scripts, or from the package.
+    """
+    found, waiting = set(), [start := _located(code)]
     while waiting:
         source = waiting.pop()
         found.add(source)
-        waiting += _imported_files(source) - found
-    found |= {PACKAGE / name for name in data_files}
+        waiting += _imported_files(source, start.parent) - found
+    found |= set(map(_located, data_files))
     return digest(sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in found))

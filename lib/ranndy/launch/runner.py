@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import IO
 
 from ranndy.errors import InputError
-from ranndy.launch.bundle import PROFILES, SNAKEFILE
 from ranndy.launch.folders import MARKER
+from ranndy.locations import PROFILES, SNAKEFILE
 
 PROGRESS, ERROR = "[ranndy] ", "ranndy: error: "
 _STEPS = re.compile(r"\d+ of \d+ steps \(\d+%\) done|Nothing to be done")

@@ -14,7 +14,7 @@ from jsonschema.exceptions import best_match
 
 from ranndy.errors import InputError
 from ranndy.io.text import read_text
-from ranndy.launch.bundle import CONFIG
+from ranndy.locations import CONFIG
 
 Settings = dict[str, Any]
 SECTIONS = ("langevin", "quantum", "flows", "proteins", "analyses")

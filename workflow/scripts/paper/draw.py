@@ -1,10 +1,30 @@
+"""Any figure of the paper, by its name."""
+
+from paper_figures import flows, model_systems, proteins
 from ranndy.io.arrays import load_arrays
 from ranndy.launch.job import Job, run
-from ranndy.paper.figures.drawing import draw_figure
+from ranndy.plots.canvas import save, style
+
+_FIGURES = {
+    "potential": model_systems.potential,
+    "spectrum": model_systems.spectrum,
+    "clusters": model_systems.clusters,
+    "ensemble": model_systems.ensemble,
+    "levels": model_systems.levels,
+    "folding_states": proteins.folding_states,
+    "folding_trace": proteins.folding_trace,
+    "folding_spread": proteins.folding_spread,
+    "flow": flows.flow,
+    "coherent_sets": flows.coherent_sets,
+}
 
 
 def main(job: Job) -> None:
-    draw_figure(job.wildcards.kind, load_arrays(job.input[0]), job.params.title, job.output)
+    with style():
+        figure = _FIGURES[job.wildcards.kind](load_arrays(job.input[0]))
+        figure.suptitle(job.params.title, parse_math=False)
+        save(figure, *job.output)
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

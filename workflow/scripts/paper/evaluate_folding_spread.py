@@ -1,12 +1,25 @@
+"""How much a protein's slowest eigenfunction depends on the random network."""
+
+import numpy as np
+
 from ranndy.io.arrays import Dataset, load_arrays, save_arrays
 from ranndy.io.models import load
 from ranndy.launch.job import Job, run
-from ranndy.paper.folding_spread import spread_along_time
 
 
 def main(job: Job) -> None:
+    """The members' mean and spread, with the times, the states and the sign of the trace."""
     trace, runs = load_arrays(job.input.trace), Dataset.load(job.input["index"]).runs()
-    save_arrays(job.output[0], **spread_along_time(load(job.input.ensemble), runs, trace))
+    members = np.concatenate(load(job.input.ensemble).transform_members(runs))[:, :, 1]
+    mean = members.mean(axis=1)
+    save_arrays(
+        job.output[0],
+        **{name: trace[name] for name in ("microseconds", "nominal_time", "run_starts")},
+        folded=trace["folded"][0],
+        mean=mean * np.sign(mean @ trace["functions"][0]),
+        spread=members.std(axis=1, ddof=1),
+    )
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -1,7 +1,88 @@
+"""The numbers behind the figures of a Langevin system."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from langevin_spectra import spectrum_numbers
+from mode_clusters import agreement, k_means
+from ranndy.core.frames import Run, spread_rows
+from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset, load_arrays, save_arrays
 from ranndy.io.models import load
 from ranndy.launch.job import Job, run
-from ranndy.paper.langevin_numbers import figure_numbers
+from ranndy.systems.langevin import Langevin
+from ranndy.systems.references import grid_points
+
+Numbers = dict[str, Any]
+
+_MOST_FRAMES = 50_000  # more dots than these only cover each other
+_GRID_NODES = 200  # smooth at the printed size
+_MARGIN = 0.08  # of the visited range, so that the walls show
+_VISITED_SHARE = 0.9999  # the colours end below the rare frames that climb a wall
+_NEIGHBOUR = 20  # the distance to this neighbour tells sparseness, with little noise
+_PER_DATA_SET = ("eigenvalues", "functions", "exact_functions", "weights")
+
+
+def _potential(system: Langevin, frames: np.ndarray) -> Numbers:
+    box = np.column_stack([frames.min(axis=0), frames.max(axis=0)])
+    grid = grid_points(box + _MARGIN * np.ptp(box, axis=1, keepdims=True) * [-1, 1], _GRID_NODES)
+    ceiling = np.quantile(system.energy(frames), _VISITED_SHARE)
+    return {"grid": grid, "energy": system.energy(grid), "highest_visited": ceiling}
+
+
+def _clusters(system: Langevin, frames: np.ndarray, model: Any) -> Numbers:
+    labels = k_means(model.transform(frames), model.n_components).labels_
+    numbers = {"points": frames, "labels": labels, "eigenvalues": model.eigenvalues_}
+    if system.potential == "lemon_slice":  # its barriers lie at multiples of 2 pi / wells
+        turns = np.arctan2(frames[:, 1], frames[:, 0]) / (2 * np.pi) % 1
+        numbers["agreement"] = agreement(labels, (turns * system.wells).astype(int))
+    return numbers
+
+
+def _ensemble(system: Langevin, frames: np.ndarray, ensemble: Any, single: Any) -> Numbers:
+    members = ensemble.transform_members(frames)
+    return {
+        "points": frames,
+        "mean": members.mean(axis=1),
+        "spread": members.std(axis=1, ddof=1),
+        "sparseness": KDTree(frames).query(frames, k=[min(_NEIGHBOUR, len(frames))])[0][:, 0],
+        "member_eigenvalues": ensemble.member_eigenvalues_,
+        "eigenvalues": single.eigenvalues_,
+        "intervals": single.eigenvalue_intervals(),
+    }
+
+
+_FIGURES: dict[str, Callable[..., Numbers]] = {
+    "potential": _potential,
+    "spectrum": spectrum_numbers,
+    "clusters": _clusters,
+    "ensemble": _ensemble,
+}
+
+
+def figure_numbers(
+    kind: str,
+    system: Numbers,
+    runs: Sequence[Run],
+    models: Sequence[Any],
+    exact: np.ndarray,
+    further: Sequence[Numbers] = (),
+) -> Numbers:
+    """What the figure `kind` shows, beside the exact eigenvalues.
+
+    A spectrum also gets arrays "all_...", which stack this data set's with the `further` ones'.
+    """
+    frames = spread_rows(runs, _MOST_FRAMES)
+    if kind in ("clusters", "ensemble") and frames.shape[1] != 2:
+        raise InputError(f"The figure {kind} needs two dimensions. Take it out of `figures`.")
+    numbers = _FIGURES[kind](Langevin(**system), frames, *models)
+    if kind == "spectrum":
+        names = _PER_DATA_SET if "exact_functions" in numbers else ("eigenvalues",)
+        numbers |= {f"all_{n}": np.array([each[n] for each in (numbers, *further)]) for n in names}
+    return {"exact_eigenvalues": exact} | numbers
 
 
 def main(job: Job) -> None:
@@ -12,4 +93,5 @@ def main(job: Job) -> None:
     save_arrays(job.output[0], **numbers)
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -1,10 +1,82 @@
-import numpy as np
+"""Fits against the clock, with their held-out scores."""
 
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from paper_estimators import paper_basis, paper_koopman
+from ranndy.core.frames import read_rows
 from ranndy.io.arrays import Dataset
 from ranndy.io.models import save
+from ranndy.io.provenance import processor
 from ranndy.io.records import write_json
 from ranndy.launch.job import Job, run
-from ranndy.paper.timed_fits import fit_in_turns
+from ranndy.limits import require_memory
+from ranndy.operators.koopman import Koopman
+from ranndy.parallel import thread_count
+
+# Within a turn a quick fit is repeated, up to this often and this long, since it is noisy.
+_REPEATS, _REPEAT_SECONDS = 5, 3
+
+
+def _seconds(model: Koopman, runs: list[np.ndarray]) -> float:
+    seconds: list[float] = []
+    while len(seconds) < _REPEATS and sum(seconds) < _REPEAT_SECONDS:
+        start = time.perf_counter()
+        model.fit(runs)
+        seconds.append(time.perf_counter() - start)
+    return float(np.median(seconds))
+
+
+def _held_out_score(model: Koopman, runs: list[np.ndarray], test: Sequence[np.ndarray]) -> float:
+    """On an independent run or, without one, on each run's last quarter after a second fit."""
+    if test:
+        return model.score(test)
+    early, late = zip(*(np.split(run, [3 * len(run) // 4]) for run in runs), strict=True)
+    return clone(model).fit(early).score(late)
+
+
+def time_in_turns(models: Sequence[Koopman], runs: list[np.ndarray], turns: int) -> np.ndarray:
+    """Seconds, (models, turns). In turns, a slow spell of the machine hits all models alike."""
+    return np.transpose([[_seconds(model, runs) for model in models] for _ in range(turns)])
+
+
+def fit_in_turns(
+    dataset: Dataset,
+    test: Sequence[np.ndarray],
+    network: dict[str, Any],
+    trainings: dict[str, dict[str, Any]],
+    *,
+    n_components: int,
+    turns: int,
+    seed: int,
+) -> list[tuple[Koopman, dict[str, Any]]]:
+    """Per method of `trainings`, the model and a record of its time and its accuracy."""
+    size = 8 * sum(dataset.lengths) * dataset.n_features
+    require_memory(size, "A timed fit, which keeps its frames at hand,", "Raise the stride.")
+    runs = [read_rows(run, slice(0, len(run))) for run in dataset.runs()]
+    bases = [paper_basis(method, network, training) for method, training in trainings.items()]
+    models = [paper_koopman(basis, dataset.lag, n_components, seed) for basis in bases]
+
+    def record(model: Koopman, seconds: np.ndarray) -> dict[str, Any]:
+        return {
+            "seconds": float(np.median(seconds)),
+            "seconds_by_turn": seconds,
+            "hardware": f"{processor()}; threads: {thread_count()}",
+            "eigenvalues": model.eigenvalues_,
+            "intervals": model.eigenvalue_intervals(),
+            "held_out_vamp2": _held_out_score(model, runs, test),
+            "learning_curve": getattr(model.basis_, "learning_curve_", None),
+            "n_pairs": model.n_pairs_,
+            "n_features": model.n_features_in_,
+            "seed": model.seed_,
+        }
+
+    timed = zip(models, time_in_turns(models, runs, turns), strict=True)
+    return [(model, record(model, seconds)) for model, seconds in timed]
 
 
 def main(job: Job) -> None:
@@ -24,4 +96,5 @@ def main(job: Job) -> None:
         write_json(record_path, record)
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

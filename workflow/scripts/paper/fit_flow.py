@@ -1,14 +1,34 @@
+"""Singular functions and coherent sets of the Bickley jet."""
+
+from bickley_sets import classify_sets, kept_shares
+from mode_clusters import coherent_sets, k_means
+from ranndy.bases.random_network import RandomNetwork
 from ranndy.io.arrays import load_arrays, save_arrays
 from ranndy.io.models import save
 from ranndy.launch.job import Job, run
-from ranndy.paper.bickley_fit import find_coherent_sets
+from ranndy.operators.forward_backward import ForwardBackward
+from ranndy.systems.bickley import PERIOD
 
 
 def main(job: Job) -> None:
     particles, count = load_arrays(job.input[0]), job.params.options["n_components"]
-    model, sets = find_coherent_sets(particles, job.params.network, count, job.params.seed)
+    start, basis = particles["start"], RandomNetwork(**job.params.network, periodic={0: PERIOD})
+    model = ForwardBackward(n_components=count, basis=basis, random_state=job.params.seed)
+    functions = model.fit(start, particles["end"]).transform(start)
+    labels = coherent_sets(functions, model.singular_values_)
+    tiles = k_means(start, count).labels_  # as many sets that ignore the flow
     save(model, job.output.model)
-    save_arrays(job.output.sets, **sets)
+    save_arrays(
+        job.output.sets,
+        points=start,
+        singular_values=model.singular_values_,
+        functions=functions,
+        labels=labels,
+        kinds=classify_sets(start, labels),
+        kept=kept_shares(labels, **particles),
+        kept_by_tiles=kept_shares(tiles, **particles),
+    )
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -1,6 +1,31 @@
+"""The figure `spectrum` over again on an independent run, so that no verdict hangs on one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from langevin_spectra import spectrum_numbers
+from paper_estimators import paper_basis, paper_koopman
 from ranndy.io.arrays import save_arrays
 from ranndy.launch.job import Job, run
-from ranndy.paper.further_data_sets import fit_further_data_set
+from ranndy.systems.langevin import Langevin
+
+
+def fit_further_data_set(
+    settings: dict[str, Any],
+    options: dict[str, Any],
+    network: dict[str, Any],
+    trainings: dict[str, dict[str, Any]],
+    seed: Sequence[int],
+) -> dict[str, Any]:
+    """Simulate a run, and fit each method of `trainings` to it, with networks drawn afresh."""
+    system = Langevin(**settings)
+    frames = system.simulate(options["pairs"] + 1, options["lag"], step=options["step"], seed=seed)
+    network_seed = int(np.random.default_rng([*seed, 1]).integers(2**63))
+    bases = [paper_basis(method, network, training) for method, training in trainings.items()]
+    models = [paper_koopman(b, 1, options["n_components"], network_seed).fit(frames) for b in bases]
+    return spectrum_numbers(system, frames, *models)
 
 
 def main(job: Job) -> None:
@@ -11,4 +36,5 @@ def main(job: Job) -> None:
     save_arrays(job.output[0], **numbers)
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -1,12 +1,17 @@
+"""One ensemble from its batches, with the members' signs and orders aligned."""
+
 from ranndy.io.arrays import Dataset
 from ranndy.io.models import load, save
 from ranndy.launch.job import Job, run
-from ranndy.paper.ensemble_batches import gather_batches
 
 
 def main(job: Job) -> None:
     batches = [load(path) for path in job.input.batches]
-    save(gather_batches(Dataset.load(job.input["index"]), batches), job.output[0])
+    members = [member for batch in batches for member in batch.members_]
+    ensemble = batches[0].set_params(n_members=len(members))
+    ensemble.gather(members, Dataset.load(job.input["index"]).runs())
+    save(ensemble, job.output[0])
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -1,17 +1,23 @@
+"""The simulated data of a Langevin system."""
+
 from ranndy.io.arrays import Dataset, save_array
 from ranndy.launch.job import Job, run
-from ranndy.paper.langevin_runs import simulate_runs
+from ranndy.systems.langevin import Langevin
 from ranndy.units import UNITLESS
 
 
 def main(job: Job) -> None:
-    seeds = {name: job.seed(job.params.seed, name) for name in ("train", "test")}
-    runs = simulate_runs(job.params.system, job.params.sampling, seeds)
-    for name, frames in runs.items():
+    """A run to fit, and an independent one to score."""
+    system, sampling = Langevin(**job.params.system), job.params.sampling
+    pairs = {"train": sampling["pairs"], "test": sampling["test_pairs"]}
+    for name, count in pairs.items():
+        seed = job.seed(job.params.seed, name)
+        frames = system.simulate(count + 1, sampling["lag"], step=sampling["step"], seed=seed)
         save_array(job.output[name], frames)
-    (length, width), lag = runs["train"].shape, job.params.sampling["lag"]
-    dataset = Dataset([job.output.train], [[(0, 0, length)]], width, 1, lag, UNITLESS)
+    spans = [[(0, 0, pairs["train"] + 1)]]
+    dataset = Dataset([job.output.train], spans, frames.shape[1], 1, sampling["lag"], UNITLESS)
     dataset.save(job.output["index"])
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

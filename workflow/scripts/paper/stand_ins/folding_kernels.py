@@ -1,4 +1,4 @@
-"""Compiled forces and Langevin steps for the model that `ranndy.systems.folding` states."""
+"""Compiled forces and Langevin steps for the model that `stand_ins.folding` states."""
 
 from typing import NamedTuple
 

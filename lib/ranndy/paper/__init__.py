@@ -1,1 +1,0 @@
-"""What only the paper needs: its experiments, figures, tables and claims."""
