@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: all install test test-slurm test-engines test-plumed lint bench
+.PHONY: all install test test-slurm test-conda test-engines test-plumed lint bench
 
 all: install
 	$(BIN)/python -m snakemake --cores $(CORES) $(ARGS)
@@ -15,6 +15,9 @@ test: install
 
 test-slurm: install
 	tests/slurm/run
+
+test-conda: install
+	tests/conda/run
 
 test-engines: install
 	tests/engines/run
@@ -43,3 +46,6 @@ bench: .venv/bench-installed
 .venv/%-installed: envs/%.txt .venv/installed
 	$(PIP) -r $< -c envs/requirements.txt
 	touch $@
+
+docs/figures/rules.svg: workflow/Snakefile $(wildcard workflow/rules/*.smk) | install
+	$(BIN)/snakemake --snakefile $< --configfile config/smoke.yaml --rulegraph | dot -Tsvg -Granksep=0.3 >$@

@@ -17,6 +17,7 @@ SUITES = (
     "scale",
     "kinetics",
     "recordings",
+    "proteins",
     "reading",
     "biased",
     "plumed_loop",

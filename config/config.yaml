@@ -19,6 +19,7 @@ langevin:
     lag: 0.5
     pairs: 20000
     data_sets: 5 # a median of five stands if any two are lucky or unlucky
+    ranndy_data_sets: 21 # its fits are cheap
     n_components: 4
     figures: [spectrum]
   lemon_slice:

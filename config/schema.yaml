@@ -123,6 +123,8 @@ properties:
         pairs: {<<: *count, default: 20000, description: Pairs to fit.}
         data_sets:
           {<<: *count, default: 1, description: Independent runs behind the figure `spectrum`.}
+        ranndy_data_sets:
+          {<<: *count, default: 1, description: "The same for RaNNDy, if it is to have more."}
         test_pairs: {<<: *count, default: 100000, description: Pairs of a second run to score.}
         grid: {type: integer, minimum: 20, default: 400, description: Reference nodes per axis.}
         n_components: *components
@@ -178,10 +180,29 @@ properties:
           type: [string, array, "null"]
           items: {type: string}
           default: null
-          description: A DESRES folder, or several. Without one, the stand-in is simulated.
+          description: A DESRES folder, or several. Only these settle the paper's claims.
+        files:
+          type: [string, array, "null"]
+          items: {type: string}
+          default: null
+          description: Any other trajectories, or a folder of them.
+        topology: {type: [string, "null"], default: null}
+        select: {type: [string, "null"], default: null, description: An mdtraj selection.}
+        dt: {type: [string, number, "null"], default: null, description: The time between frames.}
+        pieces: {type: boolean, default: false, description: The files are pieces of one run.}
         stand_in: *stand_in
-        lag: {<<: *frames_or_time, default: 10ns}
-        stride: {<<: *frames_or_time, default: 10ns, description: The time between frames kept.}
+        lag:
+          <<: *frames_or_time
+          type: [integer, string, "null"]
+          default: null
+          description: By default 10ns. With `files`, it is the stride.
+        stride:
+          <<: *frames_or_time
+          type: [integer, string, "null"]
+          default: null
+          description: >-
+            The time between frames kept, by default 10ns. With `files`, it is the lag, or without
+            one the least that keeps at most 20,000 frames.
         n_components: {<<: *components, default: 2}
         contact_cutoff: {<<: *positive, default: 0.45, description: In nm between heavy atoms.}
         c_alpha_cutoff: {<<: *positive, default: 0.8, description: In nm with only C-alpha atoms.}

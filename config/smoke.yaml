@@ -9,7 +9,7 @@ vampnet: {epochs: 10}
 ensemble: {members: 4, batch: 2}
 
 langevin:
-  ornstein_uhlenbeck: {pairs: 2000, test_pairs: 2000, data_sets: 2}
+  ornstein_uhlenbeck: {pairs: 2000, test_pairs: 2000, data_sets: 2, ranndy_data_sets: 4}
   lemon_slice: {pairs: 2000, test_pairs: 2000, grid: 60}
   triple_well: {pairs: 2000, test_pairs: 2000, grid: 60}
 quantum:

@@ -3,7 +3,7 @@
 # Snakemake copies this file away, and hands each job the path of the ranndy that started the run.
 # The versions are those of requirements.txt.
 name: ranndy
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip
@@ -23,6 +23,7 @@ dependencies:
       - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2
+      - snakemake-executor-plugin-slurm==2.8.0
       - tabulate==0.10.0
       - threadpoolctl==3.8.0
       - tqdm==4.70.2

@@ -9,7 +9,8 @@ EXACT = np.exp(-0.5 * np.arange(4))
 
 
 def rows(results, about):
-    return [claim for claim in all_claims(results) if about in claim.claim]
+    delivered = ["chignolin"] if "chignolin/ranndy" in results else []
+    return [claim for claim in all_claims(results, delivered) if about in claim.claim]
 
 
 def passes(results, about):
@@ -20,17 +21,22 @@ def passes(results, about):
 
 
 def spectrum(eigenvalue_errors=(0,) * 5, function_errors=(0.01,) * 5, half_width=0.01, tail=2):
-    """Five data sets, on which both methods are off by the given amounts."""
-    eigenvalues = EXACT + np.reshape(eigenvalue_errors, (5, 1, 1)) * np.ones((2, 1))
-    by_point = np.array([[tail], [1], [1]]) * np.ones((2, 1, 4))
+    """Five data sets, on which both methods are off by the given amounts.
+
+    The floor is 0.01 for eigenvalues, and 0.05 for functions.
+    """
+    eigenvalues = EXACT + np.reshape(eigenvalue_errors, (5, 1))
+    by_point = np.array([[tail], [1], [1]]) * np.ones((5, 1, 4))
     numbers = {
         "exact_eigenvalues": EXACT,
-        "intervals": eigenvalues[0, ..., None] + [-half_width, half_width],
-        "all_eigenvalues": eigenvalues,
-        "all_weights": np.tile([1e-9, 0.5, 0.5], (5, 1)),
-        "all_exact_functions": np.ones((5, 3, 4)),
-        "all_functions": 1 + np.reshape(function_errors, (5, 1, 1, 1)) * by_point,
+        "intervals": np.tile(eigenvalues[0, :, None] + [-half_width, half_width], (2, 1, 1)),
+        "weights": np.tile([1e-9, 0.5, 0.5], (5, 1)),
+        "floor_eigenvalues": np.tile(EXACT + 0.01, (5, 1)),
+        "floor_errors": 0.05 * by_point,
     }
+    for method in ("ranndy", "vampnet"):
+        numbers[f"{method}_eigenvalues"] = eigenvalues
+        numbers[f"{method}_errors"] = np.reshape(function_errors, (5, 1, 1)) * by_point
     return {"ornstein_uhlenbeck-spectrum": numbers}
 
 
@@ -47,7 +53,18 @@ def test_no_single_data_set_decides():
     assert all(passes(spectrum(0.02 * unlucky, 0.1 * unlucky), "exact one"))
     assert not any(passes(spectrum(0.02 * lucky, 0.1 * lucky), "exact one"))
     ours = rows(spectrum(function_errors=0.1 * unlucky), "eigenfunctions")[0].ours
-    assert ours.endswith(": 0.07 (0.05 to 0.3 in 5 data sets)")
+    assert ours.endswith(": 0.07 (0.05 to 0.3 in 5 data sets); the floor: 0.05")
+
+
+def test_a_method_is_held_to_the_floor_of_its_own_data_sets():
+    results = spectrum([0.03] * 5)
+    (numbers,) = results.values()
+    numbers["floor_eigenvalues"][:2] += 0.01
+    numbers["vampnet_eigenvalues"] = numbers["vampnet_eigenvalues"][:2]
+    ranndy, vampnet = rows(results, "eigenvalue 2")
+    assert (ranndy.verdict, vampnet.verdict) == ("differs", "reproduced")
+    assert "+0.02 from the exact basis" in ranndy.why
+    assert vampnet.why == ""
 
 
 def test_errors_in_the_tails():
@@ -118,5 +135,6 @@ def test_a_protein_is_judged_on_its_own_data_alone():
     good, bad = (775, 100, 0.9, [1, 1, 1]), (500, 10, 0.1, [1, 1, -1])
     assert passes(protein("chignolin", *good), "Chignolin") == [True] * 6
     assert passes(protein("chignolin", *bad), "Chignolin") == [True, *[False] * 5]
-    verdicts = [claim.verdict for claim in all_claims(protein("hairpin_stand_in", *good))]
-    assert verdicts == ["needs the DESRES data"] * 13
+    for name in ("hairpin_stand_in", "chignolin"):  # the second from files of a user's own
+        verdicts = [claim.verdict for claim in all_claims(protein(name, *good))]
+        assert verdicts == ["needs the DESRES data"] * 13

@@ -37,7 +37,12 @@ def test_further_data_sets_are_independent_and_find_the_spectrum():
         system = {"potential": "ornstein_uhlenbeck", "beta": 4}
         options = {"pairs": 5000, "lag": 0.5, "step": 0.01, "n_components": 2}
         numbers = fit_further_data_set(system, options, {"widths": [16]}, {"ranndy": {}}, seed)
-        return numbers["eigenvalues"][0][1]
+        # The exact basis is complete, so only chance parts it from the network.
+        assert numbers["floor_eigenvalues"] == pytest.approx(
+            numbers["ranndy_eigenvalues"], abs=0.005
+        )
+        assert np.abs(numbers["floor_errors"]).max() < 0.2
+        return numbers["ranndy_eigenvalues"][1]
 
     first, again, other = eigenvalues([0, 1]), eigenvalues([0, 1]), eigenvalues([0, 2])
     assert first == again != other

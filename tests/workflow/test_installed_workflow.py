@@ -142,12 +142,26 @@ def test_stand_ins_settle_no_claim_about_a_protein(smoke):
 
 def test_verdicts_rest_on_every_data_set_and_turn(smoke):
     ours = [row["ours"] for row in table(smoke["wheel"], "claims")]
-    assert sum("in 2 data sets" in text for text in ours) == 9
+    assert [sum(f"in {n} data sets" in text for text in ours) for n in (2, 4)] == [4, 5]
     assert sum("in 2 turns" in text for text in ours) == 3
     figure = np.load(smoke["wheel"] / "figures" / "ornstein_uhlenbeck-spectrum.npz")
-    assert not np.allclose(*figure["all_eigenvalues"], atol=1e-4)
+    assert len(np.unique(figure["floor_eigenvalues"][:, 1])) == 4
     stand_in = json.loads((smoke["wheel"] / "models/hairpin_stand_in/vampnet.json").read_text())
     assert len(stand_in["seconds_by_turn"]) == 1
+
+
+def test_the_report_has_the_papers_numbers(smoke):
+    page = (smoke["wheel"] / "report.html").read_text()
+    figures = ["2", "3a", "3b", "3c", "3d-f", "4", "5", "7a", "S1", "8", "9"]
+    assert re.findall(r"<h2>Figure (\S+)\. ", page) == figures
+    assert re.findall(r"<h2>Table (\S+)\. ", page) == ["2", "3"]
+
+
+def test_every_job_stays_within_the_memory_that_it_asks_for(smoke):
+    logs = "".join(log.read_text() for log in smoke["wheel"].rglob("*.log"))
+    peaks = np.array(re.findall(r"Peak memory: (\d+) MB of (\d+) MB", logs), int)
+    assert len(peaks) > 50
+    assert np.all(peaks[:, 0] < peaks[:, 1])
 
 
 def test_results_record_their_origin(smoke):

@@ -1,6 +1,9 @@
 import ast
 import re
 import sys
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
@@ -15,6 +18,7 @@ from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
 from ranndy.locations import PACKAGE, SCRIPTS
 from ranndy.units import readable_time
+from stand_ins.folding import native_fraction, simulate_folding
 
 TEXT = "seed: 3\nlangevin:\n  triple_well: {title: Café, step: 1e-2}\n"
 
@@ -39,6 +43,7 @@ def test_a_config_as_people_save_it(encoding, ending, tmp_path):
         ({"analyses": {"a b": {"files": ["x"]}}}, "does not match"),
         ({"analyses": {"lemon_slice": {"files": ["x"]}}}, "already taken"),
         ({"analyses": {"empty": {}}}, "needs either"),
+        ({"proteins": {"nug2": {"files": "x", "folder": "y"}}}, "both files and a folder"),
         ({"paper": False}, "asks for nothing"),
     ],
 )
@@ -96,6 +101,43 @@ def test_new_systems_are_config_entries(tmp_path):
     assert rates[1] == pytest.approx(np.sqrt(32) / np.pi * np.exp(-3), rel=0.2)
 
 
+def test_any_folding_trajectory_gets_the_proteins_figures_and_row(tmp_path):
+    frames = simulate_folding(
+        "hairpin", n_frames=21_000, steps_per_frame=200, temperature=1, seed=1
+    )
+    frames.save(str(tmp_path / "fold.dcd"))  # which has no clock
+    frames[0].save(str(tmp_path / "fold.pdb"))
+    (tmp_path / "own.yaml").write_text(
+        "network: {widths: [16]}\nvampnet: {epochs: 5}\noptimal_basis: {max_iterations: 5}\n"
+        "proteins: {chignolin: null, nug2: null, mine: {files: fold.dcd, topology: fold.pdb}}"
+    )
+    targets = ["results/tables/proteins.csv", "results/figures/mine-folding_states.png"]
+    targets.append("results/figures/mine-folding_trace.png")
+    run(*RANNDY, "paper", *targets, "--configfile", "own.yaml", cwd=tmp_path)
+    trace = np.load(tmp_path / "results/figures/mine-folding_trace.npz")
+    assert (trace["times"][1], trace["time_label"]) == (2, "Time (frames)")
+    native = native_fraction("hairpin", frames.xyz[::2])
+    clear = (native > 0.9) | (native < 0.5)
+    assert np.mean(trace["folded"][0][clear] == (native[clear] > 0.9)) > 0.95
+    assert (tmp_path / targets[0]).read_text().count("\nmine,") == 3
+
+
+def test_a_refused_input_is_tried_once(tmp_path):
+    np.save(tmp_path / "run.npy", np.random.default_rng(0).normal(size=(100, 2)))
+    (tmp_path / "my.yaml").write_text("paper: false\nanalyses: {a: {files: run.npy, lag: 500}}")
+    command = (*RANNDY, "paper", "--configfile", "my.yaml", "--retries", 2)
+    for _ in range(2):  # the refusal does not outlast its run
+        done = run(*command, cwd=tmp_path, check=False)
+        assert done.returncode
+        assert done.stderr.count("Checking the files") == 1
+
+
+def test_the_picture_of_the_rules_is_current():
+    sources = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").iterdir())
+    drawn = re.findall(r">(\w+)</text>", (ROOT / "docs" / "figures" / "rules.svg").read_text())
+    assert set(drawn) == {"all", *re.findall(r"^rule (\w+):", sources, re.MULTILINE)}
+
+
 def test_another_snakefile_uses_ours_as_a_module(tmp_path):
     page = (ROOT / "docs" / "paper.md").read_text()
     (tmp_path / "Snakefile").write_text(re.search(r"```snakemake\n(.*?)```", page, re.DOTALL)[1])
@@ -103,6 +145,21 @@ def test_another_snakefile_uses_ours_as_a_module(tmp_path):
     run(sys.executable, "-m", "snakemake", target, "--cores", 1, cwd=tmp_path)
     levels = np.load((tmp_path / target).with_suffix(".npz"))["levels"]
     assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-5)
+
+
+def test_a_module_from_a_web_host_finds_what_its_scripts_import(tmp_path):
+    handler = partial(SimpleHTTPRequestHandler, directory=ROOT)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as host:
+        Thread(target=host.serve_forever).start()
+        address = f"http://127.0.0.1:{host.server_port}/workflow/Snakefile"
+        module = f"module paper:\n    snakefile: '{address}'\n    config: {{}}\n"
+        (tmp_path / "Snakefile").write_text(f"{module}use rule * from paper\n")
+        target = "results/figures/harmonic_oscillator-levels.png"
+        try:
+            run(sys.executable, "-m", "snakemake", target, "--cores", 1, cwd=tmp_path)
+        finally:
+            host.shutdown()
+    assert (tmp_path / target).stat().st_size
 
 
 @pytest.mark.parametrize(

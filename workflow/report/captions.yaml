@@ -2,7 +2,8 @@ potential: The potential, up to the highest energy that the simulated run visits
 spectrum: >-
   Koopman eigenvalues and eigenfunctions from one simulated run, by the random network and by a
   VAMPnet of the same shape. The intervals cover the finite data and the random basis. Grey dots,
-  where there are any, are each method's eigenvalues on other, independent runs.
+  where there are any, are each method's eigenvalues on other, independent runs. Where the exact
+  eigenfunctions are known, a fit with them as its basis shows the floor that such data sets.
 clusters: Simulated frames, clustered by k-means on the leading eigenfunctions.
 ensemble: >-
   Random networks fitted to one simulated run. Their spread shows only how much the basis matters.

@@ -19,7 +19,7 @@ rule analyze:
         ENVIRONMENT
     threads: 4
     resources:
-        mem_mb=grown(2000, 0.05, stored_mb),
+        mem_mb=grown(2000, 60, stored_frames),
         runtime=grown(15, 0.01, stored_mb),
     params:
         request=request,

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from ranndy.analysis.inputs import SURVEY_OPTIONS
 from ranndy.errors import InputError
-from ranndy.locations import ROOT
+from ranndy.io.records import read_json
 from ranndy.launch.fingerprints import code_digest
 from ranndy.launch.folders import claim
-from ranndy.launch.plan import METHODS, Plan
+from ranndy.launch.job import earlier_refusal
+from ranndy.launch.plan import Plan
 from ranndy.launch.runner import ERROR, name_interpreter_plainly
-from ranndy.launch.settings import load_settings, read_config
+from ranndy.launch.settings import load_settings
 
 try:
     SETTINGS = load_settings(config)
@@ -24,6 +25,7 @@ name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
 READER = code_digest("io/extraction.py")
+LEAST_BYTES_PER_FRAME = 4
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"
 MODELS = f"{OUT}models/{{dataset}}"
@@ -34,24 +36,14 @@ TARGETS = expand(f"{ANALYSIS}report.html", dataset=SETTINGS["analyses"])
 if SETTINGS["paper"]:
     TARGETS.append(f"{OUT}report.html")
 
-CAPTIONS = read_config(ROOT / "workflow" / "report" / "captions.yaml")
-MODELS_SHOWN = {
-    "potential": [],
-    "spectrum": ["ranndy", "vampnet"],
-    "clusters": ["ranndy"],
-    "ensemble": ["ensemble", "ranndy"],
-}
-TABLE_ROWS = {"run_times": list(SETTINGS["langevin"]), "proteins": list(PLAN.proteins)}
-TABLE_DETAILS = {"run_times": f"{DATA}/reference.npz", "proteins": f"{FIGURE}-folding_trace.npz"}
-
 
 wildcard_constraints:
     dataset=r"\w+",
     files=r"\d+-\d+",
     kind="[a-z_]+",
-    method="|".join(METHODS),
     model="hairpin|fold",
     run=r"\d+",
+    runs=r"\d+-\d+",
     members=r"\d+-\d+",
 
 
@@ -83,9 +75,14 @@ def entry(*keys):
 
 
 def grown(base, per_unit=0, units=None, most=float("inf")):
-    """A resource that follows a size, by default the inputs' in MB, and doubles on each retry."""
+    """A resource that follows a size, by default the inputs' in MB, and doubles on each retry.
 
-    def amount(wildcards, input, attempt):
+    Snakemake retries a job whatever its error, so this is also where a refusal ends the run.
+    """
+
+    def amount(wildcards, input, attempt, rulename):
+        if attempt > 1 and (refusal := earlier_refusal(rulename, wildcards)):
+            raise WorkflowError(f"The input was refused, so it is not tried again: {refusal}")
         size = (units(wildcards) if units else input.size_mb) if per_unit else 0
         return round(min(base + per_unit * size, most) * 2 ** (attempt - 1))
 
@@ -96,6 +93,14 @@ def stored_mb(wildcards):
     """The size of a data set's arrays. Snakemake asks again once they have been made."""
     arrays = Path(data_file("")(wildcards)).rglob("*.npy")
     return sum(array.stat().st_size for array in arrays) / 1e6
+
+
+def stored_frames(wildcards):
+    """In millions. With few features, memory follows these and not the size of the files."""
+    survey = Path(data_file("survey.json")(wildcards))
+    if batches(wildcards) and survey.exists():
+        return sum(read_json(survey)["n_frames"]) / 1e6
+    return PLAN.sources[dataset_of(wildcards)].megabytes() / LEAST_BYTES_PER_FRAME
 
 
 def source_mb(wildcards):
@@ -124,22 +129,3 @@ def shared_survey(wildcards):
     """Only the jobs of a large input share one. A small input is a single job."""
     names = ["survey.json", "features_tried.json"] if batches(wildcards) else []
     return [data_file(name)(wildcards) for name in names]
-
-
-def basis_settings(wildcards):
-    own = {"optimal": SETTINGS["optimal_basis"], "vampnet": SETTINGS["vampnet"]}
-    return {"network": SETTINGS["network"], "training": own.get(wildcards.get("method"), {})}
-
-
-def stand_in_fractions(wildcards):
-    source = PLAN.sources[wildcards.dataset]
-    return [f"{folder}.native.npy" for folder in source.simulated]
-
-
-def fit_records(datasets):
-    return expand(f"{MODELS}/{{method}}.json", dataset=datasets, method=METHODS)
-
-
-def figure_files(suffix):
-    shown = [(name, kind) for name, kind in PLAN.contents() if name != "table"]
-    return [f"{OUT}figures/{name}-{kind}.{suffix}" for name, kind in shown]

@@ -91,7 +91,7 @@ rule draw:
             f"{FIGURE}-{{kind}}.png",
             caption="../report/figure.rst",
             category="Figures",
-            labels={"system": "{dataset}", "figure": "{kind}"},
+            labels=figure_labels,
         ),
         pdf=f"{FIGURE}-{{kind}}.pdf",
     log:
@@ -104,7 +104,8 @@ rule draw:
         mem_mb=grown(600),
         runtime=grown(5),
     params:
-        title=lambda wildcards: PLAN.title(wildcards.dataset),
+        title=lambda wildcards: title_of(wildcards.dataset),
+        letters=lambda wildcards: place_in_paper(wildcards.dataset, wildcards.kind).get("letters"),
         caption=lambda wildcards: CAPTIONS[wildcards.kind],
         code=code_digest("paper/draw.py", "plots/style.mplstyle"),
     script:

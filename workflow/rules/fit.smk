@@ -1,9 +1,6 @@
 # The paper's models.
 
 
-include: "paper_inputs.smk"
-
-
 rule fit:
     """RaNNDy and the VAMPnet, timed in turns with the cores to themselves, and scored."""
     input:
@@ -63,11 +60,11 @@ rule fit_optimal:
 
 
 rule fit_further:
-    """RaNNDy and the VAMPnet on one more run of a Langevin system."""
+    """RaNNDy, and the VAMPnet where it is wanted, on more runs of a Langevin system."""
     output:
-        f"{MODELS}/spectrum-{{run}}.npz",
+        f"{MODELS}/spectra-{{runs}}.npz",
     log:
-        f"{LOGS}/fit/{{dataset}}-further-{{run}}.log",
+        f"{LOGS}/fit/{{dataset}}-further-{{runs}}.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -78,7 +75,7 @@ rule fit_further:
         system=entry("potential", "beta", "alpha", "wells", "domain"),
         options=entry("lag", "step", "pairs", "n_components"),
         network=SETTINGS["network"],
-        trainings=RIVALS,
+        trainings=further_rivals,
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_further.py"),
     script:
@@ -112,7 +109,7 @@ rule gather_ensemble:
     """Align the members of all batches."""
     input:
         index=f"{DATA}/runs.json",
-        batches=[f"{MODELS}/members-{first}-{stop}.npz" for first, stop in PLAN.batches()],
+        batches=member_batches(),
     output:
         f"{MODELS}/ensemble.npz",
     log:

@@ -13,7 +13,7 @@ rule tabulate:
             f"{OUT}tables/{{table}}.csv",
             caption="../report/table.rst",
             category="Tables",
-            labels={"table": "{table}"},
+            labels=table_labels,
         ),
         markdown=f"{OUT}tables/{{table}}.md",
         latex=f"{OUT}tables/{{table}}.tex",
@@ -29,7 +29,7 @@ rule tabulate:
         mem_mb=grown(600),
         runtime=grown(5),
     params:
-        titles=lambda wildcards: [PLAN.title(name) for name in TABLE_ROWS[wildcards.table]],
+        titles=lambda wildcards: [title_of(name) for name in TABLE_ROWS[wildcards.table]],
         bases=list(METHODS.values()),
         caption=lambda wildcards: CAPTIONS[wildcards.table],
         code=code_digest("paper/tabulate_fits.py"),
@@ -47,7 +47,7 @@ rule check_claims:
             f"{OUT}tables/claims.csv",
             caption="../report/table.rst",
             category="Tables",
-            labels={"table": "claims"},
+            labels=table_labels,
         ),
     log:
         f"{LOGS}/tables/claims.log",
@@ -59,6 +59,7 @@ rule check_claims:
         mem_mb=grown(600),
         runtime=grown(5),
     params:
+        delivered=[name for name, entry in PLAN.proteins.items() if entry["folder"]],
         caption=lambda wildcards: CAPTIONS["claims"],
         code=code_digest("paper/check_claims.py"),
     script:
@@ -70,7 +71,7 @@ rule paper_report:
     input:
         figures=figure_files("png"),
         printable=figure_files("pdf"),
-        tables=[f"{OUT}tables/{name}.csv" for kind, name in PLAN.contents() if kind == "table"],
+        tables=[f"{OUT}tables/{name}.csv" for kind, name in contents() if kind == "table"],
         claims=f"{OUT}tables/claims.csv",
         checksums=expand(f"{DATA}/checksums.json", dataset=PLAN.proteins),
         indexes=expand(f"{DATA}/runs.json", dataset=PLAN.proteins),
@@ -88,8 +89,8 @@ rule paper_report:
         runtime=grown(5),
     params:
         settings=lambda wildcards: SETTINGS | {"analyses": {}},
-        contents=lambda wildcards: PLAN.contents(),
-        titles=lambda wildcards: {name: PLAN.title(name) for name in PLAN.systems},
+        numbers=lambda wildcards: list(numbered_contents().items()),
+        titles=lambda wildcards: {name: title_of(name) for name in PLAN.systems},
         captions=lambda wildcards: CAPTIONS,
         code=code_digest("paper/paper_report.py", "paper/paper.html", "analysis/pages/base.html"),
     script:

@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +92,7 @@ SURVEY_OPTIONS = (
     "kT",
     "energy_unit",
     "seed",
+    "most_frames",
 )
 """All that `check_inputs` depends on, beside the request and its files."""
 
@@ -100,7 +103,10 @@ def check_inputs(
     """Refuse at once what would fail later, and choose the features. Also gives those tried."""
     progress.say("Checking the files")
     thermal_energy(options)
-    found, tried = without_bias(survey(request), request, options), list[dict[str, Any]]()
+    found = survey(request)
+    if (most := options.get("most_frames")) and sum(found.n_frames) > most:
+        found = survey(replace(request, stride=found.stride * ceil(sum(found.n_frames) / most)))
+    found, tried = without_bias(found, request, options), list[dict[str, Any]]()
     kept_lag(found, options.get("lag"))
     read_bias(found, request, options)
     if found.molecular:

@@ -1,15 +1,19 @@
 """What every script shares: its log, its threads, its progress and its errors."""
 
 import os
+import platform
+import resource
 import sys
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from ranndy.analysis.progress import Progress
-from ranndy.errors import InputError
+from ranndy.errors import InputError, TooLargeError
+from ranndy.io.atomic import write_text
+from ranndy.launch.fingerprints import digest
 from ranndy.launch.runner import ERROR, PROGRESS, collect_garbage_seldom
 
 _SECONDS_BETWEEN_UPDATES = 5
@@ -43,19 +47,42 @@ class Job(Progress):
 
         return update
 
-    def seed(self, base: int, purpose: str) -> list[int]:
-        """A stream of its own for each purpose in each job, whatever else the config holds."""
-        return [base, zlib.crc32(" ".join([purpose, *self.wildcards]).encode())]
+    def seed(self, base: int, purpose: str, names: Iterable[str] | None = None) -> list[int]:
+        """A stream of its own for each purpose and `names`, by default the job's wildcards."""
+        return [base, zlib.crc32(" ".join([purpose, *(names or self.wildcards)]).encode())]
+
+
+def _refusal_file(rule: str, wildcards: Iterable[str]) -> Path:
+    return Path(".snakemake", "refusals", digest(rule, sorted(wildcards)))
+
+
+def earlier_refusal(rule: str, wildcards: Iterable[str]) -> str | None:
+    """Why the job's last attempt refused its input, if it did."""
+    file = _refusal_file(rule, wildcards)
+    return file.read_text(encoding="utf-8") if file.exists() else None
+
+
+def _peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def run(main: Callable[[Job], None]) -> None:
     collect_garbage_seldom()
-    job = Job(vars(sys.modules["__main__"])["snakemake"])
+    snakemake = vars(sys.modules["__main__"])["snakemake"]
+    job, refusal = Job(snakemake), _refusal_file(snakemake.rule, snakemake.wildcards)
+    refusal.unlink(missing_ok=True)
+    print(f"Host: {platform.node()}. Python: {sys.executable}", flush=True)
     try:
         main(job)
     except (InputError, OSError) as error:
         job.say(str(error), ERROR)
+        # Another attempt has more memory, and may find a file system that has come back.
+        if not isinstance(error, TooLargeError | OSError):
+            write_text(refusal, str(error).encode(errors="replace").decode())
         sys.exit(1)
     except MemoryError:
         job.say("A job ran out of memory. Use a stride, fewer features or fewer --cores.", ERROR)
         sys.exit(1)
+    print(f"Peak memory: {_peak_mb():.0f} MB of {snakemake.resources.mem_mb} MB requested")

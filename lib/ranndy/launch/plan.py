@@ -1,4 +1,4 @@
-"""What a config asks for: its data sets, their source files, and the figures to draw."""
+"""What a config asks for: its data sets and their source files."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,10 +13,10 @@ from ranndy.io.provenance import file_stamp
 from ranndy.launch.fingerprints import digest
 from ranndy.launch.settings import Settings
 
-METHODS = {"ranndy": "RaNNDy", "optimal": "Optimal basis", "vampnet": "VAMPnet"}
 BATCH_MEGABYTES = 100
 """Reading this much takes a few times as long as starting a job."""
 _MEGABYTES_TO_OPEN = 0.2  # what opening one more file costs
+_PAPER_FRAMES = 20_000  # about as many as it keeps of a protein
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,12 @@ class Plan:
     def _protein(item: tuple[str, Settings]) -> tuple[str, Settings]:
         """A stand-in takes its own name, so that nothing made from it passes for the protein."""
         name, entry = item
-        entry = entry | {"features": "contacts", "files": entry["folder"]}
+        entry = entry | {"features": "contacts", "key": name}
+        if entry["files"]:  # whose length and spacing may be anything
+            stride = entry["stride"] or entry["lag"]
+            thinned = {"stride": stride or 1, "most_frames": None if stride else _PAPER_FRAMES}
+            return name, entry | thinned | {"stand_in": None}
+        entry |= {"files": entry["folder"]} | {k: entry[k] or "10ns" for k in ("lag", "stride")}
         if entry["folder"]:
             return name, entry | {"stand_in": None}
         model = entry["stand_in"]
@@ -112,29 +117,3 @@ class Plan:
 
     def stand_in_folder(self, model: str, run: int | str) -> str:
         return f"{self.results}stand_ins/DESRES-Trajectory_{model}_stand_in-{run}-protein"
-
-    def title(self, dataset: str) -> str:
-        return self.systems[dataset]["title"] or dataset
-
-    def batches(self) -> list[list[int]]:
-        """The (first, stop) member of each batch of an ensemble."""
-        members, size = self.settings["ensemble"]["members"], self.settings["ensemble"]["batch"]
-        return [[first, min(first + size, members)] for first in range(0, members, size)]
-
-    def contents(self) -> list[tuple[str, str]]:
-        """(data set, figure) and ("table", name), in the paper's order."""
-        langevin, proteins = self.settings["langevin"], self.proteins
-        return [
-            *((name, kind) for name, entry in langevin.items() for kind in entry["figures"]),
-            *([("table", "run_times")] if langevin else []),
-            *((name, "levels") for name in self.settings["quantum"]),
-            *((name, "folding_states") for name in proteins),
-            *([("table", "proteins")] if proteins else []),
-            *((name, "folding_trace") for name in proteins),
-            *((name, "folding_spread") for name, entry in proteins.items() if entry["ensemble"]),
-            *(
-                (name, kind)
-                for name in self.settings["flows"]
-                for kind in ("flow", "coherent_sets")
-            ),
-        ]

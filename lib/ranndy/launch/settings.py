@@ -96,8 +96,10 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
         if bool(entry["files"]) == bool(entry["stand_in"]):
             raise InputError(f"The analysis {name!r} needs either files or a stand_in. Give one.")
     for name, entry in settings["proteins"].items():
-        if not entry["folder"] and not entry["stand_in"]:
-            raise InputError(f"The protein {name!r} has no data. Give its folder.")
+        if not (entry["folder"] or entry["files"] or entry["stand_in"]):
+            raise InputError(f"The protein {name!r} has no data. Give its files, or its folder.")
+        if entry["folder"] and entry["files"]:
+            raise InputError(f"The protein {name!r} has both files and a folder. Give one.")
     if settings["flat"] and (settings["paper"] or len(names) > 1):
         raise InputError("`flat` is for a single analysis. Set `paper: false`, and list only one.")
     return settings

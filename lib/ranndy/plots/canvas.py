@@ -28,9 +28,11 @@ def panels(
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
-def letter(axes: Any, titles: list[str]) -> None:
-    for ax, mark, title in zip(axes, ascii_lowercase, titles, strict=False):
-        ax.set_title(rf"$\bf{{({mark})}}$ {title}")
+def letter(axes: Any, titles: list[str], marks: str | None = None) -> None:
+    """Panels at a space in `marks`, or past its end, get no letter."""
+    marks = (marks or ascii_lowercase).ljust(len(titles))
+    for ax, mark, title in zip(axes, marks, titles, strict=False):
+        ax.set_title(title if mark == " " else rf"$\bf{{({mark})}}$ {title}")
 
 
 def points_in_plane(ax: Any, points: np.ndarray, colours: Any, **options: Any) -> Any:

@@ -21,7 +21,8 @@ _FIGURES = {
 
 def main(job: Job) -> None:
     with style():
-        figure = _FIGURES[job.wildcards.kind](load_arrays(job.input[0]))
+        numbers = load_arrays(job.input[0]) | {"letters": job.params.letters}
+        figure = _FIGURES[job.wildcards.kind](numbers)
         figure.suptitle(job.params.title, parse_math=False)
         save(figure, *job.output)
 

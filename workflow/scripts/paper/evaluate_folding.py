@@ -43,6 +43,14 @@ def _spread_frames(inside: np.ndarray, starts: np.ndarray) -> list[tuple[int, in
     return list(zip(owners.tolist(), (chosen - starts[owners]).tolist(), strict=True))
 
 
+def _time_axis(dataset: Dataset, *, nominal: bool) -> Numbers:
+    times, unit = np.arange(sum(dataset.lengths)) * dataset.frame_time, dataset.time_unit
+    if unit == "ps":
+        size, unit = (1e6, "\N{MICRO SIGN}s") if times[-1] > 1e6 else (1e3, "ns")
+        times = times / size
+    return {"times": times, "time_label": f"{'Nominal time' if nominal else 'Time'} ({unit})"}
+
+
 def find_folded_states(
     survey: Survey,
     dataset: Dataset,
@@ -66,8 +74,7 @@ def find_folded_states(
         np.array, zip(*(fold_frames(f, contacts) for f in slowest), strict=True)
     )
     trace = {
-        "microseconds": np.arange(starts[-1]) * dataset.frame_time / 1e6,
-        "nominal_time": bool(stand_in),
+        **_time_axis(dataset, nominal=bool(stand_in)),
         "run_starts": starts[:-1],
         "functions": functions,
         "folded": folded,

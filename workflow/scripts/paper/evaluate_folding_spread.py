@@ -14,7 +14,7 @@ def main(job: Job) -> None:
     mean = members.mean(axis=1)
     save_arrays(
         job.output[0],
-        **{name: trace[name] for name in ("microseconds", "nominal_time", "run_starts")},
+        **{name: trace[name] for name in ("times", "time_label", "run_starts")},
         folded=trace["folded"][0],
         mean=mean * np.sign(mean @ trace["functions"][0]),
         spread=members.std(axis=1, ddof=1),

@@ -1,6 +1,7 @@
 """The numbers behind the figures of a Langevin system."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from langevin_spectra import spectrum_numbers
 from mode_clusters import agreement, k_means
-from ranndy.core.frames import Run, spread_rows
+from ranndy.core.frames import spread_rows
 from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset, load_arrays, save_arrays
 from ranndy.io.models import load
@@ -23,7 +24,6 @@ _GRID_NODES = 200  # smooth at the printed size
 _MARGIN = 0.08  # of the visited range, so that the walls show
 _VISITED_SHARE = 0.9999  # the colours end below the rare frames that climb a wall
 _NEIGHBOUR = 20  # the distance to this neighbour tells sparseness, with little noise
-_PER_DATA_SET = ("eigenvalues", "functions", "exact_functions", "weights")
 
 
 def _potential(system: Langevin, frames: np.ndarray) -> Numbers:
@@ -55,42 +55,34 @@ def _ensemble(system: Langevin, frames: np.ndarray, ensemble: Any, single: Any) 
     }
 
 
-_FIGURES: dict[str, Callable[..., Numbers]] = {
-    "potential": _potential,
-    "spectrum": spectrum_numbers,
-    "clusters": _clusters,
-    "ensemble": _ensemble,
-}
-
-
-def figure_numbers(
-    kind: str,
-    system: Numbers,
-    runs: Sequence[Run],
-    models: Sequence[Any],
-    exact: np.ndarray,
-    further: Sequence[Numbers] = (),
+def _spectrum(
+    system: Langevin, frames: np.ndarray, ranndy: Any, vampnet: Any, further: list[Numbers]
 ) -> Numbers:
-    """What the figure `kind` shows, beside the exact eigenvalues.
-
-    A spectrum also gets arrays "all_...", which stack this data set's with the `further` ones'.
-    """
-    frames = spread_rows(runs, _MOST_FRAMES)
-    if kind in ("clusters", "ensemble") and frames.shape[1] != 2:
-        raise InputError(f"The figure {kind} needs two dimensions. Take it out of `figures`.")
-    numbers = _FIGURES[kind](Langevin(**system), frames, *models)
-    if kind == "spectrum":
-        names = _PER_DATA_SET if "exact_functions" in numbers else ("eigenvalues",)
-        numbers |= {f"all_{n}": np.array([each[n] for each in (numbers, *further)]) for n in names}
-    return {"exact_eigenvalues": exact} | numbers
+    """Arrays that are named after a method have a row for each data set that it was fitted to."""
+    drawn, kept = spectrum_numbers(system, frames, {"ranndy": ranndy, "vampnet": vampnet})
+    drawn["intervals"] = [model.eigenvalue_intervals() for model in (ranndy, vampnet)]
+    return drawn | {
+        name: np.concatenate([[first], *(others[name] for others in further if name in others)])
+        for name, first in kept.items()
+    }
 
 
 def main(job: Job) -> None:
-    runs, models = Dataset.load(job.input["index"]).runs(), list(map(load, job.input.models))
+    kind, frames = (
+        job.wildcards.kind,
+        spread_rows(Dataset.load(job.input["index"]).runs(), _MOST_FRAMES),
+    )
+    if kind in ("clusters", "ensemble") and frames.shape[1] != 2:
+        raise InputError(f"The figure {kind} needs two dimensions. Take it out of `figures`.")
+    figures: dict[str, Callable[..., Numbers]] = {
+        "potential": _potential,
+        "spectrum": partial(_spectrum, further=list(map(load_arrays, job.input.further))),
+        "clusters": _clusters,
+        "ensemble": _ensemble,
+    }
+    numbers = figures[kind](Langevin(**job.params.system), frames, *map(load, job.input.models))
     exact = load_arrays(job.input.reference)["eigenvalues"]
-    further = list(map(load_arrays, job.input.further))
-    numbers = figure_numbers(job.wildcards.kind, job.params.system, runs, models, exact, further)
-    save_arrays(job.output[0], **numbers)
+    save_arrays(job.output[0], exact_eigenvalues=exact, **numbers)
 
 
 if __name__ == "__main__":

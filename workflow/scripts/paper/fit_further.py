@@ -1,4 +1,4 @@
-"""The figure `spectrum` over again on an independent run, so that no verdict hangs on one."""
+"""The figure `spectrum` over again on independent runs, so that no verdict hangs on one."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,17 +23,23 @@ def fit_further_data_set(
     system = Langevin(**settings)
     frames = system.simulate(options["pairs"] + 1, options["lag"], step=options["step"], seed=seed)
     network_seed = int(np.random.default_rng([*seed, 1]).integers(2**63))
-    bases = [paper_basis(method, network, training) for method, training in trainings.items()]
-    models = [paper_koopman(b, 1, options["n_components"], network_seed).fit(frames) for b in bases]
-    return spectrum_numbers(system, frames, *models)
+    models = {
+        method: paper_koopman(
+            paper_basis(method, network, training), 1, options["n_components"], network_seed
+        ).fit(frames)
+        for method, training in trainings.items()
+    }
+    return spectrum_numbers(system, frames, models)[1]
 
 
 def main(job: Job) -> None:
-    params, seed = job.params, job.seed(job.params.seed, "train")
-    numbers = fit_further_data_set(
-        params.system, params.options, params.network, params.trainings, seed
-    )
-    save_arrays(job.output[0], **numbers)
+    params, runs = job.params, range(*map(int, job.wildcards.runs.split("-")))
+    seeds = (job.seed(params.seed, "train", [job.wildcards.dataset, str(run)]) for run in runs)
+    found = [
+        fit_further_data_set(params.system, params.options, params.network, params.trainings, seed)
+        for seed in seeds
+    ]
+    save_arrays(job.output[0], **{name: [own[name] for own in found] for name in found[0]})
 
 
 if __name__ == "__main__":

@@ -18,5 +18,5 @@ def paper_basis(method: str, network: dict[str, Any], training: dict[str, Any]) 
 
 
 def paper_koopman(basis: Basis, lag: int | None, n_components: int, seed: int) -> Koopman:
-    assert lag is not None  # the paper's data sets all state theirs
-    return Koopman(lag=lag, n_components=n_components, basis=basis, random_state=seed)
+    """Without a lag, pairs are neighbours among the frames that were kept, as in the paper."""
+    return Koopman(lag=lag or 1, n_components=n_components, basis=basis, random_state=seed)

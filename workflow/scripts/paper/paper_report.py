@@ -1,6 +1,6 @@
 """The report: every figure and table in the paper's order, with a record of how they were made."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,75 +14,35 @@ _TEMPLATE = SCRIPTS / "paper" / "paper.html"  # Snakemake runs a copy of this fi
 _TABLE_TITLES = {"run_times": "Run times and accuracy", "proteins": "Protein folding"}
 
 
-def _items(
-    contents: Sequence[Sequence[str]],
-    figures: Sequence[str],
-    tables: Sequence[str],
-    titles: dict[str, str],
-    captions: dict[str, str],
-) -> Iterator[dict[str, Any]]:
-    next_figure, next_table = enumerate(figures, start=1), enumerate(tables, start=1)
-    for name, kind in contents:
-        number, path = next(next_table if name == "table" else next_figure)
-        item = {"key": Path(path).stem, "caption": captions[kind]}
+def _sections(job: Job) -> Iterator[dict[str, Any]]:
+    figures, tables = iter(job.input.figures), iter(job.input.tables)
+    for (name, kind), number in job.params.numbers:
+        path = next(tables if name == "table" else figures)
+        section = {"key": Path(path).stem, "caption": job.params.captions[kind]}
         if name == "table":
-            heading = f"Table {number}. {_TABLE_TITLES[kind]}"
-            yield item | {"heading": heading, "rows": read_csv(path)}
+            yield section | {"heading": f"{number}. {_TABLE_TITLES[kind]}", "rows": read_csv(path)}
         else:
-            heading = f"Figure {number}. {titles[name]}: {kind.replace('_', ' ')}"
-            yield item | {"heading": heading, "image": embedded(path)}
-
-
-def write_paper_page(
-    path: str | Path,
-    contents: Sequence[Sequence[str]],
-    *,
-    figures: Sequence[str],
-    tables: Sequence[str],
-    titles: dict[str, str],
-    captions: dict[str, str],
-    claims: list[dict[str, str]],
-    settings: dict[str, Any],
-    checksums: dict[str, str],
-    warnings: list[str],
-) -> dict[str, Any]:
-    """Write the page, and return the provenance that it shows.
-
-    `contents` lists (data set, figure) and ("table", name). `figures` and `tables` are their PNG
-    and CSV files, in that order.
-    """
-    provenance = {
-        "config": settings,
-        "seed": settings["seed"],
-        "versions": package_versions(),
-        "processor": processor(),
-        "sha256": checksums,
-    }
-    write_page(
-        path,
-        _TEMPLATE,
-        provenance,
-        {},
-        items=list(_items(contents, figures, tables, titles, captions)),
-        claims=claims,
-        stand_ins=any(name.endswith("_stand_in") for name in titles),
-        warnings=warnings,
-    )
-    return provenance
+            heading = f"{number}. {job.params.titles[name]}: {kind.replace('_', ' ')}"
+            yield section | {"heading": heading, "image": embedded(path)}
 
 
 def main(job: Job) -> None:
     checksums = map(read_json, job.input.checksums)
-    provenance = write_paper_page(
+    provenance = {
+        "config": job.params.settings,
+        "seed": job.params.settings["seed"],
+        "versions": package_versions(),
+        "processor": processor(),
+        "sha256": {file: sha for record in checksums for file, sha in record.items()},
+    }
+    write_page(
         job.output.page,
-        job.params.contents,
-        figures=job.input.figures,
-        tables=job.input.tables,
-        titles=job.params.titles,
-        captions=job.params.captions,
+        _TEMPLATE,
+        provenance,
+        {},
+        items=list(_sections(job)),
         claims=read_csv(job.input.claims),
-        settings=job.params.settings,
-        checksums={file: sha for record in checksums for file, sha in record.items()},
+        stand_ins=any(name.endswith("_stand_in") for name in job.params.titles),
         warnings=[text for path in job.input.indexes for text in read_json(path)["warnings"]],
     )
     write_json(job.output.provenance, provenance)

@@ -17,6 +17,8 @@ from ranndy.plots.canvas import (
     points_in_plane,
 )
 
+_METHODS = {"ranndy": ("RaNNDy", "o"), "vampnet": ("VAMPnet", "s"), "floor": ("Exact basis", "^")}
+
 
 def _curves(ax: Any, x: np.ndarray, sets: dict[str, tuple[np.ndarray, str]], first: int) -> None:
     """The first three functions of each set, which has a line style of its own."""
@@ -31,13 +33,14 @@ def _curves(ax: Any, x: np.ndarray, sets: dict[str, tuple[np.ndarray, str]], fir
 
 
 def _exact_marks(ax: Any, index: np.ndarray, values: np.ndarray) -> None:
-    ax.hlines(values, index - 0.3, index + 0.3, color="k", linewidth=0.9, label="Exact")
+    ax.hlines(values, index - 0.4, index + 0.4, color="k", linewidth=0.9, label="Exact")
     ax.set(xticks=index, xlabel="Index $i$")
 
 
 def potential(numbers: Numbers) -> Figure:
     grid, energy = numbers["grid"], numbers["energy"]
     figure, (ax,) = panels(1, 1, 2.8, width=3.6)
+    letter([ax], ["Potential"], numbers["letters"] or " ")
     if grid.shape[1] == 1:
         ax.plot(grid, energy)
         ax.set(xlabel="$x$", ylabel="$V(x)$")
@@ -55,14 +58,15 @@ def spectrum(numbers: Numbers) -> Figure:
     figure, axes = panels(1, 2, 2.6, width_ratios=(1, 1.2))
     index = np.arange(len(numbers["exact_eigenvalues"])) + 1
     _exact_marks(axes[0], index, numbers["exact_eigenvalues"])
-    for k, (name, marker) in enumerate((("RaNNDy", "o"), ("VAMPnet", "s"))):
-        values = numbers["eigenvalues"][k]
-        errors = np.abs(numbers["intervals"][k].T - values)
-        axes[0].errorbar(index + 0.2 * k - 0.1, values, errors, fmt=marker, lw=0.8, label=name)
-    if len(further := numbers["all_eigenvalues"][1:]):
-        places = np.broadcast_to(index + np.array([[-0.24], [0.24]]), further.shape)
-        dots = {"ms": 4, "mew": 0, "color": "0.45", "label": "Other data sets"}
-        axes[0].plot(places.ravel(), further.ravel(), ".", **dots)
+    shown = [method for method in _METHODS if f"{method}_eigenvalues" in numbers]
+    for k, method in enumerate(shown):
+        (name, marker), places = _METHODS[method], index + 0.26 * (k - (len(shown) - 1) / 2)
+        values, *others = numbers[f"{method}_eigenvalues"]
+        errors = np.abs(numbers["intervals"][k].T - values) if method != "floor" else None
+        axes[0].errorbar(places, values, errors, fmt=marker, ms=3, lw=0.8, label=name)
+        dots = {"ms": 2.5, "mew": 0, "color": "0.45", "label": None if k else "Other data sets"}
+        if others:
+            axes[0].plot(np.tile(places + 0.1, len(others)), np.ravel(others), ".", **dots)
     axes[0].set_ylabel(r"$\lambda_i$")
     axes[0].legend(loc="lower left")
     points, (ours, deep) = numbers["points"], numbers["functions"]
@@ -80,8 +84,9 @@ def spectrum(numbers: Numbers) -> Figure:
 def clusters(numbers: Numbers) -> Figure:
     figure, (ax,) = panels(1, 1, 3.0, width=3.2)
     points_in_plane(ax, numbers["points"], [f"C{label}" for label in numbers["labels"]])
-    if "agreement" in numbers:
-        ax.set_title(f"{numbers['agreement']:.1%} of points lie in their own well", loc="center")
+    share = numbers.get("agreement")
+    title = "Clusters" if share is None else f"{share:.1%} of points lie in their own well"
+    letter([ax], [title], numbers["letters"] or " ")
     return figure
 
 
@@ -120,7 +125,8 @@ def ensemble(numbers: Numbers) -> Figure:
         bar.minorticks_off()
         surfaces.append(ax)
     titles = [f"Eigenvalues of {len(members)} networks", "The spread is no error bar"]
-    letter([left, right, *surfaces], titles + [rf"Mean of $\varphi_{m + 1}$" for m in modes])
+    titles += [rf"Mean of $\varphi_{mode + 1}$" for mode in modes]
+    letter([left, right, *surfaces], titles, numbers["letters"])
     return figure
 
 

@@ -48,12 +48,10 @@ def folding_states(numbers: Numbers) -> Figure:
 
 
 def _time_axis(axes: Any, numbers: Numbers) -> np.ndarray:
-    times = numbers["microseconds"]
+    times = numbers["times"]
     for ax in axes:
         mark_runs(ax, times[numbers["run_starts"]])
-    axes[-1].set_xlabel(
-        f"{'Nominal time' if numbers['nominal_time'] else 'Time'} (\N{MICRO SIGN}s)"
-    )
+    axes[-1].set_xlabel(str(numbers["time_label"]))
     axes[-1].set_xlim(0, times[-1])
     return times
 
@@ -79,7 +77,11 @@ def folding_trace(numbers: Numbers) -> Figure:
         _by_state(axes[2], times, numbers["native_fraction"], numbers["folded"][0])
         axes[2].set_ylabel("$Q$")
     _state_legend(figure, axes[0])
-    letter(axes, ["RaNNDy", "VAMPnet", "Native contacts, coloured by RaNNDy's state"])
+    letter(
+        axes,
+        ["RaNNDy", "VAMPnet", "Native contacts, coloured by RaNNDy's state"],
+        numbers["letters"],
+    )
     return figure
 
 
@@ -91,5 +93,5 @@ def folding_spread(numbers: Numbers) -> Figure:
         ax.set_ylabel(label)
     axes[1].set_ylim(bottom=0)
     _state_legend(figure, axes[0])
-    letter(axes, ["Mean of the ensemble", "Spread over its random networks"])
+    letter(axes, ["Mean of the ensemble", "Spread over its random networks"], numbers["letters"])
     return figure

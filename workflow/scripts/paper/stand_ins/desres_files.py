@@ -20,18 +20,26 @@ def write_desres(
     spacing_ps: float,
 ) -> Path:
     """Write `parent/DESRES-Trajectory_{name}-{run}-protein/` as it is delivered, and return it."""
+    starts = range(0, len(trajectory), frames_per_piece)
+    pieces = (trajectory.slice(slice(k, k + frames_per_piece), copy=False) for k in starts)
+    return write_pieces(parent, name, run, pieces, spacing_ps)
 
+
+def write_pieces(
+    parent: Path, name: str, run: int, pieces: Iterable[mdtraj.Trajectory], spacing_ps: float
+) -> Path:
+    """The same for a run that does not fit in memory."""
     stem = f"{name}-{run}-protein"
     delivery = Path(parent) / f"DESRES-Trajectory_{stem}"
-    layout = Run(delivery / stem, stem)
-    write_maestro(layout.topology, trajectory, stem)
-    starts = {}
-    for number, first in enumerate(range(0, len(trajectory), frames_per_piece)):
+    layout, starts, first = Run(delivery / stem, stem), {}, 0
+    for number, frames in enumerate(pieces):
+        if not number:
+            write_maestro(layout.topology, frames, stem)
         piece = layout.folder / f"{stem}-{number:03d}.dcd"
-        frames = trajectory.slice(slice(first, first + frames_per_piece), copy=False)
         with atomic_path(piece) as temporary, plain_name(temporary) as link, silenced():
             frames.save_dcd(link)
         starts[piece.name] = (first + 1) * spacing_ps
+        first += len(frames)
     write_text(layout.times, "".join(f"{time:.15g},{file}\n" for file, time in starts.items()))
     return delivery
 
