@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 from ranndy.analysis.inputs import FeatureStore, check_inputs
 from ranndy.analysis.pipeline import analyze_features
 from ranndy.analysis.progress import SILENT, Bar, Progress
-from ranndy.analysis.result import Result, require_free
+from ranndy.analysis.result import SAVED, Result
 from ranndy.analysis.staging import absolute, in_pythons_words, stage
 from ranndy.checks import whole_number
 from ranndy.errors import InputError
 from ranndy.io.discovery import Request, discover
+from ranndy.io.folders import require_ours, require_outside
 from ranndy.io.tabular.opening import open_table
 from ranndy.launch.plan import Plan
 from ranndy.launch.settings import load_settings, read_config
@@ -94,16 +95,21 @@ def _settings(entry: dict[str, Any], seed: Any) -> dict[str, Any]:
         raise InputError(text) from None
 
 
-def _run(entry: dict[str, Any], seed: Any, folder: Path, progress: Progress) -> Any:
+def _run(
+    entry: dict[str, Any], seed: Any, folder: Path, out: Path | None, progress: Progress
+) -> Any:
     """The steps of the workflow's jobs, up to the report. Gives the states."""
     settings = _settings(entry, seed)
-    request = Request(**Plan(settings).sources["input"].request)
+    source = Plan(settings).sources["input"]
+    if out is not None:
+        require_outside(source.files, out)
+    request = Request(**source.request)
     options = {name: settings[name] for name in ("seed", "network")} | settings["analyses"]["input"]
     survey, tried = check_inputs(request, options, settings["seed"], progress)
     store = FeatureStore(survey, folder / "data" / "input" / "features")
     store.require_room()
     results = analyze_features(store, request, options, tried, progress)
-    results.write(folder)
+    results.write(folder, folder)
     return results.kinetics.states
 
 
@@ -125,7 +131,7 @@ def analyze(data: Any, **options: Any) -> Result:
     entry = _by_config_key(options)
     seed, out, cores = entry.pop("seed", 0), entry.pop("out", None), entry.pop("cores", None)
     if out is not None:
-        require_free(Path(absolute(out)))
+        require_ours(out := Path(absolute(out)), SAVED)
     if files := entry.get("bias_file"):
         entry["bias_file"] = [*map(absolute, files if isinstance(files, list) else [files])]
     folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
@@ -137,7 +143,7 @@ def analyze(data: Any, **options: Any) -> Result:
             closing(Bar(_STEPS)) if entry.pop("progress", True) else nullcontext(SILENT) as bar,
         ):
             entry["files"], entry["topology"] = stage(data, entry.get("topology"), given)
-            states = _run(_with_column_names(entry), seed, folder, bar)
+            states = _run(_with_column_names(entry), seed, folder, out, bar)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

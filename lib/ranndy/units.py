@@ -15,7 +15,8 @@ PICOSECONDS = {
     "ms": 1e9,
     "s": 1e12,
 }
-UNITLESS = "time units"
+UNITLESS, DAYS, MONTHS = "time units", "days", "months"
+_LONG_TIMES = {"hours": 3.6e15, DAYS: 8.64e16}  # in ps
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
 _NANOMETRES = {"angstrom": 0.1, "bohr": 0.0529177, "nm": 1.0, "um": 1e3, "cm": 1e7, "m": 1e9}
 _SPACING_PRECISION = 1e-5  # spacings come from single-precision time stamps
@@ -72,6 +73,8 @@ def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -
                 "time with its unit, such as 10ns."
             )
         return int(amount)
+    if spacing and unit == DAYS:
+        spacing, unit = spacing * _LONG_TIMES[DAYS], "ps"
     if spacing is None or unit != "ps":
         raise InputError(
             f"{option} {value} is a time, but the time between frames is not known in physical "
@@ -92,6 +95,8 @@ def display_unit(value: float, unit: str) -> tuple[float, str]:
     """The size and name of the unit in which a time of about `value` reads best."""
     if unit != "ps":
         return 1.0, unit
+    if long := [name for name, size in _LONG_TIMES.items() if value >= 2 * size]:
+        return _LONG_TIMES[long[-1]], long[-1]
     names = ("fs", "ps", "ns", "\N{MICRO SIGN}s", "ms", "s")
     name = max((n for n in names if PICOSECONDS[n] <= value), key=names.index, default="ps")
     return PICOSECONDS[name], name

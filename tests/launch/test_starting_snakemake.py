@@ -13,8 +13,8 @@ import yaml
 
 from command_line import ROOT, run
 from ranndy import InputError, limits
+from ranndy.io.folders import MARKER
 from ranndy.launch import runner
-from ranndy.launch.folders import MARKER
 from ranndy.locations import PROFILES
 
 

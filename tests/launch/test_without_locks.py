@@ -10,7 +10,7 @@ from filelock import FileLock
 from numba.core import config
 
 from ranndy import compiled
-from ranndy.launch.folders import MARKER, claim
+from ranndy.io.folders import MARKER, claim
 
 
 @pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP], ids=errno.errorcode.get)

@@ -12,7 +12,7 @@ import pytest
 import ranndy
 from command_line import RANNDY, refusal, run, summary
 from processes import blurred, markov_chain
-from ranndy.launch.folders import claim
+from ranndy.io.folders import claim
 from shared_data import shared
 
 HOSTILE = "<script>alert(1)</script>$_{x"

@@ -1,5 +1,19 @@
 # A user's own data: from features to results, and the report.
 
+# Snakemake deletes a job's outputs before it starts. Those marked `update` it copies back after a
+# failure, one by one. So for the command line, which names no target, the results are no outputs.
+RESULT_FILES = {
+    "page": report(
+        update(f"{ANALYSIS}report.html"), caption="../report/analysis.rst", category="Analyses"
+    ),
+    "summary": update(f"{ANALYSIS}summary.json"),
+    "model": update(f"{ANALYSIS}model.npz"),
+    "numbers": update(f"{ANALYSIS}figures/numbers.npz"),
+    "listing": update(f"{ANALYSIS}projections/files.csv"),
+}
+if REQUESTED:
+    RESULT_FILES = {}
+
 
 rule analyze:
     """The model, its states and the report. Also writes projections/, states/ and structures/."""
@@ -7,12 +21,8 @@ rule analyze:
         survey=shared_survey,
         batches=batches,
     output:
-        page=report(f"{ANALYSIS}report.html", caption="../report/analysis.rst", category="Analyses"),
-        summary=f"{ANALYSIS}summary.json",
-        model=f"{ANALYSIS}model.npz",
-        numbers=f"{ANALYSIS}figures/numbers.npz",
-        # Files in these folders are no outputs: Snakemake would delete a user's files beside them.
-        listing=f"{ANALYSIS}projections/files.csv",
+        **RESULT_FILES,
+        done=f"{ANALYSIS}{DONE}",
     log:
         f"{ANALYSIS}logs/analyze.log",
     conda:
@@ -31,6 +41,7 @@ rule analyze:
             **SETTINGS["analyses"][dataset_of(wildcards)],
         },
         data=data_file(""),
+        config=lambda wildcards: REQUESTED,
         reader=READER,
         code=code_digest(
             "analyze/analyze.py",

@@ -7,9 +7,9 @@ from ranndy.analysis.inputs import SURVEY_OPTIONS
 from ranndy.errors import InputError
 from ranndy.io.records import read_json
 from ranndy.launch.fingerprints import code_digest
-from ranndy.launch.folders import claim
+from ranndy.io.folders import claim
 from ranndy.launch.job import earlier_refusal
-from ranndy.launch.plan import Plan
+from ranndy.launch.plan import DONE, REQUEST, Plan
 from ranndy.launch.runner import ERROR, name_interpreter_plainly
 from ranndy.launch.settings import load_settings
 
@@ -32,7 +32,8 @@ MODELS = f"{OUT}models/{{dataset}}"
 FIGURE = f"{OUT}figures/{{dataset}}"
 LOGS = f"{OUT}logs"
 ANALYSIS = OUT if SETTINGS["flat"] else f"{OUT}analyses/{{dataset}}/"
-TARGETS = expand(f"{ANALYSIS}report.html", dataset=SETTINGS["analyses"])
+REQUESTED = [REQUEST for file in workflow.configfiles if Path(file).match(REQUEST)]
+TARGETS = expand(ANALYSIS + (DONE if REQUESTED else "report.html"), dataset=SETTINGS["analyses"])
 if SETTINGS["paper"]:
     TARGETS.append(f"{OUT}report.html")
 

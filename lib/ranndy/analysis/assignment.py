@@ -1,7 +1,9 @@
 """New runs in the modes and states of a finished analysis."""
 
+import math
 import tempfile
 from dataclasses import dataclass, replace
+from itertools import product, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,9 @@ from ranndy.core.frames import spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy.io.arrays import Dataset
 from ranndy.io.discovery import Request, discover
+from ranndy.io.flaws import sound_frames
+from ranndy.io.folders import locked, require_ours, require_outside
+from ranndy.io.replacement import ledger, replacing
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey, survey
 from ranndy.io.tabular.bookkeeping import is_bias_warning
@@ -21,9 +26,12 @@ from ranndy.io.tabular.opening import open_table
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.projection import Projection, project
 
+_ASSIGNED = ".ranndy-assigned"
 _CHECKED_VALUES = 2**22
 # A feature is foreign this many of its known ranges beyond them. So many frames are no outliers.
 _MARGIN, _FOREIGN_SHARE = 0.5, 0.05
+_TURNS = (2 * math.pi, 360)
+_FEWEST_FOR_UNIT = 20  # frames. Fewer may all lie near zero by chance.
 
 
 @dataclass(frozen=True)
@@ -45,10 +53,12 @@ def _trajectories(known: Survey, request: Request) -> Survey:
     except IndexError:  # the subset is of a larger molecule
         labels = found.labels
     if labels != known.labels:
+        pairs = [pair for pair in zip_longest(labels, known.labels) if pair[0] != pair[1]]
+        new, old = (abridged(list(filter(None, own))) or "none" for own in zip(*pairs, strict=True))
         raise InputError(
-            f"The topology {found.topology} gives other features ({abridged(labels)}) than those "
-            f"that were analyzed ({abridged(known.labels)}). Give runs of the same molecule, with "
-            "the same names and numbers of residues."
+            f"The topology {found.topology} gives other features ({new}) than those that were "
+            f"analyzed ({old}). Give runs of the same molecule, with the same names and numbers of "
+            "residues."
         )
     return replace(found, labels=labels, subset=known.subset)
 
@@ -64,7 +74,9 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
                 "the same columns."
             )
         found = survey(replace(request, columns=("*",)))
-        return replace(found, labels=known.labels, columns=known.labels)
+        by_name = {found.labels[column]: period for column, period in found.periods.items()}
+        periods = {k: by_name[name] for k, name in enumerate(known.labels) if name in by_name}
+        return replace(found, labels=known.labels, columns=known.labels, periods=periods)
     if len(table.names) == len(known.labels):
         columns = ["*"]
     elif not named:
@@ -108,14 +120,47 @@ def _at_spacing(chain: HiddenChain, known: Survey, found: Survey) -> HiddenChain
     return replace(chain, matrix=matrix, step=max(round(step), 1))
 
 
-def _foreign(stored: Stored, dataset: Dataset) -> list[str]:
+def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[int, float]:
+    """By column, what turns an angle that has another period into the unit that was analyzed."""
+    factors = {}
+    for column, period in stored.dataset.periods.items():
+        name, other = stored.survey.labels[column], found.periods.get(column)
+        span, known = np.ptp(frames[:, column]), np.ptp(stored.feature_range[:, column])
+        turns = [
+            any(math.isclose(p, t, rel_tol=1e-3) for t in _TURNS) for p in (period, other or 0)
+        ]
+        if other and not math.isclose(other, period, rel_tol=1e-3):
+            if not all(turns):
+                raise InputError(
+                    f"{name!r} has the period {other:.4g} in {found.files[0]}, and had "
+                    f"{period:.4g} in the analysis. Give it in the same unit."
+                )
+            factors[column] = period / other
+        # The files say nothing, so only the values can show the other unit.
+        elif turns[0] and not other and len(frames) >= _FEWEST_FOR_UNIT:
+            as_radians = (
+                period > _TURNS[0] * 2 and np.abs(frames[:, column]).max() < 6.3 < known / 4
+            )
+            as_degrees = (
+                period < _TURNS[1] / 2
+                and np.median(np.abs(np.diff(frames[:, column]))) > math.pi / 2
+                and span > 4 * period
+            )
+            if as_radians or as_degrees:
+                raise InputError(
+                    f"{name!r} had the period {period:.4g} in the analysis, and seems to be in "
+                    f"{'radians' if as_radians else 'degrees'} in {found.files[0]}. Give it in the "
+                    "same unit."
+                )
+    return factors
+
+
+def _foreign(stored: Stored, frames: np.ndarray) -> list[str]:
     """A warning if the frames lie where the model has seen none, and would only be guessing."""
-    frames = spread_rows(dataset.runs(), max(_CHECKED_VALUES // dataset.n_features, 100))
-    low, high = stored.feature_range.copy()
-    for column, period in stored.dataset.periods.items():  # any turn is the same angle
-        low[column], high[column] = min(low[column], -period / 2), max(high[column], period)
+    low, high = stored.feature_range
     margin = _MARGIN * (high - low) + 1e-6 * np.abs(high)
     outside = (frames < low - margin) | (frames > high + margin)
+    outside[:, list(stored.dataset.periods)] = False  # any turn is the same angle
     if (share := outside.any(axis=1).mean()) <= _FOREIGN_SHARE:
         return []
     return [
@@ -136,12 +181,17 @@ def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> A
         spans, cuts = split_runs(found)
         files = list(map(str, store.paths))
         dataset = Dataset(files, spans, len(found.labels), None, 1, found.time_unit)
+        sound = sound_frames(found, dataset, only_missing=True)
+        dataset, count = sound.dataset, max(_CHECKED_VALUES // dataset.n_features, 100)
+        factors = _angle_factors(stored, found, spread_rows(dataset.runs(), count))
+        for file, (column, factor) in product(files, factors.items()):
+            np.load(file, mmap_mode="r+")[:, column] *= factor
         projection = project(stored.model, dataset.runs())
         chain = _at_spacing(stored.chain, stored.survey, found)
         labels = chain.decode(chain.cells(projection), projection.starts)
         # A bias changes how often a state is visited, and not which state a frame is in.
         warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
-        warnings += _foreign(stored, dataset)
+        warnings += sound.notes + _foreign(stored, spread_rows(dataset.runs(), count))
     return Assigned(found, dataset, projection, labels, warnings)
 
 
@@ -150,13 +200,13 @@ def assign_files(
 ) -> None:
     """Write projections/ and states/ for the `files` into `out`, and print the states' shares."""
     stored = read_stored(folder)
-    assigned_before = (out / "work" / "written.json").exists() and not (out / "model.npz").exists()
-    if out.exists() and not assigned_before and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(
-            f"{out} holds files that could be overwritten. Choose a new or empty folder with --out."
-        )
+    if ledger(out) and not (out / "model.npz").exists():  # an earlier release left no mark
+        (out / _ASSIGNED).touch()
+    require_ours(out, _ASSIGNED)
+    require_outside([*files, *([topology] if topology else [])], out)
     new = assigned(stored, Request(tuple(files), topology, dt=dt, pieces=pieces))
-    write_files(out, new.survey, new.dataset, new.projection, new.labels, [])
+    with locked(out, _ASSIGNED), replacing(out, ["projections/files.csv"]) as aside:
+        write_files(aside, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:
         print(f"Warning: {warning}")
     shares = np.bincount(new.labels, minlength=len(stored.chain.matrix)) / len(new.labels)

@@ -1,5 +1,6 @@
 """From the options of a biased run to the bias of each frame, in kT."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -16,6 +17,7 @@ from ranndy.io.discovery import Request
 from ranndy.io.filenames import reading_order
 from ranndy.io.survey import Survey
 from ranndy.io.tabular.bookkeeping import is_bias_warning
+from ranndy.io.tabular.opening import open_table
 
 BOLTZMANN = {
     "kJ/mol": 8.314462618e-3,
@@ -115,12 +117,12 @@ def read_bias(found: Survey, request: Request, options: Mapping[str, Any]) -> Bi
         raise InputError("A trajectory holds no bias. Name each run's COLVAR with --bias-file.")
     parts, warnings = [], []
     for file, group in _pairing(found, request, files) if files else ():
-        source = BiasFile(file, columns)
+        source = BiasFile(open_table(file), columns)
         energies, doubts = source.along(found, group)
         parts.append(energies)
         warnings += doubts + _uncounted(source, columns)
-    for index, file in enumerate(() if files else found.files):
-        source = BiasFile(file, columns)
+    for index in range(0 if files else len(found.files)):
+        source = BiasFile(found.table(index), columns)
         parts.append(source.energies[np.asarray(found.kept_frames(index), int)])
         warnings += _uncounted(source, columns)
     energies = np.concatenate(parts) / thermal[0]
@@ -135,9 +137,20 @@ def read_bias(found: Survey, request: Request, options: Mapping[str, Any]) -> Bi
             f"The bias is known for {len(known):,} of {len(energies):,} frames. The others get "
             "modes and states, but no weight."
         )
-    lengths = [sum(found.n_frames[index] for index in run) for run in _runs(found)]
-    starts = np.cumsum([0, *lengths])
+    firsts = np.cumsum([0, *found.n_frames])
+    within = (
+        firsts[index] + bisect_left(found.kept_frames(index), row)
+        for index, rows in enumerate(found.run_starts)
+        for row in rows
+    )
+    starts = np.unique([*(firsts[run[0]] for run in _runs(found)), *within, firsts[-1]])
     return Bias(energies, starts, spacing_of(known), columns, *thermal, warnings)
+
+
+def of_frames(bias: Bias, kept: np.ndarray) -> Bias:
+    """The bias of just the `kept` ones."""
+    starts = np.unique(np.r_[0, np.cumsum(kept)][bias.starts])
+    return replace(bias, energies=bias.energies[kept], starts=starts)
 
 
 def without_bias(found: Survey, request: Request, options: Mapping[str, Any]) -> Survey:

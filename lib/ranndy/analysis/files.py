@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ranndy.analysis.viewer_scripts import viewer_scripts
 from ranndy.core.frames import read_chunks
 from ranndy.io.arrays import Dataset, save_array, save_rows
 from ranndy.io.atomic import write_text
-from ranndy.io.records import read_json, write_csv, write_json
+from ranndy.io.records import write_csv
 from ranndy.io.survey import Survey
 from ranndy.kinetics.projection import Projection
 
@@ -29,12 +30,20 @@ def structure_files(count: int) -> list[str]:
     return [f"structures/state-{state + 1}.pdb" for state in range(count)]
 
 
-def replace_ledger(folder: Path, paths: list[str]) -> None:
-    """Remove the files of an earlier run, and note the ones that take their place."""
-    ledger = folder / "work" / "written.json"
-    for earlier in read_json(ledger) if ledger.exists() else []:
-        (folder / earlier).unlink(missing_ok=True)
-    write_json(ledger, paths)
+def by_input(
+    survey: Survey, dataset: Dataset, values: np.ndarray, left_out: float
+) -> Iterator[np.ndarray]:
+    """Values of all runs as an array for each input, with a row for each of its kept frames."""
+    for index, own in enumerate(dataset.by_file(values)):
+        if len(own) < survey.n_frames[index]:
+            spans = (span for run in dataset.spans for span in run if span[0] == index)
+            rows = [np.arange(start, stop) for _, start, stop in spans]
+            every = np.full((survey.n_frames[index], *own.shape[1:]), left_out, own.dtype)
+            every[np.concatenate([np.arange(0), *rows])] = own
+            own = every
+        if survey.reordered[index] and (order := survey.table(index).order) is not None:
+            own = own[np.argsort(order[np.asarray(survey.kept_frames(index), int)])]
+        yield own
 
 
 def write_files(
@@ -48,12 +57,10 @@ def write_files(
     """`labels` holds the state of each frame of all runs, and `structures` some of each state."""
     names, models = array_names(survey.files), structure_files(len(structures))
     scripts = {f"structures/{name}": text for name, text in viewer_scripts(len(models)).items()}
-    arrays = [f"{kind}/{name}" for kind in ("projections", "states") for name in names]
-    replace_ledger(folder, [*arrays, *models, *scripts])
-
     count = projection.model.n_components
+    all_modes = by_input(survey, dataset, projection.coordinates, np.nan)
     for name, modes, own in zip(
-        names, dataset.by_file(projection.coordinates), dataset.by_file(labels + 1), strict=True
+        names, all_modes, by_input(survey, dataset, labels + 1, 0), strict=True
     ):
         chunks = (np.insert(chunk[:, : count - 1], 0, 1, axis=1) for _, chunk in read_chunks(modes))
         save_rows(folder / "projections" / name, (len(modes), count), chunks)
@@ -63,6 +70,6 @@ def write_files(
     for path, text in scripts.items():
         write_text(folder / path, text)
     columns = (names, survey.files, survey.n_frames, survey.first_frame)
-    rows = [[*row, survey.stride] for row in zip(*columns, strict=True)]
+    rows = [[*row, survey.stride_of(k)] for k, row in enumerate(zip(*columns, strict=True))]
     header = ["array", "input", "frames", "first frame", "stride"]
     write_csv(folder / "projections" / "files.csv", header, rows)

@@ -8,13 +8,14 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.bias_options import bias_files, read_bias, thermal_energy, without_bias
+from ranndy.analysis.bias_options import bias_files, of_frames, read_bias, without_bias
 from ranndy.analysis.options import kept_lag, periods
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.io.arrays import Dataset
 from ranndy.io.atomic import write_text
 from ranndy.io.discovery import Request, discover
 from ranndy.io.extraction import extract
+from ranndy.io.flaws import sound_frames
 from ranndy.io.provenance import checksum, file_stamp
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey, survey
@@ -34,8 +35,8 @@ class FeatureStore:
         self.survey, self.folder = found, folder
         shared = [code, found.select, found.columns, found.topology and file_stamp(found.topology)]
         keys = (
-            json.dumps([shared, file_stamp(file), found.frames_key(index)]).encode()
-            for index, file in enumerate(found.files)
+            json.dumps([shared, stamp, found.frames_key(index)]).encode()
+            for index, stamp in enumerate(found.stamps)
         )
         self.paths = [folder / f"{hashlib.sha256(key).hexdigest()[:16]}.npy" for key in keys]
 
@@ -68,7 +69,8 @@ class FeatureStore:
 
         for index in missing:
             extract(self.survey, index, self.paths[index], after(done))
-            write_text(self.paths[index].with_suffix(".sha256"), checksum(self.survey.files[index]))
+            digest = checksum(self.survey.files[index], self.survey.stamps[index][1])
+            write_text(self.paths[index].with_suffix(".sha256"), digest)
             done += self.survey.n_frames[index]
 
     def checksums(self) -> dict[str, str]:
@@ -102,7 +104,6 @@ def check_inputs(
 ) -> tuple[Survey, list[dict[str, Any]]]:
     """Refuse at once what would fail later, and choose the features. Also gives those tried."""
     progress.say("Checking the files")
-    thermal_energy(options)
     found = survey(request)
     if (most := options.get("most_frames")) and sum(found.n_frames) > most:
         found = survey(replace(request, stride=found.stride * ceil(sum(found.n_frames) / most)))
@@ -127,7 +128,6 @@ def assemble(
     """Read what no job has read yet, and join pieces into runs. Also gives the files' checksums."""
     found = store.survey
     store.fill(progress=progress)
-    store.remove_outdated()
     spans, cuts = split_runs(found)
     bias = read_bias(found, request, options)
     dataset = Dataset(
@@ -138,8 +138,13 @@ def assemble(
         frame_time=(found.spacing or 1) * found.stride,
         time_unit=found.time_unit,
         periods=periods(found, options.get("periodic")),
-        warnings=found.warnings + cuts + (bias.warnings if bias else []),
-        bias=bias,
+    )
+    sound = sound_frames(found, dataset)
+    found.notes += sound.notes
+    dataset = replace(
+        sound.dataset,
+        warnings=found.warnings + cuts + sound.warnings + (bias.warnings if bias else []),
+        bias=bias and of_frames(bias, sound.kept),
     )
     others = [*discover(request).companions, *bias_files(options)]
     return dataset, store.checksums() | {file: checksum(file) for file in others}

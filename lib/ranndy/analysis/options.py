@@ -1,11 +1,43 @@
-"""Options whose meaning depends on what the files turned out to hold."""
+"""Checking the options of an analysis, against each other and against what the files hold."""
 
+import math
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
+from ranndy.analysis.bias_options import thermal_energy
 from ranndy.errors import InputError
 from ranndy.io.survey import Survey
-from ranndy.units import to_frames
+from ranndy.limits import MAX_COMPONENTS, MAX_STATES
+from ranndy.units import parse_time, to_frames
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse what no data could make right."""
+    thermal_energy(options)
+    n_states, n_components = options.get("n_states"), options.get("n_components")
+    limits = {"states": (n_states, MAX_STATES), "components": (n_components, MAX_COMPONENTS)}
+    for name, (count, most) in limits.items():
+        if count and count > most:
+            raise InputError(f"--{name} is {count:,}, and the limit is {most}. Ask for fewer.")
+    if n_states and n_components and n_states > n_components:
+        raise InputError(
+            f"{n_states} states need as many components, and --components is {n_components}. Ask "
+            "for fewer states or more components."
+        )
+    times = {}
+    for name in ("lag", "dt", "stride"):
+        try:
+            times[name] = None if options.get(name) is None else parse_time(options[name])
+        except InputError as error:
+            raise InputError(f"--{name} {error}") from None
+    lag, stride = times["lag"], times["stride"]
+    ratio = lag[0] / stride[0] if lag and stride and lag[1] == stride[1] and stride[0] != 1 else 1
+    if not math.isclose(ratio, round(ratio), rel_tol=1e-5):
+        raise InputError(
+            f"The lag is {options['lag']}, which is no multiple of the stride of "
+            f"{options['stride']}. Change --lag or --stride."
+        )
 
 
 def kept_lag(found: Survey, lag: Any) -> int | None:

@@ -38,8 +38,8 @@ class Results:
     feature_range: np.ndarray
     """(2, features): the least and the most in a sample of the frames."""
 
-    def write(self, folder: Path) -> None:
-        """All but the report. The summary comes last, so it never describes unwritten files."""
+    def write(self, folder: Path, destined: Path) -> None:
+        """All but the report. The features stay where they are, in the `destined` folder."""
         save(self.kinetics.model, folder / "model.npz")
         states, projection = self.kinetics.states, self.kinetics.projection
         labels = np.concatenate(states.labels)
@@ -50,9 +50,10 @@ class Results:
             representatives=[
                 [state, *frame] for state, own in enumerate(states.representatives) for frame in own
             ],
+            labels=labels,
             feature_range=self.feature_range,
         )
-        self.dataset.save(str(folder / "work" / "runs.json"))
+        self.dataset.save(str(folder / "work" / "runs.json"), destined / "work")
         write_text(folder / "work" / "survey.json", self.survey.to_json())
         save_arrays(folder / "figures" / "numbers.npz", **self.numbers)
         write_json(folder / "summary.json", self.summary)

@@ -51,9 +51,7 @@ def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
     with style(_QUICK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has every letter
         figure = FIGURES[name](result)
-        if figure is None:  # one from an earlier run would mislead
-            png.unlink(missing_ok=True)
-            pdf.unlink(missing_ok=True)
+        if figure is None:
             return None
         if model := result.summary["simulated"]:
             label = f"{model.capitalize()} stand-in"

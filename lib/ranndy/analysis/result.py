@@ -15,17 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranndy.analysis import stored
-from ranndy.analysis.files import replace_ledger
+from ranndy.analysis.files import by_input
 from ranndy.analysis.progress import Bar
 from ranndy.errors import DataWarning, InputError
 from ranndy.io import models
-from ranndy.io.arrays import Dataset, load_arrays
-from ranndy.io.atomic import atomic_path, write_text
+from ranndy.io.arrays import Dataset, load_arrays, read_labels
+from ranndy.io.atomic import atomic_path
+from ranndy.io.folders import MARKER, locked, require_outside
 from ranndy.io.records import read_json
+from ranndy.io.replacement import ASIDE, replacing
 
-# Not the workflow's mark: Snakemake would take such a folder for its own finished work.
-_MARK = ".ranndy-saved"
-_WORKFLOW_ONLY = {".snakemake", ".ranndy", "logs", "config.yaml"}
+SAVED = ".ranndy-saved"
+_NOT_SAVED = {".snakemake", MARKER, SAVED, ASIDE, "logs", "config.yaml"}
 _NAME_INPUTS = {"work/survey.json", "projections/files.csv"}  # which may be copies in the folder
 
 
@@ -35,7 +36,7 @@ class Assignment(NamedTuple):
     modes: list[np.ndarray]
     """(frames, components), as in projections/. Column 0 is the constant."""
     labels: list[np.ndarray]
-    """Each frame's state, counted from 0 as in `States.labels`."""
+    """Each frame's state, counted from 0 as in `States.labels`. -1 for a missing value."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,7 @@ class Result:
 
     def _read_states(self) -> SavedStates:
         folder, summary, known = self._folder, self.summary, self._stored
-        written = read_json(folder / "work" / "written.json")
-        labels = [np.load(folder / path) - 1 for path in written if path.startswith("states/")]
+        labels = read_labels(folder)
         every = np.concatenate(labels)
         earlier = folder / "data" / "input" / "runs.json"  # where the first release kept it
         if known or earlier.exists():
@@ -128,21 +128,18 @@ class Result:
         source, target = self._report().parent, Path(folder).expanduser().absolute()
         if target.resolve() == source.resolve():
             return
-        require_free(target)
-        own = (path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file())
-        paths = [str(path) for path in own if path.parts[0] not in _WORKFLOW_ONLY]
-        paths = [path for path in paths if path not in ("summary.json", "work/written.json")]
-        write_text(target / _MARK, "")
-        (target / "summary.json").unlink(missing_ok=True)
-        # States are read back in the ledger's order, which is that of the inputs.
-        first = read_json(source / "work" / "written.json")
-        replace_ledger(target, list(dict.fromkeys([*first, *paths])))
-        for path in [*paths, "summary.json"]:  # last, so that it never describes missing files
-            with atomic_path(target / path) as temporary:
-                if self._temporary and path in _NAME_INPUTS:
-                    temporary.write_text(_moved(source / path, source, target), encoding="utf-8")
-                else:
-                    shutil.copyfile(source / path, temporary)
+        require_outside([str(source), *self.summary["provenance"]["sha256"]], target)
+        own = [path.relative_to(source) for path in source.rglob("*") if path.is_file()]
+        own = [
+            p for p in own if p.parts[0] not in _NOT_SAVED and not p.name.startswith(".partial-")
+        ]
+        with locked(target, SAVED), replacing(target) as new:
+            for path in own:
+                with atomic_path(new / path) as temporary:
+                    if self._temporary and str(path) in _NAME_INPUTS:
+                        temporary.write_text(_moved(source / path, source, target), "utf-8")
+                    else:
+                        shutil.copyfile(source / path, temporary)
 
     def assign(
         self, data: Any, *, top: Any = None, pieces: bool = False, dt: str | float | None = None
@@ -163,10 +160,13 @@ class Result:
             spacing = None if dt is None else str(dt)
             request = Request(tuple(paths), topology, dt=spacing, pieces=pieces)
             new = assigned(self._stored, request, bar)
-        for warning in new.warnings:
-            warnings.warn(warning, DataWarning, stacklevel=2)
-        modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
-        return Assignment(new.dataset.by_file(modes), new.dataset.by_file(new.labels))
+            for warning in new.warnings:
+                warnings.warn(warning, DataWarning, stacklevel=2)
+            modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
+            return Assignment(  # while the files of data in memory are still there
+                list(by_input(new.survey, new.dataset, modes, np.nan)),
+                list(by_input(new.survey, new.dataset, new.labels, -1)),
+            )
 
 
 def _remove(folder: Path, owner: int) -> None:
@@ -180,11 +180,3 @@ def _moved(file: Path, source: Path, target: Path) -> str:
         json.dumps(str(f))[1:-1] if file.suffix == ".json" else str(f) for f in (source, target)
     )
     return file.read_text(encoding="utf-8").replace(old, new)
-
-
-def require_free(folder: Path) -> None:
-    taken = any(folder.iterdir()) if folder.is_dir() else folder.exists()
-    if taken and not (folder / _MARK).exists():
-        raise InputError(
-            f"{folder} already holds files that `save` did not write. Choose a new or empty folder."
-        )

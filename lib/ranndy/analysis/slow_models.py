@@ -15,10 +15,11 @@ from ranndy.analysis.reduction import Reduction, find_reduction
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run
-from ranndy.errors import DataWarning, InputError
+from ranndy.errors import DataWarning
 from ranndy.io.models import load, save
 from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
 from ranndy.kinetics.projection import confirmed_eigenvalues
+from ranndy.limits import require_disk
 from ranndy.operators.koopman import Koopman
 
 MOST_IN_MEMORY = 2**25
@@ -31,6 +32,9 @@ def allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarra
         if scratch is None or np.prod(shape) <= MOST_IN_MEMORY:
             return np.empty(shape, dtype)
         scratch.mkdir(parents=True, exist_ok=True)
+        # A mapped file that outgrows the disk ends the process without a word.
+        n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        require_disk(n_bytes, scratch, "The slow modes", "Free some space, or raise --stride.")
         array = np.lib.format.open_memmap(scratch / "coordinates.npy", "w+", dtype, tuple(shape))
         (scratch / "coordinates.npy").unlink()  # the mapping keeps it for as long as it is needed
         return array
@@ -48,11 +52,6 @@ def with_doubts(work: Callable[[], Value]) -> tuple[Value, list[str]]:
 def component_counts(options: Options) -> list[int]:
     """Those to try in turn."""
     given, n_states = options.get("n_components"), options.get("n_states") or 1
-    if given and n_states > given:
-        raise InputError(
-            f"{n_states} states need as many components, and --components is {given}. Ask for "
-            "fewer states or more components."
-        )
     return [given] if given else [n for n in COMPONENT_STEPS if n >= n_states] or [n_states]
 
 

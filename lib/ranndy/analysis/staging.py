@@ -44,13 +44,39 @@ def _items(data: Any) -> list[Any]:
     return list(data) if is_set_of_runs(data) else [data]
 
 
+def _is_even(index: np.ndarray) -> bool:
+    steps = np.diff(index.astype(float))
+    return bool(np.allclose(steps, steps[:1], rtol=1e-3, atol=0))
+
+
 def _write_frame(frame: Any, stem: Path) -> Path:
-    """A DataFrame's names are kept, and an index that is named or holds times becomes a column."""
-    if frame.index.dtype.kind in "mM":
-        seconds = (frame.index - frame.index[0]).total_seconds()
-        frame = frame.set_axis(seconds.rename("time (s)"))
-    if frame.index.name is not None and frame.index.name not in frame.columns:
-        frame = frame.reset_index()
+    """A DataFrame's names are kept. An index that has a name, times or gaps becomes columns."""
+    index = frame.index
+    if hasattr(index, "to_timestamp") and hasattr(index, "freqstr") and index.dtype.kind == "O":
+        index = index.to_timestamp()  # periods, such as months
+    seconds = (index - index[0]).total_seconds() if index.dtype.kind in "mM" else None
+    if seconds is not None and (index.dtype.kind == "m" or np.median(np.diff(seconds)) < 80_000):
+        index = seconds.rename("time (s)")
+    elif seconds is not None:
+        index = index.rename("date")
+    elif index.nlevels > 1:
+        index = index.set_names(
+            [
+                n or d
+                for n, d in zip(
+                    index.names,
+                    [*[f"level_{k}_id" for k in range(index.nlevels - 1)], "index"],
+                    strict=True,
+                )
+            ]
+        )
+    elif index.name is None and index.dtype.kind in "iuf" and not _is_even(index.to_numpy()):
+        index = index.rename("index")
+    if levels := [name for name in index.names if name is not None and name not in frame.columns]:
+        if list(frame.columns) == list(range(frame.shape[1])):
+            frame = frame.rename(columns=lambda number: f"column {number + 1}")
+        # They come last, so that a column's place stays as it was.
+        frame = frame.assign(**{str(name): index.get_level_values(name) for name in levels})
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
     if names == [str(number) for number in range(len(names))]:
         return _write_array(frame.to_numpy(), stem)
@@ -68,6 +94,7 @@ def _write_frame(frame: Any, stem: Path) -> Path:
 
 def _write_array(array: Any, stem: Path) -> Path:
     if not getattr(getattr(array, "dtype", None), "names", None):
+        array = array.astype(float).filled(np.nan) if np.ma.is_masked(array) else array
         array = as_run(array, stem.name.replace("-", " ").capitalize())
     save_array(stem.with_suffix(".npy"), array)
     return stem.with_suffix(".npy")

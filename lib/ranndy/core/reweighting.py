@@ -19,6 +19,7 @@ from ranndy.parallel import parallel_map
 
 # Added to each function's squared step. Without it, one excursion of no weight is a slow mode.
 _DAMPING = 1e-5
+_EQUAL = 1e-6  # weights that differ by less change no digit that the data could show
 
 
 def effective_count(weights: np.ndarray) -> float:
@@ -55,7 +56,7 @@ def with_weights(pairs: Pairs, given: Any, lengths: list[int], lag: int | None) 
     weights = np.concatenate(ends)
     if not weights.all(axis=1).any():
         raise InputError("sample_weight is zero in every pair of frames. Give positive weights.")
-    if weights.min() == weights.max():
+    if np.ptp(weights) <= _EQUAL * weights.max():
         return pairs
     weights /= weights.max()
     return replace(pairs, weights=weights / weights.mean())

@@ -13,10 +13,10 @@ from ranndy.export.ramp import fit_ramp
 from ranndy.export.script import Script
 from ranndy.export.shrinking import LEAST_CORRELATION, Choice, choose
 from ranndy.export.variable import Variable, correlation
-from ranndy.io.arrays import Dataset
-from ranndy.io.atomic import write_text
+from ranndy.io.arrays import Dataset, read_labels
+from ranndy.io.atomic import clear_leftovers, write_text
 from ranndy.io.models import load
-from ranndy.io.records import read_csv, read_json
+from ranndy.io.records import read_json
 from ranndy.io.survey import Survey
 from ranndy.operators.koopman import Koopman
 
@@ -74,6 +74,7 @@ def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False
         script.define(name, own, [labels[i] for i in own.features])
     biased = [name for name in variables if name in ("mode1", "ramp")]
     _suggest_bias(script, biased, variables[biased[-1]](sample.in_plumed))
+    clear_leftovers(plumed)
     write_text(plumed, "\n".join(script.lines) + "\n")
     for note in [*notes, f"Wrote {plumed}"]:
         print(textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False))
@@ -136,10 +137,7 @@ def _count(model: Koopman, summary: dict[str, Any], modes: int | None) -> int:
 
 def _states(folder: Path, dataset: Dataset) -> np.ndarray:
     try:
-        files = read_csv(folder / "projections" / "files.csv")
-        # The listing puts an apostrophe before what a spreadsheet would take for a formula.
-        names = (own["array"].removeprefix("'") for own in files)
-        states = np.concatenate([np.load(folder / "states" / name) for name in names])
+        states = np.concatenate(read_labels(folder))
     except (OSError, ValueError, KeyError, EOFError):
         states = np.empty(0)
     if len(states) != sum(dataset.lengths):

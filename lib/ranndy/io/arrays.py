@@ -11,6 +11,7 @@ import numpy as np
 
 from ranndy.core.frames import JoinedRun, LazyRun, Run
 from ranndy.io.atomic import atomic_path, write_text
+from ranndy.io.records import read_csv
 
 
 def save_array(path: str | Path, array: np.ndarray) -> None:
@@ -78,9 +79,9 @@ class Dataset:
     warnings: list[str] = field(default_factory=list)
     bias: Bias | None = None
 
-    def save(self, path: str) -> None:
-        """The index alone, without the bias."""
-        relative = [os.path.relpath(file, Path(path).parent) for file in self.files]
+    def save(self, path: str, destined: Path | None = None) -> None:
+        """The index alone, without the bias. It may be `destined` for another folder."""
+        relative = [os.path.relpath(file, destined or Path(path).parent) for file in self.files]
         write_text(path, json.dumps(asdict(replace(self, bias=None)) | {"files": relative}))
 
     @classmethod
@@ -114,3 +115,15 @@ class Dataset:
         for file, start, stop in (span for run in self.spans for span in run):
             counts[file] += stop - start
         return np.split(values, np.cumsum(counts)[:-1])
+
+
+def read_labels(folder: Path) -> list[np.ndarray]:
+    """From a folder of results, the states of all runs' frames, from 0, in one or more arrays."""
+    if (folder / "work" / "states.npz").exists():
+        with np.load(folder / "work" / "states.npz") as arrays:
+            if "labels" in arrays:
+                return [arrays["labels"]]
+    # Earlier releases left out no frames, so that the inputs' arrays hold just these.
+    files = read_csv(folder / "projections" / "files.csv")
+    # The listing puts an apostrophe before what a spreadsheet would take for a formula.
+    return [np.load(folder / "states" / own["array"].removeprefix("'")) - 1 for own in files]

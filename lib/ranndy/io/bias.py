@@ -10,7 +10,6 @@ from ranndy.io.clock import read_clock
 from ranndy.io.inspection import STEPS
 from ranndy.io.survey import Survey
 from ranndy.io.tabular.column_roles import is_clock_name, time_unit_in
-from ranndy.io.tabular.opening import open_table
 from ranndy.io.tabular.table import Table
 from ranndy.units import picoseconds_in
 
@@ -28,7 +27,7 @@ class _Times:
 
     @classmethod
     def of(cls, stamps: np.ndarray, scale: float, *, counts_steps: bool) -> "_Times | None":
-        clock = read_clock(stamps)
+        clock = read_clock(stamps, gaps=True)
         if clock is None or clock.step is None:
             return None
         values = scale * stamps.astype(float)
@@ -57,7 +56,7 @@ def _table_times(table: Table) -> _Times | None:
 def _frame_times(survey: Survey, index: int) -> tuple[int, _Times | None]:
     """How many frames a file has, and their stamps."""
     if not survey.molecular:
-        table = open_table(survey.files[index], tuple(survey.columns or ()))
+        table = survey.table(index)
         return table.measure()[0], _table_times(table)
     from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
@@ -110,8 +109,8 @@ def _energies(table: Table, columns: list[str]) -> np.ndarray:
 class BiasFile:
     """A table with the `columns` whose sum is the bias."""
 
-    def __init__(self, path: str, columns: list[str]) -> None:
-        self.table = open_table(path)
+    def __init__(self, table: Table, columns: list[str]) -> None:
+        self.table = table
         self.table.measure()
         self.energies = _energies(self.table, columns)
 
@@ -130,10 +129,11 @@ class BiasFile:
         firsts = np.cumsum([0, *(n_frames for n_frames, _ in own)])
         kept = [np.asarray(survey.kept_frames(index), int) for index in indices]
         kept = [frames + first for frames, first in zip(kept, firsts, strict=False)]
-        name, times = survey.files[indices[0]], self._comparable(survey, own, rows)
+        spacing = survey.spacing and survey.spacing * survey.stride / survey.stride_of(indices[0])
+        name, times = survey.files[indices[0]], self._comparable(survey, spacing, own, rows)
         if times is None and firsts[-1] == len(self.energies):
             return self.energies[np.concatenate(kept)], []
-        times = times or _implied_times(firsts[-1], survey.spacing, rows)
+        times = times or _implied_times(firsts[-1], spacing, rows)
         if times is None or rows is None:
             raise InputError(
                 f"{name} has {firsts[-1]:,} frames and {self.table.path} has "
@@ -158,14 +158,17 @@ class BiasFile:
 
     @staticmethod
     def _comparable(
-        survey: Survey, own: list[tuple[int, _Times | None]], rows: _Times | None
+        survey: Survey,
+        spacing: float | None,
+        own: list[tuple[int, _Times | None]],
+        rows: _Times | None,
     ) -> _Times | None:
         """The stamps of a run, unless they are of another kind than the rows' or --dt overrules."""
         stamps = [times for _, times in own if times]
         if rows is None or len(stamps) < len(own) or stamps[0].counts_steps != rows.counts_steps:
             return None
         step, timed = stamps[0].step, survey.time_unit == "ps" and not rows.counts_steps
-        if timed and abs(step / (survey.spacing or step) - 1) > _SAME_TIME:
+        if timed and abs(step / (spacing or step) - 1) > _SAME_TIME:
             return None
         values = np.concatenate([times.values for times in stamps])
         return _Times(values, rows.counts_steps, step, max(times.rounding for times in stamps))

@@ -36,9 +36,17 @@ class Clock:
         return self.step is not None and bool(_tolerance(self.step, self.rounding) >= self.step)
 
 
-def read_clock(stamps: np.ndarray) -> Clock | None:
-    """The clock behind the stamps of all frames; None if they have no steady step."""
+def read_clock(stamps: np.ndarray, *, gaps: bool = False) -> Clock | None:
+    """The clock behind the stamps of all frames; None if they have no steady step.
+
+    With `gaps`, a missing stamp is a step after the one before.
+    """
     times = stamps.astype(float)
+    known = np.flatnonzero(~np.isnan(times))
+    if gaps and len(times) > len(known) > max(len(times) / 2, 1):
+        before = known[np.maximum(np.searchsorted(known, np.arange(len(times)), "right") - 1, 0)]
+        usual = np.median(np.diff(times[known]) / np.diff(known))
+        times = times[before] + usual * (np.arange(len(times)) - before)
     if not np.isfinite(times).all():
         return None
     rounding = _rounding(times)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ranndy.io.clock import judge_steps
-from ranndy.io.filenames import format_of
 from ranndy.io.inspection import FileFacts
 
 # Restarts repeat fewer frames than this share of a file, unless its pieces are very short.
@@ -44,26 +43,25 @@ def trace(files: list[str], facts: list[FileFacts], follows: list[bool]) -> Cont
 
 
 def _within(name: str, own: FileFacts, warnings: list[str]) -> tuple[list[int], list[int]]:
-    separate_arrays = own.restarts if format_of(name) == ".npz" else []
     clock = own.clock
     if clock is None:
-        if own.restarts and not separate_arrays:
+        if set(own.restarts) - set(own.run_starts):
             warnings.append(f"{name} repeats its header, so it is cut into runs there.")
         return [], own.restarts
-    if clock.first_break and not set(clock.breaks) <= set(separate_arrays):
-        count = len(clock.breaks)
+    if clock.first_break and not set(clock.breaks) <= set(own.run_starts):
+        count = len(set(clock.breaks) - set(own.run_starts))
         what = "a gap or overlap" if count == 1 else f"{count:,} gaps or overlaps"
+        sides = own.first_gap or " to ".join(f"{time:.9g}" for time in clock.first_break)
         warnings.append(
-            f"{name} has {what} in time, first from {clock.first_break[0]:.9g} to "
-            f"{clock.first_break[1]:.9g}. No pair of frames spans one."
+            f"{name} has {what} in time, first from {sides}. No pair of frames spans one."
         )
-    repeats = sorted(set(clock.repeats) - set(separate_arrays))
+    repeats = sorted(set(clock.repeats) - set(own.run_starts))
     if len(repeats) > max(3, _USUAL_REPEATS * own.n_frames):
         warnings.append(
             f"{len(repeats):,} frames of {name} have the time of the frame before, and are dropped "
             "as repeats. If the times are only printed too coarsely, save them with more digits."
         )
-    return repeats, sorted({*clock.breaks, *separate_arrays})
+    return repeats, sorted({*clock.breaks, *own.run_starts})
 
 
 def _across(

@@ -1,15 +1,20 @@
 """From the paths that a user gave to the files to read. Only their first bytes are looked at."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from ranndy.errors import InputError
 from ranndy.io import filenames
 from ranndy.io.filenames import format_of, natural_key
-from ranndy.io.formats import trajectory_format
+from ranndy.io.formats import require_molecule, trajectory_format
 from ranndy.io.molecular import desres_layout
 
 _TOPOLOGIES = filenames.STRUCTURES | filenames.BARE_TOPOLOGIES
+# Not the settings and states of the Colvars module, nor a plot or a script.
+_PLUMED_OUTPUT = re.compile(
+    r"COLVAR(?!.*\.(conf|cfg|in|inp|state|old|bak|traj|tcl|py|sh|log|png|pdf)(\.gz)?$)", re.I
+)
 _RESULT_MARKS = ("summary.json", ".snakemake")  # the tables beside these are results, not runs
 
 
@@ -138,8 +143,8 @@ def _data_in(folder: Path) -> tuple[list[Path], list[Path]]:
         or [entry for entry in entries if entry.is_file() and trajectory_format(entry) in signed]
     )
     tables = (
-        [entry for entry in entries if entry.name.upper().startswith("COLVAR")]
-        or [entry for entry in entries if entry.name.removesuffix(".gz").endswith(".colvars.traj")]
+        [entry for entry in entries if _PLUMED_OUTPUT.match(entry.name)]
+        or [entry for entry in entries if entry.name.removesuffix(".gz").endswith("colvars.traj")]
         or _having(entries, filenames.TABLES)
     )
     return trajectories, tables
@@ -256,6 +261,7 @@ def _topology(request: Request, files: list[Path], delivered: list[desres_layout
         return delivered[0].topology
     if format_of(files[0]) in filenames.WITH_TOPOLOGY:
         return files[0]
+    require_molecule(files[0])
     candidates = [
         entry
         for folder in map(Path, request.paths)

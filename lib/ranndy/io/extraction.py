@@ -13,7 +13,6 @@ from ranndy.errors import InputError
 from ranndy.io.atomic import atomic_path
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey
-from ranndy.io.tabular.opening import open_table
 from ranndy.limits import require_disk
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def _changed(path: str) -> InputError:
 
 
 def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    table = open_table(survey.files[index], tuple(survey.columns or ()))
+    table = survey.table(index)
     clock, n_features = survey.clock_columns[index], len(survey.labels)
     names = [*survey.labels, clock] if clock else survey.labels
     if not set(names) <= set(table.names):

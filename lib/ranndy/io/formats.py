@@ -1,10 +1,13 @@
 """Telling a trajectory's format by its first bytes, where the name misleads."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 from ranndy.io import filenames
-from ranndy.io.text import open_bytes
+from ranndy.io.text import first_bytes
 
 _SIGNATURES = {
     b"\0\0\x07\xcb": ".xtc",
@@ -22,8 +25,7 @@ def trajectory_format(path: str | Path) -> str:
     """The usual extension of the format that the content shows or, failing that, the name's."""
     named = filenames.format_of(path)
     try:
-        with open_bytes(path) as handle:
-            start = handle.read(_SAMPLE_BYTES).removeprefix(b"\xef\xbb\xbf")
+        start = first_bytes(path, _SAMPLE_BYTES).removeprefix(b"\xef\xbb\xbf")
     except InputError:  # reading the file will say why
         return named
     if b"CORD" in (start[4:8], start[8:12]) and b"\0" in start[:4]:
@@ -32,3 +34,23 @@ def trajectory_format(path: str | Path) -> str:
     if found == ".nc" and b"AMBERRESTART" in start:
         return ".ncrst"
     return named if found == ".nc" and named in filenames.HDF5 else found
+
+
+def coordinates_in(path: str | Path, variables: Mapping[str, Any]) -> str:
+    """The name of the variable of a NetCDF file that holds a molecule's frames."""
+    for name in ("coordinates", "unwrapped_coordinates", "scaled_coordinates"):
+        if name in variables and variables[name].ndim == 3:
+            return name
+    raise InputError(
+        f"{path} is a NetCDF file of {abridged(list(variables)) or 'nothing'}, and holds no frames "
+        "of coordinates of a molecule. No command reads other NetCDF. Save a time series as CSV or "
+        "npy for `ranndy analyze`, or give particles' positions to ranndy.ForwardBackward."
+    )
+
+
+def require_molecule(path: Path) -> None:
+    if trajectory_format(path) in filenames.NETCDF:
+        import netCDF4
+
+        with suppress(OSError, UnicodeError), netCDF4.Dataset(path) as dataset:  # a reader says why
+            coordinates_in(path, dataset.variables)

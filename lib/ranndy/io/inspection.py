@@ -15,6 +15,9 @@ class FileFacts:
     scale: float = 1.0
     column: str | None = None  # the column of a table that holds the stamps
     restarts: list[int] = field(default_factory=list)  # frames after a repeated header
+    run_starts: list[int] = field(default_factory=list)  # frames that start an independent run
+    reordered: bool = False  # whether its frames are counted run by run, and not as they lie
+    first_gap: str = ""  # from which date to which, if the stamps are dates
     repeats_previous: bool = False  # whether it starts with the last frame of the file before
     counted: bool = False  # whether the stamps look like frame numbers that a converter put in
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import sys
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -9,9 +10,13 @@ from pathlib import Path
 _PACKAGES = ("ranndy", "snakemake", "numpy", "scipy", "numba", "mdtraj", "scikit-learn", "pandas")
 
 
-def checksum(path: str | Path) -> str:
+def checksum(path: str | Path, size: int = sys.maxsize) -> str:
+    """Of the first `size` bytes, since a file may have grown after it was read."""
+    digest = hashlib.sha256()
     with Path(path).open("rb") as handle:
-        return hashlib.file_digest(handle, "sha256").hexdigest()
+        while part := handle.read(min(2**20, size - handle.tell())):
+            digest.update(part)
+    return digest.hexdigest()
 
 
 def file_stamp(path: str) -> tuple[str, int, int]:

@@ -5,12 +5,16 @@ import json
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from ranndy.io.continuity import trace
 from ranndy.io.discovery import Request, discover
+from ranndy.io.provenance import file_stamp
+from ranndy.io.tabular.opening import open_table
+from ranndy.io.tabular.table import Table
+from ranndy.io.tabular.tabular_input import inspect_tables
 from ranndy.io.timeline import build_timeline
 from ranndy.units import to_frames
 
@@ -44,6 +48,11 @@ class Survey:
     stamped: list[bool]  # whether it has sound time stamps or steps
     clock_columns: list[str | None]  # the column of a table that holds them
     subset: dict[str, list[int]] | None = None  # by kind, the features that are kept of too many
+    # By file again, and empty in the results of earlier releases:
+    thinning: list[int] = field(default_factory=list)  # raw frames to one of the common spacing
+    run_starts: list[list[int]] = field(default_factory=list)  # raw frames, in a table of many runs
+    reordered: list[bool] = field(default_factory=list)  # whether raw frames count run by run
+    stamps: list[tuple[str, int, int]] = field(default_factory=list)  # path, size and time as read
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -52,6 +61,7 @@ class Survey:
     def from_json(cls, text: str) -> "Survey":
         fields = json.loads(text)
         fields["periods"] = {int(key): period for key, period in fields["periods"].items()}
+        fields["stamps"] = list(map(tuple, fields.get("stamps", ())))
         return cls(**fields)
 
     @property
@@ -59,14 +69,22 @@ class Survey:
         """Whether each file continues the one before."""
         return [cuts[:1] != [0] for cuts in self.cuts]
 
+    def stride_of(self, index: int) -> int:
+        """In a file's own frames."""
+        return self.stride * (self.thinning[index] if self.thinning else 1)
+
+    def table(self, index: int) -> Table:
+        """A file as it was surveyed, however it has grown since."""
+        return open_table(self.files[index], self.columns, self.stamps[index][1])
+
     def kept_frames(self, index: int) -> Sequence[int]:
         """The raw indices of the kept frames of a file: a range, unless repeats lie among them."""
-        first = self.first_frame[index]
-        span = self.n_frames[index] * self.stride
+        first, stride = self.first_frame[index], self.stride_of(index)
+        span = self.n_frames[index] * stride
         repeats = [frame - first for frame in self.repeats[index] if frame > first]
         if not repeats:
-            return range(first, first + span, self.stride)
-        return array("q", (first + _skipping(np.arange(0, span, self.stride), repeats)).tobytes())
+            return range(first, first + span, stride)
+        return array("q", (first + _skipping(np.arange(0, span, stride), repeats)).tobytes())
 
     def frames_key(self, index: int) -> dict[str, object]:
         """All that the survey adds to a file and the options in deciding its extracted rows."""
@@ -74,7 +92,7 @@ class Survey:
         return {
             "first_frame": self.first_frame[index],
             "n_frames": self.n_frames[index],
-            "stride": self.stride,
+            "stride": self.stride_of(index),
             "repeats": self.repeats[index],
             "clock_column": self.clock_columns[index],
             "features": hashlib.sha256(features.encode()).hexdigest(),
@@ -89,6 +107,7 @@ def _skipping(places: np.ndarray, dropped: list[int]) -> np.ndarray:
 def survey(request: Request) -> Survey:
     """Open every file, and raise InputError for whatever would make the analysis fail later."""
     inventory = discover(request)
+    stamps = list(map(file_stamp, inventory.files))
     if inventory.topology is not None:
         from ranndy.io.molecular.molecular_input import inspect_trajectories
 
@@ -96,20 +115,21 @@ def survey(request: Request) -> Survey:
             inventory.files, inventory.topology, request.features, request.select
         )
     else:
-        from ranndy.io.tabular.tabular_input import inspect_tables
-
-        found = inspect_tables(inventory.files, request.columns, request.dt is not None)
+        sizes = [size for _, size, _ in stamps]
+        found = inspect_tables(inventory.files, sizes, request.columns, request.dt is not None)
     timeline = build_timeline(inventory, found.files, request.dt)
     stride = to_frames(request.stride, timeline.spacing, timeline.unit, "--stride")
 
-    continuity = trace(inventory.files, found.files, timeline.follows)
+    thinning = [timeline.thinning.get(file, 1) for file in inventory.files]
+    follows = [own and thinning[k] == thinning[k - 1] for k, own in enumerate(timeline.follows)]
+    continuity = trace(inventory.files, found.files, follows)
     first_frame, n_frames = [], []
     frames_before: Counter[int] = Counter()
-    entries = zip(found.files, inventory.run_of_file, continuity.repeats, strict=True)
-    for own, run, repeats in entries:
-        distinct, first = own.n_frames - len(repeats), -frames_before[run] % stride
+    entries = zip(found.files, inventory.run_of_file, continuity.repeats, thinning, strict=True)
+    for own, run, repeats, every in entries:
+        distinct, first = own.n_frames - len(repeats), -frames_before[run] % (stride * every)
         first_frame.append(int(_skipping(np.array(first), repeats)))
-        n_frames.append(len(range(first, distinct, stride)))
+        n_frames.append(len(range(first, distinct, stride * every)))
         frames_before[run] += distinct
 
     notes = found.notes + timeline.notes + continuity.notes
@@ -139,4 +159,8 @@ def survey(request: Request) -> Survey:
         cuts=continuity.cuts,
         stamped=[own.clock is not None for own in found.files],
         clock_columns=[own.column for own in found.files],
+        thinning=thinning,
+        run_starts=[own.run_starts for own in found.files],
+        reordered=[own.reordered for own in found.files],
+        stamps=stamps,
     )

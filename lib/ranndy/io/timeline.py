@@ -14,6 +14,7 @@ from ranndy.units import display_unit, parse_time
 
 # Spacings that are fitted to rounded stamps differ by less, and settings of a run by more.
 _SAME_SPACING = 1e-3
+_MOST_COARSENING = 10  # of the widest spacing. Beyond it, hardly a frame would be left.
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Timeline:
     spacing: float | None = None
     unit: str = "frames"
     follows: list[bool] = field(default_factory=list)
+    thinning: dict[str, int] = field(default_factory=dict)  # a file's frames to one of `spacing`
     assumed: bool = False  # the spacing, in which case a note says so
     arrangement: str = ""
     notes: list[str] = field(default_factory=list)
@@ -47,13 +49,12 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
         ]
         if timeless and dt is None:
             _explain_unknown_spacing(timeline, timeless[0], bool(recorded))
-            _require_one_spacing(recorded or stamped)
+            _common_spacing(timeline, recorded or stamped, files)
             return timeline
         recorded = recorded or stamped
 
     if dt is None:
-        _require_one_spacing(recorded)
-        timeline.spacing, timeline.unit = next(iter(recorded.values()))
+        timeline.spacing, timeline.unit = _common_spacing(timeline, recorded, files)
         if timeline.assumed:
             return timeline
     else:
@@ -75,14 +76,34 @@ def _same(first: tuple[float, str], second: tuple[float, str]) -> bool:
     return first[1] == second[1] and math.isclose(first[0], second[0], rel_tol=_SAME_SPACING)
 
 
-def _require_one_spacing(recorded: dict[str, tuple[float, str]]) -> None:
-    for (path, first), (other, second) in pairwise(recorded.items()):
-        if not _same(first, second):
-            raise InputError(
-                f"{path} has frames {first[0]:g} {first[1]} apart and {other} {second[0]:g} "
-                f"{second[1]}, so a lag would mean two things. Analyze them separately or, if "
-                "the times are wrong, give --dt."
+def _common_spacing(
+    timeline: Timeline, recorded: dict[str, tuple[float, str]], files: list[str]
+) -> tuple[float, str]:
+    """The least multiple of all the files' spacings, to which the finer ones are thinned."""
+    spacings = list(recorded.values())
+    if all(_same(own, spacings[0]) for own in spacings):
+        return next(iter(spacings), (1, STEPS))
+    widest, unit = max(spacings)
+    timed = set(recorded) <= set(files)  # and not by the times file of a delivery
+    for common in (widest * factor for factor in range(1, _MOST_COARSENING + 1) if timed):
+        steps = {path: round(common / spacing) for path, (spacing, _) in recorded.items()}
+        if all(_same((steps[p] * own, of), (common, unit)) for p, (own, of) in recorded.items()):
+            timeline.thinning = steps
+            finest = max(steps, key=steps.__getitem__)
+            timeline.warnings.append(
+                f"The files have different spacings, and are brought to a common one of {common:g} "
+                f"{unit}. Of {Path(finest).name}, one frame in {steps[finest]:,} is kept. --lag "
+                "and --stride count these frames."
             )
+            return common, unit
+    (path, first), (other, second) = next(
+        pair for pair in pairwise(recorded.items()) if not _same(pair[0][1], pair[1][1])
+    )
+    raise InputError(
+        f"{path} has frames {first[0]:g} {first[1]} apart and {other} {second[0]:g} {second[1]}. "
+        "They have no common spacing, so a lag would mean two things. Analyze them separately or, "
+        "if the times are wrong, give --dt."
+    )
 
 
 def _apply_dt(timeline: Timeline, dt: str, recorded: dict[str, tuple[float, str]]) -> None:

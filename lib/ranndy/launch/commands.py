@@ -11,15 +11,14 @@ from pathlib import Path
 
 import yaml
 
-from ranndy.analysis.bias_options import thermal_energy
 from ranndy.errors import InputError
-from ranndy.io.atomic import write_text
+from ranndy.io.atomic import atomic_path, naming_a_full_disk, write_text
+from ranndy.io.folders import claim, require_outside
+from ranndy.io.replacement import ledger
 from ranndy.launch import runner
-from ranndy.launch.folders import claim
-from ranndy.launch.plan import Plan
+from ranndy.launch.plan import DONE, REQUEST, Plan
 from ranndy.launch.settings import Settings, load_settings, read_config
 from ranndy.locations import CONFIG
-from ranndy.units import parse_time
 
 
 def paper(arguments: list[str]) -> int:
@@ -56,12 +55,6 @@ def _periods(texts: list[str]) -> dict[str, float]:
 
 
 def _analysis_config(options: Namespace) -> Settings:
-    for name in ("lag", "dt", "stride"):
-        if getattr(options, name) is not None:
-            try:
-                parse_time(getattr(options, name))
-            except InputError as error:
-                raise InputError(f"--{name} {error}") from None
     entry = {
         "files": [os.path.abspath(path) for path in options.files],  # noqa: PTH100  (keeps links)
         "topology": options.top and os.path.abspath(options.top),  # noqa: PTH100
@@ -75,7 +68,6 @@ def _analysis_config(options: Namespace) -> Settings:
     passed_on += ["bias", "temperature", "kT", "energy_unit"]
     entry |= {name: getattr(options, name) for name in passed_on}
     analysis = {name: value for name, value in entry.items() if value is not None}
-    thermal_energy(analysis)
     shape = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
     return shape | {"analyses": {"input": analysis}}
 
@@ -90,24 +82,33 @@ def _print_summary(out: Path) -> None:
     print(text.encode(encoding, "replace").decode(encoding))  # a terminal may lack the micro sign
 
 
+def _require_room_for_logs() -> None:
+    """On a full disk, no log can say why a run failed."""
+    with atomic_path(Path("logs", "room").absolute()) as probe:
+        probe.write_bytes(bytes(100_000))
+    Path("logs", "room").unlink()
+
+
 def analyze(options: Namespace) -> int:
     runner.collect_garbage_seldom()
     out, config = Path(options.out), _analysis_config(options)
-    for file in Plan(load_settings(config)).sources["input"].files:
-        if Path(file).resolve().is_relative_to(out.resolve()):
-            raise InputError(f"The input {file} is inside {out}. Choose another folder with --out.")
-    arguments = ["--configfile", "config.yaml", "--nocolor"]
+    require_outside(Plan(load_settings(config)).sources["input"].files, out)
+    arguments = ["--configfile", REQUEST, "--nocolor"]
     if options.cores:
         arguments += ["--cores", str(options.cores)]
     if profile := options.profile or os.environ.get("SNAKEMAKE_PROFILE"):
         arguments += ["--profile", runner.resolve_profile(profile)]
     claim(out)
-    with chdir(out):
-        write_text("config.yaml", yaml.safe_dump(config, allow_unicode=True, sort_keys=False))
-        started, log = Path("config.yaml").stat().st_mtime, Path("logs/snakemake.log")
+    if not all((out / name).exists() for name in ("summary.json", *ledger(out))):
+        (out / DONE).unlink(missing_ok=True)
+    with naming_a_full_disk(out), chdir(out):
+        write_text(REQUEST, yaml.safe_dump(config, allow_unicode=True, sort_keys=False))
+        started, log = Path(REQUEST).stat().st_mtime, Path("logs/snakemake.log")
         with runner.only_progress(log):
             status = runner.snakemake(arguments)
         cause = runner.first_error(log.parent, started) if status else None
+        if status and not (cause and "disk is full" in cause):
+            _require_room_for_logs()
     if cause:
         raise InputError(cause)
     if status:

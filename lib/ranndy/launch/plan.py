@@ -13,6 +13,8 @@ from ranndy.io.provenance import file_stamp
 from ranndy.launch.fingerprints import digest
 from ranndy.launch.settings import Settings
 
+REQUEST, DONE = "logs/requested.yaml", "logs/done"
+"""The config of `ranndy analyze` until its results are in place, and the sign that they are."""
 BATCH_MEGABYTES = 100
 """Reading this much takes a few times as long as starting a job."""
 _MEGABYTES_TO_OPEN = 0.2  # what opening one more file costs

@@ -6,17 +6,20 @@ import io
 import os
 import re
 import shlex
+import signal
 import sys
 import threading
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
+import psutil
+
 from ranndy.errors import InputError
-from ranndy.launch.folders import MARKER
+from ranndy.io.folders import MARKER
 from ranndy.locations import PROFILES, SNAKEFILE
 
 PROGRESS, ERROR = "[ranndy] ", "ranndy: error: "
@@ -133,6 +136,30 @@ def _keep_to_limits(options: Namespace) -> None:
         options.resources["mem_mb"] = int(_JOBS_MEMORY_SHARE * memory_limit() / 1e6)
 
 
+@contextmanager
+def _passing_on_interrupts() -> Iterator[None]:
+    """Snakemake takes Ctrl-C for a failure, and waits for jobs that the signal did not reach."""
+    interrupts = []
+
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        for job in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                job.send_signal(number)
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+        if interrupts:
+            raise KeyboardInterrupt
+
+
 def snakemake(arguments: list[str]) -> int:
     """Run in this process, so that killing the command kills the workflow and frees its lock."""
     from snakemake.cli import args_to_api
@@ -142,7 +169,8 @@ def snakemake(arguments: list[str]) -> int:
     try:
         parser, options = _parse(sys.argv[1:])
         _keep_to_limits(options)
-        return 0 if args_to_api(options, parser) else 1
+        with _passing_on_interrupts():
+            return 0 if args_to_api(options, parser) else 1
     except SystemExit as stop:  # the workflow exits with the message of a refusal
         if isinstance(stop.code, str):
             print(stop.code, file=sys.stderr)
@@ -187,7 +215,8 @@ def only_progress(log: Path) -> Iterator[None]:
             yield
         finally:
             for descriptor, stream in ((1, sys.stdout), (2, sys.stderr)):
-                stream.flush()
+                with suppress(OSError):  # a full disk must not keep the terminal
+                    stream.flush()
                 os.dup2(saved[descriptor - 1], descriptor)
                 os.close(saved[descriptor - 1])
             finished.set()

@@ -12,6 +12,7 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError
 from jsonschema.exceptions import best_match
 
+from ranndy.analysis.options import check_options
 from ranndy.errors import InputError
 from ranndy.io.text import read_text
 from ranndy.locations import CONFIG
@@ -95,6 +96,7 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
     for name, entry in settings["analyses"].items():
         if bool(entry["files"]) == bool(entry["stand_in"]):
             raise InputError(f"The analysis {name!r} needs either files or a stand_in. Give one.")
+        check_options(entry)
     for name, entry in settings["proteins"].items():
         if not (entry["folder"] or entry["files"] or entry["stand_in"]):
             raise InputError(f"The protein {name!r} has no data. Give its files, or its folder.")

@@ -10,7 +10,8 @@ from ranndy.core.frames import as_runs, spread_rows
 from ranndy.core.mapping import map_frames
 from ranndy.errors import InputError
 from ranndy.operators.estimator import Estimator
-from ranndy.operators.protocol import Transformer, later_frames
+from ranndy.operators.later_frames import later_frames
+from ranndy.operators.protocol import Transformer
 from ranndy.operators.transfer import TransferOperator
 from ranndy.parallel import parallel_map
 

@@ -15,7 +15,7 @@ from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric
 from ranndy.core.timescales import timescale_bounds, timescales
 from ranndy.errors import InputError
 from ranndy.operators.density import sampled_density
-from ranndy.operators.protocol import later_frames
+from ranndy.operators.later_frames import later_frames
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
 from ranndy.parallel import own_threads

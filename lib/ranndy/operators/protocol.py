@@ -10,7 +10,6 @@ from ranndy import checks
 from ranndy.bases.parameters import Parameters
 from ranndy.core.columns import Columns
 from ranndy.core.frames import is_set_of_runs
-from ranndy.errors import InputError
 
 
 class Transformer(Parameters):
@@ -35,7 +34,7 @@ class Transformer(Parameters):
         """With "pandas", `transform` gives DataFrames that keep the index of its input."""
         if transform is not None:
             checks.one_of("transform", transform, ("default", "pandas"))
-            self._sklearn_output_config = {"transform": transform}  # the name that clone copies
+            self._sklearn_output_config = {"transform": transform}  # the name that pipelines read
         return self
 
     def _labelled(self, values: Any, X: Any) -> Any:
@@ -50,38 +49,35 @@ class Transformer(Parameters):
 
         return pd.DataFrame(values, index, self.get_feature_names_out())
 
+    def set_fit_request(self, **requests: bool | str | None) -> Self:
+        """Which metadata a pipeline or search is to pass to `fit`, as in sample_weight=True."""
+        for name in requests:
+            checks.one_of("The metadata of fit", name, self._fit_metadata())
+        self._fit_requests = getattr(self, "_fit_requests", {}) | requests
+        return self
+
+    def _fit_metadata(self) -> list[str]:
+        known = inspect.signature(getattr(self, "fit")).parameters  # noqa: B009
+        return [name for name in known if name not in ("X", "Y", "y")]
+
+    def get_metadata_routing(self) -> Any:
+        from sklearn.utils.metadata_routing import MetadataRequest
+
+        request: Any = MetadataRequest(owner=type(self).__name__)
+        for name in self._fit_metadata():
+            request.fit.add_request(param=name, alias=getattr(self, "_fit_requests", {}).get(name))
+        return request
+
+    def __sklearn_clone__(self) -> Self:
+        clone = self.unfitted()
+        for name in ("_sklearn_output_config", "_fit_requests"):
+            if name in vars(self):
+                setattr(clone, name, dict(getattr(self, name)))
+        return clone
+
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import TransformerTags
 
         tags = super().__sklearn_tags__()
         tags.transformer_tags = TransformerTags()
         return tags
-
-
-def later_frames(X: Any, Y: Any, y: Any) -> Any:
-    """The second array, unless it is one label per row, which pipelines pass to every step."""
-    if Y is not None and y is not None:
-        raise InputError("Both Y and y were given. Give the later frames once, as Y.")
-    Y = y if Y is None else Y
-    if Y is None or is_set_of_runs(X) or is_set_of_runs(Y):
-        return Y
-    shape, other = (own.shape if hasattr(own, "shape") else np.asarray(own).shape for own in (X, Y))
-    return None if len(shape) == 2 and shape[1] > 1 and other == shape[:1] else Y
-
-
-def follows_pipeline_steps(model: Any) -> bool:
-    """Whether a scikit-learn pipeline is the caller, and has other steps before the `model`.
-
-    Such steps change X and not Y. The arrays cannot show that: Y may rightly differ from X.
-    """
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(
-        ("ranndy.", "sklearn.", "joblib")
-    ):
-        steps = getattr(frame.f_locals.get("self"), "steps", None)
-        if frame.f_globals["__name__"] == "sklearn.pipeline" and steps:
-            first = next(step for _, step in steps if step not in (None, "passthrough"))
-            if type(first) is not type(model) and not hasattr(first, "steps"):
-                return True
-        frame = frame.f_back
-    return False

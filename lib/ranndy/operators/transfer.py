@@ -17,10 +17,10 @@ from ranndy.core.moments import Moments, accumulate, block_count
 from ranndy.core.pairs import Pairs, make_pairs
 from ranndy.core.reweighting import reweighted_moments
 from ranndy.core.solves import Spectrum, Truncation, require_rank, vamp2_score
-from ranndy.errors import DataWarning, InputError
+from ranndy.errors import DataWarning
 from ranndy.limits import require_memory
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
-from ranndy.operators.protocol import follows_pipeline_steps, later_frames
+from ranndy.operators.later_frames import check_later_frames, later_frames
 from ranndy.parallel import own_threads
 
 # With fewer, chance alone lifts an eigenvalue by 0.2 or more.
@@ -136,16 +136,8 @@ class TransferOperator(Estimator):
 
     def _pairs(self, X: Any, Y: Any, columns: Columns = None) -> Pairs:
         pairs = make_pairs(X, Y, self.lag, columns)
-        # A Y that is X a lag later has evidently been through the same steps.
-        if (
-            Y is not None
-            and not all(s.shift for s in pairs.series)
-            and follows_pipeline_steps(self)
-        ):
-            raise InputError(
-                "A pipeline passes X through its earlier steps, but not the later frames Y. Fit it "
-                "on one run, as pipeline.fit(run), or transform both X and Y first."
-            )
+        if Y is not None:
+            check_later_frames(pairs, stationary=self._reversible)
         return pairs
 
     @property

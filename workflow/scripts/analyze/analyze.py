@@ -3,10 +3,19 @@ from pathlib import Path
 from ranndy.analysis.inputs import SURVEY_OPTIONS, FeatureStore, check_inputs
 from ranndy.analysis.kept_steps import KeptSteps
 from ranndy.analysis.report_process import report_process
+from ranndy.io.atomic import write_text
 from ranndy.io.discovery import Request
 from ranndy.io.records import read_json
+from ranndy.io.replacement import replacing
 from ranndy.io.survey import Survey
 from ranndy.launch.job import Job, run
+
+# Releases that did not list their figures in the ledger drew some of these.
+_DRAWN = (
+    "chapman_kolmogorov contact_maps features free_energy implied_timescales modes network "
+    "ramachandran"
+)
+EARLIER_FIGURES = [f"figures/{name}.{kind}" for name in _DRAWN.split() for kind in ("png", "pdf")]
 
 
 def main(job: Job) -> None:
@@ -21,7 +30,11 @@ def main(job: Job) -> None:
         survey, tried = check_inputs(request, options, options["seed"], job)
         return [survey.to_json(), tried]
 
-    with report_process(Path(job.output.page)) as write_report:
+    folder = Path(job.output.done).parents[1]
+    with (
+        replacing(folder, EARLIER_FIGURES) as new,
+        report_process(new / "report.html") as write_report,
+    ):
         if job.input.survey:
             found, tried = (
                 Path(job.input.survey[0]).read_text("utf-8"),
@@ -35,11 +48,13 @@ def main(job: Job) -> None:
 
         from ranndy.analysis.pipeline import analyze_features  # slow, so a refusal comes first
 
-        analyze_features(store, request, options, tried, job, kept).write(
-            Path(job.output.page).parent
-        )
+        analyze_features(store, request, options, tried, job, kept).write(new, folder)
+        for config in job.params.config:
+            write_text(new / "config.yaml", Path(config).read_text("utf-8"))
         job.say("Drawing the report")
         write_report()
+    store.remove_outdated()  # which the earlier results needed until now
+    write_text(job.output.done, "")
 
 
 run(main)

@@ -8,6 +8,7 @@ import numpy as np
 from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
 
 from ranndy.errors import InputError
+from ranndy.io.formats import coordinates_in
 from ranndy.io.molecular import truncation
 from ranndy.io.molecular.reader import Frames, Reader, Source, Stamps, joined
 from ranndy.molecules.boxes import box_vectors
@@ -56,7 +57,10 @@ class Xtc(_Gromacs):
     def __init__(self, source: Source) -> None:
         super().__init__(source, XTCTrajectoryFile(source.name))
         self.n_atoms = self._read(0, 1).xyz.shape[1]
-        truncation.check_xtc(self.path, self.offsets, self.n_atoms)
+        size = Path(self.path).stat().st_size
+        end = truncation.xtc_frame_end(self.path, int(self.offsets[-1]), self.n_atoms)
+        self.unfinished, self.n_frames = end != size, self.n_frames - (end > size)
+        self.offsets = self.offsets[: self.n_frames]
 
     def stamps(self) -> Stamps:
         return self._stamps(8, np.dtype([("step", ">i4"), ("time", ">f4")]))
@@ -65,6 +69,8 @@ class Xtc(_Gromacs):
 class Trr(_Gromacs):
     def __init__(self, source: Source) -> None:
         super().__init__(source, TRRTrajectoryFile(source.name))
+        size = Path(self.path).stat().st_size
+        self.offsets = self.offsets[self.offsets + 76 <= size]
         sizes = _gathered(self.path, self.offsets + 24, np.dtype([("of", ">i4", 11)]))["of"]
         sizes, self.n_atoms = sizes[:, :10], int(sizes[0, 10])
         positions = sizes[:, 7]
@@ -76,7 +82,8 @@ class Trr(_Gromacs):
                 f"{self.path} holds no positions, only velocities or forces. Give the run's xtc."
             )
         end = int(self.offsets[-1]) + 76 + 2 * self.precision + int(sizes[-1].sum())
-        truncation.require_end(self.path, end)
+        self.unfinished = end != size
+        self.with_positions = self.with_positions[self.with_positions < len(sizes) - (end > size)]
         self.offsets, self.n_frames = self.offsets[self.with_positions], len(self.with_positions)
 
     def _read(self, start: int, count: int) -> Frames:
@@ -166,11 +173,10 @@ def open_dcd(source: Source) -> Reader:
     layout = _DcdLayout(source.path, order)
     special = layout.n_fixed or layout.has_shape_matrix
     reader = _CharmmDcd(source, layout) if special else _Dcd(source)
-    if layout.announced > reader.n_frames:
-        detail = f"its header announces {layout.announced:,} frames, and {reader.n_frames:,} follow"
-        raise truncation.truncated(source.path, detail)
-    frame_bytes = layout.first_bytes + (reader.n_frames - 1) * layout.later_bytes
-    truncation.require_end(source.path, layout.header_bytes + frame_bytes)
+    after_first = Path(source.path).stat().st_size - layout.header_bytes - layout.first_bytes
+    n_later, rest = divmod(after_first, layout.later_bytes)
+    reader.n_frames = min(reader.n_frames, n_later + 1)
+    reader.unfinished = bool(rest) or layout.announced > reader.n_frames
     return reader
 
 
@@ -184,16 +190,11 @@ class NetCdf(Reader):
         dataset = source.stack.enter_context(netCDF4.Dataset(source.name))
         dataset.set_auto_mask(False)
         self.variables = dataset.variables
-        kinds = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")
-        self.kind = next((kind for kind in kinds if kind in self.variables), "")
-        if not self.kind or dataset[self.kind].ndim != 3:
-            raise InputError(
-                f"{self.path} holds no frames of coordinates. Give an Amber NetCDF or mdtraj HDF5 "
-                "trajectory, or save a table as npy or CSV."
-            )
-        if dataset.data_model.startswith("NETCDF3"):
-            truncation.check_classic_netcdf(self.path)
+        self.kind = coordinates_in(self.path, self.variables)
         self.n_frames, self.n_atoms, _ = dataset[self.kind].shape
+        if dataset.data_model.startswith("NETCDF3"):
+            missing = truncation.missing_netcdf_frames(self.path)
+            self.n_frames, self.unfinished = self.n_frames - missing, missing > 0
         self.scaled = self.kind == "scaled_coordinates"
         unit = self._unit("cell_lengths" if self.scaled else self.kind, "angstrom")
         self.states_unit = nanometres_in(unit) is not None
@@ -212,7 +213,9 @@ class NetCdf(Reader):
         factor = float(f"{getattr(time, 'scale_factor', 1):.7g}")
         size = picoseconds_in(self._unit("time", "ps"))
         unit = "ps" if size else UNITLESS
-        return Stamps(time[:], unit, factor * (size or 1), "scale_factor" in time.ncattrs())
+        return Stamps(
+            time[: self.n_frames], unit, factor * (size or 1), "scale_factor" in time.ncattrs()
+        )
 
     def _read(self, start: int, count: int) -> Frames:
         xyz, lengths, angles, ids = (

@@ -11,6 +11,7 @@ from ranndy.io.molecular.prepared import features_of
 from ranndy.io.molecular.reader import Reader
 from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import open_trajectory
+from ranndy.io.text import unfinished_note
 from ranndy.molecules.selection import describe_selection
 
 # Spread over a file, these show a fault that affects a tenth of its frames 29 times in 30.
@@ -38,7 +39,7 @@ def inspect_trajectories(
             )
         previous_end = sample.xyz[-1]
         inspection.files.append(facts)
-        inspection.notes += reader.notes
+        inspection.notes += reader.notes + [unfinished_note(path)] * reader.unfinished
     if doubts := [own for own in doubts if own]:
         more = f" {len(doubts):,} of the files are in doubt." if len(doubts) > 1 else ""
         inspection.warnings += [warning + more for warning in doubts[0]]

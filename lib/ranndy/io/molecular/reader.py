@@ -71,6 +71,7 @@ class Reader(ABC):
 
     n_frames: int
     n_atoms: int
+    unfinished = False  # whether part of another frame follows the last
     states_unit = True  # whether the format fixes the unit of length, or the file names it
     reads_through = True  # whether a skipped frame costs less than a seek, if it is small
 

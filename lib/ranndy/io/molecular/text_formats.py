@@ -1,25 +1,26 @@
-"""Trajectories in gro, PDB, xyz and Amber's mdcrd, streamed frame by frame.
+"""Trajectories in gro, PDB and Amber's mdcrd, streamed frame by frame.
 
 The libraries' readers load these whole, or lose the box or the time of each frame.
 """
 
 import re
 from abc import abstractmethod
+from collections import deque
 from itertools import islice
 
 import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.io import filenames
-from ranndy.io.inspection import STEPS
 from ranndy.io.molecular import truncation
 from ranndy.io.molecular.reader import Frames, Reader, Source, Stamps, joined
-from ranndy.io.text import open_bytes
+from ranndy.io.text import is_cut_short, open_lines
 from ranndy.molecules.boxes import box_vectors
 
-_NUMBER = rb"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
-_GROMACS_TIME = re.compile(rb"(?<!\w)t=\s*" + _NUMBER)
+NUMBER = rb"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
+_GROMACS_TIME = re.compile(rb"(?<!\w)t=\s*" + NUMBER)
 _OCTAHEDRAL_ANGLE = 109.4712206
+_MOST_UNKNOWN_ATOMS = 1_000_000  # a frame with more is not read just to be counted
 
 Lines = list[bytes]
 
@@ -28,19 +29,27 @@ class TextReader(Reader):
     """A first pass finds where each frame starts, and its stamp. Frames are parsed on demand."""
 
     reads_through = False
+    closed_frame = False  # whether the format marked the end of the frame that was read last
     stamp_unit, stamp_scale = "ps", 1.0
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self.source = source
         self.n_atoms = source.topology.n_atoms
-        self.file = source.stack.enter_context(open_bytes(source.path))
+        self.file = source.stack.enter_context(open_lines(source.path))
         self.file.seek(3 if self.file.read(3) == b"\xef\xbb\xbf" else 0)
+        self.last_lines = deque[bytes](maxlen=200)
         self._read_preamble()
         self.offsets, self.times = [self.file.tell()], list[float | None]()
-        while lines := self._next_frame():
-            self.times.append(self._index(lines))
-            self.offsets.append(self.file.tell())
+        try:
+            while lines := self._next_frame():
+                self.times.append(self._index(lines))
+                self.offsets.append(self.file.tell())
+        except (ValueError, IndexError):
+            # Whatever is wrong with a frame that the file ends in, it may yet be finished.
+            if not self.times or self.file.read(1) or self.closed_frame:
+                raise
+            self.unfinished = True
         self.n_frames = len(self.times)
 
     def _read_preamble(self) -> None:
@@ -58,11 +67,24 @@ class TextReader(Reader):
     def _parse(self, lines: Lines, frame: int) -> tuple[np.ndarray, np.ndarray | None]:
         """A frame's positions and box vectors, in nm."""
 
-    def _take(self, count: int, *, ended: bool = True) -> Lines:
+    def _take(self, count: int) -> Lines:
+        if count > 2 * self.n_atoms + _MOST_UNKNOWN_ATOMS:
+            raise InputError(
+                f"{self.path} announces far more atoms than the {self.n_atoms:,} of the topology. "
+                "Give --top a topology with exactly the saved atoms."
+            )
         lines = list(islice(self.file, count))
-        if len(lines) < count or (ended and lines and not lines[-1].endswith(b"\n")):
+        if len(lines) < count or (lines and self._is_cut_short(lines[-1])):
             raise truncation.truncated(self.path)
+        self.last_lines.extend(lines[-1:])
         return lines
+
+    def _is_cut_short(self, line: bytes) -> bool:
+        """A last line without its line end is compared with those of earlier frames."""
+        if line.endswith(b"\n"):
+            return False
+        earlier = [own.decode(errors="replace") for own in self.last_lines if own.endswith(b"\n")]
+        return is_cut_short(line.decode(errors="replace"), earlier, few_suffice=True)
 
     def _count_atoms(self, n_atoms: int) -> None:
         if self.times and n_atoms != self.n_atoms:
@@ -102,7 +124,7 @@ def _box(lengths: np.ndarray, angles: np.ndarray) -> np.ndarray | None:
 
 def _gro_box(line: bytes) -> np.ndarray:
     # Negative elements may fill their ten columns, and touch the one before.
-    values = [float(value) for value in re.findall(_NUMBER, line)]
+    values = [float(value) for value in re.findall(NUMBER, line)]
     return np.array([*values, *[0] * (9 - len(values))])[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]]
 
 
@@ -117,11 +139,11 @@ class Gro(TextReader):
             return []
         if not count:
             raise truncation.truncated(self.path)
-        return [title, *self._take(int(count) + 1, ended=False)]
+        return [title, *self._take(int(count) + 1)]
 
     def _index(self, lines: Lines) -> float | None:
         self._count_atoms(len(lines) - 2)
-        if len(re.findall(_NUMBER, lines[-1])) not in (3, 9):
+        if len(re.findall(NUMBER, lines[-1])) not in (3, 9):
             raise truncation.truncated(self.path, "a frame ends without its box")
         return _gromacs_time(lines[0])
 
@@ -137,7 +159,7 @@ class Pdb(TextReader):
 
     def _next_frame(self) -> Lines:
         """The titles and cells above a model, then its atoms at their first location."""
-        headers, atoms, placed = [], [], set()
+        headers, atoms, placed, self.closed_frame = [], [], set(), False
         for line in self.file:
             if line.startswith((b"ATOM", b"HETATM")):
                 if line[16:17] != b" ":
@@ -148,7 +170,10 @@ class Pdb(TextReader):
             elif line.startswith((b"TITLE", b"CRYST1")):
                 headers.append(line)
             elif line.startswith(b"END") and atoms:
+                self.closed_frame = True
                 break
+        if atoms and len(atoms[-1]) < 54:  # where the positions end
+            raise truncation.truncated(self.path)
         self.n_headers = len(headers)
         return headers + atoms if atoms else []
 
@@ -163,39 +188,6 @@ class Pdb(TextReader):
         cell = self.cells[frame]
         xyz = 0.1 * _fixed_columns(lines[self.n_headers :], 30, 8)
         return xyz, _box(*_pdb_cell(cell)) if cell else None
-
-
-class Xyz(TextReader):
-    """Plain or extended."""
-
-    states_unit = False
-
-    def _read_preamble(self) -> None:
-        self.notes.append("Lengths in an xyz file are taken to be in Angstrom.")
-
-    def _next_frame(self) -> Lines:
-        count = next((line for line in self.file if line.strip()), None)
-        return [] if count is None else self._take(int(count) + 1)
-
-    def _index(self, lines: Lines) -> float | None:
-        self._count_atoms(len(lines) - 1)
-        if match := re.search(rb"i =\s*\d+, time =\s*" + _NUMBER, lines[0]):  # CP2K, in fs
-            self.stamp_scale = 1e-3
-        elif match := re.search(rb"Timestep:\s*(\d+)", lines[0]):  # LAMMPS
-            self.stamp_unit = STEPS
-        return float(match[1]) if match else None
-
-    def _parse(self, lines: Lines, frame: int) -> tuple[np.ndarray, np.ndarray | None]:
-        pairs = re.findall(rb'(\w+)\s*=\s*("[^"]*"|\S+)', lines[0])
-        settings = {key.lower(): value.strip(b'"') for key, value in pairs}
-        properties = settings.get(b"properties", b"species:S:1:pos:R:3").split(b":")
-        first = sum(map(int, properties[2 : properties.index(b"pos") : 3]))
-        xyz = 0.1 * np.loadtxt(lines[1:], usecols=range(first, first + 3), ndmin=2, comments=None)
-        if b"lattice" not in settings:
-            return xyz, None
-        edges = np.array(re.findall(_NUMBER, settings[b"lattice"]), dtype=float).reshape(3, 3)
-        flags = settings.get(b"pbc", b"T T T").upper().split()
-        return xyz, 0.1 * edges * np.array([[flag.startswith((b"T", b"1"))] for flag in flags])
 
 
 class Mdcrd(TextReader):
@@ -242,7 +234,7 @@ class Mdcrd(TextReader):
 def _topology_angles(path: str) -> np.ndarray | None:
     """The angles of the box that a prmtop, PDB or gro file gives."""
     last = b""
-    with open_bytes(path) as lines:
+    with open_lines(path) as lines:
         for line in lines:
             if line.startswith(b"CRYST1"):
                 return _pdb_cell(line)[1]

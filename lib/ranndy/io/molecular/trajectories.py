@@ -10,7 +10,7 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.io import filenames
 from ranndy.io.formats import trajectory_format
-from ranndy.io.molecular import binary_formats, lammps, text_formats, truncation
+from ranndy.io.molecular import binary_formats, lammps, text_formats, truncation, xyz
 from ranndy.io.molecular.native import plain_name, reading
 from ranndy.io.molecular.reader import Frames, Reader, Source, Stamps, joined
 from ranndy.limits import require_memory
@@ -80,8 +80,8 @@ _READERS: dict[str, Callable[[Source], Reader]] = {
     **dict.fromkeys(filenames.MDCRD, text_formats.Mdcrd),
     ".gro": text_formats.Gro,
     ".pdb": text_formats.Pdb,
-    ".xyz": text_formats.Xyz,
-    ".extxyz": text_formats.Xyz,
+    ".xyz": xyz.Xyz,
+    ".extxyz": xyz.Xyz,
 }
 
 

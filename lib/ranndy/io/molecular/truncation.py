@@ -1,10 +1,7 @@
-"""Noticing trajectories that end early. The readers would drop or invent the rest."""
+"""Finding the last whole frame of a trajectory. The readers would invent the rest."""
 
 import math
-import struct
 from pathlib import Path
-
-import numpy as np
 
 from ranndy.errors import InputError
 
@@ -13,28 +10,25 @@ _NETCDF_TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 _MOST_UNPACKED_ATOMS = 9  # xtc stores so few without compression
 
 
+class TruncatedError(InputError):
+    """The file ends within a frame."""
+
+
 def truncated(path: str, detail: str = "it ends in the middle of a frame") -> InputError:
-    return InputError(f"{path} is truncated: {detail}. {REMEDY}")
+    return TruncatedError(f"{path} is truncated: {detail}. {REMEDY}")
 
 
-def require_end(path: str, end: int) -> None:
-    if end != Path(path).stat().st_size:
-        raise truncated(path)
-
-
-def check_xtc(path: str, offsets: np.ndarray, n_atoms: int) -> None:
-    last = int(offsets[-1])
+def xtc_frame_end(path: str, offset: int, n_atoms: int) -> int:
     if n_atoms <= _MOST_UNPACKED_ATOMS:
-        require_end(path, last + 56 + 12 * n_atoms)
-        return
+        return offset + 56 + 12 * n_atoms
     with Path(path).open("rb") as handle:
-        handle.seek(last + 88)
-        (packed_bytes,) = struct.unpack(">i", handle.read(4))
-    require_end(path, last + 92 + (packed_bytes + 3) // 4 * 4)
+        handle.seek(offset + 88)
+        packed_bytes = int.from_bytes(handle.read(4))
+    return offset + 92 + (packed_bytes + 3) // 4 * 4
 
 
-def check_classic_netcdf(path: str) -> None:
-    """The NetCDF library reads zeros beyond the end, and does not tell where data should end."""
+def missing_netcdf_frames(path: str) -> int:
+    """Of a classic file. The NetCDF library reads zeros beyond its end, and does not tell."""
     with Path(path).open("rb") as handle:
         version = handle.read(4)[3]
 
@@ -67,5 +61,7 @@ def check_classic_netcdf(path: str) -> None:
             variables.append((0 in shape, start + size, padded))
     record_bytes = sum(padded for per_record, _, padded in variables if per_record)
     end = max(end + per_record * (n_records - 1) * record_bytes for per_record, end, _ in variables)
-    if end > Path(path).stat().st_size:
-        raise truncated(path, "it holds fewer frames than its header announces")
+    lacking = max(end - Path(path).stat().st_size, 0)
+    if lacking and lacking > (n_records - 1) * record_bytes:
+        raise truncated(path, "it holds no whole frame")
+    return -(-lacking // (record_bytes or 1))

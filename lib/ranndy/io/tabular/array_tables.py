@@ -20,9 +20,10 @@ from ranndy.io.filenames import natural_key
 from ranndy.io.tabular.column_roles import is_clock_name
 from ranndy.io.tabular.table import BLOCK_CELLS, Table, column_names
 from ranndy.io.text import open_bytes
-from ranndy.limits import require_memory
+from ranndy.limits import require_columns, require_memory, require_unpackable
 
 _RUN_NAME = re.compile(r"(arr|run|traj|trajectory|rep|replica|walker)?[_ -]?\d+", re.IGNORECASE)
+_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError, OSError)
 _REAL = "biuf"
 _FEWEST_ROWS = 256  # to a block: an array in Fortran order costs a seek for each column of one
 
@@ -40,7 +41,7 @@ def _open(path: str, member: str | None) -> Iterator[IO[bytes]]:
         try:
             with zipfile.ZipFile(handle) as archive, archive.open(f"{member}.npy") as stream:
                 yield stream
-        except (zipfile.BadZipFile, zlib.error, EOFError):
+        except _ZIP_DAMAGE:
             raise _damaged(path) from None
 
 
@@ -64,6 +65,7 @@ class _Array:
                 f"{source} holds pickled Python objects, which are never read. Save each run as "
                 "a plain numeric array in a file of its own."
             )
+        require_columns(source, self.width)
         parts = [self.dtype[name] for name in self.dtype.names or ()] or [self.dtype]
         if any(part.kind not in _REAL for part in parts):
             raise InputError(f"{source} holds {self.dtype} values. Save real numbers.")
@@ -129,7 +131,9 @@ class ArrayTable(Table):
     def __init__(self, path: str, runs: list[list[_Array]], names: list[str] | None) -> None:
         super().__init__(path)
         self.runs = runs
+        self.run_starts = np.cumsum([run[0].shape[0] for run in runs])[:-1].tolist()
         self.named = names is not None
+        require_columns(path, sum(array.width for array in runs[0]))
         self.names = column_names(names or [""] * sum(array.width for array in runs[0]))
 
     @property
@@ -138,8 +142,7 @@ class ArrayTable(Table):
         return np.float32 if single else np.float64
 
     def measure(self) -> tuple[int, list[int]]:
-        *starts, n_rows = np.cumsum([run[0].shape[0] for run in self.runs]).tolist()
-        return n_rows, starts
+        return sum(run[0].shape[0] for run in self.runs), self.run_starts
 
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
         place = {name: index for index, name in enumerate(self.names)}
@@ -149,8 +152,8 @@ class ArrayTable(Table):
         for run in self.runs:
             for parts in zip(*(array.rows(size) for array in run), strict=True):
                 block = np.hstack(parts).take(columns, axis=1).astype(self.dtype, copy=False)
-                if strict and not np.isfinite(block).all():
-                    row, column = np.argwhere(~np.isfinite(block))[0]
+                if strict and np.isinf(block).any():
+                    row, column = np.argwhere(np.isinf(block))[0]
                     raise InputError(
                         f"{self.path} holds {block[row, column]} in row {done + row + 1:,} of "
                         f"{names[column]!r}. Leave that column out with --columns, or split the "
@@ -173,10 +176,11 @@ def open_npz(path: str, columns: tuple[str, ...] | None) -> ArrayTable:
     """Numbered arrays are independent runs; named arrays of one length are columns."""
     with open_bytes(path) as handle:
         try:
-            entries = zipfile.ZipFile(handle).namelist()
-        except zipfile.BadZipFile:
+            entries = zipfile.ZipFile(handle).infolist()
+        except _ZIP_DAMAGE:
             raise _damaged(path) from None
-    members = [entry.removesuffix(".npy") for entry in entries if entry.endswith(".npy")]
+    require_unpackable(path, sum(entry.file_size for entry in entries), Path(path).stat().st_size)
+    members = [own.filename[:-4] for own in entries if own.filename.endswith(".npy")]
     arrays = {member: _describe(path, member) for member in members}
     arrays = {m: a for m, a in arrays.items() if a.shape or a.dtype.hasobject}  # not settings
     if columns and all(column in arrays for column in columns):
@@ -199,6 +203,7 @@ def open_npz(path: str, columns: tuple[str, ...] | None) -> ArrayTable:
         table.notes.append(f"The arrays in {Path(path).name} are taken as independent runs.")
         return table
     if one_length and (n_matrices <= 1 or (columns and set(columns) <= set(arrays))):
+        require_columns(path, sum(array.width for array in values))
         names = [
             member if array.width == 1 else f"{member}[{column}]"
             for member, array in arrays.items()

@@ -14,6 +14,7 @@ from ranndy.errors import InputError
 from ranndy.io.clock import is_progression
 from ranndy.io.tabular.bookkeeping import bias_warning, find_bookkeeping
 from ranndy.io.tabular.column_scan import Extent, scan
+from ranndy.io.tabular.dates import date_columns
 from ranndy.io.tabular.table import Table
 from ranndy.units import PICOSECONDS
 
@@ -28,6 +29,7 @@ _LABEL = re.compile(
 )
 _TORSION = re.compile(r"(^|[^a-z])(phi|psi|chi|omega|dihedral|torsion)($|[^a-z])", re.I)
 _SAMPLE_ROWS = 10_000  # show whether a column counts evenly
+_FEWEST_COUNTED = 50
 _WRAP = 0.8  # a jump by this share of a turn goes the short way, across the bound
 _PRINTED_BOUND = 1.002  # pi may be printed as 3.142
 
@@ -36,6 +38,7 @@ _PRINTED_BOUND = 1.002  # pi may be printed as 3.142
 class Roles:
     features: list[str]
     clock: str | None  # the time column or, failing that, an index column
+    dates: list[str]
     periods: dict[str, float]  # that the values show, where the file declares none
     notes: list[str]
     warnings: list[str]
@@ -64,11 +67,16 @@ def time_unit_in(name: str) -> str | None:
 def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
     books = find_bookkeeping(table)
     numeric = [name for name in table.names if name not in table.text_columns]
-    clocks = _clocks(table, [name for name in numeric if name not in books.columns], chosen or ())
-    unusable = {*clocks, *books.columns}
+    dates = date_columns(table)
+    dates = dates if set(dates).isdisjoint(chosen or ()) else []
+    unusable = {*books.columns, *table.run_columns, *dates}
+    clocks = _clocks(table, [name for name in numeric if name not in unusable], chosen or ())
+    unusable |= set(clocks)
     features = [name for name in numeric if name not in unusable]
     if chosen:
-        features = _chosen_columns(table, chosen, clocks, books.columns)
+        features = _chosen_columns(
+            table, chosen, [*clocks, *dates, *table.run_columns], books.columns
+        )
     if not features:
         raise InputError(
             f"{table.path} has no columns besides time, index, bookkeeping and text. Give a table "
@@ -83,7 +91,8 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
     features = [name for name in features if name not in labels] if labels else features
 
     left_out = {
-        "Time or index, and so not a feature": clocks,
+        "Time or index, and so not a feature": dates + clocks,
+        "Names of runs, and so not a feature": table.run_columns,
         "Left out as bookkeeping": [name for name in books.columns if name not in features],
         "Left out as labels of states": labels,
         "Left out as text or empty": [
@@ -92,8 +101,18 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
     }
     notes = table.notes + [f"{why}: {', '.join(own)}." for why, own in left_out.items() if own]
     warnings = []
-    if not clocks and any(is_clock_name(n) or "date" in n.lower() for n in table.text_columns):
+    if (
+        not clocks
+        and not dates
+        and any(is_clock_name(n) or "date" in n.lower() for n in table.text_columns)
+    ):
         warnings.append("The time column is text, so gaps in time cannot be noticed.")
+    if doubtful := [name for name in table.doubtful_run_columns if name in unnamed]:
+        warnings.append(
+            f"A feature is named as if it told runs apart: {', '.join(doubtful)}. But its values "
+            "neither follow each other, take turns nor share times. If they are runs, sort the "
+            "rows by it, or choose the features with --columns."
+        )
     if active := [n for n in books.of_bias if extents[n].low < 0 or extents[n].high > 0]:
         warnings.append(bias_warning(active))
     if rising := [name for name in rising if name not in labels]:
@@ -104,7 +123,7 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
         )
     clocks.sort(key=lambda name: (not _time_match(name), is_clock_name(name)))
     periods = _torsion_periods({name: extents[name] for name in torsions})
-    return Roles(features, clocks[0] if clocks else None, periods, notes, warnings)
+    return Roles(features, clocks[0] if clocks else None, dates, periods, notes, warnings)
 
 
 def _clocks(table: Table, names: list[str], chosen: tuple[str, ...]) -> list[str]:
@@ -113,18 +132,26 @@ def _clocks(table: Table, names: list[str], chosen: tuple[str, ...]) -> list[str
     return [
         name
         for name, values in sample.items()
-        if _surely_clock(name) or (name not in chosen and is_progression(values))
+        if _surely_clock(name)
+        or (name not in chosen and (is_progression(values) or _counts(values)))
     ]
+
+
+def _counts(values: np.ndarray) -> bool:
+    """Whether it numbers the rows, however many of them were dropped."""
+    steps = np.diff(values)
+    counting = np.all((steps >= 1) & (steps == np.rint(steps)))
+    return bool(len(steps) > _FEWEST_COUNTED and counting and np.mean(steps == 1) > 0.5)
 
 
 def _torsion_periods(extents: dict[str, Extent]) -> dict[str, float]:
     """Columns named like torsions are periodic if they stay within one turn, and one wraps."""
     for period in (2 * math.pi, 360.0):
-        half = _PRINTED_BOUND * period / 2
+        turn = _PRINTED_BOUND * period
         inside = {
             name: own
             for name, own in extents.items()
-            if (-half <= own.low and own.high <= half) or (own.low >= 0 and own.high <= 2 * half)
+            if own.high - own.low <= turn and max(-own.low, own.high) <= 2 * turn
         }
         if any(own.jump > _WRAP * period for own in inside.values()):
             return dict.fromkeys(inside, period)

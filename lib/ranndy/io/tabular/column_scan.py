@@ -32,7 +32,7 @@ def scan(
             values = block[:, :n]
             low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
             jump = np.fmax(jump, np.fmax.reduce(np.abs(np.diff(values, 1, 0, last[:, :n]))))
-            whole &= np.all(values == np.rint(values), axis=0)
+            whole &= np.all((values == np.rint(values)) | np.isnan(values), axis=0)
             changes = np.diff(block[:, rising], 1, 0, last[:, rising])
             rises[rising] += np.sum(changes > 0, axis=0)
             rising, last = rising[~np.any(changes < 0, axis=0)], block[-1:]

@@ -12,6 +12,8 @@ _SPELLING = str.maketrans(
     | dict.fromkeys("'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}")
 )
 _NUMERAL = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_PLAIN = re.compile(r"-?\d+(\.\d*)?(e[+-]?\d+)?")
+_LONGEST_NUMBER = 400  # the largest double, written out
 _MISSING = {"nan", "inf", "infinity", "na", "n/a", "#n/a", "null", "none", ""}
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -28,6 +30,10 @@ def _respelled(cell: str) -> str:
 
 def is_numeral(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
+    if _PLAIN.fullmatch(cell):
+        return True
+    if len(cell) > _LONGEST_NUMBER:
+        return False
     plain = _SPACED_THOUSANDS.sub("", _respelled(cell))
     return bool(_NUMERAL.fullmatch(plain)) and min(plain.count("."), plain.count(",")) <= 1
 

@@ -21,11 +21,15 @@ def plumed_fields(line: str) -> list[str] | None:
 
 def plumed_periods(path: str, lines: list[str]) -> dict[str, float]:
     bounds = {(m[1], m[2]): m[3] for line in lines if (m := _PLUMED_BOUND.match(line))}
-    return {
+    periods = {
         name: _bound(path, bounds["max", name]) - _bound(path, lower)
         for (end, name), lower in bounds.items()
         if end == "min" and ("max", name) in bounds
     }
+    # The bounds of a vector t hold for its elements t.1, t.2, ...
+    fields = (name for line in lines for name in plumed_fields(line) or ())
+    vectors = {name: re.sub(r"(\.\d+)+$", "", name) for name in fields}
+    return {name: periods[own] for name, own in vectors.items() if own in periods} | periods
 
 
 def _bound(path: str, text: str) -> float:

@@ -1,18 +1,27 @@
 """Telling a table's kind by its content."""
 
+from collections.abc import Sequence
+
 from ranndy.errors import InputError
 from ranndy.io import filenames
 from ranndy.io.tabular.array_tables import open_npy, open_npz
+from ranndy.io.tabular.many_runs import split_by_run
 from ranndy.io.tabular.table import Table
 from ranndy.io.tabular.text_tables import TextTable
-from ranndy.io.text import open_bytes
+from ranndy.io.text import first_bytes
 
 
-def open_table(path: str, columns: tuple[str, ...] | None = None) -> Table:
-    """Open a table by its content. `columns` may pick among the arrays of an npz file."""
+def open_table(path: str, columns: Sequence[str] | None = None, size: int | None = None) -> Table:
+    """Open a table by its content, and text only as far as `size` bytes.
 
-    with open_bytes(path) as handle:
-        start = handle.read(512)
+    `columns` may pick among the arrays of an npz file, and are never taken for names of runs.
+    """
+    chosen = tuple(columns or ())
+    return split_by_run(_by_content(path, chosen, size), chosen)
+
+
+def _by_content(path: str, columns: tuple[str, ...], size: int | None) -> Table:
+    start = first_bytes(path, 512)
     kind = filenames.format_of(path)
     if start.startswith(b"\x93NUMPY"):
         return open_npy(path)
@@ -25,4 +34,4 @@ def open_table(path: str, columns: tuple[str, ...] | None = None) -> Table:
             f"{path} is not a NumPy array file (pickles are never read). Save the data with "
             "numpy.save."
         )
-    return TextTable(path)
+    return TextTable(path, size)

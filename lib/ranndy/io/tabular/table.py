@@ -22,6 +22,11 @@ class Table(ABC):
         self.periods: dict[str, float] = {}
         self.time_unit: str | None = None  # where the format, not the column's name, gives it
         self.notes: list[str] = []
+        self.first_texts: dict[str, str] = {}  # the first cell of each text column
+        self.run_columns: list[str] = []  # that tell its runs apart
+        self.doubtful_run_columns: list[str] = []  # named so, but not laid out so
+        self.run_starts: list[int] = []  # rows at which an independent run starts, after the first
+        self.order: np.ndarray | None = None  # each row's place in the file, if that differs
 
     @abstractmethod
     def measure(self) -> tuple[int, list[int]]:
@@ -29,7 +34,19 @@ class Table(ABC):
 
     @abstractmethod
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
-        """The named columns, some rows at a time. Bad cells are errors or, if not strict, NaN."""
+        """The named columns, some rows at a time.
+
+        Missing cells are NaN. Other bad cells are errors or, if not strict, NaN too.
+        """
+
+    def texts(self, name: str) -> np.ndarray:
+        """The cells of one of the `text_columns`."""
+        raise NotImplementedError
+
+    def column(self, name: str) -> np.ndarray:
+        if name in self.text_columns:
+            return self.texts(name)
+        return np.concatenate(list(self.blocks([name], strict=False)))[:, 0]
 
     @property
     def dtype(self) -> type[np.floating]:

@@ -3,6 +3,7 @@
 import math
 import re
 import statistics
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from itertools import islice
 from pathlib import Path
@@ -15,13 +16,15 @@ from ranndy.io.tabular.column_roles import is_clock_name
 from ranndy.io.tabular.dialect import detect_dialect, is_missing, is_numeral
 from ranndy.io.tabular.engine_rows import Line
 from ranndy.io.tabular.table import BLOCK_CELLS, Table, column_names
-from ranndy.io.text import open_text
+from ranndy.io.text import is_cut_short, open_text, unfinished_note
+from ranndy.limits import MAX_COLUMNS, require_columns
 
 _COMMENT = ("#", "@", "%", "//")
 _EMPTY = ' \t\n,;|"\N{NO-BREAK SPACE}\x1a'
-# The layout is told from this many rows or, if they are long, from a few of this many letters.
-_SAMPLE_LINES, _FEWEST_LINES = 200, 8
-_SAMPLE_LETTERS = 300_000
+# The layout is told from this many rows or, if they are long, until rows times letters reach this.
+_SAMPLE_LINES, _FEWEST_LINES = 200, 4
+_SAMPLE_LETTERS = 20_000_000
+_MOST_HEADER_LINES = 3 * MAX_COLUMNS  # PLUMED gives two to each periodic column
 _BLOCK_LINES = 50_000  # as text, a line takes more memory than its few numbers do
 _DEGREES = re.compile(r"\bdeg(rees?)?\b", re.IGNORECASE)
 _TIME_AXIS = re.compile(r"time|frame|step|\b[fpnuµm]?s\b|^t?$", re.IGNORECASE)
@@ -34,8 +37,9 @@ def _is_comment(line: str) -> bool:
 
 
 class TextTable(Table):
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, size: int | None = None) -> None:
         super().__init__(path)
+        self.size = size
         self.rewrite: Callable[[str, Iterator[Line]], Iterator[Line]] | None = None
         head = self._head()
         self._recognize([line for _, line in head])
@@ -53,6 +57,8 @@ class TextTable(Table):
         self._refuse_ambiguous_commas([line for n, line in sample if n >= self.first_line])
         if len(numeric) == len(self.names):
             self.text_columns = {n for n, ok in zip(self.names, numeric, strict=True) if not ok}
+            first = dict(zip(self.names, rows[self.first_line], strict=False))
+            self.first_texts = {n: cell for n, cell in first.items() if n in self.text_columns}
         self.header = above[-1].strip() if above else None
         self._read_axes(headers.xvg_axes(above), list(rows.values()))
 
@@ -88,12 +94,28 @@ class TextTable(Table):
     def _lines(self) -> Iterator[Line]:
         return self.rewrite(self.path, self._raw_lines()) if self.rewrite else self._raw_lines()
 
-    def _raw_lines(self) -> Iterator[Line]:
+    def _raw_lines(self, blank: str | None = None) -> Iterator[Line]:
+        """Rows of empty cells are skipped or, between others, given as `blank`."""
+        earlier, empty = (
+            deque[str](maxlen=max(_FEWEST_LINES, _SAMPLE_LINES // (1 + len(self.names) // 100))),
+            [],
+        )
         # Numbers are ASCII in every code page, so an unknown one can only garble a name.
-        with open_text(self.path, errors="replace") as handle:
+        with open_text(self.path, errors="replace", size=self.size) as handle:
             for number, line in enumerate(handle, start=1):
-                if line.strip(_EMPTY):
-                    yield number, line.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}")
+                if not line.strip(_EMPTY):
+                    if blank and line.strip(" \t\n\x1a"):
+                        empty.append((number, blank))
+                    continue
+                if line[-1] != "\n" and not _is_comment(line) and is_cut_short(line, earlier):
+                    if (note := unfinished_note(self.path)) not in self.notes:
+                        self.notes.append(note)
+                    return
+                if empty:
+                    yield from empty
+                    empty = []
+                earlier.append(line)
+                yield number, line.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}") or " #"
 
     def _head(self) -> list[Line]:
         head, n_rows, n_letters = [], 0, 0
@@ -101,7 +123,13 @@ class TextTable(Table):
             head.append((number, line))
             if not _is_comment(line):
                 n_rows, n_letters = n_rows + 1, n_letters + len(line)
-            if n_rows >= _SAMPLE_LINES or (n_rows >= _FEWEST_LINES and n_letters > _SAMPLE_LETTERS):
+                cells = max(len(line.split()), *(line.count(mark) + 1 for mark in ",;|\t"))
+                require_columns(self.path, cells)
+            if len(head) > _MOST_HEADER_LINES:
+                break
+            if n_rows >= _SAMPLE_LINES or (
+                n_rows * n_letters > _SAMPLE_LETTERS and n_rows >= _FEWEST_LINES
+            ):
                 break
         return head
 
@@ -178,7 +206,10 @@ class TextTable(Table):
         """Blocks of data lines, each with its column names and whether it follows a header."""
         names, block, restarted, ended = self.names, list[Line](), False, False
         size = max(1, min(_BLOCK_LINES, BLOCK_CELLS // len(names)))
-        for number, line in self._lines():
+        # With a clock, a row of empty cells shows as a gap in time, if it is one.
+        timed = self.rewrite or any(map(is_clock_name, names))
+        blank = None if timed else (self.dialect.delimiter or " ").join(["nan"] * len(names))
+        for number, line in self._raw_lines(blank) if blank else self._lines():
             if number < self.first_line:
                 continue
             text = line.strip()
@@ -227,9 +258,16 @@ class TextTable(Table):
                 )
             columns = [place.get(name, 0) for name in names]
             values = self._parse_at_once(block, len(present))
-            if values is None or not np.isfinite(values := values[:, columns]).all():
+            if values is None or np.isinf(values := values[:, columns]).any():
                 values = np.array([self._parse_row(row, present, columns, strict) for row in block])
             yield values if all(there) else np.where(there, values, np.nan)
+
+    def texts(self, name: str) -> np.ndarray:
+        cells = []
+        for present, block, _ in self._stretches():
+            rows = (dict(zip(present, self.dialect.split(line), strict=False)) for _, line in block)
+            cells += [row.get(name, "")[:100] for row in rows]
+        return np.array(cells)
 
     def _parse_at_once(self, block: list[Line], width: int) -> np.ndarray | None:
         """The fast way, for rows of plain numbers."""
@@ -262,7 +300,8 @@ class TextTable(Table):
                 values.append(self.dialect.number(cells[column]))
             except ValueError:
                 values.append(math.nan)
-            if strict and not math.isfinite(values[-1]):
+            absent = is_missing(cells[column]) and "inf" not in cells[column].lower()
+            if strict and not math.isfinite(values[-1]) and not absent:
                 raise self._bad_cell(number, names[column], cells[column])
         return values
 
@@ -273,7 +312,7 @@ class TextTable(Table):
                 f"{where}: {cell!r} is ambiguous in a table whose decimal mark is "
                 f"{self.dialect.decimal!r}. Use one decimal mark and no thousands separators."
             )
-        what = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
         return InputError(
-            f"{where}: {what}. Mend it, remove the row, or leave the column out with --columns."
+            f"{where}: {cell[:40]!r} is not a finite number. Mend it, empty the cell, or leave the "
+            "column out with --columns."
         )
