@@ -75,6 +75,8 @@ def test_two_shells_need_and_get_a_wider_first_round():
 
     model = ranndy.Koopman(n_components=2, random_state=0).fit(shells(0))
     assert model.basis_.choice_["along"]["kind"] == "fourier"
+    first_rounds = [trial for trial in model.basis_.trials_ if "along" not in trial]
+    assert max(trial["score"] for trial in first_rounds if trial["kind"] != "fourier") < 1.5
     assert model.score(shells(1)) == pytest.approx(1 + 0.96**2, abs=0.03)
 
 
@@ -215,7 +217,12 @@ def test_alanine_dipeptide_beats_tica_and_the_papers_network():
         runs.append(
             mdtraj.compute_distances(run, list(combinations(run.top.select("mass > 2"), 2)))
         )
-    assert held_out(runs[::2], runs[1::2], lag=10, n_components=2) >= 1.914
+    ours, tica, paper = (
+        held_out(runs[::2], runs[1::2], basis, lag=10, n_components=2)
+        for basis in ("auto", ranndy.RandomNetwork((), direct_link=True), ranndy.RandomNetwork())
+    )
+    assert ours > max(tica, paper)
+    assert ours >= 1.914
 
 
 def test_a_cycle_gives_its_fundamental_before_its_harmonics():
@@ -232,3 +239,4 @@ def test_a_slow_mode_gets_more_neurons_while_they_gain_more_than_its_error():
     model = ranndy.Koopman(n_components=3, random_state=0)
     model.fit(np.column_stack([bent, b / b.std() + np.sin(2 * bent)]))
     assert model.eigenvalues_[1] == pytest.approx(0.95, abs=0.012)
+    assert model.basis_.choice_["along"]["neurons"] > model.basis_.trials_[0]["neurons"]

@@ -97,7 +97,7 @@ def test_thousands_of_kt_give_a_doubt_and_no_overflow(colvar, analyze):
     assert np.isfinite(found["free_energy_intervals"]).all()
 
 
-def test_columns_add_up_in_any_unit(colvar, analyze):
+def test_columns_add_up_in_kilocalories_as_in_kt(colvar, analyze):
     frames, bias = runs.static(TWO, 0, 3000, 100)
     wall = np.maximum(frames[:, 0], 0)
     whole, _ = analyze(table(colvar, frames, V=bias), bias="V", kT=1)
@@ -177,6 +177,8 @@ def test_the_modes_slope_inside_the_states_and_no_two_states_share_a_level(tmp_p
     mode, sides = result.model.transform(mixed)[:, 1], wells.side(frames)
     for well in range(3):
         assert abs(np.corrcoef(mode[sides == well], frames[sides == well, 0])[0, 1]) > 0.99
+    ranges = sorted(np.quantile(mode[sides == well], [0.1, 0.9]).tolist() for well in range(3))
+    assert (np.diff(np.ravel(ranges)) > 0).all()
     assert result.summary["basis"]["kind"] == "linear"
     result.save(tmp_path / "out")
     export(tmp_path / "out", tmp_path / "modes.dat", None)
@@ -185,7 +187,7 @@ def test_the_modes_slope_inside_the_states_and_no_two_states_share_a_level(tmp_p
     assert "tanh" not in text
 
 
-def test_one_input_gives_one_mode_for_any_number_of_states(colvar, analyze):
+def test_one_input_gives_one_mode_for_three_states(colvar, analyze):
     wells = runs.Wells(((-1.6, 0.0), (0.0, 0.0), (1.6, 0.0)), (0.6, 0.1, 0.3))
     frames, bias = runs.static(wells, 0, 8000, 100)
     found, states = analyze(table(colvar, frames[:, :1], V=bias), bias="V", kT=1)

@@ -153,7 +153,10 @@ def test_little_data_and_mere_pairs_still_show_a_clear_process():
 
 
 def test_wide_intervals_are_no_doubt_but_a_few_crossings_are():
-    assert analyze(switch(0.005, 0.005, 5000) + noise(0.1, 5000))[2] == {}
+    _, states, doubts = analyze(switch(0.005, 0.005, 5000) + noise(0.1, 5000))
+    low, high = states.relaxation.intervals[0]
+    assert high > 1.5 * low
+    assert doubts == {}
     doubts = analyze(np.repeat([0, 1, 0, 1, 0], 600) + noise(0.1, 3000))[2]
     assert "only 4 times" in doubts["few_transitions"]
 
@@ -198,6 +201,9 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
         runs.append(np.hstack([*np.cos(angles), *np.sin(angles)]))
     _, states, doubts = analyze(runs)
     assert states.populations == pytest.approx([0.84, 0.15, 0.0095], abs=0.03)
+    positive_phi, rare = np.concatenate(runs)[:, 2] > 0, np.concatenate(states.labels) == 2
+    assert positive_phi[rare].mean() > 0.9
+    assert positive_phi[~rare].mean() < 0.01
     assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.25)
     assert doubts == {}
     for half in (runs[:50], runs[50:]):

@@ -47,6 +47,10 @@ def test_passages_and_committors_match_a_long_walk():
     times = found.passage_times().value
     assert times[0, 3] + times[3, 0] == pytest.approx(2 * len(walk) / passages[0, 3], rel=0.1)
     assert found.lifetimes().value[1] == pytest.approx(500 / 60)
+    ends = np.flatnonzero(np.isin(walk, (0, 3)))
+    next_end = walk[ends[np.searchsorted(ends, np.arange(ends[-1]))]]
+    reached = [np.mean(next_end[walk[: ends[-1]] == state] == 3) for state in range(4)]
+    assert found.committors(0, 3).value == pytest.approx(reached, abs=0.08)  # 3 sigma in state 2
 
 
 def test_brief_visits_give_rates_and_not_chances_per_step():

@@ -68,7 +68,8 @@ def test_threads_do_not_change_the_result():
     trajectory = peptide(6, n_frames=1100)
     with threadpool_limits(1):
         serial, _ = contact_distances(trajectory)
-    np.testing.assert_array_equal(contact_distances(trajectory)[0], serial)
+    with threadpool_limits(2):
+        np.testing.assert_array_equal(contact_distances(trajectory)[0], serial)
 
 
 def test_too_short_a_chain_and_nan_are_refused():

@@ -70,7 +70,9 @@ def test_products_of_independent_flips_are_no_reason_for_a_larger_set(tmp_path):
     rng = np.random.default_rng(0)
     angles = rng.normal([-1.9, 2.3, np.pi], [0.2, 0.2, 0.02], (12_000, 8, 3))
     angles[:, 2:5, 1] -= 3 * ((rng.random((12_000, 3)) < 0.004).cumsum(axis=0) % 2)
-    _, tried = choose_features(surveyed(tmp_path, folded(angles)), seed=0)
+    found, tried = choose_features(surveyed(tmp_path, folded(angles)), seed=0)
+    sizes = {record["features"]: record["n_features"] for record in tried}
+    assert len(found.labels) <= sizes["torsions"]
     scores = {record["features"]: record["score"] for record in tried}
     assert scores["torsions"] == pytest.approx(max(scores.values()), rel=0.05)
 

@@ -34,6 +34,9 @@ def test_other_potentials_agree_with_the_grid_solver(formula, reach, count, dime
 def test_a_wide_domain_calls_for_finer_functions():
     model = ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(20, 1000))
     assert model.eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-6)
+    narrow = ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(5, 1000))
+    assert model.basis_.activation == "cosine"
+    assert model.basis_.weight_scale > narrow.basis_.weight_scale
 
 
 def test_three_dimensional_box_with_its_own_constants():

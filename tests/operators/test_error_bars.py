@@ -73,7 +73,7 @@ def test_alignment_undoes_signs_and_rotations_within_groups():
     assert np.allclose(values @ turn @ alignment(values @ turn, values, groups), values)
 
 
-def test_lemon_slice_members_agree_only_after_rotation():
+def test_lemon_slice_members_agree_better_after_rotation():
     run, model = lemon_slice(), ranndy.Koopman(n_components=5, basis=ranndy.RandomNetwork((24,)))
     rotated, signed = (
         ranndy.Ensemble(model, 8, degeneracy=degeneracy, random_state=0).fit(run)
@@ -123,8 +123,9 @@ def test_intervals_allow_for_a_curved_map_that_the_basis_does_not_quite_undo():
 
 
 @pytest.mark.parametrize("scale", [1, 0.05])
-def test_float32_products_change_no_eigenvalue(scale):
+def test_float32_products_barely_change_the_eigenvalues(scale):
     run, basis = triple_well(), ranndy.RandomNetwork((256,), weight_scale=scale)
     quick, exact = (fitted(run, 0, basis, 3, rank_cut=cut) for cut in (1e-6, 0.999e-6))
     assert quick.rank_ == exact.rank_
+    assert not np.array_equal(quick.moments(run).sums, exact.moments(run).sums)
     assert quick.eigenvalues_ == pytest.approx(exact.eigenvalues_, abs=2e-4)

@@ -97,10 +97,7 @@ def test_no_pair_crosses_between_runs():
 
 
 def test_runs_pairs_and_tables_give_the_same_model():
-    expected, order = (
-        koopman(lag=3).fit(RUN).eigenvalues_,
-        np.random.default_rng(0).permutation(1997),
-    )
+    expected, order = koopman(lag=3).fit(RUN), np.random.default_rng(0).permutation(1997)
     for data in [
         (RUN[:-3], RUN[3:]),
         ([RUN],),
@@ -108,9 +105,11 @@ def test_runs_pairs_and_tables_give_the_same_model():
         (pd.DataFrame(RUN),),
         (RUN.tolist(),),
     ]:
-        assert koopman(lag=3).fit(*data).eigenvalues_ == pytest.approx(expected, abs=1e-6)
+        model = koopman(lag=3).fit(*data)
+        assert model.eigenvalues_ == pytest.approx(expected.eigenvalues_, abs=1e-6)
+        assert np.allclose(model.transform(RUN), expected.transform(RUN), atol=1e-3)
     shuffled = koopman(lag=3).fit(RUN[:-3][order], RUN[3:][order])
-    assert shuffled.eigenvalues_ == pytest.approx(expected, abs=1e-3)
+    assert shuffled.eigenvalues_ == pytest.approx(expected.eigenvalues_, abs=1e-3)
 
 
 def test_a_cycle_out_of_equilibrium_has_its_complex_spectrum_and_stationary_weights():

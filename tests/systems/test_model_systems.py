@@ -31,7 +31,7 @@ def test_ornstein_uhlenbeck_has_its_exact_variance_and_memory():
     assert np.corrcoef(run[:-1], run[1:])[0, 1] == pytest.approx(np.exp(-0.5), abs=0.015)
 
 
-def test_triple_well_samples_the_boltzmann_density():
+def test_triple_well_has_the_boltzmann_mean_energy():
     grid = grid_points(TRIPLE_WELL.box, 200)
     energy = TRIPLE_WELL.energy(grid)
     exact = np.average(energy, weights=np.exp(-TRIPLE_WELL.beta * energy))
