@@ -31,7 +31,12 @@ def test_vampnet_gradient_equals_finite_differences(activation):
         Layer(rng.normal(size=shape), rng.normal(0.5, 0.2, shape[1]), name)
         for shape, name in zip(shapes, [activation, activation, "softmax"], strict=True)
     ]
-    batch = make_pairs(RUN, None, 2).sample(np.asarray)
+    # A finite difference across a kink of relu is no derivative, so frames beside one are left out.
+    first, second, _ = layers
+    sums = np.hstack(
+        [RUN @ first.weights + first.biases, first(RUN) @ second.weights + second.biases]
+    )
+    batch = make_pairs(RUN[np.abs(sums).min(axis=1) > 1e-3], None, 2).sample(np.asarray)
     for array, gradient in zip(
         parameters(layers), score_and_gradient(layers, batch)[1], strict=True
     ):
