@@ -19,6 +19,7 @@ SUITES = (
     "recordings",
     "proteins",
     "reading",
+    "fuzzing",
     "biased",
     "plumed_loop",
 )

@@ -99,7 +99,7 @@ NOISE = np.random.default_rng(0).normal(size=(200, 2))
         (NOISE, {"periodic": 360}, "periods by column"),
         (NOISE, {"periodic": {2: 360}}, "no column 2"),
         (NOISE, {"lag": "1ns"}, "Give it with `dt`"),
-        ([NOISE, NOISE * np.nan], {}, "^run 2 holds nan"),
+        ([NOISE, abs(NOISE) * np.inf], {}, "^run 2 holds inf"),
         ([NOISE, "run.npy"], {}, "paths and tables"),
         ([], {}, "nothing"),
         (np.ones((200, 5, 3)), {}, "coordinates"),

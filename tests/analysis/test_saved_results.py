@@ -79,7 +79,7 @@ def test_new_trajectories_take_the_saved_topology(alanine_runs, alanine_result, 
         old, new = (np.load(tmp_path / n) for n in (f"old/{kind}/run-1.npy", f"new/{kind}/new.npy"))
         assert np.allclose(old, new, atol=1e-3)
     assert "in state 2" in capsys.readouterr().out
-    with pytest.raises(ranndy.InputError, match="could be overwritten"):
+    with pytest.raises(ranndy.InputError, match="did not write"):
         assign_files(tmp_path / "old", files, tmp_path / "old", **options)
 
 

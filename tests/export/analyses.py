@@ -15,7 +15,7 @@ def analyzed(folder, files, options=None, **request):
     store = FeatureStore(survey, folder / "data" / "features")
     store.require_room()
     results = analyze_features(store, asked, options, tried)
-    results.write(folder)
+    results.write(folder, folder)
     features = np.concatenate([np.load(path) for path in store.paths])
     return folder, results.kinetics.model.transform(features)[:, 1:]
 

@@ -55,7 +55,7 @@ def test_a_charmm_shape_matrix(check, tmp_path, run, angles, version, order):
 
 
 @pytest.mark.parametrize("skew", [None, 0.5, 60], ids=["no cell", "cosine", "degrees"])
-def test_a_dcd_with_fixed_atoms(check, refusal, tmp_path, run, top, skew):
+def test_a_dcd_with_fixed_atoms(check, tmp_path, run, skew):
     run.xyz[:, :2] = run.xyz[0, :2]
     right = 90 if skew == 60 else 0
     xyz = run.xyz if skew is None else wrapped(run.xyz, cells_of(run, (90, 90, 60)))
@@ -64,7 +64,7 @@ def test_a_dcd_with_fixed_atoms(check, refusal, tmp_path, run, top, skew):
     check(path)
     check(path, run[::5], stride=5)
     os.truncate(path, path.stat().st_size - 8)
-    assert "truncated" in refusal(path, top=top)
+    check(path, run[:-1])
 
 
 @pytest.mark.parametrize("kind", ["xtc", "trr", "dcd", "nc", "h5", "gro", "pdb"])
@@ -127,14 +127,14 @@ def test_a_dump_with_times(check, tmp_path, run, units, spacing, unit):
     assert (found.spacing, found.time_unit) == (spacing, unit)
 
 
-def test_the_steps_of_a_dump_are_its_clock(read, refusal, tmp_path, run, top):
+def test_the_steps_of_a_dump_are_its_clock(read, tmp_path, run, top):
     frames, cells = [0, 1, 2, 3, 3, 4, 5, 6, 9, 10, 11], cells_of(run)
     first = files.write_dump(tmp_path / "a.dump", run.xyz[frames], cells[frames], STEPS[frames])
     result = read(first, top=top, dt="2ps")
     assert result.runs == [[(0, 0, 7)], [(0, 7, 10)]]
     assert "from 600 to 900" in result.warnings
     second = files.write_dump(tmp_path / "b.dump", run.xyz, cells, 5 * STEPS)
-    assert "100 steps apart" in refusal(first, second, top=top)
+    assert "a common one of 500 steps" in read(first, second, top=top).warnings
 
 
 @pytest.mark.parametrize(
@@ -153,11 +153,11 @@ def test_lammps_netcdf(check, tmp_path, run, kind, time_unit, spacing, unit):
 
 
 @pytest.mark.parametrize("form", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
-def test_netcdf_that_lacks_a_single_byte(check, refusal, tmp_path, run, top, form):
+def test_netcdf_that_lacks_a_single_byte(check, tmp_path, run, form):
     path = files.write_netcdf(tmp_path / "run.nc", boxed(run, (9, 9, 9)), form=form)
     check(path)
     os.truncate(path, path.stat().st_size - 1)
-    assert "truncated" in refusal(path, top=top)
+    check(path, run[:-1])
 
 
 def test_each_pdb_model_has_its_own_box_and_time(check, tmp_path, run):

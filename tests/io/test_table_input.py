@@ -127,12 +127,10 @@ def test_a_repeated_header_cuts_unless_time_runs_on(read, write):
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
-        (CLEAN + "15.0,nan,1\n", {}, "line 32, column 'x': 'nan'"),
-        ("x,y\nnan,nan\n1.5,2.5\n0.5,1.5\n", {}, "line 2, column 'x'"),
+        (CLEAN + "15.0,inf,1\n", {}, "line 32, column 'x': 'inf'"),
         ("x,y\n" + 5 * "1.5,failed\n" + 2 * "0.5,1.5\n", {}, "'failed' is not a finite"),
-        (CLEAN + "15.0,,1\n", {}, "the cell is empty"),
-        (CLEAN + "15.0,0.3", {}, "line 32: 2 values where there are 3"),
-        (CLEAN + "#N/A,1,2\n", {}, "line 32"),
+        (CLEAN + "15.0,0.3\n", {}, "line 32: 2 values where there are 3"),
+        (CLEAN + "#DIV/0!,1,2\n", {}, "line 32"),
         ("0.0,oops,0.7\n" + BODY, {}, "line 1, column 'column 2'"),
         (SAVED_FORMS["decimal commas"] + "15;1.234;2\n", {}, "'1.234' is ambiguous"),
         ("x\ty\n1,234\t5,678\n2,345\t3,456\n", {}, "decimals or thousands"),

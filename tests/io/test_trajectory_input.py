@@ -64,11 +64,10 @@ def test_odd_paths_are_read_quietly_and_left_untouched(read, tmp_path, run, top,
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
-@pytest.mark.parametrize("lost", [3, 150, 5001])
 @pytest.mark.parametrize("kind", [*BINARY, "xyz", "mdcrd"])
-def test_truncated_files(refusal, tmp_path, run, top, kind, lost):
-    file = save(run, tmp_path / f"run.{kind}")
-    os.truncate(file, file.stat().st_size - lost)
+def test_a_file_without_a_whole_frame(refusal, tmp_path, run, top, kind):
+    file = save(run[0], tmp_path / f"run.{kind}")
+    os.truncate(file, file.stat().st_size - 150)
     assert f"{file} is truncated" in refusal(file, top=top)
 
 
@@ -189,9 +188,9 @@ def test_late_single_precision_times_are_not_taken_for_gaps(read, tmp_path, run,
     assert (result.survey.spacing, len(result.runs)) == (0.2, 1)
 
 
-def test_differing_spacings_need_dt(read, refusal, tmp_path, run, top):
+def test_dt_overrules_differing_spacings(read, tmp_path, run, top):
     files = save(run, tmp_path / "a.xtc"), save(run[::2], tmp_path / "b.xtc")
-    assert "0.2 ps apart" in refusal(*files, top=top)
+    assert_contacts(read(*files, top=top).values, run[::2] + run[::2])
     assert "b.xtc records frames 0.4 ps apart" in read(*files, top=top, dt="200fs").warnings
 
 

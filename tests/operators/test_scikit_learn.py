@@ -5,11 +5,13 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.base import clone
+from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import ranndy
@@ -48,6 +50,64 @@ def test_a_pipeline_refuses_later_frames_that_it_would_not_scale():
         pipeline.score(RUN[:-1], RUN[1:])
     first = make_pipeline(model(), StandardScaler()).fit(RUN[:-1:2], RUN[1::2])
     assert first[0].eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
+
+
+class Own(Koopman):
+    def fit(self, X, Y=None):
+        return super().fit(X, Y)
+
+
+@pytest.mark.parametrize("scaler", [StandardScaler, MinMaxScaler, RobustScaler])
+def test_a_missed_scaler_shows_in_the_data(scaler):
+    nested = make_pipeline(make_pipeline(scaler()), make_pipeline(Own(n_components=2)))
+    with pytest.raises(InputError, match="Y is X 7 frames later"):
+        nested.fit(RUN[:-7], RUN[7:])
+    with pytest.warns(DataWarning, match="missed a scaler"):
+        nested.fit(RUN[:-1:2], RUN[1::2])
+    scaled = scaler().fit(RUN[:-1:2]).transform
+    with warnings.catch_warnings(action="error"):
+        model().fit(scaled(RUN[:-1:2]), scaled(RUN[1::2]))
+
+
+@pytest.mark.parametrize("classes", [[0, 1], [0.0, 1.0], ["low", "high"], [False, True]])
+def test_labels_beside_one_feature_are_no_later_frames(classes):
+    x = RUN[:, :1]
+    labels = np.array(classes)[(x[:, 0] > 5).astype(int)]
+    pipeline = make_pipeline(model(lag=3), LogisticRegression()).fit(x, labels)
+    assert pipeline[0].eigenvalues_[1] == model(lag=3).fit(x).eigenvalues_[1]
+
+
+def test_a_flat_second_array_is_doubted_unless_it_is_the_same_run():
+    x = RUN[:, :1]
+    with warnings.catch_warnings(action="error"):
+        assert model().fit(x[:-1], x[1:, 0]).eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
+    with pytest.warns(DataWarning, match="taken for the later frames"):
+        model().fit(x[:-1:2], x[1::2, 0])
+    with pytest.raises(InputError, match="target"):
+        model().fit(x, x[:, 0] ** 2)
+
+
+def test_metadata_routing():
+    weights = np.exp(RUN[:, 0] / 100)
+    expected = model().fit(StandardScaler().fit_transform(RUN), sample_weight=weights).eigenvalues_
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert GridSearchCV(model(), {"lag": [20, 1]}, cv=2).fit(RUN).best_params_ == {"lag": 1}
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+        pipeline = make_pipeline(scaler, model())
+        assert pipeline.fit_transform(RUN).shape == (3000, 2)
+        assert pipeline.score(RUN) > 1.7
+        with pytest.raises(UnsetMetadataPassedError):
+            pipeline.fit(RUN, sample_weight=weights)
+        pipeline[-1].set_fit_request(sample_weight=True)
+        found = clone(pipeline).fit(RUN, sample_weight=weights)[-1]
+    assert found.eigenvalues_ == pytest.approx(expected)
+
+
+def test_weights_that_differ_by_rounding_are_equal():
+    weights = 1 + 1e-12 * np.random.default_rng(0).normal(size=len(RUN))
+    assert np.array_equal(
+        model().fit(RUN, sample_weight=weights).weights_, model().fit(RUN).weights_
+    )
 
 
 def test_labels_pass_through_to_a_classifier():

@@ -117,7 +117,7 @@ def test_white_noise_with_no_options_reports_no_slow_process(tmp_path):
         (FRAMES, ["--periodic", "phi"], "COLUMN=PERIOD"),
         (FRAMES, ["missing.npy"], "does not exist"),
         (FRAMES.T, [], "Save its transpose"),
-        (np.vstack([FRAMES, [np.nan, 0]]), [], "nan"),
+        (np.vstack([FRAMES, [np.inf, 0]]), [], "holds inf"),
     ],
 )
 def test_bad_input_ends_in_one_line(array, arguments, message, tmp_path):

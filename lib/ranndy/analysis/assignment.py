@@ -15,6 +15,7 @@ from ranndy.analysis.stored import Stored, read_stored
 from ranndy.core.frames import spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy.io.arrays import Dataset
+from ranndy.io.atomic import naming_a_full_disk
 from ranndy.io.discovery import Request, discover
 from ranndy.io.flaws import sound_frames
 from ranndy.io.folders import locked, require_ours, require_outside
@@ -201,7 +202,8 @@ def assign_files(
     """Write projections/ and states/ for the `files` into `out`, and print the states' shares."""
     stored = read_stored(folder)
     if ledger(out) and not (out / "model.npz").exists():  # an earlier release left no mark
-        (out / _ASSIGNED).touch()
+        with naming_a_full_disk(out):
+            (out / _ASSIGNED).touch()
     require_ours(out, _ASSIGNED)
     require_outside([*files, *([topology] if topology else [])], out)
     new = assigned(stored, Request(tuple(files), topology, dt=dt, pieces=pieces))

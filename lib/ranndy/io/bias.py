@@ -103,7 +103,13 @@ def _energies(table: Table, columns: list[str]) -> np.ndarray:
                 f"{name} is the raw bias of metadynamics, which grows without end and so cannot "
                 f"reweight. Give --bias {offset} in its place."
             )
-    return _read(table, columns).sum(axis=1, dtype=float)
+    energies = _read(table, columns).sum(axis=1, dtype=float)
+    if np.isnan(energies).any():
+        raise InputError(
+            f"The bias in {table.path} is NaN or empty in row {np.isnan(energies).argmax() + 1:,}, "
+            "so that frame has no weight. Mend or remove the row."
+        )
+    return energies
 
 
 class BiasFile:

@@ -136,6 +136,10 @@ def _counted(count: int, noun: str = "frame") -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _first(places: list[str]) -> str:
+    return "; ".join(places[:3]) + "; and more" * (len(places) > 3)
+
+
 def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False) -> Sound:
     """The runs without their flawed frames, and cut where those were."""
     gaps, notes, warnings = np.zeros(dataset.n_features, int), [], []
@@ -154,9 +158,11 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
                 f"Values are missing (NaN or empty) in {n_missing:,} of {total:,} rows, in "
                 f"{names}. Choose the other columns with --columns, or remove those rows."
             )
+        run = next(run for run, whole in enumerate(kept) if not whole.all())
         notes.append(
-            f"Values are missing in {_counted(n_missing, 'row')} ({names}). Those rows are left "
-            "out, and the run is cut at each gap."
+            f"Values are missing in {_counted(n_missing, 'row')} ({names}), first in "
+            f"{place(run, int(kept[run].argmin()))}. Those rows are left out, and the run is cut "
+            "at each gap."
         )
     if only_missing:
         return Sound(_cut(dataset, kept), np.concatenate(kept), notes)
@@ -168,7 +174,7 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
         warnings.append(
             f"{_counted(int(np.ptp(frozen[:, 1:], axis=1).sum()))} are frozen or padded: every "
             "feature is constant, as it never is elsewhere. They are left out, and runs are cut "
-            f"there: {abridged([place(run, start) for run, start, _ in frozen[:5]], 4)}."
+            f"there: {_first([place(run, start) for run, start, _ in frozen[:4]])}."
         )
     if n_steady:
         warnings.append(
@@ -180,10 +186,10 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
             kept[run][start:stop] = False
         named = [
             f"{place(run, start)} repeats {Path(survey.files[dataset.spans[other][0][0]]).name}"
-            for (run, start, _), other in copies[:7]
+            for (run, start, _), other in copies[:4]
         ]
         warnings.append(
             f"Copies count once, so {_counted(sum(b - a for (_, a, b), _ in copies))} are left "
-            f"out: {abridged(named)}. Independent runs need seeds of their own."
+            f"out: {_first(named)}. Independent runs need seeds of their own."
         )
     return Sound(_cut(dataset, kept), np.concatenate(kept), notes, warnings)

@@ -119,10 +119,11 @@ def _shape(line: str) -> tuple[int, int, int, bool]:
 
 
 def is_cut_short(line: str, earlier: Iterable[str], *, few_suffice: bool = False) -> bool:
-    """Whether a last line that lacks its line end is also less complete than all rows before."""
+    """Whether a last line that lacks its line end is also less complete than the rows before."""
     if line.endswith("\n"):
         return False
-    shapes = [_shape(own) for own in earlier if own.lstrip()[:1] not in "#@"]
+    rows = [own for own in earlier if own.lstrip()[:1] not in "#@"]
+    shapes = list(map(_shape, rows[len(rows) // 2 :]))  # the first may be titles
     # Unless a program printed them, a few rows say little of how many decimals a number has.
     judged = (0, 1, 2, 3) if few_suffice or len(shapes) >= _ROWS_FOR_DECIMALS else (0, 1, 3)
     own = _shape(line)

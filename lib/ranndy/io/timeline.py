@@ -69,7 +69,7 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
 
 def _exact_time(value: float, unit: str) -> str:
     size, name = display_unit(value, unit) if value >= 1e6 else (1, unit)
-    return f"{value / size:g} {name}"
+    return f"{value / size:g} {name.removesuffix('s') if value == size and len(name) > 2 else name}"
 
 
 def _same(first: tuple[float, str], second: tuple[float, str]) -> bool:

@@ -82,6 +82,8 @@ def _parse(arguments: list[str]) -> tuple[ArgumentParser, Namespace]:
         if not stop.code:  # as after --version
             raise
         reason = printed.getvalue().split(": error: ")[-1]  # past a page of usage
+    except NotADirectoryError:
+        reason = "this version takes no file. Save it as config.yaml in a folder, and give that."
     except Exception as error:
         reason = str(error)
     else:

@@ -114,7 +114,7 @@ def check_later_frames(pairs: Pairs, *, stationary: bool) -> None:
     for before, after in zip(x, y, strict=True):
         shift = _shift(before, after)
         if shift and np.abs(before[shift:] - after[:-shift]).max() > 100 * _EXACT * before.std():
-            raise InputError(f"Y is X {shift} later, but on another scale. {_REMEDY}")
+            raise InputError(f"Y is X {shift} frames later, but on another scale. {_REMEDY}")
     x, y = (spread_rows(own, _SAMPLE_FRAMES) for own in (befores, afters))
     mismatch = _mismatch(x, y)
     if (stationary and mismatch > _GROSS) or (mismatch > _AFTER_SCALER and _was_scaled(befores)):

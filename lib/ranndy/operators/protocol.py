@@ -66,6 +66,7 @@ class Transformer(Parameters):
         request: Any = MetadataRequest(owner=type(self).__name__)
         for name in self._fit_metadata():
             request.fit.add_request(param=name, alias=getattr(self, "_fit_requests", {}).get(name))
+        request.score.add_request(param="sample_weight", alias=False)  # pipelines always offer one
         return request
 
     def __sklearn_clone__(self) -> Self:

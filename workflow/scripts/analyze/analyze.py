@@ -57,4 +57,5 @@ def main(job: Job) -> None:
     write_text(job.output.done, "")
 
 
-run(main)
+if __name__ == "__main__":
+    run(main)

@@ -37,8 +37,8 @@ class _Gromacs(Reader):
     def __init__(self, source: Source, file: Any) -> None:
         super().__init__(source)
         self.file = source.stack.enter_context(file)
-        self.n_frames = len(self.file)
         self.offsets = np.asarray(self.file.offsets, dtype=np.int64)
+        self.n_frames = len(self.offsets)
 
     def _read(self, start: int, count: int) -> Frames:
         self.file.seek(start)
@@ -68,9 +68,11 @@ class Xtc(_Gromacs):
 
 class Trr(_Gromacs):
     def __init__(self, source: Source) -> None:
-        super().__init__(source, TRRTrajectoryFile(source.name))
-        size = Path(self.path).stat().st_size
-        self.offsets = self.offsets[self.offsets + 76 <= size]
+        file = TRRTrajectoryFile(source.name)
+        # mdtraj's own count fails on an unfinished frame.
+        file.offsets, end = truncation.whole_trr_frames(source.path)
+        super().__init__(source, file)
+        self.unfinished = end != Path(self.path).stat().st_size
         sizes = _gathered(self.path, self.offsets + 24, np.dtype([("of", ">i4", 11)]))["of"]
         sizes, self.n_atoms = sizes[:, :10], int(sizes[0, 10])
         positions = sizes[:, 7]
@@ -81,9 +83,6 @@ class Trr(_Gromacs):
             raise InputError(
                 f"{self.path} holds no positions, only velocities or forces. Give the run's xtc."
             )
-        end = int(self.offsets[-1]) + 76 + 2 * self.precision + int(sizes[-1].sum())
-        self.unfinished = end != size
-        self.with_positions = self.with_positions[self.with_positions < len(sizes) - (end > size)]
         self.offsets, self.n_frames = self.offsets[self.with_positions], len(self.with_positions)
 
     def _read(self, start: int, count: int) -> Frames:

@@ -1,6 +1,7 @@
 """Finding the last whole frame of a trajectory. The readers would invent the rest."""
 
 import math
+import struct
 from pathlib import Path
 
 from ranndy.errors import InputError
@@ -8,14 +9,11 @@ from ranndy.errors import InputError
 REMEDY = "Copy it again, or save its intact frames to a new file."
 _NETCDF_TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 _MOST_UNPACKED_ATOMS = 9  # xtc stores so few without compression
-
-
-class TruncatedError(InputError):
-    """The file ends within a frame."""
+_TRR_HEADER, _TRR_MAGIC = struct.Struct(">I20x11I8x"), 1993  # with the sizes of ten parts
 
 
 def truncated(path: str, detail: str = "it ends in the middle of a frame") -> InputError:
-    return TruncatedError(f"{path} is truncated: {detail}. {REMEDY}")
+    return InputError(f"{path} is truncated: {detail}. {REMEDY}")
 
 
 def xtc_frame_end(path: str, offset: int, n_atoms: int) -> int:
@@ -25,6 +23,24 @@ def xtc_frame_end(path: str, offset: int, n_atoms: int) -> int:
         handle.seek(offset + 88)
         packed_bytes = int.from_bytes(handle.read(4))
     return offset + 92 + (packed_bytes + 3) // 4 * 4
+
+
+def whole_trr_frames(path: str) -> tuple[np.ndarray, int]:
+    """Where each starts, and where the last one ends."""
+    edges, size = [0], Path(path).stat().st_size
+    with Path(path).open("rb", buffering=0) as handle:
+        while edges[-1] + _TRR_HEADER.size <= size:
+            handle.seek(edges[-1])
+            magic, *parts, n_atoms = _TRR_HEADER.unpack(handle.read(_TRR_HEADER.size))
+            if magic != _TRR_MAGIC:
+                raise truncated(path, f"what follows frame {len(edges) - 1:,} is no frame")
+            precision = parts[2] // 9 or max(parts[7:]) // (3 * n_atoms)
+            if (end := edges[-1] + _TRR_HEADER.size + 2 * precision + sum(parts)) > size:
+                break
+            edges.append(end)
+    if len(edges) == 1:
+        raise truncated(path, "it holds no whole frame")
+    return np.array(edges[:-1]), edges[-1]
 
 
 def missing_netcdf_frames(path: str) -> int:
