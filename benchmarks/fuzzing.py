@@ -23,7 +23,7 @@ from ranndy.io.discovery import Request
 from ranndy.io.survey import survey
 from stand_ins.desres_files import write_desres
 
-TRIALS, FIRST_SEED, MOST_SECONDS = 400, 0, 5
+TRIALS, FIRST_SEED, MOST_SECONDS = 1500, 1000, 5
 _WORDS = b'nan inf -1 0 1e999 99999999999 " { } [ ] # & , ; ::: = \t \r \x00 \xff'.split(b" ")
 
 

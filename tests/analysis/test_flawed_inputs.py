@@ -108,6 +108,7 @@ def test_a_column_that_is_mostly_missing_is_named():
         ("ME", "%d/%m/%Y", "months", 1),
         ("QS", "%b %Y", "months", 3),
         ("D", "%m/%d/%Y", "days", 1),
+        ("D", "%d.%m.%Y", "days", 1),
         ("D", "%Y%m%d", "days", 1),
         ("7D", None, "days", 7),
         ("MS", None, "months", 1),
@@ -125,6 +126,12 @@ def test_dates_are_a_clock(frequency, written, unit, step, tmp_path):
     result = analyze(table)
     assert_same(result, RUNS[:2], f"first from {str(dates[999])[:7]}")
     assert (result.summary["time_unit"], result.summary["lag"]) == (unit, pytest.approx(step))
+
+
+def test_a_row_of_totals_is_no_frame():
+    dates = [*pd.date_range("2001-01-01", periods=999).strftime("%Y-%m-%d"), "Total"]
+    with pytest.raises(ranndy.InputError, match="'Total' in the column 'day' is no date"):
+        analyze(pd.DataFrame({"day": dates, "x": RUNS[0][:, 0]}))
 
 
 def test_padding_frozen_frames_and_a_constant_run_are_left_out():

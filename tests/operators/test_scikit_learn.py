@@ -87,7 +87,7 @@ def test_a_flat_second_array_is_doubted_unless_it_is_the_same_run():
         model().fit(x, x[:, 0] ** 2)
 
 
-def test_metadata_routing():
+def test_metadata_routing(tmp_path):
     weights = np.exp(RUN[:, 0] / 100)
     expected = model().fit(StandardScaler().fit_transform(RUN), sample_weight=weights).eigenvalues_
     with sklearn.config_context(enable_metadata_routing=True):
@@ -100,7 +100,11 @@ def test_metadata_routing():
             pipeline.fit(RUN, sample_weight=weights)
         pipeline[-1].set_fit_request(sample_weight=True)
         found = clone(pipeline).fit(RUN, sample_weight=weights)[-1]
+        search = GridSearchCV(found.set_score_request(sample_weight=False), {"lag": [20, 1]}, cv=2)
+        assert search.fit(RUN, sample_weight=weights).best_params_ == {"lag": 1}
     assert found.eigenvalues_ == pytest.approx(expected)
+    ranndy.save(found, tmp_path / "model.npz")
+    assert ranndy.load(tmp_path / "model.npz").eigenvalues_ == pytest.approx(expected)
 
 
 def test_weights_that_differ_by_rounding_are_equal():

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,6 +41,10 @@ def shown(folder):
     }
 
 
+def _opened(descriptor):
+    return str(Path(f"/proc/self/fd/{descriptor}").readlink())
+
+
 def fail_at(step, how, folder, command):
     """The status of a process in which that change to the folder fails. None if there are fewer."""
     if child := os.fork():
@@ -49,7 +54,8 @@ def fail_at(step, how, folder, command):
 
     def hook(event, arguments):
         writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        inside = str(folder) in str(arguments) or event in ("os.remove", "os.rmdir")
+        removes = event in ("os.remove", "os.rmdir") and arguments[1] >= 0
+        inside = str(folder) in str(arguments) or (removes and str(folder) in _opened(arguments[1]))
         if (writes or event in CHANGES) and inside and next(steps) == step:
             if how == "kill":
                 os._exit(KILLED)

@@ -31,7 +31,7 @@ def format_of(path: str | Path) -> str:
 
 def natural_key(path: str | Path) -> tuple[list[str | int], str]:
     """A sort key that puts run2 before run10."""
-    parts = re.split(r"(\d+)", str(path).casefold())
+    parts = re.split(r"(\d{1,255})", str(path).casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], str(path)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import yaml
 
 from ranndy.errors import InputError
-from ranndy.io.atomic import atomic_path, naming_a_full_disk, write_text
+from ranndy.io.atomic import naming_a_full_disk, write_text
 from ranndy.io.folders import claim, require_outside
 from ranndy.io.replacement import ledger
 from ranndy.launch import runner
@@ -84,9 +84,8 @@ def _print_summary(out: Path) -> None:
 
 def _require_room_for_logs() -> None:
     """On a full disk, no log can say why a run failed."""
-    with atomic_path(Path("logs", "room").absolute()) as probe:
-        probe.write_bytes(bytes(100_000))
-    Path("logs", "room").unlink()
+    with naming_a_full_disk("logs"), tempfile.TemporaryFile(dir="logs") as probe:
+        probe.write(bytes(100_000))
 
 
 def analyze(options: Namespace) -> int:

@@ -1,6 +1,5 @@
 """What scikit-learn and pandas expect of a transformer, without importing either at start-up."""
 
-import inspect
 import sys
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ from ranndy import checks
 from ranndy.bases.parameters import Parameters
 from ranndy.core.columns import Columns
 from ranndy.core.frames import is_set_of_runs
+from ranndy.errors import InputError
 
 
 class Transformer(Parameters):
@@ -49,29 +49,29 @@ class Transformer(Parameters):
 
         return pd.DataFrame(values, index, self.get_feature_names_out())
 
-    def set_fit_request(self, **requests: bool | str | None) -> Self:
-        """Which metadata a pipeline or search is to pass to `fit`, as in sample_weight=True."""
-        for name in requests:
-            checks.one_of("The metadata of fit", name, self._fit_metadata())
-        self._fit_requests = getattr(self, "_fit_requests", {}) | requests
+    def set_fit_request(self, *, sample_weight: bool | str | None) -> Self:
+        """With metadata routing: whether, or from which name, `fit` is to be passed weights."""
+        self._requests = getattr(self, "_requests", {}) | {"fit": sample_weight}
         return self
 
-    def _fit_metadata(self) -> list[str]:
-        known = inspect.signature(getattr(self, "fit")).parameters  # noqa: B009
-        return [name for name in known if name not in ("X", "Y", "y")]
+    def set_score_request(self, *, sample_weight: bool | None) -> Self:
+        """`score` is unweighted, so all that can be said is that it needs no weights."""
+        if sample_weight:
+            raise InputError("The score takes no weights. Give sample_weight=False.")
+        self._requests = getattr(self, "_requests", {}) | {"score": sample_weight}
+        return self
 
     def get_metadata_routing(self) -> Any:
         from sklearn.utils.metadata_routing import MetadataRequest
 
-        request: Any = MetadataRequest(owner=type(self).__name__)
-        for name in self._fit_metadata():
-            request.fit.add_request(param=name, alias=getattr(self, "_fit_requests", {}).get(name))
-        request.score.add_request(param="sample_weight", alias=False)  # pipelines always offer one
+        request, asked = MetadataRequest(owner=type(self).__name__), getattr(self, "_requests", {})
+        for method in ("fit", "score"):
+            getattr(request, method).add_request(param="sample_weight", alias=asked.get(method))
         return request
 
     def __sklearn_clone__(self) -> Self:
         clone = self.unfitted()
-        for name in ("_sklearn_output_config", "_fit_requests"):
+        for name in ("_sklearn_output_config", "_requests"):
             if name in vars(self):
                 setattr(clone, name, dict(getattr(self, name)))
         return clone

@@ -4,6 +4,8 @@ import math
 import struct
 from pathlib import Path
 
+import numpy as np
+
 from ranndy.errors import InputError
 
 REMEDY = "Copy it again, or save its intact frames to a new file."

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.errors import InputError
 from ranndy.io.clock import read_clock
 from ranndy.io.inspection import FileFacts
+from ranndy.io.tabular.dialect import is_missing
 from ranndy.io.tabular.table import Table
 from ranndy.units import DAYS, MONTHS, PICOSECONDS
 
@@ -86,8 +88,15 @@ def dated(table: Table, names: list[str], facts: FileFacts) -> FileFacts | None:
             clock = replace(clock, first=clock.first + start, last=clock.last + start)
             sides = [str(dates[row])[:19] for at in clock.breaks[:1] for row in (at - 1, at)]
             gap = " to ".join(sides).replace(" 00:00:00", "")
-            found.append((dates.isna().sum() + len(clock.breaks), unit, scale, gap, clock))
+            unread = np.flatnonzero(dates.isna())
+            found.append((len(unread) + len(clock.breaks), unit, scale, gap, clock, unread))
     if not found:
         return None
-    _, unit, scale, gap, clock = min(found, key=lambda own: own[0])
+    _, unit, scale, gap, clock, unread = min(found, key=lambda own: own[0])
+    cells = table.column(names[0])[unread] if len(unread) else ()
+    if odd := [str(cell) for cell in cells if not is_missing(str(cell))]:
+        raise InputError(
+            f"{table.path}: {odd[0]!r} in the column {names[0]!r} is no date like the others. Mend "
+            "it or, if the row is a total or a remark, remove the row."
+        )
     return replace(facts, clock=clock, unit=unit, scale=scale, first_gap=gap)

@@ -13,6 +13,7 @@ _SPELLING = str.maketrans(
 )
 _NUMERAL = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _PLAIN = re.compile(r"-?\d+(\.\d*)?(e[+-]?\d+)?")
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
 _LONGEST_NUMBER = 400  # the largest double, written out
 _MISSING = {"nan", "inf", "infinity", "na", "n/a", "#n/a", "null", "none", ""}
 _GROUPED = {
@@ -21,6 +22,7 @@ _GROUPED = {
 }
 _SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(\D|$))")
 _SCORED_LINES = 20  # the last of the sample, which lie below any titles
+_SCORED_LETTERS = 20_000  # of each
 _TIE_BREAK = 1e-3  # of two delimiters that give as many numbers, the one that splits wins
 
 
@@ -32,7 +34,7 @@ def is_numeral(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     if _PLAIN.fullmatch(cell):
         return True
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > _LONGEST_NUMBER or _DOTTED_DATE.fullmatch(cell):
         return False
     plain = _SPACED_THOUSANDS.sub("", _respelled(cell))
     return bool(_NUMERAL.fullmatch(plain)) and min(plain.count("."), plain.count(",")) <= 1
@@ -70,6 +72,7 @@ class Dialect:
 
 def detect_dialect(path: str, lines: list[tuple[int, str]]) -> Dialect:
     """The dialect under which most of the numbered sample `lines` are numbers."""
+    lines = [(number, line[:_SCORED_LETTERS]) for number, line in lines]
 
     def score(dialect: Dialect) -> tuple[bool, float]:
         rows = [
