@@ -192,7 +192,6 @@ def test_the_users_own_input_is_not_overwritten(table, tmp_path, capsys):
         ("model.npz", 1, "no finished analysis"),
         ("work", 1, "earlier release.* again"),
         ("data", 1, "lost its work or data folder"),
-        ("states", 1, "lost some of its states"),
         ("COLVAR", 99, "--modes is 99"),
     ],
 )

@@ -87,6 +87,14 @@ def test_a_flat_second_array_is_doubted_unless_it_is_the_same_run():
         model().fit(x, x[:, 0] ** 2)
 
 
+def test_sound_pairs_raise_no_doubt():
+    thinned = np.arange(2900) * 2990 // 2900
+    wave = np.sin(np.arange(6000) / 7)[:, None] + np.array([0, 3])
+    with warnings.catch_warnings(action="error"):
+        model().fit(RUN[thinned], RUN[thinned + 3])
+        model().fit(wave[:-1:2], wave[1::2])
+
+
 def test_metadata_routing(tmp_path):
     weights = np.exp(RUN[:, 0] / 100)
     expected = model().fit(StandardScaler().fit_transform(RUN), sample_weight=weights).eigenvalues_

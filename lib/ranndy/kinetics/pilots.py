@@ -102,7 +102,7 @@ def run_pilots(
                 random_state=random_state,
             )
             try:
-                fit_within_rank(model, x, y)
+                fit_within_rank(model, make_pairs(x, y, lag))
             except InputError:
                 measure(runs)  # names a bad value by its place in the runs, not in the sample
                 raise

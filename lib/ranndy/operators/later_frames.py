@@ -89,13 +89,16 @@ def _shift(x: np.ndarray, y: np.ndarray) -> int | None:
     spectra = [np.fft.rfft(own, 2 * len(x)) for own in steps]
     shift = 1 + int(np.fft.irfft(spectra[0] * spectra[1].conj())[1 : len(x) // 2].argmax())
     with np.errstate(all="ignore"):
-        likeness = np.corrcoef(steps[0][shift:], steps[1][:-shift])[0, 1]
-    return shift if likeness > 1 - _EXACT else None
+        best, beside = (np.corrcoef(steps[0][k:], steps[1][:-k])[0, 1] for k in (shift, shift + 1))
+    # A smooth curve is like itself at any shift.
+    return shift if best > 1 - _EXACT and beside < 0.9 else None
 
 
 def _was_scaled(runs: list[Run]) -> bool:
     """Whether all features are centred, or end at 1, as exactly as only a scaler makes them."""
     x = JoinedRun(runs)
+    if np.all((sample := spread_rows(runs, _SAMPLE_FRAMES)) == np.rint(sample)):  # indicators
+        return False
     parts = [(c.sum(0, float), c.min(0), c.max(0)) for _, c in read_chunks(x)]
     sums, lows, highs = (np.array(own, float) for own in zip(*parts, strict=True))
     low, high = lows.min(axis=0), highs.max(axis=0)
@@ -113,7 +116,10 @@ def check_later_frames(pairs: Pairs, *, stationary: bool) -> None:
     x, y = (read_rows(own[0], stretch)[:, :_SAMPLE_FEATURES].T for own in (befores, afters))
     for before, after in zip(x, y, strict=True):
         shift = _shift(before, after)
-        if shift and np.abs(before[shift:] - after[:-shift]).max() > 100 * _EXACT * before.std():
+        if (
+            shift
+            and np.median(np.abs(before[shift:] - after[:-shift])) > 100 * _EXACT * before.std()
+        ):
             raise InputError(f"Y is X {shift} frames later, but on another scale. {_REMEDY}")
     x, y = (spread_rows(own, _SAMPLE_FRAMES) for own in (befores, afters))
     mismatch = _mismatch(x, y)

@@ -27,7 +27,7 @@ def scan(
     low, high, jump, whole = np.full(n, np.inf), np.full(n, -np.inf), np.zeros(n), np.ones(n, bool)
     rising, rises = np.arange(n, len(names)), np.zeros(len(names), dtype=int)
     last = np.full((1, len(names)), np.nan)
-    with closing(table.blocks(names, strict=False)) as blocks:
+    with closing(table.blocks(names, strict=False)) as blocks, np.errstate(invalid="ignore"):
         for block in blocks:
             values = block[:, :n]
             low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
