@@ -43,7 +43,7 @@ def _inputs(scratch: Path) -> Iterator[tuple[str, Input]]:
         yield "Alanine, short runs", Input("torsions", 5, 3, short)
     else:
         print(f"Alanine dipeptide was skipped: {ALANINE.parent} lacks it.")
-    runs = [simulate_peptide(5000, seed) for seed in range(1000, 1025)]
+    runs = [simulate_peptide(5000, seed) for seed in range(2000, 2025)]
     yield "Made-up peptide", Input("torsions", 5, 8, _saved(runs, scratch / "peptide", "xtc"))
 
     def fold(seed: int) -> mdtraj.Trajectory:
@@ -51,7 +51,7 @@ def _inputs(scratch: Path) -> Iterator[tuple[str, Input]]:
             "fold", n_frames=50_000, steps_per_frame=20, temperature=1, seed=seed
         )
 
-    runs = list(parallel_map(fold, (1000, 1001)))
+    runs = list(parallel_map(fold, (2000, 2001)))
     yield (
         "Stand-in, 1,431 contacts",
         Input("contacts", 10, 2, _saved(runs, scratch / "fold", "dcd")),

@@ -16,7 +16,7 @@ from ranndy.kinetics.states import States
 from ranndy.limits import available_cores
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
-SEEDS, MORE_SEEDS = range(1000, 1025), range(1025, 1060)
+SEEDS, MORE_SEEDS = range(2000, 2025), range(2025, 2060)
 RARE_KINDS = ("features", "channel", "counts", "angles", "short runs", "off equilibrium")
 QUANTITIES = ("timescales", "rates", "populations")
 
