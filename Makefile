@@ -48,4 +48,4 @@ bench: .venv/bench-installed
 	touch $@
 
 docs/figures/rules.svg: workflow/Snakefile $(wildcard workflow/rules/*.smk) | install
-	$(BIN)/snakemake --snakefile $< --configfile config/smoke.yaml --rulegraph | dot -Tsvg -Granksep=0.3 >$@
+	$(BIN)/snakemake --snakefile $< --configfile config/smoke.yaml --rulegraph | tred | dot -Tsvg -Granksep=0.3 >$@
