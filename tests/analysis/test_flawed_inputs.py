@@ -69,6 +69,12 @@ def test_runs_in_the_levels_of_an_index_and_in_any_order_within_a_time():
     assert_same(analyze(shuffled.reset_index(drop=True)), RUNS, "by walker")
 
 
+def test_labels_of_states_are_no_runs():
+    table = pd.DataFrame({"state_id": np.arange(1000) // 500, "x": RUNS[0][:, 0]})
+    summary = analyze(table).summary
+    assert (summary["n_runs"], summary["n_features"], summary["warnings"]) == (1, 1, [])
+
+
 def test_a_count_that_is_named_like_runs_stays_a_feature():
     counts = np.random.default_rng(0).poisson(20 * RUNS[0][:, 0])
     summary = analyze(pd.DataFrame({"trace": counts, "y": RUNS[0][:, 1]})).summary

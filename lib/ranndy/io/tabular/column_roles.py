@@ -24,7 +24,7 @@ _TIME = re.compile(
     rf"(?:(?:\s+in\s+|[\s_/(\[]+)(?P<unit>{_UNITS})[)\]]?|\s*[(\[].*[)\]])?"
 )
 _INDEX = re.compile(r"(frame|index|idx|(time ?)?step)s?([ _]?(no|number|index|id))?|unnamed: 0")
-_LABEL = re.compile(
+STATE_LABEL = re.compile(
     r"(cluster|label|(micro|macro)?state)s?([ _]?(no|number|index|id|label))?", re.I
 )
 _TORSION = re.compile(r"(^|[^a-z])(phi|psi|chi|omega|dihedral|torsion)($|[^a-z])", re.I)
@@ -83,7 +83,7 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
             "with features."
         )
 
-    labels = [] if chosen else list(filter(_LABEL.fullmatch, features))
+    labels = [] if chosen else list(filter(STATE_LABEL.fullmatch, features))
     torsions = [n for n in features if _TORSION.search(n) and not table.periods]
     unnamed = [name for name in features if name not in (chosen or ())]
     extents, rising = scan(table, [*books.of_bias, *labels, *torsions], unnamed)

@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from ranndy.io.tabular.column_roles import is_clock_name
+from ranndy.io.tabular.column_roles import STATE_LABEL, is_clock_name
 from ranndy.io.tabular.dates import date_columns
 from ranndy.io.tabular.table import BLOCK_CELLS, Table
 from ranndy.limits import require_memory
@@ -89,7 +89,8 @@ class ManyRuns(Table):
 def split_by_run(table: Table, chosen: tuple[str, ...]) -> Table:
     """The table itself, unless it has such a column, and that was not `chosen` as a feature."""
     names = [name for name in table.names if _RUN_NAME.fullmatch(name) and name not in chosen]
-    names = [name for name in names if len(table.names) > 1 and _are_names(table, name)]
+    names = [name for name in names if len(table.names) > 1 and not STATE_LABEL.fullmatch(name)]
+    names = [name for name in names if _are_names(table, name)]
     each = {name: _codes(table, [name]) for name in names}
     names = [name for name, codes in each.items() if len(codes) >= _FEWEST_ROWS * (codes.max() + 1)]
     if not names:
