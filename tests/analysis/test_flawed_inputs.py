@@ -101,6 +101,11 @@ def test_missing_values_cut_the_run(form, tmp_path):
     assert all(map(np.array_equal, loaded, result.states.labels))
 
 
+def test_an_index_that_sorting_has_shuffled_is_no_clock():
+    table = pd.DataFrame(RUNS[0], np.random.default_rng(0).permutation(1000), ["x", "y"])
+    assert_same(analyze(table), RUNS[:1], "records no times")
+
+
 def test_a_column_that_is_mostly_missing_is_named():
     table = pd.DataFrame({"x": RUNS[0][:, 0], "rare": np.where(np.arange(1000) % 9, np.nan, 1.5)})
     with pytest.raises(ranndy.InputError, match="888 of 1,000 rows, in rare"):
@@ -125,6 +130,8 @@ def test_a_column_that_is_mostly_missing_is_named():
 def test_dates_are_a_clock(frequency, written, unit, step, tmp_path):
     dates = pd.date_range("1750-01-01", periods=1905, freq=frequency).delete(range(1000, 1005))
     table = pd.DataFrame(np.vstack(RUNS[:2]), dates, ["x", "y"])
+    if frequency == "MS" and not written:
+        table = table.to_period()
     if written:
         parts = {"year": dates.year, "month": dates.month}
         table = table.assign(**parts if written == "parts" else {"date": dates.strftime(written)})

@@ -15,6 +15,7 @@ from ranndy.errors import InputError
 from ranndy.io.arrays import save_array
 
 _LONGEST_HEADER = 9000  # characters: NumPy refuses to read a header of 10,000
+_NEARLY_A_DAY = 80_000  # seconds
 
 
 def absolute(path: str | os.PathLike[str]) -> str:
@@ -44,34 +45,32 @@ def _items(data: Any) -> list[Any]:
     return list(data) if is_set_of_runs(data) else [data]
 
 
-def _is_even(index: np.ndarray) -> bool:
+def _has_gaps(index: np.ndarray) -> bool:
+    """A row's label that sorting has shuffled says nothing of time."""
     steps = np.diff(index.astype(float))
-    return bool(np.allclose(steps, steps[:1], rtol=1e-3, atol=0))
+    regular = np.isclose(steps, np.median(steps) if len(steps) else 0, rtol=1e-3, atol=0)
+    return bool(not regular.all() and (np.all(steps > 0) or np.mean(regular & (steps > 0)) > 0.5))
+
+
+def _named(index: Any) -> Any:
+    """With a name that tables know, wherever it holds times, gaps or runs."""
+    if index.nlevels > 1:
+        usual = [*(f"level_{level}_id" for level in range(index.nlevels - 1)), "index"]
+        return index.set_names([own or name for own, name in zip(index.names, usual, strict=True)])
+    if index.dtype.name.startswith("period"):
+        index = index.to_timestamp()
+    if index.dtype.kind in "mM":
+        seconds = (index - index[0]).total_seconds()
+        daily = index.dtype.kind == "M" and np.median(np.diff(seconds)) > _NEARLY_A_DAY
+        return index.rename("date") if daily else seconds.rename("time (s)")
+    if index.name is None and index.dtype.kind in "iuf" and _has_gaps(index.to_numpy()):
+        return index.rename("index")
+    return index
 
 
 def _write_frame(frame: Any, stem: Path) -> Path:
     """A DataFrame's names are kept. An index that has a name, times or gaps becomes columns."""
-    index = frame.index
-    if hasattr(index, "to_timestamp") and hasattr(index, "freqstr") and index.dtype.kind == "O":
-        index = index.to_timestamp()  # periods, such as months
-    seconds = (index - index[0]).total_seconds() if index.dtype.kind in "mM" else None
-    if seconds is not None and (index.dtype.kind == "m" or np.median(np.diff(seconds)) < 80_000):
-        index = seconds.rename("time (s)")
-    elif seconds is not None:
-        index = index.rename("date")
-    elif index.nlevels > 1:
-        index = index.set_names(
-            [
-                n or d
-                for n, d in zip(
-                    index.names,
-                    [*[f"level_{k}_id" for k in range(index.nlevels - 1)], "index"],
-                    strict=True,
-                )
-            ]
-        )
-    elif index.name is None and index.dtype.kind in "iuf" and not _is_even(index.to_numpy()):
-        index = index.rename("index")
+    index = _named(frame.index)
     if levels := [name for name in index.names if name is not None and name not in frame.columns]:
         if list(frame.columns) == list(range(frame.shape[1])):
             frame = frame.rename(columns=lambda number: f"column {number + 1}")

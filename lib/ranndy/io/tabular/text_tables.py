@@ -96,10 +96,7 @@ class TextTable(Table):
 
     def _raw_lines(self, blank: str | None = None) -> Iterator[Line]:
         """Rows of empty cells are skipped or, between others, given as `blank`."""
-        earlier, empty = (
-            deque[str](maxlen=max(_FEWEST_LINES, _SAMPLE_LINES // (1 + len(self.names) // 100))),
-            [],
-        )
+        earlier, empty = deque[str](maxlen=_SAMPLE_LINES // 2), []
         # Numbers are ASCII in every code page, so an unknown one can only garble a name.
         with open_text(self.path, errors="replace", size=self.size) as handle:
             for number, line in enumerate(handle, start=1):
