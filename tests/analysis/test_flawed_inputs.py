@@ -131,7 +131,7 @@ def test_dates_are_a_clock(frequency, written, unit, step, tmp_path):
     dates = pd.date_range("1750-01-01", periods=1905, freq=frequency).delete(range(1000, 1005))
     table = pd.DataFrame(np.vstack(RUNS[:2]), dates, ["x", "y"])
     if frequency == "MS" and not written:
-        table = table.to_period()
+        table = table.to_period("M")
     if written:
         parts = {"year": dates.year, "month": dates.month}
         table = table.assign(**parts if written == "parts" else {"date": dates.strftime(written)})
