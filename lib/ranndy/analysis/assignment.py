@@ -75,9 +75,7 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
                 "the same columns."
             )
         found = survey(replace(request, columns=("*",)))
-        by_name = {found.labels[column]: period for column, period in found.periods.items()}
-        periods = {k: by_name[name] for k, name in enumerate(known.labels) if name in by_name}
-        return replace(found, labels=known.labels, columns=known.labels, periods=periods)
+        return replace(found.with_labels(known.labels), columns=known.labels)
     if len(table.names) == len(known.labels):
         columns = ["*"]
     elif not named:

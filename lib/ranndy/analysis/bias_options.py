@@ -161,11 +161,9 @@ def without_bias(found: Survey, request: Request, options: Mapping[str, Any]) ->
     labels = [n for n in found.labels if n not in columns or n in (request.columns or ())]
     if not labels:
         raise InputError(f"{found.files[0]} has no columns besides the bias. Give features too.")
-    by_name = {found.labels[index]: period for index, period in found.periods.items()}
-    periods = {index: by_name[name] for index, name in enumerate(labels) if name in by_name}
     notes = list(found.notes)
     if files := bias_files(options):
         pairs = [f"{found.files[own[0]]} from {f}" for f, own in _pairing(found, request, files)]
         notes.append(f"The bias is read for {abridged(pairs, 4, '; ')}.")
     warnings = [warning for warning in found.warnings if not is_bias_warning(warning)]
-    return replace(found, labels=labels, periods=periods, notes=notes, warnings=warnings)
+    return replace(found.with_labels(labels), notes=notes, warnings=warnings)

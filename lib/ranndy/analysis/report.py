@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ranndy.analysis.html_page import PAGES, embedded, write_page
+from ranndy.errors import counted
 from ranndy.parallel import thread_count
 from ranndy.plots.canvas import Numbers, letter, panels, save, style
 from ranndy.plots.colours import state_colour
@@ -125,7 +126,7 @@ def write_report(
         "percent": lambda share: f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%",
         "decimal": lambda value: f"{value:.2f}".replace("-", "\N{MINUS SIGN}"),
         "span": _span,
-        "counted": lambda count, noun: f"{count:,} {noun}{'s' * (count != 1)}",
+        "counted": counted,
     }
     write_page(
         page,

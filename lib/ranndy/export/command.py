@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, counted
 from ranndy.export.arguments import Columns
 from ranndy.export.ramp import fit_ramp
 from ranndy.export.script import Script
@@ -172,13 +172,9 @@ def _require_useful(choices: list[Choice]) -> None:
             )
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _size(variable: Variable, n_features: int) -> str:
-    form = f"{_counted(variable.n_neurons, 'neuron')} on" if variable.n_neurons else "linear in"
-    return f"{form} {len(variable.features):,} of {_counted(n_features, 'feature')}"
+    form = f"{counted(variable.n_neurons, 'neuron')} on" if variable.n_neurons else "linear in"
+    return f"{form} {len(variable.features):,} of {counted(n_features, 'feature')}"
 
 
 def _described(name: str, choice: Choice, n_features: int) -> str:
@@ -201,7 +197,7 @@ def _warnings(choices: dict[str, Choice], summary: dict[str, Any]) -> list[str]:
             "--small for a cheaper variable."
         )
     if len(choices) > (slow := summary.get("n_slow_modes") or 0):
-        found.append(f"The analysis found only {_counted(slow, 'slow mode')}.")
+        found.append(f"The analysis found only {counted(slow, 'slow mode')}.")
     return [f"Warning: {warning}" for warning in found]
 
 

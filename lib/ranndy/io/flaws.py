@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.core.frames import Run, read_chunks
-from ranndy.errors import InputError, abridged
+from ranndy.errors import InputError, abridged, counted
 from ranndy.io.arrays import Dataset
 from ranndy.io.survey import Survey
 
@@ -132,10 +132,6 @@ def _cut(dataset: Dataset, kept: list[np.ndarray]) -> Dataset:
     return replace(dataset, spans=runs)
 
 
-def _counted(count: int, noun: str = "frame") -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _first(places: list[str]) -> str:
     return "; ".join(places[:3]) + "; and more" * (len(places) > 3)
 
@@ -160,7 +156,7 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
             )
         run = next(run for run, whole in enumerate(kept) if not whole.all())
         notes.append(
-            f"Values are missing in {_counted(n_missing, 'row')} ({names}), first in "
+            f"Values are missing in {counted(n_missing, 'row')} ({names}), first in "
             f"{place(run, int(kept[run].argmin()))}. Those rows are left out, and the run is cut "
             "at each gap."
         )
@@ -171,25 +167,28 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
     for run, start, stop in frozen:
         kept[run][start:stop] = False
     if len(frozen):
+        n_frozen = int(np.ptp(frozen[:, 1:], axis=1).sum())
         warnings.append(
-            f"{_counted(int(np.ptp(frozen[:, 1:], axis=1).sum()))} are frozen or padded: every "
+            f"{counted(n_frozen, 'frame')} are frozen or padded: every "
             "feature is constant, as it never is elsewhere. They are left out, and runs are cut "
             f"there: {_first([place(run, start) for run, start, _ in frozen[:4]])}."
         )
     if n_steady:
         warnings.append(
-            f"In {_counted(n_steady)}, every feature is frozen at a value that keeps coming back. "
-            "They are kept, and may make a state. If they are padding or dropouts, set them to NaN."
+            f"In {counted(n_steady, 'frame')}, every feature is frozen at a value that keeps "
+            "coming back. They are kept, and may make a state. If they are padding or dropouts, "
+            "set them to NaN."
         )
     if copies := list(_copies(hashes, kept)):
         for (run, start, stop), _ in copies:
             kept[run][start:stop] = False
+        n_copied = sum(stop - start for (_, start, stop), _ in copies)
         named = [
             f"{place(run, start)} repeats {Path(survey.files[dataset.spans[other][0][0]]).name}"
             for (run, start, _), other in copies[:4]
         ]
         warnings.append(
-            f"Copies count once, so {_counted(sum(b - a for (_, a, b), _ in copies))} are left "
-            f"out: {_first(named)}. Independent runs need seeds of their own."
+            f"Copies count once, so {counted(n_copied, 'frame')} are "
+            f"left out: {_first(named)}. Independent runs need seeds of their own."
         )
     return Sound(_cut(dataset, kept), np.concatenate(kept), notes, warnings)

@@ -5,7 +5,7 @@ import json
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -68,6 +68,12 @@ class Survey:
     def follows(self) -> list[bool]:
         """Whether each file continues the one before."""
         return [cuts[:1] != [0] for cuts in self.cuts]
+
+    def with_labels(self, labels: list[str]) -> "Survey":
+        """With these of a table's features, in this order. Each keeps its period."""
+        by_name = {self.labels[index]: period for index, period in self.periods.items()}
+        periods = {index: by_name[name] for index, name in enumerate(labels) if name in by_name}
+        return replace(self, labels=labels, periods=periods)
 
     def stride_of(self, index: int) -> int:
         """In a file's own frames."""
