@@ -137,15 +137,29 @@ properties:
 
   quantum:
     <<: *entries
-    description: Schroedinger problems in one or two dimensions, with hbar = mass = 1, by name.
+    description: Schroedinger problems in one or two dimensions, with hbar = 1, by name.
     additionalProperties:
       type: object
       additionalProperties: false
       required: [potential, domain]
       properties:
         title: *title
-        potential: {type: string, description: A formula in x and y.}
+        potential:
+          type: string
+          description: A formula in x and y, or a table's file with the coordinates and the potential.
         domain: {<<: *domain, description: Low and high per coordinate.}
+        mass:
+          <<: *positive
+          type: [number, array]
+          items: *positive
+          default: 1.0
+          description: One for all axes, or one for each.
+        periodic:
+          type: array
+          uniqueItems: true
+          items: {enum: [x, y]}
+          default: []
+          description: The axes whose two ends are the same place.
         points: {<<: *count, default: 1000, description: Uniform random points.}
         n_components: {<<: *count, default: 4, description: Levels to find.}
 
