@@ -56,7 +56,7 @@ def simulate(folder: Path, bias: str, steps: int, seed: int) -> Path:
     }
     (folder / "stats.out").unlink(missing_ok=True)
     (folder / "stats.out").symlink_to(os.devnull)  # a line for every step
-    program = subprocess.check_output([_ROOT / "tests" / "plumed" / "install"], text=True).strip()
+    program = subprocess.check_output([_ROOT / "tests/plumed/install", "opes"], text=True).strip()
     subprocess.run(
         [program, "pesmd"],
         input="".join(f"{key} {value}\n" for key, value in settings.items()),

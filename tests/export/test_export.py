@@ -18,11 +18,15 @@ from ranndy.export.variable import Variable
 FUNCTIONS = {"tanh": np.tanh, "cos": np.cos, "sin": np.sin, "max": np.maximum}
 
 
-def evaluated(text, values, frames=None):
+def evaluated(text, values, frames=None, per_nm=1):
     """Every label's values, from those of the given ones, or from whole molecules."""
     values = dict(values)
     for line in text.splitlines():
         if not line or line.startswith(("#", "WHOLEMOLECULES")):
+            continue
+        if stop := re.match(r"COMMITTOR ARG=(\w+) .*UL1=(\S+) BASIN_LL2=(\S+)", line):
+            bond = values[stop[1]]
+            values["stopped"] = (bond < float(stop[2])) | (bond > float(stop[3]))
             continue
         label, action = re.match(r"(\w+): (\w+) ", line).groups()
         keys = {key: own.split(",") for key, own in re.findall(r"(\w+)=(\S+)", line)}
@@ -38,11 +42,12 @@ def evaluated(text, values, frames=None):
         elif action == "TORSION":
             values[label] = mdtraj.compute_dihedrals(frames, [atoms["ATOMS"]])[:, 0]
         elif action == "DISTANCE":
-            values[label] = mdtraj.compute_distances(frames, [atoms["ATOMS"]])[:, 0]
+            values[label] = per_nm * mdtraj.compute_distances(frames, [atoms["ATOMS"]])[:, 0]
         else:
             assert action == "COORDINATION"
             pairs = [(a, b) for a in atoms["GROUPA"] for b in atoms["GROUPB"]]
-            distances = mdtraj.compute_distances(frames, pairs).astype(float)
+            reach = float(keys["R_0"][0].rstrip("}"))
+            distances = per_nm * mdtraj.compute_distances(frames, pairs).astype(float) / reach
             switch = keys["FUNC"][0].replace("^", "**")
             values[label] = eval(switch, {"x": distances}).sum(axis=1)
     return values
@@ -141,6 +146,16 @@ def test_a_selection_keeps_the_atom_numbers_of_the_full_system(tmp_path):
         placed.update(others)
     assert {26, 32, 38, 44} <= placed
 
+    in_angstrom, frames = exported(tmp_path, 1, length_unit="A"), folding(600)
+    right = evaluated(in_angstrom, {}, frames, per_nm=10)
+    assert np.abs(right["mode1"] - expected).max() <= 0.01
+    assert not right["stopped"].any()
+    assert evaluated(in_angstrom, {}, frames)["stopped"].all()
+    assert evaluated(text, {}, frames, per_nm=10)["stopped"].all()
+
+    (tmp_path / "run.trr").unlink()
+    assert "nothing checks it" in exported(tmp_path, 1).replace("\n# ", " ")
+
 
 def test_contacts_are_smoothed_and_few(tmp_path, capsys):
     found, expected, text = molecule(tmp_path, features="contacts")
@@ -169,6 +184,11 @@ def test_a_column_may_not_have_a_modes_name(tmp_path):
     analyzed(tmp_path, [colvar(tmp_path / "COLVAR", two_wells(600), ("mode1", "y", "phi"))])
     with pytest.raises(InputError, match=r"mode1 .* --columns"):
         exported(tmp_path)
+
+
+def test_a_table_has_no_length_unit(table):
+    with pytest.raises(InputError, match=r"--length-unit .* table"):
+        exported(table[0], length_unit="A")
 
 
 def test_noise_has_no_mode_to_export(tmp_path):

@@ -17,21 +17,22 @@ from ranndy.export.variable import Variable
 from shared_data import shared
 
 
-def drive(folder, lines, *options, printed="mode1"):
+def drive(folder, lines, *options, printed="mode1", program="PLUMED"):
     """What PLUMED prints for every frame."""
     (folder / "driver.dat").write_text(f"{lines}\nPRINT ARG={printed} FILE=out FMT=%.14g\n")
     done = subprocess.run(
-        [os.environ["PLUMED"], "driver", "--plumed", "driver.dat", *map(str, options)],
+        [os.environ[program], "driver", "--plumed", "driver.dat", *map(str, options)],
         cwd=folder,
         env=os.environ | {"PLUMED_MAXBACKUP": "-1"},
         capture_output=True,
         text=True,
     )
+    (folder / "log").write_text(done.stdout)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr
     return np.loadtxt(folder / "out", ndmin=2)[:, 1:]
 
 
-def assert_right_forces(folder, lines, xyz, box=None):
+def assert_right_forces(folder, lines, xyz, box=None, unit="nm"):
     """Under a bias of mode1 + ramp, PLUMED's forces are minus the differences of its values."""
     step, box = 1e-6, np.diag([100.0] * 3) if box is None else box
     moves = step * np.eye(xyz.size).reshape(-1, *xyz.shape)
@@ -40,6 +41,7 @@ def assert_right_forces(folder, lines, xyz, box=None):
             print(len(frame), " ".join(map(str, box.ravel())), sep="\n", file=handle)
             np.savetxt(handle, frame, "X %.14f %.14f %.14f")
     options = "--ixyz", "moved.xyz", "--dump-forces", "forces", "--dump-forces-fmt", "%.12g"
+    options += "--length-units", unit
     biased = "mode1,ramp" if "\nramp:" in (folder / "modes.dat").read_text() else "mode1"
     values = drive(folder, f"{lines}\nBIASVALUE ARG={biased}", *options, printed=biased)
     values = values[1:].sum(axis=1).reshape(2, -1)
@@ -127,6 +129,52 @@ def test_two_molecules_that_bind(tmp_path):
     assert_correlated(*compare(tmp_path, *files, features="contacts"))
 
 
+@pytest.mark.parametrize(
+    ("features", "select", "assert_agrees"),
+    [
+        ("torsions+distances", "name CA and resid 2 to 5", assert_close),
+        ("contacts", None, assert_correlated),
+    ],
+)
+def test_lengths_in_angstrom(tmp_path, features, select, assert_agrees):
+    file, topology = in_a_tight_box(folding(600), tmp_path)
+    _, expected = analyzed(
+        tmp_path, [file], topology=str(topology), features=features, select=select
+    )
+
+    def run(simulated_in):
+        lines = f"UNITS LENGTH={simulated_in}\nINCLUDE FILE=modes.dat"
+        return drive(tmp_path, lines, "--mf_trr", file)
+
+    for unit, other in (("nm", "A"), ("A", "nm")):
+        export(tmp_path, tmp_path / "modes.dat", 1, length_unit=unit)
+        assert_agrees(run(unit), expected[:, :1])
+        assert len(run(other)) == 1
+        assert f"FIELDS time ranndy_length_unit_must_be_{unit}" in (tmp_path / "log").read_text()
+    frame = mdtraj.load_frame(file, 7, top=topology)
+    lines = "UNITS LENGTH=A\nINCLUDE FILE=modes.dat"
+    assert_right_forces(tmp_path, lines, 10 * frame.xyz[0], 10 * frame.unitcell_vectors[0], "A")
+
+
+def test_vectors_and_numbered_components(tmp_path):
+    frames = folding(600)
+    frames.unitcell_vectors = np.tile(100 * np.eye(3), (len(frames), 1, 1))
+    frames.save(tmp_path / "run.trr")
+    lines = (
+        "t: TORSION ATOMS1=7,8,9,13 ATOMS2=9,13,14,15\n"
+        "p: DISTANCE ATOMS1=2,20 ATOMS2=2,32 COMPONENTS\n"
+        "a: DISTANCE ATOMS=2,26\nb: DISTANCE ATOMS=8,32\ns: SORT ARG=a,b\n"
+    )
+    drive(tmp_path, lines, "--mf_trr", "run.trr", printed="t,p.x,s.*")
+    table = (tmp_path / "out").rename(tmp_path / "COLVAR")
+    _, expected = analyzed(tmp_path, [table], columns=("t.1", "t.2", "p.x.2", "s.2"))
+    export(tmp_path, tmp_path / "modes.dat", 1)
+    assert (tmp_path / "modes.dat").read_text().count("SELECT_COMPONENTS") == 4
+    lines += "INCLUDE FILE=modes.dat"
+    assert_close(drive(tmp_path, lines, "--mf_trr", "run.trr"), expected[:, :1])
+    assert_right_forces(tmp_path, lines, frames.xyz[7])
+
+
 def read(names):
     """Lines that define these arguments from the file COLVAR."""
     labels = {name.split(".")[0]: name.split(".")[0] + ".*" * ("." in name) for name in names}
@@ -150,7 +198,8 @@ def test_the_suggested_bias_runs(tmp_path):
     for label in ("opes", "lower", "upper"):
         text = text.replace(f"# {label}:", f"{label}:", 1)
     lines = read(["p.x", "p.y", "phi"]).replace("IGNORE_TIME", "IGNORE_TIME IGNORE_FORCES") + text
-    biases = drive(tmp_path, lines, "--noatoms", printed="opes.bias,lower.bias,upper.bias")
+    printed = "opes.bias,lower.bias,upper.bias"
+    biases = drive(tmp_path, lines, "--noatoms", printed=printed, program="PLUMED_OPES")
     assert biases[0, 0] == pytest.approx(-40)
     assert not biases[:, 1:].any()
 

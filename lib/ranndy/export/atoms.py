@@ -1,6 +1,7 @@
 """Torsions, distances and contacts as PLUMED's actions on the atoms of the full system."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.export.sample import Sample, spread_frames, stored_sample
 from ranndy.export.script import Script
+from ranndy.export.unit_check import PER_NM, Ruler, steadiest_bond
 from ranndy.io.arrays import Dataset
 from ranndy.io.molecular.prepared import features_of
 from ranndy.io.molecular.reader import Frames, as_indices
@@ -26,6 +28,7 @@ POWERS = 48, 192
 # Frames are read again where PLUMED's features differ from ours. This bounds that work.
 _MOST_DISTANCES, _FRAME_RANGE = 2**28, (1000, 20_000)
 _NUMBERS_PER_READ = 2**22
+_RULER_FRAMES = 32
 _SAME_FEATURE = 1e-3  # in nm or as a cosine: more than rounding, less than any motion
 
 
@@ -34,9 +37,9 @@ def _numbers(atoms: Sequence[int]) -> str:
 
 
 class Atoms:
-    def __init__(self, survey: Survey, dataset: Dataset, power: int) -> None:
+    def __init__(self, survey: Survey, dataset: Dataset, power: int, length_unit: str) -> None:
         self.survey, self.dataset, self.topology = survey, dataset, str(survey.topology)
-        self.power = power
+        self.power, self.length_unit = power, length_unit
         self.features = features_of(self.topology, survey.select, survey.features, survey.subset)
         if self.features.labels != survey.labels:
             raise InputError(
@@ -105,10 +108,29 @@ class Atoms:
             values.append(np.sum(distances**-self.power, axis=1) ** (-1 / self.power))
         return np.column_stack(values)
 
+    @cached_property
+    def _ruler(self) -> Ruler | None:
+        if not all(Path(path).exists() for path in self.survey.files):
+            return None
+        parts = self._read(spread_frames(self.dataset, _RULER_FRAMES))
+        return steadiest_bond(self.skeleton, parts)
+
+    def _has_lengths(self, used: np.ndarray) -> bool:
+        return any(self.geometry[i].function is None for i in used)
+
+    def _length_note(self, used: np.ndarray) -> str:
+        if not self._has_lengths(used):
+            return "No length is used, so any unit will do."
+        note = f"PLUMED's unit of length must be {self.length_unit}, or else give --length-unit."
+        if self._ruler:
+            return f"{note} The file checks that on a bond, and stops a run in another unit."
+        return f"Warning: {note} Without a bond to measure in the trajectories, nothing checks it."
+
     def notes(self, used: np.ndarray) -> list[str]:
         notes = [
             f"Atoms count from 1 through all {self.system.n_atoms:,} of {Path(self.topology).name},"
-            " and the simulation must have them in that order. Lengths are in nm."
+            " and the simulation must have them in that order.",
+            self._length_note(used),
         ]
         if (self.n_pairs[used] > 1).any():
             notes.append(
@@ -121,6 +143,8 @@ class Atoms:
 
     def write(self, script: Script, used: np.ndarray, modes: Sequence[str]) -> dict[int, str]:
         """The label of each used feature."""
+        if self._has_lengths(used) and self._ruler:
+            self._ruler.write_check(script, self.length_unit)
         atoms = {atom for i in used for group in self.geometry[i].atoms for atom in group}
         if chains := self._chains(atoms):
             entities = (f"ENTITY{number}={_numbers(own)}" for number, own in enumerate(chains))
@@ -151,9 +175,12 @@ class Atoms:
             return script.formula(own.function, f"{own.function}(<{angle}>)")
         # Within a molecule the nearest image would be wrong once it spans half the box.
         direct = "" if self.between[index] else " NOPBC"
+        per_nm = PER_NM[self.length_unit]
         if self.n_pairs[index] == 1:
-            return script.action("distance", f"DISTANCE ATOMS={atoms}{direct}", label)
+            distance = script.action("distance", f"DISTANCE ATOMS={atoms}{direct}", label)
+            script.scales[distance] = 1 / per_nm
+            return distance
         groups = f"GROUPA={_numbers(own.atoms[0])} GROUPB={_numbers(own.atoms[1])}"
-        switch = f"SWITCH={{CUSTOM FUNC=x^(-{self.power}) R_0=1}}"
+        switch = f"SWITCH={{CUSTOM FUNC=x^(-{self.power}) R_0={per_nm}}}"
         total = script.action("pairs", f"COORDINATION {groups} {switch}{direct}", label)
         return script.formula("contact", f"<{total}>^(-1/{self.power})")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ranndy.checks import one_of
 from ranndy.errors import InputError, counted
 from ranndy.export.arguments import Columns
 from ranndy.export.ramp import fit_ramp
@@ -31,19 +32,27 @@ _WALL_MARGIN = 0.1  # of the sampled range
 _COSTLY_WEIGHTS = 10_000  # these come with hundreds of actions, which PLUMED runs one by one
 
 
-def export(folder: Path, plumed: Path, modes: int | None, *, small: bool = False) -> None:
+def export(
+    folder: Path,
+    plumed: Path,
+    modes: int | None,
+    *,
+    small: bool = False,
+    length_unit: str | None = None,
+) -> None:
     """Write `plumed`, which defines mode1, mode2, ... of the analysis in `folder`.
 
     There are as many `modes` as are slow, by default. Each is within 0.01 of the model's or, with
     contacts or with `small`, is a much cheaper variable that correlates with it at 0.99. If the
     modes are steps between states, the file also defines ramp, which leads smoothly through them.
+    `length_unit` is that of the simulation's UNITS line: nm, as by default, or A.
     """
     model, summary, survey, dataset = _open(folder)
     _require_ours(plumed)
     names = [f"mode{number}" for number in range(1, _count(model, summary, modes) + 1)]
     modes_by_name = {name: _full(model, i) for i, name in enumerate(names, start=1)}
     all_states = _states(folder, dataset)
-    for source in _sources(survey, dataset):
+    for source in _sources(survey, dataset, length_unit):
         sample = source.sample()
         choices = {name: choose(own, sample, small=small) for name, own in modes_by_name.items()}
         if min(own.correlation for own in choices.values()) >= LEAST_CORRELATION:
@@ -149,15 +158,22 @@ def _full(model: Koopman, mode: int) -> Variable:
     return Variable(np.arange(model.n_features_in_), model.basis_.network_, model.weights_[:, mode])
 
 
-def _sources(survey: Survey, dataset: Dataset) -> Iterator["Atoms | Columns"]:
+def _sources(survey: Survey, dataset: Dataset, unit: str | None) -> Iterator["Atoms | Columns"]:
     """The ways in which PLUMED can get the features, the smoothest first."""
     if not survey.molecular:
+        if unit:
+            raise InputError(
+                "--length-unit is for analyses of trajectories. This one is of a table, whose "
+                "columns must keep their units in the simulation. Leave it out."
+            )
         yield Columns(survey.labels, dataset)
         return
     from ranndy.export.atoms import POWERS, Atoms  # loads mdtraj
+    from ranndy.export.unit_check import PER_NM
 
+    unit = one_of("--length-unit", unit or "nm", PER_NM)
     for power in POWERS:
-        yield (atoms := Atoms(survey, dataset, power))
+        yield (atoms := Atoms(survey, dataset, power, unit))
         if atoms.n_pairs.max() == 1:  # no minimum is smoothed
             return
 

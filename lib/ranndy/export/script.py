@@ -76,6 +76,8 @@ class Script:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self._labels: dict[str, str] = {}
+        self.scales: dict[str, float] = {}
+        """By label, what turns a value of PLUMED's into a feature, if their units differ."""
         self._functions: dict[int, Sums] = {}
 
     def comment(self, text: str) -> None:
@@ -116,6 +118,7 @@ class Script:
         labels = [*arguments, *[""] * len(encoder.periodic)]
         factors = np.r_[encoder.factor, np.zeros(len(encoder.periodic))]
         constants = -factors * np.r_[encoder.centre, np.zeros(len(encoder.periodic))]
+        factors *= [self.scales.get(label, 1) for label in labels]
         for sine, column in enumerate(encoder.periodic, start=len(arguments)):
             angle = f"{_number(factors[column])}*<{arguments[column]}>{constants[column]:+.12g}"
             for place, function in ((column, "cos"), (sine, "sin")):
