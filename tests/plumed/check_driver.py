@@ -7,6 +7,7 @@ import mdtraj
 import numpy as np
 import pytest
 
+import ligand_runs
 import ranndy
 from export.analyses import analyzed, colvar, folding, in_a_tight_box, two_wells
 from molecules.peptides import switching
@@ -154,6 +155,17 @@ def test_lengths_in_angstrom(tmp_path, features, select, assert_agrees):
     frame = mdtraj.load_frame(file, 7, top=topology)
     lines = "UNITS LENGTH=A\nINCLUDE FILE=modes.dat"
     assert_right_forces(tmp_path, lines, 10 * frame.xyz[0], 10 * frame.unitcell_vectors[0], "A")
+
+
+@pytest.mark.parametrize("unit", ["nm", "A"])
+def test_a_ligand(tmp_path, unit):
+    run, _ = ligand_runs.simulate(ligand_runs.ONE_STEP, 7, 3000, np.random.default_rng(0))
+    run[0].save(topology := tmp_path / "top.gro")
+    run.save(file := tmp_path / "run.trr")
+    _, expected = analyzed(tmp_path, [file], topology=str(topology), ligand="resname LIG")
+    export(tmp_path, tmp_path / "modes.dat", 1, length_unit=unit)
+    lines = f"UNITS LENGTH={unit}\nINCLUDE FILE=modes.dat"
+    assert_correlated(drive(tmp_path, lines, "--mf_trr", file), expected)
 
 
 def test_vectors_and_numbered_components(tmp_path):

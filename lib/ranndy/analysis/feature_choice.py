@@ -28,6 +28,8 @@ from ranndy.parallel import own_threads
 
 _MOST_KEPT = 2_000  # features of one kind; more cost disk and time, and add little
 _FEWEST_KEPT = 100  # short data keeps fewer, one to two frames, but no fewer than this
+# A few residues locate a ligand, and in short data the others only add noise to overfit.
+_FEWEST_OF_LIGAND, _FRAMES_PER_RESIDUE = 8, 20
 # A smaller set may fall this far short of the best score. A linear score favours large sets,
 # whose functions the network would build from a small one anyway.
 _SHORTFALL = 0.15
@@ -45,12 +47,14 @@ def choose_features(
     """The survey with the smallest set of features that holds the slow processes, and all tried.
 
     If the features were `given` by the user, they stay, and only a kind above the limit is thinned.
+    Naming a ligand gives them too.
     """
-    source = str(survey.topology)
+    source, ligand, given = str(survey.topology), survey.ligand, given or bool(survey.ligand)
     system = load_system(source, survey.select)
     composition, atoms = system.composition, system.selected
-    current = [plan_features(composition, atoms, k, source) for k in split_kinds(survey.features)]
-    if given and all(len(plan.rows) == plan.n_possible for plan in current):
+    kinds = split_kinds(survey.features)
+    current = [plan_features(composition, atoms, kind, source, ligand) for kind in kinds]
+    if given and not any(_room(plan, survey, given=True) for plan in current):
         return survey, []
     plans = {plan.kind: plan for plan in (current if given else _offered(system, source, current))}
     everything = assemble(composition, list(plans.values()))
@@ -75,12 +79,10 @@ def choose_features(
             scores = np.hstack([scores, held_out_scores(sparse, columns, candidates, rng)])
 
     molecules = {kind: molecules_of(composition, plan) for kind, plan in plans.items()}
-    room = min(_MOST_KEPT, max(_FEWEST_KEPT, sum(survey.n_frames) // 2))
     subset = {
         kind: _worth_keeping(plan, molecules[kind], samples, columns[kind], room // plan.width)
         for kind, plan in plans.items()
-        if len(plan.rows) * plan.width > _MOST_KEPT
-        and not (given and len(plan.rows) == plan.n_possible)
+        if (room := _room(plan, survey, given=given))
     }
     sizes = {kind: len(subset.get(kind, plan.rows)) * plan.width for kind, plan in plans.items()}
     linking = {kind for kind, ends in molecules.items() if np.any(ends[:, 0] != ends[:, -1])}
@@ -88,13 +90,24 @@ def choose_features(
     notes = [] if given else [_choice_note(chosen, len(tried), samples, bool(linking))]
 
     subset = {kind: rows for kind, rows in subset.items() if kind in chosen}
-    features = build_features(composition, atoms, "+".join(chosen), source, subset)
+    features = build_features(composition, atoms, "+".join(chosen), source, subset, ligand)
     outdated = [note for plan in current for note in notes_on(composition, plan)]
     notes = [note for note in survey.notes if note not in outdated] + notes + features.notes
     if subset:
         notes.append("Up to half of those were kept for their memory, and the rest as a spread.")
     changes: dict[str, Any] = {"labels": features.labels, "subset": subset or None, "notes": notes}
     return replace(survey, features=features.kind, **changes), [] if given else tried
+
+
+def _room(plan: Plan, survey: Survey, *, given: bool) -> int | None:
+    """How many features a kind is thinned to, if it has too many."""
+    size, n_frames = len(plan.rows) * plan.width, sum(survey.n_frames)
+    if plan.kind == "ligand":
+        room = max(_FEWEST_OF_LIGAND, n_frames // _FRAMES_PER_RESIDUE)
+        return room if size > room else None
+    if size <= _MOST_KEPT or (given and len(plan.rows) == plan.n_possible):
+        return None
+    return min(_MOST_KEPT, max(_FEWEST_KEPT, n_frames // 2))
 
 
 def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:

@@ -19,6 +19,7 @@ from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.io.survey import Survey
 from ranndy.molecules.boxes import reduced
+from ranndy.molecules.measures import STRENGTH, SWITCH_POWER, strength_of
 from ranndy.parallel import slices
 
 # A minimum has no force where the closest pair changes, so a contact is (sum of r^-n)^(-1/n). At
@@ -40,7 +41,9 @@ class Atoms:
     def __init__(self, survey: Survey, dataset: Dataset, power: int, length_unit: str) -> None:
         self.survey, self.dataset, self.topology = survey, dataset, str(survey.topology)
         self.power, self.length_unit = power, length_unit
-        self.features = features_of(self.topology, survey.select, survey.features, survey.subset)
+        self.features = features_of(
+            self.topology, survey.select, survey.features, survey.subset, survey.ligand
+        )
         if self.features.labels != survey.labels:
             raise InputError(
                 f"{self.topology} no longer gives the features that were analyzed. Run ranndy "
@@ -105,7 +108,9 @@ class Atoms:
             pairs = self.skeleton.positions(list(product(*self.geometry[feature].atoms)))
             periodic = bool(self.between[feature])
             distances = mdtraj.compute_distances(frames, pairs, periodic=periodic).astype(float)
-            values.append(np.sum(distances**-self.power, axis=1) ** (-1 / self.power))
+            smooth = np.sum(distances**-self.power, axis=1) ** (-1 / self.power)
+            cutoff = self.geometry[feature].cutoff
+            values.append(strength_of(smooth, cutoff) if cutoff else smooth)
         return np.column_stack(values)
 
     @cached_property
@@ -168,15 +173,24 @@ class Atoms:
 
     def _feature(self, script: Script, index: int) -> str:
         own, label = self.geometry[index], self.survey.labels[index]
-        atoms = _numbers([atom for group in own.atoms for atom in group])
         if own.function:
+            atoms = _numbers([atom for group in own.atoms for atom in group])
             about = label.removeprefix(f"{own.function} ")
             angle = script.action("torsion", f"TORSION ATOMS={atoms}", about)
             return script.formula(own.function, f"{own.function}(<{angle}>)")
+        distance = self._distance(script, index, label.removeprefix(STRENGTH))
+        if own.cutoff is None:
+            return distance
+        cutoff = own.cutoff / script.scales.get(distance, 1)
+        return script.formula("strength", f"1/(1+(<{distance}>/{cutoff:.12g})^{SWITCH_POWER})")
+
+    def _distance(self, script: Script, index: int, label: str) -> str:
+        own = self.geometry[index]
         # Within a molecule the nearest image would be wrong once it spans half the box.
         direct = "" if self.between[index] else " NOPBC"
         per_nm = PER_NM[self.length_unit]
         if self.n_pairs[index] == 1:
+            atoms = _numbers([*own.atoms[0], *own.atoms[1]])
             distance = script.action("distance", f"DISTANCE ATOMS={atoms}{direct}", label)
             script.scales[distance] = 1 / per_nm
             return distance

@@ -30,6 +30,7 @@ class Request:
     dt: str | None = None
     columns: tuple[str, ...] | None = None
     pieces: bool = False
+    ligand: str | None = None
 
 
 @dataclass(frozen=True)
@@ -229,6 +230,7 @@ def _refuse_foreign_options(request: Request, file: Path, molecular: bool) -> No
             f"{file} is a trajectory, and --columns applies to tables. Choose atoms with --select."
         )
     given = {"--top": request.topology, "--features": request.features, "--select": request.select}
+    given["--ligand"] = request.ligand
     for option, value in given.items():
         if value and not molecular:
             raise InputError(

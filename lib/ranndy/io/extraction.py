@@ -11,6 +11,7 @@ from numpy.lib import format as npy
 
 from ranndy.errors import InputError
 from ranndy.io.atomic import atomic_path
+from ranndy.io.ligand_contacts import contacts_file, packed, row_bytes
 from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey
 from ranndy.limits import require_disk
@@ -32,10 +33,13 @@ def extract(
 
     The times are those that the file records, or None if it has none that can be trusted. They
     are in ps for a trajectory, unless it only counts steps, and in its own unit for a table.
-    `progress` is called with the number of frames done and their total.
+    `progress` is called with the number of frames done and their total. The contacts of any
+    ligands go into a file beside `out`.
     """
     path, shape = survey.files[index], (survey.n_frames[index], len(survey.labels))
-    chunks = (_molecular_chunks if survey.molecular else _table_chunks)(survey, index)
+    chunks = (
+        _molecular_chunks(survey, index, out) if survey.molecular else _table_chunks(survey, index)
+    )
     first = next(chunks, (np.empty((0, shape[1]), dtype=np.float32), None))
     dtype = first[0].dtype
     stamps, done = [], 0
@@ -77,16 +81,21 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
         yield kept[:, :n_features], kept[:, n_features] if clock else None
 
 
-def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    from ranndy.io.molecular.prepared import features_of
+def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
+    from ranndy.io.molecular.prepared import complex_of, features_of
     from ranndy.io.molecular.reader import as_indices
     from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
+    from ranndy.molecules.boxes import reduced, volumes
 
     source = _topology_path(survey)
     topology = load_system(source, survey.select).composition.topology
-    features = features_of(source, survey.select, survey.features, survey.subset)
+    features = features_of(source, survey.select, survey.features, survey.subset, survey.ligand)
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
+    contacts = []
+    if ligands := survey.complex and complex_of(source, survey.select, survey.ligand):
+        atoms = np.union1d(atoms, ligands.atoms)
+        contacts.append(np.empty((0, row_bytes(len(ligands.pairs))), np.uint8))
     size = max(1, _CHUNK_VALUES // max(len(survey.labels), 3 * len(atoms)))
     with open_trajectory(survey.files[index], topology, source) as reader:
         if kept and kept[-1] >= reader.n_frames:
@@ -96,7 +105,15 @@ def _molecular_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
             part = as_indices(kept[start : start + size])
             frames = reader.read(part, atoms)
             times = None if stamps is None else stamps.scale * stamps.values[part]
+            if ligands:
+                xyz = frames.xyz[:, np.searchsorted(atoms, ligands.atoms)]
+                touches = ligands.touches(xyz, reduced(frames.boxes))
+                contacts.append(packed(volumes(frames.boxes, len(part)), touches))
+                frames = frames.take(slice(None), np.searchsorted(atoms, features.skeleton.atoms))
             yield features.compute(frames.xyz, frames.boxes), times
+    if contacts:
+        with atomic_path(contacts_file(out)) as temporary, temporary.open("wb") as handle:
+            np.save(handle, np.concatenate(contacts))
 
 
 def _topology_path(survey: Survey) -> str:

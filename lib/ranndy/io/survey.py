@@ -6,6 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class Survey:
     run_starts: list[list[int]] = field(default_factory=list)  # raw frames, in a table of many runs
     reordered: list[bool] = field(default_factory=list)  # whether raw frames count run by run
     stamps: list[tuple[str, int, int]] = field(default_factory=list)  # path, size and time as read
+    ligand: str | None = None  # the selection of --ligand
+    complex: dict[str, Any] | None = None  # the ligands and residues whose contacts are recorded
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -94,7 +97,7 @@ class Survey:
 
     def frames_key(self, index: int) -> dict[str, object]:
         """All that the survey adds to a file and the options in deciding its extracted rows."""
-        features = json.dumps([self.features, self.labels, self.subset])
+        features = json.dumps([self.features, self.labels, self.subset, self.ligand, self.complex])
         return {
             "first_frame": self.first_frame[index],
             "n_frames": self.n_frames[index],
@@ -114,12 +117,15 @@ def survey(request: Request) -> Survey:
     """Open every file, and raise InputError for whatever would make the analysis fail later."""
     inventory = discover(request)
     stamps = list(map(file_stamp, inventory.files))
-    if inventory.topology is not None:
-        from ranndy.io.molecular.molecular_input import inspect_trajectories
+    select, ligand, recorded = request.select, request.ligand, None
+    if (topology := inventory.topology) is not None:
+        from ranndy.io.molecular.molecular_input import describe_complex, inspect_trajectories
+        from ranndy.io.molecular.system import including_ligand
 
-        found = inspect_trajectories(
-            inventory.files, inventory.topology, request.features, request.select
-        )
+        if ligand is not None:
+            select = including_ligand(topology, select, ligand)
+        found = inspect_trajectories(inventory.files, topology, request.features, select, ligand)
+        recorded = describe_complex(topology, select, ligand)
     else:
         sizes = [size for _, size, _ in stamps]
         found = inspect_tables(inventory.files, sizes, request.columns, request.dt is not None)
@@ -147,7 +153,7 @@ def survey(request: Request) -> Survey:
         topology=inventory.topology,
         molecular=inventory.molecular,
         features=found.features,
-        select=request.select,
+        select=select,
         columns=list(request.columns) if request.columns else None,
         labels=found.labels,
         periods=found.periods,
@@ -169,4 +175,6 @@ def survey(request: Request) -> Survey:
         run_starts=[own.run_starts for own in found.files],
         reordered=[own.reordered for own in found.files],
         stamps=stamps,
+        ligand=ligand,
+        complex=recorded,
     )

@@ -37,6 +37,14 @@ def opened(boxes: np.ndarray | None) -> np.ndarray | None:
     return np.where(missing[:, :, None], OPEN_NM * np.eye(3), boxes) if missing.any() else boxes
 
 
+def volumes(boxes: np.ndarray | None, n_frames: int) -> np.ndarray:
+    """In nm³. NaN where a frame has no box, or one that is open along an edge."""
+    if boxes is None:
+        return np.full(n_frames, np.nan)
+    edges = np.abs(np.diagonal(boxes, axis1=1, axis2=2))
+    return np.where(edges < OPEN_NM, edges, np.nan).prod(axis=1)
+
+
 def upright(xyz: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Frames turned so that their boxes are lower triangular. An edge may be zero."""
     if not boxes[:, [0, 0, 1], [1, 2, 2]].any() or not np.isfinite(boxes).all():

@@ -57,6 +57,15 @@ class Composition:
     def residues_of(self, *kinds: Kind) -> list[int]:
         return [residue for residue, kind in enumerate(self.kinds) if kind in kinds]
 
+    def heavy_among(self, atoms: list[int]) -> dict[int, list[int]]:
+        """By residue."""
+        selected = set(atoms)
+        return {
+            residue: kept
+            for residue, members in enumerate(self.heavy_atoms)
+            if (kept := [atom for atom in members if atom in selected])
+        }
+
 
 def compose(topology: mdtraj.Topology, record: Record | None = None) -> Composition:
     """With a `record`, the topology has true elements, and gets its bonds between residues."""

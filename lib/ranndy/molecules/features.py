@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, counted
 from ranndy.limits import MAX_FEATURES
 from ranndy.molecules.composition import Composition, Kind
 from ranndy.molecules.contacts import MIN_SEPARATION, apart, count_contacts
+from ranndy.molecules.ligands import named_complex
 from ranndy.molecules.measured_pairs import SPREAD_PAIRS, all_pairs, evenly, spread_of_pairs
-from ranndy.molecules.measures import Features, PairDistances, Torsions, Union
+from ranndy.molecules.measures import ContactStrengths, Features, PairDistances, Torsions, Union
 from ranndy.molecules.torsions import backbone_torsions, side_chain_torsions
 from ranndy.molecules.whole import Skeleton, skeleton_of
 
 __all__ = ["KINDS", "Features", "PairDistances", "Subset", "build_features", "split_kinds"]
 
-KINDS = ("torsions", "sidechains", "contacts", "distances")
+KINDS = ("torsions", "sidechains", "contacts", "distances", "ligand")
 # With fewer contacts than five residues have, atom distances describe a molecule better.
 _FEWEST_DEFAULT_CONTACTS = 3
 
@@ -32,6 +33,7 @@ class Plan:
     rows: np.ndarray  # the groups of each measurement: (pairs, 2) or (torsions, 1)
     n_possible: int  # more than the rows, if these are a spread
     notes: list[str]
+    cutoff: float | None = None  # of contacts that are measured by their strength
 
     @property
     def width(self) -> int:
@@ -66,25 +68,35 @@ def build_features(
     kind: str | None,
     source: str,
     subset: Subset | None = None,
+    ligand: str | None = None,
 ) -> Features:
-    """Features of `kind` for the selected `atoms`. `source` names the topology in messages."""
+    """Features of `kind` for the selected `atoms`. `source` names the topology in messages.
+
+    With the selection of a `ligand`, its distances from the receptor are always among them.
+    """
+    if ligand:
+        kind = f"{kind}+ligand" if kind else "ligand"
     if kind is None:
-        residues = list(_without_caps(composition, _heavy_atoms(composition, atoms)))
+        residues = list(_without_caps(composition, composition.heavy_among(atoms)))
         enough = count_contacts(composition, residues) >= _FEWEST_DEFAULT_CONTACTS
         kind = "contacts" if enough else "distances"
-    plans = [plan_features(composition, atoms, part, source) for part in split_kinds(kind)]
+    plans = [plan_features(composition, atoms, part, source, ligand) for part in split_kinds(kind)]
     subset = subset or {}
     return assemble(
         composition, [p.keeping(subset[p.kind]) if p.kind in subset else p for p in plans]
     )
 
 
-def plan_features(composition: Composition, atoms: list[int], kind: str, source: str) -> Plan:
+def plan_features(
+    composition: Composition, atoms: list[int], kind: str, source: str, ligand: str | None = None
+) -> Plan:
     """All features of one kind or, above the limit, a spread of them."""
+    if kind == "ligand":
+        return _ligand(composition, atoms, ligand, source)
     if kind == "contacts":
-        return _contacts(composition, _heavy_atoms(composition, atoms), source)
+        return _contacts(composition, composition.heavy_among(atoms), source)
     if kind == "distances":
-        return _distances(composition, _heavy_atoms(composition, atoms), source)
+        return _distances(composition, composition.heavy_among(atoms), source)
     return _torsions(composition, set(atoms), kind, source)
 
 
@@ -103,6 +115,10 @@ def _placed(plan: Plan, skeleton: Skeleton, notes: list[str]) -> Features:
     if plan.width == 2:
         return Torsions(plan.kind, skeleton, notes, skeleton.positions(plan.groups), plan.names)
     groups = [skeleton.positions(group).tolist() for group in plan.groups]
+    if plan.cutoff:
+        return ContactStrengths(
+            plan.kind, skeleton, notes, groups, plan.names, plan.rows, plan.cutoff
+        )
     return PairDistances(plan.kind, skeleton, notes, groups, plan.names, plan.rows)
 
 
@@ -110,6 +126,11 @@ def notes_on(composition: Composition, plan: Plan) -> list[str]:
     """Sentences for the report, with one on what was dropped."""
     if len(plan.rows) == plan.n_possible:
         return list(plan.notes)
+    if plan.kind == "ligand":
+        return [
+            *plan.notes,
+            f"The runs are short, so only {len(plan.rows):,} of them give features.",
+        ]
     what = "side-chain torsions" if plan.kind == "sidechains" else plan.kind
     molecules = molecules_of(composition, plan)
     between = int(np.sum(molecules[:, 0] != molecules[:, -1]))
@@ -125,16 +146,6 @@ def molecules_of(composition: Composition, plan: Plan) -> np.ndarray:
     """The molecule of each entry of `plan.rows`."""
     residues = [composition.topology.atom(group[0]).residue.index for group in plan.groups]
     return np.asarray(composition.molecules)[residues][plan.rows]
-
-
-def _heavy_atoms(composition: Composition, atoms: list[int]) -> dict[int, list[int]]:
-    """The selected ones, by residue."""
-    selected = set(atoms)
-    return {
-        residue: kept
-        for residue, members in enumerate(composition.heavy_atoms)
-        if (kept := [atom for atom in members if atom in selected])
-    }
 
 
 def _without_caps(composition: Composition, heavy: dict[int, list[int]]) -> dict[int, list[int]]:
@@ -169,6 +180,15 @@ def _contacts(composition: Composition, heavy: dict[int, list[int]], source: str
     pairs = apart(composition, residues, _pairs(composition, residues, count, MIN_SEPARATION))
     names = [labels[residue] for residue in residues]
     return Plan("contacts", list(groups.values()), names, pairs, count, notes)
+
+
+def _ligand(composition: Composition, atoms: list[int], ligand: str | None, source: str) -> Plan:
+    if not ligand:
+        raise InputError("--features ligand needs to know which. Select its atoms with --ligand.")
+    found = named_complex(composition, atoms, ligand, source)
+    groups, names = found.ligands + found.residues, found.ligand_names + found.residue_names
+    note = f"The ligand {names[0]} is measured against {counted(len(found.residues), 'residue')}."
+    return Plan("ligand", groups, names, found.pairs, len(found.pairs), [note], found.cutoff)
 
 
 def _distances(composition: Composition, heavy: dict[int, list[int]], source: str) -> Plan:

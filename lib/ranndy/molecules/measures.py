@@ -11,6 +11,9 @@ from ranndy.molecules.whole import Skeleton
 
 # Up to so many distances between atoms, mdtraj is about as fast as our kernel, and is loaded.
 _FEW_DISTANCES = 128
+SWITCH_POWER = 6
+STRENGTH = "contact "
+"""How the label of a contact's strength starts."""
 
 
 class Geometry(NamedTuple):
@@ -19,6 +22,7 @@ class Geometry(NamedTuple):
     kind: str  # contact, distance or torsion
     atoms: list[list[int]]  # of the full topology: two groups, or four single atoms
     function: str | None  # cos or sin of a torsion
+    cutoff: float | None = None  # of a contact that is measured by its strength
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,32 @@ class PairDistances(Features):
             return closest_distances(xyz, cells, self.groups, self.pairs)
         molecules = self.skeleton.molecules[firsts], landmarks
         return closest_distances(xyz, cells, self.groups, self.pairs, molecules)
+
+
+def strength_of(distances: np.ndarray, cutoff: float) -> np.ndarray:
+    """The rational switching function of a coordination number: 1 close by, a half at `cutoff`."""
+    return 1 / (1 + (distances / cutoff) ** SWITCH_POWER)
+
+
+def distance_of(strengths: np.ndarray, cutoff: float) -> np.ndarray:
+    return cutoff * (1 / strengths - 1) ** (1 / SWITCH_POWER)
+
+
+@dataclass(frozen=True)
+class ContactStrengths(PairDistances):
+    """For a ligand. In plain distances its diffusion through the box is slow, and hides sites."""
+
+    cutoff: float
+
+    @property
+    def labels(self) -> list[str]:
+        return [STRENGTH + label for label in super().labels]
+
+    def geometry(self) -> list[Geometry]:
+        return [Geometry("contact", own.atoms, None, self.cutoff) for own in super().geometry()]
+
+    def measure(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
+        return strength_of(super().measure(xyz, cells), self.cutoff)
 
 
 @dataclass(frozen=True)

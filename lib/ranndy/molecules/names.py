@@ -20,6 +20,7 @@ END_CAPS = _names("NME NMA NH2 NHE NAC CT3")
 TERMINAL_OXYGENS = _names("OXT OT2 OC2 O2")
 # The atom that stands for a residue where the model has no full backbone.
 AMINO_ACID_BEADS = ("CA", "BB", "BAS", "GC")
+BACKBONE_BEADS = _names("BB BAS BB1 BB2")  # Martini's
 TRACE_ATOMS = (*AMINO_ACID_BEADS, "C4'", "BB2", "DS", "P")
 
 _IONS = {

@@ -44,7 +44,9 @@ class _View:
         return getattr(self._original, name)
 
 
-def select_atoms(composition: Composition, expression: str | None, source: str) -> list[int]:
+def select_atoms(
+    composition: Composition, expression: str | None, source: str, option: str = "--select"
+) -> list[int]:
     """The atoms of an mdtraj selection or, without one, all but solvent and ions."""
     topology = composition.topology
     if not expression:
@@ -56,13 +58,13 @@ def select_atoms(composition: Composition, expression: str | None, source: str) 
         atoms = _evaluate(composition, expression)
     except Exception:  # the parser and the evaluation fail in many ways
         raise InputError(
-            f"--select {expression!r} is not a valid selection for {source}. Use mdtraj's "
+            f"{option} {expression!r} is not a valid selection for {source}. Use mdtraj's "
             "language, such as 'protein and resSeq 5 to 40' or 'name CA'. Quote a name that has "
             'other signs than letters and digits: resname "NA+".'
         ) from None
     if not atoms:
         raise InputError(
-            f"--select {expression!r} matches no atom of {source}. Check the names; resSeq is the "
+            f"{option} {expression!r} matches no atom of {source}. Check the names; resSeq is the "
             "file's residue number, and resid counts from 0."
         )
     return atoms

@@ -1,17 +1,21 @@
 """From a topology file to features, and a first look at the trajectories that go with it."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ranndy.errors import InputError
 from ranndy.io.clock import read_clock
 from ranndy.io.inspection import FileFacts, Inspection
 from ranndy.io.molecular.guard import Guard
-from ranndy.io.molecular.prepared import features_of
+from ranndy.io.molecular.prepared import complex_of, features_of
 from ranndy.io.molecular.reader import Reader
 from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.io.text import unfinished_note
+from ranndy.molecules.boxes import volumes
+from ranndy.molecules.ligands import other_copies
 from ranndy.molecules.selection import describe_selection
 
 # Spread over a file, these show a fault that affects a tenth of its frames 29 times in 30.
@@ -20,9 +24,10 @@ _SAME_POSITION_NM = 1e-4  # a frame that is written again differs by rounding al
 
 
 def inspect_trajectories(
-    files: list[str], topology: str, kind: str | None, select: str | None
+    files: list[str], topology: str, kind: str | None, select: str | None, ligand: str | None
 ) -> Inspection:
-    system, features = load_system(topology, select), features_of(topology, select, kind)
+    system = load_system(topology, select)
+    features = features_of(topology, select, kind, ligand=ligand)
     notes = describe_selection(system.composition, system.selected) + features.notes
     inspection = Inspection([], features.kind, features.labels, notes)
     guard = Guard(system.composition, features.skeleton, topology)
@@ -32,6 +37,11 @@ def inspect_trajectories(
             frames = np.unique(np.linspace(0, reader.n_frames - 1, _SAMPLE_FRAMES).astype(int))
             sample = reader.read(frames, features.skeleton.atoms)
             facts = _timing(reader, inspection.warnings)
+        if ligand and np.isnan(volumes(sample.boxes, len(frames))).any():
+            raise InputError(
+                f"{path} has no periodic box, and --ligand needs its volume for the ligand's "
+                "concentration. Give trajectories that keep the box, or leave out --ligand."
+            )
         doubts.append(guard.check(path, sample, frames, reader.states_unit))
         if previous_end is not None:
             facts.repeats_previous = np.allclose(
@@ -44,6 +54,21 @@ def inspect_trajectories(
         more = f" {len(doubts):,} of the files are in doubt." if len(doubts) > 1 else ""
         inspection.warnings += [warning + more for warning in doubts[0]]
     return inspection
+
+
+def describe_complex(
+    topology: str, select: str | None, ligand: str | None
+) -> dict[str, Any] | None:
+    """What `LigandContacts` needs to know of the topology, if that has a ligand."""
+    if not (found := complex_of(topology, select, ligand)):
+        return None
+    composition = load_system(topology, select).composition
+    return {
+        "ligands": found.ligand_names,
+        "residues": found.residue_names,
+        "cutoff": found.cutoff,
+        "other_copies": other_copies(composition, found.ligands[0]) if ligand else 0,
+    }
 
 
 def _timing(reader: Reader, warnings: list[str]) -> FileFacts:
