@@ -15,7 +15,8 @@ import numpy as np
 from cases import ALANINE
 from harness import Table, met, timed
 from ranndy.analysis.modelling import Kinetics, find_kinetics
-from ranndy.io.arrays import Bias, Dataset
+from ranndy.io.arrays import Dataset
+from ranndy.io.bias import Bias, Paired
 from ranndy.kinetics.k_means import means_by_label, nearest
 
 FOLDER = ALANINE.parent / "biased"
@@ -66,7 +67,8 @@ def _best_parting(modes: np.ndarray, sides: np.ndarray) -> float:
 
 
 def _ours(case: Biased, seed: int) -> Kinetics:
-    bias = Bias(case.bias, np.array([0, len(case.bias)]), 1, ["opes.bias"], 1, None, [])
+    paired = Paired("", None, case.bias[:, None], np.arange(len(case.bias)))
+    bias = Bias([paired], np.array([0, len(case.bias)]), ["opes.bias"], 1)
     dataset = Dataset([], [], case.frames.shape[1], None, 1, "frames", bias=bias)
     return find_kinetics(dataset, [case.frames], {"seed": seed})
 

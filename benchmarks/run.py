@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
 from ranndy.io.provenance import processor
 from ranndy.locations import SCRIPTS
@@ -21,6 +22,7 @@ SUITES = (
     "reading",
     "fuzzing",
     "biased",
+    "drawn_biases",
     "plumed_loop",
 )
 
@@ -30,6 +32,7 @@ def main(names: list[str]) -> None:
     if not set(names) <= set(SUITES):
         sys.exit(f"Choose all, or among: {', '.join(SUITES)}.")
     sys.path.append(str(SCRIPTS / "paper"))  # for the stand-in proteins and the paper's clusters
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the simulators of biased runs
     print(f"{processor()}, {thread_count()} threads")
     for name in names:
         for title, header, rows in import_module(name).tables():

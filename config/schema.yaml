@@ -274,6 +274,14 @@ properties:
           items: {type: string}
           default: null
           description: The table with those columns, one per run. By default the input itself.
+        windows:
+          type: [string, "null"]
+          default: null
+          description: WHAM's metadata file of umbrella windows. Without `files`, they are the input.
+        weights:
+          type: [string, "null"]
+          default: null
+          description: The column with each frame's weight, computed elsewhere.
         temperature: {<<: *positive, type: [number, "null"], default: null, description: In kelvin.}
         kT:
           <<: *positive
@@ -283,4 +291,4 @@ properties:
         energy_unit:
           type: [string, "null"]
           default: null
-          description: Of the bias. kJ/mol (the default), kcal/mol, J/mol, eV or hartree.
+          description: Of the bias, where its file does not say. kJ/mol, kcal/mol, J/mol, eV or hartree.

@@ -15,16 +15,21 @@ class Wells(NamedTuple):
 
     centres: tuple
     shares: tuple
-    width: float = 0.2
+    width: float | tuple = 0.2
+    """Of all wells, or of each."""
+
+    @property
+    def widths(self):
+        return np.broadcast_to(self.width, len(self.shares)).astype(float)
 
     def free_energy(self):
         """Along x, on the GRID."""
-        x = np.array(self.centres)[:, :1]
-        return -np.log(self.shares @ np.exp(-((GRID - x) ** 2) / (2 * self.width**2)))
+        x, widths = np.array(self.centres)[:, :1], self.widths[:, None]
+        return -np.log(self.shares @ (np.exp(-((GRID - x) ** 2) / (2 * widths**2)) * 0.2 / widths))
 
     def side(self, frames):
         squares = np.sum((frames[:, None, :2] - self.centres) ** 2, axis=2)
-        return np.argmax(np.log(self.shares) - squares / (2 * self.width**2), axis=1)
+        return np.argmax(np.log(self.shares / self.widths**2) - squares / (2 * self.widths**2), 1)
 
 
 ONE = Wells(((0.0, 0.0),), (1.0,), 0.3)
@@ -36,25 +41,27 @@ FOUR = Wells(((-0.9, -0.6), (-0.9, 0.6), (0.9, -0.6), (0.9, 0.6)), (0.5, 0.25, 0
 
 
 @numba.njit
-def _advance(x, y, centres, shares, width, bias, kicks):
+def _advance(x, y, centres, shares, widths, bias, kicks):
     """Also gives the bias at the new place."""
     for step in range(len(kicks)):
         total = pull_x = pull_y = 0.0
         for k in range(len(shares)):
             dx, dy = centres[k, 0] - x, centres[k, 1] - y
-            own = shares[k] * math.exp(-(dx * dx + dy * dy) / (2 * width * width))
-            total, pull_x, pull_y = total + own, pull_x + own * dx, pull_y + own * dy
+            stiff = 1 / widths[k] ** 2
+            own = shares[k] * stiff * math.exp(-(dx * dx + dy * dy) * stiff / 2)
+            total += own
+            pull_x, pull_y = pull_x + own * stiff * dx, pull_y + own * stiff * dy
         i = int((x + 3) / _SPACING)
-        force = pull_x / (total * width * width) - (bias[i + 1] - bias[i]) / _SPACING
+        force = pull_x / total - (bias[i + 1] - bias[i]) / _SPACING
         x = min(max(x + force * _STEP + kicks[step, 0], -2.9), 2.9)
-        y += pull_y / (total * width * width) * _STEP + kicks[step, 1]
+        y += pull_y / total * _STEP + kicks[step, 1]
     i = int((x + 3) / _SPACING)
     return x, y, bias[i] + (bias[i + 1] - bias[i]) * ((x + 3) / _SPACING - i)
 
 
 def _run(wells, bias, height, n_frames, every, seed, start=None, barrier=0.0):
     """A `height` makes it well-tempered metadynamics and a `barrier` OPES, at a factor of 10."""
-    system = np.array(wells.centres), np.array(wells.shares), wells.width
+    system = np.array(wells.centres), np.array(wells.shares), wells.widths
     kicks = np.random.default_rng(seed).normal(0, np.sqrt(2 * _STEP), (n_frames, every, 2))
     (x, y), out, offset = start or wells.centres[0], np.empty((n_frames, 4)), 0.0
     density, explored = np.zeros(len(GRID)), np.zeros(len(GRID), bool)
@@ -89,8 +96,10 @@ def opes(wells, seed, n_frames=20_000, every=25):
     return out[:, :2], out[:, 2]
 
 
-def umbrella(wells, seed, centre, n_frames=2000):
-    out = _run(wells, 50 * (GRID - centre) ** 2, 0.0, n_frames, 25, seed, (centre, 0.0))
+def umbrella(wells, seed, centre, n_frames=2000, every=25, spring=100.0):
+    """It starts level with the nearest well."""
+    start = centre, min(wells.centres, key=lambda well: abs(well[0] - centre))[1]
+    out = _run(wells, spring / 2 * (GRID - centre) ** 2, 0.0, n_frames, every, seed, start)
     return out[:, :2], out[:, 2]
 
 

@@ -20,7 +20,7 @@ def _at_least(minimum: int) -> Callable[[str], int]:
 
 def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
+    add("files", nargs="*", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
     add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
 
     add = parser.add_argument_group("what to read").add_argument
@@ -61,8 +61,10 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLVAR",
         help="the table with those columns, one per run (default: the input itself)",
     )
+    add("--windows", metavar="FILE", help="umbrella windows, as in WHAM: path, centre, spring")
+    add("--weights", metavar="COLUMN", help="each frame's weight, computed elsewhere")
     add("--temperature", type=float, metavar="KELVIN", help="of the run")
-    add("--energy-unit", metavar="UNIT", help="kJ/mol (default), kcal/mol, J/mol, eV or hartree")
+    add("--energy-unit", metavar="UNIT", help="kJ/mol, kcal/mol, J/mol, eV or hartree")
     add("--kT", type=float, metavar="ENERGY", help="in the bias's unit, in place of --temperature")
 
     add = parser.add_argument_group("the model").add_argument
@@ -156,6 +158,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options, others = parser.parse_known_args(argv)
     if others and options.command != "paper":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
+    if options.command == "analyze" and not (options.files or options.windows):
+        parser.error("give the files to analyze, or --windows")
     try:
         return _run(options, others)
     except (InputError, OSError) as error:

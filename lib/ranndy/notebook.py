@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ranndy.analysis.bias_options import window_files
 from ranndy.analysis.inputs import FeatureStore, check_inputs
 from ranndy.analysis.pipeline import analyze_features
 from ranndy.analysis.progress import SILENT, Bar, Progress
@@ -113,7 +114,7 @@ def _run(
     return results.kinetics.states
 
 
-def analyze(data: Any, **options: Any) -> Result:
+def analyze(data: Any = None, **options: Any) -> Result:
     """Find slow modes, states and error bars, as `ranndy analyze` does, with the same numbers.
 
     `data` is an array of (frames, features), a DataFrame, an mdtraj trajectory or a path, or a
@@ -134,6 +135,11 @@ def analyze(data: Any, **options: Any) -> Result:
         require_ours(out := Path(absolute(out)), SAVED)
     if files := entry.get("bias_file"):
         entry["bias_file"] = [*map(absolute, files if isinstance(files, list) else [files])]
+    if entry.get("windows"):
+        entry["windows"] = absolute(entry["windows"])
+        data = window_files(entry) if data is None else data
+    elif data is None:
+        raise InputError("Give the data to analyze, or umbrella `windows`.")
     folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
     given = folder / "data" / "input" / "given"
     try:

@@ -24,6 +24,7 @@ from ranndy.io.runs import split_runs
 from ranndy.io.survey import Survey, survey
 from ranndy.io.tabular.bookkeeping import is_bias_warning
 from ranndy.io.tabular.opening import open_table
+from ranndy.kinetics.borders import Borders
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.projection import Projection, project
 
@@ -119,6 +120,13 @@ def _at_spacing(chain: HiddenChain, known: Survey, found: Survey) -> HiddenChain
     return replace(chain, matrix=matrix, step=max(round(step), 1))
 
 
+def _states_of(stored: Stored, found: Survey, projection: Projection) -> np.ndarray:
+    if isinstance(stored.assigner, Borders):
+        return stored.assigner.labels(projection)
+    chain = _at_spacing(stored.assigner, stored.survey, found)
+    return chain.decode(chain.cells(projection), projection.starts)
+
+
 def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[int, float]:
     """By column, what turns an angle that has another period into the unit that was analyzed."""
     factors = {}
@@ -186,8 +194,7 @@ def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> A
         for file, (column, factor) in product(files, factors.items()):
             np.load(file, mmap_mode="r+")[:, column] *= factor
         projection = project(stored.model, dataset.runs())
-        chain = _at_spacing(stored.chain, stored.survey, found)
-        labels = chain.decode(chain.cells(projection), projection.starts)
+        labels = _states_of(stored, found, projection)
         # A bias changes how often a state is visited, and not which state a frame is in.
         warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
         warnings += sound.notes + _foreign(stored, spread_rows(dataset.runs(), count))
@@ -209,7 +216,7 @@ def assign_files(
         write_files(aside, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:
         print(f"Warning: {warning}")
-    shares = np.bincount(new.labels, minlength=len(stored.chain.matrix)) / len(new.labels)
+    shares = np.bincount(new.labels, minlength=stored.n_states) / len(new.labels)
     listed = ", ".join(f"{share:.1%} in state {state}" for state, share in enumerate(shares, 1))
     print(f"Of {len(new.labels):,} frames, there are {listed}.")
     print(f"Modes: {out / 'projections'}\nStates: {out / 'states'}")

@@ -8,7 +8,9 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.bias_options import bias_files, of_frames, read_bias, without_bias
+from ranndy.analysis.bias_input import read_bias, without_bias
+from ranndy.analysis.bias_options import files_of_weights
+from ranndy.analysis.bias_pairing import checked_pairing
 from ranndy.analysis.options import kept_lag, periods
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.io.arrays import Dataset
@@ -90,6 +92,8 @@ SURVEY_OPTIONS = (
     "periodic",
     "bias",
     "bias_file",
+    "windows",
+    "weights",
     "temperature",
     "kT",
     "energy_unit",
@@ -107,9 +111,10 @@ def check_inputs(
     found = survey(request)
     if (most := options.get("most_frames")) and sum(found.n_frames) > most:
         found = survey(replace(request, stride=found.stride * ceil(sum(found.n_frames) / most)))
-    found, tried = without_bias(found, request, options), list[dict[str, Any]]()
+    tried = list[dict[str, Any]]()
+    if bias := read_bias(found, request, options):
+        found = without_bias(found, request, bias)
     kept_lag(found, options.get("lag"))
-    read_bias(found, request, options)
     if found.molecular:
         from ranndy.analysis.feature_choice import choose_features
 
@@ -141,10 +146,12 @@ def assemble(
     )
     sound = sound_frames(found, dataset)
     found.notes += sound.notes
+    if bias:
+        bias = checked_pairing(bias.of_frames(sound.kept), sound.dataset.runs(), dataset.periods)
     dataset = replace(
         sound.dataset,
         warnings=found.warnings + cuts + sound.warnings + (bias.warnings if bias else []),
-        bias=bias and of_frames(bias, sound.kept),
+        bias=bias,
     )
-    others = [*discover(request).companions, *bias_files(options)]
+    others = [*discover(request).companions, *files_of_weights(options)]
     return dataset, store.checksums() | {file: checksum(file) for file in others}

@@ -1,31 +1,38 @@
 """From runs of features to a model, its states and a verdict."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 from ranndy import kinetics
-from ranndy.analysis.biased_runs import reweight
+from ranndy.analysis.biased_runs import frame_weights, pooled_unless_all_roam
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
 from ranndy.analysis.progress import SILENT, Progress
-from ranndy.analysis.slow_models import (
-    MOST_IN_MEMORY,
-    SlowModels,
-    allocator,
-    component_counts,
-    unfitted,
-    with_doubts,
-)
+from ranndy.analysis.slow_models import MOST_IN_MEMORY, SlowModels, allocator, unfitted, with_doubts
+from ranndy.analysis.window_checks import window_findings
 from ranndy.core.frames import Run, read_rows
 from ranndy.errors import InputError
-from ranndy.io.arrays import Bias, Dataset
+from ranndy.io.arrays import Dataset
+from ranndy.io.bias import Bias
+from ranndy.kinetics.borders import Borders, borders_of
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
+from ranndy.kinetics.hidden_chain import HiddenChain
+from ranndy.kinetics.levels import Levels
+from ranndy.kinetics.linear_modes import linear_model
 from ranndy.kinetics.pilots import may_hide_more
 from ranndy.kinetics.projection import Projection
-from ranndy.kinetics.reweighted_states import ReweightedStates
-from ranndy.kinetics.states import States
+from ranndy.kinetics.reweighted_states import (
+    ReweightedStates,
+    most_populated_first,
+    reweighted_levels,
+    reweighted_states,
+    weights_of,
+)
+from ranndy.kinetics.reweighted_verdict import reweighted_verdict
+from ranndy.kinetics.sample import sample_of
+from ranndy.kinetics.states import States, find_levels, require_components, states_at
 from ranndy.kinetics.verdict import Finding
 from ranndy.operators.koopman import Koopman
 from ranndy.parallel import own_threads
@@ -40,6 +47,9 @@ class Kinetics:
     verdict: list[Finding]
     lags_tried: list[int]
     warnings: list[str]
+    levels: Levels
+    assigner: HiddenChain | Borders
+    """What gives the frames of new runs their states."""
     frames_left_out: int = 0
 
     @property
@@ -54,27 +64,35 @@ def runs_of(dataset: Dataset) -> list[Run]:
     return [read_rows(run, slice(0, len(run))) for run in runs]
 
 
-def _reweighted(
-    dataset: Dataset, bias: Bias, runs: list[Run], options: Options, scratch: Path | None
-) -> Kinetics:
+def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path | None) -> Kinetics:
     """At the shortest lag, over which the bias bends the paths least."""
-    lag = dataset.lag or bias.spacing
-    if lag % bias.spacing:
+    if (lag := lag or bias.spacing) % bias.spacing:
         raise InputError(
             f"The bias is known for one kept frame in {bias.spacing}, and the lag is no multiple "
             "of that. Change --lag, or leave it out."
         )
-    (projection, states, verdict, left_out), doubts = with_doubts(
-        lambda: reweight(
-            unfitted(lag, component_counts(options)[0], dataset.periods, options),
-            runs,
-            bias,
-            partial(kinetics.project, runs=runs, allocate=allocator(scratch)),
-            n_states=options.get("n_states"),
-            grow=not options.get("n_components"),
-        )
-    )
-    return Kinetics(projection, states, None, verdict, [lag], doubts, left_out)
+    runs, found = models.runs, frame_weights(bias, models.runs, models.periodic)
+    fitting = found.for_fitting
+    models = replace(models, weights=fitting, kept=models.kept.given(crc32(fitting.data)))
+    model, doubts = next(models.growing(lag))
+    projection = kinetics.project(model, runs, allocate=allocator(scratch))
+    levels = reweighted_levels(sample_of(projection, fitting, bias.spacing))
+    count = models.options.get("n_states") or levels.chosen
+    borders = borders_of(levels.sample, levels.labels(count))
+    labels = borders.labels(projection)
+    found = pooled_unless_all_roam(found, labels, projection.coordinates[:, 0], bias.starts)
+    weights = weights_of(found.logs)
+    borders, labels = most_populated_first(borders, labels, weights)
+    states = reweighted_states(projection, levels, labels, weights, found.windows)
+    verdict = [*found.findings]
+    verdict += window_findings(bias, bias.windows, levels.sample) if bias.windows else ()
+    verdict += reweighted_verdict(states, windows=bool(bias.windows))
+    if count > 1 and not borders.on_modes.size:
+        wanted = models.options.get("n_components") or max(model.n_components, count)
+        plain = unfitted(lag, wanted, models.periodic, models.options)
+        if linear := with_doubts(lambda: linear_model(plain, runs, fitting, labels))[0]:
+            projection = kinetics.project(linear, runs, allocate=allocator(scratch))
+    return Kinetics(projection, states, None, verdict, [lag], doubts, levels, borders, found.left_out)
 
 
 def _with_what_was_tried(finding: Finding, pilots: dict[str, Any], options: Options) -> Finding:
@@ -102,35 +120,35 @@ def find_kinetics(
     progress: Progress = SILENT,
 ) -> Kinetics:
     """The default analysis. Whatever the `options` leave open is chosen from the data."""
-    if dataset.bias:
-        progress.say("Reweighting, and finding modes and states")
-        with own_threads():  # its many small products only wait for BLAS's threads
-            return _reweighted(dataset, dataset.bias, runs, options, scratch)
     chosen_by = [options.get(name) for name in ("seed", "basis", "network")]
     kept = kept.given(dataset.files, dataset.spans, sorted(dataset.periods.items()), chosen_by)
     models = SlowModels(runs, dataset.periods, options, scratch, kept)
+    if dataset.bias:
+        progress.say("Reweighting, and finding modes and states")
+        with own_threads():  # its many small products only wait for BLAS's threads
+            return _reweighted(models, dataset.lag, dataset.bias, scratch)
     if dataset.lag is None:
         progress.say("Choosing a lag")
     tried = models.pilots["tried"] if dataset.lag is None else [dataset.lag]
     progress.say("Fitting the slow modes and finding states")
 
-    def states_of(model: Koopman) -> tuple[Projection, States]:
+    def states_of(model: Koopman) -> tuple[Projection, States, Levels]:
         projection = kinetics.project(model, runs, allocate=allocator(scratch))
+        require_components(projection, options.get("n_states"))
         # A molecule's distances and angles have no gain or offset.
-        return projection, kinetics.metastable_states(
-            projection, options.get("n_states"), unequal_runs=not molecular
-        )
+        levels = find_levels(projection, unequal_runs=not molecular)
+        return projection, states_at(projection, levels, options.get("n_states")), levels
 
     for fit in models.growing(dataset.lag):
         model, doubts = fit
         found = None if may_hide_more(model) else states_of(model)
         if found and found[1].n_states < model.n_components + bool(options.get("n_states")):
             break
-    projection, states = found or states_of(model)
+    projection, states, levels = found or states_of(model)
     progress.say("Checking the model")
     test = kinetics.chapman_kolmogorov(projection, states)
     verdict = kinetics.verdict(projection, states, states.relaxation, test)
     if not len(states.relaxation.timescales):
         verdict = [_with_what_was_tried(finding, models.pilots, options) for finding in verdict]
         tried = models.pilots["tried"]
-    return Kinetics(projection, states, test, verdict, tried, doubts)
+    return Kinetics(projection, states, test, verdict, tried, doubts, levels, states.chain)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from ranndy.analysis.bias_options import thermal_energy
+from ranndy.analysis.bias_options import check_bias_options
 from ranndy.errors import InputError
 from ranndy.io.survey import Survey
 from ranndy.limits import MAX_COMPONENTS, MAX_STATES
@@ -14,7 +14,7 @@ from ranndy.units import parse_time, to_frames
 
 def check_options(options: Mapping[str, Any]) -> None:
     """Refuse what no data could make right."""
-    thermal_energy(options)
+    check_bias_options(options)
     n_states, n_components = options.get("n_states"), options.get("n_components")
     limits = {"states": (n_states, MAX_STATES), "components": (n_components, MAX_COMPONENTS)}
     for name, (count, most) in limits.items():

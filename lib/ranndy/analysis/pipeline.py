@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.analysis.biased_variables import biased_variables, profile_numbers, write_profiles
 from ranndy.analysis.descriptions import describe_states, sample_states
 from ranndy.analysis.figure_numbers import TRACE_FRAMES, figure_numbers
 from ranndy.analysis.files import structure_files, write_files
@@ -24,6 +25,7 @@ from ranndy.io.provenance import package_versions
 from ranndy.io.records import plain, write_json
 from ranndy.io.survey import Survey
 from ranndy.kinetics.interpretation import driving_features
+from ranndy.kinetics.reweighted_states import ReweightedStates
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Results:
         write_files(folder, self.survey, self.dataset, projection, labels, self.structures)
         save_arrays(
             folder / "work" / "states.npz",
-            **asdict(states.chain),
+            **asdict(self.kinetics.assigner),
             representatives=[
                 [state, *frame] for state, own in enumerate(states.representatives) for frame in own
             ],
@@ -56,6 +58,8 @@ class Results:
         self.dataset.save(str(folder / "work" / "runs.json"), destined / "work")
         write_text(folder / "work" / "survey.json", self.survey.to_json())
         save_arrays(folder / "figures" / "numbers.npz", **self.numbers)
+        if "profiles" in self.numbers:
+            write_profiles(folder, self.numbers)
         write_json(folder / "summary.json", self.summary)
 
 
@@ -82,6 +86,9 @@ def analyze_features(
     trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, found.states)
     traits, numbers = describe_states(survey, dataset.periods, samples, trace)
     numbers |= figure_numbers(found, trace, dataset.frame_time)
+    if dataset.bias and isinstance(states := found.states, ReweightedStates):
+        variables = biased_variables(dataset.bias, survey, dataset.periods, runs, states.weights)
+        numbers |= profile_numbers(variables, states.equilibrium)
     structures = []
     if survey.molecular:
         structures = superposed(survey, dataset, found.states.representatives)

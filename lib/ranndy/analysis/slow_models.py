@@ -15,6 +15,8 @@ from ranndy.analysis.reduction import Reduction, find_reduction
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run
+from ranndy.core.pairs import make_pairs
+from ranndy.core.reweighting import with_weights
 from ranndy.errors import DataWarning
 from ranndy.io.models import load, save
 from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
@@ -72,6 +74,8 @@ class SlowModels:
     options: Options
     scratch: Path | None
     kept: KeptSteps
+    weights: np.ndarray | None = None
+    """Per frame of all runs, if they are biased."""
 
     @cached_property
     def _reduction(self) -> tuple[Reduction | None, list[str]]:
@@ -99,7 +103,10 @@ class SlowModels:
     def _fit(self, lag: int, count: int) -> tuple[Koopman, list[str]]:
         (runs, periodic), (reduction, earlier) = self._inputs, self._reduction
         model = unfitted(lag, count, periodic, self.options)
-        model, doubts = with_doubts(partial(fit_within_rank, model, runs))
+        data: Any = runs
+        if self.weights is not None:
+            data = with_weights(make_pairs(runs, None, lag), self.weights, list(map(len, runs)), lag)
+        model, doubts = with_doubts(partial(fit_within_rank, model, data))
         return reduction.on_features(model, self.periodic) if reduction else model, earlier + doubts
 
     def growing(self, lag: int | None) -> Iterator[tuple[Koopman, list[str]]]:

@@ -11,6 +11,7 @@ from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset, load_arrays
 from ranndy.io.models import load
 from ranndy.io.survey import Survey
+from ranndy.kinetics.borders import Borders
 from ranndy.kinetics.hidden_chain import HiddenChain
 
 DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile)
@@ -22,7 +23,8 @@ class Stored:
     model: Any
     survey: Survey
     dataset: Dataset
-    chain: HiddenChain
+    assigner: HiddenChain | Borders
+    n_states: int
     representatives: list[list[tuple[int, int]]]
     feature_range: np.ndarray
 
@@ -60,14 +62,14 @@ def read_stored(folder: Path) -> Stored:
     model, work = load(folder / "model.npz"), folder / "work"
     try:
         arrays = load_arrays(work / "states.npz")
-        names = {
-            field.name for field in fields(HiddenChain)
-        } & arrays.keys()  # earlier ones had fewer
-        chain = HiddenChain(**{name: arrays[name] for name in names})
+        kind = Borders if "on_inputs" in arrays else HiddenChain
+        # Earlier releases stored fewer fields, and a chain without memory for a biased run.
+        assigner = kind(**{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays})
         survey = Survey.from_json((work / "survey.json").read_text(encoding="utf-8"))
         dataset = Dataset.load(str(work / "runs.json"))
         frames, extent = arrays["representatives"].tolist(), arrays["feature_range"]
     except DAMAGE as error:
         raise damaged(folder, error) from None
-    typical = [[(r, f) for own, r, f in frames if own == s] for s in range(len(chain.matrix))]
-    return Stored(model, survey, dataset, chain, typical, extent)
+    count = max(state for state, _, _ in frames) + 1
+    typical = [[(r, f) for own, r, f in frames if own == state] for state in range(count)]
+    return Stored(model, survey, dataset, assigner, count, typical, extent)

@@ -7,8 +7,10 @@ import numpy as np
 
 from ranndy.analysis.biased_runs import WHY_NO_RATES
 from ranndy.analysis.modelling import Kinetics
+from ranndy.analysis.window_checks import window_summary
 from ranndy.core.reweighting import effective_count
-from ranndy.io.arrays import Bias, Dataset
+from ranndy.io.arrays import Dataset
+from ranndy.io.bias import Bias
 from ranndy.io.survey import Survey
 from ranndy.kinetics.lags import ImpliedTimescales
 from ranndy.kinetics.resampling import Estimate
@@ -32,10 +34,13 @@ def _reweighted_headline(summary: dict[str, Any]) -> str:
             f"Without the bias, the data falls into {count} states. State 2 lies {energy:.3g} "
             f"{unit} above state 1 (95% interval: {low:.3g} to {high:.3g})."
         )
-    worth = f"The {summary['n_frames']:,} frames are worth {bias['effective_frames']:,.0f}"
+    frames = f"{summary['n_frames']:,} frames"
     if left_out := bias["frames_left_out"]:
-        worth += f", leaving out {left_out:,} at the start, where the bias still changed"
-    return f"{text} {worth}. A biased run gives no rates."
+        frames += f", leaving out {left_out:,} at the start where the bias still changed,"
+    worth = f"{bias['effective_frames']:,.0f} frames of equal weight"
+    return (
+        f"{text} Weighted, the {frames} are as precise as {worth}. A biased run gives no rates."
+    )
 
 
 def _takes(summary: dict[str, Any], process: int) -> str:
@@ -169,6 +174,8 @@ def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[s
             "columns": bias.columns,
             "kT": bias.thermal_energy,
             "energy_unit": bias.energy_unit,
+            "energy_unit_assumed": bias.unit_assumed,
+            "windows": bias.windows and window_summary(bias, bias.windows),
             "effective_frames": effective_count(states.weights),
             "frames_left_out": found.frames_left_out,
             "why_no_rates": WHY_NO_RATES,

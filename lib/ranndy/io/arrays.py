@@ -11,6 +11,7 @@ import numpy as np
 
 from ranndy.core.frames import JoinedRun, LazyRun, Run
 from ranndy.io.atomic import atomic_path, write_text
+from ranndy.io.bias import Bias
 from ranndy.io.records import read_csv
 
 
@@ -49,20 +50,6 @@ class StoredSpan(LazyRun):
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         return np.asarray(np.load(self.path, mmap_mode="r")).take(self.start + indices, axis=0)
-
-
-@dataclass(frozen=True)
-class Bias:
-    energies: np.ndarray
-    """Per frame of all runs, in kT. NaN where it is not known."""
-    starts: np.ndarray
-    """The first frame of each independent run, and then the number of frames."""
-    spacing: int
-    """Frames from one known energy to the next."""
-    columns: list[str]
-    thermal_energy: float
-    energy_unit: str | None
-    warnings: list[str]
 
 
 @dataclass

@@ -1,15 +1,37 @@
 """The borders between the states of a biased run: planes through the tops of the barriers."""
 
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from ranndy.kinetics.k_means import means_by_label, nearest
+from ranndy.kinetics.k_means import means_by_label, nearest, renumbered
+from ranndy.kinetics.projection import Projection
+from ranndy.kinetics.sample import Sample, along_axes, thinned
 
 _BINS = 25  # between two states: enough to find the top of a barrier, and not its noise
 # Per squared steepness, in spreads of a state: a border blurs over about one such spread.
 _SOFTNESS = 1e-4
 _RIDGE = 1e-5  # of the variance, for coordinates that do not vary within a state
+_MOST_FRAMES = 10_000  # that place the borders. All frames count in the populations.
+_LEAST_KEPT = 0.95  # of each state's weight. Planes that keep less do not fit its shape.
+
+
+@dataclass(frozen=True)
+class Borders:
+    """A score for each state, of which the highest names a frame's."""
+
+    on_modes: np.ndarray
+    """(modes, states), or empty where the borders are planes in the inputs."""
+    on_inputs: np.ndarray
+    """(1 + inputs, states), the offsets first."""
+
+    def labels(self, projection: Projection) -> np.ndarray:
+        scores = along_axes(projection, self.on_modes, self.on_inputs)
+        return np.concatenate([own.argmax(axis=1).astype(np.int16) for own in scores])
+
+    def reordered(self, order: np.ndarray) -> "Borders":
+        return replace(self, on_modes=self.on_modes[:, order], on_inputs=self.on_inputs[:, order])
 
 
 def _logistic(
@@ -53,7 +75,7 @@ def _sides_of_barriers(points: np.ndarray, centres: np.ndarray, weights: np.ndar
     return leads.argmax(axis=0)
 
 
-def flat_borders(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _planes(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(1 + coordinates, states): scores, of which the highest names a point's state.
 
     Modes are poorly known where frames have no weight, so the `labels` of those are not trusted.
@@ -71,3 +93,31 @@ def flat_borders(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) ->
     found = _logistic(points, sides, np.sqrt(weights), len(centres))
     slopes = axes @ found[1:]
     return np.vstack([found[0] - middle @ slopes, slopes])
+
+
+def _fitted(sample: Sample, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scores on the constant and the sample's points, and the labels that they give.
+
+    They use the modes only if planes in the inputs do not fit the states.
+    """
+    count, every = int(labels.max()) + 1, np.arange(len(labels))
+    rows = np.union1d(thinned(every, _MOST_FRAMES), np.unique(labels, return_index=True)[1])
+    weights, scores = sample.weights, np.zeros((1 + sample.points.shape[1], count))
+    for columns in (sample.linear, slice(0, None)) if count > 1 else ():
+        found = _planes(sample.points[rows, columns].astype(float), labels[rows], weights[rows])
+        scores[0], scores[1 + columns.start :] = found[0], found[1:]
+        kept = np.argmax(sample.points @ scores[1:] + scores[0], axis=1) == labels
+        if np.all(np.bincount(labels, weights * kept) >= _LEAST_KEPT * np.bincount(labels, weights)):
+            break
+    return scores, np.argmax(sample.points @ scores[1:] + scores[0], axis=1)
+
+
+def straightened(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """The `labels` as borders between these states give them."""
+    return renumbered(_fitted(sample, labels)[1])
+
+
+def borders_of(sample: Sample, labels: np.ndarray) -> Borders:
+    scores = _fitted(sample, labels)[0]
+    on_modes, on_inputs = sample.on_modes_and_inputs(scores)
+    return Borders(on_modes if on_modes.any() else on_modes[:0], on_inputs)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ranndy.core.frames import read_rows
 from ranndy.core.timescales import timescales
 from ranndy.kinetics.barriers import discriminants
 from ranndy.kinetics.baseline import states_on_baseline, steadied
@@ -15,9 +14,9 @@ from ranndy.kinetics.forward_backward import Expected, forward_backward
 from ranndy.kinetics.k_means import k_means, nearest, renumbered
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.run_levels import matched, own_states
-from ranndy.kinetics.sample import Sample, thinned
+from ranndy.kinetics.sample import Sample, along_axes, thinned
 from ranndy.kinetics.transition_network import step_matrices
-from ranndy.parallel import parallel_map, slices
+from ranndy.parallel import slices
 
 _CELLS_PER_STATE = 12
 _FRAMES_PER_PASS = 2**15
@@ -67,22 +66,12 @@ class HiddenChain:
         stay = np.eye(len(self.matrix))
         return stay + (self.matrix - stay) / self.step
 
-    def _along_axes(self, projection: Projection, rows: slice) -> np.ndarray:
-        points = read_rows(projection.coordinates, rows)[:, : len(self.axes)] @ self.axes
-        if self.input_axes.size:
-            inputs = projection.model.basis_.network_.encoder(read_rows(projection.features, rows))
-            points += inputs @ self.input_axes[1:] + self.input_axes[0]
-        return points
-
     def _cells_of(self, points: np.ndarray) -> np.ndarray:
         parts = (points[rows] for rows in slices(len(points), _FRAMES_PER_PASS))
         return np.concatenate([nearest(own, self.centres).astype(np.int16) for own in parts])
 
     def cells(self, projection: Projection) -> np.ndarray:
-        starts = projection.starts
-        points = parallel_map(
-            lambda rows: self._along_axes(projection, rows), slices(starts[-1], _FRAMES_PER_PASS)
-        )
+        starts, points = projection.starts, along_axes(projection, self.axes, self.input_axes)
         if not self.levels.size:
             return np.concatenate(list(map(self._cells_of, points)))
         every, runs = (
@@ -126,7 +115,7 @@ class HiddenChain:
         )
 
 
-def chain_without_memory(
+def _unfitted(
     axes: np.ndarray, input_axes: np.ndarray, centres: np.ndarray, count: int
 ) -> HiddenChain:
     """Its first cells are its states."""
@@ -136,7 +125,7 @@ def chain_without_memory(
 
 
 def one_state() -> HiddenChain:
-    return chain_without_memory(np.zeros((0, 1)), np.zeros((0, 1)), np.ones((1, 1)), 1)
+    return _unfitted(np.zeros((0, 1)), np.zeros((0, 1)), np.ones((1, 1)), 1)
 
 
 def first_guess(
@@ -150,7 +139,7 @@ def first_guess(
     points = sample.points @ axes
     centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
     readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
-    chain = chain_without_memory(*readout, centres, count)
+    chain = _unfitted(*readout, centres, count)
     chain = replace(chain, levels=levels, wanders=sample.wanders) if own_levels else chain
     cells = chain._cells_of(points)
     seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count

@@ -9,13 +9,14 @@ from ranndy.errors import InputError
 from ranndy.kinetics.barriers import DIFFUSIVE_GAP, NO_BARRIER
 from ranndy.kinetics.k_means import renumbered
 from ranndy.kinetics.sample import Sample
-from ranndy.kinetics.state_finder import barrier_between, with_more_states
+from ranndy.kinetics.state_finder import barrier_between, flux_between, with_more_states
 
 # Below the first, a barrier is shallow. Within the second of it, other data or seeds may differ.
 _FIRM_BARRIER, _UNSTEADY = 0.65, 0.05
 _HIGH_BARRIER = 1
 _FASTER = 1.5  # than all that is reported, for a process to be detail
 _RARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
+_RARE_UNDER_BIAS = 1e-5  # of the weight, since a bias is there to find rare states
 
 
 class Levels(NamedTuple):
@@ -30,6 +31,8 @@ class Levels(NamedTuple):
     """Whether slightly higher or lower barriers would make another level the `chosen` one."""
     all_high: bool
     """Whether every barrier of that level is far beyond doubt."""
+    own_levels: bool = False
+    """Whether each run has its own gain and offset, which the sample is then free of."""
 
     def labels(self, count: int) -> np.ndarray:
         """Of the sample's frames, in any number of states."""
@@ -57,8 +60,8 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
 
     Fast processes over shallow barriers are detail within the states, if a firm barrier follows.
     """
-    count, flux = int(labels.max()) + 1, sample.moves(labels)
-    flux = flux + flux.T + 1e-30
+    count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
+    rare = _RARE_UNDER_BIAS if sample.reweighted else _RARE
     decays = np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
     for size in range(count, 1, -1):
@@ -73,7 +76,7 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
             if barriers.setdefault(size, NO_BARRIER) < _HIGH_BARRIER:
                 found = barrier_between(sample, one[labels], another[labels], widths, _HIGH_BARRIER)
                 barriers[size] = max(barriers[size], found)
-        if min(flux[side].sum() for side in sides) < _RARE * flux.sum():
+        if min(flux[side].sum() for side in sides) < rare * flux.sum():
             barriers[size] = min(barriers[size], _FIRM_BARRIER - 2 * _UNSTEADY)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 

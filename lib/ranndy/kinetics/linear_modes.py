@@ -14,15 +14,19 @@ from ranndy.core.reweighting import with_weights
 from ranndy.kinetics.k_means import means_by_label, nearest
 from ranndy.kinetics.pilots import fit_within_rank
 from ranndy.kinetics.projection import slow_coordinates
-from ranndy.kinetics.reweighted_states import spread_over_weight
+from ranndy.kinetics.sample import thinned
 from ranndy.operators.koopman import Koopman
 
 _LEAST_KEPT = 0.9  # of each state's weight. With less, some other process has taken a mode's place.
+_MOST_FRAMES = 10_000
 
 
-def unfitted_linear(model: Koopman) -> Koopman:
-    periodic = getattr(model.basis, "periodic", None)
-    return model.unfitted().set_params(basis=RandomNetwork((), direct_link=True, periodic=periodic))
+def _parts_states(model: Koopman, x: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> bool:
+    count = labels.max() + 1
+    modes = slow_coordinates(model, x)[:, : count - 1]
+    centres, sizes = means_by_label(modes, labels, count, weights)
+    kept = np.bincount(labels, weights * (nearest(modes, centres) == labels), count)
+    return bool(np.all(kept > _LEAST_KEPT * sizes))
 
 
 def linear_model(
@@ -31,16 +35,23 @@ def linear_model(
     """With linear modes, or None if the states need the neurons.
 
     All states weigh alike, as they will under the next bias, so that a rare one shapes the modes.
+    Where the saved frames remember too little, each is paired with another of its state instead,
+    which makes the modes Fisher's discriminants.
     """
-    count = labels.max() + 1
     shares = np.bincount(labels, weights)
     weights = weights / np.where(shares > 0, shares, 1)[labels]
-    pairs = make_pairs(runs, None, model.lag)
-    pairs = with_weights(pairs, weights, list(map(len, runs)), model.lag)
-    linear = fit_within_rank(unfitted_linear(model), pairs)
-    frames = spread_over_weight(weights)
-    modes = slow_coordinates(linear, take_rows(runs, frames))[:, : count - 1]
-    labels, weights = labels[frames], weights[frames]
-    centres, sizes = means_by_label(modes, labels, count, weights)
-    kept = np.bincount(labels, weights * (nearest(modes, centres) == labels), count)
-    return linear if np.all(kept > _LEAST_KEPT * sizes) else None
+    basis = RandomNetwork((), direct_link=True, periodic=getattr(model.basis, "periodic", None))
+    frames = thinned(np.flatnonzero(weights), _MOST_FRAMES)
+    x, own, rng = take_rows(runs, frames), weights[frames], np.random.default_rng(0)
+    partners = np.arange(len(frames))
+    for state in np.unique(labels[frames]):
+        members = np.flatnonzero(labels[frames] == state)
+        partners[members] = rng.choice(members, len(members), p=own[members] / own[members].sum())
+    for pairs in (
+        with_weights(make_pairs(runs, None, model.lag), weights, list(map(len, runs)), model.lag),
+        with_weights(make_pairs(x, x[partners], model.lag), own, [len(x)], None),
+    ):
+        linear = fit_within_rank(model.unfitted().set_params(basis=basis), pairs)
+        if _parts_states(linear, x, labels[frames], own):
+            return linear
+    return None

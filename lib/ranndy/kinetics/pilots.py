@@ -1,7 +1,7 @@
 """Choosing the lag and the number of components, from quick fits at many lags."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,14 +44,6 @@ def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
             if error.available < 2:
                 raise
             model.set_params(n_components=error.available)
-
-
-def growing(model: Koopman, *data: Any) -> Iterator[Koopman]:
-    """Fits with more and more components, for as long as the data has distinct values for them."""
-    for count in (model.n_components, *(n for n in COMPONENT_STEPS if n > model.n_components)):
-        yield fit_within_rank(model.set_params(n_components=count), *data)
-        if model.n_components < count:
-            return
 
 
 def may_hide_more(model: Koopman) -> bool:

@@ -20,14 +20,15 @@ class Estimate(NamedTuple):
 
 
 @cache
-def _block_weights() -> np.ndarray:
-    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, N_BLOCKS))
-    return np.vstack([np.ones(N_BLOCKS), draws / draws.mean(axis=1, keepdims=True)])
+def block_weights(count: int = N_BLOCKS) -> np.ndarray:
+    """(1 + replicates, blocks): ones, and then the draws."""
+    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, count))
+    return np.vstack([np.ones(count), draws / draws.mean(axis=1, keepdims=True)])
 
 
 def resampled(blocks: np.ndarray) -> np.ndarray:
     """The sum over the blocks, and then its replicates. All sums share the same draws."""
-    return np.tensordot(_block_weights(), blocks, 1)
+    return np.tensordot(block_weights(), blocks, 1)
 
 
 def estimate(values: np.ndarray, level: float) -> Estimate:

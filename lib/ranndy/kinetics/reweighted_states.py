@@ -1,193 +1,161 @@
 """States of biased runs, with their populations and free energies in equilibrium."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ranndy.core.bootstrap import critical_value, merge_blocks
-from ranndy.core.frames import take_rows
+from ranndy.core.bootstrap import critical_value
 from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.kinetics.borders import flat_borders
-from ranndy.kinetics.hidden_chain import HiddenChain, chain_without_memory, one_state
+from ranndy.kinetics.barriers import discriminants
+from ranndy.kinetics.borders import Borders, straightened
+from ranndy.kinetics.equilibrium import Equilibrium
 from ranndy.kinetics.levels import Levels, levels_of
 from ranndy.kinetics.projection import Projection
-from ranndy.kinetics.resampling import N_BLOCKS, Estimate
-from ranndy.kinetics.sample import Sample, sample_of, thinned
+from ranndy.kinetics.resampling import N_BLOCKS, Estimate, block_weights
+from ranndy.kinetics.sample import Sample, along_axes, thinned
 from ranndy.kinetics.state_finder import find_states
 from ranndy.kinetics.states import typical_frames
 from ranndy.kinetics.transitions import transition_counts
 
 _UNAVERAGED = (1,)  # a mean over frames of unequal weight would belong to no ensemble
-_MOST_FRAMES = 10_000  # that place the states. All of them count in the populations.
-_LEAKY = 1.5  # Planes that a state is left through so much more often do not fit its shape.
+_MOST_FRAMES = 10_000
 _CORE = 0.25  # of the way to another state. Only a passage from core to core is a crossing.
-_BURST = 3  # crossings in the time that a biased run takes to forget its state
+# Crossings come in bursts under a bias, so a run relaxes far more slowly than they suggest.
+_CROSSINGS_PER_BLOCK, _FEWEST_BLOCKS = 10, 5
 _DEEPEST = 80  # kT below the heaviest frame. A smaller weight would be zero in float32.
-_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
 class ReweightedStates:
-    """States are numbered from the most populated."""
-
     labels: list[np.ndarray]
     """Per run, each frame's state."""
-    population_estimate: Estimate
-    free_energies: Estimate
-    """In kT above the first state."""
+    equilibrium: Equilibrium
     frame_shares: np.ndarray
-    weights: np.ndarray
-    """Per frame of all runs, in equilibrium. Zero for those that are left out."""
     effective_frames: np.ndarray
     """(states,)"""
     crossings: np.ndarray
     """(from, to), under the bias. They say how well the populations are sampled, and no more."""
     representatives: list[list[tuple[int, int]]]
-    chain: HiddenChain
-    """It has no memory, and a cell for each state."""
     levels: dict[int, list[list[int]]]
     unsteady: bool
 
     @property
-    def populations(self) -> np.ndarray:
-        return self.population_estimate.value
+    def weights(self) -> np.ndarray:
+        """Per frame of all runs, in equilibrium. Zero for those that are left out."""
+        return self.equilibrium.weights
 
     @property
     def n_states(self) -> int:
-        return len(self.populations)
+        return len(self.frame_shares)
+
+    @cached_property
+    def stationary(self) -> np.ndarray:
+        """(1 + replicates, states)"""
+        return self.equilibrium.shares(np.concatenate(self.labels), self.n_states)
+
+    @property
+    def populations(self) -> np.ndarray:
+        return self.stationary[0]
+
+    @property
+    def population_estimate(self) -> Estimate:
+        return self.equilibrium.estimate(self.stationary)
+
+    @property
+    def free_energies(self) -> Estimate:
+        """In kT above the first state."""
+        return self.equilibrium.estimate(np.log(self.stationary[:, :1] / self.stationary))
 
 
-def spread_over_weight(weights: np.ndarray) -> np.ndarray:
-    return thinned(np.flatnonzero(weights), _MOST_FRAMES)
+def weights_of(log_weights: np.ndarray) -> np.ndarray:
+    """With a mean of 1. A frame that is left out has a log weight of -inf."""
+    weights = np.exp(np.maximum(log_weights - log_weights.max(), -_DEEPEST))
+    weights *= np.isfinite(log_weights)
+    return weights / weights.mean()
 
 
-def _leaving(sample: Sample, labels: np.ndarray) -> np.ndarray:
-    """Each state's chance of being left in one step."""
-    moves = sample.moves(labels) + 1e-300
-    return 1 - moves.diagonal() / moves.sum(axis=1)
+def reweighted_levels(sample: Sample) -> Levels:
+    return levels_of(sample, find_states(sample, straightened, _UNAVERAGED), _UNAVERAGED)
 
 
-def weighted_chain(
-    projection: Projection, weights: np.ndarray, every: int, n_states: int | None
-) -> tuple[HiddenChain, Levels]:
-    """The states of frames that have weights `every` so many, as a chain without memory.
-
-    Its borders are planes in the inputs if those fit the states, and else in the modes too.
-    """
-    sample = sample_of(projection, weights, every)
-    levels = levels_of(
-        sample, find_states(sample, lambda _, labels: labels, _UNAVERAGED), _UNAVERAGED
-    )
-    found = levels.labels(n_states or levels.chosen)
-    count, rows = int(found.max()) + 1, spread_over_weight(sample.weights)
-    labels, own, cells = found[rows], sample.weights[rows], np.eye(count)
-    if count == 1:
-        return one_state(), levels
-    if sample.input_axes.size:
-        encoder = projection.model.basis_.network_.encoder
-        inputs = encoder(take_rows([projection.features], sample.frames[rows]), float)
-        flat = flat_borders(inputs, labels, own)
-        if len(np.unique(better := np.argmax(inputs @ flat[1:] + flat[0], axis=1))) == count:
-            flat = flat_borders(inputs, better, own)  # stray frames no longer shift the centres
-        sides = take_rows(
-            [projection.features],
-            sample.frames,
-            lambda x: np.argmax(encoder(x) @ flat[1:] + flat[0], axis=1),
-        )
-        if len(np.unique(sides)) == count and np.all(
-            _leaving(sample, sides) <= _LEAKY * _leaving(sample, found) + 1 / len(rows)
-        ):
-            return chain_without_memory(np.zeros((0, count)), flat, cells, count), levels
-    bent = flat_borders(sample.points[rows].astype(float), labels, own)
-    return chain_without_memory(*sample.on_modes_and_inputs(bent), cells, count), levels
+def most_populated_first(
+    borders: Borders, labels: np.ndarray, weights: np.ndarray
+) -> tuple[Borders, np.ndarray]:
+    sizes = np.bincount(labels, weights, borders.on_inputs.shape[1])
+    order = np.argsort(-sizes, kind="stable")
+    return borders.reordered(order), np.argsort(order).astype(np.int16)[labels]
 
 
 def _crossings(
-    projection: Projection, labels: np.ndarray, means: np.ndarray, used: np.ndarray
+    projection: Projection, sample: Sample, labels: np.ndarray, used: np.ndarray
 ) -> np.ndarray:
-    count = len(means)
-    cores = np.full(len(labels), -1, labels.dtype)
-    centres = np.column_stack([np.ones(count), means[:, : count - 1]])
-    turning = np.linalg.pinv(centres)
-    for _, frames, _ in projection.stretches(0):
-        shares = projection.read(frames)[:, : count - 1] @ turning[1:] + turning[0]
-        own = np.take_along_axis(shares, labels[frames, None], axis=1)[:, 0]
-        cores[frames] = np.where(used[frames] & (own > 1 - _CORE), labels[frames], -1)
+    count = int(labels.max()) + 1
+    rows = thinned(np.arange(len(sample.frames)), _MOST_FRAMES)
+    own = labels[sample.frames[rows]]
+    if count == 1 or len(np.unique(own)) < count:
+        return transition_counts(projection.by_run(np.where(used, labels, -1)), count)
+    axes, means = discriminants(sample.points[rows], own, np.sqrt(sample.weights[rows]))
+    ways = means[:, None] - means  # (state, rival, axes)
+    ways /= np.sum(ways**2, axis=-1, keepdims=True) + 1e-30
+    cores, start = np.where(used, labels, -1), 0
+    for points in along_axes(projection, *sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))):
+        own = cores[start : start + len(points)]
+        for state in range(count):
+            members = np.flatnonzero(own == state)
+            gone = (means[state] - points[members]) @ ways[state].T
+            own[members[gone.max(axis=1) > _CORE]] = -1
+        start += len(points)
     return transition_counts(projection.by_run(cores), count)
 
 
-def _estimates(
-    labels: np.ndarray, log_weights: np.ndarray, crossings: np.ndarray
-) -> tuple[Estimate, Estimate]:
-    """Populations and free energies, with errors from the scatter of blocks of frames."""
-    count = len(crossings)
-    tops = np.full(count, -np.inf)  # each state has its own scale, so that none underflows
-    np.maximum.at(tops, labels, log_weights)
-    places = np.arange(len(labels)) * N_BLOCKS // len(labels) * count + labels
-    blocks = np.bincount(places, np.exp(log_weights - tops[labels]), N_BLOCKS * count)
+def _resampled(weights: np.ndarray, labels: np.ndarray, crossings: np.ndarray) -> Equilibrium:
+    """Blocks that each hold several crossings, with the error that few of either leave."""
     passages = np.maximum((crossings + crossings.T).sum(axis=1), 1)
-    # Crossings come in bursts under a bias, so the run relaxes far more slowly than they suggest.
-    memory = _BURST * len(labels) / passages.min() if count > 1 else 1
-    blocks = blocks.reshape(N_BLOCKS, count)
-    logs, fine = tops + np.log(blocks.sum(axis=0)), blocks / blocks.sum(axis=0)
-    # The scatter of few blocks depends on where they are cut, so every cut counts.
-    cuts = [merge_blocks(np.roll(fine, n, axis=0), len(labels), memory) for n in range(N_BLOCKS)]
-    pulls = np.concatenate(cuts) / N_BLOCKS**0.5
-
-    def around(value: float, pull: np.ndarray, n_passages: float) -> np.ndarray:
-        # Few stays can be alike by chance, and n crossings leave at least this error.
-        least = 2 * 2 / n_passages**0.5 if n_passages < N_BLOCKS else 0
-        half_width = max(critical_value(_LEVEL, len(cuts[0])) * np.linalg.norm(pull), least)
-        return value + half_width * np.array([0, -1, 1])
-
-    odds, energies = np.full((count, 3), np.inf), np.zeros((count, 3))
-    for state in range(count if count > 1 else 0):
-        others = np.arange(count) != state
-        rest = np.logaddexp.reduce(logs[others])
-        pull = pulls[:, state] - pulls[:, others] @ np.exp(logs[others] - rest)
-        odds[state] = around(logs[state] - rest, pull, passages[state])
-        if state:
-            pull = pulls[:, state] - pulls[:, 0]
-            energies[state] = around(logs[0] - logs[state], pull, passages[[0, state]].min())
-    shares = np.exp(-np.logaddexp(0, -odds))
-    return Estimate(shares[:, 0], shares[:, 1:]), Estimate(energies[:, 0], energies[:, 1:])
+    count, level = len(passages), 0.95
+    blocks = passages.min() // _CROSSINGS_PER_BLOCK if count > 1 else N_BLOCKS
+    blocks = int(np.clip(blocks, _FEWEST_BLOCKS, N_BLOCKS))
+    places = np.cumsum(weights > 0)
+    groups = np.maximum(places - 1, 0) * blocks // places[-1] * count + labels
+    # The draws of n blocks scatter less than the blocks do, and the scatter is itself uncertain.
+    widening = critical_value(level, blocks) / critical_value(level, N_BLOCKS)
+    draws = block_weights(blocks) ** (widening * np.sqrt(1 + 1 / blocks))
+    # Few stays can be alike by chance.
+    chance = np.random.default_rng(0).normal(size=(len(draws), count)) * _FEWEST_BLOCKS / passages
+    chance[0] = 0
+    factors = draws[:, :, None] * np.exp(np.clip(chance, -10, 10))[:, None]
+    return Equilibrium(weights, groups.astype(np.int16), factors.reshape(len(draws), -1), level)
 
 
 def reweighted_states(
     projection: Projection,
-    chain: HiddenChain,
     levels: Levels,
     labels: np.ndarray,
-    log_weights: np.ndarray,
+    weights: np.ndarray,
+    windows: Equilibrium | None = None,
 ) -> ReweightedStates:
-    """From the cells of a `weighted_chain`. A frame that is left out has a log weight of -inf."""
-    used, count = np.isfinite(log_weights), len(chain.matrix)
+    """Plain reweighting over the `labels`. Umbrella `windows` bring a resampling of their own."""
+    used, count = weights > 0, int(labels.max()) + 1
     members = [np.flatnonzero(used & (labels == state)) for state in range(count)]
     if not all(map(len, members)):
-        raise InputError(f"The modes do not part {count} states. Ask for fewer.")
-    order = np.argsort([-np.logaddexp.reduce(log_weights[own]) for own in members], kind="stable")
-    chain = replace(chain, centres=chain.centres[order])
-    labels, members = np.argsort(order).astype(np.int16)[labels], [members[i] for i in order]
-    within = [np.exp(log_weights[own] - log_weights[own].max()) for own in members]
-    means, typical = np.empty((count, projection.coordinates.shape[1])), []
-    for state, (own, weights) in enumerate(zip(members, within, strict=True)):
-        # Drawn by weight, so that the structures are those of equilibrium.
-        draws = np.linspace(0, weights.sum(), min(len(own), _MOST_FRAMES) + 2)[1:-1]
-        drawn = own[np.searchsorted(weights.cumsum(), draws)]
-        means[state] = take_rows([projection.coordinates], drawn).mean(axis=0, dtype=float)
-        typical.append(typical_frames(projection, np.unique(drawn), len(means)))
-    crossings = _crossings(projection, labels, means, used)
-    weights = used * np.exp(np.maximum(log_weights - log_weights.max(), -_DEEPEST))
+        raise InputError(f"The frames with a weight do not part into {count} states. Ask for fewer.")
+    typical = []
+    for own in members:  # drawn by weight, so that the structures are those of equilibrium
+        totals = weights[own].cumsum()
+        draws = np.linspace(0, totals[-1], min(len(own), _MOST_FRAMES) + 2)[1:-1]
+        drawn = np.unique(own[np.searchsorted(totals, draws)])
+        typical.append(typical_frames(projection, drawn, count))
+    crossings = _crossings(projection, levels.sample, labels, used)
     return ReweightedStates(
-        projection.by_run(labels),
-        *_estimates(labels[used], log_weights[used], crossings),
+        labels=projection.by_run(labels),
+        equilibrium=(
+            replace(windows, weights=weights) if windows else _resampled(weights, labels, crossings)
+        ),
         frame_shares=np.bincount(labels, minlength=count) / len(labels),
-        weights=weights / weights.mean(),
-        effective_frames=np.array(list(map(effective_count, within))),
+        effective_frames=np.array([effective_count(weights[own]) for own in members]),
         crossings=crossings,
         representatives=typical,
-        chain=chain,
         levels=levels.made_of(labels),
         unsteady=levels.unsteady and count == levels.chosen,
     )

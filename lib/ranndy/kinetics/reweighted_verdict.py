@@ -31,16 +31,18 @@ def _few_frames(states: ReweightedStates) -> Iterator[Finding]:
         )
 
 
-def reweighted_verdict(states: ReweightedStates) -> list[Finding]:
-    findings = [*apart(states.crossings, states.labels), *_few_frames(states)]
-    findings += few_transitions(states.crossings)
+def reweighted_verdict(states: ReweightedStates, *, windows: bool) -> list[Finding]:
+    """Umbrella `windows` are linked by their overlap, and need not cross."""
+    findings = [] if windows else list(apart(states.crossings, states.labels))
+    findings += _few_frames(states)
+    findings += [] if windows else few_transitions(states.crossings)
     findings += state_count(states.n_states, states.levels, unsteady=states.unsteady)
     if states.n_states == 1:
         findings.append(
             Finding(
                 "no_slow_process",
                 "Without the bias, these features show a single basin. If you expect more, check "
-                "that the run left it, or try other features or frames saved more often.",
+                "that the run left it, or try other features.",
             )
         )
     return findings

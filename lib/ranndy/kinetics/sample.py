@@ -1,19 +1,24 @@
 """The frames among which states are sought, and their averages over windows of time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ranndy.core.frames import take_rows
+from ranndy.core.frames import read_rows, take_rows
 from ranndy.core.moments import Moments, product_sums
 from ranndy.core.solves import Truncation, symmetric_spectrum
 from ranndy.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy.kinetics.telling_axes import principal_axes, telling_axes
+from ranndy.parallel import parallel_map, slices
 
 _STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
 _MOST_PAIRS = 20_000
 _MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
 _FEWEST_LINEAR, _MOST_JUMPING = 12, 4
+_MOST_VALUES, _FRAMES_PER_PASS = 2**23, 2**15
+_ANGLE_BLUR = 0.2  # of a cosine with unit variance: about 8 degrees
 _APART = 2**32  # on the clock, between frames that are no neighbours
 
 
@@ -68,6 +73,8 @@ class Sample:
     """(inputs, linear coordinates)"""
     wanders: bool = False
     """Whether a wandering baseline has been taken out."""
+    reweighted: bool = False
+    """Whether the frames come from biased runs, so that their density tells more than their order."""
 
     @property
     def linear(self) -> slice:
@@ -115,6 +122,22 @@ class Sample:
         return Windows(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)
 
 
+def along_axes(
+    projection: Projection, on_modes: np.ndarray, on_inputs: np.ndarray
+) -> Iterator[np.ndarray]:
+    """All frames, some at a time, along axes that `Sample.on_modes_and_inputs` gave."""
+
+    def along(rows: slice) -> np.ndarray:
+        points = read_rows(projection.coordinates, rows)[:, : len(on_modes)] @ on_modes
+        if on_inputs.size:
+            inputs = projection.model.basis_.network_.encoder(read_rows(projection.features, rows))
+            points += inputs @ on_inputs[1:] + on_inputs[0]
+        return points
+
+    size = min(_FRAMES_PER_PASS, _MOST_VALUES // max(len(on_inputs), 1))
+    return iter(parallel_map(along, slices(projection.starts[-1], size)))
+
+
 def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[:: len(rows) // most + 1]
 
@@ -126,19 +149,51 @@ def jumpiness(steps: np.ndarray) -> np.ndarray:
     return np.maximum(kurtosis - 2 * np.sqrt(24 / len(steps)), 0)
 
 
-def _input_axes(projection: Projection, frames: np.ndarray, clock: np.ndarray) -> np.ndarray:
+def _pairs(frames: np.ndarray, clock: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some frames, and those that come about a `lag` later."""
+    ahead = int(np.clip(np.searchsorted(frames, frames[0] + lag), 1, _STRETCH_FRAMES // 2))
+    first = thinned(np.flatnonzero(clock[ahead:] - clock[:-ahead] == ahead), _MOST_PAIRS)
+    return frames[first], frames[first + ahead]
+
+
+def _input_axes(projection: Projection, pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     model = projection.model
     encoder, count = model.basis_.network_.encoder, max(_FEWEST_LINEAR, model.n_components)
-    ahead = int(np.clip(np.searchsorted(frames, frames[0] + model.lag), 1, _STRETCH_FRAMES // 2))
-    first = thinned(np.flatnonzero(clock[ahead:] - clock[:-ahead] == ahead), _MOST_PAIRS)
-    if encoder.width > _MOST_INPUTS or not len(first):
+    if encoder.width > _MOST_INPUTS or not len(pairs[0]):
         return np.zeros((encoder.width, 0), np.float32)
-    x, y = (take_rows([projection.features], frames[first + k], encoder) for k in (0, ahead))
+    x, y = (take_rows([projection.features], own, encoder) for own in pairs)
     values, axes, _ = slowest_first(x.astype(float), y, np.ones(len(x)))
     # Noise can be slower than the states, whose jumps then still give them away.
     others = jumpiness((y - x) @ axes[:, count:]) * (values[count:] > SLOW_EIGENVALUE)
     jumping = count + np.argsort(-others)[: min(np.count_nonzero(others), _MOST_JUMPING)]
     return np.hstack([axes[:, :count], axes[:, jumping]]).astype(np.float32)
+
+
+def _reweighted_axes(
+    projection: Projection,
+    frames: np.ndarray,
+    pairs: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Axes that are tied to the bias, wide or slow, and by how much to blur each input.
+
+    Seen from the side, a circle has two dense ends, and a count a peak at every whole number.
+    """
+    encoder = projection.model.basis_.network_.encoder
+    most = min(_MOST_PAIRS // 2, _MOST_VALUES // encoder.width)
+    some = thinned(frames, most)
+    inputs = take_rows([projection.features], some, encoder)
+    axes = telling_axes(inputs, np.log(weights[some, None]))
+    if len(pairs[0]):
+        whitening = principal_axes(inputs)[0]
+        x, y = (take_rows([projection.features], thinned(own, most), encoder) for own in pairs)
+        values, slow, _ = slowest_first(x @ whitening, y @ whitening, np.ones(len(x)))
+        slow = (slow * values)[:, values > SLOW_EIGENVALUE][:, :_FEWEST_LINEAR]
+        axes = np.hstack([axes, whitening @ slow])
+    gaps = np.diff(np.sort(thinned(inputs, 1000), axis=0), axis=0)
+    blur = np.where(gaps > 0, gaps, gaps.max(axis=0)).min(axis=0) / 2
+    blur[[*encoder.periodic, *range(len(encoder.centre), encoder.width)]] = _ANGLE_BLUR
+    return axes.astype(np.float32), blur
 
 
 def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:
@@ -151,10 +206,16 @@ def sample_of(projection: Projection, weights: np.ndarray | None = None, every: 
     opens = np.r_[True, (np.diff(frames) > every) | (np.diff(runs) > 0)]
     stretch = np.cumsum(opens) - 1
     clock = stretch * _APART + np.arange(len(frames)) - np.flatnonzero(opens)[stretch]
-    axes, encoder = _input_axes(projection, frames, clock), projection.model.basis_.network_.encoder
-    points = take_rows([projection.coordinates], frames)
+    model, points = projection.model, take_rows([projection.coordinates], frames)
+    encoder, pairs = model.basis_.network_.encoder, _pairs(frames, clock, model.lag)
+    if weights is None:
+        axes, own = _input_axes(projection, pairs), np.ones(len(frames))
+    else:
+        (axes, blur), own = _reweighted_axes(projection, frames, pairs, weights), weights[frames]
     if axes.size:
         linear = take_rows([projection.features], frames, lambda x: encoder(x) @ axes)
+        if weights is not None:
+            spread = np.linalg.qr(blur[:, None] * axes, mode="r")
+            linear += np.random.default_rng(0).normal(size=(len(frames), len(spread))) @ spread
         points = np.hstack([points, linear])
-    own = np.ones(len(frames)) if weights is None else weights[frames]
-    return Sample(frames, points, own, runs, clock, axes)
+    return Sample(frames, points, own, runs, clock, axes, reweighted=weights is not None)

@@ -1,7 +1,8 @@
 """The state finder: cut the frames into small clusters, and join those that no barrier parts.
 
 It then looks again inside each state, and at averages over longer and longer windows, in which
-noise no longer hides a barrier.
+noise no longer hides a barrier. A good bias leaves little memory to see a barrier by, so in the
+linear coordinates of reweighted frames it looks for dips of the density instead.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from ranndy.kinetics.barriers import (
     barrier,
     discriminants,
 )
+from ranndy.kinetics.dips import deepest_cut, dip_between, nearness
 from ranndy.kinetics.k_means import k_means, nearest, renumbered
 from ranndy.kinetics.sample import Sample, Windows, jumpiness, thinned
 
@@ -94,10 +96,25 @@ def _views(sample: Sample) -> list[tuple[slice, float]]:
     return [(sample.linear, 0), (slice(None), _FLATTERY)]
 
 
+def _by_density(sample: Sample, columns: slice) -> bool:
+    return sample.reweighted and columns == sample.linear
+
+
+def flux_between(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """(states, states): the moves either way, or for reweighted frames how near the states are."""
+    if sample.reweighted:
+        return nearness(sample.points[:, sample.linear], sample.weights, labels)
+    moves = sample.moves(labels)
+    return moves + moves.T
+
+
 def _split(
     sample: Sample, members: np.ndarray, width: int, columns: slice, flattery: float
 ) -> np.ndarray:
     """The parts of one state, or zeros if no barrier shows at this width."""
+    if _by_density(sample, columns):
+        depth, sides = deepest_cut(sample.points[members, columns], sample.weights[members])
+        return (sides & (depth >= LEAST_BARRIER)).astype(int)
     windows = sample.windows(members, width, columns)
     if not _has_enough_pairs(windows) or not (slow := windows.slow_part()).size:
         return 0 * members
@@ -125,6 +142,10 @@ def barrier_between(
     """The highest at any of the `widths` between two masks of frames, or one that is `enough`."""
     members, highest = np.flatnonzero(one | other), NO_BARRIER
     for columns, flattery in _views(sample) if len(members) else ():
+        if _by_density(sample, columns):
+            points, weights = sample.points[members, columns], sample.weights[members]
+            highest = dip_between(points, weights, one[members])
+            continue
         for width in widths:
             if highest >= enough or not _has_enough_pairs(
                 windows := sample.windows(members, width, columns)
@@ -139,8 +160,8 @@ def barrier_between(
 
 def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
     """Of two states without a barrier, the smaller gives its frames to the most alike."""
-    moves = sample.moves(labels := renumbered(labels))
-    exchange = _exchange(moves + moves.T) * (1 - np.eye(len(moves)))
+    moves = flux_between(sample, labels := renumbered(labels))
+    exchange = _exchange(moves) * (1 - np.eye(len(moves)))
     nearest_two = enumerate(np.argsort(-exchange, axis=1)[:, : min(len(moves) - 1, 2)].tolist())
     pairs = {(min(one, other), max(one, other)) for one, both in nearest_two for other in both}
     for pair in sorted(pairs, key=lambda pair: -exchange[pair]):

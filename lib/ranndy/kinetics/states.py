@@ -108,15 +108,16 @@ def typical_frames(
     return list(zip(runs.tolist(), (frames - projection.starts[runs]).tolist(), strict=True))
 
 
-def _levels(projection: Projection, *, unequal_runs: bool) -> tuple[Levels, bool]:
-    """The states from coarse to fine, and whether each run has its own gain and offset."""
+@own_threads()  # its many small products only wait for BLAS's threads
+def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
+    """The states from coarse to fine."""
     sample = sample_of(projection)
     labels = find_states(sample, smoothed)
     shared = (
         (steady_states(sample, labels) or shared_states(sample, labels)) if unequal_runs else None
     )
     sample, labels = shared or (sample, labels)
-    return levels_of(sample, labels, WIDTHS), shared is not None
+    return levels_of(sample, labels, WIDTHS)._replace(own_levels=shared is not None)
 
 
 def _fitted(
@@ -142,7 +143,69 @@ def _fitted(
     return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, found
 
 
-@own_threads()  # its many small products only wait for BLAS's threads
+def _network(
+    projection: Projection, chain: HiddenChain, cells: np.ndarray, labels: np.ndarray, level: float
+) -> tuple[TransitionNetwork, np.ndarray]:
+    seen = transition_counts(projection.by_run(labels), len(chain.matrix))
+    blocks = chain.expect(cells, projection.starts, doubles=True).moves
+    return TransitionNetwork.measure(blocks, seen, chain.step, level), seen
+
+
+@own_threads()
+def measured_states(
+    projection: Projection,
+    levels: Levels,
+    chain: HiddenChain,
+    cells: np.ndarray,
+    labels: np.ndarray,
+    level: float = 0.95,
+) -> States:
+    """All that follows from a fitted `chain`, and each frame's cell and state."""
+    count, own_levels = len(chain.matrix), levels.own_levels
+    shares = np.bincount(labels, minlength=count) / len(labels)
+    network, seen = _network(projection, chain, cells, labels, level)
+    means, populations = state_means(projection, labels, count), network.populations().value
+    weights = _weights(populations, shares, labels)
+    slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
+    return States(
+        labels=projection.by_run(labels),
+        populations=populations,
+        frame_shares=shares,
+        transition_counts=seen,
+        passage_times=network.passage_times().value,
+        network=network,
+        relaxation=slow,
+        levels=levels.made_of(labels),
+        unsteady=False,
+        runs_differ=(own_levels and not levels.sample.wanders) or static,
+        representatives=[
+            typical_frames(projection, np.flatnonzero(labels == state), count)
+            for state in range(count)
+        ],
+        means=means,
+        chain=chain,
+        cells=cells,
+    )
+
+
+@own_threads()
+def states_at(
+    projection: Projection, levels: Levels, n_states: int | None, level: float = 0.95
+) -> States:
+    """In a given number of states, or in the one that the `levels` choose."""
+    count = n_states or min(levels.chosen, projection.model.n_components)
+    chain, cells, labels = _fitted(
+        projection, levels.sample, levels.labels(count), own_levels=levels.own_levels
+    )
+    populations = _network(projection, chain, cells, labels, level)[0].populations().value
+    order = np.lexsort([-np.bincount(labels, minlength=count), -populations])
+    labels = np.argsort(order).astype(labels.dtype)[labels]
+    states = measured_states(projection, levels, chain.reordered(order), cells, labels, level)
+    # Modest barriers amid other motion that is just as slow are a few among many.
+    crowded = not levels.all_high and not states.relaxation.of_states[: count - 1].all()
+    return replace(states, unsteady=(levels.unsteady or crowded) and n_states is None)
+
+
 def metastable_states(
     projection: Projection,
     n_states: int | None = None,
@@ -155,49 +218,16 @@ def metastable_states(
     With `unequal_runs`, runs that switch alike may each have their own gain and offset, and a
     single channel a wandering baseline.
     """
-    most, level = projection.model.n_components, fraction("level", level)
+    level = fraction("level", level)
+    require_components(projection, n_states)
+    levels = find_levels(projection, unequal_runs=unequal_runs)
+    return states_at(projection, levels, n_states, level)
+
+
+def require_components(projection: Projection, n_states: int | None) -> None:
+    most = projection.model.n_components
     if n_states is not None and whole_number("n_states", n_states) > most:
         raise InputError(
             f"{n_states} states need as many components, and the model has {most}. Ask for fewer "
             "states or more components."
         )
-    levels, own_levels = _levels(projection, unequal_runs=unequal_runs)
-    count = n_states or min(levels.chosen, most)
-    chain, cells, labels = _fitted(
-        projection, levels.sample, levels.labels(count), own_levels=own_levels
-    )
-    shares = np.bincount(labels, minlength=count) / len(labels)
-
-    def measured(chain: HiddenChain, labels: np.ndarray) -> tuple[TransitionNetwork, np.ndarray]:
-        seen = transition_counts(projection.by_run(labels), count)
-        blocks = chain.expect(cells, projection.starts, doubles=True).moves
-        return TransitionNetwork.measure(blocks, seen, chain.step, level), seen
-
-    order = np.lexsort([-shares, -measured(chain, labels)[0].populations().value])
-    chain, shares = chain.reordered(order), shares[order]
-    labels = np.argsort(order).astype(labels.dtype)[labels]
-    (network, seen), means = measured(chain, labels), state_means(projection, labels, count)
-    populations = network.populations().value
-    weights = _weights(populations, shares, labels)
-    slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
-    # Modest barriers amid other motion that is just as slow are a few among many.
-    crowded = not levels.all_high and not slow.of_states[: count - 1].all()
-    return States(
-        labels=projection.by_run(labels),
-        populations=populations,
-        frame_shares=shares,
-        transition_counts=seen,
-        passage_times=network.passage_times().value,
-        network=network,
-        relaxation=slow,
-        levels=levels.made_of(labels),
-        unsteady=(levels.unsteady or crowded) and n_states is None,
-        runs_differ=(own_levels and not chain.wanders) or static,
-        representatives=[
-            typical_frames(projection, np.flatnonzero(labels == state), count)
-            for state in range(count)
-        ],
-        means=means,
-        chain=chain,
-        cells=cells,
-    )

@@ -63,9 +63,10 @@ def _analysis_config(options: Namespace) -> Settings:
         "n_components": options.components,
         "n_states": options.states,
         "bias_file": options.bias_file and list(map(os.path.abspath, options.bias_file)),
+        "windows": options.windows and os.path.abspath(options.windows),  # noqa: PTH100
     }
     passed_on = ["features", "select", "stride", "dt", "pieces", "lag", "basis"]
-    passed_on += ["bias", "temperature", "kT", "energy_unit"]
+    passed_on += ["bias", "weights", "temperature", "kT", "energy_unit"]
     entry |= {name: getattr(options, name) for name in passed_on}
     analysis = {name: value for name, value in entry.items() if value is not None}
     shape = {"paper": False, "results": ".", "flat": True, "seed": options.seed}

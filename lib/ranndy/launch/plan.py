@@ -7,7 +7,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.bias_options import bias_files
+from ranndy.analysis.bias_options import files_of_weights, window_files
 from ranndy.io.discovery import Inventory, Request, discover
 from ranndy.io.provenance import file_stamp
 from ranndy.launch.fingerprints import digest
@@ -35,7 +35,7 @@ class Source:
         options = {name: self.entry[name] for name in names if name in self.entry}
         if options.get("dt") is not None:
             options["dt"] = str(options["dt"])
-        paths = self.simulated or self.entry["files"]
+        paths = self.simulated or self.entry["files"] or window_files(self.entry)
         return options | {"paths": [paths] if isinstance(paths, str) else paths}
 
     @cached_property
@@ -45,7 +45,8 @@ class Source:
     @property
     def files(self) -> list[str]:
         """All that is read of a user's own."""
-        return [*self._inventory.files, *self._inventory.companions, *bias_files(self.entry)]
+        read = [*self._inventory.files, *self._inventory.companions, *files_of_weights(self.entry)]
+        return list(dict.fromkeys(read))
 
     @property
     def stamp(self) -> str:

@@ -94,7 +94,7 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
         if names.count(name) > 1 or name.endswith("_stand_in"):
             raise InputError(f"The name {name!r} is already taken in the config. Choose another.")
     for name, entry in settings["analyses"].items():
-        if bool(entry["files"]) == bool(entry["stand_in"]):
+        if bool(entry["files"] or entry["windows"]) == bool(entry["stand_in"]):
             raise InputError(f"The analysis {name!r} needs either files or a stand_in. Give one.")
         check_options(entry)
     for name, entry in settings["proteins"].items():

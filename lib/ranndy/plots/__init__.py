@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ranndy.plots.feature_views import contact_map, histogram, ramachandran, trace
     from ranndy.plots.model_checks import chapman_kolmogorov, implied_timescales
+    from ranndy.plots.profiles import overlap, profile
     from ranndy.plots.slow_modes import free_energy, modes
     from ranndy.plots.state_network import network
     from ranndy.plots.structure_view import structures
@@ -23,6 +24,8 @@ _MODULE_OF = {
     "implied_timescales": "model_checks",
     "modes": "slow_modes",
     "network": "state_network",
+    "overlap": "profiles",
+    "profile": "profiles",
     "ramachandran": "feature_views",
     "structures": "structure_view",
     "trace": "feature_views",
@@ -36,6 +39,8 @@ __all__ = [
     "implied_timescales",
     "modes",
     "network",
+    "overlap",
+    "profile",
     "ramachandran",
     "structures",
     "trace",

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ranndy.plots import feature_views, model_checks, parts, slow_modes, state_network
+from ranndy.plots import feature_views, model_checks, parts, profiles, slow_modes, state_network
 from ranndy.plots.canvas import PAGE_WIDTH
 from ranndy.plots.parts import Drawable
 
@@ -83,6 +83,32 @@ def modes(result: Drawable) -> Figure:
 def free_energy(result: Drawable) -> Figure:
     figure, (ax,) = _grid(1, (3.2, 2.5), right=0.75)
     slow_modes.free_energy(result, ax)
+    return figure
+
+
+def profile(result: Drawable) -> Figure | None:
+    if not (count := len(result.numbers.get("profile_names", ()))):
+        return None
+    figure, axes = _grid(count, (4.6, 2.3) if count == 1 else (2.7, 2.1), columns=2)
+    for variable, ax in enumerate(axes, start=1):
+        profiles.profile(result, ax, variable=variable)
+    return figure
+
+
+def profile_surface(result: Drawable) -> Figure | None:
+    if "profile_surface" not in result.numbers:
+        return None
+    figure, (ax,) = _grid(1, (3.2, 2.7), right=0.75)
+    profiles.profile(result, ax)
+    return figure
+
+
+def overlap(result: Drawable) -> Figure | None:
+    if not (result.summary.get("bias") or {}).get("windows"):
+        return None
+    flat = "profile_surface" in result.numbers
+    figure, (ax,) = _grid(1, (3.2, 2.7), right=0.85) if flat else _grid(1, (4.6, 1.3))
+    profiles.overlap(result, ax)
     return figure
 
 
@@ -163,5 +189,6 @@ FIGURES: dict[str, Callable[[Any], Figure | None]] = {
     for draw in (
         *(contact_maps, features, modes, chapman_kolmogorov),
         *(implied_timescales, free_energy, ramachandran, network),
+        *(profile, profile_surface, overlap),
     )
 }

@@ -32,7 +32,8 @@ def find_bookkeeping(table: Table) -> Bookkeeping:
     bias = {name for name in names if _BIAS_ENERGY.search(name) or _REWEIGHTING.search(name)}
     others = set(filter(_OPENMM.fullmatch, names))
     if table.program == "PLUMED":
-        bias |= set(filter(_PLUMED_COMPONENT.fullmatch, names))
+        biasing = tuple(name.removesuffix("bias") for name in names if name.endswith(".bias"))
+        bias |= {n for n in names if _PLUMED_COMPONENT.fullmatch(n) or n.startswith(biasing)}
         if "height" in names and any(name.startswith("sigma_") for name in names):
             bias |= set(filter(_PLUMED_KERNEL.fullmatch, names))
     if table.program == "Colvars":
@@ -45,6 +46,10 @@ def find_bookkeeping(table: Table) -> Bookkeeping:
                 others.add(name)
     bias -= table.text_columns
     return Bookkeeping([n for n in names if n in bias | others], [n for n in names if n in bias])
+
+
+def is_bias_energy(table: Table, name: str) -> bool:
+    return bool(_BIAS_ENERGY.search(name)) or (table.program == "Colvars" and name.startswith("E_"))
 
 
 def bias_warning(active: list[str]) -> str:

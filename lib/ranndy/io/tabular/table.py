@@ -22,6 +22,7 @@ class Table(ABC):
         self.periods: dict[str, float] = {}
         self.time_unit: str | None = None  # where the format, not the column's name, gives it
         self.notes: list[str] = []
+        self.preamble: list[str] = []  # the lines above the first row
         self.first_texts: dict[str, str] = {}  # the first cell of each text column
         self.run_columns: list[str] = []  # that tell its runs apart
         self.doubtful_run_columns: list[str] = []  # named so, but not laid out so

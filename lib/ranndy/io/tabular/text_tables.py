@@ -59,6 +59,7 @@ class TextTable(Table):
             self.text_columns = {n for n, ok in zip(self.names, numeric, strict=True) if not ok}
             first = dict(zip(self.names, rows[self.first_line], strict=False))
             self.first_texts = {n: cell for n, cell in first.items() if n in self.text_columns}
+        self.preamble = above
         self.header = above[-1].strip() if above else None
         self._read_axes(headers.xvg_axes(above), list(rows.values()))
 
