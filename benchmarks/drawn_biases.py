@@ -49,8 +49,8 @@ class Outcome(NamedTuple):
 
 def draw_wells(rng: np.random.Generator) -> Wells:
     """One to four wells, the rarest down to 0.3%, behind barriers of at least 2 kT."""
+    count = rng.choice([1, 2, 2, 2, 3, 3, 4])
     while True:
-        count = rng.choice([1, 2, 2, 3, 3, 4])
         x, y = np.sort(rng.uniform(-2, 2, count)), rng.uniform(-0.4, 0.4, count)
         shares = np.exp(-rng.uniform(0, 5, count))
         widths = rng.uniform(0.13, 0.26, count)
