@@ -23,7 +23,7 @@ NAMES = ligand_runs.Constants._fields
 Binding = dict[str, Any]
 
 
-def measure(scheme: str, edge: float, seed: int) -> Binding:
+def measure(scheme: str, edge: int, seed: int) -> Binding:
     rng = np.random.default_rng([seed, edge, len(scheme)])
     run, _ = ligand_runs.simulate(SCHEMES[scheme][0], edge, N_FRAMES, rng)
     summary = ranndy.analyze(run, ligand="resname LIG", temperature=300, progress=False).summary

@@ -32,6 +32,7 @@ def answered(rates, path, edge=5, sites=None, **changes):
     rows = packed(np.full(len(labels), edge**3), touches)
     contacts = LigandContacts(["LIG1"], ["A", "B", "C"], 0.45, True, 0, [rows])
     given = {"network": network, "frame_time": 100, "time_unit": "ps", "temperature": 300}
+    given["populations"] = network.populations().value
     return summarize_ligands(contacts, [labels], **given | changes)["binding"]
 
 

@@ -41,6 +41,7 @@ def summarize_ligands(
     labels: list[np.ndarray],
     network: TransitionNetwork | None,
     *,
+    populations: np.ndarray,
     frame_time: float,
     time_unit: str,
     temperature: float | None,
@@ -48,8 +49,7 @@ def summarize_ligands(
     """`ligands` says what each touches in each state, and `binding` is for a named ligand.
 
     `labels` are each run's states, from 0, and a biased run has no `network`. What is not known is
-    NaN, and so is an estimate that has only a bound. `binding` has its own `headline` and
-    `warnings`, to be added to the summary's.
+    NaN, and so is an estimate that has only a bound.
     """
     if contacts is None:
         return {"ligands": [], "binding": None}
@@ -65,7 +65,8 @@ def summarize_ligands(
         return {"ligands": ligands, "binding": None}
     picoseconds = picoseconds_in(time_unit)
     seconds = frame_time * picoseconds * 1e-12 if picoseconds else np.nan
-    binding = _binding(found[0], labels, frames, network, seconds, temperature or np.nan)
+    names = state_names(found[0], populations, frames)
+    binding = _binding(found[0], names, labels, frames, network, seconds, temperature or np.nan)
     if contacts.other_copies:
         binding["warnings"].append(
             f"The box holds {counted(contacts.other_copies + 1, 'molecule')} of this ligand, and "
@@ -74,6 +75,15 @@ def summarize_ligands(
     name = contacts.ligands[0]
     binding = {"ligand": name, "headline": _headline(name, binding)} | binding
     return {"ligands": ligands, "binding": binding}
+
+
+def with_ligands(summary: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any]:
+    """With the `entries` of `summarize_ligands`, also in the headline and among the warnings."""
+    if not (binding := entries["binding"]):
+        return summary | entries
+    headline = f"{summary['headline']} {binding['headline']}"
+    warnings = summary["warnings"] + binding["warnings"]
+    return summary | entries | {"headline": headline, "warnings": warnings}
 
 
 def _headline(ligand: str, binding: dict[str, Any]) -> str:
@@ -96,14 +106,13 @@ def _most_touched(shares: np.ndarray, residues: list[str]) -> dict[str, float]:
 
 def _binding(
     found: Whereabouts,
+    names: np.ndarray,
     labels: list[np.ndarray],
     frames: np.ndarray,
     network: TransitionNetwork | None,
     seconds: float,
     temperature: float,
 ) -> dict[str, Any]:
-    populations = network.populations().value if network else np.full(len(frames), np.nan)
-    names = state_names(found, populations, frames)
     unbound, bound = names == UNBOUND, names == BOUND
     # Over the unbound frames, which is also right for a box that breathes, or differs by run.
     concentration = _MOLAR * np.average(
@@ -189,7 +198,7 @@ def _doubts(
             f"In {_numbered(mixed)}, the ligand is often free and often at one place. If those are "
             f"two states, the binding constants are wrong. {_FINER}"
         )
-    leaves = network.reached[:, unbound].any(axis=1)
+    leaves = np.asarray(network.reached[:, unbound].any(axis=1))
     on, off = network.reached[unbound][:, bound].any(), leaves[bound].any()
     if not off:
         doubts.append("The ligand never leaves its site for the solvent, so k_off is only a bound.")
