@@ -247,6 +247,11 @@ properties:
           description: torsions, sidechains, contacts, distances, or several joined by +.
         select: {type: [string, "null"], default: null, description: An mdtraj selection.}
         columns: {type: [array, "null"], items: {type: string}, default: null}
+        trajectories:
+          type: [array, string, "null"]
+          items: {type: string}
+          default: null
+          description: Those that the tables were computed from, to give the states structures.
         periodic:
           {type: object, additionalProperties: *positive, default: {}, description: Periods by column.}
         stride: {<<: *frames_or_time, default: 1}

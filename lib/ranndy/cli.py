@@ -33,6 +33,13 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
     add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
     add(
+        "--trajectories",
+        action="extend",
+        nargs="+",
+        metavar="FILE",
+        help="those that the tables were computed from, to give the states structures",
+    )
+    add(
         "--periodic",
         action="append",
         default=[],

@@ -55,10 +55,12 @@ def _by_config_key(options: dict[str, Any]) -> dict[str, Any]:
 def _with_column_names(entry: dict[str, Any]) -> dict[str, Any]:
     """`columns` and `periodic` as the config has them. A whole number is a place, from 0."""
 
+    topology = None if entry.get("trajectories") else entry.get("topology")
+
     def name(column: Any) -> str:
         if not isinstance(column, int | np.integer):
             return str(column).strip()
-        inventory = discover(Request(tuple(entry["files"]), entry.get("topology")))
+        inventory = discover(Request(tuple(entry["files"]), topology))
         names = [] if inventory.molecular else open_table(inventory.files[0]).names
         if not -len(names) <= column < len(names):
             raise InputError(f"There is no column {column} among {len(names)}. Count from 0.")
@@ -99,7 +101,7 @@ def _settings(entry: dict[str, Any], seed: Any) -> dict[str, Any]:
 def _run(
     entry: dict[str, Any], seed: Any, folder: Path, out: Path | None, progress: Progress
 ) -> Any:
-    """The steps of the workflow's jobs, up to the report. Gives the states."""
+    """The steps of the workflow's jobs, up to the report. Gives the kinetics."""
     settings = _settings(entry, seed)
     source = Plan(settings).sources["input"]
     if out is not None:
@@ -111,7 +113,7 @@ def _run(
     store.require_room()
     results = analyze_features(store, request, options, tried, progress)
     results.write(folder, folder)
-    return results.kinetics.states
+    return results.kinetics
 
 
 def analyze(data: Any = None, **options: Any) -> Result:
@@ -148,12 +150,15 @@ def analyze(data: Any = None, **options: Any) -> Result:
             threadpool_limits(None if cores is None else whole_number("cores", cores)),
             closing(Bar(_STEPS)) if entry.pop("progress", True) else nullcontext(SILENT) as bar,
         ):
+            if (beside := entry.get("trajectories")) is not None:
+                staged = stage(beside, entry.get("topology"), given / "atoms")
+                entry["trajectories"], entry["topology"] = staged
             entry["files"], entry["topology"] = stage(data, entry.get("topology"), given)
-            states = _run(_with_column_names(entry), seed, folder, out, bar)
+            found = _run(_with_column_names(entry), seed, folder, out, bar)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    result = Result(folder, states, temporary=True)
+    result = Result(folder, found, temporary=True)
     if out is not None:
         result.save(out)
     return result

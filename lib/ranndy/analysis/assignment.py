@@ -122,9 +122,9 @@ def _at_spacing(chain: HiddenChain, known: Survey, found: Survey) -> HiddenChain
 
 def _states_of(stored: Stored, found: Survey, projection: Projection) -> np.ndarray:
     if isinstance(stored.assigner, Borders):
-        return stored.assigner.labels(projection)
+        return stored.merged[stored.assigner.labels(projection)]
     chain = _at_spacing(stored.assigner, stored.survey, found)
-    return chain.decode(chain.cells(projection), projection.starts)
+    return stored.merged[chain.decode(chain.cells(projection), projection.starts)]
 
 
 def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[int, float]:

@@ -1,4 +1,4 @@
-"""The options of a biased run: which go together, and the files that they name."""
+"""The options that name files beside the input, and which options of a bias go together."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 from ranndy.checks import one_of, positive_number
 from ranndy.errors import InputError
+from ranndy.io.discovery import Request
 from ranndy.io.windows import listed_windows
 
 BOLTZMANN = {
@@ -46,6 +47,13 @@ def window_files(options: Mapping[str, Any]) -> list[str]:
 def files_of_weights(options: Mapping[str, Any]) -> list[str]:
     """All that is read to weigh the frames."""
     return [*bias_files(options), *_listed(options, "windows"), *window_files(options)]
+
+
+def trajectory_request(options: Mapping[str, Any]) -> Request | None:
+    """For the trajectories that come beside tables."""
+    paths = tuple(_listed(options, "trajectories"))
+    own = {name: options.get(name) for name in ("topology", "select")}
+    return Request(paths, pieces=bool(options.get("pieces")), **own) if paths else None
 
 
 def source_of_weights(options: Mapping[str, Any]) -> str | None:

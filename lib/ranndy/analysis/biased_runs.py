@@ -11,6 +11,7 @@ from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.io.bias import Bias
 from ranndy.kinetics.equilibrium import Equilibrium
+from ranndy.kinetics.reweighted_states import weights_of
 from ranndy.kinetics.reweighted_verdict import ENOUGH_FRAMES
 from ranndy.kinetics.sample import thinned
 from ranndy.kinetics.settling import settling
@@ -33,14 +34,14 @@ class FrameWeights(NamedTuple):
     left_out: int = 0
     findings: tuple[Finding, ...] = ()
 
-    @property
-    def for_fitting(self) -> np.ndarray:
-        """Where a few frames carry all weight, a power of it that leaves enough to fit modes to."""
-        logs = self.logs - self.logs.max()
-        wanted = min(ENOUGH_FRAMES, np.isfinite(logs).sum() / 2)
-        while effective_count(np.exp(logs)) < wanted:
-            logs = logs / 2
-        return np.exp(logs)
+
+def for_fitting(logs: np.ndarray) -> np.ndarray:
+    """Where a few frames carry all weight, a power of it that leaves enough to fit modes to."""
+    logs = np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
+    wanted = min(ENOUGH_FRAMES, np.isfinite(logs).sum() / 2)
+    while effective_count(np.exp(logs - logs.max())) < wanted:
+        logs = logs / 2
+    return weights_of(logs)
 
 
 def _growing(bias: Bias, growth: float) -> Finding:

@@ -8,6 +8,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from ranndy.analysis.beside_tables import atoms_beside
 from ranndy.analysis.bias_input import read_bias, without_bias
 from ranndy.analysis.bias_options import files_of_weights
 from ranndy.analysis.bias_pairing import checked_pairing
@@ -94,6 +95,7 @@ SURVEY_OPTIONS = (
     "bias_file",
     "windows",
     "weights",
+    "trajectories",
     "temperature",
     "kT",
     "energy_unit",
@@ -115,6 +117,7 @@ def check_inputs(
     if bias := read_bias(found, request, options):
         found = without_bias(found, request, bias)
     kept_lag(found, options.get("lag"))
+    atoms_beside(found, None, options)
     if found.molecular:
         from ranndy.analysis.feature_choice import choose_features
 

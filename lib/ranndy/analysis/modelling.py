@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
+import numpy as np
+
 from ranndy import kinetics
-from ranndy.analysis.biased_runs import frame_weights, pooled_unless_all_roam
+from ranndy.analysis.biased_runs import for_fitting, frame_weights, pooled_unless_all_roam
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
 from ranndy.analysis.progress import SILENT, Progress
@@ -50,6 +52,8 @@ class Kinetics:
     levels: Levels
     assigner: HiddenChain | Borders
     """What gives the frames of new runs their states."""
+    merged: np.ndarray | None = None
+    """The state for each of the `assigner`'s, where those differ."""
     frames_left_out: int = 0
 
     @property
@@ -72,7 +76,7 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
             "of that. Change --lag, or leave it out."
         )
     runs, found = models.runs, frame_weights(bias, models.runs, models.periodic)
-    fitting = found.for_fitting
+    fitting = for_fitting(found.logs)
     models = replace(models, weights=fitting, kept=models.kept.given(crc32(fitting.data)))
     model, doubts = next(models.growing(lag))
     projection = kinetics.project(model, runs, allocate=allocator(scratch))
@@ -92,7 +96,7 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
         plain = unfitted(lag, wanted, models.periodic, models.options)
         if linear := with_doubts(lambda: linear_model(plain, runs, fitting, labels))[0]:
             projection = kinetics.project(linear, runs, allocate=allocator(scratch))
-    return Kinetics(projection, states, None, verdict, [lag], doubts, levels, borders, found.left_out)
+    return Kinetics(projection, states, None, verdict, [lag], doubts, levels, borders, None, found.left_out)
 
 
 def _with_what_was_tried(finding: Finding, pilots: dict[str, Any], options: Options) -> Finding:

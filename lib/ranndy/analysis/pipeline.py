@@ -1,66 +1,87 @@
 """An analysis from its runs to its results, and the files that hold them."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ranndy.analysis.beside_tables import Atoms, atoms_beside
 from ranndy.analysis.biased_variables import biased_variables, profile_numbers, write_profiles
 from ranndy.analysis.descriptions import describe_states, sample_states
 from ranndy.analysis.figure_numbers import TRACE_FRAMES, figure_numbers
 from ranndy.analysis.files import structure_files, write_files
 from ranndy.analysis.inputs import FeatureStore, Options, assemble
 from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
+from ranndy.analysis.methods import methods
 from ranndy.analysis.modelling import Kinetics, find_kinetics, runs_of
 from ranndy.analysis.progress import SILENT, Progress
+from ranndy.analysis.stored import Stored, write_stored
+from ranndy.analysis.stored_states import arrays_of
 from ranndy.analysis.structures import structure_numbers, superposed
-from ranndy.analysis.summary import summarize
+from ranndy.analysis.summary import bias_summary, summarize
 from ranndy.core.frames import spread_rows
 from ranndy.io.arrays import Dataset, save_arrays
-from ranndy.io.atomic import write_text
 from ranndy.io.discovery import Request
 from ranndy.io.models import save
 from ranndy.io.provenance import package_versions
 from ranndy.io.records import plain, write_json
 from ranndy.io.survey import Survey
 from ranndy.kinetics.interpretation import driving_features
-from ranndy.kinetics.reweighted_states import ReweightedStates
+
+OF_THE_INPUT = ("bias", "features_tried", "simulated", "driving_features", "provenance")
+"""The keys of a summary that stay as they are with other states."""
 
 
 @dataclass(frozen=True)
 class Results:
-    survey: Survey
-    dataset: Dataset
+    stored: Stored
     kinetics: Kinetics
     summary: dict[str, Any]
     numbers: dict[str, Any]
     structures: list[Any]
     """Per state of a molecule, its typical frames as an mdtraj trajectory."""
-    feature_range: np.ndarray
-    """(2, features): the least and the most in a sample of the frames."""
 
     def write(self, folder: Path, destined: Path) -> None:
         """All but the report. The features stay where they are, in the `destined` folder."""
-        save(self.kinetics.model, folder / "model.npz")
-        states, projection = self.kinetics.states, self.kinetics.projection
-        labels = np.concatenate(states.labels)
-        write_files(folder, self.survey, self.dataset, projection, labels, self.structures)
-        save_arrays(
-            folder / "work" / "states.npz",
-            **asdict(self.kinetics.assigner),
-            representatives=[
-                [state, *frame] for state, own in enumerate(states.representatives) for frame in own
-            ],
-            labels=labels,
-            feature_range=self.feature_range,
-        )
-        self.dataset.save(str(folder / "work" / "runs.json"), destined / "work")
-        write_text(folder / "work" / "survey.json", self.survey.to_json())
+        stored, found = self.stored, self.kinetics
+        save(found.model, folder / "model.npz")
+        labels = np.concatenate(found.states.labels)
+        write_files(folder, stored.survey, stored.dataset, found.projection, labels, self.structures)
+        write_stored(stored, labels, folder / "work", destined / "work")
+        save_arrays(folder / "work" / "kinetics.npz", **arrays_of(found.states, found.levels))
         save_arrays(folder / "figures" / "numbers.npz", **self.numbers)
         if "profiles" in self.numbers:
             write_profiles(folder, self.numbers)
         write_json(folder / "summary.json", self.summary)
+
+
+def described(
+    found: Kinetics, survey: Survey, dataset: Dataset, atoms: Atoms | None, known: dict[str, Any]
+) -> Results:
+    """All that follows from the states. `known` has the summary's keys that do not."""
+    runs, states = [found.projection.features], found.states
+    trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, states)
+    traits, numbers = describe_states(survey, dataset.periods, samples, trace)
+    numbers |= figure_numbers(found, trace, dataset.frame_time)
+    structures = []
+    if atoms:
+        structures = superposed(atoms.survey, atoms.dataset, atoms.typical(found.projection, states))
+    elif survey.molecular:
+        structures = superposed(survey, dataset, states.representatives)
+    if structures:
+        numbers |= structure_numbers(atoms.survey if atoms else survey, structures)
+    summary = summarize(found, survey, dataset, known["bias"])
+    summary |= {"structures": structure_files(len(structures)), "state_descriptions": traits}
+    summary = plain(summary | known)
+    summary["methods"] = methods(summary)
+    ends = [end(own, axis=0) for own in (trace, *samples) for end in (np.min, np.max)]
+    extent = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
+    merged = np.arange(states.n_states) if found.merged is None else found.merged
+    rows = [(own.table.path, own.rows) for own in (dataset.bias.paired if dataset.bias else ())]
+    typical = states.representatives
+    stored = Stored(found.model, survey, dataset, found.assigner, merged, typical, extent, rows, atoms)
+    return Results(stored, found, summary, numbers, structures)
 
 
 def analyze_features(
@@ -73,7 +94,7 @@ def analyze_features(
 ) -> Results:
     """Everything after the check of the inputs."""
     survey, (dataset, checksums) = store.survey, assemble(store, request, options, progress)
-    runs = runs_of(dataset)
+    runs, bias = runs_of(dataset), dataset.bias
     found = find_kinetics(
         dataset,
         runs,
@@ -83,21 +104,11 @@ def analyze_features(
         kept=kept,
         progress=progress,
     )
-    trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, found.states)
-    traits, numbers = describe_states(survey, dataset.periods, samples, trace)
-    numbers |= figure_numbers(found, trace, dataset.frame_time)
-    if dataset.bias and isinstance(states := found.states, ReweightedStates):
-        variables = biased_variables(dataset.bias, survey, dataset.periods, runs, states.weights)
-        numbers |= profile_numbers(variables, states.equilibrium)
-    structures = []
-    if survey.molecular:
-        structures = superposed(survey, dataset, found.states.representatives)
-        numbers |= structure_numbers(survey, structures)
-    summary = summarize(found, survey, dataset) | {
+    known = {
+        "bias": bias and bias_summary(found, bias),
+        "states_from": "number" if options.get("n_states") else None,
         "features_tried": features_tried,
         "simulated": options.get("stand_in"),
-        "structures": structure_files(len(structures)),
-        "state_descriptions": traits,
         "driving_features": driving_features(found.model, runs, survey.labels),
         "provenance": {
             "config": {name: value for name, value in options.items() if name != "network"},
@@ -106,6 +117,9 @@ def analyze_features(
             "sha256": checksums,
         },
     }
-    ends = [end(own, axis=0) for own in (trace, *samples) for end in (np.min, np.max)]
-    extent = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
-    return Results(survey, dataset, found, plain(summary), numbers, structures, extent)
+    results = described(found, survey, dataset, atoms_beside(survey, dataset, options), known)
+    if not bias:
+        return results
+    variables = biased_variables(bias, survey, dataset.periods, runs, found.states.weights)
+    profiles = profile_numbers(variables, found.states.equilibrium)
+    return replace(results, numbers=results.numbers | profiles)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ranndy.analysis.html_page import PAGES, embedded, write_page
+from ranndy.analysis.methods import basis_in_words
 from ranndy.errors import counted
 from ranndy.parallel import thread_count
 from ranndy.plots.canvas import Numbers, letter, panels, save, style
@@ -26,15 +27,6 @@ _ONCE = "1 per "
 # Cutting a TrueType font down for each PDF would take as long as all the drawing.
 _QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
 _PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
-
-
-def _describe_basis(choice: dict[str, Any]) -> str:
-    if choice["kind"] == "paper":
-        return "the paper's random network"
-    layer = f"{choice['neurons']} neurons" if choice.get("neurons") else "a linear map"
-    if "along" not in choice:
-        return f"{layer} of the features"
-    return f"{layer} along the slow coordinates found by {_describe_basis(choice['along'])}"
 
 
 def _drivers(summary: dict[str, Any]) -> list[list[str]]:
@@ -139,5 +131,5 @@ def write_report(
         pictures=_pictures(numbers, len(summary["structures"])),
         traced="structure_elements" in numbers and not all(numbers["structure_elements"]),
         drivers=_drivers(summary),
-        basis=_describe_basis(summary["basis"]),
+        basis=basis_in_words(summary["basis"]),
     )

@@ -1,4 +1,4 @@
-"""A finished analysis in Python: to look at, save, load again, and assign new runs with."""
+"""A finished analysis in Python: to look at, question, save, load again, and assign new runs with."""
 
 import json
 import os
@@ -7,7 +7,8 @@ import tempfile
 import warnings
 import weakref
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +16,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranndy.analysis import stored
+from ranndy.analysis.biased_runs import for_fitting
 from ranndy.analysis.files import by_input
+from ranndy.analysis.modelling import Kinetics, runs_of
+from ranndy.analysis.other_states import asked_for, in_other_states
+from ranndy.analysis.pipeline import OF_THE_INPUT, described
 from ranndy.analysis.progress import Bar
+from ranndy.analysis.questioning import Questioning
+from ranndy.analysis.slow_models import allocator
+from ranndy.analysis.stored_states import levels_from, states_from
 from ranndy.errors import DataWarning, InputError
 from ranndy.io import models
 from ranndy.io.arrays import Dataset, load_arrays, read_labels
@@ -24,10 +32,18 @@ from ranndy.io.atomic import atomic_path
 from ranndy.io.folders import MARKER, locked, require_outside
 from ranndy.io.records import read_json
 from ranndy.io.replacement import ASIDE, replacing
+from ranndy.io.bias import spacing_of
+from ranndy.kinetics.levels import Levels
+from ranndy.kinetics.projection import Projection, project
+from ranndy.kinetics.reweighted_states import ReweightedStates
+from ranndy.kinetics.sample import sample_of
+from ranndy.kinetics.states import States
 
 SAVED = ".ranndy-saved"
+_KINETICS, _GIVEN = "work/kinetics.npz", "data/input/given"
 _NOT_SAVED = {".snakemake", MARKER, SAVED, ASIDE, "logs", "config.yaml"}
-_NAME_INPUTS = {"work/survey.json", "projections/files.csv"}  # which may be copies in the folder
+# These name the inputs, which may be copies in the folder.
+_NAME_INPUTS = {"work/survey.json", "work/trajectories.json", "projections/files.csv"}
 
 
 class Assignment(NamedTuple):
@@ -41,7 +57,7 @@ class Assignment(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedStates:
-    """What a folder keeps of `States`. The summary has the rest, with intervals."""
+    """What the folder of an earlier release keeps of `States`. The summary has the rest, with intervals."""
 
     labels: list[np.ndarray]
     """Per run, each frame's state, counted from 0."""
@@ -57,30 +73,32 @@ class SavedStates:
         return len(self.populations)
 
 
-class Result:
+class Result(Questioning):
     """What `ranndy.analyze` returns, and `ranndy.load` reads from a folder of results.
 
     `summary` is what summary.json holds, `model` the fitted `Koopman`, and `states` its states.
     `numbers` are those behind the figures, which the functions of `ranndy.plots` draw.
     """
 
-    def __init__(self, folder: Path, states: Any = None, *, temporary: bool = False) -> None:
-        """A `temporary` folder is removed with the result."""
+    def __init__(self, folder: Path, found: Kinetics | None = None, *, temporary: bool = False) -> None:
+        """`found` is what the folder was written from. A `temporary` one goes with the result."""
         if temporary:
             weakref.finalize(self, _remove, folder, os.getpid())
         stored.require_results(folder)
         self._folder, self._temporary = folder.absolute(), temporary
+        self._found = found
+        self._source: Result | None = None
         self._stored = stored.read_stored(folder) if stored.has_stored(folder) else None
         self.model = self._stored.model if self._stored else models.load(folder / "model.npz")
         try:
             self._written = (folder / "summary.json").read_bytes()
             self.summary: dict[str, Any] = read_json(folder / "summary.json")
             self.numbers: dict[str, Any] = load_arrays(folder / "figures" / "numbers.npz")
-            self.states = self._read_states() if states is None else states
+            self.states: Any = found.states if found else self._read_states()
         except stored.DAMAGE as error:
             raise stored.damaged(folder, error) from None
 
-    def _read_states(self) -> SavedStates:
+    def _read_states(self) -> States | ReweightedStates | SavedStates:
         folder, summary, known = self._folder, self.summary, self._stored
         labels = read_labels(folder)
         every = np.concatenate(labels)
@@ -88,6 +106,9 @@ class Result:
         if known or earlier.exists():
             dataset = known.dataset if known else Dataset.load(str(earlier))
             labels = np.split(every, np.cumsum(dataset.lengths)[:-1])
+        # An earlier release that ran in this folder has left ours behind, but has no `methods`.
+        if known and "methods" in summary:
+            return states_from(load_arrays(folder / _KINETICS), labels, known.representatives)
         counts, times = summary["transition_counts"], summary["passage_times"]
         frame_time = summary["lag"] / summary["lag_frames"]
         return SavedStates(
@@ -110,11 +131,73 @@ class Result:
         look = "width: 100%; height: 46rem; border: 1px solid #d5dade; background: #fff"
         return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{page}"></iframe>'
 
+    def _require_unchanged(self) -> None:
+        summary = self._folder / "summary.json"
+        if not summary.exists() or summary.read_bytes() != self._written:
+            raise InputError(f"{self._folder} has changed since it was loaded. Load it again.")
+        if self._source:
+            self._source._require_unchanged()
+
+    def _model(self) -> tuple[stored.Stored, States | ReweightedStates]:
+        if not self._stored or isinstance(self.states, SavedStates):
+            raise InputError(
+                f"{self._folder} is from an earlier release, which did not keep the model behind "
+                "its intervals, so it cannot answer this. Run the analysis again."
+            )
+        return self._stored, self.states
+
+    @cached_property
+    def _modes(self) -> tuple[Projection, Levels]:
+        """The analyzed frames in the slow modes, and their states from coarse to fine."""
+        if self._found:
+            return self._found.projection, self._found.levels
+        known, states = self._model()
+        runs, weights, every = runs_of(known.dataset), None, 1
+        projection = project(self.model, runs, allocate=allocator(Path(tempfile.gettempdir())))
+        if isinstance(states, ReweightedStates):
+            weights = for_fitting(np.log(np.where(states.weights > 0, states.weights, np.nan)))
+            every = spacing_of(np.flatnonzero(weights))
+        sample = sample_of(projection, weights, every)
+        return projection, levels_from(load_arrays(self._folder / _KINETICS), sample)
+
+    def with_states(self, states: Any) -> "Result":
+        """A new result from the same modes, with its own report.
+
+        `states` is their number, or groups of the present ones, as in `[[0, 2], [1]]`, or your own
+        labels: an array for each run, or the name of a column.
+        """
+        known, earlier = self._model()
+        self._require_unchanged()
+        asked = asked_for(states, known, earlier)
+        try:
+            found = in_other_states(asked, known, earlier, self.summary, *self._modes)
+        except OSError as error:
+            raise stored.damaged(self._folder, error) from None
+        kept = {key: self.summary[key] for key in (*OF_THE_INPUT, "warnings")}
+        folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
+        try:
+            dataset = _linked(known.dataset, folder / "data" / "input" / "features")
+            kept["states_from"] = asked.kind
+            results = described(found, known.survey, dataset, known.atoms, kept)
+            profiles = {k: v for k, v in self.numbers.items() if k.startswith("profile")}
+            with_rows = replace(results.stored, bias_rows=known.bias_rows)
+            replace(results, stored=with_rows, numbers=results.numbers | profiles).write(folder, folder)
+            for file in (self._folder / _GIVEN).rglob("*.*"):
+                _link(file, folder / file.relative_to(self._folder))
+            for name in _NAME_INPUTS:
+                if (folder / name).exists():
+                    (folder / name).write_text(_moved(folder / name, self._folder, folder), "utf-8")
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        new = Result(folder, found, temporary=True)
+        new._source = self  # whose files it links to
+        return new
+
     def _report(self) -> Path:
         """It is drawn when it is first needed."""
         summary, page = self._folder / "summary.json", self._folder / "report.html"
-        if not summary.exists() or summary.read_bytes() != self._written:
-            raise InputError(f"{self._folder} has changed since it was loaded. Load it again.")
+        self._require_unchanged()
         if not page.exists():
             from ranndy.analysis.report import write_report
 
@@ -169,14 +252,28 @@ class Result:
             )
 
 
+def _link(file: Path, link: Path) -> None:
+    """Features can be far larger than all else, so they are not copied if that can be helped."""
+    link.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        link.symlink_to(file.resolve())
+    except OSError:
+        shutil.copyfile(file, link)
+
+
+def _linked(dataset: Dataset, folder: Path) -> Dataset:
+    for file in map(Path, dataset.files):
+        _link(file, folder / file.name)
+    return replace(dataset, files=[str(folder / Path(file).name) for file in dataset.files])
+
+
 def _remove(folder: Path, owner: int) -> None:
     if os.getpid() == owner:  # a forked child must leave its parent's folder
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def _moved(file: Path, source: Path, target: Path) -> str:
-    """A file's text, with paths into `source` turned into paths into `target`."""
-    old, new = (
-        json.dumps(str(f))[1:-1] if file.suffix == ".json" else str(f) for f in (source, target)
-    )
+    """A file's text, with paths of the inputs in `source` turned into those in `target`."""
+    places = (str(folder / _GIVEN) for folder in (source, target))
+    old, new = (json.dumps(own)[1:-1] if file.suffix == ".json" else own for own in places)
     return file.read_text(encoding="utf-8").replace(old, new)

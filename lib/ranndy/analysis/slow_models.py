@@ -1,5 +1,6 @@
 """The lag and the models of an analysis, which do not depend on the number of states."""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -37,8 +38,8 @@ def allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarra
         # A mapped file that outgrows the disk ends the process without a word.
         n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
         require_disk(n_bytes, scratch, "The slow modes", "Free some space, or raise --stride.")
-        array = np.lib.format.open_memmap(scratch / "coordinates.npy", "w+", dtype, tuple(shape))
-        (scratch / "coordinates.npy").unlink()  # the mapping keeps it for as long as it is needed
+        with tempfile.TemporaryFile(dir=scratch) as file:  # the mapping outlasts it
+            array = np.memmap(file, dtype, "w+", shape=tuple(shape))
         return array
 
     return allocate

@@ -149,7 +149,7 @@ def _states(states: States, step: float) -> dict[str, Any]:
     }
 
 
-def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[str, Any]:
+def _reweighted(found: Kinetics, states: ReweightedStates) -> dict[str, Any]:
     """The same keys as for an unbiased run, empty where they are about time."""
     timescales = ("timescales", "timescale_intervals")
     kinetic = (
@@ -170,35 +170,40 @@ def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[s
         "frame_shares": states.frame_shares,
         **_with_intervals("free_energy", "free_energies", states.free_energies),
         **dict.fromkeys(kinetic),
-        "bias": {
-            "columns": bias.columns,
-            "kT": bias.thermal_energy,
-            "energy_unit": bias.energy_unit,
-            "energy_unit_assumed": bias.unit_assumed,
-            "windows": bias.windows and window_summary(bias, bias.windows),
-            "effective_frames": effective_count(states.weights),
-            "frames_left_out": found.frames_left_out,
-            "why_no_rates": WHY_NO_RATES,
-        },
+    }
+
+
+def bias_summary(found: Kinetics, bias: Bias) -> dict[str, Any]:
+    return {
+        "columns": bias.columns,
+        "kT": bias.thermal_energy,
+        "energy_unit": bias.energy_unit,
+        "energy_unit_assumed": bias.unit_assumed,
+        "windows": bias.windows and window_summary(bias, bias.windows),
+        "effective_frames": effective_count(found.states.weights),
+        "frames_left_out": found.frames_left_out,
+        "why_no_rates": WHY_NO_RATES,
     }
 
 
 def _results(found: Kinetics, dataset: Dataset) -> dict[str, Any]:
     states, step = found.states, dataset.frame_time
     if isinstance(states, ReweightedStates):
-        assert dataset.bias is not None
-        return _reweighted(found, states, dataset.bias)
-    checked = {"chapman_kolmogorov_passed": found.test and found.test.passed, "bias": None}
+        return _reweighted(found, states)
+    checked = {"chapman_kolmogorov_passed": found.test and found.test.passed}
     return _timescales(found, states, step) | _states(states, step) | checked
 
 
-def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, Any]:
+def summarize(
+    found: Kinetics, survey: Survey, dataset: Dataset, bias: dict[str, Any] | None = None
+) -> dict[str, Any]:
     model, step = found.model, dataset.frame_time
     kind = "paper" if model.basis_.network_.layers else "linear"
     summary = {
         "verdict": [asdict(finding) for finding in found.verdict],
         "warnings": list(dict.fromkeys(dataset.warnings + found.warnings)),
         **_results(found, dataset),
+        "bias": bias,
         "time_unit": dataset.time_unit,
         "lag": model.lag * step,
         "lag_frames": model.lag,

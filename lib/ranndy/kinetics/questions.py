@@ -1,4 +1,4 @@
-"""Averages, free energies and correlations of any quantity, under the one model's equilibrium."""
+"""Averages and free energies of any quantity, under the one model's equilibrium."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -41,13 +41,15 @@ class StateMeans(NamedTuple):
 
     @property
     def overall(self) -> np.ndarray:
-        return np.nansum(self.means * self.shares, axis=1)
+        """NaN if no state has a population, or if one that has lacks a mean."""
+        terms = np.where(self.shares > 0, self.means * self.shares, 0)
+        return np.where(self.shares.any(axis=1), terms.sum(axis=1), np.nan)
 
 
 def state_means(
-    equilibrium: Equilibrium, labels: np.ndarray, values: np.ndarray, count: int
+    equilibrium: Equilibrium, labels: np.ndarray, values: np.ndarray, shares: np.ndarray
 ) -> StateMeans:
     """Frames whose value is NaN are left out of their state's mean."""
-    known = np.where(np.isnan(values), -1, labels)
+    known, count = np.where(np.isnan(values), -1, labels), shares.shape[1]
     sums, sizes = equilibrium.sums(known, count, values), equilibrium.sums(known, count)
-    return StateMeans(sums / np.where(sizes > 0, sizes, np.nan), equilibrium.shares(labels, count))
+    return StateMeans(sums / np.where(sizes > 0, sizes, np.nan), shares)

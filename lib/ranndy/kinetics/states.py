@@ -7,12 +7,14 @@ import numpy as np
 from ranndy.checks import fraction, whole_number
 from ranndy.core.frames import read_chunks, take_rows
 from ranndy.errors import InputError
+from ranndy.kinetics.equilibrium import Equilibrium
 from ranndy.kinetics.hidden_chain import HiddenChain, first_guess, fit_chain, one_state, smoothed
 from ranndy.kinetics.k_means import means_by_label
 from ranndy.kinetics.levels import Levels, levels_of
 from ranndy.kinetics.processes import processes
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.relaxation import Relaxation
+from ranndy.kinetics.resampling import N_BLOCKS, block_weights, resampled
 from ranndy.kinetics.sample import Sample, sample_of
 from ranndy.kinetics.state_finder import WIDTHS, find_states
 from ranndy.kinetics.steady_states import steady_states
@@ -71,6 +73,21 @@ class States:
     def weights(self) -> np.ndarray:
         """Per frame of all runs: what turns the frames' distribution into that of equilibrium."""
         return _weights(self.populations, self.frame_shares, np.concatenate(self.labels))
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        """A state without a population has no weight."""
+        return self.weighted(np.nan_to_num(self.network.stationary))
+
+    def weighted(self, shares: np.ndarray) -> Equilibrium:
+        """The frames, resampled as the network is, with these `shares` of the weight by state."""
+        labels, count = np.concatenate(self.labels), self.n_states
+        edges = -(-np.arange(N_BLOCKS + 1) * len(labels) // N_BLOCKS)
+        groups = np.repeat(np.arange(N_BLOCKS, dtype=np.int16) * count, np.diff(edges)) + labels
+        sizes = resampled(np.bincount(groups, minlength=N_BLOCKS * count).reshape(N_BLOCKS, count))
+        factors = block_weights()[:, :, None] * (shares / sizes)[:, None]
+        ones = np.broadcast_to(1.0, len(labels))
+        return Equilibrium(ones, groups, factors.reshape(len(factors), -1), self.network.level)
 
 
 def _weights(populations: np.ndarray, shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -154,14 +171,15 @@ def _network(
 @own_threads()
 def measured_states(
     projection: Projection,
-    levels: Levels,
     chain: HiddenChain,
     cells: np.ndarray,
     labels: np.ndarray,
     level: float = 0.95,
+    *,
+    own_levels: bool = False,
 ) -> States:
     """All that follows from a fitted `chain`, and each frame's cell and state."""
-    count, own_levels = len(chain.matrix), levels.own_levels
+    count = len(chain.matrix)
     shares = np.bincount(labels, minlength=count) / len(labels)
     network, seen = _network(projection, chain, cells, labels, level)
     means, populations = state_means(projection, labels, count), network.populations().value
@@ -175,9 +193,9 @@ def measured_states(
         passage_times=network.passage_times().value,
         network=network,
         relaxation=slow,
-        levels=levels.made_of(labels),
+        levels={count: [[state] for state in range(count)]},
         unsteady=False,
-        runs_differ=(own_levels and not levels.sample.wanders) or static,
+        runs_differ=(own_levels and not chain.wanders) or static,
         representatives=[
             typical_frames(projection, np.flatnonzero(labels == state), count)
             for state in range(count)
@@ -200,10 +218,12 @@ def states_at(
     populations = _network(projection, chain, cells, labels, level)[0].populations().value
     order = np.lexsort([-np.bincount(labels, minlength=count), -populations])
     labels = np.argsort(order).astype(labels.dtype)[labels]
-    states = measured_states(projection, levels, chain.reordered(order), cells, labels, level)
+    chain = chain.reordered(order)
+    states = measured_states(projection, chain, cells, labels, level, own_levels=levels.own_levels)
     # Modest barriers amid other motion that is just as slow are a few among many.
     crowded = not levels.all_high and not states.relaxation.of_states[: count - 1].all()
-    return replace(states, unsteady=(levels.unsteady or crowded) and n_states is None)
+    unsteady = (levels.unsteady or crowded) and n_states is None
+    return replace(states, levels=levels.made_of(labels), unsteady=unsteady)
 
 
 def metastable_states(

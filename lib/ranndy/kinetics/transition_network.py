@@ -1,12 +1,13 @@
 """One rate matrix, and the questions put to it: timescales, populations, passages, pathways."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.sparse.csgraph import connected_components, dijkstra, shortest_path
 
 from ranndy.checks import fraction
 from ranndy.errors import InputError
@@ -14,6 +15,9 @@ from ranndy.kinetics.resampling import Estimate, estimate, resampled
 
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
 _LEAST_RATE = 0.1  # of a transition that was seen, over what counting it gives
+
+End = int | Sequence[int]
+"""A state, or a set of them."""
 
 
 class Pathway(NamedTuple):
@@ -65,15 +69,14 @@ def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
     return _with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
 
 
-def _widest_path(flux: np.ndarray, source: int, target: int) -> list[int]:
+def _widest_path(flux: np.ndarray, sources: list[int], targets: list[int]) -> list[int]:
     """The path whose narrowest link carries the most."""
     for least in np.unique(flux[flux > 0])[::-1]:
-        steps, before = shortest_path(
-            csr_array(flux >= least), indices=source, return_predecessors=True
-        )
-        if np.isfinite(steps[target]):
-            path = [target]
-            while path[0] != source:
+        links = csr_array(flux >= least)
+        steps, before, _ = dijkstra(links, indices=sources, return_predecessors=True, min_only=True)
+        if np.isfinite(steps[targets].min()):
+            path = [targets[steps[targets].argmin()]]
+            while path[0] not in sources:
                 path.insert(0, int(before[path[0]]))
             return path
     return []
@@ -199,20 +202,34 @@ class TransitionNetwork:
             times[:, sources, target] = (np.linalg.solve(leaving, arriving) / arriving)[..., 0]
         return estimate(times, self.level)
 
-    def _committors(self, generators: np.ndarray, source: int, target: int) -> np.ndarray:
+    def ends(self, source: End, target: End) -> tuple[list[int], list[int]]:
+        """Both as lists, if pathways can lead from one to the other."""
         count = len(self.dwell)
-        if source == target or not {source, target} <= set(range(count)):
-            raise InputError(f"Give two different states from 0 to {count - 1}.")
-        if self.groups[source] != self.groups[target]:
+        sources, targets = (
+            sorted(own) if isinstance(own, set) else np.ravel(own).tolist() for own in (source, target)
+        )
+        both = [*sources, *targets]
+        if not (sources and targets) or len(set(both) & set(range(count))) < len(both):
+            raise InputError(
+                f"Give two different states, or two sets without a common one, from 0 to {count - 1}."
+            )
+        sources, targets = list(map(int, sources)), list(map(int, targets))
+        if set(self.groups[sources]).isdisjoint(self.groups[targets]):
             raise InputError(f"No transitions connect states {source} and {target}. Choose others.")
-        between = self.reached[:, target] & (generators[0].diagonal() < 0)
-        between[[source, target]] = False
-        found = np.tile(np.eye(count)[target], (len(generators), 1))
-        leaving, arriving = -generators[:, between][..., between], generators[:, between, target]
+        return sources, targets
+
+    def _committors(self, generators: np.ndarray, source: End, target: End) -> np.ndarray:
+        sources, targets = self.ends(source, target)
+        between = self.reached[:, targets].any(axis=1) & (generators[0].diagonal() < 0)
+        between[[*sources, *targets]] = False
+        found = np.zeros(generators.shape[:2])
+        found[:, targets] = 1
+        leaving = -generators[:, between][..., between]
+        arriving = generators[:, between][..., targets].sum(axis=-1)
         found[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
         return np.clip(found, 0, 1)
 
-    def committors(self, source: int, target: int) -> Estimate:
+    def committors(self, source: End, target: End) -> Estimate:
         """From each state, the chance of reaching `target` before `source`."""
         return estimate(self._committors(self.generators, source, target), self.level)
 
@@ -230,16 +247,21 @@ class TransitionNetwork:
         flux = self.stationary[..., None] * np.maximum(self.generators, 0) * self.in_equilibrium
         return np.nan_to_num(flux)
 
-    def pathways(self, source: int, target: int) -> list[Pathway]:
-        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009)."""
+    def net_flux(self, source: End, target: End) -> tuple[np.ndarray, np.ndarray]:
+        """Per replicate, that of each link, and the share of the time last spent in the `source`."""
         onward, traffic = self._committors(self.generators, source, target), self.traffic()
-        if not self.in_equilibrium[[source, target]].all():
-            return []
         came_from = self._committors(_with_diagonal(traffic.mT), target, source)
         flux = came_from[..., None] * traffic * onward[:, None]
-        flux = np.maximum(flux - flux.mT, 0)
-        total, found = np.maximum(flux[:, source].sum(axis=1), 1e-300), list[Pathway]()
-        while len(found) < _MOST_PATHWAYS and (path := _widest_path(flux[0], source, target)):
+        return np.maximum(flux - flux.mT, 0), np.nansum(came_from * self.stationary, axis=1)
+
+    def pathways(self, source: End, target: End) -> list[Pathway]:
+        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009)."""
+        sources, targets = self.ends(source, target)
+        if not (self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any()):
+            return []
+        flux = self.net_flux(sources, targets)[0]
+        total, found = np.maximum(flux[:, sources].sum(axis=(1, 2)), 1e-300), list[Pathway]()
+        while len(found) < _MOST_PATHWAYS and (path := _widest_path(flux[0], sources, targets)):
             carried = flux[:, path[:-1], path[1:]].min(axis=1)
             if carried[0] < _MINOR_PATHWAY * total[0]:
                 break

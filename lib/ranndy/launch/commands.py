@@ -63,6 +63,7 @@ def _analysis_config(options: Namespace) -> Settings:
         "n_components": options.components,
         "n_states": options.states,
         "bias_file": options.bias_file and list(map(os.path.abspath, options.bias_file)),
+        "trajectories": options.trajectories and list(map(os.path.abspath, options.trajectories)),
         "windows": options.windows and os.path.abspath(options.windows),  # noqa: PTH100
     }
     passed_on = ["features", "select", "stride", "dt", "pieces", "lag", "basis"]

@@ -7,7 +7,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.bias_options import files_of_weights, window_files
+from ranndy.analysis.bias_options import files_of_weights, trajectory_request, window_files
 from ranndy.io.discovery import Inventory, Request, discover
 from ranndy.io.provenance import file_stamp
 from ranndy.launch.fingerprints import digest
@@ -33,6 +33,8 @@ class Source:
     def request(self) -> dict[str, Any]:
         names = [field.name for field in fields(Request)]
         options = {name: self.entry[name] for name in names if name in self.entry}
+        if self.entry.get("trajectories"):  # which are then the ones with atoms
+            options |= {"topology": None, "select": None}
         if options.get("dt") is not None:
             options["dt"] = str(options["dt"])
         paths = self.simulated or self.entry["files"] or window_files(self.entry)
@@ -46,6 +48,8 @@ class Source:
     def files(self) -> list[str]:
         """All that is read of a user's own."""
         read = [*self._inventory.files, *self._inventory.companions, *files_of_weights(self.entry)]
+        if beside := trajectory_request(self.entry):
+            read += [*(own := discover(beside)).files, *own.companions]
         return list(dict.fromkeys(read))
 
     @property
