@@ -23,6 +23,7 @@ SUITES = (
     "fuzzing",
     "biased",
     "drawn_biases",
+    "questions",
     "plumed_loop",
 )
 
@@ -32,7 +33,7 @@ def main(names: list[str]) -> None:
     if not set(names) <= set(SUITES):
         sys.exit(f"Choose all, or among: {', '.join(SUITES)}.")
     sys.path.append(str(SCRIPTS / "paper"))  # for the stand-in proteins and the paper's clusters
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the simulators of biased runs
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for simulators that tests share
     print(f"{processor()}, {thread_count()} threads")
     for name in names:
         for title, header, rows in import_module(name).tables():

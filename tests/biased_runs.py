@@ -1,4 +1,4 @@
-"""Overdamped Langevin runs at kT = 1 under a bias along x, with populations known by quadrature."""
+"""Diffusion at kT = 1 under a bias along x, by Metropolis steps, so that populations are exact."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 GRID = np.linspace(-3, 3, 301)
-_SPACING, _STEP, _WIDTH = 0.02, 0.001, 0.15
+_SPACING, _STEP, _WIDTH = 0.02, 0.0012, 0.15
 
 
 class Wells(NamedTuple):
@@ -41,32 +41,44 @@ FOUR = Wells(((-0.9, -0.6), (-0.9, 0.6), (0.9, -0.6), (0.9, 0.6)), (0.5, 0.25, 0
 
 
 @numba.njit
-def _advance(x, y, centres, shares, widths, bias, kicks):
-    """Also gives the bias at the new place."""
-    for step in range(len(kicks)):
-        total = pull_x = pull_y = 0.0
-        for k in range(len(shares)):
-            dx, dy = centres[k, 0] - x, centres[k, 1] - y
-            stiff = 1 / widths[k] ** 2
-            own = shares[k] * stiff * math.exp(-(dx * dx + dy * dy) * stiff / 2)
-            total += own
-            pull_x, pull_y = pull_x + own * stiff * dx, pull_y + own * stiff * dy
-        i = int((x + 3) / _SPACING)
-        force = pull_x / total - (bias[i + 1] - bias[i]) / _SPACING
-        x = min(max(x + force * _STEP + kicks[step, 0], -2.9), 2.9)
-        y += pull_y / total * _STEP + kicks[step, 1]
+def _bias_at(x, bias):
     i = int((x + 3) / _SPACING)
-    return x, y, bias[i] + (bias[i + 1] - bias[i]) * ((x + 3) / _SPACING - i)
+    return bias[i] + (bias[i + 1] - bias[i]) * ((x + 3) / _SPACING - i)
+
+
+@numba.njit
+def _density(x, y, centres, shares, widths, bias):
+    if abs(x) > 2.9:
+        return 0.0
+    total = 0.0
+    for k in range(len(shares)):
+        squared = ((centres[k, 0] - x) ** 2 + (centres[k, 1] - y) ** 2) / widths[k] ** 2
+        total += shares[k] / widths[k] ** 2 * math.exp(-squared / 2)
+    return total * math.exp(-_bias_at(x, bias))
+
+
+@numba.njit
+def _advance(x, y, centres, shares, widths, bias, kicks, chances):
+    """Also gives the bias at the new place."""
+    here = _density(x, y, centres, shares, widths, bias)
+    for step in range(len(kicks)):
+        new_x, new_y = x + kicks[step, 0], y + kicks[step, 1]
+        there = _density(new_x, new_y, centres, shares, widths, bias)
+        if there > chances[step] * here:
+            x, y, here = new_x, new_y, there
+    return x, y, _bias_at(x, bias)
 
 
 def _run(wells, bias, height, n_frames, every, seed, start=None, barrier=0.0):
     """A `height` makes it well-tempered metadynamics and a `barrier` OPES, at a factor of 10."""
     system = np.array(wells.centres), np.array(wells.shares), wells.widths
-    kicks = np.random.default_rng(seed).normal(0, np.sqrt(2 * _STEP), (n_frames, every, 2))
+    rng = np.random.default_rng(seed)
+    kicks = rng.normal(0, np.sqrt(2 * _STEP), (n_frames, every, 2))
+    chances = rng.random((n_frames, every))
     (x, y), out, offset = start or wells.centres[0], np.empty((n_frames, 4)), 0.0
     density, explored = np.zeros(len(GRID)), np.zeros(len(GRID), bool)
     for frame in range(n_frames):
-        x, y, felt = _advance(x, y, *system, bias, kicks[frame])
+        x, y, felt = _advance(x, y, *system, bias, kicks[frame], chances[frame])
         out[frame] = x, y, felt, felt - offset
         if height and frame % 4 == 0:
             bias += height * np.exp(-felt / 9 - (GRID - x) ** 2 / (2 * _WIDTH**2))

@@ -7,6 +7,7 @@ from ranndy.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ranndy import kinetics, plots
+    from ranndy.analysis.comparison import compare
     from ranndy.analysis.loading import load
     from ranndy.bases.automatic import AutoBasis
     from ranndy.bases.optimal import OptimalBasis
@@ -37,6 +38,7 @@ _MODULE_OF = {
     "Schrodinger": "operators.schrodinger",
     "VAMPnet": "bases.vampnet",
     "analyze": "notebook",
+    "compare": "analysis.comparison",
     "contact_distances": "molecules.contacts",
     "load": "analysis.loading",
     "save": "io.models",
@@ -56,6 +58,7 @@ __all__ = [
     "Schrodinger",
     "VAMPnet",
     "analyze",
+    "compare",
     "contact_distances",
     "kinetics",
     "load",

@@ -96,6 +96,13 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--small", action="store_true", help="cheaper variables that correlate with them at 0.99")
 
 
+def _add_compare_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", nargs="+", metavar="NAME=DIR", help="of ranndy analyze, the reference first")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write the comparison")
+    add("--states", type=_at_least(1), metavar="N", help="default: chosen for you")
+
+
 def _add_assign_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
@@ -120,6 +127,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_assign_options(
         commands.add_parser("assign", help=about, description=about, allow_abbrev=False)
     )
+    about = "Set two or more analyses side by side, in states that they share."
+    _add_compare_options(
+        commands.add_parser("compare", help=about, description=about, allow_abbrev=False)
+    )
     about = "Write the modes of an analysis as collective variables for PLUMED."
     _add_export_options(
         commands.add_parser("export", help=about, description=about, allow_abbrev=False)
@@ -142,6 +153,11 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
         from ranndy.export.command import export
 
         export(options.folder, options.plumed, options.modes, small=options.small)
+        return 0
+    if options.command == "compare":
+        from ranndy.analysis.comparison import compare_folders
+
+        print(compare_folders(options.results, options.states, options.out))
         return 0
     if options.command == "assign":
         from ranndy.analysis.assignment import assign_files

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from ranndy.errors import InputError
 
@@ -15,6 +16,7 @@ PICOSECONDS = {
     "ms": 1e9,
     "s": 1e12,
 }
+ONCE, UNBOUNDED = "1 per ", "forever"
 UNITLESS, DAYS, MONTHS = "time units", "days", "months"
 _LONG_TIMES = {"hours": 3.6e15, DAYS: 8.64e16}  # in ps
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
@@ -105,7 +107,19 @@ def display_unit(value: float, unit: str) -> tuple[float, str]:
 def readable_time(value: float | None, unit: str) -> str:
     """Three digits and a fitting unit, such as "1.25 ns". None stands for infinity."""
     if value is None or not math.isfinite(value):
-        return "forever"
+        return UNBOUNDED
     size, name = display_unit(float(f"{value:.3g}"), unit)
     amount = float(f"{value / size:.3g}")
     return f"{amount:,.10g} {name.removesuffix('s') if amount == 1 and len(name) > 2 else name}"
+
+
+def span(ends: Iterable[str]) -> str:
+    """An interval, with what both ends share said once: 3 to 5 ps."""
+    low, high = ends
+    if high == UNBOUNDED:
+        return f"at least {low}"
+    if low.startswith(ONCE) and high.startswith(ONCE):
+        return ONCE + span([high.removeprefix(ONCE), low.removeprefix(ONCE)])
+    unit = low.partition(" ")[2]
+    shared = unit and unit == high.partition(" ")[2]
+    return f"{low.partition(' ')[0] if shared else low} to {high}"

@@ -8,19 +8,16 @@ import numpy as np
 from ranndy.analysis.quantities import measure, quantities_of
 from ranndy.core.frames import JoinedRun, Run, read_chunks, take_rows
 from ranndy.io.bias import Bias
-from ranndy.io.bias_columns import read_columns
+from ranndy.io.bias_columns import read_columns, rows_of, variables_in
 from ranndy.io.records import write_csv
 from ranndy.io.survey import Survey
-from ranndy.io.tabular.bookkeeping import find_bookkeeping
-from ranndy.io.tabular.column_roles import is_clock_name
-from ranndy.io.tabular.table import Table
 from ranndy.io.windows import axis_label
 from ranndy.kinetics.equilibrium import Equilibrium
 from ranndy.kinetics.questions import free_energy
 from ranndy.kinetics.sample import thinned
 
 _BINS = 36  # of 10 degrees around a circle
-_MOST_FRAMES, _MOST_COLUMNS = 4000, 200
+_MOST_FRAMES, _MOST_FEATURES = 4000, 200
 _LEVELS = (20, 10)  # of each variable, on which the bias is fitted: alone, and in a pair
 _NEEDED = 0.6  # a second variable counts if it leaves no more than this of what the first does
 _OWN_FIRST = 1.25  # a feature must fit so much better than a column beside the bias
@@ -31,14 +28,6 @@ class Variable(NamedTuple):
     values: np.ndarray
     """Per frame of all runs, and NaN where it is not known."""
     period: float = 0
-
-
-def _rows_of(table: Table, names: list[str], rows: np.ndarray) -> np.ndarray:
-    found, start = np.empty((len(rows), len(names))), 0
-    for block in table.blocks(names, strict=False):
-        inside = (rows >= start) & (rows < start + len(block))
-        found[inside], start = block[rows[inside] - start], start + len(block)
-    return found
 
 
 def _left_by(ranks: np.ndarray, energies: np.ndarray) -> float:
@@ -83,14 +72,12 @@ def biased_variables(
     place = int(np.argmax([np.count_nonzero(own) for own in np.split(weights, starts[1:-1])]))
     paired, first = bias.paired[place], starts[place]
     frames = thinned(np.flatnonzero(weights[first : starts[place + 1]]), _MOST_FRAMES)
-    unusable = {*find_bookkeeping(table).columns, *table.text_columns, *table.run_columns, *bias.columns}
-    shared = set.intersection(*(set(own.table.names) for own in bias.paired)) - unusable
-    names = [name for name in table.names if name in shared and not is_clock_name(name)]
-    names = names[:_MOST_COLUMNS]
+    shared = set.intersection(*(set(own.table.names) for own in bias.paired))
+    names = [name for name in variables_in(table, bias.columns) if name in shared]
     features = take_rows(runs, first + frames)
     quantities = [q for q in quantities_of(survey, periods, features) if q.name not in names]
-    quantities = quantities[:_MOST_COLUMNS]
-    columns = _rows_of(paired.table, names, paired.rows[frames]) if names else features[:, :0]
+    quantities = quantities[:_MOST_FEATURES]
+    columns = rows_of(paired.table, names, paired.rows[frames]) if names else features[:, :0]
     candidates = np.hstack([columns, measure(quantities, features)])
     handicaps = np.r_[np.ones(len(names)), np.full(len(quantities), _OWN_FIRST)]
     handicaps[~(np.ptp(candidates, axis=0) > 0)] = 1e30

@@ -3,6 +3,7 @@
 import json
 import struct
 from base64 import b64encode
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,13 @@ def embedded(path: str | Path) -> dict[str, Any]:
         "source": f"data:image/png;base64,{b64encode(content).decode()}",
         "width": round(0.58 * pixels),
     }
+
+
+def framed(page: Path) -> str:
+    """In a frame of its own, so that the page's styles and a notebook's stay apart."""
+    look = "width: 100%; height: 46rem; border: 1px solid #d5dade; background: #fff"
+    content = escape(page.read_text(encoding="utf-8"))
+    return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{content}"></iframe>'
 
 
 def write_page(

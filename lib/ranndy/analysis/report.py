@@ -4,7 +4,6 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -17,13 +16,13 @@ from ranndy.errors import counted
 from ranndy.parallel import thread_count
 from ranndy.plots.canvas import Numbers, letter, panels, save, style
 from ranndy.plots.colours import state_colour
+from ranndy.plots.comparison import conditions
 from ranndy.plots.parts import Drawable
 from ranndy.plots.report_figures import FIGURES
 from ranndy.plots.structure_lines import Stroke, strokes
-from ranndy.units import readable_time
+from ranndy.units import ONCE, readable_time, span
 
 _MOST_PROCESSES = 4
-_ONCE = "1 per "
 # Cutting a TrueType font down for each PDF would take as long as all the drawing.
 _QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
 _PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
@@ -92,14 +91,41 @@ def _pictures(numbers: Numbers, count: int) -> list[dict[str, Any]]:
     return [{"box": box, "paths": "".join(map(_path, own))} for own in every]
 
 
-def _span(ends: Iterable[str]) -> str:
-    """An interval, with what both ends share said once: 3 to 5 ps."""
-    low, high = ends
-    if low.startswith(_ONCE) and high.startswith(_ONCE):
-        return _ONCE + _span([high.removeprefix(_ONCE), low.removeprefix(_ONCE)])
-    unit = low.partition(" ")[2]
-    shared = unit and unit == high.partition(" ")[2]
-    return f"{low.partition(' ')[0] if shared else low} to {high}"
+def _filters(unit: str) -> dict[str, Any]:
+    def signed(text: str) -> str:
+        return text.replace("-", "\N{MINUS SIGN}")
+
+    return {
+        "time": lambda value: readable_time(value, unit),
+        "rate": lambda value: f"{ONCE}{readable_time(1 / value, unit)}" if value else "0",
+        "percent": lambda share: f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%",
+        "points": lambda share: signed(f"{100 * share:+{'.1f' if abs(share) >= 0.01 else '.2f'}}%"),
+        "decimal": lambda value: signed(f"{value:.2f}"),
+        "ratio": lambda value: f"{float(f'{value:.3g}'):,g}",
+        "span": span,
+        "counted": counted,
+    }
+
+
+def write_comparison(summary: dict[str, Any], page: Path) -> None:
+    """The page, and its figure as PNG and PDF in figures/ beside it."""
+    png, count = page.parent / "figures" / "conditions.png", summary["n_states"]
+    if count > 1:
+        with style(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure, axes = panels(1, 2, 2.6, width_ratios=[count, min(count * (count - 1), 12) + 1])
+            for quantity, ax in zip(("populations", "rates"), axes, strict=True):
+                conditions(Drawable(summary, {}), ax, quantity=quantity, legend=ax is axes[1])
+            save(figure, png, png.with_suffix(".pdf"))
+    write_page(
+        page,
+        PAGES / "comparison.html",
+        summary["provenance"],
+        _filters(summary["time_unit"]),
+        s=summary,
+        image=count > 1 and embedded(png),
+        colours=[state_colour(state) for state in range(count)],
+    )
 
 
 def write_report(
@@ -110,21 +136,11 @@ def write_report(
     A process that has threads of its own, as a notebook does, must not `fork`.
     """
     drawn = _draw_all(Drawable(summary, numbers), page.parent / "figures", fork)
-    filters = {
-        "time": lambda value: readable_time(value, summary["time_unit"]),
-        "rate": lambda value: (
-            f"{_ONCE}{readable_time(1 / value, summary['time_unit'])}" if value else "0"
-        ),
-        "percent": lambda share: f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%",
-        "decimal": lambda value: f"{value:.2f}".replace("-", "\N{MINUS SIGN}"),
-        "span": _span,
-        "counted": counted,
-    }
     write_page(
         page,
         PAGES / "analysis.html",
         summary["provenance"],
-        filters,
+        _filters(summary["time_unit"]),
         s=summary,
         images={name: embedded(png) for name, png in drawn.items()},
         colours=[state_colour(state) for state in range(summary["n_states"])],

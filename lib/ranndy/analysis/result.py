@@ -9,7 +9,6 @@ import weakref
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +17,7 @@ import numpy as np
 from ranndy.analysis import stored
 from ranndy.analysis.biased_runs import for_fitting
 from ranndy.analysis.files import by_input
+from ranndy.analysis.html_page import framed
 from ranndy.analysis.modelling import Kinetics, runs_of
 from ranndy.analysis.other_states import asked_for, in_other_states
 from ranndy.analysis.pipeline import OF_THE_INPUT, described
@@ -126,10 +126,7 @@ class Result(Questioning):
         return "\n".join([self.summary["headline"], *remarks])
 
     def _repr_html_(self) -> str:
-        """In a frame of its own, so that the report's styles and the notebook's stay apart."""
-        page = escape(self._report().read_text(encoding="utf-8"))
-        look = "width: 100%; height: 46rem; border: 1px solid #d5dade; background: #fff"
-        return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{page}"></iframe>'
+        return framed(self._report())
 
     def _require_unchanged(self) -> None:
         summary = self._folder / "summary.json"
@@ -137,6 +134,15 @@ class Result(Questioning):
             raise InputError(f"{self._folder} has changed since it was loaded. Load it again.")
         if self._source:
             self._source._require_unchanged()
+
+    def analyzed(self) -> stored.Stored:
+        """The inputs, their features and the model, as the folder keeps them."""
+        if not self._stored:
+            raise stored.needs_new_run(self._folder)
+        self._require_unchanged()
+        if lost := [file for file in self._stored.dataset.files if not Path(file).is_file()]:
+            raise stored.damaged(self._folder, FileNotFoundError(f"{lost[0]} is gone"))
+        return self._stored
 
     def _model(self) -> tuple[stored.Stored, States | ReweightedStates]:
         if not self._stored or isinstance(self.states, SavedStates):
@@ -167,12 +173,8 @@ class Result(Questioning):
         labels: an array for each run, or the name of a column.
         """
         known, earlier = self._model()
-        self._require_unchanged()
-        asked = asked_for(states, known, earlier)
-        try:
-            found = in_other_states(asked, known, earlier, self.summary, *self._modes)
-        except OSError as error:
-            raise stored.damaged(self._folder, error) from None
+        asked = asked_for(states, self.analyzed(), earlier)
+        found = in_other_states(asked, known, earlier, self.summary, *self._modes)
         kept = {key: self.summary[key] for key in (*OF_THE_INPUT, "warnings")}
         folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
         try:

@@ -61,7 +61,7 @@ def has_stored(folder: Path) -> bool:
 def needs_new_run(folder: Path) -> InputError:
     return InputError(
         f"{folder} lacks work/states.npz, as results of an earlier release do, so it cannot assign "
-        "new runs. Run the analysis again."
+        "new runs or be compared. Run the analysis again."
     )
 
 

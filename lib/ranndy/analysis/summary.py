@@ -16,7 +16,7 @@ from ranndy.kinetics.lags import ImpliedTimescales
 from ranndy.kinetics.resampling import Estimate
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
-from ranndy.units import readable_time
+from ranndy.units import UNBOUNDED, readable_time, span
 
 FORMAT_VERSION = 1
 _LOWER_BOUND = {"not_level", "disconnected"}  # the true timescale is at least the measured one
@@ -48,9 +48,9 @@ def _takes(summary: dict[str, Any], process: int) -> str:
         readable_time(time, summary["time_unit"])
         for time in (summary["timescales"][process], *summary["timescale_intervals"][process])
     )
-    if (summary["timescale_is_lower_bound"] and not process) or high == "forever":
-        return f"at least {low}, which is only a lower bound"
-    return f"{time} (95% interval: {low} to {high})"
+    if (summary["timescale_is_lower_bound"] and not process) or high == UNBOUNDED:
+        return f"at least {low}, and the data gives no upper bound"
+    return f"{time} (95% interval: {span([low, high])})"
 
 
 def headline(summary: dict[str, Any]) -> str:

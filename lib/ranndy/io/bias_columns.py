@@ -9,6 +9,7 @@ from ranndy.io.tabular.bookkeeping import find_bookkeeping, is_bias_energy
 from ranndy.io.tabular.column_roles import is_clock_name
 from ranndy.io.tabular.table import Table
 
+_MOST_VARIABLES = 200
 _OPES = {"zed", "neff", "nker"}
 _RESTRAINT_SETTING = re.compile(r".+_(cntr|kappa)")
 _UNITS = {
@@ -22,6 +23,20 @@ _UNITS = {
 
 def read_columns(table: Table, names: list[str]) -> np.ndarray:
     return np.concatenate(list(table.blocks(names))).astype(float)
+
+
+def rows_of(table: Table, names: list[str], rows: np.ndarray) -> np.ndarray:
+    found, start = np.empty((len(rows), len(names))), 0
+    for block in table.blocks(names, strict=False):
+        inside = (rows >= start) & (rows < start + len(block))
+        found[inside], start = block[rows[inside] - start], start + len(block)
+    return found
+
+
+def variables_in(table: Table, bias: list[str]) -> list[str]:
+    """The columns that a bias beside them may be a function of."""
+    others = {*find_bookkeeping(table).columns, *table.text_columns, *table.run_columns, *bias}
+    return [n for n in table.names if n not in others and not is_clock_name(n)][:_MOST_VARIABLES]
 
 
 def _action(name: str) -> str:

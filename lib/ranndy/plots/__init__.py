@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ranndy.plots.comparison import conditions
     from ranndy.plots.feature_views import contact_map, histogram, ramachandran, trace
     from ranndy.plots.model_checks import chapman_kolmogorov, implied_timescales
     from ranndy.plots.profiles import overlap, profile
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that a job that needs only the colours does not load matplotlib.
 _MODULE_OF = {
     "chapman_kolmogorov": "model_checks",
+    "conditions": "comparison",
     "contact_map": "feature_views",
     "free_energy": "slow_modes",
     "histogram": "feature_views",
@@ -33,6 +35,7 @@ _MODULE_OF = {
 
 __all__ = [
     "chapman_kolmogorov",
+    "conditions",
     "contact_map",
     "free_energy",
     "histogram",
