@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
 
 from ranndy.errors import InputError
 from ranndy.plots import parts
@@ -13,6 +12,8 @@ from ranndy.plots.canvas import Numbers
 from ranndy.plots.colours import state_colour
 
 _MOST_MODES = 6
+_HOLLOW: parts.Options = {"mfc": "white", "mew": 0.7, "zorder": 3}
+_WIDEST = 20  # an interval's high end over its low one. A wider one tells nothing.
 
 
 def _implied_numbers(implied: Any) -> tuple[Numbers, int, str]:
@@ -32,18 +33,6 @@ def _implied_numbers(implied: Any) -> tuple[Numbers, int, str]:
     return numbers, implied.summary["n_slow_modes"], implied.summary["time_unit"]
 
 
-def _log_axes(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    """With plain numbers, and enough of them in a span of less than two decades."""
-    ax.set(xscale="log", yscale="log")
-    for axis, (low, high) in ((ax.xaxis, x), (ax.yaxis, y)):
-        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-        ticks = np.outer(decades, [1, 2, 5] if high < 100 * low else [1]).ravel()
-        ticks = ticks[(ticks >= low) & (ticks <= high)]
-        axis.set_ticks(ticks, [f"{tick:,.10g}" for tick in ticks])
-        axis.set_minor_locator(NullLocator())
-    ax.set(xlim=x, ylim=y)
-
-
 def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     """Timescales over the lag, with 95% intervals.
 
@@ -54,27 +43,41 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
         raise InputError("No slow process was found, so there are no timescales to draw.")
     ax, (size, unit) = parts.axes(ax), parts.time_unit(np.median(numbers["lags"]), unit)
     lags, times = numbers["lags"] / size, numbers["implied"] / size
-    top = 5 * max(lags.max(), times[np.isfinite(times)].max(initial=0))
-    bounds = np.clip(numbers["implied_intervals"] / size, lags.min() / 100, 10 * top)
+    times, bounds = times[:, : min(count, _MOST_MODES)], numbers["implied_intervals"] / size
+    bounds, finite = bounds[:, : times.shape[1]], np.isfinite(times)
+    vague = finite & ~(bounds[..., 1] <= _WIDEST * bounds[..., 0])
     keys, corrected = list[Any](), "reported" in numbers
-    for mode in range(min(count, _MOST_MODES)):
-        colour = state_colour(mode)
-        keys += ax.plot(
-            lags, times[:, mode], "o-", ms=2.5, color=colour, label=f"Process {mode + 1}"
-        )
-        ax.fill_between(lags, *bounds[:, mode].T, color=colour, alpha=0.2, lw=0)
-        if np.isfinite(times[:, mode]).sum() == 1:  # a band needs two lags
-            ax.vlines(lags, *bounds[:, mode].T, color=colour, alpha=0.3, lw=3)
+    for mode, own in enumerate(times.T):
+        colour, at, sure = state_colour(mode), lags * 1.03**mode, finite[:, mode] & ~vague[:, mode]
+        keys += ax.plot(at, own, "o-", ms=2.5, lw=1, color=colour, label=f"Process {mode + 1}")
+        parts.bars(ax, at[sure], bounds[sure, mode], colour)
+        ax.plot(at[vague[:, mode]], own[vague[:, mode]], "o", ms=3.5, color=colour, **_HOLLOW)
         if corrected:
-            ax.axhline(numbers["reported"][mode] / size, ls="--", lw=0.7, color=colour)
-            ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.9, color=colour)
+            ax.axhline(numbers["reported"][mode] / size, ls="--", lw=0.6, color=colour, zorder=1)
+            ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.8, color=colour)
+    if vague.any():
+        label = f"Interval over {_WIDEST}-fold"
+        keys.append(Line2D([], [], marker="o", ms=3.5, ls="", color="k", label=label, **_HOLLOW))
     if corrected:
         keys.append(Line2D([], [], ls="--", lw=0.7, color="k", label="Reported"))
         keys.append(Line2D([], [], ls=":", color="k", label="Uncorrected"))
-    span = np.array([lags.min() / 1.2, lags.max() * 1.2])
-    shade: parts.Options = {"color": "0.9", "zorder": 0, "label": "Faster than the lag"}
+    span = np.array([lags.min() / 1.2, lags.max() * 1.35])
+    shade: parts.Options = {"color": "0.94", "lw": 0, "zorder": 0, "label": "Faster than the lag"}
     keys.append(ax.fill_between(span, span[0] / 100, span, **shade))
-    _log_axes(ax, span, np.array([lags.min() / 3, top]))
+    shown = np.r_[
+        times[finite],
+        bounds[finite & ~vague, 1],
+        numbers.get("reported", np.zeros(0))[:count] / size,
+    ]
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    shown = shown if shown.size else lags
+    parts.log_axis(ax, "x", *span)
+    parts.log_axis(
+        ax,
+        "y",
+        max(lags.min() / 3, min(shown.min() / 10, lags.max())),
+        2 * max(shown.max(), lags.min()),
+    )
     ax.set(xlabel=f"Lag ({unit})", ylabel=f"Timescale ({unit})")
     parts.legend(ax, keys)
     return ax
@@ -100,17 +103,26 @@ def chapman_kolmogorov(
 ) -> Axes:
     """The chance of being in the same state again or, with `stays`, of never having left it.
 
-    Lines are predicted, points observed, and bands are how far the two may part by chance. `test`
+    Lines are predicted, points observed, and bars are how far the two may part by chance. `test`
     is a result, or what `kinetics.chapman_kolmogorov` returns.
     """
     lags, (predicted, observed, errors), unit = _test_numbers(test, stays)
     ax, (size, unit) = parts.axes(ax), parts.time_unit(lags, unit)
-    band: parts.Options = {"alpha": min(0.15, 0.5 / predicted.shape[1]), "lw": 0}
-    for state in range(predicted.shape[1]):
-        colour, middle, error = state_colour(state), predicted[:, state], errors[:, state]
-        ax.plot(lags / size, middle, color=colour)
-        ax.fill_between(lags / size, middle - error, middle + error, color=colour, **band)
-        ax.plot(lags / size, observed[:, state], "o", ms=3, color=colour)
+    lags, logarithmic = lags / size, lags.max() > 8 * lags.min() > 0
+    spacing = np.diff(np.log(lags) if logarithmic else lags).min() if len(lags) > 1 else 0
+    for state, shift in enumerate(0.6 * spacing * parts.side_by_side(predicted.shape[1])):
+        colour, at = state_colour(state), lags * np.exp(shift) if logarithmic else lags + shift
+        ax.plot(at, predicted[:, state], lw=1, color=colour)
+        parts.bars(
+            ax,
+            at,
+            observed[:, state, None] + errors[:, state, None] * [-1, 1],
+            colour,
+            len(errors.T),
+        )
+        ax.plot(at, observed[:, state], "o", ms=2.8, color=colour)
+    if logarithmic:
+        parts.log_axis(ax, "x", lags.min() / 1.4, lags.max() * 1.4)
     chance = "Chance of never having left" if stays else "Chance of the same state again"
     ax.set(xlabel=f"Time ({unit})", ylabel=chance, ylim=(-0.03, 1.03))
     if legend:

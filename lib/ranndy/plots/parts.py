@@ -1,11 +1,13 @@
-"""What the plots of a result share: finding its numbers, their axes, and marks for states."""
+"""What the plots of a result share: finding its numbers, their axes, error bars and labels."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ranndy.errors import InputError
 from ranndy.plots.canvas import Numbers
@@ -14,6 +16,7 @@ from ranndy.units import display_unit
 
 Options = dict[str, Any]
 _MOST_RUN_MARKS = 50
+_DIRECTIONS, _RINGS = 16, (1, 1.6, 2.3, 3.1, 4)  # in which a label seeks room
 
 
 class Drawable(NamedTuple):
@@ -93,8 +96,78 @@ def along_time(ax: Axes, result: Any, values: np.ndarray) -> np.ndarray:
     return times
 
 
-def state_badge(ax: Axes, state: int, place: Any, offset: tuple[float, float] = (0, 0)) -> None:
-    """The state's number in a circle, `offset` points from the `place`."""
-    box = {"boxstyle": "circle,pad=0.22", "fc": "white", "ec": state_colour(state), "lw": 1.2}
-    centred: Options = {"ha": "center", "va": "center_baseline", "fontsize": "small", "bbox": box}
-    ax.annotate(str(state + 1), place, offset, textcoords="offset points", **centred)
+def log_axis(ax: Axes, name: str, low: float, high: float) -> None:
+    """The axis "x" or "y", with plain numbers, and enough of them however short the span."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    ticks = np.outer(
+        decades, [1, 2, 5] if high < (600 if name == "y" else 100) * low else [1]
+    ).ravel()
+    if high < 8 * low:
+        ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks, axis = ticks[(ticks >= low) & (ticks <= high)], ax.xaxis if name == "x" else ax.yaxis
+    ax.set(**{f"{name}scale": "log"})
+    axis.set_ticks(ticks, [f"{tick:,.10g}" for tick in ticks])
+    axis.set_minor_locator(NullLocator())
+    ax.set(**{f"{name}lim": (low, high)})
+
+
+def side_by_side(count: int) -> np.ndarray:
+    """Shifts within -1/2 to 1/2, so that the bars of several series do not hide each other."""
+    return (np.arange(count) - (count - 1) / 2) / max(count, 6)
+
+
+def bars(ax: Axes, x: np.ndarray, intervals: np.ndarray, colour: str, among: int = 1) -> None:
+    """Bars rather than bands, since a single wide interval would colour the whole panel.
+
+    They pale as they stand `among` more series.
+    """
+    ax.vlines(
+        x, *np.clip(intervals, -1e30, 1e30).T, color=colour, lw=0.7, alpha=min(0.65, 3 / among)
+    )
+
+
+def in_points(ax: Axes, places: np.ndarray) -> np.ndarray:
+    """From the lower left corner of axes whose limits are set."""
+    ax.apply_aspect()
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    return (places - limits[:, 0]) / np.diff(limits)[:, 0] * ax.bbox.size * 72 / ax.figure.dpi
+
+
+def label_offsets(
+    ax: Axes, places: np.ndarray, clear: np.ndarray, half: np.ndarray, covered: np.ndarray
+) -> np.ndarray:
+    """For each place, where its label hides no other label or place, and few `covered` points.
+
+    A label reaches `half` its width and height from its middle, and keeps `clear` of each place.
+    These and the offsets are in points.
+    """
+    places, covered = in_points(ax, places), in_points(ax, covered[:: 1 + len(covered) // 1000])
+    angles = 2 * np.pi * (np.arange(_DIRECTIONS) / _DIRECTIONS + 1 / 4)
+    ways, panel = np.column_stack([np.cos(angles), np.sin(angles)]), ax.bbox.size * 72
+    panel, taken = panel / ax.figure.dpi, np.empty((0, 2))
+    for place, own in zip(places, clear, strict=True):
+        tried = place + np.concatenate([ring * ways * (own + 1.2 * half) for ring in _RINGS])
+        gaps = np.linalg.norm(np.maximum(np.abs(tried[:, None] - places) - half, 0), axis=2)
+        clashes = (np.abs(tried[:, None] - taken) < 2.1 * half).all(axis=2).sum(axis=1)
+        clashes += (gaps < 0.9 * clear).sum(axis=1)
+        clashes += ((tried < half) | (tried > panel - half)).any(axis=1)
+        hidden = (np.abs(tried[:, None] - covered) < 1.2 * half).all(axis=2).sum(axis=1)
+        costs = 10 * clashes + np.repeat(_RINGS, _DIRECTIONS) + 2 * hidden / max(hidden.max(), 1)
+        outward = (tried - place) @ ((place - places.mean(axis=0)) / panel**2)
+        taken = np.vstack([taken, tried[np.argmin(costs - 0.1 * outward)]])
+    return taken - places
+
+
+def state_badges(ax: Axes, states: np.ndarray, places: np.ndarray, covered: np.ndarray) -> None:
+    """A dot at each state's place, tied to its number in a circle nearby."""
+    size = FontProperties(size="small").get_size_in_points()
+    half = np.full(2, size * (0.95 if states.max() >= 9 else 0.8))
+    offsets = label_offsets(ax, places, np.full(len(places), 5), half, covered)
+    look: Options = {"ha": "center", "va": "center_baseline", "textcoords": "offset points"}
+    line = {"arrowstyle": "-", "lw": 0.5, "color": "0.1", "shrinkA": 0, "shrinkB": 1.5}
+    for state, place, offset in zip(states, places, offsets, strict=True):
+        colour = state_colour(state)
+        box = {"boxstyle": "circle,pad=0.22", "fc": "white", "ec": colour, "lw": 1.2}
+        ax.annotate("", place, offset, textcoords="offset points", arrowprops=line, zorder=3)
+        ax.annotate(str(state + 1), place, offset, size=size, bbox=box, zorder=5, **look)
+    ax.plot(*places.T, "o", ms=3, mfc="white", mec="black", mew=0.5, zorder=4)

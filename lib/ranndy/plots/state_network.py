@@ -5,31 +5,31 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 
+from ranndy.checks import fraction
 from ranndy.plots import parts
 from ranndy.plots.colours import state_colour
+from ranndy.plots.network_layout import LEAST_SHARE, Layout, layout_of
 from ranndy.units import readable_time
 
-_MOST_LABELS, _MOST_LABELLED_STATES = 10, 5  # among more, a key stands for the arrows' labels
-_PATHWAY = "#FBE7A1"
-_STRETCH = 1.45  # a page has more room across than down
+_MOST_LABELS = 10  # among more arrows, a key stands for their labels
+_PATHWAY = "#FDF0C2"
+_MARGINS = np.array([0.65, 0.5])  # round the states, of which the nearest two are one apart
+_BEND = 0.085
+_INCHES_APART = 1.45  # which leaves an arrow room for its label
 
 
-def _places(result: Any) -> np.ndarray:
-    """Round an ellipse, in an order that keeps busy borders short."""
-    counts, count = np.array(result.summary["transition_counts"]), result.summary["n_states"]
-    if count <= 2:
-        return np.array([[-1.0, 0], [1, 0]])[:count]
-    weights = np.sqrt(counts + counts.T) + 1e-6
-    vectors = np.linalg.eigh(np.diag(weights.sum(axis=1)) - weights)[1]
-    vectors *= np.where(vectors[0] > 0, -1, 1)
-    angles = -np.pi / 2 - 2 * np.pi * (np.arange(count) + 0.5) / count
-    seats = np.column_stack([_STRETCH * np.cos(angles), np.sin(angles)])
-    # The graph's smoothest function orders a chain, and the angle between two of them a ring.
-    keys = vectors[:, 1], np.arctan2(vectors[:, 2], vectors[:, 1])
-    choices = [seats[np.argsort(np.argsort(key, kind="stable"))] for key in keys]
-    return min(choices, key=lambda at: np.sum(weights * np.linalg.norm(at[:, None] - at, axis=2)))
+def _extent(layout: Layout) -> np.ndarray:
+    return np.ptp(layout.places, axis=0) + 2 * _MARGINS
+
+
+def natural_size(result: Any, most: tuple[float, float]) -> tuple[float, float]:
+    """In inches, of axes that the network fills."""
+    layout = layout_of(result.summary)
+    apart = _INCHES_APART if len(layout.arrows) <= _MOST_LABELS else 0.7 * _INCHES_APART
+    return tuple(_extent(layout) * min(apart, *(most / _extent(layout))))
 
 
 def _arc(ends: np.ndarray, radii: np.ndarray, bend: float) -> np.ndarray:
@@ -37,14 +37,14 @@ def _arc(ends: np.ndarray, radii: np.ndarray, bend: float) -> np.ndarray:
     along, step = np.linspace(0, 1, 200)[:, None], ends[1] - ends[0]
     left = np.array([-step[1], step[0]]) / np.hypot(*step)
     points = ends[0] + along * step + 4 * bend * along * (1 - along) * left
-    clear = (np.linalg.norm(points[:, None] - ends, axis=2) > radii + 0.03).all(axis=1)
+    clear = (np.linalg.norm(points[:, None] - ends, axis=2) > radii + 0.02).all(axis=1)
     return points[clear if clear.sum() > 2 else slice(95, 105)]
 
 
 def _arrows(ax: Axes, arcs: list[np.ndarray], strengths: np.ndarray, scale: float) -> Any:
     shafts, heads = [], []
     for arc, strength in zip(arcs, strengths, strict=True):
-        length = scale * (0.07 + 0.06 * strength)
+        length = (0.05 + 0.04 * strength) / np.sqrt(scale)
         shaft = arc[np.linalg.norm(arc - arc[-1], axis=1) >= 0.9 * length]
         shaft = shaft if len(shaft) else arc[:1]
         back = shaft[-1] - arc[-1]
@@ -52,18 +52,22 @@ def _arrows(ax: Axes, arcs: list[np.ndarray], strengths: np.ndarray, scale: floa
         shafts.append(np.vstack([shaft[:-1:5], shaft[-1:]]))
         heads.append([arc[-1], arc[-1] + 1.1 * back + side, arc[-1] + 1.1 * back - side])
     greys = [str(round(0.62 - 0.4 * strength, 2)) for strength in strengths]
-    widths = scale * (0.6 + 2 * strengths)
+    widths = np.sqrt(scale) * (0.6 + 1.8 * strengths)
     ax.add_collection(PolyCollection(heads, facecolors=greys, linewidths=0))
     return ax.add_collection(LineCollection(shafts, colors=greys, linewidths=widths))
 
 
-def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> None:
-    box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
+def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> np.ndarray:
+    """Gives points that the labels cover."""
+    look: parts.Options = {"ha": "center", "va": "center", "textcoords": "offset fontsize"}
+    covered = []
     for arc, text in zip(arcs, texts, strict=True):
         step = arc[-1] - arc[0]
-        place = arc[len(arc) // 2] + 0.1 * np.array([-step[1], step[0]]) / np.hypot(*step)
+        left = np.array([-step[1], step[0]]) / np.hypot(*step)
         slope = np.degrees(np.arctan(step[1] / (step[0] or 1e-9)))
-        ax.annotate(text, place, rotation=slope, ha="center", va="center", size="small", bbox=box)
+        ax.annotate(text, arc[len(arc) // 2], left, rotation=slope, size="small", **look)
+        covered.append(arc + 0.1 * left)
+    return np.vstack(covered)
 
 
 def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
@@ -75,48 +79,59 @@ def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
     ax.legend(handles=keys, ncols=3, frameon=False, **below)
 
 
-def network(result: Any, ax: Axes | None = None) -> Axes:
+def _label_states(
+    ax: Axes, layout: Layout, shares: list[Any], radii: np.ndarray, covered: np.ndarray
+) -> None:
+    """The `radii` are in points."""
+    size = min(FontProperties().get_size_in_points(), 1.3 * radii.min())
+    offsets = parts.label_offsets(
+        ax, layout.places, radii + 2, size * np.array([1.6, 0.55]), covered
+    )
+    look: parts.Options = {"ha": "center", "va": "center_baseline", "size": size}
+    for state, (place, offset, share) in enumerate(
+        zip(layout.places, offsets, shares, strict=True)
+    ):
+        ax.annotate(str(state + 1), place, color="white", fontweight="bold", **look)
+        if share is not None:
+            text = f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%"
+            ax.annotate(text, place, offset, textcoords="offset points", **look)
+
+
+def network(result: Any, ax: Axes | None = None, *, least_share: float = LEAST_SHARE) -> Axes:
     """Circles grow with a state's population, and arrows with the rate of a direct transition.
 
-    The band follows the pathway that carries most of the slowest process.
+    States that exchange fast lie close. Two are joined if at least `least_share` of the exchange
+    between them is direct, so 0 draws every transition. The band follows the pathway that carries
+    most of the slowest process.
     """
     parts.require_kinetics(result)
     parts.numbers_of(result, "shown_names")
-    summary, places, ax = result.summary, _places(result), parts.axes(ax)
-    populations, count = np.array(summary["populations"], float), summary["n_states"]
-    sizes = np.where(np.isnan(populations), summary["frame_shares"], populations)
-    scale = min(1, (6 / count) ** 0.7)
-    radii = scale * (0.13 + 0.17 * np.sqrt(sizes / sizes.max()))
-    routes = (summary["slowest_route"] or {}).get("pathways", [])
-    path = [state - 1 for state in routes[0]["states"]] if routes and count > 2 else []
-    band = scale * 72 * min(ax.bbox.width / 12, ax.bbox.height / 8) / ax.figure.dpi  # in points
-    ax.plot(*places[path].T, color=_PATHWAY, lw=band, solid_capstyle="round", zorder=0)
+    summary, ax = result.summary, parts.axes(ax)
+    layout = layout_of(summary, least_share and fraction("least_share", least_share))
+    (places, arrows, pathway, sizes), (x, y) = layout, _extent(layout) / 2
+    ax.set(xlim=(-x, x), ylim=(-y, y), aspect="equal")
+    ax.set_axis_off()
+    unit = np.ptp(parts.in_points(ax, np.eye(2))[:, 0])  # points between the nearest two states
+    scale, size = unit / (72 * _INCHES_APART), FontProperties(size="small").get_size_in_points()
+    radii = (0.08 + 0.11 * np.sqrt(sizes / sizes.max())) / np.clip(scale, 0.4, 1) ** 0.5
+    ax.plot(*places[pathway].T, color=_PATHWAY, lw=0.12 * unit, solid_capstyle="round", zorder=0)
 
-    every = np.array(summary["rates"], float)
-    pairs = np.argwhere((np.array(summary["transition_counts"]) > 0) & (every > 0))
-    pairs = pairs[np.argsort(every[*pairs.T])]
-    rates, arcs = every[*pairs.T], [_arc(places[p], radii[p], 0.15 * scale) for p in pairs]
-    if len(pairs):
+    covered = places
+    if len(arrows):
+        rates = np.array(summary["rates"], float)[*arrows.T]
+        both_ways = (arrows[:, None] == arrows[:, ::-1]).all(axis=2).any(axis=1)
+        bends = _BEND * both_ways / min(scale, 1) ** 0.4
+        arcs = [_arc(places[a], radii[a], bend) for a, bend in zip(arrows, bends, strict=True)]
         strengths = 1 - np.log(rates.max() / rates) / max(np.ptp(np.log(rates)), 2)
-        shafts = _arrows(ax, arcs, strengths, scale)
+        shafts, covered = _arrows(ax, arcs, strengths, scale), np.vstack(arcs)
         texts = [f"1 / {readable_time(1 / rate, summary['time_unit'])}" for rate in rates]
-        if count <= _MOST_LABELLED_STATES and len(pairs) <= _MOST_LABELS:
-            _label_arrows(ax, arcs, texts)
+        if len(arrows) <= _MOST_LABELS and 0.55 * size * max(map(len, texts)) < 0.75 * unit:
+            covered = np.vstack([covered, _label_arrows(ax, arcs, texts)])
         else:
             _key_of_arrows(ax, shafts, texts)
 
-    colours = [state_colour(state) for state in range(count)]
+    colours = [state_colour(state) for state in range(len(places))]
     where: parts.Options = {"units": "xy", "offsets": places, "offset_transform": ax.transData}
     ax.add_collection(EllipseCollection(2 * radii, 2 * radii, 0, facecolors=colours, **where))
-    for state, (place, radius, share) in enumerate(zip(places, radii, populations, strict=True)):
-        look: parts.Options = {"ha": "center", "va": "center_baseline"}
-        ax.annotate(str(state + 1), place, color="white", fontweight="bold", **look)
-        outward = place / [_STRETCH**2, 1]
-        outward /= np.hypot(*outward)
-        text = f"{100 * share:{'.1f' if share >= 0.01 else '.2g'}}%" if share >= 0 else ""
-        away = outward * [2.6, 1.1]  # in font sizes, to the text's middle
-        ax.annotate(text, place + radius * outward, away, textcoords="offset fontsize", **look)
-    low, high = places.min(axis=0), places.max(axis=0)
-    ax.set(xlim=(low[0] - 0.8, high[0] + 0.8), ylim=(low[1] - 0.55, high[1] + 0.55), aspect="equal")
-    ax.set_axis_off()
+    _label_states(ax, layout, summary["populations"], unit * radii, covered)
     return ax
