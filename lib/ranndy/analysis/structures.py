@@ -1,4 +1,4 @@
-"""Chosen frames as superposed structures: their files, and lines to draw them with."""
+"""Chosen frames as structures: superposed to look at, or whole systems to start new runs from."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset
 from ranndy.io.atomic import atomic_path
 from ranndy.io.extraction import read_structures
@@ -13,6 +14,8 @@ from ranndy.io.survey import Survey
 
 if TYPE_CHECKING:
     import mdtraj
+
+    from ranndy.io.molecular.reader import Frames
 
 _MOST_DRAWN_ATOMS = 60  # heavy ones. Of more, only the chains' traces can be made out.
 _LONGEST_BOND_NM = 0.195  # between heavy atoms, but for sulphur's
@@ -48,6 +51,73 @@ def save_superposed(
     (structures,) = superposed(survey, dataset, [frames])
     save_models(path, structures)
     return structures.xyz[:, _anchors(structures.topology)]
+
+
+def _require_unchanged(
+    survey: Survey, dataset: Dataset, place: tuple[int, int], frame: "Frames"
+) -> None:
+    """A run that has grown since is welcome, so the frame's features decide and not a checksum."""
+    from ranndy.io.molecular.prepared import features_of
+
+    if not Path(dataset.files[place[0]]).is_file():  # they are large, and may have been cleared
+        return
+    features = features_of(str(survey.topology), survey.select, survey.features, survey.subset)
+    own = frame.take(slice(None), features.skeleton.atoms)
+    now, then = features.compute(own.xyz, own.boxes)[0], np.load(dataset.files[place[0]], "r")
+    if now.shape != then.shape[1:] or not np.allclose(now, then[place[1]], atol=1e-2):
+        raise _changed(survey.files[place[0]])
+
+
+def _changed(path: str) -> InputError:
+    return InputError(
+        f"{path} no longer holds the frames that were analyzed. Restore it and its topology, or "
+        "run the analysis again."
+    )
+
+
+def whole_systems(
+    survey: Survey, dataset: Dataset, frames: list[tuple[int, int]]
+) -> list["mdtraj.Trajectory"]:
+    """Each (run, frame) with all atoms and its box. Molecules are mended across the box."""
+    import mdtraj
+
+    from ranndy.io.molecular.system import load_system
+    from ranndy.io.molecular.trajectories import open_trajectory
+    from ranndy.molecules.whole import skeleton_of
+
+    composition = load_system(str(survey.topology), survey.select).composition
+    topology, places = composition.topology, [dataset.locate(*frame) for frame in frames]
+    skeleton, found = skeleton_of(composition, range(topology.n_atoms)), {}
+    for index in sorted({index for index, _ in places}):
+        kept = survey.kept_frames(index)
+        with open_trajectory(survey.files[index], topology, str(survey.topology)) as reader:
+            for place in sorted({place for place in places if place[0] == index}):
+                if kept[place[1]] >= reader.n_frames:
+                    raise _changed(survey.files[index])
+                frame = reader.read([kept[place[1]]], skeleton.atoms)
+                _require_unchanged(survey, dataset, place, frame)
+                skeleton.make_whole(frame.xyz, frame.boxes)
+                found[place] = mdtraj.Trajectory(frame.xyz, topology)
+                found[place].unitcell_vectors = frame.boxes
+    return [found[place] for place in places]
+
+
+def save_restarts(systems: list["mdtraj.Trajectory"], paths: list[Path], together: Path) -> None:
+    """A PDB file of each, and a TRR file of all, which keeps every digit and the atoms' order."""
+    from mdtraj.formats import PDBTrajectoryFile, TRRTrajectoryFile
+
+    topology = systems[0].topology
+    listed = [atom.index for atom in topology.atoms]  # a PDB file goes residue by residue
+    for own, path in zip(systems, paths, strict=True):
+        box = {}
+        if own.unitcell_lengths is not None:
+            box["unitcell_lengths"] = 10 * own.unitcell_lengths[0]
+            box["unitcell_angles"] = own.unitcell_angles[0]
+        with atomic_path(path) as temporary, PDBTrajectoryFile(str(temporary), "w") as file:
+            file.write(10 * own.xyz[0, listed], topology, **box)
+    with atomic_path(together) as temporary, TRRTrajectoryFile(str(temporary), "w") as file:
+        for rank, own in enumerate(systems, start=1):
+            file.write(own.xyz, time=[rank], step=[rank], box=own.unitcell_vectors)
 
 
 def _lines(survey: Survey, xyz: np.ndarray) -> dict[str, Any]:
