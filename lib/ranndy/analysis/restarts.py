@@ -38,7 +38,7 @@ class Restart(NamedTuple):
 
 
 def _require_rates(states: Any, dataset: Dataset) -> None:
-    if dataset.bias or hasattr(states, "population_estimate"):
+    if dataset.bias:
         raise InputError(
             "A biased run has no rates, and restarts are ranked by the errors of the rates. Start "
             "unbiased runs from the frames in structures/, and analyze those."
@@ -138,11 +138,14 @@ def _described(chosen: list[Restart], states: Any, dataset: Dataset, length: str
             f"{text} The runs so far do not lead from every state to every other, so the gain "
             "cannot be foreseen."
         )
-    timescale, populations = allocate(states.network, 0, frames).errors[0]
+    plan = allocate(states.network, len(chosen), frames)
+    now, then, unguided = (
+        " and ".join(f"{error:.1%}" for error in own)
+        for own in (*plan.errors[[0, -1]], plan.unguided)
+    )
     return (
-        f"{text} The relative standard error of the slowest timescale should fall from "
-        f"{timescale:.1%} to {chosen[-1].timescale_error:.1%}, and that of the populations from "
-        f"{populations:.1%} to {chosen[-1].population_error:.1%}."
+        f"{text} The slowest timescale and the populations have relative standard errors of {now}. "
+        f"These runs should leave {then}, and runs that start from equilibrium {unguided}."
     )
 
 

@@ -21,6 +21,7 @@ def sampling_numbers(states: Any, frame_time: float) -> dict[str, Any]:
     columns = np.add.reduceat(frames, edges[:-1])
     length = usual_length(list(map(len, states.labels)), _RESTARTS)
     plan = allocate(network, _RESTARTS, length)
+    errors = np.array([plan.errors[0], plan.errors[-1], plan.unguided])
     return {
         "growing_times": growing.frames * frame_time,
         "growing_timescale": growing.timescale.value * frame_time,
@@ -33,5 +34,5 @@ def sampling_numbers(states: Any, frame_time: float) -> dict[str, Any]:
         "restart_counts": np.bincount(plan.states, minlength=count),
         "restart_time": length * frame_time,
         # Errors that rest on a jump which was only supposed are not for reading.
-        "restart_errors": plan.errors[[0, -1] if network.reached.all() else []],
+        "restart_errors": errors if network.reached.all() else errors[:0],
     }

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_DRAWN_ATOMS = 60  # heavy ones. Of more, only the chains' traces can be made out.
 _LONGEST_BOND_NM = 0.195  # between heavy atoms, but for sulphur's
+_NO_EDGE_NM = 0.1  # what a PDB file gives for a direction that is not periodic
 
 
 def _anchors(topology: "mdtraj.Topology") -> list[int]:
@@ -83,6 +84,7 @@ def whole_systems(
 
     from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
+    from ranndy.molecules.boxes import OPEN_NM
     from ranndy.molecules.whole import skeleton_of
 
     composition = load_system(str(survey.topology), survey.select).composition
@@ -98,7 +100,9 @@ def whole_systems(
                 _require_unchanged(survey, dataset, place, frame)
                 skeleton.make_whole(frame.xyz, frame.boxes)
                 found[place] = mdtraj.Trajectory(frame.xyz, topology)
-                found[place].unitcell_vectors = frame.boxes
+                if frame.boxes is not None:
+                    boxes = np.where(frame.boxes == OPEN_NM, _NO_EDGE_NM, frame.boxes)
+                    found[place].unitcell_vectors = boxes
     return [found[place] for place in places]
 
 

@@ -22,6 +22,8 @@ class Allocation(NamedTuple):
     errors: np.ndarray
     """(1 + runs, 2): the relative standard errors of the slowest timescale and, as a root mean
     square, of the populations. Now, and as expected after each run. NaN for a single state."""
+    unguided: np.ndarray
+    """(2,): the same after as many runs that start from equilibrium."""
 
 
 def usual_length(lengths: Sequence[int], count: int) -> int:
@@ -66,16 +68,17 @@ def expected_dwell(rates: np.ndarray, length: int) -> np.ndarray:
 def allocate(network: TransitionNetwork, count: int, length: int) -> Allocation:
     """For `count` new runs of `length` frames, chosen one after another."""
     if len(network.dwell) == 1:
-        return Allocation(np.zeros(count, int), np.full((1 + count, 2), np.nan))
+        return Allocation(np.zeros(count, int), np.full((1 + count, 2), np.nan), np.full(2, np.nan))
     rates, dwell = _connected_rates(network), np.maximum(network.dwell, 1)
     shares, added = variance_shares(rates), expected_dwell(rates, length)
     states, variances = np.empty(count, int), [1 / dwell @ shares]
+    unguided = 1 / (dwell + count * length * _equilibrium(rates)[0]) @ shares
     for run in range(count):
         after = 1 / (dwell + added) @ shares
         states[run] = best = np.argmin(after.sum(axis=1))
         dwell = dwell + added[best]
         variances.append(after[best])
-    return Allocation(states, np.sqrt(variances))
+    return Allocation(states, np.sqrt(variances), np.sqrt(unguided))
 
 
 def _near_a_jump(labels: np.ndarray, margin: int) -> np.ndarray:

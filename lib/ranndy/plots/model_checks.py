@@ -54,7 +54,8 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
         ax.plot(at[vague[:, mode]], own[vague[:, mode]], "o", ms=3.5, color=colour, **_HOLLOW)
         if corrected:
             ax.axhline(numbers["reported"][mode] / size, ls="--", lw=0.6, color=colour, zorder=1)
-            ax.plot(lags, numbers["implied_plain"][:, mode] / size, ":", lw=0.8, color=colour)
+            plain = numbers["implied_plain"][:, mode] / size
+            ax.plot(lags, np.where(plain > lags / 100, plain, np.nan), ":", lw=0.8, color=colour)
     if vague.any():
         label = f"Interval over {_WIDEST}-fold"
         keys.append(Line2D([], [], marker="o", ms=3.5, ls="", color="k", label=label, **_HOLLOW))
@@ -64,20 +65,13 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     span = np.array([lags.min() / 1.2, lags.max() * 1.35])
     shade: parts.Options = {"color": "0.94", "lw": 0, "zorder": 0, "label": "Faster than the lag"}
     keys.append(ax.fill_between(span, span[0] / 100, span, **shade))
-    shown = np.r_[
-        times[finite],
-        bounds[finite & ~vague, 1],
-        numbers.get("reported", np.zeros(0))[:count] / size,
-    ]
-    shown = shown[np.isfinite(shown) & (shown > 0)]
-    shown = shown if shown.size else lags
+    reported = numbers.get("reported", np.zeros(0))[: times.shape[1]] / size
+    known = np.r_[times[finite & ~vague], bounds[finite & ~vague, 1], reported]
+    known = known[np.isfinite(known) & (known > 0)]
+    known = known if known.size else lags
+    top = np.clip(times[finite].max(initial=0), known.max(), 5 * known.max())  # vague ones can soar
     parts.log_axis(ax, "x", *span)
-    parts.log_axis(
-        ax,
-        "y",
-        max(lags.min() / 3, min(shown.min() / 10, lags.max())),
-        2 * max(shown.max(), lags.min()),
-    )
+    parts.log_axis(ax, "y", np.clip(known.min() / 10, lags[0] / 3, lags[-1]), 2 * max(top, lags[0]))
     ax.set(xlabel=f"Lag ({unit})", ylabel=f"Timescale ({unit})")
     parts.legend(ax, keys)
     return ax

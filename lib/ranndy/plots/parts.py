@@ -16,7 +16,7 @@ from ranndy.units import display_unit
 
 Options = dict[str, Any]
 _MOST_RUN_MARKS = 50
-_DIRECTIONS, _RINGS = 16, (1, 1.6, 2.3, 3.1, 4)  # in which a label seeks room
+_DIRECTIONS, _RINGS = 24, (1, 1.5, 2, 2.7, 3.5, 4.5, 6)  # in which a label seeks room
 
 
 class Drawable(NamedTuple):
@@ -100,13 +100,13 @@ def log_axis(ax: Axes, name: str, low: float, high: float) -> None:
     """The axis "x" or "y", with plain numbers, and enough of them however short the span."""
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
     ticks = np.outer(
-        decades, [1, 2, 5] if high < (600 if name == "y" else 100) * low else [1]
+        decades, [1, 2, 5] if high < (600 if name == "y" else 150) * low else [1]
     ).ravel()
     if high < 8 * low:
         ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
     ticks, axis = ticks[(ticks >= low) & (ticks <= high)], ax.xaxis if name == "x" else ax.yaxis
     ax.set(**{f"{name}scale": "log"})
-    axis.set_ticks(ticks, [f"{tick:,.10g}" for tick in ticks])
+    axis.set_ticks(ticks, [f"{tick:,.6g}" for tick in ticks])
     axis.set_minor_locator(NullLocator())
     ax.set(**{f"{name}lim": (low, high)})
 

@@ -66,13 +66,18 @@ def convergence(
         ax.set_ylabel(f"Slowest timescale ({name})")
         return ax
     shares, intervals = (100 * numbers[f"growing_population{s}"] for s in ("s", "_intervals"))
+    ax.set_ylabel("Population (%)")
+    if not np.isfinite(shares).any():
+        note = "Unknown, since the runs\nnever lead back to a state"
+        ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", va="center", color="0.35")
+        ax.set_yticks([])
+        return ax
     _log_range(ax, shares, intervals, 110)
     for state, shift in enumerate(parts.side_by_side(shares.shape[1])):
         at = amounts + 0.08 * amounts[-1] * shift
         _with_bars(
             ax, at, shares[:, state], intervals[:, state], state_colour(state), len(shares.T)
         )
-    ax.set_ylabel("Population (%)")
     if legend:
         parts.legend(ax, parts.state_keys(shares.shape[1]))
     return ax
