@@ -77,7 +77,7 @@ def exact(weights: Weights) -> np.ndarray:
 
 def _analyzed(runs: Runs) -> States:
     """At a lag of one frame, and as of trajectories, whose runs have no gain or offset."""
-    states = find_kinetics(Dataset([], [], 2, 1, 1, "frames"), runs, {}, molecular=True).states
+    states = find_kinetics(Dataset([], [], 2, 1, 1, "frames"), [*runs], {}, molecular=True).states
     assert isinstance(states, States)
     return states
 

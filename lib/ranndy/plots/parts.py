@@ -143,8 +143,8 @@ def label_offsets(
     """
     places, covered = in_points(ax, places), in_points(ax, covered[:: 1 + len(covered) // 1000])
     angles = 2 * np.pi * (np.arange(_DIRECTIONS) / _DIRECTIONS + 1 / 4)
-    ways, panel = np.column_stack([np.cos(angles), np.sin(angles)]), ax.bbox.size * 72
-    panel, taken = panel / ax.figure.dpi, np.empty((0, 2))
+    ways, taken = np.column_stack([np.cos(angles), np.sin(angles)]), np.empty((0, 2))
+    panel = np.multiply(ax.bbox.size, 72 / ax.figure.dpi)
     for place, own in zip(places, clear, strict=True):
         tried = place + np.concatenate([ring * ways * (own + 1.2 * half) for ring in _RINGS])
         gaps = np.linalg.norm(np.maximum(np.abs(tried[:, None] - places) - half, 0), axis=2)

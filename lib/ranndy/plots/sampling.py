@@ -92,7 +92,7 @@ def visits(result: Any, ax: Axes | None = None) -> Axes:
         numbers["visiting_runs"],
     )
     ax, states = parts.axes(ax, (7, 0.9 + 0.22 * len(shares))), np.arange(len(shares))
-    colours = np.array([to_rgb(state_colour(state)) for state in states])
+    colours = np.array([to_rgb(state_colour(state)) for state in range(len(states))])
     depths = np.where(shares > 0, _PALEST + (1 - _PALEST) * np.sqrt(shares), 0)
     cells = 1 - depths[..., None] * (1 - colours[:, None])
     gaps: parts.Options = {"edgecolors": "white", "linewidth": min(40 / len(edges), 1.5)}

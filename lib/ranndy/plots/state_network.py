@@ -71,12 +71,14 @@ def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> np.ndar
 
 
 def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
-    """The fastest, a middling and the slowest of the arrows, which come in rising order."""
+    """The fastest, a middling one if there is room, and the slowest of the arrows, which come in rising order."""
     widths, greys = shafts.get_linewidth(), shafts.get_color()
-    shown = dict.fromkeys([len(texts) - 1, len(texts) // 2, 0])
+    roomy = 72 * ax.bbox.width / ax.figure.dpi > 36 * FontProperties().get_size_in_points()
+    shown = dict.fromkeys([len(texts) - 1, len(texts) // 2 * roomy, 0])
     keys = [Line2D([], [], lw=widths[i], color=greys[i], label=texts[i]) for i in shown]
     below: parts.Options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
-    ax.legend(handles=keys, ncols=3, frameon=False, **below)
+    tight: parts.Options = {"fontsize": "small", "handlelength": 1.4, "columnspacing": 1.2}
+    ax.legend(handles=keys, ncols=3, frameon=False, **below, **tight)
 
 
 def _label_states(
