@@ -158,16 +158,20 @@ def label_offsets(
     return taken - places
 
 
+def state_badge(ax: Axes, state: int, place: Any, offset: tuple[float, float] = (0, 0)) -> None:
+    """The state's number in a circle, `offset` points from the `place`."""
+    box = {"boxstyle": "circle,pad=0.22", "fc": "white", "ec": state_colour(state), "lw": 1.2}
+    centred: Options = {"ha": "center", "va": "center_baseline", "fontsize": "small", "bbox": box}
+    ax.annotate(str(state + 1), place, offset, textcoords="offset points", zorder=5, **centred)
+
+
 def state_badges(ax: Axes, states: np.ndarray, places: np.ndarray, covered: np.ndarray) -> None:
     """A dot at each state's place, tied to its number in a circle nearby."""
     size = FontProperties(size="small").get_size_in_points()
     half = np.full(2, size * (0.95 if states.max() >= 9 else 0.8))
     offsets = label_offsets(ax, places, np.full(len(places), 5), half, covered)
-    look: Options = {"ha": "center", "va": "center_baseline", "textcoords": "offset points"}
     line = {"arrowstyle": "-", "lw": 0.5, "color": "0.1", "shrinkA": 0, "shrinkB": 1.5}
     for state, place, offset in zip(states, places, offsets, strict=True):
-        colour = state_colour(state)
-        box = {"boxstyle": "circle,pad=0.22", "fc": "white", "ec": colour, "lw": 1.2}
         ax.annotate("", place, offset, textcoords="offset points", arrowprops=line, zorder=3)
-        ax.annotate(str(state + 1), place, offset, size=size, bbox=box, zorder=5, **look)
+        state_badge(ax, state, place, offset)
     ax.plot(*places.T, "o", ms=3, mfc="white", mec="black", mew=0.5, zorder=4)

@@ -71,7 +71,7 @@ def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> np.ndar
 
 
 def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
-    """The fastest, a middling one if there is room, and the slowest of the arrows, which come in rising order."""
+    """The fastest, a middling one if it fits, and the slowest. Arrows come in rising order."""
     widths, greys = shafts.get_linewidth(), shafts.get_color()
     roomy = 72 * ax.bbox.width / ax.figure.dpi > 36 * FontProperties().get_size_in_points()
     shown = dict.fromkeys([len(texts) - 1, len(texts) // 2 * roomy, 0])
