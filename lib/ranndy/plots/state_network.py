@@ -17,6 +17,7 @@ from ranndy.units import readable_time
 _MOST_LABELS = 10  # among more arrows, a key stands for their labels
 _PATHWAY = "#FDF0C2"
 _MARGINS = np.array([0.65, 0.5])  # round the states, of which the nearest two are one apart
+_SMALLEST_FONT = 4.5
 _BEND = 0.085
 _INCHES_APART = 1.45  # which leaves an arrow room for its label
 
@@ -57,7 +58,7 @@ def _arrows(ax: Axes, arcs: list[np.ndarray], strengths: np.ndarray, scale: floa
     return ax.add_collection(LineCollection(shafts, colors=greys, linewidths=widths))
 
 
-def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> np.ndarray:
+def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str], size: float) -> np.ndarray:
     """Gives points that the labels cover."""
     look: parts.Options = {"ha": "center", "va": "center", "textcoords": "offset fontsize"}
     covered = []
@@ -65,7 +66,7 @@ def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str]) -> np.ndar
         step = arc[-1] - arc[0]
         left = np.array([-step[1], step[0]]) / np.hypot(*step)
         slope = np.degrees(np.arctan(step[1] / (step[0] or 1e-9)))
-        ax.annotate(text, arc[len(arc) // 2], left, rotation=slope, size="small", **look)
+        ax.annotate(text, arc[len(arc) // 2], left, rotation=slope, size=size, **look)
         covered.append(arc + 0.1 * left)
     return np.vstack(covered)
 
@@ -127,8 +128,9 @@ def network(result: Any, ax: Axes | None = None, *, least_share: float = LEAST_S
         strengths = 1 - np.log(rates.max() / rates) / max(np.ptp(np.log(rates)), 2)
         shafts, covered = _arrows(ax, arcs, strengths, scale), np.vstack(arcs)
         texts = [f"1 / {readable_time(1 / rate, summary['time_unit'])}" for rate in rates]
-        if len(arrows) <= _MOST_LABELS and 0.55 * size * max(map(len, texts)) < 0.75 * unit:
-            covered = np.vstack([covered, _label_arrows(ax, arcs, texts)])
+        size = min(size, unit / max(15, 0.8 * max(map(len, texts))))  # labels must not meet
+        if len(arrows) <= _MOST_LABELS and size >= _SMALLEST_FONT:
+            covered = np.vstack([covered, _label_arrows(ax, arcs, texts, size)])
         else:
             _key_of_arrows(ax, shafts, texts)
 
