@@ -1,4 +1,3 @@
-from dataclasses import replace
 from html import unescape
 from itertools import combinations
 from types import SimpleNamespace
@@ -96,13 +95,23 @@ def test_what_cannot_be_ranked_or_written_is_refused(tmp_path):
         ((states, found, dataset, 0), "at least 1"),
         ((states, found, dataset, 101), "at most 100"),
         ((states, found, dataset, 5, "1ns"), "time between frames is not known"),
-        ((states, found, replace(dataset, bias=True), 5), "biased run has no rates"),
-        ((SimpleNamespace(labels=states.labels), found, dataset, 5), "earlier releases"),
     ):
         with pytest.raises(ranndy.InputError, match=message):
             restarts(*arguments)
     with pytest.raises(ranndy.InputError, match="did not write"):
         write_restarts(restarts(states, found, dataset, 5), found, dataset, tmp_path)
+
+
+def test_a_table_with_sparser_trajectories_gets_their_frames(alanine_runs, tmp_path):
+    run = alanine_runs[0][:3000]
+    run.time, psi = np.arange(3000.0), mdtraj.compute_psi(run)[1][:, 0]
+    pd.DataFrame({"time": run.time, "x": np.sin(psi - 1)}).to_csv(tmp_path / "x.csv", index=False)
+    run[::5].save(tmp_path / "run.trr")
+    beside = {"trajectories": tmp_path / "run.trr", "top": shared("alanine-dipeptide/ala2.pdb")}
+    result = ranndy.analyze(tmp_path / "x.csv", lag=5, states=2, **beside)
+    rows = [own.file_frame for own in result.restarts(6, out=tmp_path / "next")]
+    written = mdtraj.load(tmp_path / "next" / "restarts.trr", top=run)
+    assert mdtraj.compute_psi(written)[1][:, 0] == pytest.approx(psi[rows], abs=1e-4)
 
 
 def test_the_smooth_surface_is_nearer_the_exact_one_than_its_histogram():

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ranndy.analysis.beside_tables import Atoms
 from ranndy.analysis.structures import save_restarts, whole_systems
 from ranndy.checks import whole_number
 from ranndy.errors import InputError, counted
@@ -37,19 +38,6 @@ class Restart(NamedTuple):
     """The same for the populations, as a root mean square over the states."""
 
 
-def _require_rates(states: Any, dataset: Dataset) -> None:
-    if dataset.bias:
-        raise InputError(
-            "A biased run has no rates, and restarts are ranked by the errors of the rates. Start "
-            "unbiased runs from the frames in structures/, and analyze those."
-        )
-    if getattr(states, "network", None) is None:
-        raise InputError(
-            "This result holds no rates to rank restarts by, as those of biased runs and of "
-            "earlier releases do not. Analyze unbiased runs with this release."
-        )
-
-
 def _run_length(dataset: Dataset, count: int, length: int | str | None) -> int:
     if length is None:
         return usual_length(dataset.lengths, count)
@@ -77,18 +65,24 @@ def _file_frames(survey: Survey, places: list[tuple[int, int]]) -> list[int]:
 
 
 def restarts(
-    states: Any, survey: Survey, dataset: Dataset, count: int, length: int | str | None = None
+    states: Any,
+    survey: Survey,
+    dataset: Dataset,
+    count: int,
+    length: int | str | None = None,
+    atoms: Atoms | None = None,
 ) -> list[Restart]:
     """The frames from which new runs would most narrow the slowest timescale and the populations.
 
     The most useful comes first. `length` is that of each new run, in analyzed frames or as a time
-    such as "10ns". With a single state, the frames are only spread evenly.
+    such as "10ns". With a single state, the frames are only spread evenly. Of tables with
+    `atoms` beside them, only rows that have some are chosen.
     """
-    _require_rates(states, dataset)
     if whole_number("count", count) > (most := min(sum(dataset.lengths), _MOST_RESTARTS)):
         raise InputError(f"count is {count:,}. Ask for at most {most:,} restarts.")
     plan = allocate(states.network, count, _run_length(dataset, count, length))
-    frames = starting_frames(states.labels, plan.states, states.network.step)
+    usable = None if atoms is None else atoms.frames >= 0
+    frames = starting_frames(states.labels, plan.states, states.network.step, usable)
     places = [dataset.locate(*frame) for frame in frames]
     columns = frames, plan.states.tolist(), places, _file_frames(survey, places), plan.errors[1:]
     return [
@@ -97,10 +91,17 @@ def restarts(
     ]
 
 
-def write_restarts(chosen: list[Restart], survey: Survey, dataset: Dataset, out: Path) -> None:
+def write_restarts(
+    chosen: list[Restart], survey: Survey, dataset: Dataset, out: Path, atoms: Atoms | None = None
+) -> None:
     """Their table and, of trajectories, each frame with all atoms and its box."""
     require_ours(out, _MARKER)
-    require_outside([*survey.files, *([survey.topology] if survey.topology else [])], out)
+    source, frames = survey, [(own.run, own.frame) for own in chosen]
+    if atoms:
+        starts = np.cumsum([0, *dataset.lengths])
+        frames = [(0, int(atoms.frames[starts[run] + frame])) for run, frame in frames]
+        source, dataset = atoms.survey, atoms.dataset
+    require_outside([*survey.files, *source.files, *filter(None, [source.topology])], out)
     header = ["rank", "state", "file", "frame (from 0)", "timescale error", "population error"]
     rows: list[list[Any]] = [
         [rank, own.state + 1, own.file, own.file_frame]
@@ -108,10 +109,10 @@ def write_restarts(chosen: list[Restart], survey: Survey, dataset: Dataset, out:
         for rank, own in enumerate(chosen, start=1)
     ]
     names, systems = list[str](), None
-    if survey.molecular:
-        for file in (str(survey.topology), *(own.file for own in chosen)):
+    if source.molecular:
+        for file in (str(source.topology), *(source.files[dataset.locate(*f)[0]] for f in frames)):
             _require_file(file)
-        systems = whole_systems(survey, dataset, [(own.run, own.frame) for own in chosen])
+        systems = whole_systems(source, dataset, frames)
         names = [f"restart-{row[0]:0{len(str(len(rows)))}}.pdb" for row in rows]
         header, rows = [*header, "structure"], [[*r, n] for r, n in zip(rows, names, strict=True)]
     with locked(out, _MARKER), replacing(out) as new:
@@ -120,7 +121,9 @@ def write_restarts(chosen: list[Restart], survey: Survey, dataset: Dataset, out:
             save_restarts(systems, [new / name for name in names], new / "restarts.trr")
 
 
-def _described(chosen: list[Restart], states: Any, dataset: Dataset, length: str | None) -> str:
+def describe_restarts(
+    chosen: list[Restart], states: Any, dataset: Dataset, length: str | None
+) -> str:
     """Where they start, and what they should gain."""
     if len(states.network.dwell) == 1:
         return (
@@ -147,13 +150,3 @@ def _described(chosen: list[Restart], states: Any, dataset: Dataset, length: str
         f"{text} The slowest timescale and the populations have relative standard errors of {now}. "
         f"These runs should leave {then}, and runs that start from equilibrium {unguided}."
     )
-
-
-def restart_files(
-    states: Any, survey: Survey, dataset: Dataset, count: int, length: str | None, out: Path
-) -> str:
-    """What `ranndy restarts` does. Gives the text that it prints."""
-    chosen = restarts(states, survey, dataset, count, length)
-    write_restarts(chosen, survey, dataset, out)
-    frames = f"\nFrames with all atoms: {out}" * survey.molecular
-    return f"{_described(chosen, states, dataset, length)}\nTable: {out / TABLE}{frames}"

@@ -60,7 +60,8 @@ def _require_unchanged(
     """A run that has grown since is welcome, so the frame's features decide and not a checksum."""
     from ranndy.io.molecular.prepared import features_of
 
-    if not Path(dataset.files[place[0]]).is_file():  # they are large, and may have been cleared
+    # Trajectories beside tables have no features, and those of others may have been cleared.
+    if not dataset.n_features or not Path(dataset.files[place[0]]).is_file():
         return
     features = features_of(str(survey.topology), survey.select, survey.features, survey.subset)
     own = frame.take(slice(None), features.skeleton.atoms)

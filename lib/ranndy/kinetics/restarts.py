@@ -90,15 +90,17 @@ def _near_a_jump(labels: np.ndarray, margin: int) -> np.ndarray:
 
 
 def starting_frames(
-    labels: Sequence[np.ndarray], states: np.ndarray, margin: int
+    labels: Sequence[np.ndarray], states: np.ndarray, margin: int, usable: np.ndarray | None = None
 ) -> list[tuple[int, int]]:
     """A (run, frame) in each of the `states`, so that any first few are spread over its frames.
 
     Rates hold for runs that start as the state's frames lie. A start on a barrier would raise
-    them, so frames within `margin` of a jump are taken only if the others are too few.
+    them, so frames within `margin` of a jump are taken only if the others are too few. `usable`
+    marks those of all runs that may be taken.
     """
     every, starts = np.concatenate(labels), np.cumsum([0, *map(len, labels)])
     settled, frames = ~_near_a_jump(every, margin), np.empty(len(states), int)
+    every = every if usable is None else np.where(usable, every, -1)
     for state in np.unique(states):
         turns = np.flatnonzero(states == state)
         members = np.flatnonzero((every == state) & settled)
