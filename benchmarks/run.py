@@ -17,6 +17,7 @@ SUITES = (
     "intervals",
     "scale",
     "kinetics",
+    "next_runs",
     "recordings",
     "proteins",
     "reading",

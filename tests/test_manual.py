@@ -67,7 +67,14 @@ def scikit_learn_results(scope):
     assert list(scope["model"].feature_names_in_) == ["slow", "fast"]
 
 
+def next_runs_results(scope):
+    rarest = np.argmin(scope["result"].states.populations)
+    assert scope["chosen"][0].state == rarest
+    assert np.median(scope["starts"], axis=0)[1] > 0.7  # the shallow well lies at y = 1.5
+
+
 WHAT_PAGES_SAY = {
+    "next-runs.md": next_runs_results,
     "scikit-learn.md": scikit_learn_results,
     "README.md": readme_results,
     "python.md": python_results,

@@ -113,6 +113,14 @@ def _add_assign_options(parser: argparse.ArgumentParser) -> None:
     add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
 
 
+def _add_restarts_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
+    add("--out", type=Path, required=True, metavar="FOLDER", help="where to write the frames")
+    add("--count", type=_at_least(1), default=20, metavar="N", help="of new runs (default: 20)")
+    add("--length", help="of each new run, such as 10ns (default: like the runs so far)")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ranndy", description="Find the slow processes of a dynamical system."
@@ -130,6 +138,10 @@ def _parser() -> argparse.ArgumentParser:
     about = "Set two or more analyses side by side, in states that they share."
     _add_compare_options(
         commands.add_parser("compare", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Write the frames from which new runs would most narrow the error bars."
+    _add_restarts_options(
+        commands.add_parser("restarts", help=about, description=about, allow_abbrev=False)
     )
     about = "Write the modes of an analysis as collective variables for PLUMED."
     _add_export_options(
@@ -158,6 +170,17 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
         from ranndy.analysis.comparison import compare_folders
 
         print(compare_folders(options.results, options.states, options.out))
+        return 0
+    if options.command == "restarts":
+        from ranndy.analysis.restarts import TABLE, describe_restarts
+        from ranndy.analysis.result import Result
+        from ranndy.analysis.stored import read_stored
+
+        result = Result(options.folder)
+        chosen = result.restarts(options.count, length=options.length, out=options.out)
+        dataset = read_stored(options.folder).dataset
+        print(describe_restarts(chosen, result.states, dataset, options.length))
+        print(f"Frames: {options.out / TABLE}")
         return 0
     if options.command == "assign":
         from ranndy.analysis.assignment import assign_files

@@ -143,7 +143,7 @@ def test_plots_take_what_kinetics_returns(wells, table_result):
     test = kinetics.chapman_kolmogorov(projection, table_result.states)
     line = plots.chapman_kolmogorov(test, new_axes(), stays=True).lines[0]
     assert np.allclose(line.get_ydata(), test.predicted_stays[:, 0])
-    assert plots.free_energy(kinetics.free_energy_surface(projection), new_axes()).images
+    assert plots.free_energy(kinetics.free_energy_surface(projection), new_axes()).collections
 
 
 @pytest.mark.parametrize(
@@ -174,5 +174,7 @@ def test_a_biased_run_shows_states_and_no_kinetics(tmp_path):
         assert not (tmp_path / "figures" / f"{name}.png").exists()
         with pytest.raises(ranndy.InputError, match="no kinetics"):
             getattr(plots, name)(result, new_axes())
+    with pytest.raises(ranndy.InputError, match="no rates to rank restarts by"):
+        result.restarts(5)
     again = ranndy.load(tmp_path).assign(path).labels
     assert np.array_equal(np.concatenate(again), np.concatenate(result.states.labels))

@@ -62,6 +62,9 @@ def _with_bounds(summary: dict[str, Any], others: list[dict[str, Any]]) -> None:
         lifetime = np.nan_to_num(np.max(longest), nan=np.inf, posinf=np.inf)
         bound = 1 / (1 + time / (-np.log(1 - _LEVEL) * lifetime))
         summary["populations"][state], summary["population_intervals"][state] = 0, (0, bound)
+        dwell = time * np.where(summary["frame_shares"] > 0, summary["frame_shares"], np.nan)
+        summary["rates"][:, state] = summary["rate_intervals"][:, state, 0] = 0 * dwell
+        summary["rate_intervals"][:, state, 1] = -np.log(1 - _LEVEL) / dwell
         if summary["populations"][0] > 0 and bound < 1:
             lowest = np.log(summary["populations"][0] * (1 - bound) / bound)
             summary["free_energy_intervals"][state, 0] = lowest
@@ -83,13 +86,19 @@ def _replicates(own: Condition, step: float) -> Iterator[tuple[tuple[Any, ...], 
 
 
 def _bounded(name: str, first: str, summaries: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The populations of states that just one of two conditions visits."""
-    ours, theirs = summaries[name], summaries[first]
+    """The populations and rates that just one of two conditions shows, from the other's bound."""
+    ours, theirs, both = summaries[name], summaries[first], {"condition": name, "against": first}
     for state in np.setxor1d(ours["never_visited"], theirs["never_visited"]).astype(int) - 1:
         value = ours["populations"][state] - theirs["populations"][state]
         interval = ours["population_intervals"][state] - theirs["population_intervals"][state, ::-1]
-        entry = {"condition": name, "against": first, "quantity": "population", "states": [state + 1]}
-        yield entry | {"value": value, "interval": interval, "differs": np.prod(interval) > 0}
+        entry = both | {"quantity": "population", "states": [state + 1], "value": value}
+        yield entry | {"interval": interval, "differs": np.prod(interval) > 0}
+    for pair in np.argwhere((ours["rates"] * theirs["rates"] == 0) & (ours["rates"] != theirs["rates"])):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            value = ours["rates"][*pair] / theirs["rates"][*pair]
+            interval = ours["rate_intervals"][*pair] / theirs["rate_intervals"][*pair, ::-1]
+        entry = both | {"quantity": "rate", "states": (pair + 1).tolist(), "value": value}
+        yield entry | {"interval": interval, "differs": interval[0] > 1 or interval[1] < 1}
 
 
 def _differences(shared: Shared, steps: Mapping[str, float], summaries: Any) -> list[dict[str, Any]]:
@@ -119,7 +128,7 @@ def _headline(names: list[str], count: int, differences: list[dict[str, Any]]) -
     words = {"population": "populations", "free_energy": "populations", "rate": "rates"}
     kinds = " and ".join(dict.fromkeys(words.get(own["quantity"], "rates") for own in real))
     who = list(dict.fromkeys(own["condition"] for own in real))
-    return f"{start} In {kinds}, {' and '.join(who)} differ{'s' * (len(who) == 1)} from {names[0]}."
+    return f"{start} Between {names[0]} and {' or '.join(who)}, {kinds} differ beyond their errors."
 
 
 def _doubts(shared: Shared) -> list[Finding]:

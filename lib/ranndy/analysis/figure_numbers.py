@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.analysis.modelling import Kinetics
+from ranndy.analysis.sampling import sampling_numbers
 from ranndy.kinetics.interpretation import free_energy_surface
 from ranndy.kinetics.states import States
 
@@ -32,6 +33,7 @@ def figure_numbers(found: Kinetics, frames: np.ndarray, step: float) -> dict[str
     numbers |= {"free_energy": surface.energy, "free_energy_edges": surface.edges}
     if found.test is None or not isinstance(found.states, States):  # a biased run has no kinetics
         return numbers
+    numbers |= sampling_numbers(found.states, step)
     slow, test = found.states.relaxation, found.test
     lags, timescales, intervals = slow.by_lag()
     return numbers | {

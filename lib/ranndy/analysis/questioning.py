@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ranndy.analysis.answers import Average, Decay, Pathways, Profile
 from ranndy.analysis.biased_runs import WHY_NO_RATES
 from ranndy.analysis.biased_variables import Variable, within_turn
 from ranndy.analysis.frame_values import variable_of
+from ranndy.analysis.restarts import Restart, restarts, write_restarts
 from ranndy.analysis.stored import Stored
 from ranndy.errors import DataWarning, InputError, abridged
 from ranndy.kinetics import questions
@@ -176,6 +178,21 @@ class Questioning(ABC):
         if np.isnan(means[0]).any():
             raise InputError("The values are NaN throughout a state. Give some in each.")
         return self._decay(variable.name, lags, exponentials(states.network, shares, means))
+
+    def restarts(
+        self, count: int, *, length: int | str | None = None, out: Any = None
+    ) -> list[Restart]:
+        """The frames from which new runs would most narrow the slowest timescale and populations.
+
+        The most useful comes first. `length` is that of each new run, in analyzed frames or as a
+        time such as "10ns". With `out`, that folder gets what `ranndy restarts` writes.
+        """
+        stored, states = self._kinetic("rates to rank restarts by")
+        chosen = restarts(states, stored.survey, stored.dataset, count, length, stored.atoms)
+        if out is not None:
+            out = Path(out).expanduser()
+            write_restarts(chosen, stored.survey, stored.dataset, out, stored.atoms)
+        return chosen
 
     def pathways(self, sources: Any, targets: Any) -> Pathways:
         """The routes from one state or set of states to another. States count from 0."""

@@ -142,6 +142,7 @@ def write_report(
         summary["provenance"],
         _filters(summary["time_unit"]),
         s=summary,
+        numbers=numbers,
         images={name: embedded(png) for name, png in drawn.items()},
         colours=[state_colour(state) for state in range(summary["n_states"])],
         pictures=_pictures(numbers, len(summary["structures"])),

@@ -93,22 +93,29 @@ class TransitionNetwork:
     level: float
     step: int = 1
     """The frames over which moves were counted."""
+    blocks: np.ndarray | None = None
+    """The moves that it was measured from."""
 
     @classmethod
     def measure(
-        cls, blocks: np.ndarray, seen: np.ndarray, step: int, level: float
+        cls,
+        blocks: np.ndarray,
+        seen: np.ndarray,
+        step: int,
+        level: float,
+        replicates: int | None = None,
     ) -> "TransitionNetwork":
         """From the chain's expected `moves` per block, and those `seen` in the labels."""
         allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
         reached = np.isfinite(shortest_path(csr_array(allowed)))
-        counts = resampled(blocks) * reached
+        counts = resampled(blocks)[: replicates and 1 + replicates] * reached
         # The scatter of n events falls short of their counting error by 1 / n: one has none.
         shape, draws = np.maximum(counts[0, 0], 1) ** 2, (len(counts) - 1, 1, *seen.shape)
         counts[1:] *= np.random.default_rng(0).gamma(shape, 1 / shape, draws)
         least = _LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
         generators = rates_of(step_matrices(counts), least) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
-        return cls(generators, dwell, fraction("level", level), step)
+        return cls(generators, dwell, fraction("level", level), step, blocks)
 
     def after(self, lag: float) -> np.ndarray:
         """(1 + replicates, from, to): exp(lag * generators), by squaring all at once."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ranndy.plots.feature_views import contact_map, histogram, ramachandran, trace
     from ranndy.plots.model_checks import chapman_kolmogorov, implied_timescales
     from ranndy.plots.profiles import overlap, profile
+    from ranndy.plots.sampling import convergence, visits
     from ranndy.plots.slow_modes import free_energy, modes
     from ranndy.plots.state_network import network
     from ranndy.plots.structure_view import structures
@@ -21,6 +22,7 @@ _MODULE_OF = {
     "chapman_kolmogorov": "model_checks",
     "conditions": "comparison",
     "contact_map": "feature_views",
+    "convergence": "sampling",
     "free_energy": "slow_modes",
     "histogram": "feature_views",
     "implied_timescales": "model_checks",
@@ -31,12 +33,14 @@ _MODULE_OF = {
     "ramachandran": "feature_views",
     "structures": "structure_view",
     "trace": "feature_views",
+    "visits": "sampling",
 }
 
 __all__ = [
     "chapman_kolmogorov",
     "conditions",
     "contact_map",
+    "convergence",
     "free_energy",
     "histogram",
     "implied_timescales",
@@ -47,6 +51,7 @@ __all__ = [
     "ramachandran",
     "structures",
     "trace",
+    "visits",
 ]
 
 

@@ -10,6 +10,7 @@ from ranndy.plots.colours import state_colour
 from ranndy.plots.profiles import LINE, as_text, draw_free_energy
 from ranndy.units import readable_time
 
+_MOST_BARS = 8
 _MOST_TERMS, _FAINT_TERM = 3, 0.02  # of the largest amplitude
 
 
@@ -31,12 +32,15 @@ def average(answer: Any, ax: Axes | None = None) -> Axes:
 
 
 def decay(answer: Any, ax: Axes | None = None) -> Axes:
-    """The curve on its band, and the processes that add most to it."""
+    """The curve with some error bars, and the processes that add most to it."""
     ax, order = parts.axes(ax), np.argsort(answer.lags)
     lags = answer.lags[order]
     size, unit = parts.time_unit(lags * answer.frame_time, answer.time_unit)
     times, sizes = lags * answer.frame_time / size, answer.amplitudes.value
-    ax.fill_between(times, *answer.interval[order].T, color=LINE, alpha=0.25, lw=0)
+    some = order[:: -(-len(order) // _MOST_BARS)]  # neighbouring lags err alike
+    bars = error_bars(answer.value[some], answer.interval[some])
+    at = answer.lags[some] * answer.frame_time / size
+    ax.errorbar(at, answer.value[some], bars, fmt="none", color=LINE, lw=0.7, capsize=2)
     ax.plot(times, answer.value[order], color=LINE, lw=1.5, label="Total")
     strongest = np.argsort(-np.abs(sizes))[:_MOST_TERMS]
     for term, dashes in zip(np.sort(strongest), ("--", ":", "-."), strict=False):
@@ -48,7 +52,7 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
             ax.plot(times, curve, color="0.25", ls=dashes, lw=0.9, label=label)
     ax.axhline(answer.limit.value, color="0.7", lw=0.7, zorder=0)
     ax.set(xlabel=f"Time ({unit})", ylabel=as_text(answer.name))
-    ax.margins(x=0)
+    ax.margins(x=0.02)
     ax.legend(frameon=False)
     return ax
 

@@ -42,9 +42,11 @@ def draw_free_energy(
         ax.set(ylabel=_ENERGY, ylim=(-0.03 * top, 1.15 * top))
         return ax
     levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, max(np.nanmax(energies), 0.5))
-    filled = ax.pcolormesh(*edges, energies.T, cmap="viridis", vmin=0, vmax=levels[-1], rasterized=True)
-    if min(energies.shape) > 1:
-        ax.contour(*map(_centres, edges), energies.T, levels[1:], colors="white", linewidths=0.4)
+    # The outer bins reach to their edges. Nothing is smoothed, since the bins are the user's.
+    grids = [np.r_[own[0], _centres(own), own[-1]] for own in edges]
+    heights = np.pad(energies, 1, mode="edge").T
+    filled = ax.contourf(*grids, heights, levels, cmap="YlGnBu_r")
+    ax.contour(*grids, heights, levels[1:], colors="0.15", linewidths=0.25, alpha=0.6)
     colour_bar(ax, filled, _ENERGY)
     ax.set(ylabel=as_text(names[1]), ylim=edges[1][[0, -1]])
     return ax

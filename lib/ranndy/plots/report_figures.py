@@ -10,7 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ranndy.plots import feature_views, model_checks, parts, profiles, slow_modes, state_network
+from ranndy.plots import (
+    feature_views,
+    model_checks,
+    parts,
+    profiles,
+    sampling,
+    slow_modes,
+    state_network,
+)
 from ranndy.plots.canvas import PAGE_WIDTH
 from ranndy.plots.parts import Drawable
 
@@ -115,7 +123,7 @@ def overlap(result: Drawable) -> Figure | None:
 def implied_timescales(result: Drawable) -> Figure | None:
     if result.summary.get("bias") or not result.summary["n_slow_modes"]:
         return None
-    figure, (ax,) = _grid(1, (3.4, 2.5), right=1.35, left=0.8)
+    figure, (ax,) = _grid(1, (3.4, 2.5), right=1.5, left=0.8)
     model_checks.implied_timescales(result, ax)
     return figure
 
@@ -132,10 +140,28 @@ def chapman_kolmogorov(result: Drawable) -> Figure | None:
 def network(result: Drawable) -> Figure | None:
     if not _has_kinetics(result):
         return None
-    count = result.summary["n_states"]
-    size = {2: (3.8, 1.2), 3: (4.3, 2.8)}.get(count, (4.9, 3.4) if count <= 6 else (6.6, 4.6))
+    size = state_network.natural_size(result, (PAGE_WIDTH, 5))
     figure, (ax,) = _grid(1, size, right=0, left=0, above=0, below=_KEY_ROW + 0.05)
     state_network.network(result, ax)
+    return figure
+
+
+def convergence(result: Drawable) -> Figure | None:
+    if "growing_times" not in result.numbers:
+        return None
+    figure, axes = _grid(2, (2.35, 2), columns=2, right=_room_for_keys(result), left=0.75)
+    for quantity, ax in zip(("timescale", "populations"), axes, strict=True):
+        sampling.convergence(result, ax, quantity=quantity)
+    return figure
+
+
+def visits(result: Drawable) -> Figure | None:
+    if "visit_shares" not in result.numbers or result.summary["n_runs"] == 1:
+        return None
+    columns, states = result.numbers["visit_shares"].shape
+    size = min(0.4 * columns + 0.6, 5.3), max(min(0.22 * states, 3.2), 0.5)
+    figure, (ax,) = _grid(1, size, right=1.1, left=0.5)
+    sampling.visits(result, ax)
     return figure
 
 
@@ -188,7 +214,7 @@ FIGURES: dict[str, Callable[[Any], Figure | None]] = {
     draw.__name__: draw
     for draw in (
         *(contact_maps, features, modes, chapman_kolmogorov),
-        *(implied_timescales, free_energy, ramachandran, network),
+        *(implied_timescales, free_energy, convergence, ramachandran, network, visits),
         *(profile, profile_surface, overlap),
     )
 }
