@@ -114,8 +114,8 @@ def test_a_simulated_ligand_gives_the_constants_of_its_true_path(edge):
     assert np.mean((result.assign(run).labels[0] == bound) == states) > 0.95
 
 
-def test_the_report_names_the_states_and_keeps_names_as_text(small_box, tmp_path):
-    run = small_box[0][:]
+def test_the_report_names_the_states_and_follows_other_states(small_box, tmp_path):
+    run, states = small_box[0][:], small_box[1]
     run.topology.residue(-1).name = "<i>"
     ranndy.analyze(run, **ASKED | {"ligand": "resSeq 100", "out": tmp_path})
     page = (tmp_path / "report.html").read_text()
@@ -123,6 +123,13 @@ def test_the_report_names_the_states_and_keeps_names_as_text(small_box, tmp_path
     assert "<i>100" not in page
     assert "unbound" in page
     assert "kJ/mol" in page
+
+    merged = ranndy.load(tmp_path).with_states([[0, 1]])
+    assert merged.summary["binding"]["k_off_interval"] == [None, None]
+    assert "no binding constants" in merged.summary["warnings"][-1]
+    again = merged.with_states([states]).summary
+    assert "no binding constants" not in "".join(again["warnings"])
+    assert again["binding"]["n_bindings"] == np.sum(np.diff(states) > 0)
 
 
 def test_without_the_option_each_state_says_how_often_the_ligand_touches(small_box):

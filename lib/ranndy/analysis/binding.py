@@ -86,6 +86,12 @@ def with_ligands(summary: dict[str, Any], entries: dict[str, Any]) -> dict[str, 
     return summary | entries | {"headline": headline, "warnings": warnings}
 
 
+def other_warnings(summary: dict[str, Any]) -> list[str]:
+    """Those that `with_ligands` did not add, and that hold for other states too."""
+    added = (summary.get("binding") or {}).get("warnings", [])
+    return [warning for warning in summary["warnings"] if warning not in added]
+
+
 def _headline(ligand: str, binding: dict[str, Any]) -> str:
     parts = []
     for key, name, form, unit in _SHOWN:
