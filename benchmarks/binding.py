@@ -13,7 +13,7 @@ from harness import Table, met
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import ligand_runs
 
-SEEDS, EDGES, N_FRAMES = range(5), (5, 8), 20_000
+SEEDS, EDGES, N_FRAMES = range(984256, 984261), (5, 8), 20_000
 SCHEMES = {
     "one step": (ligand_runs.ONE_STEP, ligand_runs.ONE_STEP_TRUTH),
     "two steps and a decoy": (ligand_runs.TWO_STEPS, ligand_runs.TWO_STEPS_TRUTH),
