@@ -8,7 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def _best_parting(modes: np.ndarray, sides: np.ndarray) -> float:
 
 
 def _ours(case: Biased, seed: int) -> Kinetics:
-    paired = Paired("", None, case.bias[:, None], np.arange(len(case.bias)))
+    paired = Paired("", cast("Any", None), case.bias[:, None], np.arange(len(case.bias)))
     bias = Bias([paired], np.array([0, len(case.bias)]), ["opes.bias"], 1)
     dataset = Dataset([], [], case.frames.shape[1], None, 1, "frames", bias=bias)
     return find_kinetics(dataset, [case.frames], {"seed": seed})

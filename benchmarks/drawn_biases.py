@@ -1,4 +1,4 @@
-"""Random potentials under four kinds of bias, whose populations are exact, and faults put into them.
+"""Random potentials under four kinds of bias, with exact populations, and faults put into them.
 
 Each is written as PLUMED or WHAM would write it, and analyzed with no option but the bias.
 """
@@ -7,7 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from itertools import pairwise, product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,7 +56,7 @@ def draw_wells(rng: np.random.Generator) -> Wells:
         widths = rng.uniform(0.13, 0.26, count)
         wells = Wells(tuple(zip(x, y, strict=True)), tuple(shares / shares.sum()), tuple(widths))
         energy, at = wells.free_energy(), np.searchsorted(biased_runs.GRID, x)
-        tops = np.array([energy[a : b + 1].max() for a, b in zip(at, at[1:], strict=False)])
+        tops = np.array([energy[a : b + 1].max() for a, b in pairwise(at)])
         lowest = tops - np.maximum(energy[at[1:]], energy[at[:-1]])
         if np.all(lowest >= 2) and np.all(tops - energy.min() <= 13):
             return wells
@@ -178,7 +178,7 @@ def tables() -> Iterator[Table]:
         found = {", ".join(kind): [job.result() for job in own] for kind, own in jobs.items()}
     every = [outcome for own in found.values() for outcome in own]
 
-    def shares(outcomes: list[Outcome]) -> list[float]:
+    def shares(outcomes: list[Outcome]) -> list[Any]:
         return [
             np.mean([own.right for own in outcomes]),
             np.mean([not own.right and not own.doubted for own in outcomes]),
@@ -188,7 +188,15 @@ def tables() -> Iterator[Table]:
             np.mean([own.right and own.doubted for own in outcomes]),
         ]
 
-    header = ["bias", "right", "wrong, no doubt", "covered", *FAULTS, "false alarm", "right, doubted"]
+    header = [
+        "bias",
+        "right",
+        "wrong, no doubt",
+        "covered",
+        *FAULTS,
+        "false alarm",
+        "right, doubted",
+    ]
     rows = [[k, *(f"{s:.1%}" for s in shares(own))] for k, own in (found | {"all": every}).items()]
     wanted = [(0.9, 1), (0, 0.03), (0.88, 1), *[(0.95, 1)] * len(FAULTS), (0, 0.02), (0, 1)]
     rows.append(["", *(met(a <= s <= b) for s, (a, b) in zip(shares(every), wanted, strict=True))])

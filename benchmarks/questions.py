@@ -42,7 +42,9 @@ def _differences(system: Any, other: Any, comparison: Any, hidden: np.ndarray) -
     for entry in comparison.summary["differences"]:
         quantity, states = entry["quantity"], hidden[np.array(entry["states"], int) - 1]
         change = exact(other, quantity, states) - exact(system, quantity, states)
-        low, high = np.log(entry["interval"]) if quantity in ("rate", "timescale") else entry["interval"]
+        low, high = (
+            np.log(entry["interval"]) if quantity in ("rate", "timescale") else entry["interval"]
+        )
         covered.append(low <= change <= high)
     return covered
 
@@ -60,7 +62,10 @@ def trial(seed: int) -> dict[str, list[bool]]:
         values, levels = [run[:, 0] for run in runs], system.centres[:, 0]
         edges = np.linspace(levels.min() - 0.3, levels.max() + 0.3, 21)
         average, exact = first.average(values), system.free_energy(edges)
-        hidden, profile = system.states_of(paths, first.states.labels), first.free_energy(values, edges)
+        hidden, profile = (
+            system.states_of(paths, first.states.labels),
+            first.free_energy(values, edges),
+        )
         relaxation = first.relaxation(values, LAGS, 0)
         return {
             "Averages in equilibrium": _covers(average.equilibrium, system.populations @ levels),
@@ -88,7 +93,11 @@ def _drawn() -> Table:
         share = np.mean(every := [one for own in trials for one in own[name]])
         verdict = met(share <= 0.08 if "Two samples" in name else share >= 0.88)
         rows.append([name, f"{share:.1%}", len(every), "" if "change" in name else verdict])
-    return f"Of {len(SEEDS)} drawn systems: intervals that cover", ["answer", "share", "of", ""], rows
+    return (
+        f"Of {len(SEEDS)} drawn systems: intervals that cover",
+        ["answer", "share", "of", ""],
+        rows,
+    )
 
 
 def _alanine() -> Table:
@@ -100,7 +109,10 @@ def _alanine() -> Table:
     files, top, lag = sorted(ALANINE.glob("*.dcd")), ALANINE / "ala2.pdb", 10
     runs = [mdtraj.load(file, top=top) for file in files]
     angles = [np.hstack([mdtraj.compute_phi(r)[1], mdtraj.compute_psi(r)[1]]) for r in runs]
-    points, values = [np.hstack([np.cos(a), np.sin(a)]) for a in angles], [np.cos(a[:, 1]) for a in angles]
+    points, values = (
+        [np.hstack([np.cos(a), np.sin(a)]) for a in angles],
+        [np.cos(a[:, 1]) for a in angles],
+    )
     clusters = KMeans(100, fixed_seed=1, n_jobs=1).fit(np.vstack(points)).fetch_model()
     labels = [clusters.transform(own) for own in points]
     model = MaximumLikelihoodMSM(lagtime=lag).fit(labels).fetch_model()
@@ -110,9 +122,11 @@ def _alanine() -> Table:
     density = np.histogram(flat, edges, weights=np.concatenate(weights))[0]
 
     result = ranndy.analyze(files, top=top, dt="1ps", progress=False)
-    halves = {k: ranndy.analyze(files[k::2], top=top, dt="1ps", progress=False) for k in (0, 1)}
+    halves = {
+        str(k): ranndy.analyze(files[k::2], top=top, dt="1ps", progress=False) for k in (0, 1)
+    }
     compared = ranndy.compare(halves).summary
-    answers = {
+    answers: dict[str, Any] = {
         "Mean of cos psi": (result.average(values).equilibrium, model.expectation(means)),
         "Its correlation at 10, 100, 300 and 1,000 ps": (
             result.correlation(values, lag * steps),
@@ -166,7 +180,14 @@ def _costs() -> Table:
             found.append(alone(_asked, folder))
     small, large = found
     rows = [[k, f"{v:.2f}", f"{large.result[k]:.1f}", met(v < 1)] for k, v in small.result.items()]
-    rows.append(["Peak memory in MB", f"{small.peak_mb:.0f}", f"{large.peak_mb:.0f}", met(large.peak_mb < 2000)])
+    rows.append(
+        [
+            "Peak memory in MB",
+            f"{small.peak_mb:.0f}",
+            f"{large.peak_mb:.0f}",
+            met(large.peak_mb < 2000),
+        ]
+    )
     return "Seconds, on a loaded result", ["question", "100,000 frames", "ten million", ""], rows
 
 

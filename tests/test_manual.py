@@ -73,7 +73,16 @@ def next_runs_results(scope):
     assert np.median(scope["starts"], axis=0)[1] > 0.7  # the shallow well lies at y = 1.5
 
 
+def questions_results(scope):
+    assert scope["size"].by_state.value == pytest.approx([1, 3, 2], abs=0.1)
+    assert scope["folding"].value[0] == pytest.approx(3, abs=0.1)
+    assert scope["routes"][0].states == [1, 2, 0]
+    assert scope["coarse"].summary["n_states"] == scope["mine"].summary["n_states"] == 2
+    assert "differ beyond their errors" in scope["both"].summary["headline"]
+
+
 WHAT_PAGES_SAY = {
+    "questions.md": questions_results,
     "next-runs.md": next_runs_results,
     "scikit-learn.md": scikit_learn_results,
     "README.md": readme_results,

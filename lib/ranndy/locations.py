@@ -6,5 +6,6 @@ PACKAGE = Path(__file__).resolve().parent
 ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[1]
 SNAKEFILE = ROOT / "workflow" / "Snakefile"
 SCRIPTS = ROOT / "workflow" / "scripts"
+PAGES = PACKAGE / "analysis" / "pages"
 CONFIG = ROOT / "config"
 PROFILES = ROOT / "profiles"

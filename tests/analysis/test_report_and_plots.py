@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 import ranndy
 from ranndy import kinetics, plots
 from ranndy.analysis.descriptions import describe_states, sample_states
-from ranndy.analysis.report import _span
 from ranndy.analysis.structures import structure_numbers
 from ranndy.io.discovery import Request
 from ranndy.io.survey import survey
 from ranndy.plots.parts import Drawable
+from ranndy.units import span
 from shared_data import shared
 
 
@@ -117,13 +117,16 @@ def test_the_page_is_one_file_in_which_markup_stays_text(table_result):
 
 
 def test_intervals_say_a_shared_unit_once():
-    assert _span(["3 ps", "5 ps"]) == "3 to 5 ps"
-    assert _span(["900 ps", "2 ns"]) == "900 ps to 2 ns"
-    assert _span(["1 per 5 ps", "1 per 3 ps"]) == "1 per 3 to 5 ps"
-    assert _span(["0", "1 per 3 ps"]) == "0 to 1 per 3 ps"
+    assert span(["3 ps", "5 ps"]) == "3 to 5 ps"
+    assert span(["900 ps", "2 ns"]) == "900 ps to 2 ns"
+    assert span(["1 per 5 ps", "1 per 3 ps"]) == "1 per 3 to 5 ps"
+    assert span(["26.2 ns", "forever"]) == "at least 26.2 ns"
+    assert span(["0", "1 per 3 ps"]) == "0 to 1 per 3 ps"
 
 
-@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"contact_map"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(plots.__all__) - {"contact_map", "conditions", "overlap", "profile"})
+)
 def test_a_plot_uses_its_axes_and_leaves_the_settings(name, alanine_result):
     ax, before = new_axes(), dict.copy(matplotlib.rcParams)
     assert getattr(plots, name)(alanine_result, ax) is ax

@@ -20,12 +20,18 @@ def table(colvar, frames, name="COLVAR", **biases):
     return colvar(name, **{f"x{i}": column for i, column in enumerate(frames.T)}, **biases)
 
 
-def assert_right(found, states, wells, frames):
-    """The wells are found, and each exact population is in or near its interval."""
+def assert_wells(states, wells, frames):
+    """Gives the well of each state."""
     labels, sides = np.concatenate(states.labels), wells.side(frames)
-    assert found["n_states"] == len(wells.shares)
+    assert states.n_states == len(wells.shares)
     well_of = np.array([np.bincount(sides[labels == s]).argmax() for s in range(states.n_states)])
     assert np.mean(well_of[labels] == sides) > 0.99
+    return well_of
+
+
+def assert_right(found, states, wells, frames):
+    """The wells are found, and each exact population is in or near its interval."""
+    well_of = assert_wells(states, wells, frames)
     exact, (low, high) = np.array(wells.shares)[well_of], np.array(found["population_intervals"]).T
     assert np.all(np.abs(found["populations"] - exact) < 0.75 * (high - low))  # three sigma
     assert np.all(high < 4 * low)
@@ -76,6 +82,62 @@ def test_runs_with_their_own_biases_and_zeros_all_count(colvar, analyze):
     assert doubts(found) == set()
 
 
+@pytest.mark.parametrize("wells", [ONE, RARE, THREE])
+def test_states_need_no_memory_and_populations_are_plain_reweighting(wells, colvar, analyze):
+    frames, bias = (
+        own[np.random.default_rng(0).permutation(3000)] for own in runs.static(wells, 3, 3000, 300)
+    )
+    path = table(colvar, runs.hidden_among_noise(frames, 0, 4), w=np.exp(bias))
+    found, states = analyze(path, weights="w")
+    assert_wells(states, wells, frames)
+    plain = np.bincount(states.labels[0], np.exp(bias)) / np.exp(bias).sum()
+    assert found["populations"] == pytest.approx(plain, rel=1e-4)
+
+
+def test_a_free_angle_and_a_count_make_no_states(colvar, analyze):
+    (frames, bias), rng = runs.static(TWO, 0, 4000, 100), np.random.default_rng(0)
+    others = {"turn": rng.uniform(0, 360, 4000), "count": rng.poisson(3, 4000)}
+    path = table(colvar, frames, V=bias, **others)
+    found, states = analyze(path, bias="V", kT=1, periodic={"turn": 360})
+    assert_right(found, states, TWO, frames)
+
+
+@pytest.mark.parametrize("every", [25, 500])
+def test_shifted_and_swapped_rows_are_named(every, colvar, analyze):
+    made = [runs.static(THREE, seed, 1501, every) for seed in range(2)]
+    paths = [
+        table(colvar, runs.hidden_among_noise(x[1:], k, 3), f"run{k}")
+        for k, (x, _) in enumerate(made)
+    ]
+
+    def with_rows(*biases):
+        files = [colvar(f"bias{k}", V=own) for k, own in enumerate(biases)]
+        return analyze(*paths, bias="V", kT=1, bias_file=files)[0]
+
+    (_, first), (_, second) = made
+    with pytest.raises(InputError, match=r"bias1 is shifted by 1 frame.*1 row after"):
+        with_rows(first[1:], second[:-1])
+    with pytest.raises(InputError, match=r"swapped.*run0 fit the bias in \S*bias1"):
+        with_rows(second[1:], first[1:])
+
+
+def test_times_that_fit_better_than_one_row_per_frame_are_taken(colvar, analyze):
+    frames, bias = runs.static(TWO, 0, 2001, 300)
+    path = table(colvar, frames[1:], time=np.arange(1, 2001))
+    found, states = analyze(path, bias="V", kT=1, bias_file=colvar("B", V=bias[:-1]))
+    assert "known for 1,999 of 2,000" in found["warnings"][0]
+    assert np.ptp(np.log(states.weights[:-1]) - bias[1:-1]) < 1e-4
+
+
+def test_a_bias_that_is_no_function_of_the_frames_is_not_trusted(colvar, analyze):
+    (frames, _), (_, other) = (runs.static(TWO, seed, 1500, 100) for seed in range(2))
+    found, _ = analyze(table(colvar, frames), bias="V", kT=1, bias_file=colvar("B", V=other))
+    assert "unchecked" in found["warnings"][0]
+    centre, lead = np.linspace(-1, 1, 4000), np.random.default_rng(0).normal(0, 0.1, 4000)
+    with pytest.raises(InputError, match="moves"):
+        analyze(colvar("pulled", x=centre + lead, V=50 * lead**2), bias="V", kT=1)
+
+
 def test_umbrella_windows_are_doubted(colvar, analyze):
     made = [runs.umbrella(TWO, i, centre, 500) for i, centre in enumerate(np.linspace(-1, 1, 9))]
     paths = [table(colvar, x, f"window{i}", V=v) for i, (x, v) in enumerate(made)]
@@ -123,8 +185,8 @@ def test_alanine_dipeptide(source, analyze):
     share = states.populations[above].sum()
     assert found["bias"]["kT"] * np.log((1 - share) / share) == pytest.approx(9.0, abs=1)
     assert np.mean(above[labels] == positive) >= 0.98
-    # The barrier between C5 and C7eq is at the edge of what counts, and is named if it is used.
-    assert (states.n_states, doubts(found)) in [(2, set()), (3, {"unsteady_states"})]
+    # C5 and C7eq, where phi is negative, and C7ax
+    assert (states.n_states, doubts(found)) == (3, set())
 
 
 def test_the_mueller_potential(analyze):
@@ -132,6 +194,18 @@ def test_the_mueller_potential(analyze):
     found, _ = analyze(path, columns=("p.x", "p.y"), bias="opes.bias", kT=1)
     assert found["populations"] == pytest.approx([0.69, 0.24, 0.07], abs=0.05)
     assert doubts(found) == {"few_transitions"}
+
+
+@pytest.mark.parametrize(
+    ("folder", "files", "share"),
+    [("clock-restarts", "COLVAR", 0.885), ("gamd-log", "gamd.log", 0.897)],
+)
+def test_a_trajectory_with_an_engines_own_bias_file(folder, files, share, analyze):
+    folder = shared(f"faults/{folder}")
+    column = "ext.bias" if files == "COLVAR" else "Boost-Energy-Potential,Boost-Energy-Dihedral"
+    options = {"bias": column, "bias_file": str(folder / files), "temperature": 300}
+    found, _ = analyze(folder / "run.xtc", topology=folder / "top.pdb", **options)
+    assert found["populations"] == pytest.approx([share, 1 - share], abs=0.01)
 
 
 def test_a_changed_bias_file_is_analyzed_again(colvar, tmp_path):

@@ -45,8 +45,7 @@ rule analyze:
         reader=READER,
         code=code_digest(
             "analyze/analyze.py",
-            "analysis/pages/analysis.html",
-            "analysis/pages/base.html",
+            *(f"analysis/pages/{page.name}" for page in PAGES.glob("*.html")),
             "plots/style.mplstyle",
         ),
     script:

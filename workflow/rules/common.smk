@@ -12,6 +12,7 @@ from ranndy.launch.job import earlier_refusal
 from ranndy.launch.plan import DONE, REQUEST, Plan
 from ranndy.launch.runner import ERROR, name_interpreter_plainly
 from ranndy.launch.settings import load_settings
+from ranndy.locations import PAGES
 
 try:
     SETTINGS = load_settings(config)

@@ -46,7 +46,7 @@ class Atoms:
 
 
 def atoms_beside(tables: Survey, dataset: Dataset | None, options: Any) -> Atoms | None:
-    """Frames are matched to rows as those of a bias are. Without a `dataset`, that is only tried."""
+    """Frames are matched to rows as those of a bias are. With no `dataset`, it is only tried."""
     if not (request := trajectory_request(options)):
         return None
     found = survey(request)

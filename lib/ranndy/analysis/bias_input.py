@@ -123,7 +123,9 @@ def _of_windows(tables: list[Table], options: Options) -> tuple[Bias, list[np.nd
     thermal, unit, _ = _thermal_energy(options, tables[0], [])
     read = read_windows(path, listed_windows(path), tables, periodic, options.get("temperature"))
     restraints = Restraints(read.centres, read.springs / thermal, read.periods)
-    return Bias([], np.zeros(0), read.variables, thermal, unit, restraints=restraints), read.positions
+    return Bias(
+        [], np.zeros(0), read.variables, thermal, unit, restraints=restraints
+    ), read.positions
 
 
 def _of_columns(tables: list[Table], options: Options) -> tuple[Bias, list[np.ndarray]]:
@@ -179,12 +181,6 @@ def read_bias(found: Survey, request: Request, options: Options) -> Bias | None:
             f"Only {known} frames have a weight, too few to reweight. Give a longer run, and "
             "check that the times of the bias are those of the frames."
         )
-    if unmatched := sum(np.count_nonzero(own.rows < 0) for own in paired):
-        total = len(bias.energies)
-        warnings.append(
-            f"The bias is known for {total - unmatched:,} of {total:,} frames. The others get "
-            "modes and states, but no weight."
-        )
     return bias
 
 
@@ -194,14 +190,17 @@ def without_bias(found: Survey, request: Request, bias: Bias) -> Survey:
     if apart := [own for own in bias.paired if own.table.path != own.input]:
         pairs = [f"{Path(own.input).name} from {Path(own.table.path).name}" for own in apart]
         notes.append(f"The bias is read for {abridged(pairs, 4, '; ')}.")
-    hidden = [] if bias.restraints else bias.columns
-    for name, period in zip(bias.columns, bias.restraints.periods if bias.restraints else ()):  # noqa: B905
-        if period:
-            notes.append(f"The windows' variable {name!r} has the period {period:.4g}.")
-            periods |= {found.labels.index(name): period} if name in found.labels and not apart else {}
+    hidden, arrangement = bias.columns, found.arrangement
+    if bias.restraints:
+        hidden, arrangement = [], f"Each of the {len(bias.paired)} umbrella windows is a run."
+        for name, period in zip(bias.columns, bias.restraints.periods.tolist(), strict=True):
+            if period:
+                notes.append(f"The windows' variable {name} has the period {period:.4g}.")
+            if period and name in found.labels and (not apart or bias.paired[0].table.named):
+                periods.setdefault(found.labels.index(name), period)
     labels = [n for n in found.labels if n not in hidden or n in (request.columns or ())]
     if not labels:
         raise InputError(f"{found.files[0]} has no columns besides the bias. Give features too.")
     warnings = [warning for warning in found.warnings if not is_bias_warning(warning)]
-    found = replace(found, notes=notes, warnings=warnings, periods=periods)
+    found = replace(found, notes=notes, warnings=warnings, periods=periods, arrangement=arrangement)
     return found.with_labels(labels)

@@ -41,7 +41,9 @@ def bias_files(options: Mapping[str, Any]) -> list[str]:
 
 
 def window_files(options: Mapping[str, Any]) -> list[str]:
-    return [own.path for own in listed_windows(options["windows"])] if options.get("windows") else []
+    return (
+        [own.path for own in listed_windows(options["windows"])] if options.get("windows") else []
+    )
 
 
 def files_of_weights(options: Mapping[str, Any]) -> list[str]:
@@ -51,9 +53,10 @@ def files_of_weights(options: Mapping[str, Any]) -> list[str]:
 
 def trajectory_request(options: Mapping[str, Any]) -> Request | None:
     """For the trajectories that come beside tables."""
-    paths = tuple(_listed(options, "trajectories"))
-    own = {name: options.get(name) for name in ("topology", "select")}
-    return Request(paths, pieces=bool(options.get("pieces")), **own) if paths else None
+    if not (paths := tuple(_listed(options, "trajectories"))):
+        return None
+    atoms = options.get("topology"), None, options.get("select")
+    return Request(paths, *atoms, pieces=bool(options.get("pieces")))
 
 
 def source_of_weights(options: Mapping[str, Any]) -> str | None:

@@ -18,6 +18,7 @@ from ranndy.kinetics.telling_axes import rough_encoder
 _MOST_PAIRS, _FEWEST_PAIRS, _PAIRS_IN_ALL = 3000, 60, 30_000
 _SHIFTS = np.array([1, -1, 2, -2, 3, -3])
 _EXPLAINED = 0.9  # the most that a fit may leave, and still show that the two belong together
+_DETERMINED = 0.5  # and still show that the bias is a function of the inputs
 _BETTER = 0.75  # of what the given pairing leaves
 _STRETCHES = 30  # within one of so many, a moving restraint stands nearly still
 _MOST_VALUES = 2**22
@@ -36,7 +37,9 @@ class _Trial:
     def known(self) -> np.ndarray:
         return np.flatnonzero(~np.isnan(self.own.at_frames(self.own.values)[:, 0]))
 
-    def left(self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None) -> np.ndarray:
+    def left(
+        self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None
+    ) -> np.ndarray:
         """What the inputs leave unexplained of each table's values at these rows, with chance."""
         part = part or slice(len(self.known) // 10, None)  # a bias changes fastest at first
         first = thinned(np.arange(len(self.known) - 1)[part], self.most)
@@ -44,7 +47,9 @@ class _Trial:
             return np.ones(len(candidates))
         frames = self.known[[first, first + 1]]
         energies = [self._course(own).take(rows[frames], mode="clip") for own, rows in candidates]
-        found = unexplained(np.array(list(map(self.inputs_at, frames))), np.stack(energies, axis=-1))
+        found = unexplained(
+            np.array(list(map(self.inputs_at, frames))), np.stack(energies, axis=-1)
+        )
         return found * (1 + 2 / len(first) ** 0.5)
 
     def _course(self, own: Paired) -> np.ndarray:
@@ -66,17 +71,17 @@ def _shifted(own: Paired, rows: int) -> InputError:
     )
 
 
-def _checked(trial: _Trial) -> tuple[Paired, bool]:
-    """The pairing, put right if its times fit better, and whether the features bear it out."""
+def _checked(trial: _Trial) -> tuple[Paired, float]:
+    """The pairing, put right if its times fit better, and what the inputs leave unexplained."""
     own, bias = trial.own, trial.bias
     shifts = list(dict.fromkeys([0, *_SHIFTS * own.rows_per_frame, *_SHIFTS[:2]]))
     candidates = [(own, own.rows + shift) for shift in shifts]
     if own.by_time is not None:
         candidates.append((own, np.where(own.by_time < 0, own.rows, own.by_time)))
     left = trial.left(candidates)
-    if left.min() > _EXPLAINED and own.table.path != own.input:
-        rivals = [other for other in bias.paired if other is not own]
-        theirs = trial.left([(other, own.rows) for other in rivals]) if rivals else left
+    if left.min() > _EXPLAINED and own.table.path != own.input and len(bias.paired) > 1:
+        rivals = [other for other in bias.paired if other.input != own.input]
+        theirs = trial.left([(other, own.rows) for other in rivals])
         if theirs.min() < min(_EXPLAINED, _BETTER * left.min()):
             raise InputError(
                 f"The files are swapped: the frames of {own.input} fit the bias in "
@@ -85,9 +90,9 @@ def _checked(trial: _Trial) -> tuple[Paired, bool]:
             )
     if left.min() < min(_BETTER * left[0], _EXPLAINED):
         if own.by_time is not None and _BETTER * left[-1] <= left.min():
-            return replace(own, rows=own.by_time), True
+            return replace(own, rows=own.by_time), left[-1]
         raise _shifted(own, int(shifts[left[: len(shifts)].argmin()]))
-    return own, bool(left[0] <= _EXPLAINED)
+    return own, left[0]
 
 
 def _require_standing(trial: _Trial) -> None:
@@ -95,7 +100,7 @@ def _require_standing(trial: _Trial) -> None:
     size, own = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.own
     starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
     briefly = [trial.left([(own, own.rows)], slice(a, a + size))[0] for a in starts if a > size / 2]
-    if briefly and np.median(briefly) < _EXPLAINED / 2:
+    if briefly and np.median(briefly) < _DETERMINED:
         raise InputError(
             f"The bias in {own.table.path} moves: it is a function of the features for a short "
             "while, but not throughout. A steered run is out of equilibrium, and no weight per "
@@ -104,7 +109,7 @@ def _require_standing(trial: _Trial) -> None:
 
 
 def _by_its_own_table(trial: _Trial) -> _Trial:
-    """A bias in the input itself may be a function of columns that are no features."""
+    """A bias may be a function of columns beside it that are no features."""
     own, names = trial.own, variables_in(trial.own.table, trial.bias.columns)
     columns = rows_of(own.table, names, own.rows[thinned(trial.known, trial.most)])
     columns = np.nan_to_num(columns)
@@ -116,8 +121,24 @@ def _by_its_own_table(trial: _Trial) -> _Trial:
     return replace(trial, inputs_at=inputs_at)
 
 
+def _borne_out(trial: _Trial) -> tuple[Paired, bool]:
+    """Whether the rows are those of the frames, and the bias a function of some configuration."""
+    (own, left), bias = _checked(trial), trial.bias
+    is_paired = left <= _EXPLAINED or own.table.path == own.input
+    if left <= _DETERMINED or bias.restraints:
+        return own, is_paired
+    if variables_in(own.table, bias.columns):
+        trial = _by_its_own_table(replace(trial, own=own))
+        if _checked(trial)[1] <= _DETERMINED:
+            return own, is_paired
+        is_paired = False
+    if not is_paired and bias.thermal_energy:
+        _require_standing(trial)
+    return own, is_paired
+
+
 def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> Bias:
-    """Refuse rows that fit better when shifted or swapped, and warn where the features cannot tell."""
+    """Refuse rows that fit better when shifted or swapped, and warn where none can tell."""
     encoder, paired, unchecked, first = rough_encoder(runs, periods), [], [], 0
     most = min(_MOST_PAIRS, _PAIRS_IN_ALL // len(bias.paired), _MOST_VALUES // encoder.width)
     for own in bias.paired:
@@ -130,18 +151,21 @@ def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> B
         first, is_input = first + len(own.rows), own.table.path == own.input
         varies = len(trial.known) and np.nanmax(own.values) > np.nanmin(own.values)
         if varies and not (bias.restraints and is_input):
-            own, borne_out = _checked(trial)
-            if not borne_out and is_input and variables_in(own.table, bias.columns):
-                own, borne_out = _checked(trial := _by_its_own_table(trial))
-            if not borne_out and bias.thermal_energy and not bias.restraints:
-                _require_standing(trial)
+            own, borne_out = _borne_out(trial)
             if not borne_out and (bias.thermal_energy or not is_input):
                 unchecked.append(Path(own.table.path).name)
         paired.append(own)
-    warning = (
-        f"The pairing of frames and bias is unchecked: the features do not predict "
-        f"{' + '.join(bias.columns)} in {abridged(unchecked, 4)}. That is harmless if they leave "
-        "out the biased variables. Otherwise the file is another run's, the column is no bias, or "
-        "the bias moves, and the populations are wrong."
-    )
-    return replace(bias, paired=paired, warnings=bias.warnings + [warning] * bool(unchecked))
+    warnings, rows = list(bias.warnings), np.concatenate([own.rows for own in paired])
+    if (known := np.count_nonzero(rows >= 0)) < len(rows):
+        warnings.append(
+            f"The bias is known for {known:,} of {len(rows):,} frames. The others get modes and "
+            "states, but no weight."
+        )
+    if unchecked:
+        warnings.append(
+            "The pairing of frames and bias is unchecked: the features do not predict "
+            f"{' + '.join(bias.columns)} in {abridged(unchecked, 4)}. That is harmless if they "
+            "leave out the biased variables. Otherwise the file is another run's, the column is no "
+            "bias, or the bias moves, and the populations are wrong."
+        )
+    return replace(bias, paired=paired, warnings=warnings)

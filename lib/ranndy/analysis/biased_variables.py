@@ -11,7 +11,6 @@ from ranndy.io.bias import Bias
 from ranndy.io.bias_columns import read_columns, rows_of, variables_in
 from ranndy.io.records import write_csv
 from ranndy.io.survey import Survey
-from ranndy.io.windows import axis_label
 from ranndy.kinetics.equilibrium import Equilibrium
 from ranndy.kinetics.questions import free_energy
 from ranndy.kinetics.sample import thinned
@@ -67,7 +66,7 @@ def biased_variables(
     table = bias.paired[0].table
     if windows := bias.windows:
         own = zip(bias.columns, windows.positions.T, windows.restraints.periods, strict=True)
-        return [Variable(axis_label(table, name), values, period) for name, values, period in own]
+        return [Variable(*variable) for variable in own]
     starts = np.cumsum([0, *(len(own.rows) for own in bias.paired)])
     place = int(np.argmax([np.count_nonzero(own) for own in np.split(weights, starts[1:-1])]))
     paired, first = bias.paired[place], starts[place]
@@ -86,13 +85,17 @@ def biased_variables(
     def variable(place: int) -> Variable:
         if place < len(names):
             parts = (own.at_frames(read_columns(own.table, [names[place]])) for own in bias.paired)
-            return Variable(names[place], np.vstack(list(parts))[:, 0], declared.get(names[place], 0))
+            return Variable(
+                names[place], np.vstack(list(parts))[:, 0], declared.get(names[place], 0)
+            )
         own = quantities[place - len(names)]
         values = [measure([own], chunk)[:, 0] for _, chunk in read_chunks(JoinedRun(runs))]
         name = f"{own.name} ({own.unit})" if own.unit else own.name
         return Variable(name, np.concatenate(values), own.period)
 
-    return list(map(variable, _best_predictors(candidates, handicaps, bias.energies[first + frames])))
+    return list(
+        map(variable, _best_predictors(candidates, handicaps, bias.energies[first + frames]))
+    )
 
 
 def within_turn(values: np.ndarray, period: float, start: float) -> np.ndarray:

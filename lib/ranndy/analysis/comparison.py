@@ -79,7 +79,9 @@ def _comparable(given: Any) -> dict[str, Result]:
     for name, own in given.items():
         if not isinstance(own, Result | str | os.PathLike):
             raise InputError(f"{name} is no result. Give one of ranndy.analyze, or its folder.")
-        results[str(name)] = own = own if isinstance(own, Result) else Result(Path(own).expanduser())
+        results[str(name)] = own = (
+            own if isinstance(own, Result) else Result(Path(own).expanduser())
+        )
         if own.summary.get("bias"):
             raise InputError(
                 f"{name} is a biased run, and a comparison needs each condition's rates. Set the "
@@ -92,7 +94,9 @@ def _comparable(given: Any) -> dict[str, Result]:
     return results
 
 
-def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any = None) -> Comparison:
+def compare(
+    results: Mapping[str, Any], *, states: int | None = None, out: Any = None
+) -> Comparison:
     """Shared states for results or their folders, by name, from the features that all have.
 
     Each condition keeps its own rates, and is set against the first. `states` is their number.
@@ -107,7 +111,9 @@ def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any =
         shared = shared_states(stored, count, Path(scratch), unequal_runs=unequal)
         summary = comparison_summary(shared, stored)
         samples = sample_states(shared.runs, shared.pooled.states)[shared.order]
-    traits = describe_states(shared.survey, shared.periods, samples, spread_rows(shared.runs, 100))[0]
+    traits = describe_states(shared.survey, shared.periods, samples, spread_rows(shared.runs, 100))[
+        0
+    ]
     labels, files = {}, {}
     for place, (name, own) in enumerate(shared.conditions.items(), start=1):
         known, every = stored[name], own.visited[np.concatenate(own.states.labels)].astype(np.int16)
@@ -127,7 +133,9 @@ def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any =
 def compare_folders(arguments: list[str], states: int | None, out: Path) -> str:
     """For NAME=DIR, or DIR alone under its own name. Gives what to print."""
     pairs = [
-        (Path(own).resolve().name, own) if Path(own).is_dir() or "=" not in own else own.split("=", 1)
+        (Path(own).resolve().name, own)
+        if Path(own).is_dir() or "=" not in own
+        else own.split("=", 1)
         for own in arguments
     ]
     if len(folders := {name: folder for name, folder in pairs if name}) < max(len(pairs), 2):

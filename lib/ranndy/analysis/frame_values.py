@@ -26,7 +26,9 @@ def _kept(stored: Stored, index: int, values: np.ndarray) -> np.ndarray | None:
     survey = stored.survey
     kept = np.asarray(survey.kept_frames(index), int)
     spare = len(values) - kept.max(initial=-1)
-    if len(values) != len(kept) and not 0 < spare <= survey.stride_of(index) + len(survey.repeats[index]):
+    if len(values) != len(kept) and not 0 < spare <= survey.stride_of(index) + len(
+        survey.repeats[index]
+    ):
         return None
     if survey.reordered and survey.reordered[index]:
         kept = np.asarray(survey.table(index).order)[kept]
@@ -55,7 +57,9 @@ def per_frame(stored: Stored, given: Any, what: str = "values") -> np.ndarray:
                 return _analyzed(stored, fitting)
         if list(map(len, parts)) in (lengths, [sum(lengths)]):
             return np.concatenate(parts)
-    shapes = abridged([" by ".join(f"{n:,}" for n in own.shape) or "none" for own in parts], 4, "; ")
+    shapes = abridged(
+        [" by ".join(f"{n:,}" for n in own.shape) or "none" for own in parts], 4, "; "
+    )
     raise InputError(
         f"The {what} have the wrong length ({shapes}). The inputs have "
         f"{abridged([f'{n:,}' for n in counts], 4, '; ')} frames. Give an array for each, with "
@@ -80,7 +84,7 @@ def _column(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
 
 
 def named(stored: Stored, name: str) -> Variable:
-    """A feature, an angle behind two features, or another column of the inputs or the bias files."""
+    """A feature, an angle behind two features, or a column of the inputs or the bias files."""
     survey, dataset = stored.survey, stored.dataset
     chunks = (chunk for _, chunk in read_chunks(JoinedRun(dataset.runs())))
     if name in survey.labels:
@@ -99,9 +103,13 @@ def named(stored: Stored, name: str) -> Variable:
     if beside and all(name in table.names for table in beside):
         parts = [_column(t, name, r) for t, (_, r) in zip(beside, stored.bias_rows, strict=True)]
         return Variable(name, np.concatenate(parts), beside[0].periods.get(name, 0))
-    known = [own.name for own in quantities] + [n for t in (*inputs[:1], *beside[:1]) for n in t.names]
+    known = [own.name for own in quantities] + [
+        n for t in (*inputs[:1], *beside[:1]) for n in t.names
+    ]
     known = list(dict.fromkeys([*get_close_matches(name, known), *known]))
-    raise InputError(f"There is no column {name!r}. Give arrays, or choose among: {abridged(known, 8)}.")
+    raise InputError(
+        f"There is no column {name!r}. Give arrays, or choose among: {abridged(known, 8)}."
+    )
 
 
 def variable_of(stored: Stored, values: Any) -> Variable:

@@ -10,8 +10,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader
 
 from ranndy.io.atomic import write_text
-
-PAGES = Path(__file__).with_name("pages")
+from ranndy.locations import PAGES
 
 
 def embedded(path: str | Path) -> dict[str, Any]:

@@ -37,7 +37,9 @@ def _weights(bias: dict[str, Any]) -> str:
     thermal = f"kT = {bias['kT']:.4g} {bias['energy_unit'] or ''}".strip()
     if windows := bias.get("windows"):
         count = len(windows["files"])
-        return f"The {count} umbrella windows <umbrella> were combined by MBAR <mbar>, at {thermal}."
+        return (
+            f"The {count} umbrella windows <umbrella> were combined by MBAR <mbar>, at {thermal}."
+        )
     text = f"Frames were weighted by exp(V/kT), with the bias V from {' + '.join(bias['columns'])}"
     left_out = f", after leaving out {counted(bias['frames_left_out'], 'frame')} at the start"
     return f"{text} and {thermal}{left_out * bool(bias['frames_left_out'])}."
@@ -83,7 +85,9 @@ def methods(summary: dict[str, Any]) -> dict[str, Any]:
         "the runs.",
     ]
     text = " ".join(sentences)
-    cited = sorted((key for key in _REFERENCES if f"<{key}>" in text), key=lambda k: text.index(f"<{k}>"))
+    cited = sorted(
+        (key for key in _REFERENCES if f"<{key}>" in text), key=lambda k: text.index(f"<{k}>")
+    )
     for number, key in enumerate(cited, start=1):
         text = text.replace(f"<{key}>", f"[{number}]")
     return {"text": text, "references": [_REFERENCES[key] for key in cited]}

@@ -18,7 +18,7 @@ from ranndy.core.frames import Run, read_rows
 from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset
 from ranndy.io.bias import Bias
-from ranndy.kinetics.borders import Borders, borders_of
+from ranndy.kinetics.borders import Borders, borders_at
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.levels import Levels
@@ -82,7 +82,7 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
     projection = kinetics.project(model, runs, allocate=allocator(scratch))
     levels = reweighted_levels(sample_of(projection, fitting, bias.spacing))
     count = models.options.get("n_states") or levels.chosen
-    borders = borders_of(levels.sample, levels.labels(count))
+    borders = borders_at(levels, count)
     labels = borders.labels(projection)
     found = pooled_unless_all_roam(found, labels, projection.coordinates[:, 0], bias.starts)
     weights = weights_of(found.logs)
@@ -96,7 +96,9 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
         plain = unfitted(lag, wanted, models.periodic, models.options)
         if linear := with_doubts(lambda: linear_model(plain, runs, fitting, labels))[0]:
             projection = kinetics.project(linear, runs, allocate=allocator(scratch))
-    return Kinetics(projection, states, None, verdict, [lag], doubts, levels, borders, None, found.left_out)
+    return Kinetics(
+        projection, states, None, verdict, [lag], doubts, levels, borders, None, found.left_out
+    )
 
 
 def _with_what_was_tried(finding: Finding, pilots: dict[str, Any], options: Options) -> Finding:

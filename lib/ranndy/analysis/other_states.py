@@ -10,7 +10,7 @@ from ranndy.analysis.frame_values import named, per_frame
 from ranndy.analysis.modelling import Kinetics
 from ranndy.analysis.stored import Stored
 from ranndy.errors import InputError
-from ranndy.kinetics.borders import borders_of
+from ranndy.kinetics.borders import borders_at, borders_of
 from ranndy.kinetics.given_states import states_of_labels
 from ranndy.kinetics.hidden_chain import first_guess, one_state
 from ranndy.kinetics.k_means import renumbered
@@ -35,7 +35,7 @@ _OF_THE_WEIGHTS = {
 class Asked(NamedTuple):
     kind: str
     """number, groups or labels"""
-    count: int
+    n_states: int
     labels: np.ndarray | None = None
     """Per frame of all runs."""
     merged: np.ndarray | None = None
@@ -57,7 +57,7 @@ def _groups(given: list[Any], count: int) -> np.ndarray:
 
 def _own_labels(values: np.ndarray, lengths: list[int]) -> np.ndarray:
     """In rising order. A frame with -1 or NaN stays in the state that its run was last in."""
-    known = values >= 0 if values.dtype.kind in "iuf" else values == values  # noqa: PLR0124
+    known = values >= 0 if values.dtype.kind in "iuf" else values == values
     names = np.unique(values[known])
     if not 0 < len(names) <= MAX_STATES:
         raise InputError(
@@ -66,9 +66,13 @@ def _own_labels(values: np.ndarray, lengths: list[int]) -> np.ndarray:
     labels = np.zeros(len(values), np.int16)
     labels[known] = np.searchsorted(names, values[known])
     ends = np.cumsum(lengths)[:-1]
-    for run, (own, mask) in enumerate(zip(np.split(labels, ends), np.split(known, ends), strict=True)):
+    for run, (own, mask) in enumerate(
+        zip(np.split(labels, ends), np.split(known, ends), strict=True)
+    ):
         if not mask.any():
-            raise InputError(f"No frame of run {run + 1} has a label. Give it one, or leave it out.")
+            raise InputError(
+                f"No frame of run {run + 1} has a label. Give it one, or leave it out."
+            )
         if not mask.all():
             own[:] = own[np.maximum.accumulate(np.where(mask, np.arange(len(own)), mask.argmax()))]
     return labels
@@ -83,7 +87,11 @@ def asked_for(given: Any, stored: Stored, states: States | ReweightedStates) -> 
     if is_short and sum(len(g) if hasattr(g, "__len__") else 1 for g in given) <= 2 * MAX_STATES:
         merged = _groups(list(given), states.n_states)
         return Asked("groups", len(given), merged[np.concatenate(states.labels)], merged)
-    values = named(stored, given).values if isinstance(given, str) else per_frame(stored, given, "labels")
+    values = (
+        named(stored, given).values
+        if isinstance(given, str)
+        else per_frame(stored, given, "labels")
+    )
     labels = _own_labels(values, stored.dataset.lengths)
     return Asked("labels", int(labels.max()) + 1, labels)
 
@@ -115,7 +123,7 @@ def in_other_states(
         assigner, merged = _assigner(asked, stored, levels)
     if isinstance(earlier, ReweightedStates):
         if labels is None:
-            assigner = borders_of(levels.sample, levels.labels(asked.count))
+            assigner = borders_at(levels, asked.n_states)
             found = assigner.labels(projection)
             assigner, labels = most_populated_first(assigner, found, earlier.weights)
         windows = earlier.equilibrium if summary["bias"]["windows"] else None
@@ -126,9 +134,11 @@ def in_other_states(
         assert assigner is not None
         return Kinetics(projection, weighted, None, doubts, lags, [], levels, assigner, merged)
     if labels is None:
-        states = states_at(projection, levels, asked.count)
+        states = states_at(projection, levels, asked.n_states)
     else:
         states = replace(states_of_labels(projection, labels), levels=levels.made_of(labels))
     test = kinetics.chapman_kolmogorov(projection, states)
     doubts = kinetics.verdict(projection, states, states.relaxation, test)
-    return Kinetics(projection, states, test, doubts, lags, [], levels, assigner or states.chain, merged)
+    return Kinetics(
+        projection, states, test, doubts, lags, [], levels, assigner or states.chain, merged
+    )

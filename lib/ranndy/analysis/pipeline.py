@@ -47,7 +47,9 @@ class Results:
         stored, found = self.stored, self.kinetics
         save(found.model, folder / "model.npz")
         labels = np.concatenate(found.states.labels)
-        write_files(folder, stored.survey, stored.dataset, found.projection, labels, self.structures)
+        write_files(
+            folder, stored.survey, stored.dataset, found.projection, labels, self.structures
+        )
         write_stored(stored, labels, folder / "work", destined / "work")
         save_arrays(folder / "work" / "kinetics.npz", **arrays_of(found.states, found.levels))
         save_arrays(folder / "figures" / "numbers.npz", **self.numbers)
@@ -66,7 +68,9 @@ def described(
     numbers |= figure_numbers(found, trace, dataset.frame_time)
     structures = []
     if atoms:
-        structures = superposed(atoms.survey, atoms.dataset, atoms.typical(found.projection, states))
+        structures = superposed(
+            atoms.survey, atoms.dataset, atoms.typical(found.projection, states)
+        )
     elif survey.molecular:
         structures = superposed(survey, dataset, states.representatives)
     if structures:
@@ -80,7 +84,9 @@ def described(
     merged = np.arange(states.n_states) if found.merged is None else found.merged
     rows = [(own.table.path, own.rows) for own in (dataset.bias.paired if dataset.bias else ())]
     typical = states.representatives
-    stored = Stored(found.model, survey, dataset, found.assigner, merged, typical, extent, rows, atoms)
+    stored = Stored(
+        found.model, survey, dataset, found.assigner, merged, typical, extent, rows, atoms
+    )
     return Results(stored, found, summary, numbers, structures)
 
 

@@ -48,7 +48,11 @@ def _edges(bins: Any, variable: Variable) -> np.ndarray:
         edges = np.asarray(bins, float)
     except (TypeError, ValueError):
         edges = np.zeros(0)
-    if edges.ndim != 1 or len(edges) < 2 or not np.all(np.isfinite(edges[1:]) & (np.diff(edges) > 0)):
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or not np.all(np.isfinite(edges[1:]) & (np.diff(edges) > 0))
+    ):
         raise InputError("Give the bins as rising edges or as their number, for each quantity.")
     return edges
 
@@ -56,7 +60,9 @@ def _edges(bins: Any, variable: Variable) -> np.ndarray:
 def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
     """One or two of each. Two are a pair of names or of lists, or arrays with two columns."""
     listed = isinstance(values, list | tuple)
-    paired_bins = isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2 and np.ndim(bins[0])
+    paired_bins = (
+        isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2 and np.ndim(bins[0])
+    )
     runs = values if listed else [values]
     if runs and all(getattr(own, "shape", ())[1:] == (2,) for own in runs):
         values = [[np.asarray(own)[:, column] for own in runs] for column in range(2)]
@@ -93,7 +99,9 @@ class Questioning(ABC):
 
     def _means(self, variable: Variable, shares: np.ndarray) -> StateMeans:
         states = self._model()[1]
-        frames = states.weighted(1 + 0 * shares) if isinstance(states, States) else states.equilibrium
+        frames = (
+            states.weighted(1 + 0 * shares) if isinstance(states, States) else states.equilibrium
+        )
         return questions.state_means(frames, np.concatenate(states.labels), variable.values, shares)
 
     def _linear(self, values: Any) -> Variable:
@@ -121,7 +129,9 @@ class Questioning(ABC):
         edges = [_edges(*own) for own in zip(asked, variables, strict=True)]
         if np.prod([len(own) - 1 for own in edges]) > _MOST_BINS:
             raise InputError(f"There are over {_MOST_BINS:,} bins. Give fewer.")
-        turned = [within_turn(v.values, v.period, e[0]) for v, e in zip(variables, edges, strict=True)]
+        turned = [
+            within_turn(v.values, v.period, e[0]) for v, e in zip(variables, edges, strict=True)
+        ]
         found = questions.free_energy(states.equilibrium, turned, edges)
         if np.isnan(found.value).all():
             raise InputError("No frame with a weight lies within the bins. Check their unit.")
@@ -171,7 +181,11 @@ class Questioning(ABC):
         count, variable = states.n_states, self._linear(values)
         is_state = isinstance(start, int | np.integer) and 0 <= start < count
         shares = np.eye(count)[start] if is_state else np.asarray(start)
-        if shares.shape != (count,) or shares.dtype.kind not in "biuf" or not 0 <= shares.min() < shares.sum() + (count == 1):
+        if (
+            shares.shape != (count,)
+            or shares.dtype.kind not in "biuf"
+            or not 0 <= shares.min() < shares.sum() + (count == 1)
+        ):
             raise InputError(f"Start in a state from 0 to {count - 1}, or give {count} shares.")
         shares = np.tile(shares / shares.sum(), (len(states.network.generators), 1))
         means = self._means(variable, shares).means
@@ -205,5 +219,5 @@ class Questioning(ABC):
             )
         links, share = network.net_flux(sources, targets)
         flux = links[:, sources].sum(axis=(1, 2))
-        totals = (estimate(own, network.level) for own in (flux, flux / share))
-        return Pathways(sources, targets, network.committors(sources, targets), *totals, routes)
+        total, rate = estimate(flux, network.level), estimate(flux / share, network.level)
+        return Pathways(sources, targets, network.committors(sources, targets), total, rate, routes)

@@ -10,9 +10,10 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.html_page import PAGES, embedded, write_page
+from ranndy.analysis.html_page import embedded, write_page
 from ranndy.analysis.methods import basis_in_words
 from ranndy.errors import counted
+from ranndy.locations import PAGES
 from ranndy.parallel import thread_count
 from ranndy.plots.canvas import Numbers, letter, panels, save, style
 from ranndy.plots.colours import state_colour

@@ -1,4 +1,4 @@
-"""A finished analysis in Python: to look at, question, save, load again, and assign new runs with."""
+"""A finished analysis in Python: to look at, question, save and assign new runs with."""
 
 import json
 import os
@@ -29,10 +29,10 @@ from ranndy.errors import DataWarning, InputError
 from ranndy.io import models
 from ranndy.io.arrays import Dataset, load_arrays, read_labels
 from ranndy.io.atomic import atomic_path
+from ranndy.io.bias import spacing_of
 from ranndy.io.folders import MARKER, locked, require_outside
 from ranndy.io.records import read_json
 from ranndy.io.replacement import ASIDE, replacing
-from ranndy.io.bias import spacing_of
 from ranndy.kinetics.levels import Levels
 from ranndy.kinetics.projection import Projection, project
 from ranndy.kinetics.reweighted_states import ReweightedStates
@@ -57,7 +57,7 @@ class Assignment(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedStates:
-    """What the folder of an earlier release keeps of `States`. The summary has the rest, with intervals."""
+    """What the folder of an earlier release keeps of `States`. The summary has the rest."""
 
     labels: list[np.ndarray]
     """Per run, each frame's state, counted from 0."""
@@ -80,7 +80,9 @@ class Result(Questioning):
     `numbers` are those behind the figures, which the functions of `ranndy.plots` draw.
     """
 
-    def __init__(self, folder: Path, found: Kinetics | None = None, *, temporary: bool = False) -> None:
+    def __init__(
+        self, folder: Path, found: Kinetics | None = None, *, temporary: bool = False
+    ) -> None:
         """`found` is what the folder was written from. A `temporary` one goes with the result."""
         if temporary:
             weakref.finalize(self, _remove, folder, os.getpid())
@@ -155,7 +157,7 @@ class Result(Questioning):
     @cached_property
     def _modes(self) -> tuple[Projection, Levels]:
         """The analyzed frames in the slow modes, and their states from coarse to fine."""
-        if self._found:
+        if self._found and not self.summary["bias"]:  # whose modes were fitted after the search
             return self._found.projection, self._found.levels
         known, states = self._model()
         runs, weights, every = runs_of(known.dataset), None, 1
@@ -183,7 +185,9 @@ class Result(Questioning):
             results = described(found, known.survey, dataset, known.atoms, kept)
             profiles = {k: v for k, v in self.numbers.items() if k.startswith("profile")}
             with_rows = replace(results.stored, bias_rows=known.bias_rows)
-            replace(results, stored=with_rows, numbers=results.numbers | profiles).write(folder, folder)
+            replace(results, stored=with_rows, numbers=results.numbers | profiles).write(
+                folder, folder
+            )
             for file in (self._folder / _GIVEN).rglob("*.*"):
                 _link(file, folder / file.relative_to(self._folder))
             for name in _NAME_INPUTS:

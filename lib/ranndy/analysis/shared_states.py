@@ -76,7 +76,9 @@ def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
             "or --columns, and with the same numbers of residues."
         )
     columns = {name: [own[key] for key in common] for name, own in keys.items()}
-    periods = np.array([[results[n].dataset.periods.get(c, 0) for c in own] for n, own in columns.items()])
+    periods = np.array(
+        [[results[n].dataset.periods.get(c, 0) for c in own] for n, own in columns.items()]
+    )
     if (unlike := ~np.isclose(periods, periods[0], rtol=1e-3).all(axis=0)).any():
         raise InputError(
             f"The feature {common[unlike.argmax()]!r} has different periods in the results. "
@@ -85,7 +87,9 @@ def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
     return columns
 
 
-def _own_kinetics(pooled: Kinetics, runs: slice, features: list[Run], order: np.ndarray) -> Condition:
+def _own_kinetics(
+    pooled: Kinetics, runs: slice, features: list[Run], order: np.ndarray
+) -> Condition:
     """The pooled chain, fitted anew to one condition's frames in the states that those visit."""
     shared, whole = pooled.states, pooled.projection
     assert isinstance(shared, States)
@@ -114,10 +118,14 @@ def _own_kinetics(pooled: Kinetics, runs: slice, features: list[Run], order: np.
 def shared_states(
     results: Mapping[str, Stored], n_states: int | None, scratch: Path, *, unequal_runs: bool
 ) -> Shared:
-    """One model and one search for states on all frames. The first state is the most common to all."""
+    """One model and one search on all frames. The first state is the most common to all."""
     columns, first = common_columns(results), next(iter(results.values()))
     kept = next(iter(columns.values()))
-    periods = {place: first.dataset.periods[c] for place, c in enumerate(kept) if c in first.dataset.periods}
+    periods = {
+        place: first.dataset.periods[c]
+        for place, c in enumerate(kept)
+        if c in first.dataset.periods
+    }
     runs: list[Run] = [
         _Columns(run, columns[name]) for name, own in results.items() for run in own.dataset.runs()
     ]

@@ -106,7 +106,9 @@ class SlowModels:
         model = unfitted(lag, count, periodic, self.options)
         data: Any = runs
         if self.weights is not None:
-            data = with_weights(make_pairs(runs, None, lag), self.weights, list(map(len, runs)), lag)
+            data = with_weights(
+                make_pairs(runs, None, lag), self.weights, list(map(len, runs)), lag
+            )
         model, doubts = with_doubts(partial(fit_within_rank, model, data))
         return reduction.on_features(model, self.periodic) if reduction else model, earlier + doubts
 

@@ -74,11 +74,14 @@ def read_stored(folder: Path) -> Stored:
         arrays = load_arrays(work / "states.npz")
         kind = Borders if "on_inputs" in arrays else HiddenChain
         # Earlier releases stored fewer fields, and a chain without memory for a biased run.
-        assigner = kind(**{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays})
+        assigner = kind(
+            **{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays}
+        )
         survey = Survey.from_json((work / "survey.json").read_text(encoding="utf-8"))
         dataset = Dataset.load(str(work / "runs.json"))
-        bias_files, rows = arrays.get("bias_files", np.zeros(0)).tolist(), arrays.get("bias_rows")
-        bias_rows = np.split(rows, np.cumsum(arrays["bias_sizes"])[:-1]) if bias_files else []
+        bias_files, bias_rows = arrays.get("bias_files", np.zeros(0)).tolist(), []
+        if bias_files:
+            bias_rows = np.split(arrays["bias_rows"], np.cumsum(arrays["bias_sizes"])[:-1])
         atoms = None
         if "atom_frames" in arrays:
             beside = Survey.from_json((work / "trajectories.json").read_text(encoding="utf-8"))

@@ -31,7 +31,9 @@ def _flat(prefix: str, record: Any) -> Arrays:
 
 
 def _built(kind: type[Kind], prefix: str, arrays: Arrays, **others: Any) -> Kind:
-    found = {name: arrays[f"{prefix}.{name}"] for name in _names(kind) if f"{prefix}.{name}" in arrays}
+    found = {
+        name: arrays[f"{prefix}.{name}"] for name in _names(kind) if f"{prefix}.{name}" in arrays
+    }
     numbers = {name: own.item() for name, own in found.items() if isinstance(own, np.generic)}
     return kind(**found | numbers | others)
 
@@ -58,8 +60,8 @@ def arrays_of(states: States | ReweightedStates, levels: Levels) -> Arrays:
 def states_from(
     arrays: Arrays, labels: list[np.ndarray], representatives: list[list[tuple[int, int]]]
 ) -> States | ReweightedStates:
-    shared = {"labels": labels, "representatives": representatives}
-    shared |= {"levels": _by_count(arrays["made_of"])}  # type: ignore[dict-item]
+    levels = _by_count(arrays["made_of"])
+    shared = {"labels": labels, "representatives": representatives, "levels": levels}
     if "equilibrium.weights" in arrays:
         equilibrium = _built(Equilibrium, "equilibrium", arrays)
         return _built(ReweightedStates, "states", arrays, equilibrium=equilibrium, **shared)

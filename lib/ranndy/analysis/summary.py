@@ -38,9 +38,7 @@ def _reweighted_headline(summary: dict[str, Any]) -> str:
     if left_out := bias["frames_left_out"]:
         frames += f", leaving out {left_out:,} at the start where the bias still changed,"
     worth = f"{bias['effective_frames']:,.0f} frames of equal weight"
-    return (
-        f"{text} Weighted, the {frames} are as precise as {worth}. A biased run gives no rates."
-    )
+    return f"{text} Weighted, the {frames} are as precise as {worth}. A biased run gives no rates."
 
 
 def _takes(summary: dict[str, Any], process: int) -> str:

@@ -1,4 +1,4 @@
-"""Whether umbrella windows fit together: their springs, their overlap, and what lies beside them."""
+"""Whether umbrella windows fit together: in their springs, their overlap and other features."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -36,7 +36,8 @@ def _gaps(bias: Bias, pairs: list[tuple[int, int]]) -> str:
 
 
 def _springs(factor: float) -> str:
-    how = f"{factor:.3g} times as stiff" if factor > 1 else f"{1 / max(factor, 1e-9):.3g} times as soft"
+    ratio, way = (factor, "stiff") if factor > 1 else (1 / max(factor, 1e-9), "soft")
+    how = f"{float(f'{ratio:.3g}'):,g} times as {way}"
     return (
         f"The springs do not fit the spread of the data: those that acted were {how} as the ones "
         f"given. {_SPRING_REMEDY}"

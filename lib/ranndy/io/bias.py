@@ -63,7 +63,7 @@ class Bias:
     def windows(self) -> Windows | None:
         sizes = [len(own.rows) for own in self.paired]
         owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        return self.restraints and Windows(self.restraints, self._values, owners)
+        return Windows(self.restraints, self._values, owners) if self.restraints else None
 
     def of_frames(self, kept: np.ndarray) -> "Bias":
         """The bias of just the `kept` ones."""

@@ -60,7 +60,9 @@ def _table_times(table: Table) -> _Times | None:
     for name in sorted(clocks, key=lambda name: time_unit_in(name) is None):
         unit = time_unit_in(name)
         scale = picoseconds_in(unit or table.time_unit or "") if unit is not None else None
-        if times := _Times.of(read_columns(table, [name])[:, 0], scale or 1, counts_steps=unit is None):
+        if times := _Times.of(
+            read_columns(table, [name])[:, 0], scale or 1, counts_steps=unit is None
+        ):
             return times
     return None
 
@@ -97,14 +99,17 @@ def _rows_at(wanted: _Times, rows: _Times) -> np.ndarray:
     for anew in (False, True):
         cuts = [own.restarts(anew=anew) for own in (wanted, rows)]
         if len(cuts[0]) == len(cuts[1]):
-            pieces = (np.split(np.arange(len(own.values)), at) for own, at in zip((wanted, rows), cuts, strict=True))
+            pieces = (
+                np.split(np.arange(len(own.values)), at)
+                for own, at in zip((wanted, rows), cuts, strict=True)
+            )
             return np.concatenate(
                 [
                     np.r_[theirs, -1][_last_rows_at(wanted.part(ours), rows.part(theirs))]
                     for ours, theirs in zip(*pieces, strict=True)
                 ]
             )
-    # Only one of the clocks ran on, unless the rows' first pieces were attempts that left no frames.
+    # Only one clock ran on, unless the rows' first pieces were attempts that left no frames.
     if len(cuts[0]) or wanted.values.max() > rows.values.max() + rows.step:
         wanted, rows = wanted.running_on(), rows.running_on()
     return _last_rows_at(wanted, rows)
@@ -150,7 +155,7 @@ def _covers(found: np.ndarray) -> bool:
 def matched(
     survey: Survey, indices: list[int], table: Table, values: np.ndarray
 ) -> tuple[Paired, list[str]]:
-    """The `table`, which has these `values`, with the kept frames of a run's files; and warnings."""
+    """The `table` and its `values`, paired with the kept frames of a run's files; and warnings."""
     name, kept = survey.files[indices[0]], [np.asarray(survey.kept_frames(i), int) for i in indices]
     if table.path == name:
         return Paired(name, table, values, kept[0]), []
@@ -183,4 +188,6 @@ def matched(
             "times or steps match them. Give one row per frame, or files of the same span with an "
             "evenly spaced time column and --dt."
         )
-    return Paired(name, table, values, found[frames], max(spacing_of(found[found >= 0]), 1)), warnings
+    return Paired(
+        name, table, values, found[frames], max(spacing_of(found[found >= 0]), 1)
+    ), warnings

@@ -9,7 +9,6 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.io.bias_columns import read_columns, require_complete
 from ranndy.io.tabular.column_roles import assign_roles
-from ranndy.io.tabular.headers import xvg_axes
 from ranndy.io.tabular.table import Table
 from ranndy.io.text import read_text
 
@@ -52,7 +51,8 @@ def listed_windows(metadata: str) -> list[Listed]:
         raise InputError(f"The metadata file {metadata} is not a file. Check --windows.")
     found = []
     for line, text in enumerate(read_text(metadata).splitlines(), start=1):
-        text, numbers = text.partition(" #")[0].strip(" \t\x1a\N{ZERO WIDTH NO-BREAK SPACE}"), []
+        text = text.partition(" #")[0].strip(" \t\x1a\N{ZERO WIDTH NO-BREAK SPACE}")
+        numbers = list[float]()
         if not text.strip() or text.startswith("#"):
             continue
         while len(words := text.rsplit(None, 1)) == 2 and (value := _number(words[1])) is not None:
@@ -130,9 +130,3 @@ def read_windows(
     ]
     springs = np.array([own.numbers[size : 2 * size] for own in listed])
     return Umbrella(names, positions, centres, springs, np.array(periods, float))
-
-
-def axis_label(table: Table, variable: str) -> str:
-    """The label that was commented out of an xvg file for WHAM's sake, if there is one."""
-    label = xvg_axes([line.lstrip("# ") for line in table.preamble]).get("y")
-    return label if label and len(table.names) == 2 else variable

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ranndy.kinetics.k_means import means_by_label, nearest, renumbered
+from ranndy.kinetics.levels import Levels
 from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.sample import Sample, along_axes, thinned
 
@@ -14,6 +15,7 @@ _BINS = 25  # between two states: enough to find the top of a barrier, and not i
 _SOFTNESS = 1e-4
 _RIDGE = 1e-5  # of the variance, for coordinates that do not vary within a state
 _MOST_FRAMES = 10_000  # that place the borders. All frames count in the populations.
+_FIRST = 1000  # times the other scores
 _LEAST_KEPT = 0.95  # of each state's weight. Planes that keep less do not fit its shape.
 
 
@@ -95,21 +97,22 @@ def _planes(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.n
     return np.vstack([found[0] - middle @ slopes, slopes])
 
 
-def _fitted(sample: Sample, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Scores on the constant and the sample's points, and the labels that they give.
+def _fitted(sample: Sample, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Scores on the constant and the sample's points, the labels that they give, and if planes fit.
 
     They use the modes only if planes in the inputs do not fit the states.
     """
     count, every = int(labels.max()) + 1, np.arange(len(labels))
     rows = np.union1d(thinned(every, _MOST_FRAMES), np.unique(labels, return_index=True)[1])
     weights, scores = sample.weights, np.zeros((1 + sample.points.shape[1], count))
+    found, least = labels, _LEAST_KEPT * np.bincount(labels, weights)
     for columns in (sample.linear, slice(0, None)) if count > 1 else ():
-        found = _planes(sample.points[rows, columns].astype(float), labels[rows], weights[rows])
-        scores[0], scores[1 + columns.start :] = found[0], found[1:]
-        kept = np.argmax(sample.points @ scores[1:] + scores[0], axis=1) == labels
-        if np.all(np.bincount(labels, weights * kept) >= _LEAST_KEPT * np.bincount(labels, weights)):
-            break
-    return scores, np.argmax(sample.points @ scores[1:] + scores[0], axis=1)
+        planes = _planes(sample.points[rows, columns].astype(float), labels[rows], weights[rows])
+        scores[0], scores[1 + columns.start :] = planes[0], planes[1:]
+        found = np.argmax(sample.points @ scores[1:] + scores[0], axis=1)
+        if np.all(np.bincount(labels, weights * (found == labels)) >= least):
+            return scores, found, columns == sample.linear
+    return scores, found, False
 
 
 def straightened(sample: Sample, labels: np.ndarray) -> np.ndarray:
@@ -117,7 +120,16 @@ def straightened(sample: Sample, labels: np.ndarray) -> np.ndarray:
     return renumbered(_fitted(sample, labels)[1])
 
 
-def borders_of(sample: Sample, labels: np.ndarray) -> Borders:
+def borders_of(sample: Sample, labels: np.ndarray, coarse: np.ndarray | None = None) -> Borders:
+    """Planes between `coarse` groups of the states come first, since those are better known."""
     scores = _fitted(sample, labels)[0]
+    if coarse is not None and (between := _fitted(sample, coarse))[2]:
+        scores += _FIRST * between[0][:, coarse[np.unique(labels, return_index=True)[1]]]
     on_modes, on_inputs = sample.on_modes_and_inputs(scores)
     return Borders(on_modes if on_modes.any() else on_modes[:0], on_inputs)
+
+
+def borders_at(levels: Levels, count: int) -> Borders:
+    coarsest = levels.supported[0]
+    coarse = levels.labels(coarsest) if coarsest < count else None
+    return borders_of(levels.sample, levels.labels(count), coarse)

@@ -39,7 +39,7 @@ def exponentials(network: TransitionNetwork, start: np.ndarray, means: np.ndarra
 
 
 class WithinStates:
-    """What motion inside the states adds to a correlation. The chain has none, so it is measured."""
+    """What motion inside the states adds to a correlation. The chain knows nothing of it."""
 
     def __init__(
         self,
@@ -49,7 +49,12 @@ class WithinStates:
         values: np.ndarray,
         means: StateMeans,
     ) -> None:
-        self.equilibrium, self.labels, self.starts, self.values = equilibrium, labels, starts, values
+        self.equilibrium, self.labels, self.starts, self.values = (
+            equilibrium,
+            labels,
+            starts,
+            values,
+        )
         self.means, self.centre = np.nan_to_num(means.means[0]), means.overall[0]
         self.between = float(means.shares[0] @ (self.means - self.centre) ** 2)
         self.longest = int(np.diff(starts).max()) // 2

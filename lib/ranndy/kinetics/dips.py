@@ -9,11 +9,14 @@ import numpy as np
 from ranndy.kinetics.barriers import FEWEST_PAIRS, NO_BARRIER, discriminants
 from ranndy.kinetics.k_means import k_means, means_by_label
 from ranndy.kinetics.sample import thinned
+from ranndy.kinetics.telling_axes import principal_axes
 
 _BINS, _BANDWIDTHS = 64, (1, 3)
 _GRID = np.arange(_BINS)
-_KERNELS = np.exp(-(np.divide.outer(_GRID[:, None] - _GRID, _BANDWIDTHS) ** 2) / 2).transpose(
-    2, 0, 1
+_APART = (_GRID[:, None] - _GRID) ** 2 / 2
+_KERNELS, _IN_PLANE = (
+    np.array([np.exp(-_APART / width**2) for width in _BANDWIDTHS]),
+    np.exp(-_APART / 4),
 )
 _MOST_FRAMES, _STRETCHES = 8000, 800  # the frames of a stretch may be copies of each other
 _SURE = 2  # standard errors, by which peaks are lowered and valleys raised
@@ -64,12 +67,38 @@ def _scan(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return depths, low + (valleys + 0.5) * width
 
 
-def _depth(values: np.ndarray, weights: np.ndarray) -> float:
+def _ridge_dip(points: np.ndarray, weights: np.ndarray, places: np.ndarray, valley: int) -> float:
+    """The dip of the density's crest, in the plane where the valley is widest.
+
+    Seen from the side, a ring has two dense ends, but its crest is level.
+    """
+    white = points @ principal_axes(points)[0]
+    white = white - white.mean(axis=0)
+    line = places - places.mean()
+    white -= np.outer(line, line @ white / (line @ line))
+    near = np.sqrt(weights) * np.exp(-((places - valley) ** 2) / (2 * _BANDWIDTHS[-1] ** 2))
+    if white.shape[1] < 2 or near.sum() < 1e-30:
+        return np.inf
+    across = _binned(white @ np.linalg.eigh((white.T * (near / near.sum())) @ white)[1][:, -1])[0]
+    crest = np.max(_IN_PLANE @ _histograms(across, weights, places, _BINS) @ _IN_PLANE, axis=1)
+    left, right = np.maximum.accumulate(crest), np.maximum.accumulate(crest[::-1])[::-1]
+    around = slice(max(valley - 2 * _BANDWIDTHS[-1], 0), valley + 2 * _BANDWIDTHS[-1] + 1)
+    return float(
+        np.log(np.max((np.minimum(left, right) + 1e-200)[around] / (crest[around] + 1e-200)))
+    )
+
+
+def _depth(points: np.ndarray, weights: np.ndarray, line: np.ndarray) -> float:
     """Of the dip along one line, as a barrier's height. Stretches of frames count as one."""
-    stretches = np.arange(len(values)) * _STRETCHES // len(values)
-    smooth = _histograms(_binned(values)[0], weights, stretches, _STRETCHES) @ _KERNELS
-    sums = (own.sum(axis=1, keepdims=True) for own in (smooth, smooth**2))
-    return max(float(_deepest(*sums)[0][0]) - _SHALLOW, NO_BARRIER)
+    places, stretches = (
+        _binned(points @ line)[0],
+        np.arange(len(points)) * _STRETCHES // len(points),
+    )
+    smooth = _histograms(places, weights, stretches, _STRETCHES) @ _KERNELS
+    (depth,), (valley,) = _deepest(*(own.sum(axis=1, keepdims=True) for own in (smooth, smooth**2)))
+    if depth > _SHALLOW:
+        depth = min(depth, _ridge_dip(points, weights, places, valley))
+    return max(float(depth) - _SHALLOW, NO_BARRIER)
 
 
 def _axis_between(points: np.ndarray, weights: np.ndarray, sides: np.ndarray) -> np.ndarray:
@@ -83,7 +112,7 @@ def dip_between(points: np.ndarray, weights: np.ndarray, sides: np.ndarray) -> f
     points, weights, sides = points[rows], weights[rows] / weights[rows].max(), sides[rows]
     if min(sides.sum(), (~sides).sum()) < FEWEST_PAIRS:
         return NO_BARRIER
-    return _depth(points @ _axis_between(points, weights, sides), weights)
+    return _depth(points, weights, _axis_between(points, weights, sides))
 
 
 def deepest_cut(points: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -106,7 +135,7 @@ def deepest_cut(points: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndar
             values = some @ line
             if min(np.count_nonzero(values > cut), np.count_nonzero(values <= cut)) < FEWEST_PAIRS:
                 break
-            if (depth := _depth(values, own)) > best[0]:
+            if (depth := _depth(some, own, line)) > best[0]:
                 best = depth, points @ line > cut
             line = _axis_between(some, own, values > cut)
             cut = _scan((some @ line)[:, None], own)[1][0]

@@ -29,5 +29,7 @@ def states_of_labels(projection: Projection, labels: np.ndarray) -> States:
         decoded = chain.decode(labels, starts)
         if np.all(np.bincount(labels, decoded != labels) <= _MOST_CHANGED * sizes):
             found = measured_states(projection, chain, labels, decoded)
-            return replace(found, labels=projection.by_run(labels), frame_shares=sizes / len(labels))
+            return replace(
+                found, labels=projection.by_run(labels), frame_shares=sizes / len(labels)
+            )
     return measured_states(projection, sharp, labels, labels)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ranndy.core.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.kinetics.barriers import DIFFUSIVE_GAP, NO_BARRIER
 from ranndy.kinetics.k_means import renumbered
@@ -16,7 +17,9 @@ _FIRM_BARRIER, _UNSTEADY = 0.65, 0.05
 _HIGH_BARRIER = 1
 _FASTER = 1.5  # than all that is reported, for a process to be detail
 _RARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
-_RARE_UNDER_BIAS = 1e-5  # of the weight, since a bias is there to find rare states
+_WELL_SAMPLED = (
+    50  # effective frames. A bias is there to find rare states, and may give them so many.
+)
 
 
 class Levels(NamedTuple):
@@ -55,13 +58,17 @@ class Levels(NamedTuple):
         return found
 
 
+def _is_rare(sample: Sample, members: np.ndarray, share: float) -> bool:
+    sampled = sample.reweighted and effective_count(sample.weights[members]) >= _WELL_SAMPLED
+    return share < _RARE and not sampled
+
+
 def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Levels:
     """Join states across the fastest process first.
 
     Fast processes over shallow barriers are detail within the states, if a firm barrier follows.
     """
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
-    rare = _RARE_UNDER_BIAS if sample.reweighted else _RARE
     decays = np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
     for size in range(count, 1, -1):
@@ -76,7 +83,7 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
             if barriers.setdefault(size, NO_BARRIER) < _HIGH_BARRIER:
                 found = barrier_between(sample, one[labels], another[labels], widths, _HIGH_BARRIER)
                 barriers[size] = max(barriers[size], found)
-        if min(flux[side].sum() for side in sides) < rare * flux.sum():
+        if any(_is_rare(sample, side[labels], flux[side].sum() / flux.sum()) for side in sides):
             barriers[size] = min(barriers[size], _FIRM_BARRIER - 2 * _UNSTEADY)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 

@@ -100,7 +100,9 @@ def _crossings(
     ways = means[:, None] - means  # (state, rival, axes)
     ways /= np.sum(ways**2, axis=-1, keepdims=True) + 1e-30
     cores, start = np.where(used, labels, -1), 0
-    for points in along_axes(projection, *sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))):
+    for points in along_axes(
+        projection, *sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
+    ):
         own = cores[start : start + len(points)]
         for state in range(count):
             members = np.flatnonzero(own == state)
@@ -139,7 +141,9 @@ def reweighted_states(
     used, count = weights > 0, int(labels.max()) + 1
     members = [np.flatnonzero(used & (labels == state)) for state in range(count)]
     if not all(map(len, members)):
-        raise InputError(f"The frames with a weight do not part into {count} states. Ask for fewer.")
+        raise InputError(
+            f"The frames with a weight do not part into {count} states. Ask for fewer."
+        )
     typical = []
     for own in members:  # drawn by weight, so that the structures are those of equilibrium
         totals = weights[own].cumsum()

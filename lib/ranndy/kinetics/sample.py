@@ -18,7 +18,6 @@ _MOST_PAIRS = 20_000
 _MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
 _FEWEST_LINEAR, _MOST_JUMPING = 12, 4
 _MOST_VALUES, _FRAMES_PER_PASS = 2**23, 2**15
-_ANGLE_BLUR = 0.2  # of a cosine with unit variance: about 8 degrees
 _APART = 2**32  # on the clock, between frames that are no neighbours
 
 
@@ -74,7 +73,7 @@ class Sample:
     wanders: bool = False
     """Whether a wandering baseline has been taken out."""
     reweighted: bool = False
-    """Whether the frames come from biased runs, so that their density tells more than their order."""
+    """Whether the runs are biased, so that the frames' density tells more than their order."""
 
     @property
     def linear(self) -> slice:
@@ -177,7 +176,7 @@ def _reweighted_axes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Axes that are tied to the bias, wide or slow, and by how much to blur each input.
 
-    Seen from the side, a circle has two dense ends, and a count a peak at every whole number.
+    The density of a count would otherwise have a peak at every whole number.
     """
     encoder = projection.model.basis_.network_.encoder
     most = min(_MOST_PAIRS // 2, _MOST_VALUES // encoder.width)
@@ -192,7 +191,6 @@ def _reweighted_axes(
         axes = np.hstack([axes, whitening @ slow])
     gaps = np.diff(np.sort(thinned(inputs, 1000), axis=0), axis=0)
     blur = np.where(gaps > 0, gaps, gaps.max(axis=0)).min(axis=0) / 2
-    blur[[*encoder.periodic, *range(len(encoder.centre), encoder.width)]] = _ANGLE_BLUR
     return axes.astype(np.float32), blur
 
 

@@ -1,4 +1,4 @@
-"""Directions in the inputs that may matter under a bias, found without any memory between frames."""
+"""Directions in the inputs that may matter under a bias, found with no memory between frames."""
 
 import warnings
 

@@ -213,12 +213,13 @@ class TransitionNetwork:
         """Both as lists, if pathways can lead from one to the other."""
         count = len(self.dwell)
         sources, targets = (
-            sorted(own) if isinstance(own, set) else np.ravel(own).tolist() for own in (source, target)
+            sorted(own) if isinstance(own, set) else np.ravel(own).tolist()
+            for own in (source, target)
         )
         both = [*sources, *targets]
         if not (sources and targets) or len(set(both) & set(range(count))) < len(both):
             raise InputError(
-                f"Give two different states, or two sets without a common one, from 0 to {count - 1}."
+                f"Give two different states, or sets without a common one, from 0 to {count - 1}."
             )
         sources, targets = list(map(int, sources)), list(map(int, targets))
         if set(self.groups[sources]).isdisjoint(self.groups[targets]):
@@ -255,7 +256,7 @@ class TransitionNetwork:
         return np.nan_to_num(flux)
 
     def net_flux(self, source: End, target: End) -> tuple[np.ndarray, np.ndarray]:
-        """Per replicate, that of each link, and the share of the time last spent in the `source`."""
+        """Per replicate, that of each link, and the share of the time since the `source`."""
         onward, traffic = self._committors(self.generators, source, target), self.traffic()
         came_from = self._committors(_with_diagonal(traffic.mT), target, source)
         flux = came_from[..., None] * traffic * onward[:, None]

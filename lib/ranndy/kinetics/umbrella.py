@@ -72,7 +72,9 @@ class Windows:
 
     def _gains(self, pair: tuple[int, int]) -> list[np.ndarray]:
         """In the frames of each of two windows, the second's energy less the first's."""
-        energies = (self.restraints.energies(self.positions[self.members[k]], [*pair]) for k in pair)
+        energies = (
+            self.restraints.energies(self.positions[self.members[k]], [*pair]) for k in pair
+        )
         return [own[:, 1] - own[:, 0] for own in energies]
 
     def connected_groups(self) -> np.ndarray:
@@ -165,7 +167,7 @@ class Windows:
                     error = sum(part.sum(axis=0) ** 2 for part in parts)
                     moments.append((mean, weights @ own**2, error))
             if len(moments) == 2:
-                means, variances, errors = np.moveaxis(moments, 1, 0)
+                means, variances, errors = np.array(moments).swapaxes(0, 1)
                 apart = np.abs(means[0] - means[1]) - 3 * np.sqrt(errors.sum(axis=0))
                 yield pair, apart / (np.sqrt(variances.mean(axis=0)) + 1e-30)
 

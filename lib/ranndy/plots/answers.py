@@ -25,7 +25,9 @@ def average(answer: Any, ax: Axes | None = None) -> Axes:
         ax.axhline(overall.value, color="0.3", lw=1, ls="--", label="Equilibrium")
         ax.legend(frameon=False)
     for state, (mean, own) in enumerate(zip(means, bounds, strict=True)):
-        ax.errorbar(state + 1, mean, error_bars(mean, own), fmt="o", c=state_colour(state), capsize=3)
+        ax.errorbar(
+            state + 1, mean, error_bars(mean, own), fmt="o", c=state_colour(state), capsize=3
+        )
     ax.set(xticks=range(1, len(means) + 1), xlim=(0.5, len(means) + 0.5))
     ax.set(xlabel="State", ylabel=f"Mean of {as_text(answer.name)}")
     return ax
@@ -58,7 +60,9 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
 
 
 def profile(answer: Any, ax: Axes | None = None) -> Axes:
-    return draw_free_energy(parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval)
+    return draw_free_energy(
+        parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval
+    )
 
 
 def pathways(answer: Any, ax: Axes | None = None) -> Axes:

@@ -33,9 +33,14 @@ def conditions(
     if quantity == "rates":
         places = _rates(list(every.values()))
         known = [own["rates"][a][b] for own in every.values() for a, b in places]
-        size, unit = parts.time_unit(1 / np.array(list(filter(None, known)) or [1.0]), summary["time_unit"])
+        size, unit = parts.time_unit(
+            1 / np.array(list(filter(None, known)) or [1.0]), summary["time_unit"]
+        )
         ticks = [f"{a + 1}\N{RIGHTWARDS ARROW}{b + 1}" for a, b in places]
-        ax.set(xlabel="Transition", ylabel=f"Rate (per {unit.removesuffix('s') if len(unit) > 2 else unit})")
+        ax.set(
+            xlabel="Transition",
+            ylabel=f"Rate (per {unit.removesuffix('s') if len(unit) > 2 else unit})",
+        )
     else:
         places, size = [(state,) for state in range(summary["n_states"])], 1.0  # type: ignore[misc]
         ticks = [str(state + 1) for state in range(len(places))]
@@ -48,7 +53,9 @@ def conditions(
         look: parts.Options = {"color": _COLOURS[k % len(_COLOURS)], "ms": 4, "lw": 1}
         seen, marker = values > 0, _MARKERS[k % len(_MARKERS)]
         bars = error_bars(values[seen], bounds[seen])
-        keys.append(ax.errorbar(at[seen], values[seen], bars, fmt=marker, label=f" {as_text(name)}", **look))
+        keys.append(
+            ax.errorbar(at[seen], values[seen], bars, fmt=marker, label=f" {as_text(name)}", **look)
+        )
         tops = bounds[values == 0, 1]
         ax.errorbar(at[values == 0], tops, tops / 2, uplims=True, fmt="_", **look)
     ax.set(xticks=range(len(ticks)), xticklabels=ticks, xlim=(-0.6, len(ticks) - 0.4))

@@ -10,8 +10,9 @@ _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[fpnuµm]?s|nm|Å|rad|deg|k(J|cal)/mol|K|
 _PLUMED_FIELDS = re.compile(r"#!\s*FIELDS\s+(.*)")
 _PLUMED_BOUND = re.compile(r"#!\s*SET\s+(min|max)_(\S+)\s+(\S+)")
 _MULTIPLE_OF_PI = re.compile(r"([+-]?)(?:([\d.]+)\*?)?pi(?:/([\d.]+))?")
-_XVG_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
-_XVG_AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"')
+# People comment these lines out for WHAM and gnuplot.
+_XVG_LEGEND = re.compile(r'#?@\s*(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
+_XVG_AXIS = re.compile(r'#?@\s*([xy])axis\s+label\s+"(.*)"')
 
 
 def plumed_fields(line: str) -> list[str] | None:
