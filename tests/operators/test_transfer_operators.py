@@ -234,3 +234,11 @@ def test_a_transposed_array_warns():
 def test_too_few_pairs_for_the_basis_warn():
     with pytest.warns(ranndy.DataWarning, match="too high"):
         koopman(basis=ranndy.RandomNetwork()).fit(RUN[:40])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_output_layer_has_one_column_per_component(weighted):
+    run = np.sin(np.random.default_rng(0).normal(0, 0.3, size=2000).cumsum())
+    model = ranndy.Koopman(n_components=3, basis=ranndy.RandomNetwork((32,)), random_state=0)
+    model.fit(run, sample_weight=np.exp(run) if weighted else None)
+    assert model.weights_.shape == (33, 3)

@@ -87,9 +87,16 @@ def _require_reversible(model: Koopman) -> None:
         raise InputError("Kinetics needs a Koopman model with reversible=True and 2+ components.")
 
 
+def _coordinate_weights(model: Koopman) -> np.ndarray:
+    """Of the modes after the constant, and the spare ones, which older files hold in `weights_`."""
+    spare = getattr(model, "spare_weights_", model.weights_[:, :0])
+    return np.hstack([model.weights_[:, 1:], spare])
+
+
 def slow_coordinates(model: Koopman, X: Any) -> Any:
     _require_reversible(model)
-    return model._map(X, lambda x: model._combine(x, model.weights_[:, 1:]).astype(np.float32))
+    weights = _coordinate_weights(model)
+    return model._map(X, lambda x: model._combine(x, weights).astype(np.float32))
 
 
 def project(
@@ -110,7 +117,7 @@ def project(
     _require_reversible(model)
     runs = as_runs(runs, columns=model.columns_)
     joined = JoinedRun(runs)
-    coordinates = allocate((len(joined), model.weights_.shape[1] - 1), np.float32)
+    coordinates = allocate((len(joined), _coordinate_weights(model).shape[1]), np.float32)
 
     def fill(rows: slice) -> None:
         coordinates[rows] = slow_coordinates(model, read_rows(joined, rows))

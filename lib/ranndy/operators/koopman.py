@@ -158,7 +158,8 @@ class Koopman(TransferOperator):
         return solve(moments, truncation)
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
-        self.eigenvalues_, _, self.density_weights_ = spectrum.head(self.n_components)
+        self.eigenvalues_, self.weights_, self.density_weights_ = spectrum.head(self.n_components)
+        self.spare_weights_ = spectrum.right[:, self.n_components :][:, :SPARE_MODES].copy()
         self.lag_ = self.lag
         self.timescales_ = timescales(self.eigenvalues_[1:], self.lag)
         from_data = Uncertainty.measure(
@@ -175,7 +176,6 @@ class Koopman(TransferOperator):
             from_data.with_basis_errors, spectrum, total, self.basis_, self._truncation
         )
         self.block_length_ = self.n_pairs_ // len(from_data.blocks)
-        self.weights_ = spectrum.head(self.n_components + SPARE_MODES).right
 
     def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:
         weights = self.weights_[:, 1 : len(self.eigenvalues_)]
