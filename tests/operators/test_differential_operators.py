@@ -4,7 +4,8 @@ import pytest
 import ranndy
 from processes import LEMON_SLICE_RATES, lemon_slice
 from ranndy.operators.formulas import potential_from_formula
-from ranndy.systems.references import oscillator_states, quantum_states
+from ranndy.systems.dvr import dvr_states
+from ranndy.systems.references import oscillator_states
 
 
 def uniform(reach, count, dimension=1, seed=0):
@@ -26,7 +27,7 @@ def test_oscillator_levels_and_states(seed):
 )
 def test_other_potentials_agree_with_the_grid_solver(formula, reach, count, dimension):
     box = np.array([[-reach, reach]] * dimension, dtype=float)
-    exact, _ = quantum_states(potential_from_formula(formula, dimension), box, 4, size=48)
+    exact, *_ = dvr_states(potential_from_formula(formula, dimension), box, 4, size=48)
     model = ranndy.Schrodinger(formula, random_state=0).fit(uniform(reach, count, dimension))
     assert model.eigenvalues_ == pytest.approx(exact, abs=1e-4)
 

@@ -1,5 +1,9 @@
 # The paper's models.
 
+import os
+
+from ranndy.io.provenance import file_stamp
+
 
 rule fit:
     """RaNNDy and the VAMPnet, timed in turns with the cores to themselves, and scored."""
@@ -127,6 +131,12 @@ rule gather_ensemble:
         "../scripts/paper/gather_ensemble.py"
 
 
+def potential_stamp(wildcards):
+    """Changes with the file of a tabulated potential."""
+    potential = SETTINGS["quantum"][wildcards.dataset]["potential"]
+    return file_stamp(potential) if os.path.isfile(potential) else None
+
+
 rule fit_quantum:
     """Levels and states on random points, beside the exact ones."""
     output:
@@ -142,7 +152,8 @@ rule fit_quantum:
         runtime=grown(10),
     params:
         network=SETTINGS["network"],
-        system=entry("potential", "domain", "points", "n_components"),
+        system=entry("potential", "domain", "mass", "periodic", "points", "n_components"),
+        table=potential_stamp,
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_quantum.py"),
     script:

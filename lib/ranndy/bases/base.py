@@ -21,7 +21,8 @@ class Hamiltonian:
     points: np.ndarray
     volumes: np.ndarray
     potential: np.ndarray
-    kinetic_factor: float
+    kinetic_factors: np.ndarray
+    """hbar^2 / (2 mass), per axis."""
     window: np.ndarray
     window_gradient: np.ndarray
 

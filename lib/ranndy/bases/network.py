@@ -95,10 +95,18 @@ class Network:
         return np.hstack([encoded, z]) if self.direct_link and self.layers else z
 
     def derivatives(
-        self, x: np.ndarray, second: Literal["hessian", "laplacian"] | None = None
+        self,
+        x: np.ndarray,
+        second: Literal["hessian", "laplacian"] | None = None,
+        units: np.ndarray | None = None,
     ) -> Derivatives:
-        """Exact derivatives in float64, carried forward through the layers by the chain rule."""
+        """Exact derivatives in float64, carried forward through the layers by the chain rule.
+
+        With `units`, one per input, they are the derivatives in x / units.
+        """
         z, slopes, bends = self.encoder.derivatives(x)
+        if units is not None:
+            slopes, bends = slopes * units[:, None], bends * units[:, None] ** 2
         n_inputs = slopes.shape[1]
         if second == "hessian":
             bends = np.einsum("ab,maw->mabw", np.eye(n_inputs), bends)

@@ -57,11 +57,11 @@ def energy_sum(
     """
     window, tilt = hamiltonian.window[:, None], hamiltonian.window_gradient[:, :, None]
     weight = hamiltonian.volumes[:, None] / hamiltonian.volumes.sum()
-    potential, kinetic = hamiltonian.potential[:, None], hamiltonian.kinetic_factor
+    potential, kinetic = hamiltonian.potential[:, None], hamiltonian.kinetic_factors[:, None]
     states, gradients = window * values, tilt * values[:, None] + window[:, None] * slopes
     inverse = _inverse(states.T @ (weight * states))
     energy = states.T @ (weight * potential * states)
-    energy += kinetic * np.tensordot(gradients, weight[:, None] * gradients, ((0, 1), (0, 1)))
+    energy += np.tensordot(kinetic * gradients, weight[:, None] * gradients, ((0, 1), (0, 1)))
     along_states = 2 * weight * (potential * states @ inverse - states @ inverse @ energy @ inverse)
     along_gradients = 2 * kinetic * weight[:, None] * (gradients @ inverse)
     along_values = window * along_states + np.sum(tilt * along_gradients, axis=1)

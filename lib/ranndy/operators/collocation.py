@@ -1,7 +1,5 @@
 """The Schroedinger equation in the strong form: H f = E f at every point, in least squares."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ranndy.bases.base import Hamiltonian
@@ -10,16 +8,26 @@ from ranndy.limits import require_memory
 from ranndy.operators.quadrature import Box
 from ranndy.parallel import parallel_map, slices
 
+ROWS = 512
+"""Points whose derivatives are taken at once."""
 _CUTS = (1e-6, 1e-10, 1e-14, 1e-18)  # the best depends on the potential, so all are tried
 _POINTS_PER_RANK = 3  # with fewer, a state can swing unseen between the points
 
 
-class Levels(NamedTuple):
-    energies: np.ndarray
-    weights: np.ndarray
-    residuals: np.ndarray
-    """The norm of H f - E f for each normalized state f."""
-    rank: int
+def applied_basis(
+    network: Network, box: Box, hamiltonian: Hamiltonian, rows: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """The windowed functions f and H f at some points, times the roots of their volumes."""
+    points, factors = hamiltonian.points[rows], hamiltonian.kinetic_factors
+    window = box.window(points)
+    values, gradient, laplacian = network.derivatives(points, "laplacian", np.sqrt(factors))
+    values = np.column_stack([np.ones(len(values)), values])
+    states = window.values[:, None] * values
+    curvature = (window.second @ factors)[:, None] * values
+    curvature[:, 1:] += window.values[:, None] * laplacian
+    curvature[:, 1:] += 2 * np.einsum("md,mdn->mn", window.gradient * np.sqrt(factors), gradient)
+    roots = np.sqrt(hamiltonian.volumes[rows, None])
+    return roots * states, roots * (hamiltonian.potential[rows, None] * states - curvature)
 
 
 def _triangle(root: np.ndarray, rows: list[np.ndarray]) -> np.ndarray:
@@ -31,33 +39,26 @@ def moment_root(network: Network, box: Box, hamiltonian: Hamiltonian) -> np.ndar
 
     The moments themselves would square the condition number and cost half of the digits.
     """
-    points, width = hamiltonian.points, network.width + 1
+    width = network.width + 1
     require_memory(
         160 * width**2, f"A basis of {network.width:,} functions", "Use a narrower last layer."
     )
 
     def columns(rows: slice) -> np.ndarray:
-        window = box.window(points[rows])
-        values, gradient, laplacian = network.derivatives(points[rows], "laplacian")
-        values = np.column_stack([np.ones(len(values)), values])
-        states = window.values[:, None] * values
-        curvature = window.second[:, None] * values
-        curvature[:, 1:] += window.values[:, None] * laplacian
-        curvature[:, 1:] += 2 * np.einsum("md,mdn->mn", window.gradient, gradient)
-        applied = hamiltonian.potential[rows, None] * states
-        applied -= hamiltonian.kinetic_factor * curvature
-        return np.sqrt(hamiltonian.volumes[rows, None]) * np.hstack([states, applied])
+        return np.hstack(applied_basis(network, box, hamiltonian, rows))
 
     root, waiting = np.zeros((0, 2 * width)), []
-    for chunk in parallel_map(columns, slices(len(points), 512)):
+    for chunk in parallel_map(columns, slices(len(hamiltonian.points), ROWS)):
         waiting.append(chunk)
-        if 512 * len(waiting) >= 6 * width:
+        if ROWS * len(waiting) >= 6 * width:
             root, waiting = _triangle(root, waiting), []
     return _triangle(root, waiting) if waiting else root
 
 
-def lowest_levels(root: np.ndarray, count: int, n_points: int, rank_cut: float | None) -> Levels:
-    """The `count` lowest levels. Without a cut, at the rank where they solve the equation best."""
+def lowest_states(
+    root: np.ndarray, count: int, spare: int, n_points: int, rank_cut: float | None
+) -> dict[int, np.ndarray]:
+    """For each rank that is worth a try, weights that span the `count` + `spare` lowest states."""
     states, applied = np.hsplit(root, 2)
     axes, sizes, combinations = np.linalg.svd(states, full_matrices=False)
     ranks = {
@@ -66,19 +67,12 @@ def lowest_levels(root: np.ndarray, count: int, n_points: int, rank_cut: float |
     if rank_cut is None:  # with as many functions as points, anything would solve the equation
         ranks = {min(rank, max(n_points // _POINTS_PER_RANK, count)) for rank in ranks}
 
-    def solve(rank: int) -> Levels:
+    def solve(rank: int) -> np.ndarray:
         whitening = combinations[:rank].T / sizes[:rank]
         energies, vectors = np.linalg.eig(axes[:, :rank].T @ applied @ whitening)
-        lowest = np.argsort(energies.real, kind="stable")[:count]
+        lowest = np.argsort(energies.real, kind="stable")[: count + spare]
         # Rounding can split equal levels into a complex pair, whose two parts span both states.
-        energies, vectors = energies[lowest], vectors[:, lowest]
-        vectors = np.where(energies.imag < 0, vectors.imag, vectors.real)
-        weights = whitening @ np.linalg.qr(vectors)[0]
-        misfit = applied @ weights - states @ weights * energies.real
-        return Levels(energies.real, weights, np.linalg.norm(misfit, axis=0), rank)
+        vectors = np.where(energies.imag < 0, vectors.imag, vectors.real)[:, lowest]
+        return whitening @ np.linalg.qr(vectors)[0]
 
-    return best_levels(list(parallel_map(solve, sorted(ranks))))
-
-
-def best_levels(candidates: list[Levels]) -> Levels:
-    return min(candidates, key=lambda levels: (-len(levels.energies), levels.residuals.max()))
+    return dict(zip(sorted(ranks), parallel_map(solve, sorted(ranks)), strict=True))

@@ -7,23 +7,26 @@ from typing import Any, Self
 import numpy as np
 
 from ranndy import checks
+from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.base import Basis, Hamiltonian, Task
+from ranndy.bases.encoder import Encoder
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.columns import column_names
 from ranndy.core.frames import JoinedRun, as_runs, spread_rows
 from ranndy.core.solves import require_rank
 from ranndy.core.statistics import Statistics, measure
 from ranndy.errors import DataWarning, InputError
-from ranndy.operators.collocation import Levels, best_levels, lowest_levels, moment_root
+from ranndy.operators.collocation import lowest_states, moment_root
 from ranndy.operators.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.operators.formulas import potential_from_formula
+from ranndy.operators.level_bounds import Levels, bounded_levels, lowest_levels
+from ranndy.operators.level_checks import LevelChecks
 from ranndy.operators.quadrature import Box
-from ranndy.parallel import own_threads, parallel_map
+from ranndy.operators.tabulated import DEGREE, potential_from_table
+from ranndy.parallel import own_threads
 
-# Below the first, no other basis is worth a try. Above the second, the levels deserve a warning.
-_GOOD_MISFIT, _POOR_MISFIT = 0.005, 0.1
-_SQUEEZED = 1e-4  # a state with more probability than this at the rim feels the walls
-_RIM = 0.025  # of the box, at each wall
+Potential = Callable[[np.ndarray], np.ndarray]
+_SPARE_STATES = 8  # so that one of them lies clear above the last level, even if that is degenerate
 # Per dimension: the width of the automatic basis's cosine layer, and the weight scales to try.
 _COSINES = {1: (256, (4, 8, 16, 32, 64)), 2: (768, (3, 5, 8, 12)), 3: (1280, (2.5, 4))}
 
@@ -31,26 +34,31 @@ _COSINES = {1: (256, (4, 8, 16, 32, 64)), 2: (768, (3, 5, 8, 12)), 3: (1280, (2.
 class Schrodinger(Estimator):
     """The lowest eigenpairs of H = -hbar^2 / (2 mass) Laplacian + V, from scattered points.
 
-    States vanish on the walls of the domain, which should be wide enough not to squeeze them.
-    `transform` gives them with unit norm.
+    States are found by collocation at the points. A Gauss quadrature then gives their levels by
+    Rayleigh-Ritz, and the errors by Lehmann's bounds. States vanish on the walls of the domain,
+    which should be wide enough not to squeeze them. `transform` gives them with unit norm.
 
     Parameters
     ----------
-    potential : a function from points (m, d) to energies (m,), or a formula in x, y and z.
-        A formula is saved with the model; a function is not.
+    potential : a function from points (m, d) to energies (m,), a formula in x, y and z, or a
+        table (nodes, d + 1) of a grid's coordinates and energies. A function is not saved with
+        the model.
     n_components : how many levels to find.
     basis : a smooth `RandomNetwork` or an `OptimalBasis`. "auto" takes the paper's network, or
-        one layer of cosines where that leaves a large residual.
+        one layer of cosines where that leaves a large error. `AutoBasis(periodic={axis: period})`
+        does the same with periodic axes, which have no walls.
     domain : (low, high) per dimension. By default, the box that just holds the points.
-    hbar, mass : in the potential's units.
-    rank_cut : as in `Koopman`. By default, the cut with the smallest residual.
+    hbar, mass : in the potential's units. The mass is one number, or one per axis.
+    rank_cut : as in `Koopman`. By default, the cut with the lowest levels and errors.
     random_state : a seed.
 
     Attributes
     ----------
     eigenvalues_ : (n_components,), ascending.
-    residuals_ : the norm of H f - E f for each state f. It bounds the level's error
-        within the domain's walls.
+    errors_ : how far each may be from the true level within the walls. A `DataWarning` is given
+        above 1e-4 of the state's kinetic energy, and for a splitting that they do not resolve.
+    residuals_ : the norm of H f - E f for each state f, over the domain. Some true level lies
+        within it of E, but not always the one of the same number.
 
     Examples
     --------
@@ -62,13 +70,13 @@ class Schrodinger(Estimator):
 
     def __init__(
         self,
-        potential: Callable[[np.ndarray], np.ndarray] | str | None = None,
+        potential: Potential | str | np.ndarray | None = None,
         *,
         n_components: int = 4,
         basis: Basis | str = "auto",
         domain: Sequence[Sequence[float]] | None = None,
         hbar: float = 1.0,
-        mass: float = 1.0,
+        mass: float | Sequence[float] = 1.0,
         rank_cut: float | None = None,
         random_state: int | None = None,
     ) -> None:
@@ -92,59 +100,49 @@ class Schrodinger(Estimator):
         self._start(dimension, column_names(X))
         points = joined.rows(0, n_points).astype(float)
         statistics = measure([points], ["X"])
-        bases = [self._fresh_basis(RandomNetwork())]
+        bases = self._bases(dimension)
         self.box_ = self._box(statistics, bases[0])
-        hamiltonian = self._hamiltonian(points)
+        at_points = self._hamiltonian(points)
+        at_nodes = self._hamiltonian(*self.box_.gauss_nodes(2 * n_points))
 
         def solve(basis: Basis) -> Levels:
-            rng = np.random.default_rng(self.seed_)
-            basis._build(Task(statistics, self.n_components, rng, hamiltonian=hamiltonian))
-            root = moment_root(basis.network_, self.box_, hamiltonian)
-            return lowest_levels(root, self.n_components, n_points, self.rank_cut)
+            rng, count = np.random.default_rng(self.seed_), self.n_components
+            basis._build(Task(statistics, count, rng, hamiltonian=at_points))
+            root = moment_root(basis.network_, self.box_, at_points)
+            spans = lowest_states(root, count, _SPARE_STATES, n_points, self.rank_cut)
+            return lowest_levels(bounded_levels(basis.network_, self.box_, at_nodes, spans, count))
 
+        solutions = []
         with own_threads():
-            solutions = [solve(bases[0])]
-            if self._is_automatic and self._misfit(solutions[0], hamiltonian) > _GOOD_MISFIT:
-                width, scales = _COSINES[dimension]
-                bases += [
-                    RandomNetwork((width,), activation="cosine", weight_scale=s, bias_scale=np.pi)
-                    for s in scales
-                ]
-                solutions += parallel_map(solve, bases[1:])
-        levels = best_levels(solutions)
+            for basis in bases:
+                solutions.append(solve(basis))
+                # In one dimension the cosines are so quick that all of them are worth a try.
+                may_stop = dimension > 1 or basis is bases[0]
+                if may_stop and LevelChecks(solutions[-1], at_nodes, self.box_).precise:
+                    break
+        levels = lowest_levels(solutions)
         require_rank(levels.rank, self.n_components)
-        self.basis_ = next(b for b, found in zip(bases, solutions, strict=True) if found is levels)
-        self.eigenvalues_, weights, self.residuals_, self.rank_ = levels
+        self.basis_ = next(b for b, found in zip(bases, solutions, strict=False) if found is levels)
+        self.eigenvalues_, errors, self.residuals_, weights, states, self.rank_ = levels
         self.weights_ = weights * phases(
             self._combine(spread_rows([points], PROBE_FRAMES), weights)
         )
-        if self._misfit(levels, hamiltonian) > _POOR_MISFIT:
-            warnings.warn(
-                f"The levels may be off by {self.residuals_.max():.2g} (see residuals_). "
-                "Use more points, a smaller domain or a wider basis.",
-                DataWarning,
-                stacklevel=2,
-            )
-        if self.domain is None and self._wall_share(hamiltonian) > _SQUEEZED:
-            warnings.warn(
-                "The states reach the edge of the points, where they are forced to vanish, so the "
-                "levels are too high. Spread the points wider or, if walls are meant, give the "
-                "domain.",
-                DataWarning,
-                stacklevel=2,
-            )
+        cubic = self._energies(at_nodes.points, degree=3)  # differs only for a table
+        table_errors = np.abs(cubic - at_nodes.potential) @ states**2
+        self.errors_ = errors + table_errors
+        checked = LevelChecks(levels, at_nodes, self.box_)
+        for doubt in checked.doubts(table_errors, walls_are_meant=self.domain is not None):
+            warnings.warn(doubt, DataWarning, stacklevel=2)
         return self
 
-    def _wall_share(self, hamiltonian: Hamiltonian) -> float:
-        """The largest probability of any state within the outer twentieth of the box."""
-        limits, points = self.box_.limits, hamiltonian.points
-        outer = np.abs(points - limits.mean(axis=1)) > (0.5 - _RIM) * np.ptp(limits, axis=1)
-        near = (outer & self.box_.walled).any(axis=1)
-        return (
-            float(np.max(hamiltonian.volumes[near] @ self.transform(points[near]) ** 2))
-            if near.any()
-            else 0
-        )
+    def _bases(self, dimension: int) -> list[Basis]:
+        """Those to try in turn."""
+        if isinstance(self.basis, Basis) and not isinstance(self.basis, AutoBasis):
+            return [self.basis.unfitted()]
+        periodic, (width, scales) = getattr(self.basis, "periodic", None), _COSINES[dimension]
+        cosines: Any = {"activation": "cosine", "bias_scale": np.pi, "periodic": periodic}
+        finer = (RandomNetwork((width,), weight_scale=scale, **cosines) for scale in scales)
+        return [RandomNetwork(periodic=periodic), *finer]
 
     def _combine(self, x: np.ndarray, weights: np.ndarray) -> np.ndarray:
         values = self.basis_.network_(x, np.float64) @ weights[1:] + weights[0]
@@ -153,6 +151,7 @@ class Schrodinger(Estimator):
     def _box(self, statistics: Statistics, basis: Basis) -> Box:
         if not statistics.deviation.all():
             raise InputError("A coordinate is the same in all points. Leave that column out.")
+        Encoder.fit(statistics, basis.periodic)  # refuses periods that make no sense
         periods, extent = basis.periodic or {}, np.column_stack([statistics.low, statistics.high])
         limits = extent if self.domain is None else np.array(self.domain, dtype=float, ndmin=2)
         if limits.shape != extent.shape or ((limits - extent) * [1, -1] > 0).any():
@@ -160,18 +159,16 @@ class Schrodinger(Estimator):
                 f"The domain is {self.domain!r} and the points span {extent.tolist()}. "
                 "Give (low, high) for each dimension, around all points."
             )
-        for axis in set(periods) & set(range(len(limits))):
+        for axis in periods:
             limits[axis, 1] = limits[axis, 0] + periods[axis]
         return Box.with_walls(limits, periods)
 
-    def _hamiltonian(self, points: np.ndarray) -> Hamiltonian:
+    def _energies(self, points: np.ndarray, degree: int = DEGREE) -> np.ndarray:
         potential = self.potential
         if isinstance(potential, str):
             potential = potential_from_formula(potential, points.shape[1])
-        if not callable(potential):
-            raise InputError(
-                f"potential is {potential!r}. Give a function of points (m, d), or a formula."
-            )
+        elif not callable(potential):
+            potential = potential_from_table(potential, self.box_, degree)
         energies = np.asarray(potential(points.copy()), dtype=float)
         if energies.shape not in ((len(points),), (len(points), 1)):
             raise InputError(
@@ -180,16 +177,21 @@ class Schrodinger(Estimator):
             )
         if not np.isfinite(energies).all():
             where = points[np.argmin(np.isfinite(energies))].tolist()
-            raise InputError(f"The potential is not finite at {where}. Keep the points off it.")
-        hbar = checks.positive_number("hbar", self.hbar)
-        kinetic_factor = hbar**2 / (2 * checks.positive_number("mass", self.mass))
-        window, volumes = self.box_.window(points), self.box_.cell_volumes(points)
-        return Hamiltonian(
-            points, volumes, energies.ravel(), kinetic_factor, window.values, window.gradient
-        )
+            raise InputError(
+                f"The potential is not finite at {where}. Keep the points off a singularity, and "
+                "the domain to where the potential is defined."
+            )
+        return energies.ravel()
 
-    def _misfit(self, levels: Levels, hamiltonian: Hamiltonian) -> float:
-        """The largest residual, as a fraction of the energy above the bottom of the potential."""
-        box_energy = hamiltonian.kinetic_factor / np.ptp(self.box_.limits, axis=1).max() ** 2
-        scale = max(levels.energies[-1] - hamiltonian.potential.min(), box_energy)
-        return float(levels.residuals.max() / scale)
+    def _hamiltonian(self, points: np.ndarray, volumes: np.ndarray | None = None) -> Hamiltonian:
+        dimension = points.shape[1]
+        masses: Any = self.mass if np.iterable(self.mass) else [self.mass] * dimension
+        if len(masses) != dimension:
+            raise InputError(
+                f"mass is {self.mass!r}. Give one number, or a list with one for each axis."
+            )
+        masses = np.array([checks.positive_number("mass", mass) for mass in masses])
+        factors = checks.positive_number("hbar", self.hbar) ** 2 / (2 * masses)
+        energies, window = self._energies(points), self.box_.window(points)
+        volumes = self.box_.cell_volumes(points) if volumes is None else volumes
+        return Hamiltonian(points, volumes, energies, factors, window.values, window.gradient)

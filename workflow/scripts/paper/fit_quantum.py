@@ -1,44 +1,75 @@
-"""Levels and states of a Schroedinger problem, beside the exact ones."""
+"""Levels and states of a Schroedinger problem, beside the exact ones or a grid solver's."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ranndy.analysis.slow_models import with_doubts
+from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
+from ranndy.errors import DataWarning, InputError
 from ranndy.io.arrays import save_arrays
 from ranndy.io.models import save
+from ranndy.io.tabular.potentials import names_a_file, read_potential
 from ranndy.launch.job import Job, run
 from ranndy.operators.ensemble import alignment, degenerate_groups
-from ranndy.operators.formulas import potential_from_formula
+from ranndy.operators.formulas import COORDINATES
 from ranndy.operators.schrodinger import Schrodinger
-from ranndy.systems.references import grid_points, oscillator_states, quantum_states
+from ranndy.systems.dvr import dvr_states
+from ranndy.systems.references import oscillator_states
 
 _GRID_NODES = {1: 300, 2: 64}  # per axis, by dimension: smooth to draw, and quick to solve
 _DEGENERACY = 1e-3  # exact levels as close as this share a space, in which any basis is right
 
 
+def _unfitted(system: dict[str, Any], network: dict[str, Any], seed: int) -> Schrodinger:
+    potential, domain = system["potential"], system["domain"]
+    axes = [COORDINATES.index(name) for name in system["periodic"]]
+    if max(axes, default=0) >= len(domain):
+        raise InputError("`periodic` names y, and the domain has only x. Change either.")
+    periodic = {axis: float(np.ptp(domain[axis])) for axis in axes}
+    basis = RandomNetwork(**network, periodic=periodic)
+    # The automatic basis starts from the paper's network, and leaves it only if that falls short.
+    papers = RandomNetwork(periodic=periodic).get_params()
+    is_papers = basis.get_params() | {"widths": tuple(basis.widths)} == papers
+    return Schrodinger(
+        read_potential(potential, len(domain)) if names_a_file(potential) else potential,
+        n_components=system["n_components"],
+        basis=AutoBasis(periodic=periodic) if is_papers else basis,
+        domain=domain,
+        mass=system["mass"],
+        random_state=seed,
+    )
+
+
 def fit_levels(
     system: dict[str, Any], network: dict[str, Any], seed: int, points_seed: Sequence[int]
-) -> tuple[Schrodinger, dict[str, np.ndarray]]:
+) -> tuple[Schrodinger, dict[str, Any]]:
     """The model from uniform random points, and the numbers of its figure."""
-    formula, count, box = system["potential"], system["n_components"], np.array(system["domain"])
-    basis, rng = RandomNetwork(**network), np.random.default_rng(points_seed)
-    model = Schrodinger(
-        formula, n_components=count, basis=basis, domain=system["domain"], random_state=seed
-    )
-    model.fit(rng.uniform(box[:, 0], box[:, 1], (system["points"], len(box))))
+    model = _unfitted(system, network, seed)
+    count, box, rng = model.n_components, np.array(model.domain), np.random.default_rng(points_seed)
+    points = rng.uniform(box[:, 0], box[:, 1], (system["points"], len(box)))
+    _, doubts = with_doubts(lambda: model.fit(points))
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=1)
 
-    size, potential = _GRID_NODES[len(box)], potential_from_formula(formula, len(box))
-    grid = grid_points(box, size)
-    if len(box) == 1 and np.allclose(potential(grid), grid[:, 0] ** 2 / 2):
+    periodic = model.basis_.periodic or {}
+    levels, grid, states = dvr_states(
+        model._energies, box, count, _GRID_NODES[len(box)], mass=model.mass, periodic=periodic
+    )
+    plain = len(box) == 1 and not periodic and np.all(np.equal(model.mass, 1))
+    exact = plain and np.allclose(model._energies(grid), grid[:, 0] ** 2 / 2)
+    if exact:
         levels, states = np.arange(count) + 0.5, oscillator_states(grid[:, 0], count)
-    else:
-        levels, states = quantum_states(potential, box, count, size)
     learned, groups = model.transform(grid), degenerate_groups(levels - levels[0], _DEGENERACY)
     return model, {
         "grid": grid,
         "levels": model.eigenvalues_,
+        "errors": model.errors_,
+        "doubts": np.array(doubts, str),
+        "reference": "Exact" if exact else "Grid (DVR)",
         "exact_levels": levels,
         "states": learned @ alignment(learned, states, groups),
         "exact_states": states,

@@ -1,5 +1,6 @@
 """Figures of the Langevin and quantum systems."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,9 @@ _METHODS = {"ranndy": ("RaNNDy", "o"), "vampnet": ("VAMPnet", "s"), "floor": ("E
 
 def _curves(ax: Any, x: np.ndarray, sets: dict[str, tuple[np.ndarray, str]], first: int) -> None:
     """The first three functions of each set, which has a line style of its own."""
-    for name, (functions, style) in sets.items():
+    for functions, style in sets.values():
         for k, function in enumerate(functions.T[:3]):
-            ax.plot(x, function, style, color="k" if name == "Exact" else f"C{k}", lw=1.1)
+            ax.plot(x, function, style, color="k" if style == ":" else f"C{k}", lw=1.1)
     count = min(3, len(functions.T))
     keys = [Line2D([], [], color=f"C{k}", label=rf"$\varphi_{k + first}$") for k in range(count)]
     keys += [Line2D([], [], color="k", ls=style, label=name) for name, (_, style) in sets.items()]
@@ -32,8 +33,8 @@ def _curves(ax: Any, x: np.ndarray, sets: dict[str, tuple[np.ndarray, str]], fir
     ax.set(xlabel="$x$", ylabel=r"$\varphi_i(x)$")
 
 
-def _exact_marks(ax: Any, index: np.ndarray, values: np.ndarray) -> None:
-    ax.hlines(values, index - 0.4, index + 0.4, color="k", linewidth=0.9, label="Exact")
+def _exact_marks(ax: Any, index: np.ndarray, values: np.ndarray, label: str = "Exact") -> None:
+    ax.hlines(values, index - 0.4, index + 0.4, color="k", linewidth=0.9, label=label)
     ax.set(xticks=index, xlabel="Index $i$")
 
 
@@ -133,15 +134,22 @@ def ensemble(numbers: Numbers) -> Figure:
 def levels(numbers: Numbers) -> Figure:
     figure, axes = panels(1, 2, 2.6, width_ratios=(1, 1.2))
     index, grid = np.arange(len(numbers["levels"])), numbers["grid"]
-    _exact_marks(axes[0], index, numbers["exact_levels"])
-    axes[0].plot(index, numbers["levels"], "o", label="RaNNDy")
+    reference = str(numbers["reference"])
+    _exact_marks(axes[0], index, numbers["exact_levels"], reference)
+    axes[0].errorbar(index, numbers["levels"], numbers["errors"], fmt="o", label="RaNNDy")
     axes[0].set_ylabel("$E_i$")
     axes[0].legend(loc="upper left")
     if grid.shape[1] == 2:
         function_in_plane(axes[1], grid, numbers["states"][:, -1], rf"$\varphi_{{{index[-1]}}}$")
     else:
-        sets = {"RaNNDy": (numbers["states"], "-"), "Exact": (numbers["exact_states"], ":")}
+        sets = {"RaNNDy": (numbers["states"], "-"), reference: (numbers["exact_states"], ":")}
         _curves(axes[1], grid[:, 0], sets, first=0)
     error = np.abs(numbers["levels"] - numbers["exact_levels"]).max()
-    letter(axes, [f"Levels (largest error {error:.0e})", "States"])
+    title = f"largest error {error:.0e}"
+    if reference != "Exact":  # near a singularity, the grid is the one that errs
+        title = f"estimated error {numbers['errors'].max():.0e}"
+    letter(axes, [f"Levels ({title})", "States"])
+    if len(numbers["doubts"]):
+        lines = [textwrap.fill(f"Warning: {doubt}", 135) for doubt in numbers["doubts"]]
+        figure.text(0.01, -0.02, "\n".join(lines), va="top", size=7)
     return figure

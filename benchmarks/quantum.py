@@ -1,0 +1,127 @@
+"""Quantum levels against closed forms and converged grids, and a plain DVR beside them."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import mathieu_a, mathieu_b
+
+import ranndy
+from harness import Table, met
+from ranndy.analysis.slow_models import with_doubts
+from ranndy.operators.formulas import potential_from_formula
+from ranndy.systems.dvr import dvr_states
+
+SEEDS, DRAWS = range(7100, 7110), range(7200, 7260)
+_TURN = 2 * np.pi
+
+
+class Case(NamedTuple):
+    potential: Any
+    box: list[tuple[float, float]]
+    exact: np.ndarray
+    grid: int
+    """Nodes per axis of the DVR."""
+    points: int = 1000
+    options: dict[str, Any] | None = None
+
+
+def _cases() -> dict[str, Case]:
+    n, well = np.arange(4), "40 * (x**2 - 1)**2"
+    # The twofold rotor's equation is Mathieu's.
+    mathieu = np.sort([*mathieu_a(n, 5.0), *mathieu_b(n + 1, 5.0)])[:5] / 2
+    ring = {"basis": ranndy.AutoBasis(periodic={0: _TURN})}
+    split = dvr_states(potential_from_formula(well, 1), np.array([[-2.5, 2.5]]), 2, 150)[0]
+    return {
+        "radial hydrogen": Case("-1 / x", [(0, 100)], -0.5 / (n + 1) ** 2, 1000),
+        "Morse": Case("18 * (1 - exp(-x))**2", [(-2, 12)], 6 * (n + 0.5) - (n + 0.5) ** 2 / 2, 128),
+        "double well's splitting": Case(well, [(-2.5, 2.5)], split, 64),
+        "hindered rotor": Case("5 * cos(2 * x)", [(0, _TURN)], mathieu, 64, options=ring),
+        "oscillator, 2D": Case(
+            "(x**2 + 2 * y**2) / 2",
+            [(-6, 6)] * 2,
+            (1 + 2**0.5) / 2 + np.r_[0, 1, 2**0.5, 2],
+            32,
+            4000,
+        ),
+        "oscillator, 3D": Case("(x**2 + y**2 + z**2) / 2", [(-5, 5)] * 3, 1.5 + (n > 0), 20, 6000),
+    }
+
+
+def _fit(case: Case, seed: int) -> tuple[ranndy.Schrodinger, list[str]]:
+    low, high = np.transpose(case.box)
+    points = np.random.default_rng(seed).uniform(low, high, (case.points, len(low)))
+    settings: Any = {"n_components": len(case.exact), "domain": case.box, "random_state": seed}
+    model = ranndy.Schrodinger(case.potential, **settings, **case.options or {})
+    return with_doubts(lambda: model.fit(points))
+
+
+def _grid_levels(case: Case) -> np.ndarray:
+    potential, periodic = potential_from_formula(case.potential, len(case.box)), case.options
+    box, count = np.array(case.box, float), len(case.exact)
+    return dvr_states(potential, box, count, case.grid, periodic=[0] if periodic else [])[0]
+
+
+def _timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    start = time.process_time()
+    return work(*arguments), time.process_time() - start
+
+
+def _known(name: str, case: Case) -> list[Any]:
+    def error(levels: np.ndarray) -> float:
+        if "splitting" in name:
+            return float(abs(np.ptp(levels) / np.ptp(case.exact) - 1))
+        return float(np.abs(levels - case.exact).max())
+
+    seeds = SEEDS if len(case.box) == 1 else SEEDS[:1]
+    fits, seconds = zip(*(_timed(_fit, case, seed) for seed in seeds), strict=True)
+    worst, (grid, grid_seconds) = (
+        max(error(m.eigenvalues_) for m, _ in fits),
+        _timed(_grid_levels, case),
+    )
+    ours = [f"{worst:.0e}", sum(bool(doubts) for _, doubts in fits), f"{np.median(seconds):.2g}"]
+    return [
+        name,
+        len(seeds),
+        *ours,
+        f"{error(grid):.0e}",
+        f"{grid_seconds:.1g}",
+        met(worst <= 1e-4) if len(case.box) == 1 else "",
+    ]
+
+
+def _drawn(seed: int) -> Case:
+    """Up to five Gaussian wells in a parabola, some too narrow for the few points."""
+    rng = np.random.default_rng(seed)
+    count = rng.integers(1, 6)
+    places, widths = rng.uniform(-7, 7, count), 10 ** rng.uniform(-1.5, 0.2, count)
+    depths = 10 ** rng.uniform(-0.5, 0.7, count) / widths
+
+    def potential(x: np.ndarray) -> np.ndarray:
+        return np.asarray(0.2 * x[:, 0] ** 2 - np.exp(-(((x - places) / widths) ** 2) / 2) @ depths)
+
+    exact = dvr_states(potential, np.array([[-10.0, 10.0]]), 4, 1200)[0]
+    return Case(potential, [(-10, 10)], exact, 1200, int(10 ** rng.uniform(2, 3.3)))
+
+
+def _honesty() -> list[Any]:
+    outcomes = []
+    for seed in DRAWS:
+        model, doubts = _fit(case := _drawn(seed), seed)
+        errors = np.abs(model.eigenvalues_ - case.exact)
+        # The reference has its own rounding.
+        outcomes.append(
+            (errors.max() <= 1e-4, bool(doubts), np.all(errors <= model.errors_ + 1e-9))
+        )
+    right, warned, bounded = np.array(outcomes).T
+    counts = [right & ~warned, right & warned, ~right & warned, ~right & ~warned, bounded & ~warned]
+    return [len(DRAWS), *map(np.sum, counts), met(np.all(right | warned))]
+
+
+def tables() -> Iterator[Table]:
+    header = ["system", "seeds", "largest error", "warned", "CPU seconds", "DVR's error"]
+    rows = [_known(name, case) for name, case in _cases().items()]
+    yield "Quantum levels", [*header, "DVR's CPU seconds", ""], rows
+    header = ["potentials", "right to 1e-4", "right, warned", "wrong, warned", "wrong, not warned"]
+    yield "Drawn potentials", [*header, "not warned and within errors_", ""], [_honesty()]
