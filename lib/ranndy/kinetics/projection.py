@@ -84,7 +84,10 @@ class Projection:
 
 def _require_reversible(model: Koopman) -> None:
     if not isinstance(model, Koopman) or not model.reversible or model.n_components < 2:
-        raise InputError("Kinetics needs a Koopman model with reversible=True and 2+ components.")
+        raise InputError(
+            "States and rates need a Koopman model with reversible=True and 2+ components, also "
+            "for a driven system. For periods, call ranndy.kinetics.oscillations on the runs."
+        )
 
 
 def _coordinate_weights(model: Koopman) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
 
+import warnings
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -10,15 +11,21 @@ from ranndy.bases.base import Basis
 from ranndy.core.frames import as_runs
 from ranndy.core.mapping import require_features
 from ranndy.core.moments import Moments
+from ranndy.core.pairs import Pairs
 from ranndy.core.reweighting import with_weights
 from ranndy.core.solves import Spectrum, Truncation, complex_spectrum, symmetric_spectrum
 from ranndy.core.timescales import timescale_bounds, timescales
-from ranndy.errors import InputError
+from ranndy.errors import DataWarning, InputError
 from ranndy.operators.density import sampled_density
 from ranndy.operators.later_frames import later_frames
+from ranndy.operators.reversibility import is_irreversible
 from ranndy.operators.transfer import TransferOperator
 from ranndy.operators.uncertainty import SPARE_MODES, Uncertainty
 from ranndy.parallel import own_threads
+
+
+class IrreversibleWarning(DataWarning):
+    """A reversible model was fitted to data that is not."""
 
 
 class Koopman(TransferOperator):
@@ -30,6 +37,7 @@ class Koopman(TransferOperator):
     n_components : how many functions to learn, counting the constant, which comes first.
     basis : "auto", or an `AutoBasis`, `RandomNetwork`, `OptimalBasis` or `VAMPnet`.
     reversible : assume detailed balance and equilibrium data, which makes the spectrum real.
+        Runs that clearly go round then give a warning.
     rank_cut : drop directions of the basis with less than this share of the top variance.
         By default the basis decides.
     random_state : a seed or a NumPy generator. Without one, the seed drawn is kept in `seed_`.
@@ -38,6 +46,7 @@ class Koopman(TransferOperator):
     ----------
     eigenvalues_ : (n_components,), descending. If not reversible, complex, by modulus.
     timescales_ : (n_components - 1,), -lag / log|lambda|, in frames.
+    periods_ : the same for 2 pi lag / |arg lambda|. Infinite for a mode that does not turn.
     basis_ : the fitted basis.
     rank_ : how many independent functions the solve used.
     block_length_ : pairs per block in the bootstrap behind the intervals.
@@ -83,7 +92,24 @@ class Koopman(TransferOperator):
             pairs = with_weights(pairs, sample_weight, lengths, lag)
         if pairs.weights is not None and not self.reversible:
             raise InputError("sample_weight assumes detailed balance. Fit with reversible=True.")
-        return super().fit(pairs)
+        super().fit(pairs)
+        plain_runs = Y is None and sample_weight is None and not isinstance(X, Pairs)
+        if self.reversible and plain_runs and is_irreversible(pairs.runs, self.basis_.periodic):
+            warnings.warn(
+                "The data goes round or swings back, which reversible dynamics cannot, so these "
+                "timescales may be no relaxation times. Fit with reversible=False and read "
+                "periods_, or call ranndy.kinetics.oscillations, which also takes a single series.",
+                IrreversibleWarning,
+                stacklevel=2,
+            )
+        return self
+
+    @property
+    def periods_(self) -> np.ndarray:
+        checks.require_fitted(self)
+        angles = np.abs(np.angle(self.eigenvalues_[1:])) * (not self.reversible)
+        turns = np.full(len(angles), np.inf)
+        return np.divide(2 * np.pi * self.lag_, angles, out=turns, where=angles > 0)
 
     @cached_property
     def uncertainty_(self) -> Uncertainty:
