@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ranndy.checks import fraction
+from ranndy.core.bootstrap import critical_value
 from ranndy.core.frames import as_runs
 from ranndy.core.moments import Moments
 from ranndy.core.solves import Truncation, singular_spectrum
-from ranndy.errors import InputError
+from ranndy.core.statistics import measure
 from ranndy.kinetics.resampling import N_BLOCKS, Estimate, estimate, resampled
-from ranndy.operators.reversibility import FEWEST_PERIODS, MOST_FEATURES, Series, irreversible_lags
+from ranndy.operators.reversibility import FEWEST_PERIODS, Series, irreversible_lags
 from ranndy.parallel import own_threads
 
 MOST_FRAMES = 2**19
@@ -25,11 +26,12 @@ MOST_FRAMES = 2**19
 _CHANCE, _FAINTEST = 0.05, 0.01  # of the signs of irreversibility that call for a solve
 _FEWEST_STEPS, _BEST_STEPS, _MOST_STEPS = 4, 11, 24  # per period, for a solve to measure it
 _SAME_PERIOD = 0.2  # as a logarithm, between solves at two steps
-_HIGHEST_HARMONIC, _OUT_OF_TUNE = 8, 0.05
+_HIGHEST_HARMONIC, _OUT_OF_TUNE = 8, 0.08
 _MOST_DELAYS, _MOST_FUNCTIONS, _MOST_RANK, _STEPS_PER_FUNCTION = 8, 48, 16, 20
 _MOST_WINDOWS, _FEWEST_BLOCKS = 2**15, 10
 _CUT = Truncation(1e-8)
 _LEAST_SHARE = 0.01
+_CONFIRMED = 2 / 3  # of a mode's predicted correlation. Noise takes the rest.
 _SURE = 0.975  # of the resamplings
 
 
@@ -41,7 +43,7 @@ class Oscillation:
     decay: Estimate
     """The time in which the phase or the swing is forgotten. Infinite if the data is too short."""
     share: float
-    """Of the variance of the standardized features."""
+    """Of the standardized features' variance, what the mode explains. Shares can overlap."""
     step: int
     """Between the delays, and the lag of the solve."""
     weights: np.ndarray
@@ -52,13 +54,13 @@ class Oscillation:
     def along(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """The frames that have all delays before them, and the eigenfunction there."""
         span = len(self.weights) * self.step
-        starts, means = series.windows(span), _running_means(series.values, self.step)
+        starts, means = series.windows(span), running_means(series.values, self.step)
         terms = ((means @ own)[starts + k * self.step] for k, own in enumerate(self.weights))
         mode = sum(terms, np.zeros(len(starts)))
         return starts + span - (self.step + 1) // 2, mode - mode.mean()
 
 
-def _running_means(values: np.ndarray, step: int) -> np.ndarray:
+def running_means(values: np.ndarray, step: int) -> np.ndarray:
     sums = np.cumsum(np.pad(values, [(1, 0), (0, 0)]), axis=0)
     return (sums[step:] - sums[:-step]) / step
 
@@ -73,7 +75,7 @@ def _canonical_variates(series: Series, step: int) -> tuple[np.ndarray, np.ndarr
     starts = series.windows(span, max(step // 4, n_frames // _MOST_WINDOWS) | 1)
     if len(starts) < N_BLOCKS:
         return None
-    means = _running_means(series.values, step)
+    means = running_means(series.values, step)
     windows = means[starts[:, None] + step * np.arange(2 * delays + 1)].reshape(len(starts), -1)
     windows -= windows.mean(axis=0)
     past, future, later = windows[:, :size], windows[:, size:-width], windows[:, -size:]
@@ -93,23 +95,34 @@ def _canonical_variates(series: Series, step: int) -> tuple[np.ndarray, np.ndarr
     return right.reshape(delays, width, rank), blocks
 
 
-def _is_alias(mode: np.ndarray, step: int) -> bool:
-    """Whether the mode turns between two steps, as a fast wheel does that seems slow on film."""
-    shifts = step >> np.arange(1, step.bit_length())
-    return any(np.vdot(mode[:-shift], mode[shift:]).real < 0 for shift in shifts)
+def _turns_as_claimed(frames: np.ndarray, mode: np.ndarray, rate: complex) -> bool:
+    """Whether the mode's own correlation follows its eigenvalue for half a turn.
+
+    An artefact of too low a rank does not, nor does a fast cycle that seems slow at this step.
+    """
+    half = max(round(np.pi / rate.imag), 1)
+    for shift in half >> np.arange(half.bit_length()):
+        same_run = frames[shift:] - frames[:-shift] == shift
+        found = np.vdot(mode[:-shift][same_run], mode[shift:][same_run]) / np.exp(rate * shift)
+        if found.real < _CONFIRMED * mode.var() * same_run.sum():
+            return False
+    return True
 
 
 def _solve(series: Series, step: int, level: float) -> Iterator[Oscillation]:
     if not (variates := _canonical_variates(series, step)):
         return
     near, far = resampled(variates[1]).swapaxes(0, 1)
-    eigenvalues, vectors = np.linalg.eig((far @ np.linalg.pinv(near)).mT)
-    n_frames = len(series.values)
+    eigenvalues, vectors = np.linalg.eig(far @ np.linalg.pinv(near))
+    n_frames, count = len(series.values), np.count_nonzero(variates[1].any(axis=(1, 2, 3)))
+    # Fewer blocks than `estimate` allows for scatter less, and less surely.
+    widening = critical_value(level, count) / critical_value(level, N_BLOCKS)
     shortest = _FEWEST_STEPS * step if step > 1 else 2
     longest = min(_MOST_STEPS * step, n_frames / FEWEST_PERIODS)
     for index in np.flatnonzero(eigenvalues[0].imag > 0):
         nearest = np.abs(eigenvalues - eigenvalues[0, index]).argmin(axis=1)
         rates = np.log(eigenvalues[np.arange(len(nearest)), nearest] + 1e-300) / step
+        rates = rates[0] + widening * (rates - rates[0])
         turning, fading = np.abs(rates.imag), -rates.real
         # Only a mode that turns faster than it fades gives the spectrum a peak.
         if (
@@ -126,8 +139,8 @@ def _solve(series: Series, step: int, level: float) -> Iterator[Oscillation]:
         found = Oscillation(period, decay, 0, step, variates[0] @ vectors[0, :, index])
         frames, mode = found.along(series)
         share = float(explained(series.values[frames], mode).var(axis=0).sum())
-        share /= float(series.values.var(axis=0).sum())
-        if share > _LEAST_SHARE and not _is_alias(mode, step):
+        share *= series.coverage / float(series.values.var(axis=0).sum())
+        if share > _LEAST_SHARE * series.coverage and _turns_as_claimed(frames, mode, rates[0]):
             yield replace(found, share=share, weights=found.weights / mode.std())
 
 
@@ -151,14 +164,22 @@ def _distinct(found: list[Oscillation]) -> list[Oscillation]:
     return kept
 
 
+def _harmonic(own: Oscillation, fundamental: Oscillation) -> int | None:
+    ratio = float(fundamental.period.value / own.period.value)
+    # A harmonic fades faster than its fundamental, and its peak is as much wider.
+    width = fundamental.period.value / own.decay.value / (2 * np.pi)
+    leeway = max(_OUT_OF_TUNE, width if fundamental.share > own.share / 2 else 0)
+    in_tune = 2 <= round(ratio) <= _HIGHEST_HARMONIC and abs(ratio - round(ratio)) < leeway
+    return round(ratio) if in_tune else None
+
+
 def _in_families(found: list[Oscillation]) -> list[Oscillation]:
     """Each fundamental and then its harmonics, from the family with the largest share."""
     families: list[list[Oscillation]] = []
     for own in sorted(found, key=lambda own: -own.period.value):
         for family in families:
-            ratio = float(family[0].period.value / own.period.value)
-            if 2 <= round(ratio) <= _HIGHEST_HARMONIC and abs(ratio - round(ratio)) < _OUT_OF_TUNE:
-                family.append(replace(own, harmonic=round(ratio)))
+            if number := _harmonic(own, family[0]):
+                family.append(replace(own, harmonic=number))
                 break
         else:
             families.append([own])
@@ -188,9 +209,5 @@ def oscillations(
     [31.4]
     """
     runs = as_runs(runs)
-    if runs[0].shape[1] > MOST_FEATURES:
-        raise InputError(
-            f"There are {runs[0].shape[1]} features, and oscillations are sought in at most "
-            f"{MOST_FEATURES}. Give some of them, or a model's slow modes, or use ranndy.analyze."
-        )
+    measure(runs)  # names a bad value by its run and frame
     return oscillations_of(Series.of(runs, periodic, MOST_FRAMES), fraction("level", level))

@@ -144,8 +144,8 @@ def _artefacts(projection: Projection, states: States, *, circles: bool) -> Iter
         yield Finding(
             "periodic",
             "The slow modes oscillate, as under a periodic drive, so their timescales are no "
-            "relaxation times. Keep one frame per period, leave out the driven feature, or ask "
-            "ranndy.kinetics.oscillations for the period.",
+            "relaxation times. Keep one frame per period, or leave out the driven feature. With "
+            "six or more steady cycles, ranndy.kinetics.oscillations gives the period.",
         )
     elif exchanges_replicas(projection, states.labels):
         yield Finding(

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ranndy.bases.encoder import Encoder
-from ranndy.core.frames import Run, read_rows
+from ranndy.core.frames import Run, read_chunks, read_rows, spread_rows
 from ranndy.core.statistics import measure
 
 MOST_FEATURES = 12
@@ -19,8 +19,18 @@ MOST_FEATURES = 12
 FEWEST_PERIODS = 6
 """Fewer swings than these come about by chance."""
 _BLOCKS, _FEWEST_BLOCKS = 24, 10
-_MOST_WINDOWS = 2048  # per lag
-_QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**19
+_WINDOWS = 40  # per lag, over the faintest sign that is sought
+_QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
+_MOST_NUMBERS, _SAMPLE = 2**25, 2048
+
+
+def _first_frames(runs: Sequence[Run], most: int) -> list[np.ndarray]:
+    most, parts = min(most, _MOST_NUMBERS // runs[0].shape[1]), []
+    for run in runs:
+        if most > 0 and len(run):
+            parts.append(read_rows(run, slice(0, min(len(run), most))))
+            most -= len(run)
+    return parts
 
 
 @dataclass(frozen=True)
@@ -29,18 +39,33 @@ class Series:
 
     values: np.ndarray
     lengths: np.ndarray
+    coverage: float = 1.0
+    """The share of the standardized features' variance that these hold."""
 
     @classmethod
     def of(cls, runs: Sequence[Run], periodic: Mapping[int, float] | None, most: int) -> "Series":
-        """The first `most` frames of the runs. An angle gives its cosine and sine."""
-        parts = []
-        for run in runs:
-            if most > 0 and len(run):
-                parts.append(read_rows(run, slice(0, min(len(run), most))))
-                most -= len(run)
-        joined = np.concatenate(parts)
-        values = Encoder.fit(measure([joined]), periodic)(joined, np.float64)
-        return cls(values - values.mean(axis=0), np.array([len(part) for part in parts]))
+        """The first `most` frames.
+
+        An angle gives its cosine and sine, and many features their leading principal components.
+        """
+        parts = _first_frames(runs, most)
+        lengths, sample = np.array([len(part) for part in parts]), spread_rows(parts, _SAMPLE)
+        encoder = Encoder.fit(measure([sample]), periodic)
+        if sample.shape[1] <= MOST_FEATURES:
+            values = np.concatenate([encoder(part, np.float64) for part in parts])
+            return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
+        sample = encoder(sample)
+        sample -= sample.mean(axis=0)
+        axes = np.random.default_rng(0).standard_normal((encoder.width, 2 * MOST_FEATURES), "f")
+        for _ in range(3):  # subspace iteration
+            axes = np.linalg.qr(sample.T @ (sample @ axes))[0]
+        axes = axes @ np.linalg.svd(sample @ axes, full_matrices=False)[2][:MOST_FEATURES].T
+        values = np.vstack(
+            [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)]
+        )
+        values = values - values.mean(axis=0, dtype=float)
+        coverage = np.sum((sample @ axes) ** 2) / (np.sum(sample**2) + 1e-30)
+        return cls(values / (values.std() + 1e-30), lengths, float(coverage))
 
     @cached_property
     def _left(self) -> np.ndarray:
@@ -59,16 +84,17 @@ def _lags(series: Series) -> list[int]:
 def _chance(series: Series, lag: int, faintest: float) -> float:
     """Student's test over blocks, with Bonferroni's factor for the features and their pairs."""
     x = series.values
-    starts = series.windows(2 * lag + 1, max(lag // 4, len(x) // _MOST_WINDOWS) | 1)
+    starts = series.windows(2 * lag + 1, int(len(x) * faintest / _WINDOWS) | 1)
     count = int(np.clip(len(x) // (3 * lag), _FEWEST_BLOCKS, _BLOCKS))
     if len(starts) < 2 * count:
         return np.inf
     starts = starts[: len(starts) // count * count].reshape(count, -1)
-    first, middle, last = x[starts], x[starts + lag], x[starts + 2 * lag]
+    first, middle, last = (x.take(starts + k * lag, axis=0) for k in range(3))
     lead = (first - last).mT @ middle
-    lead = (lead - lead.mT)[:, *np.triu_indices(x.shape[1], 1)]
-    swing = np.sum(((middle - first) ** 2 + (last - middle) ** 2) / 2 - (last - first) ** 2, axis=1)
-    signs = np.hstack([lead * np.sign(lead.sum(axis=0)), swing]) / (2 * starts.shape[1])
+    swing = ((middle - first) ** 2 + (last - middle) ** 2) / 2 - (last - first) ** 2
+    # Each pair stands in both orders, and the diagonal holds each feature's swing.
+    signs = lead - lead.mT + np.eye(x.shape[1]) * (np.ones(starts.shape[1]) @ swing)[:, None]
+    signs /= 2 * starts.shape[1]
     mean, error = signs.mean(axis=0), signs.std(axis=0, ddof=1) / count**0.5
     score = np.max(np.where(mean > faintest, mean / (error + 1e-12), 0))
     if score < 2:
@@ -90,6 +116,8 @@ def irreversible_lags(series: Series, chance: float, faintest: float) -> list[in
 def is_irreversible(runs: Sequence[Run], periodic: Mapping[int, float] | None) -> bool:
     """A quick look, at the first frames of a few evenly spread features."""
     width = runs[0].shape[1]
-    series = Series.of(runs, periodic, min(_QUICK_FRAMES, _QUICK_NUMBERS // width))
-    columns = np.unique(np.linspace(0, series.values.shape[1] - 1, MOST_FEATURES).astype(int))
-    return bool(irreversible_lags(Series(series.values[:, columns], series.lengths), 0.01, 0.1))
+    every = -(-width // MOST_FEATURES)
+    parts = _first_frames(runs, min(_QUICK_FRAMES, _QUICK_NUMBERS // width))
+    periods = {k // every: period for k, period in (periodic or {}).items() if k % every == 0}
+    series = Series.of([part[:, ::every] for part in parts], periods, _QUICK_FRAMES)
+    return bool(irreversible_lags(series, 0.01, 0.1))
