@@ -82,7 +82,7 @@ def test_a_square_wave_is_not_cut_into_states_unless_asked():
     assert "period of 62.8" in summary["headline"]
     assert "years" in summary["headline"]
     assert 'alt="The leading oscillation"' in result._report().read_text(encoding="utf-8")
-    summary = analyze(wave, n_states=2)[1]
+    summary = result.with_states(2).summary
     assert summary["n_states"] == 2
     assert "phases of an oscillation" in summary["verdict"][-1]["message"]
 
@@ -96,10 +96,10 @@ def test_states_stand_beside_an_oscillation_that_does_not_part_them():
 
 
 def test_a_driven_ring_keeps_its_states():
-    ring = 0.9 * np.eye(6) + 0.1 * np.roll(np.eye(6), 1, axis=1)
+    ring = 0.9 * np.eye(5) + 0.1 * np.roll(np.eye(5), 1, axis=1)
     _, summary, codes = analyze(blurred(markov_chain(ring, 12_000)))
-    assert (summary["n_states"], codes) == (6, ["not_in_equilibrium"])
-    exact = 2 * np.pi / np.angle(0.9 + 0.1 * np.exp(2j * np.pi / 6))
+    assert (summary["n_states"], codes) == (5, ["not_in_equilibrium"])
+    exact = 2 * np.pi / np.angle(0.9 + 0.1 * np.exp(2j * np.pi / 5))
     assert summary["oscillations"][0]["period"] == pytest.approx(exact, rel=0.1)
 
 
@@ -111,3 +111,5 @@ def test_real_records(name, low, high, unit):
     _, summary, codes = analyze(shared(f"tables/{name}"))
     assert low < summary["oscillations"][0]["period"] < high
     assert (summary["n_states"], summary["time_unit"], codes) == (1, unit, ["periodic"])
+    with pytest.warns(ranndy.DataWarning, match="reversible=False"):
+        ranndy.Koopman(random_state=0).fit(pd.read_csv(shared(f"tables/{name}"), index_col="time"))

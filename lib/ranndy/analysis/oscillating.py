@@ -95,7 +95,7 @@ class Cycles:
         elif self._are_cut_into(states):
             message = (
                 "These states are phases of an oscillation, which keeps better time than their "
-                "rates can describe. Leave out --states, and read the period and the decay."
+                "rates can describe. Read the period and the decay instead."
             )
         elif "not_in_equilibrium" in codes:  # a driven chain, whose rates hold
             return [finding for finding in findings if finding.code not in void]

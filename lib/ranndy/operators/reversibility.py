@@ -18,7 +18,7 @@ MOST_FEATURES = 12
 """More would give too many pairs to test."""
 FEWEST_PERIODS = 6
 """Fewer swings than these come about by chance."""
-_BLOCKS, _FEWEST_BLOCKS = 24, 10
+_BLOCKS, _FEWEST_BLOCKS = 48, 10
 _WINDOWS = 40  # per lag, over the faintest sign that is sought
 _QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
 _MOST_NUMBERS, _SAMPLE = 2**25, 2048
