@@ -60,7 +60,7 @@ def test_reversible_dynamics_has_no_period_and_no_warning():
 
 
 def test_a_bad_value_is_named():
-    with pytest.raises(ranndy.InputError, match="4,?321"):
+    with pytest.raises(ranndy.InputError, match=r"4,?321"):
         kinetics.oscillations(np.where(TIMES == 4321, np.nan, noise(1)))
 
 

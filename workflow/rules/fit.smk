@@ -1,8 +1,6 @@
 # The paper's models.
 
-import os
-
-from ranndy.io.provenance import file_stamp
+from ranndy.io.tabular.potentials import table_stamp
 
 
 rule fit:
@@ -131,12 +129,6 @@ rule gather_ensemble:
         "../scripts/paper/gather_ensemble.py"
 
 
-def potential_stamp(wildcards):
-    """Changes with the file of a tabulated potential."""
-    potential = SETTINGS["quantum"][wildcards.dataset]["potential"]
-    return file_stamp(potential) if os.path.isfile(potential) else None
-
-
 rule fit_quantum:
     """Levels and states on random points, beside the exact ones."""
     output:
@@ -153,7 +145,7 @@ rule fit_quantum:
     params:
         network=SETTINGS["network"],
         system=entry("potential", "domain", "mass", "periodic", "points", "n_components"),
-        table=potential_stamp,
+        table=lambda wildcards: table_stamp(SETTINGS["quantum"][wildcards.dataset]["potential"]),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_quantum.py"),
     script:

@@ -20,7 +20,7 @@ from ranndy.kinetics.projection import Projection
 from ranndy.kinetics.states import States, states_at
 from ranndy.kinetics.verdict import Finding
 from ranndy.operators.reversibility import MOST_FEATURES, Series
-from ranndy.units import readable_time
+from ranndy.units import UNBOUNDED, readable_time, span
 
 _FOLLOWS_PHASE = 0.1  # of a mode's variance, between states. Two halves of a cycle have 0.4.
 _PERIODS_DRAWN, _PERIODS_CORRELATED, _POINTS = 14, 4, 2000
@@ -179,8 +179,8 @@ def oscillation_sentence(summary: dict[str, Any], opening: str) -> str:
     steady = np.ptp(first["period_interval"]) < 0.01 * first["period"]
     period, low, high = stated("period", 4 if steady else 3)
     text = f"{opening} with a period of {period}"
-    text += f" (95% interval: {low} to {high})" * (low != high)
+    text += f" (95% interval: {span([low, high])})" * (low != high)
     decay, low, high = stated("decay")
-    if high == "forever":
+    if high == UNBOUNDED:
         return f"{text}, and keeps its phase for at least {low}."
-    return f"{text}, and decays in {decay} ({low} to {high})."
+    return f"{text}, and decays in {decay} ({span([low, high])})."

@@ -114,7 +114,7 @@ def _solve(series: Series, step: int, level: float) -> Iterator[Oscillation]:
         return
     near, far = resampled(variates[1]).swapaxes(0, 1)
     eigenvalues, vectors = np.linalg.eig(far @ np.linalg.pinv(near))
-    n_frames, count = len(series.values), np.count_nonzero(variates[1].any(axis=(1, 2, 3)))
+    n_frames, count = len(series.values), int(variates[1].any(axis=(1, 2, 3)).sum())
     # Fewer blocks than `estimate` allows for scatter less, and less surely.
     widening = critical_value(level, count) / critical_value(level, N_BLOCKS)
     shortest = _FEWEST_STEPS * step if step > 1 else 2

@@ -7,16 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.errors import InputError
+from ranndy.io.provenance import file_stamp
 from ranndy.io.tabular.opening import open_table
 
 _AXES = ("x", "y", "z")
 _ENERGY = re.compile(r"(v|u|e|pot\w*|\w*energy)\b", re.IGNORECASE)
 
 
+def table_stamp(potential: str) -> tuple[str, int, int] | None:
+    """Changes with the file that a config's `potential` names, if there is one."""
+    exists = os.path.isfile(potential)  # noqa: PTH113 (Path fails on a long formula)
+    return file_stamp(potential) if exists else None
+
+
 def names_a_file(potential: str) -> bool:
     """Whether a config's `potential` is a path. No formula ends as a file's name does."""
-    exists = os.path.isfile(potential)  # noqa: PTH113 (Path fails on a long formula)
-    return exists or bool(re.search(r"\.[A-Za-z]\w*$", potential.strip()))
+    return bool(table_stamp(potential) or re.search(r"\.[A-Za-z]\w*$", potential.strip()))
 
 
 def read_potential(path: str, dimension: int) -> np.ndarray:
