@@ -1,5 +1,7 @@
 # The paper's models.
 
+from ranndy.io.tabular.potentials import table_stamp
+
 
 rule fit:
     """RaNNDy and the VAMPnet, timed in turns with the cores to themselves, and scored."""
@@ -142,7 +144,8 @@ rule fit_quantum:
         runtime=grown(10),
     params:
         network=SETTINGS["network"],
-        system=entry("potential", "domain", "points", "n_components"),
+        system=entry("potential", "domain", "mass", "periodic", "points", "n_components"),
+        table=lambda wildcards: table_stamp(SETTINGS["quantum"][wildcards.dataset]["potential"]),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit_quantum.py"),
     script:
