@@ -26,6 +26,8 @@ SUITES = (
     "drawn_biases",
     "questions",
     "plumed_loop",
+    "quantum",
+    "oscillations",
 )
 
 

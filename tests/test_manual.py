@@ -28,7 +28,9 @@ def pages_with(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-@pytest.mark.parametrize("module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection"}))
+@pytest.mark.parametrize(
+    "module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection", "kinetics.periods"})
+)
 def test_docstring_examples(module):
     assert doctest.testmod(import_module(f"ranndy.{module}")).failed == 0
 
@@ -81,7 +83,20 @@ def questions_results(scope):
     assert "differ beyond their errors" in scope["both"].summary["headline"]
 
 
+def quantum_results(scope):
+    assert scope["hydrogen"].eigenvalues_ == pytest.approx([-1 / 2, -1 / 8, -1 / 18], abs=1e-8)
+    assert scope["rotor"].errors_.max() < 1e-5
+
+
+def oscillation_results(scope):
+    assert scope["first"].period.value == pytest.approx(50, rel=0.05)
+    assert scope["first"].decay.value == pytest.approx(40, rel=0.2)
+    assert scope["model"].periods_[0] == pytest.approx(50, rel=0.05)
+
+
 WHAT_PAGES_SAY = {
+    "quantum.md": quantum_results,
+    "oscillations.md": oscillation_results,
     "questions.md": questions_results,
     "next-runs.md": next_runs_results,
     "scikit-learn.md": scikit_learn_results,

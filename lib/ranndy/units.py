@@ -104,12 +104,12 @@ def display_unit(value: float, unit: str) -> tuple[float, str]:
     return PICOSECONDS[name], name
 
 
-def readable_time(value: float | None, unit: str) -> str:
-    """Three digits and a fitting unit, such as "1.25 ns". None stands for infinity."""
+def readable_time(value: float | None, unit: str, digits: int = 3) -> str:
+    """A few digits and a fitting unit, such as "1.25 ns". None stands for infinity."""
     if value is None or not math.isfinite(value):
         return UNBOUNDED
-    size, name = display_unit(float(f"{value:.3g}"), unit)
-    amount = float(f"{value / size:.3g}")
+    size, name = display_unit(float(f"{value:.{digits}g}"), unit)
+    amount = float(f"{value / size:.{digits}g}")
     return f"{amount:,.10g} {name.removesuffix('s') if amount == 1 and len(name) > 2 else name}"
 
 

@@ -6,12 +6,12 @@ from processes import LEMON_SLICE, LEMON_SLICE_RATES, TRIPLE_WELL, triple_well
 from ranndy import InputError
 from ranndy.operators.formulas import potential_from_formula
 from ranndy.systems import bickley
+from ranndy.systems.dvr import dvr_states
 from ranndy.systems.langevin import Langevin
 from ranndy.systems.references import (
     diffusion_rates,
     grid_points,
     oscillator_states,
-    quantum_states,
 )
 
 ORNSTEIN_UHLENBECK = Langevin("ornstein_uhlenbeck", beta=4, alpha=2)
@@ -59,7 +59,7 @@ def test_grid_solver_gives_the_reference_rates(system, rates):
 
 def test_quantum_grid_solver_gives_the_oscillator():
     box = np.array([[-8.0, 8.0]])
-    levels, states = quantum_states(lambda x: x[:, 0] ** 2 / 2, box, 4)
+    levels, _, states = dvr_states(lambda x: x[:, 0] ** 2 / 2, box, 4)
     assert levels == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-9)
     assert np.allclose(
         abs(states), abs(oscillator_states(grid_points(box, 64)[:, 0], 4)), atol=1e-7

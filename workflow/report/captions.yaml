@@ -9,7 +9,7 @@ ensemble: >-
   Random networks fitted to one simulated run. Their spread shows only how much the basis matters.
   The interval, which also covers the finite data, is the error bar. Below, the mean eigenfunctions
   at the frames, coloured by their spread.
-levels: The lowest levels and states from uniform random points, beside the exact ones.
+levels: The lowest levels and states from uniform random points, beside exact ones or a grid's.
 folding_states: >-
   Twelve superposed backbones from each state that the random network finds, from blue at the
   N-terminus to red, and how often two residues touch in that state. Grey pairs are no features.

@@ -13,6 +13,7 @@ _REFERENCES = {
     "test": "J.-H. Prinz and others, J. Chem. Phys. 134, 174105 (2011).",
     "umbrella": "G. M. Torrie and J. P. Valleau, J. Comput. Phys. 23, 187 (1977).",
     "mbar": "M. R. Shirts and J. D. Chodera, J. Chem. Phys. 129, 124105 (2008).",
+    "era": "J.-N. Juang and R. S. Pappa, J. Guid. Control Dyn. 8, 620 (1985).",
     "mdtraj": "R. T. McGibbon and others, Biophys. J. 109, 1528 (2015).",
 }
 _HOW_STATES = {
@@ -45,10 +46,18 @@ def _weights(bias: dict[str, Any]) -> str:
     return f"{text} and {thermal}{left_out * bool(bias['frames_left_out'])}."
 
 
+_PERIODS = (
+    "Periods and decay times follow from the complex eigenvalues of a linear model of the delayed "
+    "features that does not assume reversibility <era>."
+)
+
+
 def _states(summary: dict[str, Any]) -> list[str]:
     count, bias = counted(summary["n_states"], "state"), summary["bias"]
     found = "{count}, parted by " + ("minima of the reweighted density" if bias else "barriers")
     how = _HOW_STATES.get(summary["states_from"], found).format(count=count)
+    if summary["n_states"] == 1 and summary.get("oscillations"):
+        return ["The phases of an oscillation were not counted as states."]
     if summary["n_states"] == 1:
         return ["All frames form one state." if summary["states_from"] else "No barrier was found."]
     sentences = [f"The frames were divided into {how}."]
@@ -81,6 +90,7 @@ def methods(summary: dict[str, Any]) -> dict[str, Any]:
         f"Slow modes were fitted in closed form <method> at a lag of {lag}{chosen}.",
         f"The basis was {basis_in_words(summary['basis'])}.",
         *_states(summary),
+        *([_PERIODS] if summary.get("oscillations") else []),
         "Intervals are at the 95% level, from a Bayesian bootstrap <bootstrap> over stretches of "
         "the runs.",
     ]

@@ -11,6 +11,7 @@ from ranndy import kinetics
 from ranndy.analysis.biased_runs import for_fitting, frame_weights, pooled_unless_all_roam
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
+from ranndy.analysis.oscillating import Cycles
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.analysis.slow_models import MOST_IN_MEMORY, SlowModels, allocator, unfitted, with_doubts
 from ranndy.analysis.window_checks import window_findings
@@ -55,6 +56,7 @@ class Kinetics:
     merged: np.ndarray | None = None
     """The state for each of the `assigner`'s, where those differ."""
     frames_left_out: int = 0
+    cycles: Cycles | None = None
 
     @property
     def model(self) -> Koopman:
@@ -152,9 +154,13 @@ def find_kinetics(
             break
     projection, states, levels = found or states_of(model)
     progress.say("Checking the model")
+    cycles = Cycles.of(runs, dataset.periods)
+    states = cycles.true_states(projection, levels, states, given=bool(options.get("n_states")))
     test = kinetics.chapman_kolmogorov(projection, states)
-    verdict = kinetics.verdict(projection, states, states.relaxation, test)
-    if not len(states.relaxation.timescales):
+    verdict = cycles.verdict(kinetics.verdict(projection, states, states.relaxation, test), states)
+    if not len(states.relaxation.timescales) and not cycles.found:
         verdict = [_with_what_was_tried(finding, models.pilots, options) for finding in verdict]
         tried = models.pilots["tried"]
-    return Kinetics(projection, states, test, verdict, tried, doubts, levels, states.chain)
+    return Kinetics(
+        projection, states, test, verdict, tried, doubts, levels, states.chain, cycles=cycles
+    )

@@ -7,7 +7,8 @@ import numpy as np
 
 from ranndy import kinetics
 from ranndy.analysis.frame_values import named, per_frame
-from ranndy.analysis.modelling import Kinetics
+from ranndy.analysis.modelling import Kinetics, runs_of
+from ranndy.analysis.oscillating import Cycles
 from ranndy.analysis.stored import Stored
 from ranndy.errors import InputError
 from ranndy.kinetics.borders import borders_at, borders_of
@@ -137,8 +138,9 @@ def in_other_states(
         states = states_at(projection, levels, asked.n_states)
     else:
         states = replace(states_of_labels(projection, labels), levels=levels.made_of(labels))
+    cycles = Cycles.of(runs_of(stored.dataset), stored.dataset.periods)
+    states = cycles.true_states(projection, levels, states, given=True)
     test = kinetics.chapman_kolmogorov(projection, states)
-    doubts = kinetics.verdict(projection, states, states.relaxation, test)
-    return Kinetics(
-        projection, states, test, doubts, lags, [], levels, assigner or states.chain, merged
-    )
+    doubts = cycles.verdict(kinetics.verdict(projection, states, states.relaxation, test), states)
+    assigner = assigner or states.chain
+    return Kinetics(projection, states, test, doubts, lags, [], levels, assigner, merged, 0, cycles)

@@ -66,6 +66,7 @@ def described(
     trace, samples = spread_rows(runs, TRACE_FRAMES), sample_states(runs, states)
     traits, numbers = describe_states(survey, dataset.periods, samples, trace)
     numbers |= figure_numbers(found, trace, dataset.frame_time)
+    numbers |= found.cycles.numbers(dataset.frame_time) if found.cycles else {}
     structures = []
     if atoms:
         structures = superposed(

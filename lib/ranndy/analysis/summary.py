@@ -7,6 +7,7 @@ import numpy as np
 
 from ranndy.analysis.biased_runs import WHY_NO_RATES
 from ranndy.analysis.modelling import Kinetics
+from ranndy.analysis.oscillating import oscillation_sentence, without_swings
 from ranndy.analysis.window_checks import window_summary
 from ranndy.core.reweighting import effective_count
 from ranndy.io.arrays import Dataset
@@ -54,6 +55,19 @@ def _takes(summary: dict[str, Any], process: int) -> str:
 def headline(summary: dict[str, Any]) -> str:
     if summary.get("bias"):
         return _reweighted_headline(summary)
+    if not summary.get("oscillations"):
+        return _relaxation_headline(summary)
+    if summary["n_states"] > 1:
+        also = oscillation_sentence(summary, "The data also oscillates")
+        return f"{_relaxation_headline(summary)} {also}"
+    drifts = any(finding["code"] == "drift" for finding in summary["verdict"])
+    text = oscillation_sentence(summary, "The data oscillates")
+    if summary["n_slow_modes"] and not drifts:
+        text += f" A slower motion, which crosses no barrier, takes {_takes(summary, 0)}."
+    return text
+
+
+def _relaxation_headline(summary: dict[str, Any]) -> str:
     codes, count = {finding["code"] for finding in summary["verdict"]}, summary["n_states"]
     unexplained = codes & _UNLESS_STATES and (count == 1 or "not_markovian" in codes)
     if unexplained or "replica_exchange" in codes:
@@ -189,7 +203,9 @@ def _results(found: Kinetics, dataset: Dataset) -> dict[str, Any]:
     if isinstance(states, ReweightedStates):
         return _reweighted(found, states)
     checked = {"chapman_kolmogorov_passed": found.test and found.test.passed}
-    return _timescales(found, states, step) | _states(states, step) | checked
+    times = _timescales(found, states, step)
+    times = without_swings(times) if found.cycles and found.cycles.found else times
+    return times | _states(states, step) | checked
 
 
 def summarize(
@@ -202,6 +218,7 @@ def summarize(
         "warnings": list(dict.fromkeys(dataset.warnings + found.warnings)),
         **_results(found, dataset),
         "bias": bias,
+        "oscillations": found.cycles.entries(survey.labels, step) if found.cycles else [],
         "time_unit": dataset.time_unit,
         "lag": model.lag * step,
         "lag_frames": model.lag,

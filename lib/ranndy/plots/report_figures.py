@@ -20,6 +20,7 @@ from ranndy.plots import (
     state_network,
 )
 from ranndy.plots.canvas import PAGE_WIDTH
+from ranndy.plots.oscillation import oscillation
 from ranndy.plots.parts import Drawable
 
 _LEFT, _BELOW, _ABOVE = 0.68, 0.45, 0.12  # room for labels
@@ -215,6 +216,6 @@ FIGURES: dict[str, Callable[[Any], Figure | None]] = {
     for draw in (
         *(contact_maps, features, modes, chapman_kolmogorov),
         *(implied_timescales, free_energy, convergence, ramachandran, network, visits),
-        *(profile, profile_surface, overlap),
+        *(profile, profile_surface, overlap, oscillation),
     )
 }

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +15,6 @@ def grid_points(box: np.ndarray, size: int) -> np.ndarray:
     """The size^d inner nodes of a regular grid on a (d, 2) box, the last axis fastest."""
     axes = [np.linspace(low, high, size + 2)[1:-1] for low, high in box]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(box))
-
-
-def _lowest(
-    matrix: sparse.sparray, count: int, *, which: str = "LM", sigma: float | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    start = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    values, vectors = eigsh(matrix.tocsc(), count, which=which, sigma=sigma, v0=start)
-    order = np.argsort(values)
-    return values[order], vectors[:, order]
 
 
 def diffusion_rates(
@@ -47,24 +37,9 @@ def diffusion_rates(
         outflow[upper] += rate / uphill
         coupling += sparse.coo_array((np.full(len(lower), rate), (lower, upper)), coupling.shape)
     symmetrized = sparse.diags_array(outflow) - coupling - coupling.T
-    return np.maximum(_lowest(symmetrized, count, sigma=-1e-3)[0], 0)
-
-
-def quantum_states(
-    potential: Potential, box: np.ndarray, count: int, size: int = 64
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest levels of -Laplacian/2 + V with walls at the box, and the states on its grid.
-
-    The kinetic energy is exact in the sine basis, so smooth states converge exponentially.
-    """
-    modes = np.arange(1, size + 1)
-    sines = math.sqrt(2 / (size + 1)) * np.sin(np.pi * np.outer(modes, modes) / (size + 1))
-    lengths = np.ptp(box, axis=1)
-    kinetic = [sparse.csr_array(sines * (np.pi * modes / L) ** 2 / 2 @ sines) for L in lengths]
-    hamiltonian = reduce(sparse.kronsum, kinetic[::-1])
-    hamiltonian += sparse.diags_array(potential(grid_points(box, size)))
-    levels, states = _lowest(hamiltonian, count + 2, which="SA")  # spares reveal degenerate pairs
-    return levels[:count], states[:, :count] / math.sqrt(np.prod(lengths / (size + 1)))
+    start = np.random.default_rng(0).standard_normal(len(scaled))
+    rates, _ = eigsh(symmetrized.tocsc(), count, sigma=-1e-3, v0=start)
+    return np.maximum(np.sort(rates), 0)
 
 
 def ornstein_uhlenbeck_functions(

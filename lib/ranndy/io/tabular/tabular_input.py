@@ -121,7 +121,9 @@ def _timing(
         )
         return facts
     facts.column, unit = column, time_unit_in(column)
-    if unit is None:
+    if column.lower().removesuffix("s") in ("year", "month", "day"):
+        facts.unit = f"{column.lower().removesuffix('s')}s"
+    elif unit is None:
         facts.unit = STEPS if is_clock_name(column) or facts.clock.step == 1 else UNITLESS
     else:
         size = picoseconds_in(unit or table.time_unit or "")
