@@ -24,6 +24,7 @@ SUITES = (
     "fuzzing",
     "biased",
     "drawn_biases",
+    "umbrella",
     "questions",
     "plumed_loop",
     "quantum",

@@ -22,8 +22,7 @@ from ranndy.io.discovery import Request, discover
 from ranndy.io.folders import require_ours, require_outside
 from ranndy.io.tabular.opening import open_table
 from ranndy.launch.plan import Plan
-from ranndy.launch.settings import load_settings, read_config
-from ranndy.locations import CONFIG
+from ranndy.launch.settings import bundled, load_settings
 
 _CONFIG_KEY = {"top": "topology", "components": "n_components", "states": "n_states"}
 _OF_THE_RUN = ("seed", "out", "cores", "progress")  # options that are no keys of an analysis
@@ -31,7 +30,7 @@ _STEPS = 6  # that an analysis tells of
 
 
 def _by_config_key(options: dict[str, Any]) -> dict[str, Any]:
-    schema = read_config(CONFIG / "schema.yaml")["properties"]["analyses"]["additionalProperties"]
+    schema = bundled("schema.yaml")["properties"]["analyses"]["additionalProperties"]
     keys = [key for key in schema["properties"] if key not in ("files", "stand_in")]
     known, found = [*_CONFIG_KEY, *keys, *_OF_THE_RUN], {}
     for name, value in options.items():

@@ -94,8 +94,8 @@ def test_features_beside_the_windows_show_a_slow_mode_that_was_not_biased(window
 
 
 def test_a_gap_is_named(windows):
-    thin = analyze(windows(np.delete(CENTRES, [14, 15, 16])))
-    assert "(at 0.45) and" in doubts(thin)["poor_overlap"]
+    thin = analyze(windows(np.delete(CENTRES, [2, 3, 4, 5])))
+    assert "(at -1.35) and" in doubts(thin)["poor_overlap"]
     with pytest.raises(InputError, match=r"do not connect.*\(at -1.35\) and .*\(at 0.15\)"):
         analyze(windows(np.delete(CENTRES, range(2, 11))))
 

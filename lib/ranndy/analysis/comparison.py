@@ -25,6 +25,7 @@ from ranndy.io.records import plain, read_json, write_json
 from ranndy.io.replacement import replacing
 
 COMPARED = ".ranndy-compared"
+_OF_ITS_OWN = ("provenance", "simulated", "oscillations", "features_tried", "warnings")
 
 
 class Comparison:
@@ -87,6 +88,11 @@ def _comparable(given: Any) -> dict[str, Result]:
                 f"{name} is a biased run, and a comparison needs each condition's rates. Set the "
                 "results' `free_energy` along the same quantity side by side instead."
             )
+        if own.summary.get("oscillations") and own.summary["n_states"] == 1:
+            raise InputError(
+                f"{name} oscillates, and has no states to share. Set the results' periods and "
+                "decays side by side instead."
+            )
     units = {own.summary["time_unit"]: name for name, own in results.items()}
     if len(units) > 1:
         found = ", and ".join(f"{name} in {unit}" for unit, name in units.items())
@@ -119,7 +125,7 @@ def compare(
         known, every = stored[name], own.visited[np.concatenate(own.states.labels)].astype(np.int16)
         labels[name] = list(by_input(known.survey, known.dataset, every, -1))
         files[name] = [f"states/{place}/{file}" for file in array_names(known.survey.files)]
-        inherited = {key: given[name].summary.get(key) for key in ("provenance", "simulated")}
+        inherited = {key: given[name].summary.get(key) for key in _OF_ITS_OWN}
         summary["conditions"][name] |= inherited | {"state_descriptions": traits}
     provenance = {"versions": package_versions(), "states": count}
     provenance["conditions"] = {name: own.summary["provenance"] for name, own in given.items()}

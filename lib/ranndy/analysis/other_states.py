@@ -138,9 +138,12 @@ def in_other_states(
         states = states_at(projection, levels, asked.n_states)
     else:
         states = replace(states_of_labels(projection, labels), levels=levels.made_of(labels))
-    cycles = Cycles.of(runs_of(stored.dataset), stored.dataset.periods)
-    states = cycles.true_states(projection, levels, states, given=True)
+    cycles = None
+    if summary["oscillations"]:
+        cycles = Cycles.of(runs_of(stored.dataset), stored.dataset.periods)
+        states = cycles.true_states(projection, levels, states, given=True)
     test = kinetics.chapman_kolmogorov(projection, states)
-    doubts = cycles.verdict(kinetics.verdict(projection, states, states.relaxation, test), states)
+    doubts = kinetics.verdict(projection, states, states.relaxation, test)
+    doubts = cycles.verdict(doubts, states) if cycles else doubts
     assigner = assigner or states.chain
     return Kinetics(projection, states, test, doubts, lags, [], levels, assigner, merged, 0, cycles)

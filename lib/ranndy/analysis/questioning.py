@@ -76,6 +76,8 @@ def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
 class Questioning(ABC):
     """`values` is an array for each run, or the name of a column."""
 
+    summary: dict[str, Any]
+
     @abstractmethod
     def _model(self) -> tuple[Stored, States | ReweightedStates]: ...
 
@@ -162,10 +164,10 @@ class Questioning(ABC):
             raise InputError("The values are NaN throughout a state. Give some in each.")
         labels, rest = np.concatenate(states.labels), np.zeros((len(means), len(lags)))
         within = WithinStates(states.equilibrium, labels, starts, variable.values, found)
-        horizon = within.horizon()
+        horizon = np.inf if self.summary["oscillations"] else within.horizon()
         for place in np.flatnonzero(lags < horizon):
             rest[:, place] = within.at(round(lags[place])) if lags[place] <= within.longest else 0
-        if np.isinf(horizon):
+        if np.isinf(horizon) and lags.max() > within.longest:
             warnings.warn(
                 f"Within the states, {variable.name} is still correlated after {within.longest:,} "
                 "frames, half the longest run. Beyond that lag, only the states' part is given.",
@@ -178,6 +180,10 @@ class Questioning(ABC):
     def relaxation(self, values: Any, lags: Any, start: Any) -> Decay:
         """The mean at `lags` frames after a `start`: a state from 0, or a share for each state."""
         states, lags = self._kinetic("relaxation")[1], _lags(lags)
+        if self.summary["oscillations"]:
+            warnings.warn(
+                "The data oscillates, which this curve leaves out.", DataWarning, stacklevel=2
+            )
         count, variable = states.n_states, self._linear(values)
         is_state = isinstance(start, int | np.integer) and 0 <= start < count
         shares = np.eye(count)[start] if is_state else np.asarray(start)

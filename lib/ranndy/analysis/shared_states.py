@@ -111,7 +111,9 @@ def _own_kinetics(
     states = measured_states(projection, chain, cells, labels, own_levels=pooled.levels.own_levels)
     test = kinetics.chapman_kolmogorov(projection, states)
     verdict = kinetics.verdict(projection, states, states.relaxation, test)
-    own = replace(pooled, projection=projection, states=states, test=test, verdict=verdict)
+    own = replace(
+        pooled, projection=projection, states=states, test=test, verdict=verdict, cycles=None
+    )
     return Condition(own, visited)
 
 

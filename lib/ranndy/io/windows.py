@@ -106,7 +106,9 @@ def read_windows(
     temperature: float | None,
 ) -> Umbrella:
     """The restrained variables are the first columns after the time, as WHAM has them."""
-    roles = [assign_roles(table, None) for table in tables]
+    layouts = {tuple(table.names): table for table in reversed(tables)}
+    by_layout = {names: assign_roles(table, None) for names, table in layouts.items()}
+    roles = [by_layout[tuple(table.names)] for table in tables]
     size = _dimensions(listed, tables, [own.features for own in roles])
     for own in listed:
         if min(own.numbers[size : 2 * size]) < 0:

@@ -79,10 +79,11 @@ class WithinStates:
 
     def horizon(self) -> float:
         """The lag from which it is lost in its error. Infinite if the runs end before that."""
-        least, lag = _NEGLIGIBLE * (self.at(0)[0] + self.between), 1
+        least, lag, was_lost = _NEGLIGIBLE * (self.at(0)[0] + self.between), 1, False
         while lag <= self.longest:
             found = self.at(lag)
-            if abs(found[0]) <= max(found[1:].std(), least):
-                return 2 * lag
-            lag *= 2
-        return np.inf
+            is_lost = abs(found[0]) <= max(2 * found[1:].std(), least)
+            if is_lost and was_lost:  # once may be where an oscillation passes through zero
+                return lag
+            lag, was_lost = 2 * lag, is_lost
+        return lag if was_lost else np.inf

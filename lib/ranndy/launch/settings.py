@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,12 @@ def read_config(path: str | Path) -> Settings:
     if not isinstance(content, dict | None):
         raise InputError(f"{path} holds no settings. Write them as lines of `key: value`.")
     return content or {}
+
+
+@cache
+def bundled(name: str) -> Settings:
+    """One of our own config files, which must not be changed."""
+    return read_config(CONFIG / name)
 
 
 def _merge(base: Settings, changes: Mapping[str, Any]) -> Settings:
@@ -80,8 +87,8 @@ def _explain(error: ValidationError) -> str:
 
 def load_settings(changes: Mapping[str, Any]) -> Settings:
     """The paper's config with `changes` merged in, checked and with every default filled in."""
-    schema = read_config(CONFIG / "schema.yaml")
-    settings = _complete(_merge(read_config(CONFIG / "config.yaml"), changes), schema)
+    schema = bundled("schema.yaml")
+    settings = _complete(_merge(deepcopy(bundled("config.yaml")), changes), schema)
     error = best_match(Draft202012Validator(schema).iter_errors(settings))
     if error:
         raise InputError(_explain(error))

@@ -1,6 +1,8 @@
 """Telling a table's kind by its content."""
 
 from collections.abc import Sequence
+from copy import deepcopy
+from functools import lru_cache
 
 from ranndy.errors import InputError
 from ranndy.io import filenames
@@ -9,6 +11,8 @@ from ranndy.io.tabular.many_runs import split_by_run
 from ranndy.io.tabular.table import Table
 from ranndy.io.tabular.text_tables import TextTable
 from ranndy.io.text import first_bytes
+
+_SMALL = 2**17  # bytes
 
 
 def open_table(path: str, columns: Sequence[str] | None = None, size: int | None = None) -> Table:
@@ -34,4 +38,12 @@ def _by_content(path: str, columns: tuple[str, ...], size: int | None) -> Table:
             f"{path} is not a NumPy array file (pickles are never read). Save the data with "
             "numpy.save."
         )
+    if len(content := first_bytes(path, _SMALL)) < _SMALL:
+        return deepcopy(_small_text(path, size, hash(content)))
+    return TextTable(path, size)
+
+
+@lru_cache(1024)
+def _small_text(path: str, size: int | None, _content: int) -> Table:
+    """Telling a small table's layout takes longer than reading it, and several steps open it."""
     return TextTable(path, size)
