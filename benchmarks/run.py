@@ -24,8 +24,11 @@ SUITES = (
     "fuzzing",
     "biased",
     "drawn_biases",
+    "umbrella",
     "questions",
     "plumed_loop",
+    "quantum",
+    "oscillations",
 )
 
 

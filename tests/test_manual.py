@@ -28,7 +28,9 @@ def pages_with(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
 
 
-@pytest.mark.parametrize("module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection"}))
+@pytest.mark.parametrize(
+    "module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection", "kinetics.periods"})
+)
 def test_docstring_examples(module):
     assert doctest.testmod(import_module(f"ranndy.{module}")).failed == 0
 
@@ -73,7 +75,29 @@ def next_runs_results(scope):
     assert np.median(scope["starts"], axis=0)[1] > 0.7  # the shallow well lies at y = 1.5
 
 
+def questions_results(scope):
+    assert scope["size"].by_state.value == pytest.approx([1, 3, 2], abs=0.1)
+    assert scope["folding"].value[0] == pytest.approx(3, abs=0.1)
+    assert scope["routes"][0].states == [1, 2, 0]
+    assert scope["coarse"].summary["n_states"] == scope["mine"].summary["n_states"] == 2
+    assert "differ beyond their errors" in scope["both"].summary["headline"]
+
+
+def quantum_results(scope):
+    assert scope["hydrogen"].eigenvalues_ == pytest.approx([-1 / 2, -1 / 8, -1 / 18], abs=1e-8)
+    assert scope["rotor"].errors_.max() < 1e-5
+
+
+def oscillation_results(scope):
+    assert scope["first"].period.value == pytest.approx(50, rel=0.05)
+    assert scope["first"].decay.value == pytest.approx(40, rel=0.2)
+    assert scope["model"].periods_[0] == pytest.approx(50, rel=0.05)
+
+
 WHAT_PAGES_SAY = {
+    "quantum.md": quantum_results,
+    "oscillations.md": oscillation_results,
+    "questions.md": questions_results,
     "next-runs.md": next_runs_results,
     "scikit-learn.md": scikit_learn_results,
     "README.md": readme_results,

@@ -25,6 +25,7 @@ from ranndy.io.records import plain, read_json, write_json
 from ranndy.io.replacement import replacing
 
 COMPARED = ".ranndy-compared"
+_OF_ITS_OWN = ("provenance", "simulated", "oscillations", "features_tried", "warnings")
 
 
 class Comparison:
@@ -79,11 +80,18 @@ def _comparable(given: Any) -> dict[str, Result]:
     for name, own in given.items():
         if not isinstance(own, Result | str | os.PathLike):
             raise InputError(f"{name} is no result. Give one of ranndy.analyze, or its folder.")
-        results[str(name)] = own = own if isinstance(own, Result) else Result(Path(own).expanduser())
+        results[str(name)] = own = (
+            own if isinstance(own, Result) else Result(Path(own).expanduser())
+        )
         if own.summary.get("bias"):
             raise InputError(
                 f"{name} is a biased run, and a comparison needs each condition's rates. Set the "
                 "results' `free_energy` along the same quantity side by side instead."
+            )
+        if own.summary.get("oscillations") and own.summary["n_states"] == 1:
+            raise InputError(
+                f"{name} oscillates, and has no states to share. Set the results' periods and "
+                "decays side by side instead."
             )
     units = {own.summary["time_unit"]: name for name, own in results.items()}
     if len(units) > 1:
@@ -92,7 +100,9 @@ def _comparable(given: Any) -> dict[str, Result]:
     return results
 
 
-def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any = None) -> Comparison:
+def compare(
+    results: Mapping[str, Any], *, states: int | None = None, out: Any = None
+) -> Comparison:
     """Shared states for results or their folders, by name, from the features that all have.
 
     Each condition keeps its own rates, and is set against the first. `states` is their number.
@@ -107,13 +117,15 @@ def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any =
         shared = shared_states(stored, count, Path(scratch), unequal_runs=unequal)
         summary = comparison_summary(shared, stored)
         samples = sample_states(shared.runs, shared.pooled.states)[shared.order]
-    traits = describe_states(shared.survey, shared.periods, samples, spread_rows(shared.runs, 100))[0]
+    traits = describe_states(shared.survey, shared.periods, samples, spread_rows(shared.runs, 100))[
+        0
+    ]
     labels, files = {}, {}
     for place, (name, own) in enumerate(shared.conditions.items(), start=1):
         known, every = stored[name], own.visited[np.concatenate(own.states.labels)].astype(np.int16)
         labels[name] = list(by_input(known.survey, known.dataset, every, -1))
         files[name] = [f"states/{place}/{file}" for file in array_names(known.survey.files)]
-        inherited = {key: given[name].summary.get(key) for key in ("provenance", "simulated")}
+        inherited = {key: given[name].summary.get(key) for key in _OF_ITS_OWN}
         summary["conditions"][name] |= inherited | {"state_descriptions": traits}
     provenance = {"versions": package_versions(), "states": count}
     provenance["conditions"] = {name: own.summary["provenance"] for name, own in given.items()}
@@ -127,7 +139,9 @@ def compare(results: Mapping[str, Any], *, states: int | None = None, out: Any =
 def compare_folders(arguments: list[str], states: int | None, out: Path) -> str:
     """For NAME=DIR, or DIR alone under its own name. Gives what to print."""
     pairs = [
-        (Path(own).resolve().name, own) if Path(own).is_dir() or "=" not in own else own.split("=", 1)
+        (Path(own).resolve().name, own)
+        if Path(own).is_dir() or "=" not in own
+        else own.split("=", 1)
         for own in arguments
     ]
     if len(folders := {name: folder for name, folder in pairs if name}) < max(len(pairs), 2):

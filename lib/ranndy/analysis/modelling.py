@@ -11,6 +11,7 @@ from ranndy import kinetics
 from ranndy.analysis.biased_runs import for_fitting, frame_weights, pooled_unless_all_roam
 from ranndy.analysis.inputs import Options
 from ranndy.analysis.kept_steps import NOTHING_KEPT, KeptSteps
+from ranndy.analysis.oscillating import Cycles
 from ranndy.analysis.progress import SILENT, Progress
 from ranndy.analysis.slow_models import MOST_IN_MEMORY, SlowModels, allocator, unfitted, with_doubts
 from ranndy.analysis.window_checks import window_findings
@@ -18,7 +19,7 @@ from ranndy.core.frames import Run, read_rows
 from ranndy.errors import InputError
 from ranndy.io.arrays import Dataset
 from ranndy.io.bias import Bias
-from ranndy.kinetics.borders import Borders, borders_of
+from ranndy.kinetics.borders import Borders, borders_at
 from ranndy.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.levels import Levels
@@ -55,6 +56,7 @@ class Kinetics:
     merged: np.ndarray | None = None
     """The state for each of the `assigner`'s, where those differ."""
     frames_left_out: int = 0
+    cycles: Cycles | None = None
 
     @property
     def model(self) -> Koopman:
@@ -82,7 +84,7 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
     projection = kinetics.project(model, runs, allocate=allocator(scratch))
     levels = reweighted_levels(sample_of(projection, fitting, bias.spacing))
     count = models.options.get("n_states") or levels.chosen
-    borders = borders_of(levels.sample, levels.labels(count))
+    borders = borders_at(levels, count)
     labels = borders.labels(projection)
     found = pooled_unless_all_roam(found, labels, projection.coordinates[:, 0], bias.starts)
     weights = weights_of(found.logs)
@@ -96,7 +98,9 @@ def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path |
         plain = unfitted(lag, wanted, models.periodic, models.options)
         if linear := with_doubts(lambda: linear_model(plain, runs, fitting, labels))[0]:
             projection = kinetics.project(linear, runs, allocate=allocator(scratch))
-    return Kinetics(projection, states, None, verdict, [lag], doubts, levels, borders, None, found.left_out)
+    return Kinetics(
+        projection, states, None, verdict, [lag], doubts, levels, borders, None, found.left_out
+    )
 
 
 def _with_what_was_tried(finding: Finding, pilots: dict[str, Any], options: Options) -> Finding:
@@ -150,9 +154,13 @@ def find_kinetics(
             break
     projection, states, levels = found or states_of(model)
     progress.say("Checking the model")
+    cycles = Cycles.of(runs, dataset.periods)
+    states = cycles.true_states(projection, levels, states, given=bool(options.get("n_states")))
     test = kinetics.chapman_kolmogorov(projection, states)
-    verdict = kinetics.verdict(projection, states, states.relaxation, test)
-    if not len(states.relaxation.timescales):
+    verdict = cycles.verdict(kinetics.verdict(projection, states, states.relaxation, test), states)
+    if not len(states.relaxation.timescales) and not cycles.found:
         verdict = [_with_what_was_tried(finding, models.pilots, options) for finding in verdict]
         tried = models.pilots["tried"]
-    return Kinetics(projection, states, test, verdict, tried, doubts, levels, states.chain)
+    return Kinetics(
+        projection, states, test, verdict, tried, doubts, levels, states.chain, cycles=cycles
+    )

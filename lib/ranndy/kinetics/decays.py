@@ -39,7 +39,7 @@ def exponentials(network: TransitionNetwork, start: np.ndarray, means: np.ndarra
 
 
 class WithinStates:
-    """What motion inside the states adds to a correlation. The chain has none, so it is measured."""
+    """What motion inside the states adds to a correlation. The chain knows nothing of it."""
 
     def __init__(
         self,
@@ -49,7 +49,12 @@ class WithinStates:
         values: np.ndarray,
         means: StateMeans,
     ) -> None:
-        self.equilibrium, self.labels, self.starts, self.values = equilibrium, labels, starts, values
+        self.equilibrium, self.labels, self.starts, self.values = (
+            equilibrium,
+            labels,
+            starts,
+            values,
+        )
         self.means, self.centre = np.nan_to_num(means.means[0]), means.overall[0]
         self.between = float(means.shares[0] @ (self.means - self.centre) ** 2)
         self.longest = int(np.diff(starts).max()) // 2
@@ -74,10 +79,11 @@ class WithinStates:
 
     def horizon(self) -> float:
         """The lag from which it is lost in its error. Infinite if the runs end before that."""
-        least, lag = _NEGLIGIBLE * (self.at(0)[0] + self.between), 1
+        least, lag, was_lost = _NEGLIGIBLE * (self.at(0)[0] + self.between), 1, False
         while lag <= self.longest:
             found = self.at(lag)
-            if abs(found[0]) <= max(found[1:].std(), least):
-                return 2 * lag
-            lag *= 2
-        return np.inf
+            is_lost = abs(found[0]) <= max(2 * found[1:].std(), least)
+            if is_lost and was_lost:  # once may be where an oscillation passes through zero
+                return lag
+            lag, was_lost = 2 * lag, is_lost
+        return lag if was_lost else np.inf
