@@ -26,6 +26,7 @@ SUITES = (
     "drawn_biases",
     "umbrella",
     "questions",
+    "binding",
     "plumed_loop",
     "quantum",
     "oscillations",

@@ -246,6 +246,8 @@ properties:
           default: null
           description: torsions, sidechains, contacts, distances, or several joined by +.
         select: {type: [string, "null"], default: null, description: An mdtraj selection.}
+        ligand:
+          {type: [string, "null"], default: null, description: The selection of a ligand that binds.}
         columns: {type: [array, "null"], items: {type: string}, default: null}
         trajectories:
           type: [array, string, "null"]

@@ -31,6 +31,7 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
         help="torsions, sidechains, contacts, distances, or several (default: chosen for you)",
     )
     add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
+    add("--ligand", metavar="SELECTION", help="measure the binding of these atoms: 'resname BEN'")
     add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
     add(
         "--trajectories",
@@ -94,6 +95,7 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--plumed", type=Path, required=True, metavar="FILE", help="the PLUMED input to write")
     add("--modes", type=_at_least(1), metavar="N", help="how many (default: the slow ones)")
     add("--small", action="store_true", help="cheaper variables that correlate with them at 0.99")
+    add("--length-unit", choices=("nm", "A"), help="as in PLUMED's UNITS line (default: nm)")
 
 
 def _add_compare_options(parser: argparse.ArgumentParser) -> None:
@@ -164,7 +166,8 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
     if options.command == "export":
         from ranndy.export.command import export
 
-        export(options.folder, options.plumed, options.modes, small=options.small)
+        form = {"small": options.small, "length_unit": options.length_unit}
+        export(options.folder, options.plumed, options.modes, **form)
         return 0
     if options.command == "compare":
         from ranndy.analysis.comparison import compare_folders

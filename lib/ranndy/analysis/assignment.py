@@ -49,9 +49,12 @@ class Assigned:
 def _trajectories(known: Survey, request: Request) -> Survey:
     from ranndy.io.molecular.prepared import features_of
 
-    found = survey(replace(request, features=known.features, select=known.select))
+    found = survey(
+        replace(request, features=known.features, select=known.select, ligand=known.ligand)
+    )
     try:
-        labels = features_of(str(found.topology), known.select, known.features, known.subset).labels
+        asked = known.select, known.features, known.subset, known.ligand
+        labels = features_of(str(found.topology), *asked).labels
     except IndexError:  # the subset is of a larger molecule
         labels = found.labels
     if labels != known.labels:

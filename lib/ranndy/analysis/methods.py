@@ -73,7 +73,7 @@ def _states(summary: dict[str, Any]) -> list[str]:
 def methods(summary: dict[str, Any]) -> dict[str, Any]:
     """The `text`, in which [1] is the first of the `references`."""
     versions, bias = summary["provenance"]["versions"], summary["bias"]
-    kinds = summary["features"].replace("+", " and ")
+    kinds = summary["features"].replace("+", " and ").replace("ligand", "the ligand's contacts")
     features = counted(summary["n_features"], "feature")
     if kinds != "columns":
         features += f" ({kinds}), from trajectories read with MDTraj {versions['mdtraj']} <mdtraj>"

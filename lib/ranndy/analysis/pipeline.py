@@ -8,6 +8,7 @@ import numpy as np
 
 from ranndy.analysis.beside_tables import Atoms, atoms_beside
 from ranndy.analysis.biased_variables import biased_variables, profile_numbers, write_profiles
+from ranndy.analysis.binding import summarize_ligands, with_ligands
 from ranndy.analysis.descriptions import describe_states, sample_states
 from ranndy.analysis.figure_numbers import TRACE_FRAMES, figure_numbers
 from ranndy.analysis.files import structure_files, write_files
@@ -23,6 +24,7 @@ from ranndy.analysis.summary import bias_summary, summarize
 from ranndy.core.frames import spread_rows
 from ranndy.io.arrays import Dataset, save_arrays
 from ranndy.io.discovery import Request
+from ranndy.io.ligand_contacts import ligand_contacts
 from ranndy.io.models import save
 from ranndy.io.provenance import package_versions
 from ranndy.io.records import plain, write_json
@@ -78,7 +80,16 @@ def described(
         numbers |= structure_numbers(atoms.survey if atoms else survey, structures)
     summary = summarize(found, survey, dataset, known["bias"])
     summary |= {"structures": structure_files(len(structures)), "state_descriptions": traits}
-    summary = plain(summary | known)
+    ligands = summarize_ligands(
+        ligand_contacts(survey, dataset),
+        states.labels,
+        getattr(states, "network", None),
+        populations=states.populations,
+        frame_time=dataset.frame_time,
+        time_unit=dataset.time_unit,
+        temperature=known["provenance"]["config"].get("temperature"),
+    )
+    summary = plain(with_ligands(summary | known, ligands))
     summary["methods"] = methods(summary)
     ends = [end(own, axis=0) for own in (trace, *samples) for end in (np.min, np.max)]
     extent = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])

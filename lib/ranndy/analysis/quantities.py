@@ -25,6 +25,8 @@ class Quantity(NamedTuple):
     """In the `unit`, or 0 if there is none."""
     scale: float = 1
     """From the feature to the `unit`."""
+    cutoff: float = 0
+    """If the feature is not this distance, but the strength of a contact with that cutoff."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,9 @@ def contacts_of(survey: Survey) -> Contacts | None:
         return None
     from ranndy.io.molecular.prepared import features_of
 
-    features = features_of(str(survey.topology), survey.select, survey.features, survey.subset)
+    features = features_of(
+        str(survey.topology), survey.select, survey.features, survey.subset, survey.ligand
+    )
     parts: list[Any] = getattr(features, "parts", [features])
     place = [part.kind for part in parts].index("contacts")
     first, own = sum(len(part.labels) for part in parts[:place]), parts[place]
@@ -72,6 +76,9 @@ def quantities_of(survey: Survey, periods: dict[int, float], frames: np.ndarray)
             continue
         if any(math.isclose(period, turn, rel_tol=_ROUNDING / 10) for turn in (math.tau, 360)):
             found.append(Quantity(label, (column,), DEGREES, 360, 360 / period))
+        elif survey.complex and label.startswith("contact "):
+            name, cutoff = label.removeprefix("contact "), survey.complex["cutoff"]
+            found.append(Quantity(name, (column,), "nm", cutoff=cutoff))
         else:
             found.append(Quantity(label, (column,), "nm" if survey.molecular else "", period))
     return sorted(found, key=lambda quantity: quantity.columns[0])
@@ -90,4 +97,8 @@ def measure(quantities: list[Quantity], frames: np.ndarray) -> np.ndarray:
             values[:, place] = np.degrees(np.arctan2(frames[:, own.columns[1]], values[:, place]))
         elif own.period:
             values[:, place] = wrapped(own.scale * values[:, place], own.period)
+        elif own.cutoff:
+            from ranndy.molecules.measures import distance_of  # loads mdtraj
+
+            values[:, place] = distance_of(values[:, place], own.cutoff)
     return values

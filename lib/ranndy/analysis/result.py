@@ -16,6 +16,7 @@ import numpy as np
 
 from ranndy.analysis import stored
 from ranndy.analysis.biased_runs import for_fitting
+from ranndy.analysis.binding import other_warnings
 from ranndy.analysis.files import by_input
 from ranndy.analysis.html_page import framed
 from ranndy.analysis.modelling import Kinetics, runs_of
@@ -31,6 +32,7 @@ from ranndy.io.arrays import Dataset, load_arrays, read_labels
 from ranndy.io.atomic import atomic_path
 from ranndy.io.bias import spacing_of
 from ranndy.io.folders import MARKER, locked, require_outside
+from ranndy.io.ligand_contacts import contacts_file
 from ranndy.io.records import read_json
 from ranndy.io.replacement import ASIDE, replacing
 from ranndy.kinetics.levels import Levels
@@ -177,7 +179,8 @@ class Result(Questioning):
         known, earlier = self._model()
         asked = asked_for(states, self.analyzed(), earlier)
         found = in_other_states(asked, known, earlier, self.summary, *self._modes)
-        kept = {key: self.summary[key] for key in (*OF_THE_INPUT, "warnings")}
+        kept = {key: self.summary[key] for key in OF_THE_INPUT}
+        kept["warnings"] = other_warnings(self.summary)
         folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
         try:
             dataset = _linked(known.dataset, folder / "data" / "input" / "features")
@@ -270,6 +273,8 @@ def _link(file: Path, link: Path) -> None:
 def _linked(dataset: Dataset, folder: Path) -> Dataset:
     for file in map(Path, dataset.files):
         _link(file, folder / file.name)
+        if (contacts := contacts_file(file)).exists():
+            _link(contacts, folder / contacts.name)
     return replace(dataset, files=[str(folder / Path(file).name) for file in dataset.files])
 
 

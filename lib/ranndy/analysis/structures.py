@@ -63,7 +63,9 @@ def _require_unchanged(
     # Trajectories beside tables have no features, and those of others may have been cleared.
     if not dataset.n_features or not Path(dataset.files[place[0]]).is_file():
         return
-    features = features_of(str(survey.topology), survey.select, survey.features, survey.subset)
+    features = features_of(
+        str(survey.topology), survey.select, survey.features, survey.subset, survey.ligand
+    )
     own = frame.take(slice(None), features.skeleton.atoms)
     now, then = features.compute(own.xyz, own.boxes)[0], np.load(dataset.files[place[0]], "r")
     if now.shape != then.shape[1:] or not np.allclose(now, then[place[1]], atol=1e-2):

@@ -66,7 +66,7 @@ def _analysis_config(options: Namespace) -> Settings:
         "trajectories": options.trajectories and list(map(os.path.abspath, options.trajectories)),
         "windows": options.windows and os.path.abspath(options.windows),  # noqa: PTH100
     }
-    passed_on = ["features", "select", "stride", "dt", "pieces", "lag", "basis"]
+    passed_on = ["features", "select", "ligand", "stride", "dt", "pieces", "lag", "basis"]
     passed_on += ["bias", "weights", "temperature", "kT", "energy_unit"]
     entry |= {name: getattr(options, name) for name in passed_on}
     analysis = {name: value for name, value in entry.items() if value is not None}
