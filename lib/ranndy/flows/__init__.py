@@ -1,0 +1,1 @@
+"""Coherent sets: the parts of a flow that stay together."""
