@@ -84,11 +84,12 @@ class Selector:
         """The slowest to blur first."""
         rotations = nested_rotations(modes.vectors).T
         regions = {i: own for i, row in enumerate(rotations) if (own := self._region(modes, row))}
-        # A region recurs with many numbers of modes. Its most typical form stands for it.
+        # A region recurs with many numbers of modes. Its most typical form stands for it, and
+        # its last, from which all others have been split off.
         cosines, typical = rotations @ rotations.T, set()
         for index in regions:
             forms = [other for other in regions if cosines[index, other] > _SAME]
-            typical.add(forms[cosines[np.ix_(forms, forms)].sum(axis=1).argmax()])
+            typical |= {forms[cosines[np.ix_(forms, forms)].sum(axis=1).argmax()], forms[-1]}
         return sorted((regions[index] for index in typical), key=lambda region: region.rate)
 
     def select(self, modes: Modes, solve: Callable[[np.ndarray, int], Modes]) -> Selection:

@@ -1,0 +1,1 @@
+"""Particle tracks and velocity fields, from files and from memory."""
