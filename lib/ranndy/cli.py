@@ -20,7 +20,7 @@ def _at_least(minimum: int) -> Callable[[str], int]:
 
 def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
+    add("files", nargs="*", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
     add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
 
     add = parser.add_argument_group("what to read").add_argument
@@ -32,6 +32,13 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
     add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
+    add(
+        "--trajectories",
+        action="extend",
+        nargs="+",
+        metavar="FILE",
+        help="those that the tables were computed from, to give the states structures",
+    )
     add(
         "--periodic",
         action="append",
@@ -61,8 +68,10 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLVAR",
         help="the table with those columns, one per run (default: the input itself)",
     )
+    add("--windows", metavar="FILE", help="umbrella windows, as in WHAM: path, centre, spring")
+    add("--weights", metavar="COLUMN", help="each frame's weight, computed elsewhere")
     add("--temperature", type=float, metavar="KELVIN", help="of the run")
-    add("--energy-unit", metavar="UNIT", help="kJ/mol (default), kcal/mol, J/mol, eV or hartree")
+    add("--energy-unit", metavar="UNIT", help="kJ/mol, kcal/mol, J/mol, eV or hartree")
     add("--kT", type=float, metavar="ENERGY", help="in the bias's unit, in place of --temperature")
 
     add = parser.add_argument_group("the model").add_argument
@@ -87,6 +96,13 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--small", action="store_true", help="cheaper variables that correlate with them at 0.99")
 
 
+def _add_compare_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", nargs="+", metavar="NAME=DIR", help="of ranndy analyze, the reference first")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write the comparison")
+    add("--states", type=_at_least(1), metavar="N", help="default: chosen for you")
+
+
 def _add_assign_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
@@ -95,6 +111,14 @@ def _add_assign_options(parser: argparse.ArgumentParser) -> None:
     add("--top", help="their topology (default: that of the analysis)")
     add("--pieces", action="store_true", help="the files are consecutive pieces of one run")
     add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
+
+
+def _add_restarts_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
+    add("--out", type=Path, required=True, metavar="FOLDER", help="where to write the frames")
+    add("--count", type=_at_least(1), default=20, metavar="N", help="of new runs (default: 20)")
+    add("--length", help="of each new run, such as 10ns (default: like the runs so far)")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -110,6 +134,14 @@ def _parser() -> argparse.ArgumentParser:
     about = "Assign new data to the modes and states of an analysis."
     _add_assign_options(
         commands.add_parser("assign", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Set two or more analyses side by side, in states that they share."
+    _add_compare_options(
+        commands.add_parser("compare", help=about, description=about, allow_abbrev=False)
+    )
+    about = "Write the frames from which new runs would most narrow the error bars."
+    _add_restarts_options(
+        commands.add_parser("restarts", help=about, description=about, allow_abbrev=False)
     )
     about = "Write the modes of an analysis as collective variables for PLUMED."
     _add_export_options(
@@ -134,6 +166,22 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
 
         export(options.folder, options.plumed, options.modes, small=options.small)
         return 0
+    if options.command == "compare":
+        from ranndy.analysis.comparison import compare_folders
+
+        print(compare_folders(options.results, options.states, options.out))
+        return 0
+    if options.command == "restarts":
+        from ranndy.analysis.restarts import TABLE, describe_restarts
+        from ranndy.analysis.result import Result
+        from ranndy.analysis.stored import read_stored
+
+        result = Result(options.folder)
+        chosen = result.restarts(options.count, length=options.length, out=options.out)
+        dataset = read_stored(options.folder).dataset
+        print(describe_restarts(chosen, result.states, dataset, options.length))
+        print(f"Frames: {options.out / TABLE}")
+        return 0
     if options.command == "assign":
         from ranndy.analysis.assignment import assign_files
 
@@ -156,6 +204,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options, others = parser.parse_known_args(argv)
     if others and options.command != "paper":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
+    if options.command == "analyze" and not (options.files or options.windows):
+        parser.error("give the files to analyze, or --windows")
     try:
         return _run(options, others)
     except (InputError, OSError) as error:

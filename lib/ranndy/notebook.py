@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ranndy.analysis.bias_options import window_files
 from ranndy.analysis.inputs import FeatureStore, check_inputs
 from ranndy.analysis.pipeline import analyze_features
 from ranndy.analysis.progress import SILENT, Bar, Progress
@@ -54,10 +55,12 @@ def _by_config_key(options: dict[str, Any]) -> dict[str, Any]:
 def _with_column_names(entry: dict[str, Any]) -> dict[str, Any]:
     """`columns` and `periodic` as the config has them. A whole number is a place, from 0."""
 
+    topology = None if entry.get("trajectories") else entry.get("topology")
+
     def name(column: Any) -> str:
         if not isinstance(column, int | np.integer):
             return str(column).strip()
-        inventory = discover(Request(tuple(entry["files"]), entry.get("topology")))
+        inventory = discover(Request(tuple(entry["files"]), topology))
         names = [] if inventory.molecular else open_table(inventory.files[0]).names
         if not -len(names) <= column < len(names):
             raise InputError(f"There is no column {column} among {len(names)}. Count from 0.")
@@ -98,7 +101,7 @@ def _settings(entry: dict[str, Any], seed: Any) -> dict[str, Any]:
 def _run(
     entry: dict[str, Any], seed: Any, folder: Path, out: Path | None, progress: Progress
 ) -> Any:
-    """The steps of the workflow's jobs, up to the report. Gives the states."""
+    """The steps of the workflow's jobs, up to the report. Gives the kinetics."""
     settings = _settings(entry, seed)
     source = Plan(settings).sources["input"]
     if out is not None:
@@ -110,10 +113,10 @@ def _run(
     store.require_room()
     results = analyze_features(store, request, options, tried, progress)
     results.write(folder, folder)
-    return results.kinetics.states
+    return results.kinetics
 
 
-def analyze(data: Any, **options: Any) -> Result:
+def analyze(data: Any = None, **options: Any) -> Result:
     """Find slow modes, states and error bars, as `ranndy analyze` does, with the same numbers.
 
     `data` is an array of (frames, features), a DataFrame, an mdtraj trajectory or a path, or a
@@ -134,6 +137,11 @@ def analyze(data: Any, **options: Any) -> Result:
         require_ours(out := Path(absolute(out)), SAVED)
     if files := entry.get("bias_file"):
         entry["bias_file"] = [*map(absolute, files if isinstance(files, list) else [files])]
+    if entry.get("windows"):
+        entry["windows"] = absolute(entry["windows"])
+        data = window_files(entry) if data is None else data
+    elif data is None:
+        raise InputError("Give the data to analyze, or umbrella `windows`.")
     folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
     given = folder / "data" / "input" / "given"
     try:
@@ -142,12 +150,15 @@ def analyze(data: Any, **options: Any) -> Result:
             threadpool_limits(None if cores is None else whole_number("cores", cores)),
             closing(Bar(_STEPS)) if entry.pop("progress", True) else nullcontext(SILENT) as bar,
         ):
+            if (beside := entry.get("trajectories")) is not None:
+                staged = stage(beside, entry.get("topology"), given / "atoms")
+                entry["trajectories"], entry["topology"] = staged
             entry["files"], entry["topology"] = stage(data, entry.get("topology"), given)
-            states = _run(_with_column_names(entry), seed, folder, out, bar)
+            found = _run(_with_column_names(entry), seed, folder, out, bar)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    result = Result(folder, states, temporary=True)
+    result = Result(folder, found, temporary=True)
     if out is not None:
         result.save(out)
     return result

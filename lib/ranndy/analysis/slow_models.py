@@ -1,5 +1,6 @@
 """The lag and the models of an analysis, which do not depend on the number of states."""
 
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from ranndy.analysis.reduction import Reduction, find_reduction
 from ranndy.bases.automatic import AutoBasis
 from ranndy.bases.random_network import RandomNetwork
 from ranndy.core.frames import Run
+from ranndy.core.pairs import make_pairs
+from ranndy.core.reweighting import with_weights
 from ranndy.errors import DataWarning
 from ranndy.io.models import load, save
 from ranndy.kinetics.pilots import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
@@ -35,8 +38,8 @@ def allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarra
         # A mapped file that outgrows the disk ends the process without a word.
         n_bytes = int(np.prod(shape)) * np.dtype(dtype).itemsize
         require_disk(n_bytes, scratch, "The slow modes", "Free some space, or raise --stride.")
-        array = np.lib.format.open_memmap(scratch / "coordinates.npy", "w+", dtype, tuple(shape))
-        (scratch / "coordinates.npy").unlink()  # the mapping keeps it for as long as it is needed
+        with tempfile.TemporaryFile(dir=scratch) as file:  # the mapping outlasts it
+            array = np.memmap(file, dtype, "w+", shape=tuple(shape))
         return array
 
     return allocate
@@ -72,6 +75,8 @@ class SlowModels:
     options: Options
     scratch: Path | None
     kept: KeptSteps
+    weights: np.ndarray | None = None
+    """Per frame of all runs, if they are biased."""
 
     @cached_property
     def _reduction(self) -> tuple[Reduction | None, list[str]]:
@@ -99,7 +104,10 @@ class SlowModels:
     def _fit(self, lag: int, count: int) -> tuple[Koopman, list[str]]:
         (runs, periodic), (reduction, earlier) = self._inputs, self._reduction
         model = unfitted(lag, count, periodic, self.options)
-        model, doubts = with_doubts(partial(fit_within_rank, model, runs))
+        data: Any = runs
+        if self.weights is not None:
+            data = with_weights(make_pairs(runs, None, lag), self.weights, list(map(len, runs)), lag)
+        model, doubts = with_doubts(partial(fit_within_rank, model, data))
         return reduction.on_features(model, self.periodic) if reduction else model, earlier + doubts
 
     def growing(self, lag: int | None) -> Iterator[tuple[Koopman, list[str]]]:

@@ -7,14 +7,16 @@ import numpy as np
 
 from ranndy.analysis.biased_runs import WHY_NO_RATES
 from ranndy.analysis.modelling import Kinetics
+from ranndy.analysis.window_checks import window_summary
 from ranndy.core.reweighting import effective_count
-from ranndy.io.arrays import Bias, Dataset
+from ranndy.io.arrays import Dataset
+from ranndy.io.bias import Bias
 from ranndy.io.survey import Survey
 from ranndy.kinetics.lags import ImpliedTimescales
 from ranndy.kinetics.resampling import Estimate
 from ranndy.kinetics.reweighted_states import ReweightedStates
 from ranndy.kinetics.states import States
-from ranndy.units import readable_time
+from ranndy.units import UNBOUNDED, readable_time, span
 
 FORMAT_VERSION = 1
 _LOWER_BOUND = {"not_level", "disconnected"}  # the true timescale is at least the measured one
@@ -32,10 +34,13 @@ def _reweighted_headline(summary: dict[str, Any]) -> str:
             f"Without the bias, the data falls into {count} states. State 2 lies {energy:.3g} "
             f"{unit} above state 1 (95% interval: {low:.3g} to {high:.3g})."
         )
-    worth = f"The {summary['n_frames']:,} frames are worth {bias['effective_frames']:,.0f}"
+    frames = f"{summary['n_frames']:,} frames"
     if left_out := bias["frames_left_out"]:
-        worth += f", leaving out {left_out:,} at the start, where the bias still changed"
-    return f"{text} {worth}. A biased run gives no rates."
+        frames += f", leaving out {left_out:,} at the start where the bias still changed,"
+    worth = f"{bias['effective_frames']:,.0f} frames of equal weight"
+    return (
+        f"{text} Weighted, the {frames} are as precise as {worth}. A biased run gives no rates."
+    )
 
 
 def _takes(summary: dict[str, Any], process: int) -> str:
@@ -43,9 +48,9 @@ def _takes(summary: dict[str, Any], process: int) -> str:
         readable_time(time, summary["time_unit"])
         for time in (summary["timescales"][process], *summary["timescale_intervals"][process])
     )
-    if (summary["timescale_is_lower_bound"] and not process) or high == "forever":
-        return f"at least {low}, which is only a lower bound"
-    return f"{time} (95% interval: {low} to {high})"
+    if (summary["timescale_is_lower_bound"] and not process) or high == UNBOUNDED:
+        return f"at least {low}, and the data gives no upper bound"
+    return f"{time} (95% interval: {span([low, high])})"
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -144,7 +149,7 @@ def _states(states: States, step: float) -> dict[str, Any]:
     }
 
 
-def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[str, Any]:
+def _reweighted(found: Kinetics, states: ReweightedStates) -> dict[str, Any]:
     """The same keys as for an unbiased run, empty where they are about time."""
     timescales = ("timescales", "timescale_intervals")
     kinetic = (
@@ -165,33 +170,40 @@ def _reweighted(found: Kinetics, states: ReweightedStates, bias: Bias) -> dict[s
         "frame_shares": states.frame_shares,
         **_with_intervals("free_energy", "free_energies", states.free_energies),
         **dict.fromkeys(kinetic),
-        "bias": {
-            "columns": bias.columns,
-            "kT": bias.thermal_energy,
-            "energy_unit": bias.energy_unit,
-            "effective_frames": effective_count(states.weights),
-            "frames_left_out": found.frames_left_out,
-            "why_no_rates": WHY_NO_RATES,
-        },
+    }
+
+
+def bias_summary(found: Kinetics, bias: Bias) -> dict[str, Any]:
+    return {
+        "columns": bias.columns,
+        "kT": bias.thermal_energy,
+        "energy_unit": bias.energy_unit,
+        "energy_unit_assumed": bias.unit_assumed,
+        "windows": bias.windows and window_summary(bias, bias.windows),
+        "effective_frames": effective_count(found.states.weights),
+        "frames_left_out": found.frames_left_out,
+        "why_no_rates": WHY_NO_RATES,
     }
 
 
 def _results(found: Kinetics, dataset: Dataset) -> dict[str, Any]:
     states, step = found.states, dataset.frame_time
     if isinstance(states, ReweightedStates):
-        assert dataset.bias is not None
-        return _reweighted(found, states, dataset.bias)
-    checked = {"chapman_kolmogorov_passed": found.test and found.test.passed, "bias": None}
+        return _reweighted(found, states)
+    checked = {"chapman_kolmogorov_passed": found.test and found.test.passed}
     return _timescales(found, states, step) | _states(states, step) | checked
 
 
-def summarize(found: Kinetics, survey: Survey, dataset: Dataset) -> dict[str, Any]:
+def summarize(
+    found: Kinetics, survey: Survey, dataset: Dataset, bias: dict[str, Any] | None = None
+) -> dict[str, Any]:
     model, step = found.model, dataset.frame_time
     kind = "paper" if model.basis_.network_.layers else "linear"
     summary = {
         "verdict": [asdict(finding) for finding in found.verdict],
         "warnings": list(dict.fromkeys(dataset.warnings + found.warnings)),
         **_results(found, dataset),
+        "bias": bias,
         "time_unit": dataset.time_unit,
         "lag": model.lag * step,
         "lag_frames": model.lag,
