@@ -61,7 +61,9 @@ def dynamic_laplacian(
             x = points[:, 0] % period
             left, right = owners[x > 0.85 * period], owners[x < 0.15 * period]
             owners = np.r_[owners, left, right]
-            points = np.column_stack([np.r_[x, x[left] - period, x[right] + period], points[owners, 1]])
+            points = np.column_stack(
+                [np.r_[x, x[left] - period, x[right] + period], points[owners, 1]]
+            )
         triangles = Delaunay(points).simplices
         if period:
             middles = points[triangles, 0].mean(axis=1)

@@ -77,7 +77,9 @@ def _cubic(s: float) -> tuple[float, float, float, float]:
 
 
 @kernel(inline="always")
-def _velocity(grid: _Grid, ends: np.ndarray, share: float, x: float, y: float) -> tuple[float, float]:
+def _velocity(
+    grid: _Grid, ends: np.ndarray, share: float, x: float, y: float
+) -> tuple[float, float]:
     """At a `share` of the way between two fields. It is NaN on land and outside the grid."""
     xs, ys, land, period = grid
     column, across = _locate(xs, x, period)

@@ -22,7 +22,9 @@ def _cell_keys(space: Space, points: np.ndarray, side: float, shifts: np.ndarray
     if space.sphere:  # bands of latitude, each cut into cells that are about square
         angle = side / EARTH_RADIUS_KM
         band = np.floor(np.radians(columns[1]) / angle + shifts[1])
-        around = np.maximum(np.rint(2 * np.pi / angle * np.cos((band + 0.5 - shifts[1]) * angle)), 1)
+        around = np.maximum(
+            np.rint(2 * np.pi / angle * np.cos((band + 0.5 - shifts[1]) * angle)), 1
+        )
         numbers = [band, np.floor(columns[0] / 360 * around + shifts[0]) % around]
     else:
         numbers = []

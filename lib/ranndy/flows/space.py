@@ -60,7 +60,9 @@ class Space:
         parts, centre = iter(mean), []
         for period in self.periods:
             value = next(parts)
-            centre.append(np.arctan2(next(parts), value) * period / (2 * np.pi) if period else value)
+            centre.append(
+                np.arctan2(next(parts), value) * period / (2 * np.pi) if period else value
+            )
         return np.array(centre)
 
     def wrap(self, positions: np.ndarray, middle: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ranndy.errors import InputError, abridged
 from ranndy.io import filenames
+from ranndy.io.flow.names import matching
 from ranndy.io.text import first_bytes
 
 _SIGNATURES = {
@@ -36,15 +37,29 @@ def trajectory_format(path: str | Path) -> str:
     return named if found == ".nc" and named in filenames.HDF5 else found
 
 
+def _content(variables: Mapping[str, Any]) -> str:
+    """What a NetCDF file holds, by the names and shapes of its variables."""
+
+    def first(*roles: str) -> Any:
+        return next((variables[n] for role in roles for n in matching(role, variables)), None)
+
+    names, place, u = abridged(list(variables)) or "nothing", first("lon", "x"), first("u")
+    if place is not None and u is not None and u.ndim > place.ndim:
+        return f"a velocity field ({names})"
+    if place is not None and matching("id", [*variables, *getattr(place, "dimensions", ())]):
+        return f"particle tracks ({names})"
+    return names
+
+
 def coordinates_in(path: str | Path, variables: Mapping[str, Any]) -> str:
     """The name of the variable of a NetCDF file that holds a molecule's frames."""
     for name in ("coordinates", "unwrapped_coordinates", "scaled_coordinates"):
         if name in variables and variables[name].ndim == 3:
             return name
     raise InputError(
-        f"{path} is a NetCDF file of {abridged(list(variables)) or 'nothing'}, and holds no frames "
-        "of coordinates of a molecule. No command reads other NetCDF. Save a time series as CSV or "
-        "npy for `ranndy analyze`, or give particles' positions to ranndy.ForwardBackward."
+        f"{path} is a NetCDF file of {_content(variables)}, and holds no frames of coordinates of a "
+        "molecule. `ranndy sets` finds the coherent sets of particle tracks or of a velocity field. "
+        "For `ranndy analyze`, save a time series as CSV or npy."
     )
 
 

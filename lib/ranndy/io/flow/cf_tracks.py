@@ -8,8 +8,9 @@ import numpy as np
 
 from ranndy.errors import InputError, abridged
 from ranndy.io.flow.clock import Clock, read_times
+from ranndy.io.flow.names import matching
 from ranndy.io.flow.tracks import Tracks, from_rows, mask_invalid
-from ranndy.io.flow.variables import matching, space_of, unit_of, variable_for
+from ranndy.io.flow.variables import space_of, unit_of, variable_for
 from ranndy.limits import require_memory
 
 
@@ -49,7 +50,10 @@ def _ids(dataset: Any, dimension: Any) -> np.ndarray:
 def _ragged(dataset: Any, rows: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each row's particle, and the particles' ids."""
     for name, own in dataset.variables.items():
-        if own.attrs.get("sample_dimension") == rows or str(name).lower() in ("rowsize", "row_size"):
+        if own.attrs.get("sample_dimension") == rows or str(name).lower() in (
+            "rowsize",
+            "row_size",
+        ):
             sizes = np.nan_to_num(own.values).astype(int)
             if sizes.sum() != dataset.sizes[rows] or (sizes < 0).any():
                 raise InputError(f"{name} does not add up to the rows of {rows}. Mend the file.")
@@ -92,7 +96,9 @@ def tracks_from_dataset(dataset: Any, chosen: Sequence[str] | None, sphere: bool
         variable_for(role, dataset.variables) for role in ("lon", "lat")
     ]
     flat = dataset.attrs.get("parcels_mesh") == "flat"  # its lengths are labelled as degrees
-    space = space_of(["x", "y"], [None if flat else unit_of(a) for a in axes[:2]], sphere and not flat)
+    space = space_of(
+        ["x", "y"], [None if flat else unit_of(a) for a in axes[:2]], sphere and not flat
+    )
     if len(axes) == 3 and (axes[2].dims != dims or not axes[2].max() > axes[2].min()):
         axes.pop()
     if len(axes) == 3 and space.sphere:

@@ -78,7 +78,10 @@ def read_times(
     if values.dtype.kind == "m":
         return values / np.timedelta64(1, "D"), Clock("days")
     if values.dtype.kind == "M":
-        values, units = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s"), "s since 1970-1-1"
+        values, units = (
+            (values - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
+            "s since 1970-1-1",
+        )
     elif values.dtype.kind == "O":
         units, calendar = "s since 1970-1-1", getattr(values.flat[0], "calendar", calendar)
         values = cftime.date2num(values, units, calendar)

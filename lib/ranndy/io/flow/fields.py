@@ -11,10 +11,11 @@ from ranndy.flows.advection import Region, VelocityField, advect, seed_particles
 from ranndy.flows.space import EARTH_RADIUS_KM, Space
 from ranndy.io.flow.cf_tracks import position_names, times_of
 from ranndy.io.flow.clock import Clock
+from ranndy.io.flow.names import matching
 from ranndy.io.flow.request import FlowRequest
 from ranndy.io.flow.tracks import Tracks
 from ranndy.io.flow.units import metres_in, seconds_in, speed_parts
-from ranndy.io.flow.variables import matching, space_of, unit_of, variable_for
+from ranndy.io.flow.variables import space_of, unit_of, variable_for
 from ranndy.limits import require_memory
 
 _SAVED_TIMES = 33
@@ -40,7 +41,9 @@ def _axes(dataset: Any, u: Any, v: Any) -> tuple[Any, Any, Any]:
             f"{u.name} and {v.name} lie on staggered grids. Interpolate them to one grid, or give "
             "the tracks that a tool such as Parcels computes."
         )
-    lines = {n: own for n, own in dataset.variables.items() if own.ndim == 1 and own.dims[0] in u.dims}
+    lines = {
+        n: own for n, own in dataset.variables.items() if own.ndim == 1 and own.dims[0] in u.dims
+    }
     time, positions = variable_for("time", lines), position_names(dataset[list(lines)])
     if not positions or lines[positions[0]].dims == lines[positions[1]].dims:
         raise InputError(

@@ -140,8 +140,12 @@ def _chosen(tracks: Tracks, request: FlowRequest) -> Tracks:
             raise InputError("No particle starts in the region. Give west, east, south and north.")
         positions[outside] = np.nan
     if stranded := _mask_stranded(positions):
-        notes += (f"Stopped for good, and counted only until then: {counted(stranded, 'particle')}.",)
-    return replace(tracks, positions=positions, times=tracks.times[window], space=space, notes=notes)
+        notes += (
+            f"Stopped for good, and counted only until then: {counted(stranded, 'particle')}.",
+        )
+    return replace(
+        tracks, positions=positions, times=tracks.times[window], space=space, notes=notes
+    )
 
 
 def read_tracks(source: Any, request: FlowRequest) -> Tracks:

@@ -32,14 +32,18 @@ class FlowRequest:
         if self.window is not None and np.shape(np.array(self.window, dtype=object)) != (2,):
             raise InputError(f"The window is {self.window!r}. Give its start and its end.")
         if not isinstance(self.periodic, Mapping):
-            raise InputError(f"periodic is {self.periodic!r}. Give periods by axis, as {{'x': 20}}.")
+            raise InputError(
+                f"periodic is {self.periodic!r}. Give periods by axis, as {{'x': 20}}."
+            )
 
     def with_periods(self, space: Space) -> Space:
         if not self.periodic:
             return space
         if space.sphere or not set(self.periodic) <= set(space.names):
             choice = "Longitude needs none." if space.sphere else f"Use {', '.join(space.names)}."
-            raise InputError(f"A period is given for {', '.join(map(str, self.periodic))}. {choice}")
+            raise InputError(
+                f"A period is given for {', '.join(map(str, self.periodic))}. {choice}"
+            )
         periods = {
             name: positive_number(f"The period of {name}", period)
             for name, period in self.periodic.items()

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ranndy.errors import InputError, abridged, counted
 from ranndy.io.flow.clock import read_times
+from ranndy.io.flow.names import matching, name_and_unit
 from ranndy.io.flow.tracks import Tracks, from_rows
-from ranndy.io.flow.variables import matching, name_and_unit, space_of
+from ranndy.io.flow.variables import space_of
 from ranndy.io.tabular.dialect import is_missing
 from ranndy.io.tabular.text_tables import TextTable
 
@@ -59,7 +60,10 @@ def _dates(name: str, cells: np.ndarray) -> np.ndarray:
 
 
 def _tracks(
-    names: list[str], column: Callable[[str], np.ndarray], chosen: Sequence[str] | None, sphere: bool
+    names: list[str],
+    column: Callable[[str], np.ndarray],
+    chosen: Sequence[str] | None,
+    sphere: bool,
 ) -> Tracks:
     identity, time, *axes = _roles(names, chosen)
     sphere = sphere or bool(matching("lon", axes[:1]) and matching("lat", axes[1:2]))
@@ -74,7 +78,9 @@ def _tracks(
         try:
             values[name] = column(name).astype(float)
         except (TypeError, ValueError):
-            raise InputError(f"The column {name!r} holds text. Give positions as numbers.") from None
+            raise InputError(
+                f"The column {name!r} holds text. Give positions as numbers."
+            ) from None
     if len(axes) == 3:
         depths = values[axes[2]][np.isfinite(values[axes[2]])]
         varies = len(np.unique(depths)) > 1

@@ -51,7 +51,9 @@ def mask_invalid(positions: np.ndarray, space: Space) -> tuple[str, ...]:
             "Many latitudes are beyond 90 degrees. Give longitude before latitude or, if these are "
             "lengths, name them x and y."
         )
-    return (f"{counted(n_invalid, 'position')} beyond the poles count as missing.",) * bool(n_invalid)
+    return (f"{counted(n_invalid, 'position')} beyond the poles count as missing.",) * bool(
+        n_invalid
+    )
 
 
 def _interpolated(

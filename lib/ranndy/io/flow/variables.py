@@ -1,42 +1,12 @@
-"""Which variables or columns of a flow hold what."""
+"""Which variable of a data set holds what, and in which space its positions lie."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ranndy.errors import InputError
 from ranndy.flows.space import Space
+from ranndy.io.flow.names import matching
 from ranndy.io.flow.units import metres_in, symbol
-
-_CURRENT = "(surface_)?(geostrophic_)?{0}ward_sea_water_velocity|sea_water_{1}_velocity"
-_NAMES = {
-    "id": (
-        "p?id",
-        "(particle|traj(ectory)?|track|drifter|buoy|float|platform)_?(id|name|number|no)?|wmo",
-    ),
-    "time": ("time|t|date_?time|time_?(stamp|counter)|(ocean|valid)_time", "date|days?|frame|step"),
-    "lon": ("(nav_)?lon(g|gitude)?",),
-    "lat": ("(nav_)?lat(itude)?",),
-    "x": ("(pos(ition)?_?)?x|x_?pos(ition)?|projection_x_coordinate",),
-    "y": ("(pos(ition)?_?)?y|y_?pos(ition)?|projection_y_coordinate",),
-    "z": ("(pos(ition)?_?)?z|z_?pos(ition)?|depth",),
-    "u": (_CURRENT.format("east", "x"), "u|uo|ugos|u_?vel|water_u|vx", "(eastward|x)_wind"),
-    "v": (_CURRENT.format("north", "y"), "v|vo|vgos|v_?vel|water_v|vy", "(northward|y)_wind"),
-}
-_UNIT = re.compile(r"(.*?)[ _]*[(\[](.*)[)\]]")
-
-
-def name_and_unit(heading: str) -> tuple[str, str | None]:
-    """Of a column such as "Time (days)"."""
-    match = _UNIT.fullmatch(heading.strip())
-    name, unit = match.groups() if match else (heading, None)
-    return re.sub(r"[\s.-]+", "_", name.strip().lower()), unit
-
-
-def matching(role: str, names: Iterable[Any]) -> list[Any]:
-    """The names that are usual for this role, the most usual first."""
-    plain = {name: name_and_unit(str(name))[0] for name in names}
-    return [name for usual in _NAMES[role] for name in plain if re.fullmatch(usual, plain[name])]
 
 
 def variable_for(role: str, variables: Mapping[Any, Any]) -> Any:
@@ -56,7 +26,9 @@ def space_of(names: list[str], units: list[str | None], sphere: bool) -> Space:
     symbols = [unit and symbol(unit) for unit in units]
     if symbols[:2] == ["degree"] * 2 or (sphere and not any(metres_in(u or "") for u in units[:2])):
         if odd := [unit for unit in units[:2] if unit and symbol(unit) != "degree"]:
-            raise InputError(f"Longitude or latitude has the unknown unit {odd[0]!r}. Give degrees.")
+            raise InputError(
+                f"Longitude or latitude has the unknown unit {odd[0]!r}. Give degrees."
+            )
         return Space.earth()
     if len(set(filter(None, symbols))) > 1:
         raise InputError(

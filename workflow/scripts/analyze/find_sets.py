@@ -1,0 +1,28 @@
+from dataclasses import fields
+from pathlib import Path
+
+from ranndy.analysis.sets import find_sets
+from ranndy.flows.selection import Criteria
+from ranndy.io.atomic import write_text
+from ranndy.io.flow.request import FlowRequest
+from ranndy.io.replacement import replacing
+from ranndy.launch.job import Job, run
+
+
+def main(job: Job) -> None:
+    given = {name: value for name, value in job.params.options.items() if value is not None}
+    request, criteria = (
+        {own.name: given[own.name] for own in fields(kind) if own.name in given}
+        for kind in (FlowRequest, Criteria)
+    )
+    result = find_sets(given["file"], FlowRequest(**request), Criteria(**criteria), job)
+    job.say("Drawing the report")
+    with replacing(Path(job.output.done).parents[1]) as new:
+        result.write(new)
+        for config in job.params.config:
+            write_text(new / "config.yaml", Path(config).read_text("utf-8"))
+    write_text(job.output.done, "")
+
+
+if __name__ == "__main__":
+    run(main)
