@@ -77,7 +77,7 @@ def dynamic_laplacian(
         places = np.repeat(nodes, 3, axis=1).ravel(), np.tile(nodes, 3).ravel()
         stiffness += sparse.csr_array((entries.ravel(), places), shape=(n, n))
         if index == 0:
-            mass = np.bincount(nodes.ravel(), np.repeat(areas / 3, 3), n)
+            mass += np.bincount(nodes.ravel(), np.repeat(areas / 3, 3), n)
     free, vectors = np.flatnonzero(~fixed), np.zeros((n, count))
     pencil = stiffness[free][:, free].tocsc(), count, sparse.diags_array(mass[free]).tocsc()
     vectors[free] = eigsh(*pencil, sigma=-1e-6, v0=np.ones(len(free)))[1]

@@ -91,8 +91,8 @@ def _notes(tracks: Tracks, found: Search) -> list[str]:
     ):
         if period and not given:
             notes.append(
-                f"Neighbours cross from one end of {name} to the other, so it is taken as periodic, "
-                f"with a period of {period:.4g}."
+                f"Neighbours cross from one end of {name} to the other, so it is taken as "
+                f"periodic, with a period of {period:.4g}."
             )
     if len(found.times) < len(tracks.times):
         notes.append(
@@ -119,7 +119,7 @@ def summarize_sets(tracks: Tracks, found: Search, labels: np.ndarray) -> dict[st
     placed = Tracks(tracks.positions, tracks.times, found.space)
     sets, clock = _sets(placed, found, labels), tracks.clock
     ends = [clock.text(tracks.times[index]) for index in found.times[[0, -1]]]
-    ends[0] = ends[0] if clock.unit else f"time {ends[0]}"
+    ends[0] = ends[0].removesuffix(f" {clock.unit}") if clock.unit else f"time {ends[0]}"
     return {
         "format_version": FORMAT_VERSION,
         "headline": _headline(sets, *ends),

@@ -116,7 +116,7 @@ def _advance(
 
 def _ends(field: VelocityField, index: int) -> np.ndarray:
     """The field at a time and the next, (y, x, 4), with a margin, and zero on land."""
-    ends = np.where(field.land[..., None], 0.0, np.dstack(field.velocity[index : index + 2]))
+    ends = np.where(field.land[..., None], 0.0, np.dstack([*field.velocity[index : index + 2]]))
     none, margin = (0, 0), (1, 2)
     ends = np.pad(ends.astype(float), (margin, none, none), "reflect", reflect_type="odd")
     if field.period:

@@ -17,7 +17,7 @@ _SAME = 0.9  # two memberships with a larger cosine mark the same region
 _RIM = 0.2  # the membership at which a region ends
 _MOST_SHARED = 0.1
 _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
-_RIVAL_RATE = 1.5
+_RIVAL_RATE = 2
 _MOST_AT_EDGE = 0.03
 _LEAST_GAP = 2  # a still disc's second mode blurs 2.5 times faster than its first
 
@@ -100,7 +100,7 @@ class Selector:
         def alone(index: int) -> tuple[float, Region | None]:
             """A candidate's spectral gap, and its own first mode, which no other region bends."""
             own = solve(candidates[index].membership > _RIM, 2)
-            region = self._region(own, np.float32([np.sign(own.vectors[:, 0].sum()), 0]))
+            region = self._region(own, np.sign([own.vectors[:, 0].sum(), 0]))
             return float(own.rates[1] / own.rates[0]) if region else 0.0, region
 
         selection = Selection([], [], [])

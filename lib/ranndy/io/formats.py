@@ -57,9 +57,9 @@ def coordinates_in(path: str | Path, variables: Mapping[str, Any]) -> str:
         if name in variables and variables[name].ndim == 3:
             return name
     raise InputError(
-        f"{path} is a NetCDF file of {_content(variables)}, and holds no frames of coordinates of a "
-        "molecule. `ranndy sets` finds the coherent sets of particle tracks or of a velocity field. "
-        "For `ranndy analyze`, save a time series as CSV or npy."
+        f"{path} is a NetCDF file of {_content(variables)}, and holds no frames of coordinates of "
+        "a molecule. `ranndy sets` finds the coherent sets of particle tracks or of a velocity "
+        "field. For `ranndy analyze`, save a time series as CSV or npy."
     )
 
 

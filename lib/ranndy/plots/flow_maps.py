@@ -40,6 +40,20 @@ def _unbroken(space: Space, positions: np.ndarray) -> np.ndarray:
     return middle
 
 
+def _limits(positions: np.ndarray, in_sets: np.ndarray) -> np.ndarray:
+    """(2, axes). With sets, the background is followed only a little beyond where it starts."""
+
+    def box(points: np.ndarray, margin: float) -> np.ndarray:
+        ends = np.nanquantile(points.reshape(-1, 2), [_STRAYS, 1 - _STRAYS], axis=0)
+        return ends + margin * np.outer([-1, 1], np.ptp(ends, axis=0))
+
+    every = box(positions, 0.02)
+    if not in_sets.any():
+        return every
+    near = box(np.vstack([positions[:, 0], *positions[in_sets]]), 0.12)
+    return near.clip(*every)
+
+
 def _frame(ax: Any, space: Space, limits: np.ndarray, aspect: float) -> None:
     ax.set(xlim=limits[:, 0], ylim=limits[:, 1], aspect=aspect)
     ax.spines[:].set_visible(True)
@@ -73,8 +87,7 @@ def set_maps(tracks: Tracks, labels: np.ndarray, paths: np.ndarray, times: np.nd
     positions = tracks.positions[np.ix_(drawn, times)]
     middle = _unbroken(space, positions)
     positions, paths = space.wrap(positions, middle), space.wrap(paths, middle)
-    limits = np.nanquantile(positions[..., :2], [_STRAYS, 1 - _STRAYS], axis=(0, 1))
-    limits += 0.02 * np.outer([-1, 1], np.ptp(limits, axis=0))
+    limits = _limits(positions[..., :2], labels[drawn] > 0)
     aspect = 1 / np.cos(np.radians(limits[:, 1].mean())) if space.sphere else 1.0
     width, height = np.ptp(limits, axis=0)
     shape = float(np.clip(aspect * height / width, 0.15, 1.5))

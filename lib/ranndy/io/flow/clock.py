@@ -51,7 +51,7 @@ class Clock:
                 f"The window has {value!r}. Give a date such as 2020-01-31, or a number of days "
                 "from the first time."
             ) from None
-        return float(cftime.date2num(date, self.units, self.calendar))
+        return float(cftime.date2num(date, self.units or "", self.calendar))
 
     def window(self, asked: Sequence[Any] | None, times: np.ndarray) -> tuple[float, float]:
         """The start and the end, which lie within the `times`."""

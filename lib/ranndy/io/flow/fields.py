@@ -153,7 +153,8 @@ def tracks_from_field(dataset: Any, names: list[Any], request: FlowRequest) -> T
     field, region = _placed(field, request.box(field.space))
     starts = seed_particles(field, region, request.n_particles, np.random.default_rng(request.seed))
     times = np.linspace(*window, _SAVED_TIMES)
-    positions, notes = advect(field, starts, times), ()
+    positions = advect(field, starts, times)
+    notes: tuple[str, ...] = ()
     if lost := np.isnan(positions[:, -1, 0]).mean():
         notes = (
             f"{max(lost, 0.001):.1%} of the particles met land, a gap in the data or the edge of "

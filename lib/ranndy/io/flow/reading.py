@@ -64,8 +64,8 @@ def _from_array(array: Any, sphere: bool) -> Tracks:
         )
     if positions.ndim != 3 or positions.shape[2] not in ((2,) if sphere else (2, 3)):
         raise InputError(
-            f"The array has the shape {positions.shape}. Give (particles, times, axes), with two or "
-            "three axes, or with longitude and latitude on a sphere."
+            f"The array has the shape {positions.shape}. Give (particles, times, axes), with two "
+            "or three axes, or with longitude and latitude on a sphere."
         )
     if np.ma.is_masked(values):
         positions[values.mask] = np.nan

@@ -94,7 +94,7 @@ def _tracks(
     owners, ids = pd.factorize(labels)
     if ids.dtype.kind == "f" and (ids == ids.round()).all():
         ids = ids.astype(np.int64)
-    if unplaced := np.count_nonzero((owners < 0) | np.isnan(times)):
+    if unplaced := int(np.sum((owners < 0) | np.isnan(times))):
         notes.append(f"Left out for want of an id or a time: {counted(unplaced, 'row')}.")
     points = np.column_stack([values[name] for name in axes])
     tracks = from_rows(owners, ids, np.where(owners < 0, np.nan, times), points, space, clock)
