@@ -1,15 +1,22 @@
-"""Simulated flows, and a finite-element dynamic Laplacian that shares no code with the library."""
+"""Simulated flows, and a finite-element dynamic Laplacian as the truth about their sets."""
+
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import map_coordinates, spline_filter
 from scipy.sparse.linalg import eigsh
-from scipy.spatial import Delaunay
+from scipy.spatial import Delaunay, KDTree
 
 from ranndy.systems import bickley
 
+AGULHAS_REGION = (-4, 6, -34, -28)
+
 
 def bickley_tracks(starts: np.ndarray, n_times: int = 21) -> np.ndarray:
-    return bickley.advect(starts, np.linspace(0, 40, n_times).tolist(), step=0.05).swapaxes(0, 1)
+    step = 40 / (n_times - 1) / round(800 / (n_times - 1))
+    return bickley.advect(starts, np.linspace(0, 40, n_times).tolist(), step=step).swapaxes(0, 1)
 
 
 def double_gyre_tracks(starts: np.ndarray, n_times: int = 11) -> np.ndarray:
@@ -82,3 +89,61 @@ def dynamic_laplacian(
     pencil = stiffness[free][:, free].tocsc(), count, sparse.diags_array(mass[free]).tocsc()
     vectors[free] = eigsh(*pencil, sigma=-1e-6, v0=np.ones(len(free)))[1]
     return vectors
+
+
+def laplacian_memberships(
+    tracks: np.ndarray, fixed: np.ndarray, count: int, period: float | None = None
+) -> np.ndarray:
+    """(particles, count), each with a largest value of 1: the eigenvectors, rotated by varimax."""
+    vectors = np.linalg.qr(dynamic_laplacian(tracks, fixed, count, period))[0]
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(count, count)))[0]
+    for _ in range(200):
+        left, _, right = np.linalg.svd(vectors.T @ (vectors @ rotation) ** 3)
+        rotation = left @ right
+    rotated = vectors @ rotation
+    return rotated / rotated[np.abs(rotated).argmax(axis=0), range(count)]
+
+
+class Reference(NamedTuple):
+    starts: np.ndarray
+    memberships: np.ndarray
+
+    def at(self, starts: np.ndarray) -> np.ndarray:
+        """(particles, sets): whether each of other particles starts in each set."""
+        return self.memberships[KDTree(self.starts).query(starts, 3)[1]].mean(axis=1) > 0.5
+
+
+def overlaps(labels: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Per true set, the intersection over the union with the found set that fits it best."""
+    found = labels[:, None] == np.arange(1, labels.max() + 1)
+    shared = truth.T.astype(float) @ found
+    return (shared / (truth.sum(axis=0)[:, None] + found.sum(axis=0) - shared)).max(1, initial=0)
+
+
+def agulhas_reference(path: Path, count: int) -> Reference:
+    """The two rings of the first 90 days, with an advection of its own through B-splines."""
+    import xarray
+
+    field = xarray.load_dataset(path)
+    axes = [field[name].values for name in ("time", "lat", "lon")]
+    splines = [spline_filter(field[name].values) for name in "uv"]
+
+    def velocity(day: float, points: np.ndarray) -> np.ndarray:
+        places = zip((np.full(len(points), day), *points.T[::-1]), axes, strict=True)
+        nodes = [(place - axis[0]) / (axis[1] - axis[0]) for place, axis in places]
+        return np.column_stack([map_coordinates(own, nodes, prefilter=False) for own in splines])
+
+    west, east, south, north = AGULHAS_REGION
+    rows = round((count * (north - south) / (east - west)) ** 0.5)
+    grid = np.meshgrid(np.linspace(west, east, count // rows), np.linspace(south, north, rows))
+    saved = [points := np.reshape(grid, (2, -1)).T]
+    for day in range(90):
+        a = velocity(day, points)
+        b = velocity(day + 0.5, points + a / 2)
+        c = velocity(day + 0.5, points + b / 2)
+        saved.append(points := points + (a + 2 * b + 2 * c + velocity(day + 1, points + c)) / 6)
+    starts, tracks = saved[0], np.stack(saved[::6], axis=1) * [np.cos(np.radians(31)), 1]
+    edge = np.isin(starts[:, 0], (west, east)) | np.isin(starts[:, 1], (south, north))
+    memberships = laplacian_memberships(tracks, edge, 3)
+    centres = KDTree(starts).query([(-2.5, -30.9), (2.9, -32.1)])[1]
+    return Reference(starts, memberships[:, memberships[centres].argmax(axis=1)])

@@ -25,6 +25,7 @@ _MODES = (32, 64, 128, 256)
 _SPECTRUM_SPAN = 2.5  # modes that blur this much faster than the usual set are its overtones
 _FASTEST_RATE = 0.25  # of a set that spans a few cells
 _PARTICLES_PER_MODE = 50
+_AS_GOOD = 0.9
 _BESIDE = 5
 _BATCH = 20_000
 
@@ -138,7 +139,8 @@ def search(
 
     choices = zip(_PARTICLES_PER_CELL, rng.spawn(len(_PARTICLES_PER_CELL)), strict=True)
     scales = list(parallel_map(at_scale, choices))
-    best = max(scales, key=lambda scale: scale.score)
+    # Large cells blur a set's outline, so they must score clearly better.
+    best = next(own for own in scales if own.score >= _AS_GOOD * max(s.score for s in scales))
 
     def label(batch: slice) -> np.ndarray:
         return evaluate(best.bins.features(positions[batch][:, times]), best.weights).clip(0, 1)

@@ -17,7 +17,7 @@ _SAME = 0.9  # two memberships with a larger cosine mark the same region
 _RIM = 0.2  # the membership at which a region ends
 _MOST_SHARED = 0.1
 _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
-_RIVAL_RATE = 2
+_RIVAL_RATE, _PLATEAU = 1.75, 0.93
 _MOST_AT_EDGE = 0.03
 _LEAST_GAP = 2  # a still disc's second mode blurs 2.5 times faster than its first
 
@@ -105,7 +105,7 @@ class Selector:
 
         selection = Selection([], [], [])
         for candidate in candidates:
-            # Of the outlines that blur about as slowly, the widest gap marks the one with no annex.
+            # As an outline shrinks, its gap widens until no loose annex is left, and then stays.
             rivals = [
                 index
                 for index, rival in enumerate(candidates)
@@ -115,7 +115,8 @@ class Selector:
             ]
             if not rivals:
                 continue
-            best = max(rivals, key=lambda index: alone(index)[0])
+            widest = max(alone(index)[0] for index in rivals)
+            best = next(index for index in rivals if alone(index)[0] >= _PLATEAU * widest)
             gap, region = alone(best)
             if region is None or gap < _LEAST_GAP:
                 continue

@@ -11,6 +11,7 @@ from ranndy.errors import InputError
 from ranndy.io.flow.units import seconds_in
 
 _DAY = 86_400
+_NO_TIME = 9e18  # xarray writes a missing date as the least whole number, and does not mark it
 _ROUNDING = 1e-6  # of the whole span
 
 
@@ -85,7 +86,8 @@ def read_times(
     elif values.dtype.kind == "O":
         units, calendar = "s since 1970-1-1", getattr(values.flat[0], "calendar", calendar)
         values = cftime.date2num(values, units, calendar)
-    values = np.where(np.isfinite(values), values, np.nan).astype(float)
+    values = values.astype(float)
+    values[~(np.abs(values) < _NO_TIME)] = np.nan
     if np.isnan(values).all():
         raise InputError("All times are missing. Check the variable or column that holds them.")
     unit, _, origin = (units or "").partition(" since ")
