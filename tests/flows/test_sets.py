@@ -24,8 +24,9 @@ def test_vortices_amid_mixing_with_their_sizes_paths_and_files(vortices, tmp_pat
     positions, truth = vortices
     result = ranndy.coherent_sets(positions, out=tmp_path / "out")
     assert_finds(result, truth)
-    assert np.sort(result.paths[..., 0], axis=0).T == pytest.approx(
-        np.tile([-0.5, 0.5], (8, 1)), abs=0.04
+    assert (
+        pytest.approx(np.tile([-0.5, 0.5], (8, 1)), abs=0.04)
+        == np.sort(result.paths[..., 0], axis=0).T
     )
     for own in result.summary["sets"]:
         assert own["size"] == pytest.approx(2.4 * own["share"], rel=0.2)

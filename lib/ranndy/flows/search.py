@@ -25,7 +25,7 @@ _MODES = (32, 64, 128, 256)
 _SPECTRUM_SPAN = 2.5  # modes that blur this much faster than the usual set are its overtones
 _FASTEST_RATE = 0.25  # of a set that spans a few cells
 _PARTICLES_PER_MODE = 50
-_AS_GOOD = 0.9
+_AS_GOOD = 0.7
 _BESIDE = 5
 _BATCH = 20_000
 
@@ -101,6 +101,16 @@ def _complete(selection: Selection, last_rate: float) -> bool:
     return bool(last_rate > (_SPECTRUM_SPAN * np.median(rates) if rates else _FASTEST_RATE))
 
 
+def _chosen(scales: list[Scale]) -> Scale:
+    """The middle one, unless the best score comes with more sets or is far higher.
+
+    Small cells show the gaps between particles, and large ones blur a set into its surroundings.
+    """
+    best, middle = max(scales, key=lambda scale: scale.score), scales[len(scales) // 2]
+    as_many = len(middle.selection.sets) >= len(best.selection.sets)
+    return middle if as_many and middle.score >= _AS_GOOD * best.score else best
+
+
 def search(
     space: Space, positions: np.ndarray, criteria: Criteria, n_particles: int, seed: int
 ) -> Search:
@@ -139,8 +149,7 @@ def search(
 
     choices = zip(_PARTICLES_PER_CELL, rng.spawn(len(_PARTICLES_PER_CELL)), strict=True)
     scales = list(parallel_map(at_scale, choices))
-    # Large cells blur a set's outline, so they must score clearly better.
-    best = next(own for own in scales if own.score >= _AS_GOOD * max(s.score for s in scales))
+    best = _chosen(scales)
 
     def label(batch: slice) -> np.ndarray:
         return evaluate(best.bins.features(positions[batch][:, times]), best.weights).clip(0, 1)

@@ -14,10 +14,11 @@ from ranndy.flows.seba import nested_rotations
 from ranndy.flows.shapes import Shapes
 
 _SAME = 0.9  # two memberships with a larger cosine mark the same region
-_RIM = 0.2  # the membership at which a region ends
+_RIM = 0.25  # the membership at which a region ends
+_TRACE = 0.05  # of a set's own mode, at which another set may begin
 _MOST_SHARED = 0.1
 _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
-_RIVAL_RATE, _PLATEAU = 1.75, 0.93
+_RIVAL_RATE, _CREEP = 1.75, 0.25
 _MOST_AT_EDGE = 0.03
 _LEAST_GAP = 2  # a still disc's second mode blurs 2.5 times faster than its first
 
@@ -104,23 +105,22 @@ class Selector:
             return float(own.rates[1] / own.rates[0]) if region else 0.0, region
 
         selection = Selection([], [], [])
-        for candidate in candidates:
-            # As an outline shrinks, its gap widens until no loose annex is left, and then stays.
-            rivals = [
-                index
-                for index, rival in enumerate(candidates)
-                if candidate.rate <= rival.rate <= _RIVAL_RATE * candidate.rate
-                and candidate.inside[rival.inside].mean() > 0.5
-                and taken[rival.inside].mean() <= _MOST_SHARED
-            ]
-            if not rivals:
+        for index, candidate in enumerate(candidates):
+            if taken[candidate.inside].mean() > _MOST_SHARED:
                 continue
-            widest = max(alone(index)[0] for index in rivals)
-            best = next(index for index in rivals if alone(index)[0] >= _PLATEAU * widest)
-            gap, region = alone(best)
+            gap, region = alone(index)
             if region is None or gap < _LEAST_GAP:
                 continue
-            taken |= candidates[best].membership > _RIM
+            # As an outline shrinks, its gap widens fast until no annex is left, and then creeps.
+            tighter = (
+                alone(other)[0] * (candidate.rate / rival.rate) ** _CREEP
+                for other, rival in enumerate(candidates)
+                if candidate.rate < rival.rate <= _RIVAL_RATE * candidate.rate
+                and candidate.inside[rival.inside].mean() > 0.5
+            )
+            if any(gap < other for other in tighter):
+                continue
+            taken |= region.membership > _TRACE
             if self.shapes.stirring(region.inside) < self.criteria.min_stirring:
                 selection.unstirred.append(region)
             elif self.near_edge[region.inside].mean() <= _MOST_AT_EDGE:

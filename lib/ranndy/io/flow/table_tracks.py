@@ -1,5 +1,6 @@
 """Tracks from a table with a row for each particle and time."""
 
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -27,7 +28,7 @@ def _roles(names: Sequence[str], chosen: Sequence[str] | None) -> list[str]:
                 f"or three axes. {_REMEDY}"
             )
         return list(chosen)
-    axes = ("lon", "lat") if matching("lon", names) and matching("lat", names) else ("x", "y")
+    axes = ("lon", "lat") if matching("lon", names) or matching("lat", names) else ("x", "y")
     if missing := [role for role in ("id", "time", *axes) if not matching(role, names)]:
         raise InputError(
             f"Tracks need an id, a time and a position, but none of the columns "
@@ -75,12 +76,11 @@ def _tracks(
     times, clock = read_times(stamps, name_and_unit(time)[1])
     values = {}
     for name in axes:
+        cells = column(name)
         try:
-            values[name] = column(name).astype(float)
+            values[name] = cells.astype(float)
         except (TypeError, ValueError):
-            raise InputError(
-                f"The column {name!r} holds text. Give positions as numbers."
-            ) from None
+            raise InputError(f"The column {name!r} holds no numbers. Give positions.") from None
     if len(axes) == 3:
         depths = values[axes[2]][np.isfinite(values[axes[2]])]
         varies = len(np.unique(depths)) > 1
@@ -108,7 +108,10 @@ def tracks_from_text(path: str, chosen: Sequence[str] | None, sphere: bool) -> T
     def column(name: str) -> np.ndarray:
         if name in table.text_columns:
             return table.texts(name)
-        return np.concatenate(list(table.blocks([name])))[:, 0]
+        try:
+            return np.concatenate(list(table.blocks([name])))[:, 0]
+        except InputError as error:  # --columns is an option of `analyze`
+            raise InputError(re.sub(", empty the cell, .*", ".", str(error))) from None
 
     tracks = _tracks(table.names, column, chosen, sphere)
     return replace(tracks, notes=(*table.notes, *tracks.notes))
