@@ -30,6 +30,8 @@ SUITES = (
     "plumed_loop",
     "quantum",
     "oscillations",
+    "flows",
+    "flow_peers",
 )
 
 

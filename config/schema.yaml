@@ -227,6 +227,25 @@ properties:
     additionalProperties: false
     properties: {hairpin: *simulation, fold: *simulation}
 
+  sets:
+    <<: *entries
+    description: Your own flows, by name. The keys are the arguments of `ranndy.coherent_sets`.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [file]
+      properties:
+        file: {type: string, description: Particle tracks or a velocity field.}
+        region: {type: array, items: {type: number}, minItems: 4, maxItems: 4}
+        window: {type: array, items: {type: [string, number]}, minItems: 2, maxItems: 2}
+        variables: {type: array, items: {type: string}}
+        periodic: {type: object, additionalProperties: *positive, description: Periods by axis.}
+        sphere: {type: boolean}
+        velocity_unit: {type: string}
+        n_particles: *count
+        min_kept: *positive
+        max_spread: *positive
+        min_stirring: *positive
   analyses:
     <<: *entries
     description: Your own data, by name. The keys are the options of `ranndy analyze`.

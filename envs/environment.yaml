@@ -8,6 +8,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - cftime==1.6.7
       - filelock==4.6.2
       - Jinja2==3.1.6
       - jsonschema==4.26.0

@@ -94,10 +94,17 @@ def oscillation_results(scope):
     assert scope["model"].periods_[0] == pytest.approx(50, rel=0.05)
 
 
+def flows_results(scope):
+    paths = scope["sets"].paths[np.argsort(scope["sets"].paths[:, 0, 0])]
+    assert paths[:, 0] == pytest.approx(np.array([(-1, -30), (4, -32)]), abs=0.15)
+    assert paths[:, -1] == pytest.approx(np.array([(-2.6, -30), (2.4, -32)]), abs=0.15)
+
+
 WHAT_PAGES_SAY = {
     "quantum.md": quantum_results,
     "oscillations.md": oscillation_results,
     "questions.md": questions_results,
+    "flows.md": flows_results,
     "next-runs.md": next_runs_results,
     "scikit-learn.md": scikit_learn_results,
     "README.md": readme_results,
@@ -132,7 +139,7 @@ def test_the_first_analysis(tmp_path):
 def test_commands_use_real_options_and_targets(page):
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True) if line.startswith(("ranndy", "make")) else []
-        if words[:2] == ["ranndy", "analyze"]:
+        if words[:2] in (["ranndy", "analyze"], ["ranndy", "sets"]):
             assert _parser().parse_args(words[1:]).out
         for word in words:
             assert not word.startswith("config/") or (ROOT / word).exists()

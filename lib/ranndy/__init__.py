@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from ranndy import kinetics, plots
     from ranndy.analysis.comparison import compare
     from ranndy.analysis.loading import load
+    from ranndy.analysis.sets import coherent_sets
     from ranndy.bases.automatic import AutoBasis
     from ranndy.bases.optimal import OptimalBasis
     from ranndy.bases.random_network import RandomNetwork
@@ -38,6 +39,7 @@ _MODULE_OF = {
     "Schrodinger": "operators.schrodinger",
     "VAMPnet": "bases.vampnet",
     "analyze": "notebook",
+    "coherent_sets": "analysis.sets",
     "compare": "analysis.comparison",
     "contact_distances": "molecules.contacts",
     "load": "analysis.loading",
@@ -58,6 +60,7 @@ __all__ = [
     "Schrodinger",
     "VAMPnet",
     "analyze",
+    "coherent_sets",
     "compare",
     "contact_distances",
     "kinetics",

@@ -89,6 +89,32 @@ def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
     add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
 
 
+def _add_sets_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="tracks or a velocity field: NetCDF, zarr, a table or npy")
+    add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
+
+    add = parser.add_argument_group("what to read").add_argument
+    sides = ("WEST", "EAST", "SOUTH", "NORTH")
+    add("--region", nargs=4, type=float, metavar=sides, help="where particles start (default: all)")
+    add("--window", nargs=2, metavar=("START", "END"), help="dates, days from the first, or times")
+    add("--variables", metavar="A,B", help="unusual names, for u,v or time,x,y or id,time,x,y")
+    add("--periodic", action="append", default=[], metavar="AXIS=PERIOD", help="as in x=20")
+    add("--sphere", action="store_true", help="the axes are longitude and latitude")
+    add("--velocity-unit", metavar="UNIT", help="such as m/s, where the field does not say")
+
+    add = parser.add_argument_group("the sets").add_argument
+    add("--particles", type=_at_least(1), metavar="N", help="to release or fit (default: 20000)")
+    add("--min-kept", type=float, metavar="SHARE", help="of held-out particles (default: 0.85)")
+    add("--max-spread", type=float, metavar="RATIO", help="radius over a disc's (default: 1.4)")
+    add("--min-stirring", type=float, metavar="RATIO", help="just outside a set (default: 2)")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
+
+    add = parser.add_argument_group("where to run").add_argument
+    add("--cores", type=_at_least(1), metavar="N", help="default: all")
+    add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
+
+
 def _add_export_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
@@ -149,6 +175,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_export_options(
         commands.add_parser("export", help=about, description=about, allow_abbrev=False)
     )
+    about = "Find the parts of a flow that stay together."
+    _add_sets_options(
+        commands.add_parser("sets", help=about, description=about, allow_abbrev=False)
+    )
     about = "Regenerate the paper's figures and tables in ./results."
     commands.add_parser(
         "paper",
@@ -199,6 +229,8 @@ def _run(options: argparse.Namespace, others: list[str]) -> int:
         return 0
     from ranndy.launch import commands
 
+    if options.command == "sets":
+        return commands.sets(options)
     return commands.paper(others) if options.command == "paper" else commands.analyze(options)
 
 

@@ -1,4 +1,4 @@
-"""What `ranndy paper` and `ranndy analyze` do."""
+"""What `ranndy paper`, `ranndy analyze` and `ranndy sets` do."""
 
 import json
 import os
@@ -16,6 +16,7 @@ from ranndy.io.atomic import naming_a_full_disk, write_text
 from ranndy.io.folders import claim, require_outside
 from ranndy.io.replacement import ledger
 from ranndy.launch import runner
+from ranndy.launch.flow_input import require_flow
 from ranndy.launch.plan import DONE, REQUEST, Plan
 from ranndy.launch.settings import Settings, load_settings, read_config
 from ranndy.locations import CONFIG
@@ -78,7 +79,8 @@ def _print_summary(out: Path) -> None:
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
     remarks += [finding["message"] for finding in summary["verdict"]]
-    headline = [summary["headline"]] if summary["n_slow_modes"] or summary.get("bias") else []
+    told = "n_sets" in summary or summary["n_slow_modes"] or summary.get("bias")
+    headline = [summary["headline"]] if told else []
     paragraphs = [textwrap.fill(paragraph, 100) for paragraph in (*headline, *remarks)]
     text, encoding = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"]), sys.stdout.encoding
     print(text.encode(encoding, "replace").decode(encoding))  # a terminal may lack the micro sign
@@ -94,6 +96,28 @@ def analyze(options: Namespace) -> int:
     runner.collect_garbage_seldom()
     out, config = Path(options.out), _analysis_config(options)
     require_outside(Plan(load_settings(config)).sources["input"].files, out)
+    return _run_in(out, config, options)
+
+
+def sets(options: Namespace) -> int:
+    runner.collect_garbage_seldom()
+    passed_on = ["region", "window", "sphere", "velocity_unit"]
+    passed_on += ["min_kept", "max_spread", "min_stirring"]
+    entry = {name: getattr(options, name) for name in passed_on} | {
+        "file": os.path.abspath(options.file),  # noqa: PTH100
+        "variables": options.variables and [name.strip() for name in options.variables.split(",")],
+        "periodic": _periods(options.periodic),
+        "n_particles": options.particles,
+    }
+    flow = {name: value for name, value in entry.items() if value is not None}
+    config = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
+    load_settings(config := config | {"sets": {"input": flow}})
+    require_flow(flow["file"])
+    require_outside([flow["file"]], out := Path(options.out))
+    return _run_in(out, config, options)
+
+
+def _run_in(out: Path, config: Settings, options: Namespace) -> int:
     arguments = ["--configfile", REQUEST, "--nocolor"]
     if options.cores:
         arguments += ["--cores", str(options.cores)]

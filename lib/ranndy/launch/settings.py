@@ -19,7 +19,7 @@ from ranndy.io.text import read_text
 from ranndy.locations import CONFIG
 
 Settings = dict[str, Any]
-SECTIONS = ("langevin", "quantum", "flows", "proteins", "analyses")
+SECTIONS = ("langevin", "quantum", "flows", "proteins", "analyses", "sets")
 
 
 def read_config(path: str | Path) -> Settings:
@@ -93,7 +93,7 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
     if error:
         raise InputError(_explain(error))
     if not settings["paper"]:
-        settings |= {section: {} for section in SECTIONS if section != "analyses"}
+        settings |= {section: {} for section in SECTIONS if section not in ("analyses", "sets")}
     names = [name for section in SECTIONS for name in settings[section]]
     if not names:
         raise InputError("The config asks for nothing. Set `paper: true`, or add to `analyses`.")
