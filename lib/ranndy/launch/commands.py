@@ -103,8 +103,9 @@ def sets(options: Namespace) -> int:
     runner.collect_garbage_seldom()
     passed_on = ["region", "window", "sphere", "velocity_unit"]
     passed_on += ["min_kept", "max_spread", "min_stirring"]
+    file = os.path.abspath(options.file)  # noqa: PTH100
     entry = {name: getattr(options, name) for name in passed_on} | {
-        "file": os.path.abspath(options.file),  # noqa: PTH100
+        "file": file,
         "variables": options.variables and [name.strip() for name in options.variables.split(",")],
         "periodic": _periods(options.periodic),
         "n_particles": options.particles,
@@ -112,8 +113,8 @@ def sets(options: Namespace) -> int:
     flow = {name: value for name, value in entry.items() if value is not None}
     config = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
     load_settings(config := config | {"sets": {"input": flow}})
-    require_flow(flow["file"])
-    require_outside([flow["file"]], out := Path(options.out))
+    require_flow(file)
+    require_outside([file], out := Path(options.out))
     return _run_in(out, config, options)
 
 
