@@ -29,3 +29,5 @@ dependencies:
       - tabulate==0.10.0
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
+      - xarray==2026.9.0
+      - zarr==3.1.6

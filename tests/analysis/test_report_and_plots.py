@@ -24,7 +24,7 @@ def new_axes():
 
 
 def described(labels, samples, periods=None):
-    table = SimpleNamespace(labels=labels, features="columns", molecular=False)
+    table = SimpleNamespace(labels=labels, features="columns", molecular=False, complex=False)
     return describe_states(table, periods or {}, np.array(samples), samples[0])[0]
 
 

@@ -108,7 +108,7 @@ def test_any_folding_trajectory_gets_the_proteins_figures_and_row(tmp_path):
     frames.save(str(tmp_path / "fold.dcd"))  # which has no clock
     frames[0].save(str(tmp_path / "fold.pdb"))
     (tmp_path / "own.yaml").write_text(
-        "network: {widths: [16]}\nvampnet: {epochs: 5}\noptimal_basis: {max_iterations: 5}\n"
+        "network: {widths: [64]}\nvampnet: {epochs: 5}\noptimal_basis: {max_iterations: 5}\n"
         "proteins: {chignolin: null, nug2: null, mine: {files: fold.dcd, topology: fold.pdb}}"
     )
     targets = ["results/tables/proteins.csv", "results/figures/mine-folding_states.png"]

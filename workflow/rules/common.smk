@@ -66,6 +66,10 @@ def dataset_of(wildcards):
     return wildcards.get("dataset") or next(iter(SETTINGS["analyses"]))
 
 
+def flow_of(wildcards):
+    return SETTINGS["sets"][wildcards.get("dataset") or next(iter(SETTINGS["sets"]))]
+
+
 def data_file(name):
     return lambda wildcards: f"{OUT}data/{dataset_of(wildcards)}/{name}"
 

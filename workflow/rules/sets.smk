@@ -13,11 +13,6 @@ if REQUESTED:
     SET_FILES = {}
 TARGETS += expand(SETS + (DONE if REQUESTED else "report.html"), dataset=SETTINGS["sets"])
 
-
-def flow_of(wildcards):
-    return SETTINGS["sets"][wildcards.get("dataset") or next(iter(SETTINGS["sets"]))]
-
-
 if SETTINGS["sets"]:
 
     # In a flat folder, both rules would write the same files.

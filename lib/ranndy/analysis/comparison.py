@@ -127,6 +127,7 @@ def compare(
         files[name] = [f"states/{place}/{file}" for file in array_names(known.survey.files)]
         inherited = {key: given[name].summary.get(key) for key in _OF_ITS_OWN}
         summary["conditions"][name] |= inherited | {"state_descriptions": traits}
+        summary["conditions"][name] |= {"ligands": [], "binding": None}  # of its own states only
     provenance = {"versions": package_versions(), "states": count}
     provenance["conditions"] = {name: own.summary["provenance"] for name, own in given.items()}
     summary |= {"state_descriptions": traits, "state_files": files, "provenance": provenance}

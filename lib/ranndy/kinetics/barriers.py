@@ -79,6 +79,8 @@ def barrier(
     if min(sides.sum(), (~sides).sum()) < FEWEST_PAIRS or not points.shape[1]:
         return NO_BARRIER
     both = [np.flatnonzero(sides == side) for side in (False, True)]
+    if min(effective_count(weights[first[own]]) for own in both) < FEWEST_PAIRS:
+        return NO_BARRIER
     kept = [thinned(own, _MOST_PAIRS) for own in both]
     rows = np.sort(np.concatenate(kept))
     stands_for = np.array([len(own) for own in both]) / [len(own) for own in kept]

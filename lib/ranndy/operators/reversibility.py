@@ -4,6 +4,7 @@ Under detailed balance no feature leads another, and a feature's mean squared ch
 as the lag grows. What goes round breaks the first, and what swings back breaks the second.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -97,11 +98,9 @@ def _chance(series: Series, lag: int, faintest: float) -> float:
     signs /= 2 * starts.shape[1]
     mean, error = signs.mean(axis=0), signs.std(axis=0, ddof=1) / count**0.5
     score = np.max(np.where(mean > faintest, mean / (error + 1e-12), 0))
-    if score < 2:
-        return np.inf
-    from scipy.special import stdtr
-
-    return float(stdtr(count - 1, -score)) * x.shape[1] ** 2
+    # Hill's (1970) normal form of Student's tail, so that a fit need not import SciPy.
+    normal = math.sqrt((count - 1.5) * math.log1p(score**2 / (count - 1)))
+    return math.erfc(normal / 2**0.5) / 2 * x.shape[1] ** 2
 
 
 def irreversible_lags(series: Series, chance: float, faintest: float) -> list[int]:
