@@ -94,6 +94,11 @@ def _notes(tracks: Tracks, found: Search) -> list[str]:
                 f"Neighbours cross from one end of {name} to the other, so it is taken as "
                 f"periodic, with a period of {period:.4g}."
             )
+    if found.best.selection.sets and (calm := len(found.best.selection.unstirred)):
+        notes.append(
+            f"Left as background: {counted(calm, 'calm region')} with more calm fluid on one side, "
+            "so that the flow marks no outline. A --min-stirring of 1 keeps such regions."
+        )
     if len(found.times) < len(tracks.times):
         notes.append(
             f"Of {len(tracks.times):,} saved times, {len(found.times):,} are used: the others have "

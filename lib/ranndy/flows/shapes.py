@@ -11,6 +11,7 @@ from ranndy.flows.space import Space
 
 _FEWEST_MEMBERS = 10
 _HELD = 0.8  # a radius holds this share of a region, so that a few strays do not count
+_BELTS, _SIDES = 5, 6  # so many belts of a region's size reach past the rim of a rigid vortex
 _PARTNER = 4  # the third nearest neighbour: the nearest may be close enough to show only noise
 
 
@@ -64,9 +65,24 @@ class Shapes:
         return float(max(radii) / round_radius) if radii and round_radius else np.inf
 
     def stirring(self, inside: np.ndarray) -> float:
-        """The usual factor by which neighbours part, just outside the region."""
+        """The factor by which neighbours part around the region, on its calmest side.
+
+        Where calm fluid goes on beyond a region, nothing in the flow marks its outline.
+        """
         now = self._embedded[self._start(inside)]
         members, others = inside & seen(now), np.flatnonzero(~inside & seen(now))
+        if not len(others):
+            return 1.0
         distances = KDTree(now[members]).query(now[others])[0]
-        collar = others[distances.argsort()[: members.sum()]]
-        return float(np.median(self._separations[collar])) if len(collar) else 1.0
+        collar = others[distances.argsort()[: _BELTS * members.sum()]]
+        belts, points = np.arange(len(collar)) // members.sum(), now[collar]
+        apart = [np.linalg.norm(points - points[0], axis=1)]
+        for _ in range(_SIDES - 1):  # each side's anchor is far from the others', in the first belt
+            anchor = np.min(apart, axis=0)[belts == 0].argmax()
+            apart.append(np.linalg.norm(points - points[anchor], axis=1))
+        sides, factors = np.argmin(apart, axis=0), self._separations[collar]
+
+        def most_stirred(side: np.ndarray) -> float:
+            return max(float(np.median(factors[side & (belts == own)])) for own in set(belts[side]))
+
+        return min(most_stirred(sides == side) for side in set(sides))
