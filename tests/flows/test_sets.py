@@ -12,12 +12,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::ranndy.DataWarning")
 
 
 def assert_finds(result, truth):
-    """Each set lies in a vortex of its own, and fills most of it."""
+    """Each set lies in a vortex of its own, whose first mode, J0, exceeds 1/2 in 40% of it."""
     owners = [np.bincount(truth[result.labels == n + 1]).argmax() for n in range(result.n_sets)]
     assert sorted(owners) == [1, 2]
     for label, owner in enumerate(owners, start=1):
         assert np.mean(truth[result.labels == label] == owner) > 0.95
-        assert np.mean(result.labels[truth == owner] == label) > 0.5
+        assert np.mean(result.labels[truth == owner] == label) > 1 / 3
+        assert np.mean(result.memberships[truth == owner, label - 1] > 0.05) > 0.75
 
 
 def test_vortices_amid_mixing_with_their_sizes_paths_and_files(vortices, tmp_path):

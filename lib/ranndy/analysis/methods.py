@@ -14,6 +14,8 @@ _REFERENCES = {
     "umbrella": "G. M. Torrie and J. P. Valleau, J. Comput. Phys. 23, 187 (1977).",
     "mbar": "M. R. Shirts and J. D. Chodera, J. Chem. Phys. 129, 124105 (2008).",
     "era": "J.-N. Juang and R. S. Pappa, J. Guid. Control Dyn. 8, 620 (1985).",
+    "paths": "P. Metzner, C. Schütte and E. Vanden-Eijnden, Multiscale Model. Simul. 7, 1192 "
+    "(2009).",
     "mdtraj": "R. T. McGibbon and others, Biophys. J. 109, 1528 (2015).",
 }
 _HOW_STATES = {
@@ -49,6 +51,10 @@ def _weights(bias: dict[str, Any]) -> str:
 _PERIODS = (
     "Periods and decay times follow from the complex eigenvalues of a linear model of the delayed "
     "features that does not assume reversibility <era>."
+)
+_BINDING = (
+    "Binding and unbinding rates are the reactive flux between the unbound and the bound states "
+    "<paths> over their populations, at the concentration of one ligand in the box."
 )
 
 
@@ -90,6 +96,7 @@ def methods(summary: dict[str, Any]) -> dict[str, Any]:
         f"Slow modes were fitted in closed form <method> at a lag of {lag}{chosen}.",
         f"The basis was {basis_in_words(summary['basis'])}.",
         *_states(summary),
+        *([_BINDING] if summary.get("binding") and not bias else []),
         *([_PERIODS] if summary.get("oscillations") else []),
         "Intervals are at the 95% level, from a Bayesian bootstrap <bootstrap> over stretches of "
         "the runs.",
