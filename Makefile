@@ -10,7 +10,9 @@ all: install
 
 install: .venv/installed
 
+# Tests start hundreds of processes, and some machines forbid each to keep its bytecode.
 test: install
+	$(BIN)/python -m compileall -q lib workflow/scripts
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 test-slurm: install

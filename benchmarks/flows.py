@@ -30,7 +30,7 @@ from harness import Measured, Table, alone, met, peak_mb
 from ranndy.parallel import thread_count
 from ranndy.systems.bickley import PERIOD, seed_particles
 
-SEEDS = range(8200, 8210)
+SEEDS = range(8400, 8410)
 PARTICLES = 5000
 AGULHAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "flows" / "agulhas_velocity.nc"
 _REFERENCE_PARTICLES = 12_000

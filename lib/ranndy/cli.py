@@ -107,7 +107,7 @@ def _add_sets_options(parser: argparse.ArgumentParser) -> None:
     add("--particles", type=_at_least(1), metavar="N", help="to release or fit (default: 20000)")
     add("--min-kept", type=float, metavar="SHARE", help="of held-out particles (default: 0.85)")
     add("--max-spread", type=float, metavar="RATIO", help="radius over a disc's (default: 1.4)")
-    add("--min-stirring", type=float, metavar="RATIO", help="just outside a set (default: 2)")
+    add("--min-stirring", type=float, metavar="RATIO", help="around a set (default: 2)")
     add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
 
     add = parser.add_argument_group("where to run").add_argument

@@ -80,6 +80,17 @@ def test_the_edge_of_a_drifting_patch_makes_no_set():
     assert "unstirred" in [doubt["code"] for doubt in result.summary["verdict"]]
 
 
+def test_a_rigid_vortex_is_a_set_and_the_calm_fluid_beside_it_is_none():
+    rng = np.random.default_rng(4)
+    start = rng.uniform((-1, -0.6), (1, 0.6), (4000, 2)) @ [1, 1j]
+    offset = start + 0.45
+    spin = np.clip((0.5 - abs(offset)) / 0.2, 0, 1)  # a rigid core, a belt of shear, and then calm
+    tracks = np.array([start + offset * np.expm1(1j * t * spin) + t / 9 for t in range(10)])
+    result = ranndy.coherent_sets(np.stack([tracks.real.T, tracks.imag.T], axis=-1))
+    assert result.paths[:, 0] == pytest.approx(np.array([[-0.45, 0]]), abs=0.04)
+    assert "calm region" in result.summary["warnings"][0]
+
+
 def test_the_agulhas_rings():
     field = shared("flows/agulhas_velocity.nc")
     result = ranndy.coherent_sets(field, region=(-4, 6, -34, -28), window=(0, 90), n_particles=5000)

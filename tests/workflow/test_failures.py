@@ -79,7 +79,8 @@ def survives(folder, first, second, how, opens=lambda: None):
     second()
     new, seen = shown(folder), set()
     assert new != old
-    for step in itertools.count():
+    # A full disk takes one path through the code wherever it strikes, so fewer steps will do.
+    for step in itertools.count(step=1 if how == "kill" else 2):
         shutil.rmtree(folder)
         shutil.copytree(backup, folder)
         if (status := fail_at(step, how, folder, second)) is None:

@@ -136,7 +136,7 @@ def coherent_sets(
     n_particles : how many to release in a field, or to learn from among tracks. All get a label.
     min_kept : a region is no set once held-out particles show that it keeps a smaller share.
     max_spread : the most that a set's radius may reach, over that of a disc of its area.
-    min_stirring : the least factor by which neighbours must part just outside a set.
+    min_stirring : the least factor by which neighbours must part on every side of a set.
     seed : of the particles, the features and the held-out share.
     out : a folder for the report, the summary and the NetCDF file.
 

@@ -21,11 +21,12 @@ MOST_TIMES = 256
 _HELD_OUT_SHARE = 0.25
 _FEWEST_AT_A_TIME, _LEAST_SHARE_AT_A_TIME = 30, 0.05
 _PARTICLES_PER_CELL = (6, 12, 24)
+_LEAST_SEEN = 0.6
 _MODES = (32, 64, 128, 256)
 _SPECTRUM_SPAN = 2.5  # modes that blur this much faster than the usual set are its overtones
 _FASTEST_RATE = 0.25  # of a set that spans a few cells
 _PARTICLES_PER_MODE = 50
-_AS_GOOD = 0.7
+_AS_GOOD = 0.5  # wider outlines alone raise the score by less
 _BESIDE = 5
 _BATCH = 20_000
 
@@ -95,6 +96,12 @@ def _split(
     return times, np.sort(fitted), np.intersect1d(held_out, usable)
 
 
+def _share_seen(there: np.ndarray) -> float:
+    """Of the times between each track's ends, but not so low that cells would be nearly empty."""
+    spans = there.shape[1] - there.argmax(axis=1) - there[:, ::-1].argmax(axis=1)
+    return max(float(there.sum() / spans.sum()), _LEAST_SEEN)
+
+
 def _complete(selection: Selection, last_rate: float) -> bool:
     """Whether modes that blur faster than `last_rate` would hardly show more sets."""
     rates = [region.rate for region in selection.sets or selection.unstirred[:1]]
@@ -102,7 +109,7 @@ def _complete(selection: Selection, last_rate: float) -> bool:
 
 
 def _chosen(scales: list[Scale]) -> Scale:
-    """The middle one, unless the best score comes with more sets or is far higher.
+    """The middle one, unless the best score comes with more sets or is twice as high.
 
     Small cells show the gaps between particles, and large ones blur a set into its surroundings.
     """
@@ -130,7 +137,8 @@ def search(
             "Nearly all particles start from a few points or along a line, so they enclose no "
             "fluid. Seed an area, or choose a window that starts once they have spread."
         )
-    volume = float(np.median(shapes.volumes[shapes.volumes > 0]))
+    # Larger cells widen a set, so particles that are only in a gap count too.
+    volume = float(np.median(shapes.volumes[shapes.volumes > 0])) * _share_seen(seen(tracks))
 
     def at_scale(choice: tuple[int, np.random.Generator]) -> Scale:
         per_cell, own_rng = choice

@@ -78,8 +78,9 @@ class Selector:
         if leaks or inside.mean() > _MOST_OF_ALL:
             return None
         rate, spread = float(modes.rates @ coefficients**2), self.shapes.spread(inside)
-        region = Region(membership, rate, retention, spread)
-        return region if spread <= self.criteria.max_spread else None
+        if spread > self.criteria.max_spread or self.shapes.is_hollow(inside):
+            return None
+        return Region(membership, rate, retention, spread)
 
     def _candidates(self, modes: Modes) -> list[Region]:
         """The slowest to blur first."""

@@ -64,6 +64,13 @@ class Shapes:
         round_radius = self.space.radius(_HELD * self.volume(inside))
         return float(max(radii) / round_radius) if radii and round_radius else np.inf
 
+    def is_hollow(self, inside: np.ndarray) -> bool:
+        """Whether others lie at its centre, as with one of a vortex's shells."""
+        now = self.positions[self._start(inside)]
+        present = seen(now)
+        distances = self.space.distances(now[present], self.space.centre(now[inside & present]))
+        return bool(inside[present][distances.argsort()[:_FEWEST_MEMBERS]].mean() < 0.5)
+
     def stirring(self, inside: np.ndarray) -> float:
         """The factor by which neighbours part around the region, on its calmest side.
 
