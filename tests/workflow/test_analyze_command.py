@@ -107,6 +107,14 @@ def test_white_noise_with_no_options_reports_no_slow_process(tmp_path):
     assert "No slow process was found" in (tmp_path / "out" / "report.html").read_text()
 
 
+def test_a_period_is_printed(tmp_path):
+    wave = np.sin(np.arange(1000) * 2 * np.pi / 25) + np.random.default_rng(0).normal(0, 0.1, 1000)
+    np.save(tmp_path / "wave.npy", wave)
+    assert (
+        "a period of 25 frames" in analyze(tmp_path / "wave.npy", "--out", tmp_path / "out").stdout
+    )
+
+
 @pytest.mark.parametrize(
     ("array", "arguments", "message"),
     [

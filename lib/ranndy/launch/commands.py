@@ -79,7 +79,7 @@ def _print_summary(out: Path) -> None:
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
     remarks += [finding["message"] for finding in summary["verdict"]]
-    told = "n_sets" in summary or summary["n_slow_modes"] or summary.get("bias")
+    told = "n_sets" in summary or any(map(summary.get, ("n_slow_modes", "bias", "oscillations")))
     headline = [summary["headline"]] if told else []
     paragraphs = [textwrap.fill(paragraph, 100) for paragraph in (*headline, *remarks)]
     text, encoding = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"]), sys.stdout.encoding
