@@ -67,7 +67,7 @@ def profile(answer: Any, ax: Axes | None = None) -> Axes:
 
 def pathways(answer: Any, ax: Axes | None = None) -> Axes:
     """A row for each route, with its states at their committors, as thick as its share."""
-    ax, chances = parts.axes(ax, (5.5, 1 + 0.45 * len(answer))), answer.committors.value
+    ax, chances = parts.axes(ax, (5.5, 1 + 0.45 * max(len(answer), 2))), answer.committors.value
     labels = []
     for row, route in enumerate(answer):
         share, (low, high) = route.share
