@@ -33,9 +33,7 @@ def test_a_results_folder_of_the_release_is_run_again_in_place(tmp_path):
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path / "release", check=True)
     np.save(tmp_path / "run.npy", blurred(markov_chain([[0.98, 0.02], [0.02, 0.98]], 3000)))
     command = (*RANNDY, "analyze", "run.npy", "--lag", 2, "--components", 3, "--out", "out")
-    # On so few frames, its kernels run sooner than they compile.
-    release = {"PYTHONPATH": str(tmp_path / "release" / "lib"), "NUMBA_DISABLE_JIT": "1"}
-    run(*command, cwd=tmp_path, env=os.environ | release)
+    run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "release" / "lib")})
     before = summary(tmp_path / "out")
     (tmp_path / "out" / "states" / "mine.txt").write_text("keep")
     run(*command, cwd=tmp_path)
