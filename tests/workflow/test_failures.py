@@ -1,6 +1,7 @@
 """Each command is failed at every change that it makes to the disk, over an earlier result."""
 
 import errno
+import hashlib
 import io
 import itertools
 import os
@@ -29,13 +30,26 @@ from ranndy.locations import SCRIPTS
 
 CHANGES = ("os.rename", "os.link", "os.symlink", "os.mkdir", "os.remove", "os.rmdir")
 KILLED, NAMED_THE_DISK = 9, 28
+LINGERS_AFTER_A_FORK = """
+import os, pathlib, time
+
+def linger(sign=pathlib.Path(__file__).with_suffix(".forked")):
+    if not sign.exists():
+        sign.touch()
+        time.sleep(30)
+
+os.register_at_fork(after_in_parent=linger)
+"""
 
 
 def shown(folder):
-    """What any program finds in the folder, apart from hidden and intermediate files."""
+    """What any program finds in the folder, apart from hidden and intermediate files.
+
+    As digests, since pytest takes many minutes to show how two pages' bytes differ.
+    """
     paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
     return {
-        str(path): (folder / path).read_bytes()
+        str(path): hashlib.sha256((folder / path).read_bytes()).hexdigest()
         for path in paths
         if not any(part.startswith(".") or part in ("logs", "data") for part in path.parts)
     }
@@ -204,6 +218,22 @@ def test_without_links_the_files_are_replaced_all_the_same(results, tmp_path, mo
         assert shown(tmp_path / name) == shown(tmp_path / "plain")
 
 
+def interrupt(words, awaited, send, **environment):
+    process = subprocess.Popen(
+        words,
+        env=os.environ | environment,
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    while not awaited.exists():
+        assert process.poll() is None
+        time.sleep(0.01)
+    send(process.pid, signal.SIGINT)
+    assert "Stopped" in process.communicate()[1]
+    assert process.returncode == 130
+
+
 def test_refusals_and_interrupts_leave_the_earlier_result(inputs, tmp_path):
     out, bad = tmp_path / "out", tmp_path / "bad.dat"
     bad.write_text("#! FIELDS time p.x p.y phi\n0 1 2 3\n1 1 oops 3\n2 1 2 3\n")
@@ -216,13 +246,12 @@ def test_refusals_and_interrupts_leave_the_earlier_result(inputs, tmp_path):
         assert shown(out) == before
 
     words = list(map(str, (*analyze, inputs[1])))
-    process = subprocess.Popen(words, start_new_session=True, stderr=subprocess.PIPE, text=True)
-    while not (out / ".ranndy-aside").exists():
-        assert process.poll() is None
-        time.sleep(0.01)
-    os.killpg(process.pid, signal.SIGINT)
-    assert "Stopped" in process.communicate()[1]
-    assert process.returncode == 130
+    interrupt(words, out / ".ranndy-aside", os.killpg)
+    assert shown(out) == before
+
+    # Python drops an interrupt that comes in a fork's hook, so the job is made to linger in one.
+    (tmp_path / "sitecustomize.py").write_text(LINGERS_AFTER_A_FORK)
+    interrupt(words, tmp_path / "sitecustomize.forked", os.kill, PYTHONPATH=str(tmp_path))
     assert shown(out) == before
 
     (out / "report.html").unlink()

@@ -147,7 +147,7 @@ def _passing_on_interrupts() -> Iterator[None]:
         interrupts.append(number)
         for job in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):
-                job.send_signal(number)
+                job.terminate()  # Python drops an interrupt in a fork's hook or a finalizer
         raise KeyboardInterrupt
 
     if threading.current_thread() is not threading.main_thread():
