@@ -1,5 +1,7 @@
 """What goes round gets its period and decay, and nothing else does."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.signal import lfilter
 import ranndy
 from processes import autoregressive, blurred, markov_chain
 from ranndy import kinetics
+from ranndy.operators.reversibility import Series
 from shared_data import shared
 
 TIMES = np.arange(6000)
@@ -113,3 +116,14 @@ def test_real_records(name, low, high, unit):
     assert (summary["n_states"], summary["time_unit"], codes) == (1, unit, ["periodic"])
     with pytest.warns(ranndy.DataWarning, match="reversible=False"):
         ranndy.Koopman(random_state=0).fit(pd.read_csv(shared(f"tables/{name}"), index_col="time"))
+
+
+def test_many_features_on_disk_are_not_read_into_memory_at_once(tmp_path):
+    np.save(tmp_path / "run.npy", np.random.default_rng(0).standard_normal((60_000, 200), "f"))
+    run = np.load(tmp_path / "run.npy", mmap_mode="r")
+    tracemalloc.start()
+    series = Series.of([run], None, len(run))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(series.values) == len(run)
+    assert peak < run.nbytes / 2

@@ -27,15 +27,19 @@ _BULK = 0.8  # of a state's frames lie in the range that is quoted
 _CENTRAL = 0.3  # of that range: a peak this near its middle stands for the state
 
 
+def _spread_by_weight(inside: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+    total = weights[inside].astype(float)
+    np.cumsum(total, out=total)  # in place, since on long runs this is where memory peaks
+    places = np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])
+    del total
+    return np.flatnonzero(inside)[places]
+
+
 def sample_states(runs: list[Run], states: Any) -> np.ndarray:
     """(states, frames, features), spread through each state as it is in equilibrium."""
     labels, weights, width = np.concatenate(states.labels), states.weights, runs[0].shape[1]
     size = np.clip(_SAMPLE_VALUES // (states.n_states * width), _FEWEST_FRAMES, _MOST_FRAMES)
-    chosen = []
-    for state in range(states.n_states):
-        members = np.flatnonzero(labels == state)
-        total = np.cumsum(weights[members], dtype=float)
-        chosen.append(members[np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])])
+    chosen = [_spread_by_weight(labels == state, weights, size) for state in range(states.n_states)]
     frames, places = np.unique(chosen, return_inverse=True)
     return take_rows(runs, frames)[places.reshape(len(chosen), size)]
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ranndy.bases.encoder import Encoder
-from ranndy.core.frames import Run, read_chunks, read_rows, spread_rows
+from ranndy.core.frames import LazyRun, Run, read_chunks, read_rows, spread_rows
 from ranndy.core.statistics import measure
 
 MOST_FEATURES = 12
@@ -25,11 +25,24 @@ _QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
 _MOST_NUMBERS, _SAMPLE = 2**25, 2048
 
 
-def _first_frames(runs: Sequence[Run], most: int) -> list[np.ndarray]:
+class _Beginning(LazyRun):
+    """A run's first frames, which stay on disk until they are read."""
+
+    def __init__(self, run: Run, length: int) -> None:
+        self.run, self.shape = run, (length, run.shape[1])
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return read_rows(self.run, slice(start, stop))
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return read_rows(self.run, indices)
+
+
+def _first_frames(runs: Sequence[Run], most: int) -> list[_Beginning]:
     most, parts = min(most, _MOST_NUMBERS // runs[0].shape[1]), []
     for run in runs:
         if most > 0 and len(run):
-            parts.append(read_rows(run, slice(0, min(len(run), most))))
+            parts.append(_Beginning(run, min(len(run), most)))
             most -= len(run)
     return parts
 
@@ -53,7 +66,7 @@ class Series:
         lengths, sample = np.array([len(part) for part in parts]), spread_rows(parts, _SAMPLE)
         encoder = Encoder.fit(measure([sample]), periodic)
         if sample.shape[1] <= MOST_FEATURES:
-            values = np.concatenate([encoder(part, np.float64) for part in parts])
+            values = np.concatenate([encoder(own.rows(0, len(own)), np.float64) for own in parts])
             return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
         sample = encoder(sample)
         sample -= sample.mean(axis=0)
@@ -62,11 +75,13 @@ class Series:
             axes = np.linalg.qr(sample.T @ (sample @ axes))[0]
         axes = axes @ np.linalg.svd(sample @ axes, full_matrices=False)[2][:MOST_FEATURES].T
         values = np.vstack(
-            [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)]
+            [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)],
+            dtype=float,
         )
-        values = values - values.mean(axis=0, dtype=float)
+        values -= values.mean(axis=0)
+        values /= np.linalg.norm(values) / values.size**0.5 + 1e-30  # std would make a copy
         coverage = np.sum((sample @ axes) ** 2) / (np.sum(sample**2) + 1e-30)
-        return cls(values / (values.std() + 1e-30), lengths, float(coverage))
+        return cls(values, lengths, float(coverage))
 
     @cached_property
     def _left(self) -> np.ndarray:
@@ -118,5 +133,6 @@ def is_irreversible(runs: Sequence[Run], periodic: Mapping[int, float] | None) -
     every = -(-width // MOST_FEATURES)
     parts = _first_frames(runs, min(_QUICK_FRAMES, _QUICK_NUMBERS // width))
     periods = {k // every: period for k, period in (periodic or {}).items() if k % every == 0}
-    series = Series.of([part[:, ::every] for part in parts], periods, _QUICK_FRAMES)
+    few = [part.rows(0, len(part))[:, ::every] for part in parts]
+    series = Series.of(few, periods, _QUICK_FRAMES)
     return bool(irreversible_lags(series, 0.01, 0.1))
