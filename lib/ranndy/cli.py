@@ -149,36 +149,33 @@ def _add_restarts_options(parser: argparse.ArgumentParser) -> None:
     add("--length", help="of each new run, such as 10ns (default: like the runs so far)")
 
 
+_COMMANDS = {
+    "analyze": ("Find slow modes, states and error bars in your own data.", _add_analyze_options),
+    "assign": ("Assign new data to the modes and states of an analysis.", _add_assign_options),
+    "compare": (
+        "Set two or more analyses side by side, in states that they share.",
+        _add_compare_options,
+    ),
+    "restarts": (
+        "Write the frames from which new runs would most narrow the error bars.",
+        _add_restarts_options,
+    ),
+    "export": (
+        "Write the modes of an analysis as collective variables for PLUMED.",
+        _add_export_options,
+    ),
+    "sets": ("Find the parts of a flow that stay together.", _add_sets_options),
+}
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ranndy", description="Find the slow processes of a dynamical system."
     )
     parser.add_argument("--version", action="version", version=f"ranndy {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    about = "Find slow modes, states and error bars in your own data."
-    _add_analyze_options(
-        commands.add_parser("analyze", help=about, description=about, allow_abbrev=False)
-    )
-    about = "Assign new data to the modes and states of an analysis."
-    _add_assign_options(
-        commands.add_parser("assign", help=about, description=about, allow_abbrev=False)
-    )
-    about = "Set two or more analyses side by side, in states that they share."
-    _add_compare_options(
-        commands.add_parser("compare", help=about, description=about, allow_abbrev=False)
-    )
-    about = "Write the frames from which new runs would most narrow the error bars."
-    _add_restarts_options(
-        commands.add_parser("restarts", help=about, description=about, allow_abbrev=False)
-    )
-    about = "Write the modes of an analysis as collective variables for PLUMED."
-    _add_export_options(
-        commands.add_parser("export", help=about, description=about, allow_abbrev=False)
-    )
-    about = "Find the parts of a flow that stay together."
-    _add_sets_options(
-        commands.add_parser("sets", help=about, description=about, allow_abbrev=False)
-    )
+    for name, (about, add_options) in _COMMANDS.items():
+        add_options(commands.add_parser(name, help=about, description=about, allow_abbrev=False))
     about = "Regenerate the paper's figures and tables in ./results."
     commands.add_parser(
         "paper",

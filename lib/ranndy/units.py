@@ -16,6 +16,8 @@ PICOSECONDS = {
     "ms": 1e9,
     "s": 1e12,
 }
+TURNS = (math.tau, 360.0)
+"""The period of an angle, in radians and in degrees."""
 ONCE, UNBOUNDED = "1 per ", "forever"
 UNITLESS, DAYS, MONTHS = "time units", "days", "months"
 _LONG_TIMES = {"hours": 3.6e15, DAYS: 8.64e16}  # in ps

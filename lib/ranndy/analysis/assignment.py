@@ -27,12 +27,12 @@ from ranndy.io.tabular.opening import open_table
 from ranndy.kinetics.borders import Borders
 from ranndy.kinetics.hidden_chain import HiddenChain
 from ranndy.kinetics.projection import Projection, project
+from ranndy.units import TURNS
 
 _ASSIGNED = ".ranndy-assigned"
 _CHECKED_VALUES = 2**22
 # A feature is foreign this many of its known ranges beyond them. So many frames are no outliers.
 _MARGIN, _FOREIGN_SHARE = 0.5, 0.05
-_TURNS = (2 * math.pi, 360)
 _FEWEST_FOR_UNIT = 20  # frames. Fewer may all lie near zero by chance.
 
 
@@ -136,9 +136,7 @@ def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[in
     for column, period in stored.dataset.periods.items():
         name, other = stored.survey.labels[column], found.periods.get(column)
         span, known = np.ptp(frames[:, column]), np.ptp(stored.feature_range[:, column])
-        turns = [
-            any(math.isclose(p, t, rel_tol=1e-3) for t in _TURNS) for p in (period, other or 0)
-        ]
+        turns = [any(math.isclose(p, t, rel_tol=1e-3) for t in TURNS) for p in (period, other or 0)]
         if other and not math.isclose(other, period, rel_tol=1e-3):
             if not all(turns):
                 raise InputError(
@@ -148,11 +146,9 @@ def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[in
             factors[column] = period / other
         # The files say nothing, so only the values can show the other unit.
         elif turns[0] and not other and len(frames) >= _FEWEST_FOR_UNIT:
-            as_radians = (
-                period > _TURNS[0] * 2 and np.abs(frames[:, column]).max() < 6.3 < known / 4
-            )
+            as_radians = period > TURNS[0] * 2 and np.abs(frames[:, column]).max() < 6.3 < known / 4
             as_degrees = (
-                period < _TURNS[1] / 2
+                period < TURNS[1] / 2
                 and np.median(np.abs(np.diff(frames[:, column]))) > math.pi / 2
                 and span > 4 * period
             )

@@ -17,7 +17,7 @@ from ranndy.analysis.binding_states import (
 )
 from ranndy.errors import counted
 from ranndy.io.ligand_contacts import LigandContacts
-from ranndy.kinetics.rate_constants import count_passages, highest_unseen_rate, rate_constants
+from ranndy.kinetics.rate_constants import count_passages, rate_constants
 from ranndy.kinetics.resampling import Estimate, estimate
 from ranndy.kinetics.transition_network import TransitionNetwork
 from ranndy.units import picoseconds_in
@@ -159,11 +159,11 @@ def _rates(
 ) -> tuple[Estimate, Estimate, Estimate]:
     """Binding and unbinding per frame, and the second over the first."""
     if not unbound.any():
-        return _UNKNOWN, _at_most(highest_unseen_rate(network, bound)), _UNKNOWN
+        return _UNKNOWN, _never_seen(network, bound), _UNKNOWN
     ends = (unbound, bound), (bound, unbound)
     replicates = [rate_constants(network, *own) for own in ends]
     on, off = (
-        estimate(own, network.level) if own[0] else _at_most(highest_unseen_rate(network, sources))
+        estimate(own, network.level) if own[0] else _never_seen(network, sources)
         for own, (sources, _) in zip(replicates, ends, strict=True)
     )
     if replicates[0][0] and replicates[1][0]:
@@ -172,7 +172,8 @@ def _rates(
         return on, off, Estimate(_UNKNOWN.value, off.interval / on.interval[::-1])
 
 
-def _at_most(rate: float) -> Estimate:
+def _never_seen(network: TransitionNetwork, sources: np.ndarray) -> Estimate:
+    rate = network.highest_unseen_rate(network.dwell[sources].sum())
     return Estimate(_UNKNOWN.value, np.array([0, rate]))
 
 

@@ -63,11 +63,14 @@ class Kinetics:
         return self.projection.model
 
 
-def runs_of(dataset: Dataset) -> list[Run]:
-    runs = dataset.runs()
-    if sum(dataset.lengths) * dataset.n_features > MOST_IN_MEMORY:
+def in_memory_if_small(runs: list[Run]) -> list[Run]:
+    if sum(len(run) * run.shape[1] for run in runs) > MOST_IN_MEMORY:
         return runs
     return [read_rows(run, slice(0, len(run))) for run in runs]
+
+
+def runs_of(dataset: Dataset) -> list[Run]:
+    return in_memory_if_small(dataset.runs())
 
 
 def _reweighted(models: SlowModels, lag: int | None, bias: Bias, scratch: Path | None) -> Kinetics:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranndy.io.survey import Survey
+from ranndy.molecules.names import STRENGTH
+from ranndy.units import TURNS
 
 DEGREES = "\N{DEGREE SIGN}"
 # In nm, between the closest heavy atoms, and between beads that stand for whole residues.
@@ -41,11 +43,8 @@ class Contacts:
 def contacts_of(survey: Survey) -> Contacts | None:
     if "contacts" not in survey.features.split("+"):
         return None
-    from ranndy.io.molecular.prepared import features_of
 
-    features = features_of(
-        str(survey.topology), survey.select, survey.features, survey.subset, survey.ligand
-    )
+    features = survey.molecular_features()
     parts: list[Any] = getattr(features, "parts", [features])
     place = [part.kind for part in parts].index("contacts")
     first, own = sum(len(part.labels) for part in parts[:place]), parts[place]
@@ -74,10 +73,10 @@ def quantities_of(survey: Survey, periods: dict[int, float], frames: np.ndarray)
         period = periods.get(column, 0)
         if column in used:
             continue
-        if any(math.isclose(period, turn, rel_tol=_ROUNDING / 10) for turn in (math.tau, 360)):
+        if any(math.isclose(period, turn, rel_tol=_ROUNDING / 10) for turn in TURNS):
             found.append(Quantity(label, (column,), DEGREES, 360, 360 / period))
-        elif survey.complex and label.startswith("contact "):
-            name, cutoff = label.removeprefix("contact "), survey.complex["cutoff"]
+        elif survey.complex and label.startswith(STRENGTH):
+            name, cutoff = label.removeprefix(STRENGTH), survey.complex["cutoff"]
             found.append(Quantity(name, (column,), "nm", cutoff=cutoff))
         else:
             found.append(Quantity(label, (column,), "nm" if survey.molecular else "", period))

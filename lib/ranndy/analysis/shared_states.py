@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ranndy import kinetics
-from ranndy.analysis.modelling import Kinetics, find_kinetics
-from ranndy.analysis.slow_models import MOST_IN_MEMORY
+from ranndy.analysis.modelling import Kinetics, find_kinetics, in_memory_if_small
 from ranndy.analysis.stored import Stored
-from ranndy.core.frames import JoinedRun, LazyRun, Run, read_rows
+from ranndy.core.frames import JoinedRun, Run, RunPart
 from ranndy.errors import InputError, abridged
 from ranndy.io.arrays import Dataset
 from ranndy.io.survey import Survey
@@ -22,17 +21,6 @@ from ranndy.kinetics.states import States, measured_states
 
 # A residue's name before its number. Those of atoms, such as CG1, have fewer letters.
 _RESIDUE = re.compile(r"(?<![A-Za-z0-9])[A-Z][A-Z0-9][A-Z]{1,2}(?=-?\d)")
-
-
-class _Columns(LazyRun):
-    def __init__(self, run: Run, columns: list[int]) -> None:
-        self.run, self.columns, self.shape = run, columns, (len(run), len(columns))
-
-    def rows(self, start: int, stop: int) -> np.ndarray:
-        return read_rows(self.run, slice(start, stop))[:, self.columns]
-
-    def take(self, indices: np.ndarray) -> np.ndarray:
-        return read_rows(self.run, indices)[:, self.columns]
 
 
 @dataclass(frozen=True)
@@ -128,11 +116,13 @@ def shared_states(
         for place, c in enumerate(kept)
         if c in first.dataset.periods
     }
-    runs: list[Run] = [
-        _Columns(run, columns[name]) for name, own in results.items() for run in own.dataset.runs()
-    ]
-    if sum(map(len, runs)) * len(kept) <= MOST_IN_MEMORY:
-        runs = [read_rows(run, slice(0, len(run))) for run in runs]
+    runs = in_memory_if_small(
+        [
+            RunPart(run, len(run), columns[name])
+            for name, own in results.items()
+            for run in own.dataset.runs()
+        ]
+    )
     dataset = Dataset([], [], len(kept), None, 1, "frames", periods)
     options = {"n_states": n_states}
     pooled = find_kinetics(dataset, runs, options, molecular=not unequal_runs, scratch=scratch)

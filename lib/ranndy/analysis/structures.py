@@ -58,14 +58,11 @@ def _require_unchanged(
     survey: Survey, dataset: Dataset, place: tuple[int, int], frame: "Frames"
 ) -> None:
     """A run that has grown since is welcome, so the frame's features decide and not a checksum."""
-    from ranndy.io.molecular.prepared import features_of
 
     # Trajectories beside tables have no features, and those of others may have been cleared.
     if not dataset.n_features or not Path(dataset.files[place[0]]).is_file():
         return
-    features = features_of(
-        str(survey.topology), survey.select, survey.features, survey.subset, survey.ligand
-    )
+    features = survey.molecular_features()
     own = frame.take(slice(None), features.skeleton.atoms)
     now, then = features.compute(own.xyz, own.boxes)[0], np.load(dataset.files[place[0]], "r")
     if now.shape != then.shape[1:] or not np.allclose(now, then[place[1]], atol=1e-2):

@@ -51,7 +51,7 @@ def require_sound(bias: Bias, windows: Windows) -> None:
                 f"The window {_name(bias, window)} has only {len(frames)} frames of its own. Run "
                 "it for longer, or remove its line."
             )
-    if not 1 / _SPRING_REFUSED < (factor := windows.spring_factor()) < _SPRING_REFUSED:
+    if not 1 / _SPRING_REFUSED < (factor := windows.spring_factor) < _SPRING_REFUSED:
         raise InputError(_springs(factor))
     groups = windows.connected_groups()
     if gaps := [(a, b) for a, b in windows.restraints.neighbours if groups[a] != groups[b]]:
@@ -63,9 +63,9 @@ def require_sound(bias: Bias, windows: Windows) -> None:
 
 
 def window_findings(bias: Bias, windows: Windows, sample: Sample) -> Iterator[Finding]:
-    if not 1 / _SPRING_DOUBTED < (factor := windows.spring_factor()) < _SPRING_DOUBTED:
+    if not 1 / _SPRING_DOUBTED < (factor := windows.spring_factor) < _SPRING_DOUBTED:
         yield Finding("springs_do_not_fit", _springs(factor))
-    pairs, weak = np.array(windows.restraints.neighbours), windows.overlaps() < LEAST_OVERLAP
+    pairs, weak = np.array(windows.restraints.neighbours), windows.overlaps < LEAST_OVERLAP
     links = np.zeros((len(windows.members),) * 2)
     links[*pairs[~weak].T] = 1
     groups = connected_components(links, directed=False)[1]
@@ -96,7 +96,7 @@ def window_summary(bias: Bias, windows: Windows) -> dict[str, Any]:
         "centres": restraints.centres,
         "periods": restraints.periods,
         "neighbours": np.add(restraints.neighbours, 1),
-        "overlaps": windows.overlaps(),
+        "overlaps": windows.overlaps,
         "least_overlap": LEAST_OVERLAP,
-        "spring_factor": windows.spring_factor(),
+        "spring_factor": windows.spring_factor,
     }

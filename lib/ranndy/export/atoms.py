@@ -13,13 +13,13 @@ from ranndy.export.sample import Sample, spread_frames, stored_sample
 from ranndy.export.script import Script
 from ranndy.export.unit_check import PER_NM, Ruler, steadiest_bond
 from ranndy.io.arrays import Dataset
-from ranndy.io.molecular.prepared import features_of
 from ranndy.io.molecular.reader import Frames, as_indices
 from ranndy.io.molecular.system import load_system
 from ranndy.io.molecular.trajectories import open_trajectory
 from ranndy.io.survey import Survey
 from ranndy.molecules.boxes import reduced
-from ranndy.molecules.measures import STRENGTH, SWITCH_POWER, strength_of
+from ranndy.molecules.measures import SWITCH_POWER, strength_of
+from ranndy.molecules.names import STRENGTH
 from ranndy.parallel import slices
 
 # A minimum has no force where the closest pair changes, so a contact is (sum of r^-n)^(-1/n). At
@@ -41,9 +41,7 @@ class Atoms:
     def __init__(self, survey: Survey, dataset: Dataset, power: int, length_unit: str) -> None:
         self.survey, self.dataset, self.topology = survey, dataset, str(survey.topology)
         self.power, self.length_unit = power, length_unit
-        self.features = features_of(
-            self.topology, survey.select, survey.features, survey.subset, survey.ligand
-        )
+        self.features = survey.molecular_features()
         if self.features.labels != survey.labels:
             raise InputError(
                 f"{self.topology} no longer gives the features that were analyzed. Run ranndy "

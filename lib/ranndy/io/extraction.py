@@ -82,7 +82,7 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
 
 
 def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
-    from ranndy.io.molecular.prepared import complex_of, features_of
+    from ranndy.io.molecular.prepared import complex_of
     from ranndy.io.molecular.reader import as_indices
     from ranndy.io.molecular.system import load_system
     from ranndy.io.molecular.trajectories import open_trajectory
@@ -90,7 +90,7 @@ def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
 
     source = _topology_path(survey)
     topology = load_system(source, survey.select).composition.topology
-    features = features_of(source, survey.select, survey.features, survey.subset, survey.ligand)
+    features = survey.molecular_features()
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
     contacts = []
     if ligands := survey.complex and complex_of(source, survey.select, survey.ligand):

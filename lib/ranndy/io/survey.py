@@ -6,7 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from ranndy.io.tabular.table import Table
 from ranndy.io.tabular.tabular_input import inspect_tables
 from ranndy.io.timeline import build_timeline
 from ranndy.units import to_frames
+
+if TYPE_CHECKING:
+    from ranndy.molecules.features import Features
 
 
 @dataclass
@@ -85,6 +88,11 @@ class Survey:
     def table(self, index: int) -> Table:
         """A file as it was surveyed, however it has grown since."""
         return open_table(self.files[index], self.columns, self.stamps[index][1])
+
+    def molecular_features(self) -> "Features":
+        from ranndy.io.molecular.prepared import features_of  # loads mdtraj
+
+        return features_of(str(self.topology), self.select, self.features, self.subset, self.ligand)
 
     def kept_frames(self, index: int) -> Sequence[int]:
         """The raw indices of the kept frames of a file: a range, unless repeats lie among them."""

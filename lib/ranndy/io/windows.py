@@ -11,9 +11,9 @@ from ranndy.io.bias_columns import read_columns, require_complete
 from ranndy.io.tabular.column_roles import assign_roles
 from ranndy.io.tabular.table import Table
 from ranndy.io.text import read_text
+from ranndy.units import TURNS
 
 _LAYOUT = "Each line needs a file, a centre and a spring or, in two dimensions, two of each."
-_TURNS = (2 * math.pi, 360.0)
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def read_windows(
     known = {name: p for own in roles for name, p in own.periods.items()} | tables[0].periods
     periods = [
         (known | periodic).get(name)
-        or next((t for t in _TURNS if _wraps(t, [p[:, k] for p in positions], centres[:, k])), 0)
+        or next((t for t in TURNS if _wraps(t, [p[:, k] for p in positions], centres[:, k])), 0)
         for k, name in enumerate(names)
     ]
     springs = np.array([own.numbers[size : 2 * size] for own in listed])

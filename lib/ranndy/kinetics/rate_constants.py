@@ -15,20 +15,11 @@ def rate_constants(
     Unlike a mean passage time, it leaves out the waiting in other states, so the rates there and
     back are in the ratio of the two populations. It is zero if no transitions lead to the targets.
     """
-    rates = network.generators
-    between = ~sources & ~targets & network.reached[:, targets].any(axis=1)
-    committors = np.tile(targets.astype(float), (len(rates), 1))
-    leaving, arriving = -rates[:, between][..., between], rates[:, between][..., targets].sum(-1)
-    committors[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
-    onward = np.einsum("rij,rj->ri", rates[:, sources], np.clip(committors, 0, 1))
+    rates, ends = network.generators, (np.flatnonzero(own).tolist() for own in (sources, targets))
+    onward = np.einsum("rij,rj->ri", rates[:, sources], network.committors_under(rates, *ends))
     balanced = network.in_equilibrium[sources].all()
     weights = network.stationary[:, sources] if balanced else network.dwell[sources]
     return np.sum(weights * onward, axis=-1) / weights.sum(axis=-1)
-
-
-def highest_unseen_rate(network: TransitionNetwork, sources: np.ndarray) -> float:
-    """Per frame: the rate of a passage at which seeing none is only just plausible (Poisson)."""
-    return float(-np.log(1 - network.level) / network.dwell[sources].sum())
 
 
 def count_passages(labels: list[np.ndarray], sources: np.ndarray, targets: np.ndarray) -> int:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from ranndy.kinetics.transition_network import TransitionNetwork
+from ranndy.kinetics.transition_network import TransitionNetwork, with_diagonal
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -36,7 +36,7 @@ def _connected_rates(network: TransitionNetwork) -> np.ndarray:
     unseen = ~network.reached
     exits = unseen / np.maximum(unseen.sum(axis=1, keepdims=True), 1)
     rates = np.maximum(network.generators[0], 0) + exits / np.maximum(network.dwell, 1)[:, None]
-    return rates - np.diag(rates.sum(axis=1))
+    return with_diagonal(rates)
 
 
 def _equilibrium(rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

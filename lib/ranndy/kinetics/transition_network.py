@@ -27,7 +27,7 @@ class Pathway(NamedTuple):
     share: Estimate
 
 
-def _with_diagonal(rates: np.ndarray) -> np.ndarray:
+def with_diagonal(rates: np.ndarray) -> np.ndarray:
     return rates - np.eye(rates.shape[-1]) * rates.sum(axis=-1, keepdims=True)
 
 
@@ -66,7 +66,7 @@ def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
     leaving = np.maximum(
         -np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True)
     )
-    return _with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
+    return with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
 
 
 def _widest_path(flux: np.ndarray, sources: list[int], targets: list[int]) -> list[int]:
@@ -148,10 +148,9 @@ class TransitionNetwork:
         members = both_ways[np.argmax((both_ways @ self.dwell) * (both_ways.sum(axis=1) > 1))]
         return members & (members.sum() > 1 or len(members) == 1)
 
-    @property
-    def _unseen_rates(self) -> np.ndarray:
-        """(states,): the highest at which seeing no exit is still plausible."""
-        return -np.log(1 - self.level) / self.dwell
+    def highest_unseen_rate(self, dwell: np.ndarray) -> np.ndarray:
+        """The rate at which no event in so many frames is only just plausible (Poisson)."""
+        return -np.log(1 - self.level) / dwell
 
     def _within(self, members: np.ndarray) -> np.ndarray:
         return self.generators[:, members][:, :, members]
@@ -161,7 +160,7 @@ class TransitionNetwork:
         """(1 + replicates, states), within the set that is `in_equilibrium`."""
         found, members = np.full(self.generators.shape[:2], np.nan), self.in_equilibrium
         if members.any():
-            rates = _with_diagonal(self._within(members))
+            rates = with_diagonal(self._within(members))
             rates = rates / (np.abs(rates).max(axis=(1, 2), keepdims=True) + 1e-300)
             found[:, members] = np.linalg.solve(rates.mT + 1, np.ones(members.sum()))
         return np.maximum(found, 1e-300)
@@ -175,7 +174,7 @@ class TransitionNetwork:
         (middle, bounds), pushed = estimate(logs, self.level), np.median(logs[1:], axis=0) - logs[0]
         bounds += np.column_stack([np.minimum(-2 * pushed, 0), np.maximum(-2 * pushed, 0)])
         times, bounds = np.exp(middle), np.exp(bounds)
-        least = 1 / np.sum(-np.log(1 - self.level) / (closed @ self.dwell))
+        least = 1 / np.sum(self.highest_unseen_rate(closed @ self.dwell))
         times[: len(closed) - 1], bounds[: len(closed) - 1] = np.inf, (least, np.inf)
         return Estimate(times, bounds)
 
@@ -190,14 +189,16 @@ class TransitionNetwork:
         """(from, to): direct transitions per frame spent in the first state."""
         rates, bounds = estimate(np.maximum(self.generators, 0), self.level)
         never = (rates == 0) & ~np.eye(len(rates), dtype=bool)
-        bounds[..., 1] += never * self._unseen_rates[:, None]
+        bounds[..., 1] += never * self.highest_unseen_rate(self.dwell)[:, None]
         return Estimate(rates, bounds)
 
     def lifetimes(self) -> Estimate:
         """A state that is never left has only a lower bound."""
         leaving = -np.diagonal(self.generators, axis1=1, axis2=2)
         times, bounds = estimate(1 / np.where(leaving > 0, leaving, np.nan), self.level)
-        bounds[:, 0] = np.where(leaving[0] > 0, bounds[:, 0], 1 / self._unseen_rates)
+        bounds[:, 0] = np.where(
+            leaving[0] > 0, bounds[:, 0], 1 / self.highest_unseen_rate(self.dwell)
+        )
         return Estimate(times, bounds)
 
     def passage_times(self) -> Estimate:
@@ -226,8 +227,10 @@ class TransitionNetwork:
             raise InputError(f"No transitions connect states {source} and {target}. Choose others.")
         return sources, targets
 
-    def _committors(self, generators: np.ndarray, source: End, target: End) -> np.ndarray:
-        sources, targets = self.ends(source, target)
+    def committors_under(
+        self, generators: np.ndarray, sources: list[int], targets: list[int]
+    ) -> np.ndarray:
+        """(1 + replicates, states), and 0 in a state from which no target is reached."""
         between = self.reached[:, targets].any(axis=1) & (generators[0].diagonal() < 0)
         between[[*sources, *targets]] = False
         found = np.zeros(generators.shape[:2])
@@ -239,14 +242,15 @@ class TransitionNetwork:
 
     def committors(self, source: End, target: End) -> Estimate:
         """From each state, the chance of reaching `target` before `source`."""
-        return estimate(self._committors(self.generators, source, target), self.level)
+        found = self.committors_under(self.generators, *self.ends(source, target))
+        return estimate(found, self.level)
 
     def slowest_ends(self) -> tuple[int, int] | None:
         """The two states in equilibrium that the slowest process among those parts most."""
         members = np.flatnonzero(self.in_equilibrium)
         if len(members) < 2:
             return None
-        rates, shapes = np.linalg.eig(_with_diagonal(self._within(members)[0]))
+        rates, shapes = np.linalg.eig(with_diagonal(self._within(members)[0]))
         order = np.argsort(shapes[:, np.argsort(-rates.real)[1]].real)
         return min(ends := members[order[[0, -1]]].tolist()), max(ends)
 
@@ -257,8 +261,9 @@ class TransitionNetwork:
 
     def net_flux(self, source: End, target: End) -> tuple[np.ndarray, np.ndarray]:
         """Per replicate, that of each link, and the share of the time since the `source`."""
-        onward, traffic = self._committors(self.generators, source, target), self.traffic()
-        came_from = self._committors(_with_diagonal(traffic.mT), target, source)
+        (sources, targets), traffic = self.ends(source, target), self.traffic()
+        onward = self.committors_under(self.generators, sources, targets)
+        came_from = self.committors_under(with_diagonal(traffic.mT), targets, sources)
         flux = came_from[..., None] * traffic * onward[:, None]
         return np.maximum(flux - flux.mT, 0), np.nansum(came_from * self.stationary, axis=1)
 

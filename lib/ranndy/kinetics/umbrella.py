@@ -85,6 +85,7 @@ class Windows:
             least[window] = np.min(energies - energies[:, [window]], axis=0)
         return connected_components(least + least.T <= 0, directed=False)[1]
 
+    @cached_property
     def spring_factor(self) -> float:
         """By how much the springs that acted exceed the given ones, whatever the potential is.
 
@@ -141,6 +142,7 @@ class Windows:
         first, second = self._gains(pair)
         return [expit(gap - first), expit(second - gap)]
 
+    @cached_property
     def overlaps(self) -> np.ndarray:
         """Of each two neighbours: 1 if they are alike, and 0 if they share nothing."""
         pairs = self.restraints.neighbours

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import mdtraj
 import numpy as np
 
+from ranndy.molecules.names import STRENGTH
 from ranndy.molecules.whole import Skeleton
 
 # Up to so many distances between atoms, mdtraj is about as fast as our kernel, and is loaded.
 _FEW_DISTANCES = 128
 SWITCH_POWER = 6
-STRENGTH = "contact "
-"""How the label of a contact's strength starts."""
 
 
 class Geometry(NamedTuple):

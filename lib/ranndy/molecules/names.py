@@ -1,6 +1,9 @@
-"""What force fields call residues."""
+"""What force fields call residues, and what we call a contact."""
 
 import re
+
+STRENGTH = "contact "
+"""How the label of a contact's strength starts."""
 
 
 def _names(text: str) -> frozenset[str]:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ranndy.bases.encoder import Encoder
-from ranndy.core.frames import LazyRun, Run, read_chunks, read_rows, spread_rows
+from ranndy.core.frames import Run, RunPart, read_chunks, spread_rows
 from ranndy.core.statistics import measure
 
 MOST_FEATURES = 12
@@ -25,24 +25,11 @@ _QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
 _MOST_NUMBERS, _SAMPLE = 2**25, 2048
 
 
-class _Beginning(LazyRun):
-    """A run's first frames, which stay on disk until they are read."""
-
-    def __init__(self, run: Run, length: int) -> None:
-        self.run, self.shape = run, (length, run.shape[1])
-
-    def rows(self, start: int, stop: int) -> np.ndarray:
-        return read_rows(self.run, slice(start, stop))
-
-    def take(self, indices: np.ndarray) -> np.ndarray:
-        return read_rows(self.run, indices)
-
-
-def _first_frames(runs: Sequence[Run], most: int) -> list[_Beginning]:
+def _first_frames(runs: Sequence[Run], most: int) -> list[RunPart]:
     most, parts = min(most, _MOST_NUMBERS // runs[0].shape[1]), []
     for run in runs:
         if most > 0 and len(run):
-            parts.append(_Beginning(run, min(len(run), most)))
+            parts.append(RunPart(run, min(len(run), most)))
             most -= len(run)
     return parts
 

@@ -7,15 +7,11 @@ from matplotlib.axes import Axes
 
 from ranndy.plots import parts
 from ranndy.plots.colours import state_colour
-from ranndy.plots.profiles import LINE, as_text, draw_free_energy
+from ranndy.plots.profiles import LINE, draw_free_energy
 from ranndy.units import readable_time
 
 _MOST_BARS = 8
 _MOST_TERMS, _FAINT_TERM = 3, 0.02  # of the largest amplitude
-
-
-def error_bars(value: np.ndarray, interval: np.ndarray) -> np.ndarray:
-    return np.abs(np.reshape(interval, (-1, 2)).T - value)
 
 
 def average(answer: Any, ax: Axes | None = None) -> Axes:
@@ -26,10 +22,10 @@ def average(answer: Any, ax: Axes | None = None) -> Axes:
         ax.legend(frameon=False)
     for state, (mean, own) in enumerate(zip(means, bounds, strict=True)):
         ax.errorbar(
-            state + 1, mean, error_bars(mean, own), fmt="o", c=state_colour(state), capsize=3
+            state + 1, mean, parts.error_bars(mean, own), fmt="o", c=state_colour(state), capsize=3
         )
     ax.set(xticks=range(1, len(means) + 1), xlim=(0.5, len(means) + 0.5))
-    ax.set(xlabel="State", ylabel=f"Mean of {as_text(answer.name)}")
+    ax.set(xlabel="State", ylabel=f"Mean of {parts.as_text(answer.name)}")
     return ax
 
 
@@ -40,7 +36,7 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
     size, unit = parts.time_unit(lags * answer.frame_time, answer.time_unit)
     times, sizes = lags * answer.frame_time / size, answer.amplitudes.value
     some = order[:: -(-len(order) // _MOST_BARS)]  # neighbouring lags err alike
-    bars = error_bars(answer.value[some], answer.interval[some])
+    bars = parts.error_bars(answer.value[some], answer.interval[some])
     at = answer.lags[some] * answer.frame_time / size
     ax.errorbar(at, answer.value[some], bars, fmt="none", color=LINE, lw=0.7, capsize=2)
     ax.plot(times, answer.value[order], color=LINE, lw=1.5, label="Total")
@@ -53,7 +49,7 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
             curve = answer.limit.value + sizes[term] * np.exp(-lags / time)
             ax.plot(times, curve, color="0.25", ls=dashes, lw=0.9, label=label)
     ax.axhline(answer.limit.value, color="0.7", lw=0.7, zorder=0)
-    ax.set(xlabel=f"Time ({unit})", ylabel=as_text(answer.name))
+    ax.set(xlabel=f"Time ({unit})", ylabel=parts.as_text(answer.name))
     ax.margins(x=0.02)
     ax.legend(frameon=False)
     return ax

@@ -7,8 +7,6 @@ from matplotlib.axes import Axes
 
 from ranndy.errors import InputError
 from ranndy.plots import parts
-from ranndy.plots.answers import error_bars
-from ranndy.plots.profiles import as_text
 
 _COLOURS = ("#222222", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00")
 _MARKERS = "osD^<>"
@@ -52,9 +50,11 @@ def conditions(
         at = np.arange(len(places)) + 0.6 * ((k + 0.5) / len(every) - 0.5)
         look: parts.Options = {"color": _COLOURS[k % len(_COLOURS)], "ms": 4, "lw": 1}
         seen, marker = values > 0, _MARKERS[k % len(_MARKERS)]
-        bars = error_bars(values[seen], bounds[seen])
+        bars = parts.error_bars(values[seen], bounds[seen])
         keys.append(
-            ax.errorbar(at[seen], values[seen], bars, fmt=marker, label=f" {as_text(name)}", **look)
+            ax.errorbar(
+                at[seen], values[seen], bars, fmt=marker, label=f" {parts.as_text(name)}", **look
+            )
         )
         tops = bounds[values == 0, 1]
         ax.errorbar(at[values == 0], tops, tops / 2, uplims=True, fmt="_", **look)

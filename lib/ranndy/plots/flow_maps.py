@@ -12,6 +12,7 @@ from ranndy.flows.space import Space
 from ranndy.io.flow.tracks import Tracks
 from ranndy.plots.canvas import PAGE_WIDTH, letter, panels
 from ranndy.plots.colours import paler, state_colour
+from ranndy.plots.parts import as_text
 
 _MOST_DRAWN = 30_000
 _BACKGROUND = "#C9CED3"
@@ -117,5 +118,5 @@ def set_maps(tracks: Tracks, labels: np.ndarray, paths: np.ndarray, times: np.nd
         _frame(ax, space, limits, shape * width / height)
     named = "{}" if tracks.clock.unit else "Time {}"
     titles = [named.format(tracks.clock.text(tracks.times[time])) for time in times]
-    letter(axes, [title.replace("$", r"\$") for title in (*titles, "Paths of the centres")])
+    letter(axes, [as_text(title) for title in (*titles, "Paths of the centres")])
     return figure

@@ -111,6 +111,15 @@ def log_axis(ax: Axes, name: str, low: float, high: float) -> None:
     ax.set(**{f"{name}lim": (low, high)})
 
 
+def as_text(name: Any) -> str:
+    """A user's name, in which matplotlib must not see mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def error_bars(value: np.ndarray, interval: np.ndarray) -> np.ndarray:
+    return np.abs(np.reshape(interval, (-1, 2)).T - value)
+
+
 def side_by_side(count: int) -> np.ndarray:
     """Shifts within -1/2 to 1/2, so that the bars of several series do not hide each other."""
     return (np.arange(count) - (count - 1) / 2) / max(count, 6)

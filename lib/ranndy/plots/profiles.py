@@ -17,11 +17,6 @@ LINE, WEAK = "#0072b2", "#d55e00"
 _ENERGY = "Free energy (kT)"
 
 
-def as_text(name: Any) -> str:
-    """A user's name, in which matplotlib must not see mathematics."""
-    return str(name).replace("$", r"\$")
-
-
 def _centres(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
@@ -34,7 +29,7 @@ def draw_free_energy(
     intervals: np.ndarray,
 ) -> Axes:
     """A line on its band for one quantity, and contours for two."""
-    ax.set(xlabel=as_text(names[0]), xlim=edges[0][[0, -1]])
+    ax.set(xlabel=parts.as_text(names[0]), xlim=edges[0][[0, -1]])
     if len(edges) == 1:
         ax.fill_between(_centres(edges[0]), *intervals.T, color=LINE, alpha=0.25, lw=0)
         ax.plot(_centres(edges[0]), energies, "o-", color=LINE, ms=2, lw=1.2)
@@ -48,7 +43,7 @@ def draw_free_energy(
     filled = ax.contourf(*grids, heights, levels, cmap="YlGnBu_r")
     ax.contour(*grids, heights, levels[1:], colors="0.15", linewidths=0.25, alpha=0.6)
     colour_bar(ax, filled, _ENERGY)
-    ax.set(ylabel=as_text(names[1]), ylim=edges[1][[0, -1]])
+    ax.set(ylabel=parts.as_text(names[1]), ylim=edges[1][[0, -1]])
     return ax
 
 
@@ -77,7 +72,7 @@ def overlap(result: Any, ax: Axes | None = None) -> Axes:
     first, second = centres[np.array(windows["neighbours"]).T - 1]
     second = second - periods * np.rint((second - first) / whole)
     shares = np.maximum(windows["overlaps"], least / 10)
-    ax.set_xlabel(as_text(names[0]))
+    ax.set_xlabel(parts.as_text(names[0]))
     if len(names) == 1:
         ax.set(yscale="log", ylim=(least / 15, 1.3), ylabel="Overlap", xlim=edges[0][[0, -1]])
         for turn in {-periods[0], 0, periods[0]}:
@@ -92,5 +87,5 @@ def overlap(result: Any, ax: Axes | None = None) -> Axes:
     ax.add_collection(links)
     ax.plot(*centres.T, "o", color="0.2", ms=2.5)
     colour_bar(ax, links, "Overlap", extend="min")
-    ax.set_ylabel(as_text(names[1]))
+    ax.set_ylabel(parts.as_text(names[1]))
     return ax

@@ -1,6 +1,5 @@
 """Which columns of a table are features, and which are its clock, labels or bookkeeping."""
 
-import math
 import re
 import unicodedata
 from contextlib import closing
@@ -16,7 +15,7 @@ from ranndy.io.tabular.bookkeeping import bias_warning, find_bookkeeping
 from ranndy.io.tabular.column_scan import Extent, scan
 from ranndy.io.tabular.dates import date_columns
 from ranndy.io.tabular.table import Table
-from ranndy.units import PICOSECONDS
+from ranndy.units import PICOSECONDS, TURNS
 
 _UNITS = "|".join([*PICOSECONDS, "(?:femto|pico|nano|micro|milli)?seconds?"])
 _TIME = re.compile(
@@ -146,7 +145,7 @@ def _counts(values: np.ndarray) -> bool:
 
 def _torsion_periods(extents: dict[str, Extent]) -> dict[str, float]:
     """Columns named like torsions are periodic if they stay within one turn, and one wraps."""
-    for period in (2 * math.pi, 360.0):
+    for period in TURNS:
         turn = _PRINTED_BOUND * period
         inside = {
             name: own
