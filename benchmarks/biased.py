@@ -14,10 +14,11 @@ import numpy as np
 
 from cases import ALANINE
 from harness import Table, met, timed
-from ranndy.analysis.modelling import Kinetics, find_kinetics
-from ranndy.io.arrays import Dataset
-from ranndy.io.bias import Bias, Paired
-from ranndy.kinetics.k_means import means_by_label, nearest
+from ranndy_app.biased.bias import Bias
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.row_matching import Paired
+from ranndy_app.kinetics.k_means import means_by_label, nearest
+from ranndy_app.states.modelling import Kinetics, find_kinetics
 
 FOLDER = ALANINE.parent / "biased"
 WELLS = np.array([[-0.55, 1.45], [0, 0.5], [0.95, 0]])

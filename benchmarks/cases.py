@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from ranndy.io.molecular.native import silenced
-from ranndy.launch.settings import load_settings
 from ranndy.systems.langevin import Langevin
-from ranndy.systems.references import diffusion_rates
+from ranndy_app.launch.settings import load_settings
+from ranndy_app.molecules.native import silenced
+from references import diffusion_rates
 
 ALANINE = Path(__file__).resolve().parents[2] / "shared" / "data" / "alanine-dipeptide"
 SHORT_RUNS = ALANINE.with_name("alanine-short-runs")
@@ -59,8 +59,8 @@ def langevin(name: str, seed: int = 0) -> Case:
 @cache
 def stand_in(model: str) -> Case:
     """Two runs to fit and two to score, sampled at the lag as in the workflow."""
-    from ranndy.molecules.contacts import contact_distances
     from ranndy.parallel import parallel_map
+    from ranndy_app.molecules.contacts import contact_distances
     from stand_ins.folding import simulate_folding
 
     settings = SETTINGS["stand_ins"][model]

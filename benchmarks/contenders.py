@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 import ranndy
 from cases import Case, simulate
 from harness import Measured, timed
-from ranndy.core.moments import moments_of
-from ranndy.core.solves import vamp2_score
+from ranndy.method.moments import moments_of
+from ranndy.method.solves import vamp2_score
 from ranndy.parallel import slices, thread_count
 
 # Protein G's heavy atoms per residue range from 4 to 14. These 56 add up to 440.

@@ -17,10 +17,10 @@ import pandas as pd
 
 from harness import Table, met
 from peptide import simulate_peptide
-from ranndy.analysis.inputs import FeatureStore, assemble
 from ranndy.errors import InputError
-from ranndy.io.discovery import Request
-from ranndy.io.survey import survey
+from ranndy_app.inputs.survey import survey
+from ranndy_app.preparation import FeatureStore, assemble
+from ranndy_app.reading.discovery import Request
 from stand_ins.desres_files import write_desres
 
 TRIALS, FIRST_SEED, MOST_SECONDS = 1500, 1000, 5

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from drawn_systems import Drawn, populations_of, timescales_of, with_diagonal
-from ranndy.kinetics.states import States
+from ranndy_app.kinetics.states import States
 
 TIMESCALE_FACTOR, RATE_FACTOR, POPULATION_MARGIN = 1.3, 1.15, 0.03
 # The doubts that name each fault. Too few transitions excuse none: the truth has just as few.

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from drawn_systems import KINDS, draw
 from harness import Table, met
 from judging import Outcome, judge
-from ranndy.analysis.modelling import find_kinetics
-from ranndy.io.arrays import Dataset
-from ranndy.kinetics.states import States
 from ranndy.limits import available_cores
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.kinetics.states import States
+from ranndy_app.states.modelling import find_kinetics
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS, MORE_SEEDS = range(2000, 2025), range(2025, 2060)

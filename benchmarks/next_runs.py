@@ -16,12 +16,12 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 from harness import Table, met
-from ranndy.analysis.modelling import find_kinetics
-from ranndy.io.arrays import Dataset
-from ranndy.kinetics.restarts import allocate, starting_frames
-from ranndy.kinetics.states import States
 from ranndy.limits import available_cores
-from ranndy.systems.references import diffusion_rates, grid_points
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.kinetics.restarts import allocate, starting_frames
+from ranndy_app.kinetics.states import States
+from ranndy_app.states.modelling import find_kinetics
+from references import diffusion_rates, grid_points
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS = range(1000, 1020)

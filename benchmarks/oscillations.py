@@ -11,7 +11,7 @@ import ranndy
 from drawn_systems import KINDS, draw
 from harness import Table, met
 from ranndy import kinetics
-from ranndy.operators.reversibility import is_irreversible
+from ranndy.estimators.reversibility import is_irreversible
 
 SEEDS, RECORD_SEEDS = range(7300, 7350), range(7400, 7405)
 SHAPES = ("damped, two features", "damped, one series", "cycle, one series", "cycle, 30 features")

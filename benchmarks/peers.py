@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from cases import MILLION, Case, peer_cases
 from harness import Table, met
-from ranndy.plots import canvas
+from ranndy_app.drawing import canvas
 from tuned import PEERS, Point, default_fit
 
 FIGURE = Path(__file__).resolve().parents[1] / "docs" / "figures" / "score-against-time.png"

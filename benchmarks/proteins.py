@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 
 from cases import ALANINE
 from harness import Table, command, met
-from ranndy.io.records import read_csv
+from ranndy_app.storage.records import read_csv
 from stand_ins.desres_files import write_pieces
 
 STRUCTURES = ALANINE.with_name("structures")

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import mathieu_a, mathieu_b
 
 import ranndy
+from dvr import dvr_states
 from harness import Table, met
-from ranndy.analysis.slow_models import with_doubts
-from ranndy.operators.formulas import potential_from_formula
-from ranndy.systems.dvr import dvr_states
+from ranndy.quantum.formulas import potential_from_formula
+from ranndy_app.states.slow_models import with_doubts
 
 SEEDS, DRAWS = range(7100, 7110), range(7200, 7260)
 _TURN = 2 * np.pi

@@ -17,7 +17,7 @@ import mdtraj
 import numpy as np
 
 from harness import Table, met
-from ranndy.io.molecular.native import silenced
+from ranndy_app.molecules.native import silenced
 from stand_ins.folding import simulate_folding
 
 RELEASE = "031b0ad"
@@ -29,9 +29,9 @@ SLOWEST_RATIO = 1.1
 _READ = """
 import json, sys, time
 from pathlib import Path
-from ranndy.io.discovery import Request
-from ranndy.io.extraction import extract
-from ranndy.io.survey import survey
+from ranndy_app.reading.discovery import Request
+from ranndy_app.inputs.extraction import extract
+from ranndy_app.inputs.survey import survey
 
 folder, seconds = Path(sys.argv[1]), []
 for _ in range(3):

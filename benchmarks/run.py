@@ -4,9 +4,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from ranndy.io.provenance import processor
-from ranndy.locations import SCRIPTS
 from ranndy.parallel import thread_count
+from ranndy_app.locations import SCRIPTS
+from ranndy_app.storage.provenance import processor
 
 SUITES = (
     "peers",

@@ -14,8 +14,8 @@ import numpy as np
 
 import ranndy
 from cases import Case
-from ranndy.core.moments import moments_of
-from ranndy.core.solves import vamp2_score
+from ranndy.method.moments import moments_of
+from ranndy.method.solves import vamp2_score
 from ranndy.parallel import slices, thread_count
 
 _CHECKPOINT_STEP = 1.2  # a training is scored whenever its steps have grown by this factor

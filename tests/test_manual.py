@@ -13,8 +13,8 @@ import pytest
 
 import ranndy
 from command_line import ROOT, summary
-from ranndy.cli import _parser
-from ranndy.launch.settings import load_settings, read_config
+from ranndy_app.cli import _parser
+from ranndy_app.launch.settings import load_settings, read_config
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 import ranndy
+from app.plumed.test_export import evaluated
 from command_line import RANNDY, ROOT, run, summary
-from export.test_export import evaluated
 from processes import blurred, markov_chain
-from ranndy.export.command import export
+from ranndy_app.plumed.command import export
 
 RELEASE = "031b0ad"
 STORED = ROOT / "tests" / "stored"

@@ -1,5 +1,3 @@
-import sys
+from runpy import run_module
 
-from ranndy.cli import main
-
-sys.exit(main())
+run_module("ranndy_app.cli", run_name="__main__")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from command_line import RANNDY, run, summary
-from molecules.peptides import ideal
+from peptides import ideal
 
 SETTINGS = """
 dt = 0.002

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from command_line import RANNDY, run, summary
-from molecules.peptides import peptide
+from peptides import peptide
 
 LENGTH, N_FRAMES = 6, 401
 OUTPUT = """

@@ -8,8 +8,8 @@ import pytest
 import fit as timed_fits
 from bickley_sets import kept_shares
 from fit_further import fit_further_data_set
-from ranndy.io.records import read_csv, write_csv
 from ranndy.systems.bickley import seed_particles
+from ranndy_app.storage.records import read_csv, write_csv
 from simulate_flow import carry_particles
 from table_formats import latex, markdown
 

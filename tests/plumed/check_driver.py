@@ -9,12 +9,12 @@ import pytest
 
 import ligand_runs
 import ranndy
-from export.analyses import analyzed, colvar, folding, in_a_tight_box, two_wells
-from molecules.peptides import switching
-from ranndy.export import atoms
-from ranndy.export.command import export
-from ranndy.export.script import Script
-from ranndy.export.variable import Variable
+from exportable import analyzed, colvar, folding, in_a_tight_box, two_wells
+from peptides import switching
+from ranndy_app.plumed import atoms
+from ranndy_app.plumed.command import export
+from ranndy_app.plumed.script import Script
+from ranndy_app.plumed.variable import Variable
 from shared_data import shared
 
 

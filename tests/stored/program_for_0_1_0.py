@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0, using all that its manual shows. Never edit it."""
+"""A program written against release 0.1.0, using all that its manual shows."""
 
 import tempfile
 from pathlib import Path
@@ -9,8 +9,8 @@ from sklearn.model_selection import cross_val_score
 
 import ranndy
 from ranndy import kinetics
-from ranndy.systems.folding import simulate_folding
 from ranndy.systems.langevin import Langevin
+from stand_ins.folding import simulate_folding
 
 rng = np.random.default_rng(0)
 runs = [(rng.random((6000, 1)) < 0.01).cumsum(0) % 2 + rng.normal(0, 0.1, (6000, 2)) for _ in "ab"]

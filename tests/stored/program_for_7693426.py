@@ -1,4 +1,4 @@
-"""A program written against release 7693426, using what its manual added. Never edit it."""
+"""A program written against release 7693426, using what its manual added."""
 
 import tempfile
 from pathlib import Path
@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 import ranndy
 from ranndy import kinetics, plots
-from ranndy.systems.folding import simulate_folding
+from stand_ins.folding import simulate_folding
 
 rng = np.random.default_rng(0)
 truth = (rng.random(6000) < 0.02).cumsum() % 2

@@ -12,7 +12,7 @@ import pytest
 import ranndy
 from command_line import RANNDY, refusal, run, summary
 from processes import blurred, markov_chain
-from ranndy.io.folders import claim
+from ranndy_app.storage.folders import claim
 from shared_data import shared
 
 HOSTILE = "<script>alert(1)</script>$_{x"
@@ -92,8 +92,10 @@ def test_batches_and_cores_change_no_number(tmp_path):
         np.save(tmp_path / f"run{number}.npy", piece)
     files = sorted(tmp_path.glob("*.npy"))
     analyze(*files, "--cores", 1, "--out", tmp_path / "whole")
-    small_batches = "import sys, ranndy.cli, ranndy.launch.plan as p; p.BATCH_MEGABYTES = 0.6"
-    command = f"{small_batches}; sys.exit(ranndy.cli.main())"
+    small_batches = (
+        "import sys, ranndy_app.cli, ranndy_app.launch.plan as p; p.BATCH_MEGABYTES = 0.6"
+    )
+    command = f"{small_batches}; sys.exit(ranndy_app.cli.main())"
     run(sys.executable, "-c", command, "analyze", *files, "--out", tmp_path / "batched")
     assert len(list(tmp_path.glob("batched/data/*/batches/*"))) == 2
     assert not list(tmp_path.glob("whole/data/*/batches/*"))
@@ -158,7 +160,7 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
 
 
 def test_starting_up_imports_nothing_heavy():
-    check = "import sys, ranndy.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
+    check = "import sys, ranndy_app.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
     assert run(sys.executable, "-c", check).stdout.strip() == "set()"
 
 

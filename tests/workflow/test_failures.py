@@ -20,13 +20,13 @@ import pytest
 
 import ranndy
 from command_line import RANNDY, refusal, run, summary
-from export.analyses import colvar, two_wells
-from ranndy.analysis import pipeline
-from ranndy.analysis.progress import Progress
-from ranndy.cli import main
-from ranndy.io.atomic import write_text
-from ranndy.io.folders import MARKER, locked
-from ranndy.locations import SCRIPTS
+from exportable import colvar, two_wells
+from ranndy.atomic import write_text
+from ranndy_app import pipeline
+from ranndy_app.cli import main
+from ranndy_app.locations import SCRIPTS
+from ranndy_app.progress import Progress
+from ranndy_app.storage.folders import MARKER, locked
 
 CHANGES = ("os.rename", "os.link", "os.symlink", "os.mkdir", "os.remove", "os.rmdir")
 KILLED, NAMED_THE_DISK = 9, 28

@@ -10,14 +10,14 @@ import pytest
 
 from command_line import RANNDY, ROOT, run
 from ranndy import InputError
-from ranndy.analysis.inputs import FeatureStore
-from ranndy.io.discovery import Request
-from ranndy.io.survey import survey
-from ranndy.launch.fingerprints import _imported_names
-from ranndy.launch.plan import Plan
-from ranndy.launch.settings import load_settings, read_config
-from ranndy.locations import PACKAGE, SCRIPTS
-from ranndy.units import readable_time
+from ranndy_app.inputs.survey import survey
+from ranndy_app.launch.plan import Plan
+from ranndy_app.launch.settings import load_settings, read_config
+from ranndy_app.locations import PACKAGE, SCRIPTS
+from ranndy_app.preparation import FeatureStore
+from ranndy_app.reading.discovery import Request
+from ranndy_app.storage.fingerprints import _imported_names
+from ranndy_app.units import readable_time
 from stand_ins.folding import native_fraction, simulate_folding
 
 TEXT = "seed: 3\nlangevin:\n  triple_well: {title: Café, step: 1e-2}\n"

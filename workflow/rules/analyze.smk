@@ -45,8 +45,9 @@ rule analyze:
         reader=READER,
         code=code_digest(
             "analyze/analyze.py",
-            *(f"analysis/pages/{page.name}" for page in PAGES.glob("*.html")),
-            "plots/style.mplstyle",
+            *(f"report/pages/{page.name}" for page in PACKAGE.glob("report/pages/*.html")),
+            "drawing/base.html",
+            "drawing/style.mplstyle",
         ),
     script:
         "../scripts/analyze/analyze.py"

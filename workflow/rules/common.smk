@@ -3,16 +3,16 @@
 import sys
 from pathlib import Path
 
-from ranndy.analysis.inputs import SURVEY_OPTIONS
+from ranndy_app.preparation import SURVEY_OPTIONS
 from ranndy.errors import InputError
-from ranndy.io.records import read_json
-from ranndy.launch.fingerprints import code_digest
-from ranndy.io.folders import claim
-from ranndy.launch.job import earlier_refusal
-from ranndy.launch.plan import DONE, REQUEST, Plan
-from ranndy.launch.runner import ERROR, name_interpreter_plainly
-from ranndy.launch.settings import load_settings
-from ranndy.locations import PAGES
+from ranndy_app.storage.records import read_json
+from ranndy_app.storage.fingerprints import code_digest
+from ranndy_app.storage.folders import claim
+from ranndy_app.launch.job import earlier_refusal
+from ranndy_app.launch.plan import DONE, REQUEST, Plan
+from ranndy_app.launch.runner import ERROR, name_interpreter_plainly
+from ranndy_app.launch.settings import load_settings
+from ranndy_app.locations import PACKAGE
 
 try:
     SETTINGS = load_settings(config)
@@ -25,7 +25,7 @@ except InputError as error:
 name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
-READER = code_digest("io/extraction.py")
+READER = code_digest("inputs/extraction.py")
 LEAST_BYTES_PER_FRAME = 4
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"

@@ -107,6 +107,6 @@ rule draw:
         title=lambda wildcards: title_of(wildcards.dataset),
         letters=lambda wildcards: place_in_paper(wildcards.dataset, wildcards.kind).get("letters"),
         caption=lambda wildcards: CAPTIONS[wildcards.kind],
-        code=code_digest("paper/draw.py", "plots/style.mplstyle"),
+        code=code_digest("paper/draw.py", "drawing/style.mplstyle"),
     script:
         "../scripts/paper/draw.py"

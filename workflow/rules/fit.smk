@@ -1,6 +1,6 @@
 # The paper's models.
 
-from ranndy.io.tabular.potentials import table_stamp
+from ranndy_app.reading.potentials import table_stamp
 
 
 rule fit:

@@ -2,8 +2,8 @@
 
 from itertools import count
 
-from ranndy.launch.settings import read_config
-from ranndy.locations import SCRIPTS
+from ranndy_app.launch.settings import read_config
+from ranndy_app.locations import SCRIPTS
 
 METHODS = {"ranndy": "RaNNDy", "optimal": "Optimal basis", "vampnet": "VAMPnet"}
 RIVALS = {"ranndy": {}, "vampnet": SETTINGS["vampnet"]}

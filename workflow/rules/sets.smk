@@ -1,6 +1,6 @@
 # A user's own flow: from tracks or a velocity field to coherent sets, and their report.
 
-from ranndy.launch.flow_input import flow_megabytes, flow_stamp
+from ranndy_app.launch.plan import flow_megabytes, flow_stamp
 
 SETS = OUT if SETTINGS["flat"] else f"{OUT}sets/{{dataset}}/"
 # As in analyze.smk, the results of the command line are no outputs, which a failure would delete.
@@ -37,9 +37,9 @@ if SETTINGS["sets"]:
             config=lambda wildcards: REQUESTED,
             code=code_digest(
                 "analyze/find_sets.py",
-                "analysis/pages/sets.html",
-                "analysis/pages/base.html",
-                "plots/style.mplstyle",
+                "flows/sets.html",
+                "drawing/base.html",
+                "drawing/style.mplstyle",
             ),
         script:
             "../scripts/analyze/find_sets.py"

@@ -92,6 +92,6 @@ rule paper_report:
         numbers=lambda wildcards: list(numbered_contents().items()),
         titles=lambda wildcards: {name: title_of(name) for name in PLAN.systems},
         captions=lambda wildcards: CAPTIONS,
-        code=code_digest("paper/paper_report.py", "paper/paper.html", "analysis/pages/base.html"),
+        code=code_digest("paper/paper_report.py", "paper/paper.html", "drawing/base.html"),
     script:
         "../scripts/paper/paper_report.py"

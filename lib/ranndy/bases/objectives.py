@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ranndy.bases.base import Hamiltonian
-from ranndy.core.pairs import Sample
-from ranndy.core.solves import Truncation
+from ranndy.method.basis import Hamiltonian
+from ranndy.method.pairs import Sample
+from ranndy.method.solves import Truncation
 
 # Keeps covariances invertible when outputs lose rank.
 _RIDGE = 1e-8

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from ranndy import checks
-from ranndy.bases import activations
-from ranndy.bases.base import Basis, Hamiltonian, Task
-from ranndy.bases.network import Layer, Network
 from ranndy.bases.objectives import TRAINED_CUT, energy_sum, pair_score
-from ranndy.bases.random_network import PAPER_WIDTHS, TRUNCATION, RandomNetwork
-from ranndy.core.mapping import map_run
-from ranndy.core.moments import moments_of
-from ranndy.core.pairs import Pairs
-from ranndy.core.solves import Truncation, whiten
+from ranndy.data.mapping import map_run
 from ranndy.limits import require_memory
+from ranndy.method import activations
+from ranndy.method.basis import Basis, Hamiltonian, Task
+from ranndy.method.moments import moments_of
+from ranndy.method.network import Layer, Network
+from ranndy.method.pairs import Pairs
+from ranndy.method.random_network import PAPER_WIDTHS, TRUNCATION, RandomNetwork
+from ranndy.method.solves import Truncation, whiten
 
 _ENERGY_CUT = Truncation(1e-11)  # quadrature has no sampling noise, and runs in float64
 _START_SCALE = 0.1  # starts the outputs where the activation is far from saturated

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ranndy import checks
-from ranndy.bases import activations
-from ranndy.bases.base import Basis, Task
-from ranndy.bases.encoder import Encoder
-from ranndy.bases.network import Layer, Network
 from ranndy.bases.objectives import TRAINED_CUT, pair_score
-from ranndy.bases.random_network import PAPER_WIDTHS, layer_shapes
-from ranndy.core.pairs import Sample
+from ranndy.data.encoder import Encoder
 from ranndy.errors import DataWarning
 from ranndy.limits import require_memory
+from ranndy.method import activations
+from ranndy.method.basis import Basis, Task
+from ranndy.method.network import Layer, Network
+from ranndy.method.pairs import Sample
+from ranndy.method.random_network import PAPER_WIDTHS, layer_shapes
 from ranndy.parallel import parallel_map, slices
 
 _PAIRS_PER_OUTPUT = 10  # in a batch. Chance alone then gives each mode a tenth of a full score.

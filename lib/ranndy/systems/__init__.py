@@ -1,1 +1,1 @@
-"""Model systems and their exact spectra."""
+"""The paper's simulators."""

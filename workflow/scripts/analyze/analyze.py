@@ -1,14 +1,14 @@
 from pathlib import Path
 
-from ranndy.analysis.inputs import SURVEY_OPTIONS, FeatureStore, check_inputs
-from ranndy.analysis.kept_steps import KeptSteps
-from ranndy.analysis.report_process import report_process
-from ranndy.io.atomic import write_text
-from ranndy.io.discovery import Request
-from ranndy.io.records import read_json
-from ranndy.io.replacement import replacing
-from ranndy.io.survey import Survey
-from ranndy.launch.job import Job, run
+from ranndy.atomic import write_text
+from ranndy_app.inputs.survey import Survey
+from ranndy_app.launch.job import Job, run
+from ranndy_app.preparation import SURVEY_OPTIONS, FeatureStore, check_inputs
+from ranndy_app.reading.discovery import Request
+from ranndy_app.report.report_process import report_process
+from ranndy_app.storage.kept_steps import KeptSteps
+from ranndy_app.storage.records import read_json
+from ranndy_app.storage.replacement import replacing
 
 # Releases that did not list their figures in the ledger drew some of these.
 _DRAWN = (
@@ -46,7 +46,7 @@ def main(job: Job) -> None:
         store = FeatureStore(Survey.from_json(found), data / "features", job.params.reader)
         store.require_room()
 
-        from ranndy.analysis.pipeline import analyze_features  # slow, so a refusal comes first
+        from ranndy_app.pipeline import analyze_features  # slow, so a refusal comes first
 
         analyze_features(store, request, options, tried, job, kept).write(new, folder)
         for config in job.params.config:

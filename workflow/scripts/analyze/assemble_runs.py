@@ -1,7 +1,7 @@
-from ranndy.analysis.inputs import FeatureStore, assemble
-from ranndy.io.discovery import Request
-from ranndy.io.records import write_json
-from ranndy.launch.job import Job, run
+from ranndy_app.launch.job import Job, run
+from ranndy_app.preparation import FeatureStore, assemble
+from ranndy_app.reading.discovery import Request
+from ranndy_app.storage.records import write_json
 
 
 def main(job: Job) -> None:

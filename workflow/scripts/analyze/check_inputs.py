@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from ranndy.analysis.inputs import FeatureStore, check_inputs
-from ranndy.io.atomic import write_text
-from ranndy.io.discovery import Request
-from ranndy.io.records import write_json
-from ranndy.launch.job import Job, run
+from ranndy.atomic import write_text
+from ranndy_app.launch.job import Job, run
+from ranndy_app.preparation import FeatureStore, check_inputs
+from ranndy_app.reading.discovery import Request
+from ranndy_app.storage.records import write_json
 
 
 def main(job: Job) -> None:

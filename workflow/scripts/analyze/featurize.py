@@ -1,6 +1,6 @@
-from ranndy.analysis.inputs import FeatureStore
-from ranndy.io.atomic import write_text
-from ranndy.launch.job import Job, run
+from ranndy.atomic import write_text
+from ranndy_app.launch.job import Job, run
+from ranndy_app.preparation import FeatureStore
 
 
 def main(job: Job) -> None:

@@ -1,12 +1,12 @@
 from dataclasses import fields
 from pathlib import Path
 
-from ranndy.analysis.sets import find_sets
-from ranndy.flows.selection import Criteria
-from ranndy.io.atomic import write_text
-from ranndy.io.flow.request import FlowRequest
-from ranndy.io.replacement import replacing
-from ranndy.launch.job import Job, run
+from ranndy.atomic import write_text
+from ranndy_app.flows.reading.request import FlowRequest
+from ranndy_app.flows.result import find_sets
+from ranndy_app.flows.selection import Criteria
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.replacement import replacing
 
 
 def main(job: Job) -> None:

@@ -20,9 +20,8 @@ from claim_rows import (
     verdict_of,
 )
 from protein_claims import PAPER_PROTEINS, protein
-from ranndy.io.arrays import load_arrays
-from ranndy.io.records import read_json, write_csv
-from ranndy.launch.job import Job, run
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays, read_json, write_csv
 
 # Tolerances. Each is fixed, and none follows from a result.
 OVER_FLOOR = 2  # times the error of the exact eigenfunctions as a basis, on the same data sets

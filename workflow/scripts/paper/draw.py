@@ -1,9 +1,9 @@
 """Any figure of the paper, by its name."""
 
 from paper_figures import flows, model_systems, proteins
-from ranndy.io.arrays import load_arrays
-from ranndy.launch.job import Job, run
-from ranndy.plots.canvas import save, style
+from ranndy_app.drawing.canvas import save, style
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays
 
 _FIGURES = {
     "potential": model_systems.potential,

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from folded_states import contact_counts, contact_frequencies, fold_frames
-from ranndy.analysis.structures import save_superposed
-from ranndy.io.arrays import Dataset, save_arrays
-from ranndy.io.extraction import contact_layout
-from ranndy.io.models import load
-from ranndy.io.survey import Survey
-from ranndy.kinetics.transitions import transition_counts
-from ranndy.launch.job import Job, run
-from ranndy.operators.koopman import Koopman
+from ranndy.estimators.koopman import Koopman
+from ranndy.model_files import load
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.extraction import contact_layout
+from ranndy_app.inputs.survey import Survey
+from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.launch.job import Job, run
+from ranndy_app.results.structures import save_superposed
+from ranndy_app.storage.records import save_arrays
 
 Numbers = dict[str, Any]
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ranndy.io.arrays import Dataset, load_arrays, save_arrays
-from ranndy.io.models import load
-from ranndy.launch.job import Job, run
+from ranndy.model_files import load
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays, save_arrays
 
 
 def main(job: Job) -> None:

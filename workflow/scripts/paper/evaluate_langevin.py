@@ -9,13 +9,14 @@ from scipy.spatial import KDTree
 
 from langevin_spectra import spectrum_numbers
 from mode_clusters import agreement, k_means
-from ranndy.core.frames import spread_rows
+from ranndy.data.frames import spread_rows
 from ranndy.errors import InputError
-from ranndy.io.arrays import Dataset, load_arrays, save_arrays
-from ranndy.io.models import load
-from ranndy.launch.job import Job, run
+from ranndy.model_files import load
 from ranndy.systems.langevin import Langevin
-from ranndy.systems.references import grid_points
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays, save_arrays
+from references import grid_points
 
 Numbers = dict[str, Any]
 

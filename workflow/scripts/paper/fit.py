@@ -8,15 +8,15 @@ import numpy as np
 from sklearn.base import clone
 
 from paper_estimators import paper_basis, paper_koopman
-from ranndy.core.frames import read_rows
-from ranndy.io.arrays import Dataset
-from ranndy.io.models import save
-from ranndy.io.provenance import processor
-from ranndy.io.records import write_json
-from ranndy.launch.job import Job, run
+from ranndy.data.frames import read_rows
+from ranndy.estimators.koopman import Koopman
 from ranndy.limits import require_memory
-from ranndy.operators.koopman import Koopman
+from ranndy.model_files import save
 from ranndy.parallel import thread_count
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.provenance import processor
+from ranndy_app.storage.records import write_json
 
 # Within a turn a quick fit is repeated, up to this often and this long, since it is noisy.
 _REPEATS, _REPEAT_SECONDS = 5, 3

@@ -2,12 +2,12 @@
 
 from bickley_sets import classify_sets, kept_shares
 from mode_clusters import coherent_sets, k_means
-from ranndy.bases.random_network import RandomNetwork
-from ranndy.io.arrays import load_arrays, save_arrays
-from ranndy.io.models import save
-from ranndy.launch.job import Job, run
-from ranndy.operators.forward_backward import ForwardBackward
+from ranndy.estimators.forward_backward import ForwardBackward
+from ranndy.method.random_network import RandomNetwork
+from ranndy.model_files import save
 from ranndy.systems.bickley import PERIOD
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays, save_arrays
 
 
 def main(job: Job) -> None:

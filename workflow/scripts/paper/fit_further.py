@@ -7,9 +7,9 @@ import numpy as np
 
 from langevin_spectra import spectrum_numbers
 from paper_estimators import paper_basis, paper_koopman
-from ranndy.io.arrays import save_arrays
-from ranndy.launch.job import Job, run
 from ranndy.systems.langevin import Langevin
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import save_arrays
 
 
 def fit_further_data_set(

@@ -1,10 +1,10 @@
 """One batch of an ensemble of the paper's random networks, not yet aligned."""
 
 from paper_estimators import paper_basis, paper_koopman
-from ranndy.io.arrays import Dataset
-from ranndy.io.models import save
-from ranndy.launch.job import Job, run
-from ranndy.operators.ensemble import Ensemble
+from ranndy.method.ensemble import Ensemble
+from ranndy.model_files import save
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
 
 
 def main(job: Job) -> None:

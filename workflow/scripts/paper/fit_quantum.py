@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.analysis.slow_models import with_doubts
-from ranndy.bases.automatic import AutoBasis
-from ranndy.bases.random_network import RandomNetwork
+from dvr import dvr_states
+from ranndy.bases.automatic.basis import AutoBasis
 from ranndy.errors import DataWarning, InputError
-from ranndy.io.arrays import save_arrays
-from ranndy.io.models import save
-from ranndy.io.tabular.potentials import names_a_file, read_potential
-from ranndy.launch.job import Job, run
-from ranndy.operators.ensemble import alignment, degenerate_groups
-from ranndy.operators.formulas import COORDINATES
-from ranndy.operators.schrodinger import Schrodinger
-from ranndy.systems.dvr import dvr_states
-from ranndy.systems.references import oscillator_states
+from ranndy.method.ensemble import alignment, degenerate_groups
+from ranndy.method.random_network import RandomNetwork
+from ranndy.model_files import save
+from ranndy.quantum.formulas import COORDINATES
+from ranndy.quantum.schrodinger import Schrodinger
+from ranndy_app.launch.job import Job, run
+from ranndy_app.reading.potentials import names_a_file, read_potential
+from ranndy_app.states.slow_models import with_doubts
+from ranndy_app.storage.records import save_arrays
+from references import oscillator_states
 
 _GRID_NODES = {1: 300, 2: 64}  # per axis, by dimension: smooth to draw, and quick to solve
 _DEGENERACY = 1e-3  # exact levels as close as this share a space, in which any basis is right

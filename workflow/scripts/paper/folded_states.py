@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ranndy.core.frames import JoinedRun, Run, read_chunks
+from ranndy.data.frames import JoinedRun, Run, read_chunks
 
 _BORDER_ROUNDS = 10  # the border settles within a few
 

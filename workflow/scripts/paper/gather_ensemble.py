@@ -1,8 +1,8 @@
 """One ensemble from its batches, with the members' signs and orders aligned."""
 
-from ranndy.io.arrays import Dataset
-from ranndy.io.models import load, save
-from ranndy.launch.job import Job, run
+from ranndy.model_files import load, save
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
 
 
 def main(job: Job) -> None:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.core.moments import moments_of
-from ranndy.core.solves import Truncation, symmetric_spectrum
+from ranndy.method.moments import moments_of
+from ranndy.method.solves import Truncation, symmetric_spectrum
 from ranndy.systems.langevin import Langevin
-from ranndy.systems.references import ornstein_uhlenbeck_functions
+from references import ornstein_uhlenbeck_functions
 
 Numbers = dict[str, Any]
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ranndy.bases.base import Basis
 from ranndy.bases.optimal import OptimalBasis
-from ranndy.bases.random_network import RandomNetwork
 from ranndy.bases.vampnet import VAMPnet
-from ranndy.operators.koopman import Koopman
+from ranndy.estimators.koopman import Koopman
+from ranndy.method.basis import Basis
+from ranndy.method.random_network import RandomNetwork
 
 
 def paper_basis(method: str, network: dict[str, Any], training: dict[str, Any]) -> Basis:

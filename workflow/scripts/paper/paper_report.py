@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ranndy.analysis.html_page import embedded, write_page
-from ranndy.io.provenance import package_versions, processor
-from ranndy.io.records import read_csv, read_json, write_json
-from ranndy.launch.job import Job, run
-from ranndy.locations import SCRIPTS
+from ranndy_app.drawing.pages import embedded, write_page
+from ranndy_app.launch.job import Job, run
+from ranndy_app.locations import SCRIPTS
+from ranndy_app.storage.provenance import package_versions, processor
+from ranndy_app.storage.records import read_csv, read_json, write_json
 
 _TEMPLATE = SCRIPTS / "paper" / "paper.html"  # Snakemake runs a copy of this file
 _TABLE_TITLES = {"run_times": "Run times and accuracy", "proteins": "Protein folding"}

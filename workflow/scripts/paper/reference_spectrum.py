@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ranndy.io.arrays import save_arrays
-from ranndy.launch.job import Job, run
 from ranndy.systems.langevin import Langevin
-from ranndy.systems.references import diffusion_rates
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import save_arrays
+from references import diffusion_rates
 
 
 def main(job: Job) -> None:

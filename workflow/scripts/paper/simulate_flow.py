@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from bickley_sets import distances_from_centre
-from ranndy.io.arrays import save_arrays
-from ranndy.launch.job import Job, run
 from ranndy.systems.bickley import PERIOD, advect, seed_particles, stagnation_point
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import save_arrays
 
 Numbers = dict[str, Any]
 

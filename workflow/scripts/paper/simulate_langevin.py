@@ -1,9 +1,10 @@
 """The simulated data of a Langevin system."""
 
-from ranndy.io.arrays import Dataset, save_array
-from ranndy.launch.job import Job, run
 from ranndy.systems.langevin import Langevin
-from ranndy.units import UNITLESS
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import save_array
+from ranndy_app.units import UNITLESS
 
 
 def main(job: Job) -> None:

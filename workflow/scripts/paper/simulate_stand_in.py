@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ranndy.io.arrays import save_array
-from ranndy.launch.job import Job, run
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import save_array
 from stand_ins.desres_files import write_desres
 from stand_ins.folding import native_fraction, simulate_folding
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from tabulate import LATEX_ESCAPE_RULES
 
-from ranndy.io.records import is_number
+from ranndy_app.storage.records import is_number
 
 # A row that starts with [ or * would be read as an option of the line break before it.
 _LATEX = str.maketrans(LATEX_ESCAPE_RULES | {"|": r"\textbar{}", "[": "{[}", "*": "{*}"})

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ranndy.io.arrays import load_arrays
-from ranndy.io.atomic import write_text
-from ranndy.io.records import read_json, write_csv
-from ranndy.launch.job import Job, run
+from ranndy.atomic import write_text
+from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.records import load_arrays, read_json, write_csv
 from table_formats import latex, markdown
 
 Cells = dict[str, Any]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from ranndy.plots.canvas import (
+from ranndy_app.drawing.canvas import (
     Numbers,
     colour_bar,
     function_in_plane,

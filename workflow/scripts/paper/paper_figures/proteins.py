@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
-from ranndy.plots.canvas import Numbers, colour_bar, letter, mark_runs, panels
+from ranndy_app.drawing.canvas import Numbers, colour_bar, letter, mark_runs, panels
 
 
 def _backbones(ax: Any, chains: np.ndarray, reach: float) -> None:

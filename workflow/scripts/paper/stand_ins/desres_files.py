@@ -5,10 +5,10 @@ from pathlib import Path
 
 import mdtraj
 
-from ranndy.io.atomic import atomic_path, write_text
-from ranndy.io.molecular.desres_layout import Run
-from ranndy.io.molecular.maestro import quoted
-from ranndy.io.molecular.native import plain_name, silenced
+from ranndy.atomic import atomic_path, write_text
+from ranndy_app.molecules.native import plain_name, silenced
+from ranndy_app.molecules.topologies.maestro import quoted
+from ranndy_app.reading.desres import Run
 
 
 def write_desres(

@@ -1,1 +1,0 @@
-"""The steps from inputs to a summary, as plain functions, and the report."""

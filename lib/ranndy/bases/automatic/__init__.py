@@ -1,0 +1,1 @@
+"""The default basis, which chooses its own settings by cross-validation."""

@@ -1,0 +1,1 @@
+"""Contact maps from coordinates: closest distances in a periodic box."""

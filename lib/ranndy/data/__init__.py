@@ -1,0 +1,1 @@
+"""Runs of frames: checking, reading and encoding them a chunk at a time."""

@@ -1,0 +1,127 @@
+"""The one pass that checks every frame and measures each feature."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ranndy.data.frames import (
+    JoinedRun,
+    Run,
+    read_chunks,
+    read_rows,
+    require_finite_runs,
+    rows_per_read,
+)
+from ranndy.errors import DataWarning, InputError, RankError
+from ranndy.parallel import parallel_map, slices
+
+_GLIMPSES = 1000  # frames that show a feature's usual values, from the 1st to the 99th percentile
+_LONG_ROW = 512
+_WIDE_RANGE = 9  # in standard deviations; a feature with a narrower range has no far outlier
+# The range of a feature's usual values, over its standard deviation. Float32 blurs the second.
+_SUSPECT_RANGE, _LOST_RANGE = 1e-2, 1e-4
+
+
+@dataclass(frozen=True)
+class Statistics:
+    mean: np.ndarray
+    deviation: np.ndarray
+    """The standard deviation, exactly 0 for a constant feature."""
+    low: np.ndarray
+    high: np.ndarray
+
+
+def _check_extremes(
+    statistics: Statistics, glimpses: np.ndarray, runs: Sequence[Run], names: Sequence[str]
+) -> None:
+    """A fill value or a blown-up frame sets a feature's scale, and flattens its other values."""
+    columns = np.flatnonzero(statistics.high - statistics.low > _WIDE_RANGE * statistics.deviation)
+    columns = columns[statistics.deviation[columns] > 0]
+    if not len(columns):
+        return
+    tail = round(0.01 * (len(glimpses) - 1))
+    bottom, top = np.sort(glimpses.T[columns].astype(float)).T[[tail, -1 - tail]]
+    ranges = np.where(top > bottom, (top - bottom) / statistics.deviation[columns], np.inf)
+    if ranges.min() >= _SUSPECT_RANGE:
+        return
+    column = columns[np.argmin(ranges)]
+    extreme = max(
+        statistics.low[column],
+        statistics.high[column],
+        key=lambda value: abs(value - statistics.mean[column]),
+    )
+    name, frame = next(
+        (name, start + row)
+        for name, run in zip(names, runs, strict=True)
+        for start, chunk in read_chunks(run)
+        for row in np.flatnonzero(chunk[:, column] == extreme)
+    )
+    message = (
+        f"{name} holds {extreme:.3g} at frame {frame}, feature {column}, which dwarfs that "
+        "feature's usual values. If it is a fault, split the run there; if not, rescale the "
+        "feature, as with a logarithm."
+    )
+    if ranges.min() < _LOST_RANGE:
+        raise InputError(message)
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def _summarize(chunk: np.ndarray) -> np.ndarray:
+    """Each feature's mean, squares about the mean, least and greatest value."""
+    n_rows, width = chunk.shape
+    # NumPy reduces long rows far faster than short ones, so several frames share a row.
+    folded = min(max(_LONG_ROW // width, 1), n_rows)
+    whole = n_rows - n_rows % folded
+    rows, rest = chunk[:whole].reshape(-1, folded * width), chunk[whole:]
+
+    def gather(reduced: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return np.concatenate([reduced.reshape(folded, width), rest])
+
+    low, high = gather(rows.min(0), rest).min(0), gather(rows.max(0), rest).max(0)
+    if not np.isfinite([low, high]).all():
+        return np.full((4, width), np.nan)
+    values = rows.astype(float)
+    mean = gather(np.ones(len(values)) @ values, rest).sum(0) / n_rows
+    values -= np.tile(mean, folded)
+    squares = gather(np.einsum("ij,ij->j", values, values), (rest - mean) ** 2).sum(0)
+    return np.array([np.where(low == high, low, mean), squares, low, high])
+
+
+def measure(runs: Sequence[Run], names: Sequence[str] | None = None) -> Statistics:
+    joined = JoinedRun(runs)
+    count, width = 0, joined.shape[1]
+    mean, squares = np.zeros(width), np.zeros(width)
+    low, high = np.full(width, np.inf), np.full(width, -np.inf)
+    names = names or [f"Run {index}" for index in range(len(runs))]
+    step, glimpses = max(len(joined) // _GLIMPSES, 1), []
+
+    def read(rows: slice) -> tuple[int, np.ndarray, np.ndarray]:
+        chunk = read_rows(joined, rows)
+        return len(chunk), _summarize(chunk), chunk[-rows.start % step :: step].copy()
+
+    chunks = slices(len(joined), rows_per_read(width))
+    for length, own, glimpse in parallel_map(read, chunks, len(joined) * width):
+        glimpses.append(glimpse)
+        shift, share = own[0] - mean, length / (count + length)
+        squares += own[1] + shift**2 * count * share
+        mean += shift * share
+        low, high = np.minimum(low, own[2]), np.maximum(high, own[3])
+        count += length
+    if np.isnan(low).any():
+        require_finite_runs(runs, names)
+    constant = high - low <= 4 * np.finfo(float).eps * np.abs(mean)
+    if constant.all():
+        raise RankError("Every feature is constant. Give features that change from frame to frame.")
+    if constant.any():
+        listed = ", ".join(map(str, np.flatnonzero(constant)[:10]))
+        warnings.warn(
+            f"{constant.sum()} of {width} features are constant and are ignored "
+            f"(counted from 0: {listed}{', ...' if constant.sum() > 10 else ''}).",
+            DataWarning,
+            stacklevel=2,
+        )
+    statistics = Statistics(mean, np.where(constant, 0, np.sqrt(squares / count)), low, high)
+    _check_extremes(statistics, np.concatenate(glimpses), runs, names)
+    return statistics

@@ -1,0 +1,1 @@
+"""The public estimators of transfer operators and generators."""

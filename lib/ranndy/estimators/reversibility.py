@@ -1,0 +1,125 @@
+"""Signs in a time series that no reversible dynamics can give.
+
+Under detailed balance no feature leads another, and a feature's mean squared change never falls
+as the lag grows. What goes round breaks the first, and what swings back breaks the second.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ranndy.data.encoder import Encoder
+from ranndy.data.frames import Run, RunPart, read_chunks, spread_rows
+from ranndy.data.statistics import measure
+
+MOST_FEATURES = 12
+"""More would give too many pairs to test."""
+FEWEST_PERIODS = 6
+"""Fewer swings than these come about by chance."""
+_BLOCKS, _FEWEST_BLOCKS = 48, 10
+_WINDOWS = 40  # per lag, over the faintest sign that is sought
+_QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
+_MOST_NUMBERS, _SAMPLE = 2**25, 2048
+
+
+def _first_frames(runs: Sequence[Run], most: int) -> list[RunPart]:
+    most, parts = min(most, _MOST_NUMBERS // runs[0].shape[1]), []
+    for run in runs:
+        if most > 0 and len(run):
+            parts.append(RunPart(run, min(len(run), most)))
+            most -= len(run)
+    return parts
+
+
+@dataclass(frozen=True)
+class Series:
+    """A few standardized features, run after run."""
+
+    values: np.ndarray
+    lengths: np.ndarray
+    coverage: float = 1.0
+    """The share of the standardized features' variance that these hold."""
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], periodic: Mapping[int, float] | None, most: int) -> "Series":
+        """The first `most` frames.
+
+        An angle gives its cosine and sine, and many features their leading principal components.
+        """
+        parts = _first_frames(runs, most)
+        lengths, sample = np.array([len(part) for part in parts]), spread_rows(parts, _SAMPLE)
+        encoder = Encoder.fit(measure([sample]), periodic)
+        if sample.shape[1] <= MOST_FEATURES:
+            values = np.concatenate([encoder(own.rows(0, len(own)), np.float64) for own in parts])
+            return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
+        sample = encoder(sample)
+        sample -= sample.mean(axis=0)
+        axes = np.random.default_rng(0).standard_normal((encoder.width, 2 * MOST_FEATURES), "f")
+        for _ in range(3):  # subspace iteration
+            axes = np.linalg.qr(sample.T @ (sample @ axes))[0]
+        axes = axes @ np.linalg.svd(sample @ axes, full_matrices=False)[2][:MOST_FEATURES].T
+        values = np.vstack(
+            [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)],
+            dtype=float,
+        )
+        values -= values.mean(axis=0)
+        values /= np.linalg.norm(values) / values.size**0.5 + 1e-30  # std would make a copy
+        coverage = np.sum((sample @ axes) ** 2) / (np.sum(sample**2) + 1e-30)
+        return cls(values, lengths, float(coverage))
+
+    @cached_property
+    def _left(self) -> np.ndarray:
+        return np.repeat(np.cumsum(self.lengths), self.lengths) - np.arange(len(self.values))
+
+    def windows(self, length: int, every: int = 1) -> np.ndarray:
+        """The first frames of stretches of this length that lie within one run."""
+        return every * np.flatnonzero(self._left[::every] >= length)
+
+
+def _lags(series: Series) -> list[int]:
+    longest = min(series.lengths.max() / 3, len(series.values) / (2 * FEWEST_PERIODS))
+    return [lag for lag in sorted({round(2 ** (k / 2)) for k in range(60)}) if lag <= longest]
+
+
+def _chance(series: Series, lag: int, faintest: float) -> float:
+    """Student's test over blocks, with Bonferroni's factor for the features and their pairs."""
+    x = series.values
+    starts = series.windows(2 * lag + 1, int(len(x) * faintest / _WINDOWS) | 1)
+    count = int(np.clip(len(x) // (3 * lag), _FEWEST_BLOCKS, _BLOCKS))
+    if len(starts) < 2 * count:
+        return np.inf
+    starts = starts[: len(starts) // count * count].reshape(count, -1)
+    first, middle, last = (x.take(starts + k * lag, axis=0) for k in range(3))
+    lead = (first - last).mT @ middle
+    swing = ((middle - first) ** 2 + (last - middle) ** 2) / 2 - (last - first) ** 2
+    # Each pair stands in both orders, and the diagonal holds each feature's swing.
+    signs = lead - lead.mT + np.eye(x.shape[1]) * (np.ones(starts.shape[1]) @ swing)[:, None]
+    signs /= 2 * starts.shape[1]
+    mean, error = signs.mean(axis=0), signs.std(axis=0, ddof=1) / count**0.5
+    score = np.max(np.where(mean > faintest, mean / (error + 1e-12), 0))
+    # Hill's (1970) normal form of Student's tail, so that a fit need not import SciPy.
+    normal = math.sqrt((count - 1.5) * math.log1p(score**2 / (count - 1)))
+    return math.erfc(normal / 2**0.5) / 2 * x.shape[1] ** 2
+
+
+def irreversible_lags(series: Series, chance: float, faintest: float) -> list[int]:
+    """The lags with a sign of at least `faintest`, as a correlation.
+
+    Reversible dynamics gives any with a probability below `chance`.
+    """
+    lags = _lags(series)
+    return [lag for lag in lags if _chance(series, lag, faintest) * len(lags) < chance]
+
+
+def is_irreversible(runs: Sequence[Run], periodic: Mapping[int, float] | None) -> bool:
+    """A quick look, at the first frames of a few evenly spread features."""
+    width = runs[0].shape[1]
+    every = -(-width // MOST_FEATURES)
+    parts = _first_frames(runs, min(_QUICK_FRAMES, _QUICK_NUMBERS // width))
+    periods = {k // every: period for k, period in (periodic or {}).items() if k % every == 0}
+    few = [part.rows(0, len(part))[:, ::every] for part in parts]
+    series = Series.of(few, periods, _QUICK_FRAMES)
+    return bool(irreversible_lags(series, 0.01, 0.1))

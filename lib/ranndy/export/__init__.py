@@ -1,1 +1,0 @@
-"""Modes as collective variables for other programs."""

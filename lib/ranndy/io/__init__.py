@@ -1,1 +1,0 @@
-"""Trajectories, topologies, tables and model files."""

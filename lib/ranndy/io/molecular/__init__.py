@@ -1,1 +1,0 @@
-"""Trajectories, topologies and DESRES folders."""

@@ -1,1 +1,0 @@
-"""Settings, folders and start-up of the workflow. No science lives here."""

@@ -1,0 +1,1 @@
+"""The paper's method: pairs, a random network, moments, solves, estimators and ensembles."""

@@ -1,0 +1,137 @@
+"""Many fits of one estimator, each with its own random basis."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from ranndy import checks
+from ranndy.data.frames import as_runs, spread_rows
+from ranndy.data.mapping import map_frames
+from ranndy.errors import InputError
+from ranndy.method.estimator import Estimator
+from ranndy.method.later_frames import later_frames
+from ranndy.method.protocol import Transformer
+from ranndy.method.transfer import TransferOperator
+from ranndy.parallel import parallel_map
+
+_ALIGNMENT_FRAMES = 1024  # far more than modes, so that a rotation is well determined
+
+
+def degenerate_groups(rates: np.ndarray, tolerance: float) -> list[np.ndarray]:
+    """Runs of neighbouring modes whose rates differ by at most `tolerance` of the larger."""
+    distinct = np.abs(np.diff(rates)) > tolerance * rates[1:]
+    return np.split(np.arange(len(rates)), np.flatnonzero(distinct) + 1)
+
+
+def alignment(values: np.ndarray, reference: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """The signs, and rotations within each group, that bring `values` nearest to `reference`."""
+    rotation = np.zeros((values.shape[1],) * 2, dtype=values.dtype)
+    for group in groups:
+        left, _, right = np.linalg.svd(values[:, group].conj().T @ reference[:, group])
+        rotation[np.ix_(group, group)] = left @ right
+    return rotation
+
+
+class Ensemble(Transformer):
+    """The mean and spread of an estimator over random bases.
+
+    The spread shows where the basis matters. It is no error bar, since all members see the same
+    data: for those, use `Koopman.eigenvalue_intervals`.
+
+    Parameters
+    ----------
+    model : a `Koopman`, `ForwardBackward`, `Schrodinger` or `Generator`.
+    n_members : how many copies to fit.
+    degeneracy : modes whose rates differ by less than this fraction are aligned by rotation.
+    random_state : a seed. By default, the model's, or else that of its basis.
+
+    Attributes
+    ----------
+    eigenvalues_, eigenvalues_std_ : (n_components,), over the members.
+    member_eigenvalues_ : (n_members, n_components).
+    members_ : the fitted copies.
+
+    Examples
+    --------
+    >>> from ranndy import Koopman, RandomNetwork
+    >>> walk = np.sin(np.random.default_rng(0).normal(0, 0.3, size=2000).cumsum())
+    >>> model = Koopman(basis=RandomNetwork((32,)), n_components=3, random_state=0)
+    >>> ensemble = Ensemble(model, n_members=5).fit(walk)
+    >>> ensemble.transform(walk).shape, ensemble.transform_std(walk).shape
+    ((2000, 3), (2000, 3))
+    """
+
+    def __init__(
+        self,
+        model: Estimator,
+        n_members: int = 100,
+        *,
+        degeneracy: float = 0.2,
+        random_state: int | None = None,
+    ) -> None:
+        self.model = model
+        self.n_members = n_members
+        self.degeneracy = degeneracy
+        self.random_state = random_state
+
+    def fit(self, X: Any, Y: Any = None, *, y: Any = None) -> Self:
+        """Fit every member on the same data, given as the model's own `fit` takes it."""
+        count = checks.whole_number("n_members", self.n_members, minimum=2)
+        self.gather(self.fit_members(X, later_frames(X, Y, y), range(count)), X)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The mean of the aligned eigenfunctions, (frames, n_components)."""
+        return self._labelled(self._map(X, lambda members: members.mean(axis=0)), X)
+
+    def transform_std(self, X: Any) -> Any:
+        """Their standard deviation over the members, (frames, n_components)."""
+        return self._map(X, lambda members: members.std(axis=0, ddof=1))
+
+    def transform_members(self, X: Any) -> Any:
+        """Every member's aligned eigenfunctions, (frames, n_members, n_components)."""
+        return self._map(X, lambda members: members.swapaxes(0, 1))
+
+    def _map(self, X: Any, summary: Callable[[np.ndarray], np.ndarray]) -> Any:
+        checks.require_fitted(self)
+
+        def summarize(x: np.ndarray) -> np.ndarray:
+            return summary(np.array([m._functions(x) for m in self.members_]) @ self.rotations_)
+
+        return map_frames(summarize, X, self.members_[0].n_features_in_, self.columns_)
+
+    def fit_members(self, X: Any, Y: Any, indices: Iterable[int]) -> list[Estimator]:
+        """A member depends on the seed and its index alone, so batches can be fitted apart."""
+        model = self.model
+        if not isinstance(model, Estimator):
+            raise InputError(f"model is {model!r}. Give an estimator, such as ranndy.Koopman().")
+        seeds = (self.random_state, model.random_state, getattr(model.basis, "random_state", None))
+        self.seed_ = checks.seed(next((seed for seed in seeds if seed is not None), None))
+        pairs = model._pairs(X, Y) if isinstance(model, TransferOperator) else None
+        if pairs:
+            _ = pairs.statistics  # measured once, before the threads start
+
+        def fit_member(index: int) -> Estimator:
+            member: Any = model.unfitted()
+            member.random_state = int(np.random.default_rng([self.seed_, index]).integers(2**63))
+            if hasattr(member.basis, "random_state"):
+                member.basis.random_state = None
+            return member.fit(pairs or X)
+
+        return list(parallel_map(fit_member, indices))
+
+    def gather(self, members: list[Estimator], X: Any) -> None:
+        """Align fitted members on the data X, and keep them."""
+        tolerance = checks.positive_number("degeneracy", self.degeneracy, or_zero=True)
+        groups = degenerate_groups(np.mean([m._rates() for m in members], axis=0), tolerance)
+        probe = spread_rows(as_runs(X), _ALIGNMENT_FRAMES)
+        values = list(parallel_map(lambda member: member._functions(probe), members))
+        self.rotations_ = np.array([alignment(v, values[0], groups) for v in values])
+        self.member_eigenvalues_ = np.array([member.eigenvalues_ for member in members])
+        self.eigenvalues_ = self.member_eigenvalues_.mean(axis=0)
+        self.eigenvalues_std_ = self.member_eigenvalues_.std(axis=0, ddof=1)
+        self.members_, self.columns_ = members, members[0].columns_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "members_")

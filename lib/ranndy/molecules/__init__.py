@@ -1,1 +1,0 @@
-"""Features of molecular structures."""

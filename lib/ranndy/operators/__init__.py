@@ -1,1 +1,0 @@
-"""Moments, solves, and the estimators built from them."""

@@ -1,0 +1,1 @@
+"""Levels and states of a quantum particle."""

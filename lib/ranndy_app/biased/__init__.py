@@ -1,0 +1,1 @@
+"""Biased runs: their weights, states, checks and figures."""

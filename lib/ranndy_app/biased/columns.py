@@ -1,0 +1,152 @@
+"""The energy of a bias in a table: known by its action's components, never by its label."""
+
+import re
+
+import numpy as np
+
+from ranndy.errors import InputError, abridged
+from ranndy_app.reading.tables.bookkeeping import find_bookkeeping, is_bias_energy
+from ranndy_app.reading.tables.column_roles import is_clock_name
+from ranndy_app.reading.tables.table import Table, read_columns
+
+_MOST_VARIABLES = 200
+_OPES = {"zed", "neff", "nker"}
+_RESTRAINT_SETTING = re.compile(r".+_(cntr|kappa)")
+_UNITS = {
+    "kJ/mol": r"\bkj\s*(/|per)\s*mol|kilojoule|\bkj[ _.]mol",
+    "kcal/mol": r"\bkcal|kilocalorie",
+    "J/mol": r"\bj\s*/\s*mol",
+    "eV": r"[(\[]ev[)\]]|\bin ev\b",
+    "hartree": r"\bhartree",
+}
+
+
+def rows_of(table: Table, names: list[str], rows: np.ndarray) -> np.ndarray:
+    found, start = np.empty((len(rows), len(names))), 0
+    for block in table.blocks(names, strict=False):
+        inside = (rows >= start) & (rows < start + len(block))
+        found[inside], start = block[rows[inside] - start], start + len(block)
+    return found
+
+
+def variables_in(table: Table, bias: list[str]) -> list[str]:
+    """The columns that a bias beside them may be a function of."""
+    others = {*find_bookkeeping(table).columns, *table.text_columns, *table.run_columns, *bias}
+    return [n for n in table.names if n not in others and not is_clock_name(n)][:_MOST_VARIABLES]
+
+
+def _action(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _components(table: Table, column: str) -> set[str]:
+    prefix = f"{_action(column)}."
+    return {name.removeprefix(prefix) for name in table.names if name.startswith(prefix)}
+
+
+def require_named(table: Table, columns: list[str], option: str) -> None:
+    usable = [name for name in table.names if name not in table.text_columns]
+    for name in columns:
+        if name not in usable:
+            likely = [own for own in usable if option[2:6] in own.lower()] or usable
+            raise InputError(
+                f"{table.path} has no column of numbers named {name!r}. Choose {option} from: "
+                f"{abridged(likely, 12)}."
+            )
+
+
+def require_complete(table: Table, values: np.ndarray, what: str) -> None:
+    if (bad := ~np.isfinite(values).all(axis=1)).any():
+        raise InputError(
+            f"The {what} in {table.path} is NaN, infinite or empty in row {bad.argmax() + 1:,}, so "
+            "that frame has no weight. Mend or remove the row."
+        )
+
+
+def _require_energy(table: Table, name: str) -> None:
+    energies = [own for own in table.names if is_bias_energy(table, own)]
+    accounts = name in find_bookkeeping(table).columns and name not in energies
+    if accounts or is_clock_name(name) or name in table.periods:
+        kind = "one of the engine's other accounts" if accounts else "a time or an angle"
+        raise InputError(
+            f"{name} is no bias but {kind}, so it cannot reweight. Give --bias the energy that "
+            f"the bias added to each frame{f', as in {abridged(energies)}' if energies else ''}."
+        )
+
+
+def _require_standing(table: Table, name: str) -> None:
+    """PLUMED's MOVINGRESTRAINT prints its centres and springs, and Colvars its x0_ and W_."""
+    if table.program == "Colvars":
+        settings = [own for own in table.names if own == f"W_{name.removeprefix('E_')}"]
+    else:
+        own = sorted(filter(_RESTRAINT_SETTING.fullmatch, _components(table, name)))
+        settings = [f"{_action(name)}.{component}" for component in own]
+    for setting in settings:
+        if np.ptp(read_columns(table, [setting])):
+            raise InputError(
+                f"The bias {name} moves, as {setting} shows. A steered run is out of equilibrium, "
+                "and no weight per frame undoes that. Run umbrella windows along its path, and "
+                "give them with --windows."
+            )
+
+
+def _energy(table: Table, name: str) -> np.ndarray:
+    _require_energy(table, name)
+    _require_standing(table, name)
+    energy, components = read_columns(table, [name])[:, 0], _components(table, name)
+    if not name.endswith(".bias"):
+        return energy
+    if "rbias" in components:
+        raise InputError(
+            f"{name} is the raw bias of metadynamics, which grows without end and so cannot "
+            f"reweight. Give --bias {_action(name)}.rbias in its place."
+        )
+    # OPES prints an rct too, which is not for reweighting. Its bias starts below zero.
+    if "rct" in components and not components & _OPES and energy.min() >= 0:
+        return energy - read_columns(table, [f"{_action(name)}.rct"])[:, 0]
+    return energy
+
+
+def bias_energies(table: Table, columns: list[str]) -> np.ndarray:
+    """(rows, 1): the sum of the `columns`, each less its c(t) if it is raw metadynamics."""
+    require_named(table, columns, "--bias")
+    energies = np.sum([_energy(table, name) for name in columns], axis=0)[:, None]
+    require_complete(table, energies, "bias")
+    return energies
+
+
+def log_weights(table: Table, column: str) -> np.ndarray:
+    """(rows, 1), and NaN for a weight of zero."""
+    require_named(table, [column], "--weights")
+    weights = read_columns(table, [column])
+    require_complete(table, weights, "weight")
+    if weights.min() < 0:
+        raise InputError(
+            f"{column} in {table.path} is negative in row {np.argmax(weights < 0) + 1:,}, so it is "
+            f"no weight. If it is a weight's logarithm, give --bias {column} --kT 1."
+        )
+    return np.log(np.where(weights > 0, weights, np.nan))
+
+
+def is_adaptive(table: Table, columns: list[str]) -> bool:
+    return any(_components(table, name) & {*_OPES, "rct", "rbias"} for name in columns)
+
+
+def uncounted(table: Table, columns: list[str]) -> list[str]:
+    """The energies of other biases, where they are not zero throughout."""
+    counted = set(map(_action, columns))
+    names = [n for n in table.names if is_bias_energy(table, n) and _action(n) not in counted]
+    names = [name for name in names if not name.endswith("_bias")]  # parts of an action's bias
+    if not names:
+        return []
+    blocks = table.blocks(names, strict=False)
+    felt = np.any([np.nan_to_num(block).any(axis=0) for block in blocks], axis=0)
+    return [name for name, own in zip(names, felt, strict=True) if own]
+
+
+def stated_unit(table: Table, columns: list[str]) -> str | None:
+    """The energy unit that the columns' names give, or else the only one in the file's header."""
+    for text in (" ".join(columns).lower(), "\n".join(table.preamble).lower()):
+        if len(found := [unit for unit, words in _UNITS.items() if re.search(words, text)]) == 1:
+            return found[0]
+    return None

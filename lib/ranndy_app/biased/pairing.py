@@ -1,0 +1,240 @@
+"""Whether energies belong to the frames: a settled bias is a function of the configuration.
+
+The fit is to the steps from one frame to the next. A bias that drifts slowly cancels in those, and
+a shift of one frame spoils them even where neighbouring frames are nearly alike.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ranndy.data.frames import Run, take_rows
+from ranndy.errors import InputError, abridged, counted
+from ranndy_app.biased.bias import Bias
+from ranndy_app.biased.columns import rows_of, variables_in
+from ranndy_app.inputs.row_matching import Paired
+from ranndy_app.kinetics.sample import thinned
+from ranndy_app.kinetics.telling_axes import principal_axes, rough_encoder, telling_axes
+
+_FOLDS, _RIDGE = 4, 1e-5
+_MOST_NEURONS, _FRAMES_PER_NEURON = 128, 12
+_TURNED, _MOST_TURNS = 2, 4  # axes, and steps of Gauss and Newton
+_CLEAR = 0.1  # a fit that leaves no more needs no better axes
+_MOST_PAIRS, _FEWEST_PAIRS, _PAIRS_IN_ALL = 3000, 60, 30_000
+_SHIFTS = np.array([1, -1, 2, -2, 3, -3])
+_EXPLAINED = 0.9  # the most that a fit may leave, and still show that the two belong together
+_DETERMINED = 0.5  # and still show that the bias is a function of the inputs
+_BETTER = 0.75  # of what the given pairing leaves
+_STRETCHES = 30  # within one of so many, a moving restraint stands nearly still
+_MOST_VALUES = 2**22
+
+
+def _slopes(lengths: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(axes, neurons): each lies along one or two axes, and more often along the longer ones."""
+    chosen = rng.choice(len(lengths), (2, count), p=lengths**2 / np.sum(lengths**2))
+    slopes = np.zeros((len(lengths), count))
+    slopes[chosen[1, ::2], np.arange(count)[::2]] = rng.normal(0, 1, len(chosen[1, ::2]))
+    slopes[chosen[0], np.arange(count)] = rng.normal(0, 2.5, count)
+    return slopes
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    before, after = np.split(values, 2)
+    steps = (after - before).astype(float)
+    return steps - steps.mean(axis=0)
+
+
+def _ridge(grams: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    ridge = _RIDGE * np.diagonal(grams, axis1=-2, axis2=-1).mean() + 1e-30
+    return np.linalg.solve(grams + ridge * np.eye(grams.shape[-1]), moments)
+
+
+def _held_out(design: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Per target, the share of variance that a fit leaves in stretches that it has not seen."""
+    folds = list(zip(np.array_split(design, _FOLDS), np.array_split(targets, _FOLDS), strict=True))
+    grams, moments = np.array([x.T @ x for x, _ in folds]), np.array([x.T @ y for x, y in folds])
+    fits = _ridge(grams.sum(axis=0) - grams, moments.sum(axis=0) - moments)
+    errors = np.vstack([y - x @ fit for (x, y), fit in zip(folds, fits, strict=True)])
+    # Roots keep a few frames beyond all others, where no fit holds, from deciding.
+    left = (np.abs(errors).mean(axis=0) / (np.abs(targets).mean(axis=0) + 1e-300)) ** 2
+    return np.where(targets.any(axis=0), left, 1)
+
+
+def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """For each candidate, the share of its steps that random tanh features leave unexplained.
+
+    `inputs` is (2, pairs, inputs) and `energies` is (2, pairs, candidates), before and after. The
+    axes that are most tied to the energies are turned to suit the best candidate.
+    """
+    inputs, energies = (own.reshape(-1, own.shape[-1]) for own in (inputs, energies))
+    points, white = inputs @ telling_axes(inputs, energies), inputs @ principal_axes(inputs)[0]
+    lengths, rng = points.std(axis=0) + 1e-30, np.random.default_rng(0)
+    count = min(_MOST_NEURONS, len(inputs) // _FRAMES_PER_NEURON)
+    slopes, centres = _slopes(lengths, count, rng), rng.integers(len(inputs), size=count)
+    points, targets, best = points / lengths, _steps(energies), np.full(energies.shape[1], np.inf)
+    for _ in range(_MOST_TURNS + 1):
+        sums = (points @ slopes).astype(np.float32)
+        neurons = np.tanh(sums - sums[centres, np.arange(count)])
+        design = _steps(np.hstack([neurons, points]))
+        if (left := _held_out(design, targets)).min() >= best.min():
+            break
+        if (best := left).min() < _CLEAR or white.shape[1] > len(design) / _FRAMES_PER_NEURON:
+            break
+        target = targets[:, left.argmin()]
+        weights = _ridge(design.T @ design, design.T @ target)
+        gradients = (1 - neurons**2) @ (slopes * weights[:count]).T + weights[count:]
+        turns = [_steps(white * own[:, None]) for own in gradients.T[:_TURNED]]
+        whole = np.hstack([design, *(own / (target.std() + 1e-30) for own in turns)])
+        found = _ridge(whole.T @ whole, whole.T @ target)[design.shape[1] :] / target.std()
+        points[:, : len(turns)] += white @ found.reshape(len(turns), -1).T
+    return best
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """The frames of one input, against which rows are tried."""
+
+    bias: Bias
+    own: Paired
+    inputs_at: Callable[[np.ndarray], np.ndarray]
+    most: int
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        return np.flatnonzero(~np.isnan(self.own.at_frames(self.own.values)[:, 0]))
+
+    def left(
+        self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None
+    ) -> np.ndarray:
+        """What the inputs leave unexplained of each table's values at these rows, with chance."""
+        part = part or slice(len(self.known) // 10, None)  # a bias changes fastest at first
+        first = thinned(np.arange(len(self.known) - 1)[part], self.most)
+        if len(first) < _FEWEST_PAIRS:
+            return np.ones(len(candidates))
+        frames = self.known[[first, first + 1]]
+        energies = [self._course(own).take(rows[frames], mode="clip") for own, rows in candidates]
+        found = unexplained(
+            np.array(list(map(self.inputs_at, frames))), np.stack(energies, axis=-1)
+        )
+        return found * (1 + 2 / len(first) ** 0.5)
+
+    def _course(self, own: Paired) -> np.ndarray:
+        """Per row, the bias or how far the restrained variables are from where they start."""
+        if restraints := self.bias.restraints:
+            steps = restraints.apart(own.values, own.values[0])
+            return steps @ np.sqrt(np.median(restraints.springs, axis=0))
+        return np.nan_to_num(own.values[:, 0], nan=np.nanmin(own.values))
+
+
+def _shifted(own: Paired, rows: int) -> InputError:
+    frames, rest = divmod(abs(rows), own.rows_per_frame)
+    amount = counted(abs(rows), "row") if rest else counted(frames, "frame")
+    return InputError(
+        f"The bias in {own.table.path} is shifted by {amount} against the frames of {own.input}: "
+        f"each frame fits the row that comes {counted(abs(rows), 'row')} "
+        f"{'after' if rows > 0 else 'before'} its own. One of the two may lack the first frame, or "
+        "have wrong times. Correct the times, or give exactly the rows of the frames."
+    )
+
+
+def _checked(trial: _Trial) -> tuple[Paired, float]:
+    """The pairing, put right if its times fit better, and what the inputs leave unexplained."""
+    own, bias = trial.own, trial.bias
+    shifts = list(dict.fromkeys([0, *_SHIFTS * own.rows_per_frame, *_SHIFTS[:2]]))
+    candidates = [(own, own.rows + shift) for shift in shifts]
+    if own.by_time is not None:
+        candidates.append((own, np.where(own.by_time < 0, own.rows, own.by_time)))
+    left = trial.left(candidates)
+    if left.min() > _EXPLAINED and own.table.path != own.input and len(bias.paired) > 1:
+        rivals = [other for other in bias.paired if other.input != own.input]
+        theirs = trial.left([(other, own.rows) for other in rivals])
+        if theirs.min() < min(_EXPLAINED, _BETTER * left.min()):
+            raise InputError(
+                f"The files are swapped: the frames of {own.input} fit the bias in "
+                f"{rivals[theirs.argmin()].table.path}, and not that in {own.table.path}. Give "
+                "each run its own file, named or numbered as the run is."
+            )
+    if left.min() < min(_BETTER * left[0], _EXPLAINED):
+        if own.by_time is not None and _BETTER * left[-1] <= left.min():
+            return replace(own, rows=own.by_time), left[-1]
+        raise _shifted(own, int(shifts[left[: len(shifts)].argmin()]))
+    return own, left[0]
+
+
+def _require_standing(trial: _Trial) -> None:
+    """A bias that the features predict for a short while, but not for long, moves."""
+    size, own = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.own
+    starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
+    briefly = [trial.left([(own, own.rows)], slice(a, a + size))[0] for a in starts if a > size / 2]
+    if briefly and np.median(briefly) < _DETERMINED:
+        raise InputError(
+            f"The bias in {own.table.path} moves: it is a function of the features for a short "
+            "while, but not throughout. A steered run is out of equilibrium, and no weight per "
+            "frame undoes that. Run umbrella windows along its path, and give them with --windows."
+        )
+
+
+def _by_its_own_table(trial: _Trial) -> _Trial:
+    """A bias may be a function of columns beside it that are no features."""
+    own, names = trial.own, variables_in(trial.own.table, trial.bias.columns)
+    columns = rows_of(own.table, names, own.rows[thinned(trial.known, trial.most)])
+    columns = np.nan_to_num(columns)
+
+    def inputs_at(frames: np.ndarray) -> np.ndarray:
+        found = rows_of(own.table, names, own.rows[frames]) - columns.mean(axis=0)
+        return np.nan_to_num(found / (columns.std(axis=0) + 1e-9))
+
+    return replace(trial, inputs_at=inputs_at)
+
+
+def _borne_out(trial: _Trial) -> tuple[Paired, bool]:
+    """Whether the rows are those of the frames, and the bias a function of some configuration."""
+    (own, left), bias = _checked(trial), trial.bias
+    is_paired = left <= _EXPLAINED or own.table.path == own.input
+    if left <= _DETERMINED or bias.restraints:
+        return own, is_paired
+    if variables_in(own.table, bias.columns):
+        trial = _by_its_own_table(replace(trial, own=own))
+        if _checked(trial)[1] <= _DETERMINED:
+            return own, is_paired
+        is_paired = False
+    if not is_paired and bias.thermal_energy:
+        _require_standing(trial)
+    return own, is_paired
+
+
+def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> Bias:
+    """Refuse rows that fit better when shifted or swapped, and warn where none can tell."""
+    encoder, paired, unchecked, first = rough_encoder(runs, periods), [], [], 0
+    most = min(_MOST_PAIRS, _PAIRS_IN_ALL // len(bias.paired), _MOST_VALUES // encoder.width)
+    for own in bias.paired:
+        trial = _Trial(
+            bias,
+            own,
+            lambda frames, first=first: take_rows(runs, first + frames, encoder),  # type: ignore[misc]
+            max(most, 10 * _FEWEST_PAIRS),
+        )
+        first, is_input = first + len(own.rows), own.table.path == own.input
+        varies = len(trial.known) and np.nanmax(own.values) > np.nanmin(own.values)
+        if varies and not (bias.restraints and is_input):
+            own, borne_out = _borne_out(trial)
+            if not borne_out and (bias.thermal_energy or not is_input):
+                unchecked.append(Path(own.table.path).name)
+        paired.append(own)
+    warnings, rows = list(bias.warnings), np.concatenate([own.rows for own in paired])
+    if (known := np.count_nonzero(rows >= 0)) < len(rows):
+        warnings.append(
+            f"The bias is known for {known:,} of {len(rows):,} frames. The others get modes and "
+            "states, but no weight."
+        )
+    if unchecked:
+        warnings.append(
+            "The pairing of frames and bias is unchecked: the features do not predict "
+            f"{' + '.join(bias.columns)} in {abridged(unchecked, 4)}. That is harmless if they "
+            "leave out the biased variables. Otherwise the file is another run's, the column is no "
+            "bias, or the bias moves, and the populations are wrong."
+        )
+    return replace(bias, paired=paired, warnings=warnings)

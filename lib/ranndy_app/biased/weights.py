@@ -1,0 +1,119 @@
+"""The weight that each frame of a biased run would have without the bias."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.data.frames import Run, take_rows
+from ranndy.errors import InputError
+from ranndy.method.reweighting import effective_count
+from ranndy_app.biased.bias import Bias
+from ranndy_app.biased.settling import settling
+from ranndy_app.biased.states import ENOUGH_FRAMES, weights_of
+from ranndy_app.biased.window_checks import require_sound
+from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.sample import thinned
+from ranndy_app.kinetics.telling_axes import rough_encoder, telling_axes
+from ranndy_app.kinetics.verdict import Finding
+
+WHY_NO_RATES = (
+    "A bias changes how fast the system moves, and reweighting restores only where it stays, so "
+    "there are no timescales, rates, passage times or Chapman-Kolmogorov test."
+)
+_MOST_PLACING_FRAMES, _MOST_VALUES = 40_000, 2**24
+
+
+class FrameWeights(NamedTuple):
+    logs: np.ndarray
+    """Per frame of all runs, and -inf for one that is left out."""
+    pooled: np.ndarray | None = None
+    """The same if all runs felt one bias, where `logs` gives each its own zero of energy."""
+    windows: Equilibrium | None = None
+    left_out: int = 0
+    findings: tuple[Finding, ...] = ()
+
+
+def for_fitting(logs: np.ndarray) -> np.ndarray:
+    """Where a few frames carry all weight, a power of it that leaves enough to fit modes to."""
+    logs = np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)
+    wanted = min(ENOUGH_FRAMES, np.isfinite(logs).sum() / 2)
+    while effective_count(np.exp(logs - logs.max())) < wanted:
+        logs = logs / 2
+    return weights_of(logs)
+
+
+def _growing(bias: Bias, growth: float) -> Finding:
+    """Hills only add to a bias. One that goes below zero is made to level off, and may yet."""
+    cause = f"The bias {' + '.join(bias.columns)} keeps growing, by {growth:.3g} kT in half a run"
+    if not bias.adaptive and np.nanmin(bias.energies) >= 0:
+        raise InputError(
+            f"{cause}, as the raw bias of metadynamics does, and so it cannot reweight. From "
+            "METAD, print rbias with CALC_RCT. From PBMETAD or any other, run the frames through "
+            "plumed driver with the final hills (RESTART, and HEIGHT=0), and give that bias."
+        )
+    return Finding(
+        "bias_not_settled", f"{cause}, so the populations are unreliable. Simulate for longer."
+    )
+
+
+def _settled(bias: Bias, runs: list[Run], periods: dict[int, float]) -> FrameWeights:
+    """Without each run's first stretch, if the bias still changed in it."""
+    logs, left_out, growth = np.nan_to_num(bias.energies, nan=-np.inf), 0, 0.0
+    encoder = rough_encoder(runs, periods)
+    for start, stop in pairwise(bias.starts):
+        frames = start + np.flatnonzero(np.isfinite(logs[start:stop]))
+        if not len(frames):
+            continue
+        # OPES and metadynamics both start at their lowest.
+        adaptive = bias.adaptive or logs[frames[0]] <= logs[frames].min()
+        frames = thinned(frames, min(_MOST_PLACING_FRAMES, _MOST_VALUES // encoder.width))
+        inputs, late = take_rows(runs, frames, encoder), slice(len(frames) // 2, None)
+        places = inputs @ telling_axes(inputs[late], logs[frames][late, None])
+        found = settling(places, logs[frames], adaptive=adaptive)
+        count = round(found.share * (stop - start))
+        logs[start : start + count] = -np.inf
+        left_out, growth = left_out + count, max(growth, found.growth)
+    findings = (_growing(bias, growth),) if growth else ()
+    return FrameWeights(_each_on_its_own(logs, bias.starts), logs, None, left_out, findings)
+
+
+def _each_on_its_own(logs: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Each run's bias has its own zero, so each counts by its effective frames."""
+    parts = np.split(logs.copy(), starts[1:-1])
+    for own in parts:
+        if np.isfinite(own).any():
+            own -= np.logaddexp.reduce(own)
+            own += np.log(effective_count(np.exp(own)))
+    return np.concatenate(parts)
+
+
+def frame_weights(bias: Bias, runs: list[Run], periods: dict[int, float]) -> FrameWeights:
+    if windows := bias.windows:
+        require_sound(bias, windows)
+        logs, resampling = windows.combined()
+        return FrameWeights(logs, windows=resampling)
+    if bias.thermal_energy is None:
+        return FrameWeights(np.nan_to_num(bias.energies, nan=-np.inf))
+    return _settled(bias, runs, periods)
+
+
+def pooled_unless_all_roam(
+    weights: FrameWeights, labels: np.ndarray, first_mode: np.ndarray, starts: np.ndarray
+) -> FrameWeights:
+    """Runs keep their own zeros if each visits every state, or both halves of a single one."""
+    if weights.pooled is None or len(starts) == 2:
+        return weights
+    used = np.isfinite(weights.logs)
+    if not labels.any():
+        labels = first_mode > np.median(first_mode[used])
+    visited = (np.unique(labels[a:b][used[a:b]]) for a, b in pairwise(starts) if used[a:b].any())
+    if all(len(own) == len(np.unique(labels[used])) for own in visited):
+        return weights
+    finding = Finding(
+        "runs_differ",
+        "The runs cover different regions, so they are pooled as if all had felt the same bias. "
+        "That holds for walkers that share one. For separate biases the populations are wrong, "
+        "and umbrella windows need --windows.",
+    )
+    return weights._replace(logs=weights.pooled, findings=(*weights.findings, finding))

@@ -1,0 +1,1 @@
+"""A ligand's sites and binding constants."""

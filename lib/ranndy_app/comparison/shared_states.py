@@ -1,0 +1,144 @@
+"""States that several results share, and each one's own kinetics in them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ranndy.data.frames import JoinedRun, Run, RunPart
+from ranndy.errors import InputError, abridged
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.survey import Survey
+from ranndy_app.kinetics.chapman_kolmogorov import chapman_kolmogorov
+from ranndy_app.kinetics.hidden_chain import fit_chain, one_state
+from ranndy_app.kinetics.k_means import renumbered
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.states import States, measured_states
+from ranndy_app.kinetics.verdict import verdict as doubts_about
+from ranndy_app.results.stored import Stored
+from ranndy_app.states.modelling import Kinetics, find_kinetics, in_memory_if_small
+
+# A residue's name before its number. Those of atoms, such as CG1, have fewer letters.
+_RESIDUE = re.compile(r"(?<![A-Za-z0-9])[A-Z][A-Z0-9][A-Z]{1,2}(?=-?\d)")
+
+
+@dataclass(frozen=True)
+class Condition:
+    found: Kinetics
+    """In the states that it visits."""
+    visited: np.ndarray
+    """The shared state for each of those."""
+
+    @property
+    def states(self) -> States:
+        assert isinstance(self.found.states, States)
+        return self.found.states
+
+
+@dataclass(frozen=True)
+class Shared:
+    survey: Survey
+    """The first result's, with the common features."""
+    periods: dict[int, float]
+    runs: list[Run]
+    pooled: Kinetics
+    order: np.ndarray
+    """The pooled state for each shared one."""
+    conditions: dict[str, Condition]
+
+
+def _keys(survey: Survey) -> dict[str, int]:
+    """Each feature's column, by a name in which a residue is only its number."""
+    names = [_RESIDUE.sub("#", own) if survey.molecular else own for own in survey.labels]
+    return {name: column for column, name in enumerate(names)}
+
+
+def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
+    keys = {name: _keys(own.survey) for name, own in results.items()}
+    first, *others = keys.values()
+    if not (common := [key for key in first if all(key in own for own in others)]):
+        held = "; ".join(f"{n} has {abridged(own.survey.labels, 3)}" for n, own in results.items())
+        raise InputError(
+            f"The results have no feature in common: {held}. Analyze each with the same --features "
+            "or --columns, and with the same numbers of residues."
+        )
+    columns = {name: [own[key] for key in common] for name, own in keys.items()}
+    periods = np.array(
+        [[results[n].dataset.periods.get(c, 0) for c in own] for n, own in columns.items()]
+    )
+    if (unlike := ~np.isclose(periods, periods[0], rtol=1e-3).all(axis=0)).any():
+        raise InputError(
+            f"The feature {common[unlike.argmax()]!r} has different periods in the results. "
+            "Analyze each in the same unit, and with the same --periodic."
+        )
+    return columns
+
+
+def _own_kinetics(
+    pooled: Kinetics, runs: slice, features: list[Run], order: np.ndarray
+) -> Condition:
+    """The pooled chain, fitted anew to one condition's frames in the states that those visit."""
+    shared, whole = pooled.states, pooled.projection
+    assert isinstance(shared, States)
+    frames = slice(*whole.starts[[runs.start, runs.stop]])
+    coordinates, cells = whole.coordinates[frames], shared.cells[frames]
+    projection = Projection(whole.model, coordinates, whole.lengths[runs], JoinedRun(features))
+    labels = np.argsort(order).astype(np.int16)[np.concatenate(shared.labels[runs])]
+    visited, labels = np.unique(labels), renumbered(labels)
+    if len(visited) == 1:
+        chain, cells = one_state(), labels
+    else:
+        chain = shared.chain.reordered(order[visited])
+        sizes = np.bincount(labels)
+        chain = chain.with_counts(chain.matrix, chain.emissions * sizes, sizes / sizes.sum())
+        if projection.longest_run > 2:
+            fitted = fit_chain(chain, cells, projection.starts)
+            if len(np.unique(decoded := fitted.decode(cells, projection.starts))) == len(visited):
+                chain, labels = fitted, decoded
+    states = measured_states(projection, chain, cells, labels, own_levels=pooled.levels.own_levels)
+    test = chapman_kolmogorov(projection, states)
+    verdict = doubts_about(projection, states, states.relaxation, test)
+    own = replace(
+        pooled, projection=projection, states=states, test=test, verdict=verdict, cycles=None
+    )
+    return Condition(own, visited)
+
+
+def shared_states(
+    results: Mapping[str, Stored], n_states: int | None, scratch: Path, *, unequal_runs: bool
+) -> Shared:
+    """One model and one search on all frames. The first state is the most common to all."""
+    columns, first = common_columns(results), next(iter(results.values()))
+    kept = next(iter(columns.values()))
+    periods = {
+        place: first.dataset.periods[c]
+        for place, c in enumerate(kept)
+        if c in first.dataset.periods
+    }
+    runs = in_memory_if_small(
+        [
+            RunPart(run, len(run), columns[name])
+            for name, own in results.items()
+            for run in own.dataset.runs()
+        ]
+    )
+    dataset = Dataset([], [], len(kept), None, 1, "frames", periods)
+    options = {"n_states": n_states}
+    pooled = find_kinetics(dataset, runs, options, molecular=not unequal_runs, scratch=scratch)
+    ends = np.cumsum([0, *(len(own.dataset.spans) for own in results.values())]).tolist()
+    parts = list(map(slice, ends, ends[1:]))
+    by_run, count = pooled.states.labels, pooled.states.n_states
+    sizes = np.array([np.bincount(np.concatenate(by_run[own]), minlength=count) for own in parts])
+    shares = sizes / sizes.sum(axis=1, keepdims=True)
+    is_reference = np.arange(count) == shares.min(axis=0).argmax()
+    order = np.lexsort([-shares.sum(axis=0), ~is_reference])
+    conditions = {
+        name: _own_kinetics(pooled, own, runs[own], order)
+        for name, own in zip(results, parts, strict=True)
+    }
+    labels = [first.survey.labels[column] for column in kept]
+    kinds = "common" if first.survey.molecular else "columns"
+    survey = replace(first.survey, labels=labels, periods=periods, features=kinds)
+    return Shared(survey, periods, runs, pooled, order, conditions)

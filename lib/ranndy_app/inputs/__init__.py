@@ -1,0 +1,1 @@
+"""From tables or trajectories to unbroken runs of features."""

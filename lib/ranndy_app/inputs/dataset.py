@@ -1,0 +1,90 @@
+"""The index that joins arrays of features on disk into runs."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ranndy.atomic import write_text
+from ranndy.data.frames import JoinedRun, LazyRun, Run
+from ranndy_app.biased.bias import Bias
+from ranndy_app.storage.records import read_csv
+
+
+class StoredSpan(LazyRun):
+    """Rows of a .npy file. It is mapped anew for each read, so nothing stays open or resident."""
+
+    def __init__(self, path: Path, start: int, stop: int, n_features: int) -> None:
+        self.path, self.start, self.shape = path, start, (stop - start, n_features)
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return np.array(np.load(self.path, mmap_mode="r")[self.start + start : self.start + stop])
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return np.asarray(np.load(self.path, mmap_mode="r")).take(self.start + indices, axis=0)
+
+
+@dataclass
+class Dataset:
+    files: list[str]
+    spans: list[list[tuple[int, int, int]]]
+    """Per unbroken run, its (file, start, stop) rows in order."""
+    n_features: int
+    lag: int | None
+    """In stored frames, or None where it is still to be chosen."""
+    frame_time: float
+    time_unit: str
+    periods: dict[int, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    bias: Bias | None = None
+
+    def save(self, path: str, destined: Path | None = None) -> None:
+        """The index alone, without the bias. It may be `destined` for another folder."""
+        relative = [os.path.relpath(file, destined or Path(path).parent) for file in self.files]
+        write_text(path, json.dumps(asdict(replace(self, bias=None)) | {"files": relative}))
+
+    @classmethod
+    def load(cls, path: str) -> "Dataset":
+        dataset = cls(**json.loads(Path(path).read_text(encoding="utf-8")))
+        dataset.files = [str(Path(path).parent / file) for file in dataset.files]
+        dataset.periods = {int(column): period for column, period in dataset.periods.items()}
+        return dataset
+
+    @property
+    def lengths(self) -> list[int]:
+        return [sum(stop - start for _, start, stop in run) for run in self.spans]
+
+    def runs(self) -> list[Run]:
+        return [
+            JoinedRun([StoredSpan(Path(self.files[f]), a, b, self.n_features) for f, a, b in run])
+            for run in self.spans
+        ]
+
+    def locate(self, run: int, frame: int) -> tuple[int, int]:
+        """The file and row of a frame of a run."""
+        for file, start, stop in self.spans[run]:
+            if frame < stop - start:
+                return file, start + frame
+            frame -= stop - start
+        raise IndexError(f"run {run} has no such frame")
+
+    def by_file(self, values: np.ndarray) -> list[np.ndarray]:
+        """Split values that follow all runs, one after another, into one array per file."""
+        counts = np.zeros(len(self.files), dtype=int)
+        for file, start, stop in (span for run in self.spans for span in run):
+            counts[file] += stop - start
+        return np.split(values, np.cumsum(counts)[:-1])
+
+
+def read_labels(folder: Path) -> list[np.ndarray]:
+    """From a folder of results, the states of all runs' frames, from 0, in one or more arrays."""
+    if (folder / "work" / "states.npz").exists():
+        with np.load(folder / "work" / "states.npz") as arrays:
+            if "labels" in arrays:
+                return [arrays["labels"]]
+    # Earlier releases left out no frames, so that the inputs' arrays hold just these.
+    files = read_csv(folder / "projections" / "files.csv")
+    # The listing puts an apostrophe before what a spreadsheet would take for a formula.
+    return [np.load(folder / "states" / own["array"].removeprefix("'")) - 1 for own in files]

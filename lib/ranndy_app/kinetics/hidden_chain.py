@@ -1,0 +1,199 @@
+"""A Markov chain behind noisy coordinates (Baum and Welch), so that noise is no transition.
+
+Frames are seen only through the small cell that they fall into, so no shape is assumed for a state.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ranndy.method.solves import timescales
+from ranndy.parallel import slices
+from ranndy_app.kinetics.barriers import discriminants
+from ranndy_app.kinetics.baseline import states_on_baseline, steadied
+from ranndy_app.kinetics.baum_welch import Expected, forward_backward
+from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.run_levels import matched, own_states
+from ranndy_app.kinetics.sample import Sample, along_axes, thinned
+from ranndy_app.kinetics.transition_network import step_matrices
+
+_CELLS_PER_STATE = 12
+_FRAMES_PER_PASS = 2**15
+# At first every state may show in every cell a little, since a probability of zero stays zero.
+_FIRST_OVERLAP = 0.01
+# Fitting ends once no count moves by more than this share of its counting error.
+_SETTLED, _MOST_ROUNDS = 0.1, 30
+_STILL_GROWING = 1.05  # a timescale, with the step
+_LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
+
+
+@dataclass(frozen=True)
+class HiddenChain:
+    axes: np.ndarray
+    """(modes, axes): with the `input_axes`, the directions in which the states differ."""
+    centres: np.ndarray
+    """(cells, axes)"""
+    emissions: np.ndarray
+    """(cells, states): the chance of each cell in each state."""
+    matrix: np.ndarray
+    """(from, to): transition probabilities over one step."""
+    shares: np.ndarray
+    """(states,): of the frames."""
+    step: int
+    initial: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """(states,): where the runs start. If it is empty, that is as the `shares`."""
+    input_axes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """(1 + inputs, axes), the offsets first, or empty."""
+    levels: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    """(states, axes) where each run has its own gain and offset or `wanders`, or else empty."""
+    wanders: bool = False
+    """Whether the levels lie on a wandering baseline."""
+
+    @property
+    def timescales(self) -> np.ndarray:
+        """Of single steps, which a camera's blur lengthens. Those of the network are free of it."""
+        return np.sort(timescales(np.linalg.eigvals(self.matrix), self.step))[-2::-1]
+
+    @property
+    def overlap(self) -> float:
+        """How often a single frame would be taken for another state, if all were equally likely."""
+        chances = self.emissions / self.emissions.sum(axis=1, keepdims=True)
+        return float(1 - np.sum(self.emissions * chances) / len(self.matrix))
+
+    @property
+    def _framewise(self) -> np.ndarray:
+        stay = np.eye(len(self.matrix))
+        return stay + (self.matrix - stay) / self.step
+
+    def _cells_of(self, points: np.ndarray) -> np.ndarray:
+        parts = (points[rows] for rows in slices(len(points), _FRAMES_PER_PASS))
+        return np.concatenate([nearest(own, self.centres).astype(np.int16) for own in parts])
+
+    def cells(self, projection: Projection) -> np.ndarray:
+        starts, points = projection.starts, along_axes(projection, self.axes, self.input_axes)
+        if not self.levels.size:
+            return np.concatenate(list(map(self._cells_of, points)))
+        every, runs = (
+            np.vstack(list(points)),
+            np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
+        )
+        find, undo = (states_on_baseline, steadied) if self.wanders else (own_states, matched)
+        labels = find(every, runs, self.levels, self._framewise)
+        return self._cells_of(undo(every, runs, self.levels, labels))
+
+    def expect(self, cells: np.ndarray, starts: np.ndarray, *, doubles: bool = False) -> Expected:
+        model = self.matrix, self.emissions, self.initial if self.initial.size else self.shares
+        return forward_backward(cells, starts, self.step, model, doubles=doubles)
+
+    def decode(self, cells: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Each frame's likeliest state. The frames of one step share its weight of evidence."""
+        framewise = replace(
+            self, matrix=self._framewise, emissions=self.emissions ** (1 / self.step), step=1
+        )
+        return framewise.expect(cells, starts).labels
+
+    def with_counts(self, counts: np.ndarray, seen: np.ndarray, first: np.ndarray) -> "HiddenChain":
+        # Traces keep every move possible, so that no sequence of cells has a chance of zero.
+        counts, seen, first = counts + 1e-9, seen + 1e-9, first + 1 / len(counts)
+        return replace(
+            self,
+            initial=first / first.sum(),
+            emissions=seen / seen.sum(axis=0),
+            matrix=counts / counts.sum(axis=1, keepdims=True),
+            shares=seen.sum(axis=0) / seen.sum(),
+        )
+
+    def reordered(self, order: np.ndarray) -> "HiddenChain":
+        return replace(
+            self,
+            emissions=self.emissions[:, order],
+            matrix=self.matrix[order][:, order],
+            shares=self.shares[order],
+            initial=self.initial[order] if self.initial.size else self.initial,
+            levels=self.levels[order] if self.levels.size else self.levels,
+        )
+
+
+def _unfitted(
+    axes: np.ndarray, input_axes: np.ndarray, centres: np.ndarray, count: int
+) -> HiddenChain:
+    """Its first cells are its states."""
+    emissions, even = np.eye(len(centres), count) + 1e-30, np.full(count, 1 / count)
+    matrix = np.tile(even, (count, 1))
+    return HiddenChain(axes, centres, emissions, matrix, even, 1, input_axes=input_axes)
+
+
+def one_state() -> HiddenChain:
+    return _unfitted(np.zeros((0, 1)), np.zeros((0, 1)), np.ones((1, 1)), 1)
+
+
+def first_guess(
+    sample: Sample, labels: np.ndarray, *, own_levels: bool = False
+) -> tuple[HiddenChain, np.ndarray]:
+    """A chain with the states of the `labels`, and the cells of the sample."""
+    count = int(labels.max()) + 1
+    members = [thinned(np.flatnonzero(labels == state), 4000) for state in range(count)]
+    rows = np.concatenate(members)
+    axes, levels = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
+    points = sample.points @ axes
+    centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
+    readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
+    chain = _unfitted(*readout, centres, count)
+    chain = replace(chain, levels=levels, wanders=sample.wanders) if own_levels else chain
+    cells = chain._cells_of(points)
+    seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
+    np.add.at(seen, (cells, labels), 1)
+    seen += _FIRST_OVERLAP * np.outer(seen.sum(axis=1), seen.sum(axis=0) / len(labels))
+    first = np.bincount(labels[sample.starts[:-1]], minlength=count)
+    return chain.with_counts(moves, seen, first), cells
+
+
+def _settled(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
+    counts = np.zeros_like(chain.matrix)
+    for _ in range(_MOST_ROUNDS):
+        before, found = counts, chain.expect(cells, starts)
+        counts = found.moves[:, 0].sum(axis=0)
+        chain = chain.with_counts(counts, found.seen, found.first)
+        # Beyond a thousand events, a count need not be better than a thousand give it.
+        if (np.abs(counts - before) <= _SETTLED * np.sqrt(counts + 1 + counts**2 / 1000)).all():
+            break
+    return chain
+
+
+def _doubled(chain: HiddenChain) -> HiddenChain:
+    anywhere = (chain.emissions @ chain.shares)[:, None]
+    emissions = (1 - _FIRST_OVERLAP) * chain.emissions + _FIRST_OVERLAP * anywhere
+    matrix = chain.matrix @ chain.matrix
+    return replace(chain, emissions=emissions, matrix=matrix, step=2 * chain.step)
+
+
+def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
+    """Noise that outlasts a step passes for transitions, so it doubles while timescales grow."""
+
+    def times_of(chain: HiddenChain) -> np.ndarray:
+        matrix = step_matrices(chain.expect(cells, starts, doubles=True).moves.sum(axis=0))
+        return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
+
+    shortest = _settled(chain, cells, starts)
+    most_overlap = 2 * max(shortest.overlap, chain.overlap, _FIRST_OVERLAP)
+    chain, times = shortest, times_of(shortest)
+    while 2 * chain.step <= min(np.diff(starts).max() / 8, *_LONGEST_STEP * times):
+        longer = _settled(_doubled(chain), cells, starts)
+        by_chance = 4 * np.sqrt(chain.step / len(cells) / chain.shares.min())
+        before, times = times, times_of(longer)
+        grows = (times > (_STILL_GROWING + by_chance) * before) & (before < len(cells))
+        if not grows.any():
+            break
+        if longer.overlap > most_overlap:  # it is trading the states for a slower, hidden process
+            return shortest
+        chain = longer
+    return chain
+
+
+def smoothed(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """The `labels` as a chain with these states decodes them."""
+    if not labels.any() or np.diff(sample.starts).max() < 3:
+        return labels
+    chain, cells = first_guess(sample, labels)
+    return renumbered(fit_chain(chain, cells, sample.starts).decode(cells, sample.starts))

@@ -1,0 +1,93 @@
+"""Implied timescales over a range of lags, and the lag from which they level off."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ranndy.data.frames import as_runs
+from ranndy.errors import DataWarning
+from ranndy.estimators.koopman import Koopman
+from ranndy.method.random_network import RandomNetwork
+from ranndy.parallel import parallel_map
+from ranndy_app.kinetics.pilots import run_pilots
+from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection, project
+from ranndy_app.kinetics.relaxation import relaxation
+
+# Growth below the first is within a timescale's usual error, and above the second beyond it.
+_LEVEL_GROWTH, _TOO_MUCH_GROWTH = 1.1, 1.25
+
+
+@dataclass(frozen=True)
+class ImpliedTimescales:
+    lags: np.ndarray
+    timescales: np.ndarray
+    """(lags, modes)"""
+    intervals: np.ndarray
+    """(lags, modes, 2)"""
+
+    @property
+    def resolved(self) -> np.ndarray:
+        """The lags at which the slowest process has not yet died away."""
+        return self.timescales[:, 0] * -np.log(SLOW_EIGENVALUE) > self.lags
+
+    def growth(self, lag: int, reach: int = 4) -> float:
+        """By what factor the slowest timescale rises from `lag` to at most `reach` times it."""
+        slowest = self.timescales[:, 0]
+        ahead = slowest[(self.lags > lag) & (self.lags <= reach * lag) & self.resolved]
+        here = np.interp(lag, self.lags, slowest)
+        return float(ahead.max() / here) if len(ahead) and 0 < here < np.inf else 1.0
+
+    def shortfall(self, lag: int) -> str | None:
+        """Why the slowest timescale at `lag` is only a lower bound, if it is."""
+        growth = self.growth(lag)
+        if growth > _TOO_MUCH_GROWTH:
+            return f"the slowest grows by {growth - 1:.0%} at up to four times this lag"
+        return None
+
+    @property
+    def suggested_lag(self) -> int:
+        """The first lag after which the slowest timescale grows by less than a tenth."""
+        return next(int(lag) for lag in self.lags if self.growth(lag, reach=16) < _LEVEL_GROWTH)
+
+
+def _ladder(projection: Projection) -> list[int]:
+    lag, slowest = projection.model.lag, projection.model.timescales_[0]
+    longest = max(lag, min(max(16 * lag, 2 * slowest), projection.longest_run // 4))
+    steps = np.maximum(np.round(lag * 2.0 ** np.arange(-4, 30)), 1)
+    return [int(step) for step in np.unique(steps) if step <= longest]
+
+
+def implied_timescales(
+    projection: Projection, lags: Sequence[int] | None = None, *, level: float = 0.95
+) -> ImpliedTimescales:
+    """Solve again at each lag, with the slow coordinates as the basis.
+
+    By default the lags double, from a sixteenth of the model's to beyond the slowest timescale.
+    """
+    lags = _ladder(projection) if lags is None else sorted(set(lags))
+    n_components, linear = projection.model.n_components, RandomNetwork((), direct_link=True)
+
+    def at(lag: int) -> tuple[np.ndarray, np.ndarray]:
+        model = Koopman(lag=lag, n_components=n_components, basis=linear).fit(projection.runs)
+        return model.timescales_, model.timescale_intervals(level)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # short runs drop out as the lag grows
+        timescales, intervals = zip(*parallel_map(at, lags), strict=True)
+    return ImpliedTimescales(np.array(lags), np.array(timescales), np.array(intervals))
+
+
+def suggest_lag(
+    runs: Any, *, periodic: Mapping[int, float] | None = None, random_state: int | None = 0
+) -> int:
+    """A lag from which the slowest timescale is level, in frames.
+
+    That is where `Koopman.timescales_` can be read. Pilot fits at many lags find the modes.
+    """
+    runs = as_runs(runs)
+    pilot = run_pilots(runs, periodic, random_state).best
+    slow = relaxation(project(pilot, runs))
+    return ImpliedTimescales(*slow.plain_by_lag()).suggested_lag if len(slow.timescales) else 1

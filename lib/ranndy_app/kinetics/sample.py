@@ -1,0 +1,219 @@
+"""The frames among which states are sought, and their averages over windows of time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy.data.frames import read_rows, take_rows
+from ranndy.method.moments import Moments, product_sums
+from ranndy.method.solves import Truncation, symmetric_spectrum
+from ranndy.parallel import parallel_map, slices
+from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy_app.kinetics.telling_axes import principal_axes, telling_axes
+
+_STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
+_MOST_PAIRS = 20_000
+_MOST_INPUTS = 256  # with more, the modes are nearly linear themselves
+_FEWEST_LINEAR, _MOST_JUMPING = 12, 4
+_MOST_VALUES, _FRAMES_PER_PASS = 2**23, 2**15
+_APART = 2**32  # on the clock, between frames that are no neighbours
+
+
+def slowest_first(
+    x: np.ndarray, y: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """TICA on weighted pairs: the eigenvalues, their axes, and the mean."""
+    shares = (weights / weights.sum()).astype(x.dtype)
+    mean, roots = (shares @ x + shares @ y) / 2, np.sqrt(shares)[:, None]
+    sums = np.empty((2, len(mean) + 1, len(mean) + 1))
+    product_sums((x - mean) * roots, (y - mean) * roots, sums, x.dtype.type)
+    sums[:, 0], sums[:, :, 0], sums[:, 0, 0] = 0, 0, 1  # they are centred, and the shares add to 1
+    values, axes, _ = symmetric_spectrum(
+        Moments(sums), Truncation(100 * np.finfo(x.dtype).eps + 1e-9)
+    )
+    return values[1:], axes[1:, 1:].astype(x.dtype), mean
+
+
+class Windows(NamedTuple):
+    means: np.ndarray
+    weights: np.ndarray
+    first: np.ndarray
+    """Windows that the next one follows at once, spread through the data."""
+    of_frame: np.ndarray
+
+    def slow_part(self) -> np.ndarray:
+        """The means along the axes that remember, each as long as its eigenvalue."""
+        means, first = self.means, thinned(self.first, _MOST_PAIRS // 2)
+        weights = np.sqrt(self.weights[first] * self.weights[first + 1])
+        values, axes, mean = slowest_first(means[first], means[first + 1], weights)
+        kept = values > max(SLOW_EIGENVALUE / 2, 2 * np.sqrt(len(values) / len(first)))
+        return (means - mean) @ (axes * values.astype(axes.dtype))[:, kept]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Unbroken stretches of the runs, in the slow modes and in slow linear coordinates.
+
+    The modes part states that no plane does. The linear coordinates still show a state when the
+    harmonics of a slower, smooth process fill the modes.
+    """
+
+    frames: np.ndarray
+    """Counted through all runs."""
+    points: np.ndarray
+    """(frames, modes and then linear coordinates)"""
+    weights: np.ndarray
+    runs: np.ndarray
+    clock: np.ndarray
+    """Rises by 1 from a frame to its neighbour, and by more where there is none."""
+    input_axes: np.ndarray
+    """(inputs, linear coordinates)"""
+    wanders: bool = False
+    """Whether a wandering baseline has been taken out."""
+    reweighted: bool = False
+    """Whether the runs are biased, so that the frames' density tells more than their order."""
+
+    @property
+    def linear(self) -> slice:
+        return slice(self.points.shape[1] - self.input_axes.shape[1], None)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Of the stretches, and then the number of frames."""
+        return np.r_[0, np.flatnonzero(np.diff(self.clock) != 1) + 1, len(self.clock)]
+
+    @property
+    def first(self) -> np.ndarray:
+        """The frames that have a next one."""
+        return np.flatnonzero(np.diff(self.clock) == 1)
+
+    def moves(self, labels: np.ndarray) -> np.ndarray:
+        """(from, to): the weight of the pairs of neighbours."""
+        first, count = self.first, int(labels.max()) + 1
+        places, paired = (
+            labels[first].astype(int) * count + labels[first + 1],
+            self.weights[first] * self.weights[first + 1],
+        )
+        return np.bincount(places, np.sqrt(paired), count**2).reshape(count, count)
+
+    def on_modes_and_inputs(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Axes on the constant and the points, as ones on the modes and on constant and inputs."""
+        on_modes, on_linear = np.split(axes[1:], [self.linear.start])
+        on_inputs = np.vstack([axes[0], self.input_axes @ on_linear])
+        return on_modes, on_inputs if on_inputs.any() else on_inputs[:0]
+
+    def only_linear(self, points: np.ndarray) -> "Sample":
+        return replace(self, points=points.astype(np.float32))
+
+    def windows(self, members: np.ndarray, width: int, columns: slice = slice(None)) -> Windows:
+        """Means over the `members` in each window. A pair needs two that are over half full."""
+        ticks = self.clock[members] // width
+        opens = np.r_[True, np.diff(ticks) > 0]
+        starts = np.flatnonzero(opens)
+        sizes = np.diff(starts, append=len(members))
+        means, weights = self.points[:, columns][members], self.weights[members[starts]]
+        if width > 1:
+            means = np.add.reduceat(means, starts) / sizes[:, None].astype(np.float32)
+        full = 2 * sizes > width
+        first = np.flatnonzero((np.diff(ticks[starts]) == 1) & full[1:] & full[:-1])
+        return Windows(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)
+
+
+def along_axes(
+    projection: Projection, on_modes: np.ndarray, on_inputs: np.ndarray
+) -> Iterator[np.ndarray]:
+    """All frames, some at a time, along axes that `Sample.on_modes_and_inputs` gave."""
+
+    def along(rows: slice) -> np.ndarray:
+        points = read_rows(projection.coordinates, rows)[:, : len(on_modes)] @ on_modes
+        if on_inputs.size:
+            inputs = projection.model.basis_.network_.encoder(read_rows(projection.features, rows))
+            points += inputs @ on_inputs[1:] + on_inputs[0]
+        return points
+
+    size = min(_FRAMES_PER_PASS, _MOST_VALUES // max(len(on_inputs), 1))
+    return iter(parallel_map(along, slices(projection.starts[-1], size)))
+
+
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows[:: len(rows) // most + 1]
+
+
+def jumpiness(steps: np.ndarray) -> np.ndarray:
+    """Each column's excess kurtosis, beyond what chance gives."""
+    squares = steps.astype(float) ** 2
+    kurtosis = np.mean(squares**2, axis=0) / (np.mean(squares, axis=0) ** 2 + 1e-30) - 3
+    return np.maximum(kurtosis - 2 * np.sqrt(24 / len(steps)), 0)
+
+
+def _pairs(frames: np.ndarray, clock: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some frames, and those that come about a `lag` later."""
+    ahead = int(np.clip(np.searchsorted(frames, frames[0] + lag), 1, _STRETCH_FRAMES // 2))
+    first = thinned(np.flatnonzero(clock[ahead:] - clock[:-ahead] == ahead), _MOST_PAIRS)
+    return frames[first], frames[first + ahead]
+
+
+def _input_axes(projection: Projection, pairs: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    model = projection.model
+    encoder, count = model.basis_.network_.encoder, max(_FEWEST_LINEAR, model.n_components)
+    if encoder.width > _MOST_INPUTS or not len(pairs[0]):
+        return np.zeros((encoder.width, 0), np.float32)
+    x, y = (take_rows([projection.features], own, encoder) for own in pairs)
+    values, axes, _ = slowest_first(x.astype(float), y, np.ones(len(x)))
+    # Noise can be slower than the states, whose jumps then still give them away.
+    others = jumpiness((y - x) @ axes[:, count:]) * (values[count:] > SLOW_EIGENVALUE)
+    jumping = count + np.argsort(-others)[: min(np.count_nonzero(others), _MOST_JUMPING)]
+    return np.hstack([axes[:, :count], axes[:, jumping]]).astype(np.float32)
+
+
+def _reweighted_axes(
+    projection: Projection,
+    frames: np.ndarray,
+    pairs: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Axes that are tied to the bias, wide or slow, and by how much to blur each input.
+
+    The density of a count would otherwise have a peak at every whole number.
+    """
+    encoder = projection.model.basis_.network_.encoder
+    most = min(_MOST_PAIRS // 2, _MOST_VALUES // encoder.width)
+    some = thinned(frames, most)
+    inputs = take_rows([projection.features], some, encoder)
+    axes = telling_axes(inputs, np.log(weights[some, None]))
+    if len(pairs[0]):
+        whitening = principal_axes(inputs)[0]
+        x, y = (take_rows([projection.features], thinned(own, most), encoder) for own in pairs)
+        values, slow, _ = slowest_first(x @ whitening, y @ whitening, np.ones(len(x)))
+        slow = (slow * values)[:, values > SLOW_EIGENVALUE][:, :_FEWEST_LINEAR]
+        axes = np.hstack([axes, whitening @ slow])
+    gaps = np.diff(np.sort(thinned(inputs, 1000), axis=0), axis=0)
+    blur = np.where(gaps > 0, gaps, gaps.max(axis=0)).min(axis=0) / 2
+    return axes.astype(np.float32), blur
+
+
+def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:
+    """Frames without weight are left out. The others are neighbours if they are `every` apart."""
+    frames = np.arange(projection.starts[-1]) if weights is None else np.flatnonzero(weights)
+    if len(frames) > _STRETCHES * _STRETCH_FRAMES:
+        firsts = np.linspace(0, len(frames) - _STRETCH_FRAMES, _STRETCHES).astype(int)
+        frames = frames[(firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()]
+    runs = np.searchsorted(projection.starts, frames, side="right") - 1
+    opens = np.r_[True, (np.diff(frames) > every) | (np.diff(runs) > 0)]
+    stretch = np.cumsum(opens) - 1
+    clock = stretch * _APART + np.arange(len(frames)) - np.flatnonzero(opens)[stretch]
+    model, points = projection.model, take_rows([projection.coordinates], frames)
+    encoder, pairs = model.basis_.network_.encoder, _pairs(frames, clock, model.lag)
+    if weights is None:
+        axes, own = _input_axes(projection, pairs), np.ones(len(frames))
+    else:
+        (axes, blur), own = _reweighted_axes(projection, frames, pairs, weights), weights[frames]
+    if axes.size:
+        linear = take_rows([projection.features], frames, lambda x: encoder(x) @ axes)
+        if weights is not None:
+            spread = np.linalg.qr(blur[:, None] * axes, mode="r")
+            linear += np.random.default_rng(0).normal(size=(len(frames), len(spread))) @ spread
+        points = np.hstack([points, linear])
+    return Sample(frames, points, own, runs, clock, axes, reweighted=weights is not None)

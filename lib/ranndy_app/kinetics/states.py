@@ -1,0 +1,259 @@
+"""Metastable states, and the one hidden chain that gives all of their kinetics."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ranndy.checks import fraction, whole_number
+from ranndy.data.frames import read_chunks, take_rows
+from ranndy.errors import InputError
+from ranndy.estimators.uncertainty import SPARE_MODES
+from ranndy.intervals import N_BLOCKS, block_weights, resampled
+from ranndy.parallel import own_threads
+from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.hidden_chain import (
+    HiddenChain,
+    first_guess,
+    fit_chain,
+    one_state,
+    smoothed,
+)
+from ranndy_app.kinetics.k_means import means_by_label
+from ranndy_app.kinetics.levels import Levels, levels_of
+from ranndy_app.kinetics.processes import processes
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.relaxation import Relaxation
+from ranndy_app.kinetics.sample import Sample, sample_of
+from ranndy_app.kinetics.state_finder import WIDTHS, find_states
+from ranndy_app.kinetics.steady_states import steady_states
+from ranndy_app.kinetics.transition_network import TransitionNetwork
+from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.unequal_runs import shared_states
+
+_REPRESENTATIVES, _CANDIDATES = 10, 500
+_COMPANY = 0.1  # a frame is as typical as this share of its state is near to it
+
+
+@dataclass(frozen=True)
+class States:
+    """States are numbered from the most populated."""
+
+    labels: list[np.ndarray]
+    """Per run, each frame's state."""
+    populations: np.ndarray
+    """In equilibrium, wherever the runs started. NaN for a state that is never left or reached."""
+    frame_shares: np.ndarray
+    transition_counts: np.ndarray
+    """(from, to), in the `labels`, which noise at a border does not flip."""
+    passage_times: np.ndarray
+    """(from, to), in frames. NaN where no passage was seen."""
+    network: TransitionNetwork
+    """Timescales, populations, rates, passage times, committors and pathways, with intervals."""
+    relaxation: Relaxation
+    """The network's timescales, and those of slow modes without states."""
+    levels: dict[int, list[list[int]]]
+    """For each number of states that the data supports, the states here that make up each."""
+    unsteady: bool
+    """Whether other data or another seed may well give another number."""
+    runs_differ: bool
+    """Whether differences between the runs were set aside, as no process."""
+    representatives: list[list[tuple[int, int]]]
+    """Per state, the (run, frame) of typical frames, the most central first."""
+    means: np.ndarray
+    """(states, coordinates)"""
+    chain: HiddenChain
+    cells: np.ndarray
+    """Per frame of all runs, its cell of the `chain`."""
+
+    @property
+    def n_states(self) -> int:
+        return len(self.populations)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(states, states): turns the leading eigenfunctions into memberships."""
+        means = np.column_stack([np.ones(self.n_states), self.means[:, : self.n_states - 1]])
+        return np.linalg.pinv(means)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Per frame of all runs: what turns the frames' distribution into that of equilibrium."""
+        return _weights(self.populations, self.frame_shares, np.concatenate(self.labels))
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        """A state without a population has no weight."""
+        return self.weighted(np.nan_to_num(self.network.stationary))
+
+    def weighted(self, shares: np.ndarray) -> Equilibrium:
+        """The frames, resampled as the network is, with these `shares` of the weight by state."""
+        labels, count = np.concatenate(self.labels), self.n_states
+        edges = -(-np.arange(N_BLOCKS + 1) * len(labels) // N_BLOCKS)
+        groups = np.repeat(np.arange(N_BLOCKS, dtype=np.int16) * count, np.diff(edges)) + labels
+        sizes = resampled(np.bincount(groups, minlength=N_BLOCKS * count).reshape(N_BLOCKS, count))
+        factors = block_weights()[:, :, None] * (shares / sizes)[:, None]
+        ones = np.broadcast_to(1.0, len(labels))
+        return Equilibrium(ones, groups, factors.reshape(len(factors), -1), self.network.level)
+
+
+def _weights(populations: np.ndarray, shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """States without a population keep their share of the frames."""
+    ratios = populations / shares * shares[np.isfinite(populations)].sum()
+    return np.nan_to_num(ratios, nan=1).astype(np.float32)[labels]
+
+
+def state_means(projection: Projection, labels: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((count, projection.coordinates.shape[1]))
+    for start, chunk in read_chunks(projection.coordinates):
+        means, sizes = means_by_label(chunk, labels[start : start + len(chunk)], count)
+        sums += means * sizes[:, None]
+    return sums / np.bincount(labels, minlength=count)[:, None]
+
+
+def typical_frames(
+    projection: Projection, members: np.ndarray, count: int
+) -> list[tuple[int, int]]:
+    """The frame with the closest company in each of ten stretches of a state's `members`.
+
+    The modes of `count` states are flat within each, so a few faster ones count too.
+    """
+    frames = members[:: -(-len(members) // _CANDIDATES)]
+    points = take_rows([projection.coordinates], frames)[:, : count + SPARE_MODES].astype(float)
+    squares, company = np.sum(points**2, axis=1), int(_COMPANY * len(frames))
+    apart = points @ (-2 * points.T)
+    apart += squares
+    apart.partition(company)
+    distances = apart[:, company] + squares
+    stretches = np.array_split(np.arange(len(frames)), min(_REPRESENTATIVES, len(frames)))
+    nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
+    frames = frames[nearest[np.argsort(distances[nearest], kind="stable")]]
+    runs = np.searchsorted(projection.starts, frames, side="right") - 1
+    return list(zip(runs.tolist(), (frames - projection.starts[runs]).tolist(), strict=True))
+
+
+@own_threads()  # its many small products only wait for BLAS's threads
+def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
+    """The states from coarse to fine."""
+    sample = sample_of(projection)
+    labels = find_states(sample, smoothed)
+    shared = (
+        (steady_states(sample, labels) or shared_states(sample, labels)) if unequal_runs else None
+    )
+    sample, labels = shared or (sample, labels)
+    return levels_of(sample, labels, WIDTHS)._replace(own_levels=shared is not None)
+
+
+def _fitted(
+    projection: Projection, sample: Sample, labels: np.ndarray, *, own_levels: bool
+) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
+    """The chain on all frames, and each one's cell and state."""
+    if not labels.any():
+        zeros = np.zeros(projection.starts[-1], np.int16)
+        return one_state(), zeros, zeros
+    chain, _ = first_guess(sample, labels, own_levels=own_levels)
+    cells, starts = chain.cells(projection), projection.starts
+    if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
+        fitted = fit_chain(chain, cells, starts)
+        found = fitted.decode(cells, starts)
+        if np.bincount(found, minlength=len(chain.matrix)).all():
+            return fitted, cells, found
+    # Not all of these states last, so each cell stays with the one that it was cut from.
+    owners = np.argmax(chain.emissions, axis=1)
+    sharp = replace(chain, emissions=np.eye(len(chain.matrix))[owners] + 1e-30)
+    moves, seen, first, found = sharp.expect(cells, starts)
+    if len(np.unique(found)) < len(chain.matrix):
+        raise InputError(f"The frames do not part into {len(chain.matrix)} states. Ask for fewer.")
+    return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, found
+
+
+def _network(
+    projection: Projection, chain: HiddenChain, cells: np.ndarray, labels: np.ndarray, level: float
+) -> tuple[TransitionNetwork, np.ndarray]:
+    seen = transition_counts(projection.by_run(labels), len(chain.matrix))
+    blocks = chain.expect(cells, projection.starts, doubles=True).moves
+    return TransitionNetwork.measure(blocks, seen, chain.step, level), seen
+
+
+@own_threads()
+def measured_states(
+    projection: Projection,
+    chain: HiddenChain,
+    cells: np.ndarray,
+    labels: np.ndarray,
+    level: float = 0.95,
+    *,
+    own_levels: bool = False,
+) -> States:
+    """All that follows from a fitted `chain`, and each frame's cell and state."""
+    count = len(chain.matrix)
+    shares = np.bincount(labels, minlength=count) / len(labels)
+    network, seen = _network(projection, chain, cells, labels, level)
+    means, populations = state_means(projection, labels, count), network.populations().value
+    weights = _weights(populations, shares, labels)
+    slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
+    return States(
+        labels=projection.by_run(labels),
+        populations=populations,
+        frame_shares=shares,
+        transition_counts=seen,
+        passage_times=network.passage_times().value,
+        network=network,
+        relaxation=slow,
+        levels={count: [[state] for state in range(count)]},
+        unsteady=False,
+        runs_differ=(own_levels and not chain.wanders) or static,
+        representatives=[
+            typical_frames(projection, np.flatnonzero(labels == state), count)
+            for state in range(count)
+        ],
+        means=means,
+        chain=chain,
+        cells=cells,
+    )
+
+
+@own_threads()
+def states_at(
+    projection: Projection, levels: Levels, n_states: int | None, level: float = 0.95
+) -> States:
+    """In a given number of states, or in the one that the `levels` choose."""
+    count = n_states or min(levels.chosen, projection.model.n_components)
+    chain, cells, labels = _fitted(
+        projection, levels.sample, levels.labels(count), own_levels=levels.own_levels
+    )
+    populations = _network(projection, chain, cells, labels, level)[0].populations().value
+    order = np.lexsort([-np.bincount(labels, minlength=count), -populations])
+    labels = np.argsort(order).astype(labels.dtype)[labels]
+    chain = chain.reordered(order)
+    states = measured_states(projection, chain, cells, labels, level, own_levels=levels.own_levels)
+    # Modest barriers amid other motion that is just as slow are a few among many.
+    crowded = not levels.all_high and not states.relaxation.of_states[: count - 1].all()
+    unsteady = (levels.unsteady or crowded) and n_states is None
+    return replace(states, levels=levels.made_of(labels), unsteady=unsteady)
+
+
+def metastable_states(
+    projection: Projection,
+    n_states: int | None = None,
+    *,
+    level: float = 0.95,
+    unequal_runs: bool = True,
+) -> States:
+    """The states that barriers part, as a hidden Markov chain. The data sets their number.
+
+    With `unequal_runs`, runs that switch alike may each have their own gain and offset, and a
+    single channel a wandering baseline.
+    """
+    level = fraction("level", level)
+    require_components(projection, n_states)
+    levels = find_levels(projection, unequal_runs=unequal_runs)
+    return states_at(projection, levels, n_states, level)
+
+
+def require_components(projection: Projection, n_states: int | None) -> None:
+    most = projection.model.n_components
+    if n_states is not None and whole_number("n_states", n_states) > most:
+        raise InputError(
+            f"{n_states} states need as many components, and the model has {most}. Ask for fewer "
+            "states or more components."
+        )

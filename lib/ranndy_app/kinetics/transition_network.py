@@ -1,0 +1,285 @@
+"""One rate matrix, and the questions put to it: timescales, populations, passages, pathways."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra, shortest_path
+
+from ranndy.checks import fraction
+from ranndy.errors import InputError
+from ranndy.intervals import Estimate, estimate, resampled
+
+_MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
+_LEAST_RATE = 0.1  # of a transition that was seen, over what counting it gives
+
+End = int | Sequence[int]
+"""A state, or a set of them."""
+
+
+class Pathway(NamedTuple):
+    states: list[int]
+    flux: Estimate
+    """Passages along it per frame, in equilibrium."""
+    share: Estimate
+
+
+def with_diagonal(rates: np.ndarray) -> np.ndarray:
+    return rates - np.eye(rates.shape[-1]) * rates.sum(axis=-1, keepdims=True)
+
+
+def _by_row(counts: np.ndarray) -> np.ndarray:
+    counts = counts + 1e-9 * np.eye(counts.shape[-1])
+    return counts / counts.sum(axis=-1, keepdims=True)
+
+
+def step_matrices(moves: np.ndarray) -> np.ndarray:
+    """The transition matrix that leads from the counts after one step to those after two.
+
+    Whatever lasts less than a step, as the blur of a camera's frame does, enters both and cancels.
+    `moves` is (..., 3, from, to), as in `Expected`. Single steps decide where there are no double.
+    """
+    single, first, both = np.moveaxis(moves, -3, 0)
+    return np.linalg.solve(first + np.eye(moves.shape[-1]), both + _by_row(single))
+
+
+def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The rate matrices, per step, behind transition matrices (Israel, Rosenthal and Wei 2001).
+
+    That is the matrix logarithm, here by Gauss's quadrature. Noise can make a rate negative, so
+    each is at `least` so high, or zero where that is. Each state keeps its lifetime.
+    """
+    stay = np.eye(matrices.shape[-1])
+    moves = matrices - stay
+    # A process that is over within one step has no logarithm, and is only known to be that fast.
+    lowest = np.linalg.eigvals(moves).real.min(axis=-1)[..., None, None]
+    moves = moves / np.maximum(-lowest / 0.98, 1)
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    logarithm = sum(
+        weight / 2 * np.linalg.solve(stay + (1 + node) / 2 * moves, moves)
+        for node, weight in zip(nodes, weights, strict=True)
+    )
+    rates = np.maximum(logarithm, least) * (least > 0)
+    leaving = np.maximum(
+        -np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True)
+    )
+    return with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
+
+
+def _widest_path(flux: np.ndarray, sources: list[int], targets: list[int]) -> list[int]:
+    """The path whose narrowest link carries the most."""
+    for least in np.unique(flux[flux > 0])[::-1]:
+        links = csr_array(flux >= least)
+        steps, before, _ = dijkstra(links, indices=sources, return_predecessors=True, min_only=True)
+        if np.isfinite(steps[targets].min()):
+            path = [targets[steps[targets].argmin()]]
+            while path[0] not in sources:
+                path.insert(0, int(before[path[0]]))
+            return path
+    return []
+
+
+@dataclass(frozen=True)
+class TransitionNetwork:
+    """A Markov chain in continuous time. Times are in frames, and NaN is what was not seen."""
+
+    generators: np.ndarray
+    """(1 + replicates, from, to): the rate matrix, and those of the resampled data."""
+    dwell: np.ndarray
+    """(states,): the frames spent in each."""
+    level: float
+    step: int = 1
+    """The frames over which moves were counted."""
+    blocks: np.ndarray | None = None
+    """The moves that it was measured from."""
+
+    @classmethod
+    def measure(
+        cls,
+        blocks: np.ndarray,
+        seen: np.ndarray,
+        step: int,
+        level: float,
+        replicates: int | None = None,
+    ) -> "TransitionNetwork":
+        """From the chain's expected `moves` per block, and those `seen` in the labels."""
+        allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
+        reached = np.isfinite(shortest_path(csr_array(allowed)))
+        counts = resampled(blocks)[: replicates and 1 + replicates] * reached
+        # The scatter of n events falls short of their counting error by 1 / n: one has none.
+        shape, draws = np.maximum(counts[0, 0], 1) ** 2, (len(counts) - 1, 1, *seen.shape)
+        counts[1:] *= np.random.default_rng(0).gamma(shape, 1 / shape, draws)
+        least = _LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
+        generators = rates_of(step_matrices(counts), least) / step
+        dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
+        return cls(generators, dwell, fraction("level", level), step, blocks)
+
+    def after(self, lag: float) -> np.ndarray:
+        """(1 + replicates, from, to): exp(lag * generators), by squaring all at once."""
+        return np.linalg.matrix_power(
+            np.eye(len(self.dwell)) + self.generators * lag / 2**20, 2**20
+        )
+
+    @property
+    def matrices(self) -> np.ndarray:
+        return self.after(self.step)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.dwell / self.dwell.sum()
+
+    @cached_property
+    def reached(self) -> np.ndarray:
+        """(from, to): whether the transitions that were seen lead from one to the other."""
+        return np.isfinite(shortest_path(csr_array(self.generators[0] > 0)))
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """(states,): the same number for states that are connected at all."""
+        return connected_components(csr_array(self.reached), directed=False)[1]
+
+    @cached_property
+    def in_equilibrium(self) -> np.ndarray:
+        """(states,): the set with the most frames in which runs get from each to every other."""
+        both_ways = self.reached & self.reached.T
+        members = both_ways[np.argmax((both_ways @ self.dwell) * (both_ways.sum(axis=1) > 1))]
+        return members & (members.sum() > 1 or len(members) == 1)
+
+    def highest_unseen_rate(self, dwell: np.ndarray) -> np.ndarray:
+        """The rate at which no event in so many frames is only just plausible (Poisson)."""
+        return -np.log(1 - self.level) / dwell
+
+    def _within(self, members: np.ndarray) -> np.ndarray:
+        return self.generators[:, members][:, :, members]
+
+    @cached_property
+    def stationary(self) -> np.ndarray:
+        """(1 + replicates, states), within the set that is `in_equilibrium`."""
+        found, members = np.full(self.generators.shape[:2], np.nan), self.in_equilibrium
+        if members.any():
+            rates = with_diagonal(self._within(members))
+            rates = rates / (np.abs(rates).max(axis=(1, 2), keepdims=True) + 1e-300)
+            found[:, members] = np.linalg.solve(rates.mT + 1, np.ones(members.sum()))
+        return np.maximum(found, 1e-300)
+
+    def timescales(self) -> Estimate:
+        """From the slowest. Between sets of states that are never left, there is only a bound."""
+        rates = np.sort(np.abs(np.linalg.eigvals(self.generators).real), axis=1)[:, 1:]
+        closed = np.unique(self.reached[(self.reached <= self.reached.T).all(axis=1)], axis=0)
+        logs = -np.log(np.maximum(rates, 1e-100))
+        # Sorting pushes close values apart: the estimate from the truth as the replicates from it.
+        (middle, bounds), pushed = estimate(logs, self.level), np.median(logs[1:], axis=0) - logs[0]
+        bounds += np.column_stack([np.minimum(-2 * pushed, 0), np.maximum(-2 * pushed, 0)])
+        times, bounds = np.exp(middle), np.exp(bounds)
+        least = 1 / np.sum(self.highest_unseen_rate(closed @ self.dwell))
+        times[: len(closed) - 1], bounds[: len(closed) - 1] = np.inf, (least, np.inf)
+        return Estimate(times, bounds)
+
+    def populations(self) -> Estimate:
+        return estimate(self.stationary, self.level)
+
+    def free_energies(self) -> Estimate:
+        """In kT above the first state."""
+        return estimate(np.log(self.stationary[:, :1] / self.stationary), self.level)
+
+    def rates(self) -> Estimate:
+        """(from, to): direct transitions per frame spent in the first state."""
+        rates, bounds = estimate(np.maximum(self.generators, 0), self.level)
+        never = (rates == 0) & ~np.eye(len(rates), dtype=bool)
+        bounds[..., 1] += never * self.highest_unseen_rate(self.dwell)[:, None]
+        return Estimate(rates, bounds)
+
+    def lifetimes(self) -> Estimate:
+        """A state that is never left has only a lower bound."""
+        leaving = -np.diagonal(self.generators, axis1=1, axis2=2)
+        times, bounds = estimate(1 / np.where(leaving > 0, leaving, np.nan), self.level)
+        bounds[:, 0] = np.where(
+            leaving[0] > 0, bounds[:, 0], 1 / self.highest_unseen_rate(self.dwell)
+        )
+        return Estimate(times, bounds)
+
+    def passage_times(self) -> Estimate:
+        """(from, to): the mean time to first arrive, among the runs that do."""
+        times = np.where(np.eye(len(self.dwell)), 0 * self.generators, np.nan)
+        for target, sources in enumerate(self.reached.T & ~np.eye(len(self.dwell), dtype=bool)):
+            leaving = -self._within(sources)
+            arriving = np.linalg.solve(leaving, self.generators[:, sources, target, None])
+            times[:, sources, target] = (np.linalg.solve(leaving, arriving) / arriving)[..., 0]
+        return estimate(times, self.level)
+
+    def ends(self, source: End, target: End) -> tuple[list[int], list[int]]:
+        """Both as lists, if pathways can lead from one to the other."""
+        count = len(self.dwell)
+        sources, targets = (
+            sorted(own) if isinstance(own, set) else np.ravel(own).tolist()
+            for own in (source, target)
+        )
+        both = [*sources, *targets]
+        if not (sources and targets) or len(set(both) & set(range(count))) < len(both):
+            raise InputError(
+                f"Give two different states, or sets without a common one, from 0 to {count - 1}."
+            )
+        sources, targets = list(map(int, sources)), list(map(int, targets))
+        if set(self.groups[sources]).isdisjoint(self.groups[targets]):
+            raise InputError(f"No transitions connect states {source} and {target}. Choose others.")
+        return sources, targets
+
+    def committors_under(
+        self, generators: np.ndarray, sources: list[int], targets: list[int]
+    ) -> np.ndarray:
+        """(1 + replicates, states), and 0 in a state from which no target is reached."""
+        between = self.reached[:, targets].any(axis=1) & (generators[0].diagonal() < 0)
+        between[[*sources, *targets]] = False
+        found = np.zeros(generators.shape[:2])
+        found[:, targets] = 1
+        leaving = -generators[:, between][..., between]
+        arriving = generators[:, between][..., targets].sum(axis=-1)
+        found[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
+        return np.clip(found, 0, 1)
+
+    def committors(self, source: End, target: End) -> Estimate:
+        """From each state, the chance of reaching `target` before `source`."""
+        found = self.committors_under(self.generators, *self.ends(source, target))
+        return estimate(found, self.level)
+
+    def slowest_ends(self) -> tuple[int, int] | None:
+        """The two states in equilibrium that the slowest process among those parts most."""
+        members = np.flatnonzero(self.in_equilibrium)
+        if len(members) < 2:
+            return None
+        rates, shapes = np.linalg.eig(with_diagonal(self._within(members)[0]))
+        order = np.argsort(shapes[:, np.argsort(-rates.real)[1]].real)
+        return min(ends := members[order[[0, -1]]].tolist()), max(ends)
+
+    def traffic(self) -> np.ndarray:
+        """(1 + replicates, from, to): transitions per frame in equilibrium."""
+        flux = self.stationary[..., None] * np.maximum(self.generators, 0) * self.in_equilibrium
+        return np.nan_to_num(flux)
+
+    def net_flux(self, source: End, target: End) -> tuple[np.ndarray, np.ndarray]:
+        """Per replicate, that of each link, and the share of the time since the `source`."""
+        (sources, targets), traffic = self.ends(source, target), self.traffic()
+        onward = self.committors_under(self.generators, sources, targets)
+        came_from = self.committors_under(with_diagonal(traffic.mT), targets, sources)
+        flux = came_from[..., None] * traffic * onward[:, None]
+        return np.maximum(flux - flux.mT, 0), np.nansum(came_from * self.stationary, axis=1)
+
+    def pathways(self, source: End, target: End) -> list[Pathway]:
+        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009)."""
+        sources, targets = self.ends(source, target)
+        if not (self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any()):
+            return []
+        flux = self.net_flux(sources, targets)[0]
+        total, found = np.maximum(flux[:, sources].sum(axis=(1, 2)), 1e-300), list[Pathway]()
+        while len(found) < _MOST_PATHWAYS and (path := _widest_path(flux[0], sources, targets)):
+            carried = flux[:, path[:-1], path[1:]].min(axis=1)
+            if carried[0] < _MINOR_PATHWAY * total[0]:
+                break
+            flux[:, path[:-1], path[1:]] -= carried[:, None]
+            found.append(
+                Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total)))
+            )
+        return found

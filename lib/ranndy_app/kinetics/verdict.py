@@ -1,0 +1,243 @@
+"""In plain words: can these results be trusted, and if not, what should be done?"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ranndy.errors import abridged
+from ranndy_app.kinetics.artefacts import drifting_mode, exchanges_replicas, oscillates
+from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov
+from ranndy_app.kinetics.lags import ImpliedTimescales
+from ranndy_app.kinetics.processes import pencil_of_states
+from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy_app.kinetics.relaxation import STILL_RISING, Relaxation
+from ranndy_app.kinetics.states import States
+
+ENOUGH_TRANSITIONS = 10
+"""With fewer, a rate is uncertain by a factor of two, and so is its error bar."""
+# A net flux beyond this many standard errors, and this share of the traffic, is no accident.
+_ONE_WAY, _LOPSIDED = 4, 0.1
+# Overfit matters once it is both visible and a quarter of a mode's rate.
+_VISIBLE_OVERFIT, _OVERFIT_SHARE = 0.02, 0.25
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`code` is stable, for programs. `message` is for people, and counts states from 1."""
+
+    code: str
+    message: str
+
+
+def _listed(noun: str, indices: np.ndarray) -> str:
+    numbers = abridged([str(index + 1) for index in indices], 8)
+    return f"{noun}{'s' * (len(indices) > 1)} {numbers}"
+
+
+def apart(counts: np.ndarray, labels: list[np.ndarray]) -> Iterator[Finding]:
+    groups = connected_components(counts, directed=False)[1]
+    if groups.any():
+        home = np.array([groups[np.bincount(run, minlength=1).argmax()] for run in labels])
+        where = "; ".join(
+            f"{_listed('state', np.flatnonzero(groups == group))} in "
+            f"{_listed('run', np.flatnonzero(home == group))}"
+            for group in np.unique(home)
+        )
+        yield Finding(
+            "disconnected",
+            f"The runs never connect ({where}). How they divide reflects only where they were "
+            "started, so the groups have no rate or balance between them. Simulate until they "
+            "cross, or analyze the groups apart.",
+        )
+
+
+def few_transitions(counts: np.ndarray) -> Iterator[Finding]:
+    crossings = counts + counts.T
+    # A border between two groups of states can be rarely crossed although each state is busy.
+    busy = connected_components(crossings >= ENOUGH_TRANSITIONS, directed=False)[1]
+    sides = [busy == group for group in np.unique(busy)]
+    borders = [(int(crossings[side][:, ~side].sum()), np.flatnonzero(side)) for side in sides]
+    rare = [border for border in borders if 0 < border[0] < ENOUGH_TRANSITIONS]
+    if rare:
+        count, side = min(rare, key=lambda border: (border[0], -border[1][0]))
+        yield Finding(
+            "few_transitions",
+            f"Too few transitions: the border of {_listed('state', side)} is crossed only "
+            f"{'once' if count == 1 else f'{count} times'}. With fewer than {ENOUGH_TRANSITIONS} "
+            "crossings, the figures are rough and even their intervals unreliable. Simulate for "
+            "longer.",
+        )
+
+
+def _unequal_runs(states: States) -> Iterator[Finding]:
+    if states.chain.wanders:
+        yield Finding(
+            "wandering_baseline",
+            "The signal switches on a baseline that wanders, which has been followed and taken "
+            "out. A slow process between levels close to each other would have gone with it.",
+        )
+    elif states.chain.levels.size:
+        yield Finding(
+            "runs_differ",
+            "The runs switch alike but at different levels, as single molecules do. Each has been "
+            "given its own gain and offset, and they share the states and rates. If the levels "
+            "mean different states to you, analyze those runs apart.",
+        )
+    elif states.runs_differ:
+        yield Finding(
+            "runs_differ",
+            "The runs differ in a way that does not change within any of them. That is no process, "
+            "and has no timescale here. Check that they are of one system under one condition.",
+        )
+
+
+def _overfitting(projection: Projection) -> Iterator[Finding]:
+    value, overfit = projection.model.eigenvalues_[1], projection.model.uncertainty_.overfit[1]
+    if overfit > max(_VISIBLE_OVERFIT, _OVERFIT_SHARE * (1 - value)):
+        yield Finding(
+            "overfitting",
+            f"Overfitting: mode 1 has the eigenvalue {value:.2f} on the data that it was fitted "
+            f"to, but about {value - overfit:.2f} on other data. Use more frames or fewer "
+            "features.",
+        )
+
+
+def _balance(states: States) -> Iterator[Finding]:
+    """In equilibrium no flux goes round in a circle, wherever the runs started."""
+    network, counts = states.network, states.transition_counts
+    traffic = network.traffic()
+    net = (traffic - traffic.mT) / (traffic + traffic.mT + 1e-300)
+    errors = np.maximum(net[1:].std(axis=0), 1 / np.sqrt(counts + counts.T + 1))
+    excess = np.where(net[0] > _LOPSIDED, net[0] / errors, 0)
+    start, end = np.unravel_index(np.argmax(excess), excess.shape)
+    if excess[start, end] > _ONE_WAY:
+        yield Finding(
+            "not_in_equilibrium",
+            f"The system is driven round a cycle: there are {counts[start, end]} transitions from "
+            f"state {start + 1} to state {end + 1}, and {counts[end, start]} back. The rates and "
+            "timescales allow for that. The populations are those of a steady state, and their "
+            "logarithms are no free energies.",
+        )
+    one_way = counts * ~network.reached.T
+    if one_way.any():
+        start, end = np.unravel_index(np.argmax(one_way), one_way.shape)
+        yield Finding(
+            "not_in_equilibrium",
+            f"The data is not in equilibrium: runs go from state {start + 1} to state {end + 1}, "
+            f"and none finds a way back. No population can be given for "
+            f"{_listed('state', np.flatnonzero(~network.in_equilibrium))}, and a state that is "
+            "never left has only a bound on its lifetime. Simulate until runs return.",
+        )
+
+
+def _artefacts(projection: Projection, states: States, *, circles: bool) -> Iterator[Finding]:
+    if (mode := drifting_mode(projection)) is not None:
+        yield Finding(
+            "drift",
+            f"The data drifts: mode {mode + 1} moves one way through the run and never relaxes, so "
+            "the timescales and states are not those of equilibrium. Leave out the feature that "
+            "drifts or the start of the run, or subtract the trend.",
+        )
+    if oscillates(states.relaxation) and not circles:
+        yield Finding(
+            "periodic",
+            "The slow modes oscillate, as under a periodic drive, so their timescales are no "
+            "relaxation times. Keep one frame per period, or leave out the driven feature. With "
+            "six or more steady cycles, ranndy.kinetics.oscillations gives the period.",
+        )
+    elif exchanges_replicas(projection, states.labels):
+        yield Finding(
+            "replica_exchange",
+            "The states change on a fixed beat or swap between runs, as in a replica-exchange "
+            "trajectory that is sorted by temperature. Swaps are no transitions, so the timescales "
+            "and rates mean nothing. Use plain dynamics for kinetics.",
+        )
+
+
+def _nothing_slow(projection: Projection) -> Finding:
+    model = projection.model
+    remedy = "a shorter lag" if model.lag > 1 else "frames saved more often"
+    reason = (
+        f"nothing in these features lasts for one lag. If you expect one, try {remedy} or other "
+        "features"
+    )
+    if projection.threshold > SLOW_EIGENVALUE:
+        reason = f"{model.n_pairs_} pairs of frames are too few to tell one from chance. Give more"
+    return Finding("no_slow_process", f"No slow process was found: {reason}.")
+
+
+def state_count(n_states: int, levels: Iterable[int], *, unsteady: bool) -> Iterator[Finding]:
+    if n_states > (supported := max(levels)):
+        yield Finding(
+            "too_many_states",
+            f"Barriers part only {supported} of the {n_states} states. The others are slices of "
+            "those. Ask for fewer states.",
+        )
+    if unsteady:
+        yield Finding(
+            "unsteady_states",
+            f"The number of states is unsteady: a barrier is so shallow, or so seldom crossed, "
+            f"that another seed or half of the data may not give {n_states}. Compare other "
+            "numbers with --states, and trust what they share.",
+        )
+
+
+def _memory(projection: Projection, states: States, test: ChapmanKolmogorov) -> Iterator[Finding]:
+    if states.n_states == 1 or projection.longest_run < 4:
+        return
+    if test.passed:
+        if not states.network.in_equilibrium.all():  # which the pencil assumes
+            return
+        check = pencil_of_states(projection, states.chain, states.cells, states.weights)
+        slowest = states.network.timescales().value[0]
+        if not (check.intervals[:1, 0] > STILL_RISING * slowest).any():
+            return
+        factor = check.timescales[0] / slowest
+        sign = f"The states' correlations last {factor:.2g} times as long as their rates imply"
+    else:
+        sign = (
+            "The Chapman-Kolmogorov test fails: at longer times the states' probabilities miss "
+            f"the data's by up to {test.largest_miss:.2f}"
+        )
+    yield Finding(
+        "not_markovian",
+        f"{sign}. The states hide a slow process, so their rates and passage times are rough. Use "
+        "richer features or more states.",
+    )
+
+
+def verdict(
+    projection: Projection,
+    states: States,
+    implied: ImpliedTimescales | Relaxation,
+    test: ChapmanKolmogorov,
+) -> list[Finding]:
+    """Every reason for doubt, the gravest first. An empty list means that all checks passed.
+
+    `implied` says which timescales are judged: `implied_timescales` for the model's own, and
+    `states.relaxation` for the corrected ones.
+    """
+    unbalanced = list(_balance(states))
+    findings = list(apart(states.transition_counts, states.labels))
+    # A chain that is out of balance makes the modes swing too, and its rates allow for that.
+    findings += _artefacts(projection, states, circles=bool(unbalanced) and test.passed)
+    findings += _unequal_runs(states)
+    if not len(states.relaxation.timescales):
+        return findings or [_nothing_slow(projection)]
+    overfitted = [] if findings else list(_overfitting(projection))  # those mislead the folds too
+    # Overfitted modes differ from seed to seed, and so do the states that are sought in them.
+    unsteady = states.unsteady or (bool(overfitted) and states.n_states > 1)
+    findings += [*few_transitions(states.transition_counts), *unbalanced]
+    findings += state_count(states.n_states, states.levels, unsteady=unsteady)
+    findings += overfitted
+    if reason := implied.shortfall(projection.model.lag):
+        findings.append(
+            Finding(
+                "not_level",
+                f"The timescales do not level off: {reason}, so take it as a lower bound. Use "
+                "longer runs and lags, or richer features.",
+            )
+        )
+    return [*findings, *_memory(projection, states, test)]

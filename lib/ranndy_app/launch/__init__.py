@@ -1,0 +1,1 @@
+"""Snakemake: its config, its start and its jobs. No science lives here."""

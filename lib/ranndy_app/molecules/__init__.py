@@ -1,0 +1,1 @@
+"""Molecules: their topologies, trajectories and features."""

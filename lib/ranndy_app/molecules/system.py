@@ -1,0 +1,78 @@
+"""From a topology file and a selection to atoms and their features."""
+
+import json
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from ranndy.errors import InputError
+from ranndy_app.molecules.composition import Composition, Kind
+from ranndy_app.molecules.features import Subset, build_features
+from ranndy_app.molecules.ligands import Complex, found_complex, named_complex
+from ranndy_app.molecules.measures import Features
+from ranndy_app.molecules.selection import select_atoms
+from ranndy_app.molecules.topologies.loading import load_composition
+
+
+@dataclass(frozen=True)
+class System:
+    composition: Composition
+    selected: list[int]
+
+
+def load_system(topology: str, select: str | None) -> System:
+    """The result is shared between callers, and must not be changed."""
+    try:
+        status = Path(topology).stat()
+    except OSError:  # the reader names the cause
+        return _load.__wrapped__(topology, select, None)
+    version = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return _load(topology, select, version)
+
+
+def including_ligand(topology: str, select: str | None, ligand: str) -> str | None:
+    """A selection that has the ligand's atoms too, so that structures show it."""
+    if not ligand.strip():
+        raise InputError("--ligand is empty. Give a selection, such as 'resname BEN'.")
+    system = load_system(topology, select)
+    if set(select_atoms(system.composition, ligand, topology, "--ligand")) <= set(system.selected):
+        return select
+    if select is None:  # the default has no name in the language
+        kinds = system.composition.residues_of(Kind.LIGAND)
+        select = " or ".join(["protein or nucleic", *(f"resid {residue}" for residue in kinds)])
+    return f"({select}) or ({ligand})"
+
+
+@lru_cache(maxsize=1)  # each step and each file of an analysis asks for the same one
+def _load(topology: str, select: str | None, version: tuple[int, ...] | None) -> System:
+    composition = load_composition(topology)
+    return System(composition, select_atoms(composition, select, topology))
+
+
+_latest: dict[str, tuple[System, Features]] = {}
+
+
+def features_of(
+    topology: str,
+    select: str | None,
+    kind: str | None,
+    subset: Subset | None = None,
+    ligand: str | None = None,
+) -> Features:
+    # `load_system` gives the same object for as long as the file and the selection stay the same.
+    system, key = load_system(topology, select), json.dumps([kind, subset, ligand])
+    known = _latest.get(key)
+    if known is None or known[0] is not system:
+        built = build_features(system.composition, system.selected, kind, topology, subset, ligand)
+        known = system, built
+        _latest.clear()
+        _latest[key] = known
+    return known[1]
+
+
+def complex_of(topology: str, select: str | None, ligand: str | None) -> Complex | None:
+    """The `ligand` that the user named and its receptor, or else any that the topology has."""
+    system = load_system(topology, select)
+    if ligand:
+        return named_complex(system.composition, system.selected, ligand, topology)
+    return found_complex(system.composition, system.selected)

@@ -1,0 +1,237 @@
+"""Trajectories in xtc, trr, DCD and NetCDF."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
+
+from ranndy.contacts.boxes import box_vectors
+from ranndy.errors import InputError
+from ranndy_app.molecules.trajectories import truncation
+from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
+from ranndy_app.reading.formats import coordinates_in
+from ranndy_app.units import UNITLESS, nanometres_in, picoseconds_in
+
+_WINDOW_BYTES = 16_000_000  # of a file, mapped at a time
+# Other programs sign their DCD files as version 24 of CHARMM, or lower.
+_LAST_IMITATED_VERSION = 25
+# No box has an angle this small, so such a number is an element of a shape matrix.
+_SMALLEST_ANGLE = 10
+_SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])  # a matrix from its six stored elements
+
+
+def _gathered(path: str, offsets: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """One record from each of the increasing `offsets`, without reading what lies between."""
+    parts = []
+    for group in np.split(offsets, np.flatnonzero(np.diff(offsets // _WINDOW_BYTES)) + 1):
+        start, size = int(group[0]), int(group[-1] - group[0])
+        window = np.memmap(path, np.uint8, "r", start, size + dtype.itemsize)
+        raw = np.ndarray(size + 1, f"V{dtype.itemsize}", window, strides=(1,))
+        parts.append(raw[group - start])
+    return np.concatenate(parts).view(dtype)
+
+
+class _Gromacs(Reader):
+    def __init__(self, source: Source, file: Any) -> None:
+        super().__init__(source)
+        self.file = source.stack.enter_context(file)
+        self.offsets = np.asarray(self.file.offsets, dtype=np.int64)
+        self.n_frames = len(self.offsets)
+
+    def _read(self, start: int, count: int) -> Frames:
+        self.file.seek(start)
+        xyz, _, _, boxes, *_ = self.file.read(count)
+        return Frames(xyz, boxes)
+
+    def _stamps(self, offset: int, header: np.dtype) -> Stamps:
+        found = _gathered(self.path, self.offsets + offset, header)
+        # Converters count frames where an engine counts its steps.
+        simulated = bool(np.any(np.diff(found["step"]) > 1))
+        times = found["time"]
+        return Stamps(times.astype(times.dtype.newbyteorder("=")), simulated=simulated)
+
+
+class Xtc(_Gromacs):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, XTCTrajectoryFile(source.name))
+        self.n_atoms = self._read(0, 1).xyz.shape[1]
+        size = Path(self.path).stat().st_size
+        end = truncation.xtc_frame_end(self.path, int(self.offsets[-1]), self.n_atoms)
+        self.unfinished, self.n_frames = end != size, self.n_frames - (end > size)
+        self.offsets = self.offsets[: self.n_frames]
+
+    def stamps(self) -> Stamps:
+        return self._stamps(8, np.dtype([("step", ">i4"), ("time", ">f4")]))
+
+
+class Trr(_Gromacs):
+    def __init__(self, source: Source) -> None:
+        file = TRRTrajectoryFile(source.name)
+        # mdtraj's own count fails on an unfinished frame.
+        file.offsets, end = truncation.whole_trr_frames(source.path)
+        super().__init__(source, file)
+        self.unfinished = end != Path(self.path).stat().st_size
+        sizes = _gathered(self.path, self.offsets + 24, np.dtype([("of", ">i4", 11)]))["of"]
+        sizes, self.n_atoms = sizes[:, :10], int(sizes[0, 10])
+        positions = sizes[:, 7]
+        self.precision = int(positions.max()) // (3 * self.n_atoms)
+        # Velocities and forces may be saved more often, in frames of their own.
+        self.with_positions = np.flatnonzero(positions)
+        if len(self.with_positions) == 0:
+            raise InputError(
+                f"{self.path} holds no positions, only velocities or forces. Give the run's xtc."
+            )
+        self.offsets, self.n_frames = self.offsets[self.with_positions], len(self.with_positions)
+
+    def _read(self, start: int, count: int) -> Frames:
+        wanted = self.with_positions[start : start + count]
+        if wanted[-1] - wanted[0] == count - 1:
+            return super()._read(int(wanted[0]), count)
+        return joined([_Gromacs._read(self, int(frame), 1) for frame in wanted])
+
+    def stamps(self) -> Stamps:
+        header = [("step", ">i4"), ("energies", ">i4"), ("time", f">f{self.precision}")]
+        return self._stamps(68, np.dtype(header))
+
+
+class _Dcd(Reader):
+    """Its header's time step is often wrong, and is not used."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.file = source.stack.enter_context(DCDTrajectoryFile(source.name))
+        self.n_frames = len(self.file)
+        self.n_atoms = self.file.read(1)[0].shape[1]
+
+    def _read(self, start: int, count: int) -> Frames:
+        self.file.seek(start)
+        xyz, lengths, angles = self.file.read(count)
+        xyz *= 0.1
+        return Frames(xyz, None if lengths is None else box_vectors(0.1 * lengths, angles))
+
+
+class _CharmmDcd(Reader):
+    """With fixed atoms or a shape matrix, which mdtraj misreads. MDAnalysis is slow to import."""
+
+    def __init__(self, source: Source, layout: "_DcdLayout") -> None:
+        from MDAnalysis.lib.formats.libdcd import DCDFile
+
+        super().__init__(source)
+        self.layout = layout
+        self.file = source.stack.enter_context(DCDFile(source.name))
+        self.n_frames, self.n_atoms = self.file.n_frames, self.file.header["natoms"]
+        self.file.read()  # only the first frame holds the fixed atoms
+
+    def _read(self, start: int, count: int) -> Frames:
+        xyz, cells = self.file.readframes(start, start + count, order="fac")
+        xyz *= 0.1
+        if self.layout.first_cell is None:
+            return Frames(xyz, None)
+        if self.layout.has_shape_matrix:
+            return Frames(xyz, 0.1 * cells[:, _SYMMETRIC])
+        angles = cells[:, [4, 3, 1]]
+        if np.abs(angles).max() <= 1:
+            angles = np.degrees(np.arccos(angles))
+        return Frames(xyz, box_vectors(0.1 * cells[:, [0, 2, 5]], angles))
+
+
+class _DcdLayout:
+    def __init__(self, path: str, order: str) -> None:
+        with Path(path).open("rb") as handle:
+            *control, _, title_bytes = struct.unpack(f"{order}8x22i", handle.read(96))
+            handle.seek(104 + title_bytes)
+            (n_atoms,) = struct.unpack(f"{order}i", handle.read(4))
+            self.announced, self.n_fixed, self.version = control[0], control[8], control[19]
+            n_free = n_atoms - self.n_fixed
+            self.header_bytes = 112 + title_bytes + (4 * n_free + 8 if self.n_fixed else 0)
+            handle.seek(self.header_bytes + 4)
+            has_cell = bool(self.version and control[10])
+            self.first_cell = np.frombuffer(handle.read(48), f"{order}f8") if has_cell else None
+        axes = 4 if self.version and control[11] == 1 else 3
+        self.first_bytes = axes * (4 * n_atoms + 8) + 56 * has_cell
+        self.later_bytes = axes * (4 * n_free + 8) + 56 * has_cell
+
+    @property
+    def has_shape_matrix(self) -> bool:
+        """CHARMM stores box vectors as a symmetric matrix, where others put angles or cosines."""
+        if self.first_cell is None:
+            return False
+        skew = self.first_cell[[1, 3, 4]]
+        if self.version > _LAST_IMITATED_VERSION and not np.any(skew == 90):
+            return bool(np.linalg.eigvalsh(self.first_cell[_SYMMETRIC])[0] > 0)
+        return bool(np.abs(skew).max() > 1 and skew.min() < _SMALLEST_ANGLE)
+
+
+def open_dcd(source: Source) -> Reader:
+    with Path(source.path).open("rb") as handle:
+        order = {b"T\0\0\0CORD": "<", b"\0\0\0TCORD": ">"}.get(handle.read(8))
+    if order is None:  # 64-bit record marks, from a few old builds of CHARMM
+        return _Dcd(source)
+    layout = _DcdLayout(source.path, order)
+    special = layout.n_fixed or layout.has_shape_matrix
+    reader = _CharmmDcd(source, layout) if special else _Dcd(source)
+    after_first = Path(source.path).stat().st_size - layout.header_bytes - layout.first_bytes
+    n_later, rest = divmod(after_first, layout.later_bytes)
+    reader.n_frames = min(reader.n_frames, n_later + 1)
+    reader.unfinished = bool(rest) or layout.announced > reader.n_frames
+    return reader
+
+
+class NetCdf(Reader):
+    """Amber's and LAMMPS's NetCDF, and mdtraj's HDF5. Nothing is unpickled this way."""
+
+    def __init__(self, source: Source) -> None:
+        import netCDF4
+
+        super().__init__(source)
+        dataset = source.stack.enter_context(netCDF4.Dataset(source.name))
+        dataset.set_auto_mask(False)
+        self.variables = dataset.variables
+        self.kind = coordinates_in(self.path, self.variables)
+        self.n_frames, self.n_atoms, _ = dataset[self.kind].shape
+        if dataset.data_model.startswith("NETCDF3"):
+            missing = truncation.missing_netcdf_frames(self.path)
+            self.n_frames, self.unfinished = self.n_frames - missing, missing > 0
+        self.scaled = self.kind == "scaled_coordinates"
+        unit = self._unit("cell_lengths" if self.scaled else self.kind, "angstrom")
+        self.states_unit = nanometres_in(unit) is not None
+        self.scale = nanometres_in(unit) or 0.1
+        if not self.states_unit:
+            self.notes.append(f"Lengths are in the unit {unit!r}, which is taken as an Angstrom.")
+
+    def _unit(self, name: str, default: str) -> str:
+        return str(getattr(self.variables.get(name), "units", "")) or default
+
+    def stamps(self) -> Stamps | None:
+        if "time" not in self.variables:
+            return None
+        time = self.variables["time"]
+        time.set_auto_scale(False)  # LAMMPS stores its steps, with the time step as a factor
+        factor = float(f"{getattr(time, 'scale_factor', 1):.7g}")
+        size = picoseconds_in(self._unit("time", "ps"))
+        unit = "ps" if size else UNITLESS
+        return Stamps(
+            time[: self.n_frames], unit, factor * (size or 1), "scale_factor" in time.ncattrs()
+        )
+
+    def _read(self, start: int, count: int) -> Frames:
+        xyz, lengths, angles, ids = (
+            self.variables[name][start : start + count] if name in self.variables else None
+            for name in (self.kind, "cell_lengths", "cell_angles", "id")
+        )
+        assert xyz is not None
+        if ids is not None and ids.shape == xyz.shape[:2]:  # LAMMPS writes atoms in any order
+            xyz = np.take_along_axis(xyz, ids.argsort(axis=1)[:, :, None], axis=1)
+        boxes = None
+        if lengths is not None:
+            boxes = box_vectors(self.scale * lengths, 0 * lengths if angles is None else angles)
+        if not self.scaled:
+            return Frames(self.scale * xyz, boxes)
+        if lengths is None or not np.all(lengths > 0):
+            raise InputError(
+                f"{self.path} holds scaled coordinates, but not the length of every edge of the "
+                "box. Dump x y z instead."
+            )
+        return Frames(xyz @ boxes, boxes)

@@ -1,0 +1,1 @@
+"""Periods and decay times of dynamics that go round."""

@@ -1,0 +1,1 @@
+"""Slow modes as collective variables for PLUMED."""

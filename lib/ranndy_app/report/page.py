@@ -1,0 +1,112 @@
+"""The page that a person reads, and its figures."""
+
+import io
+import re
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from ranndy.parallel import thread_count
+from ranndy_app.drawing.canvas import Numbers, letter, panels, save, style
+from ranndy_app.drawing.colours import state_colour
+from ranndy_app.drawing.pages import embedded, number_filters, write_page
+from ranndy_app.drawing.parts import Drawable
+from ranndy_app.report.figures import FIGURES
+from ranndy_app.report.methods import basis_in_words
+from ranndy_app.report.structures import Stroke, strokes
+
+_MOST_PROCESSES = 4
+# Cutting a TrueType font down for each PDF would take as long as all the drawing.
+_QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
+_PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
+
+
+def _drivers(summary: dict[str, Any]) -> list[list[str]]:
+    """Per mode, the features that it follows, with a torsion's cosine and sine as the torsion."""
+    torsion = "" if summary["features"] == "columns" else r"^(?:cos|sin) (.+) (\S+)$"
+    names = (
+        [re.sub(torsion, r"\1 of \2", label) if torsion else label for label, _ in own]
+        for own in summary["driving_features"]
+    )
+    return [list(dict.fromkeys(own))[:3] for own in names]
+
+
+def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
+    png, pdf = (folder / f"{name}.{suffix}" for suffix in ("png", "pdf"))
+    with style(_QUICK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has every letter
+        figure = FIGURES[name](result)
+        if figure is None:
+            return None
+        if model := result.summary["simulated"]:
+            label = f"{model.capitalize()} stand-in"
+            figure.text(0.995, 0.005, label, ha="right", va="bottom", size=7, fontweight="bold")
+        save(figure, png, pdf, crop=False)
+    return png
+
+
+def warm_up() -> None:
+    """Load the fonts and backends once, which each process that draws would otherwise do."""
+    with style(_QUICK):
+        figure, (ax,) = panels(1, 1, 1, 1)
+        letter([ax], [""])
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)
+
+
+def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
+    # Only a fork starts with matplotlib loaded, and only on Linux is one safe.
+    count = min(thread_count(), _MOST_PROCESSES) if fork and sys.platform == "linux" else 1
+    draw = partial(_draw, result, folder)
+    if count == 1:
+        drawn = list(map(draw, FIGURES))
+    else:
+        with ProcessPoolExecutor(count, get_context("fork")) as pool:
+            drawn = list(pool.map(draw, FIGURES))
+    return {name: png for name, png in zip(FIGURES, drawn, strict=True) if png}
+
+
+def _path(stroke: Stroke) -> str:
+    points = (_PICTURE_SIZE * stroke.lines * [1, -1]).reshape(-1, 4).round().astype(int)
+    path = "".join("M{} {}L{} {}".format(*line) for line in points.tolist())
+    look = f'stroke="{stroke.colour}" stroke-width="{_PICTURE_SIZE * stroke.width:.0f}"'
+    look += f' opacity="{stroke.opacity}"' * (stroke.opacity < 1)
+    look += ' stroke-linecap="butt"' * (not stroke.round_ends)
+    return f'<path d="{path}" {look}/>'
+
+
+def _pictures(numbers: Numbers, count: int) -> list[dict[str, Any]]:
+    """Per state, an SVG's box and content. They hold only numbers and our own colours."""
+    every = [strokes(numbers, state) for state in range(count)]
+    reach = max((abs(one.lines[..., 1] - 0.5).max() for own in every for one in own), default=0)
+    height = round(_PICTURE_SIZE * (2 * reach + 0.08))
+    box = f"0 {-(_PICTURE_SIZE + height) // 2} {_PICTURE_SIZE} {height}"
+    return [{"box": box, "paths": "".join(map(_path, own))} for own in every]
+
+
+def write_report(
+    summary: dict[str, Any], numbers: Numbers, page: Path, *, fork: bool = True
+) -> None:
+    """Write the page, and each figure as PNG and PDF into figures/ beside it.
+
+    A process that has threads of its own, as a notebook does, must not `fork`.
+    """
+    drawn = _draw_all(Drawable(summary, numbers), page.parent / "figures", fork)
+    write_page(
+        page,
+        Path(__file__).with_name("pages") / "analysis.html",
+        summary["provenance"],
+        number_filters(summary["time_unit"]),
+        s=summary,
+        numbers=numbers,
+        images={name: embedded(png) for name, png in drawn.items()},
+        colours=[state_colour(state) for state in range(summary["n_states"])],
+        pictures=_pictures(numbers, len(summary["structures"])),
+        traced="structure_elements" in numbers and not all(numbers["structure_elements"]),
+        drivers=_drivers(summary),
+        basis=basis_in_words(summary["basis"]),
+    )

@@ -1,0 +1,1 @@
+"""A finished analysis: its summary, its files, and the questions that it answers."""

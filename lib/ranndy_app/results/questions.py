@@ -1,0 +1,297 @@
+"""What a result answers. Each answer has the intervals of the one kinetic model, and a plot."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ranndy.errors import DataWarning, InputError, abridged
+from ranndy.intervals import Estimate, estimate
+from ranndy_app.biased.states import ReweightedStates
+from ranndy_app.biased.variables import Variable, within_turn
+from ranndy_app.biased.weights import WHY_NO_RATES
+from ranndy_app.kinetics import observables as questions
+from ranndy_app.kinetics.observables import Exponentials, StateMeans, WithinStates, exponentials
+from ranndy_app.kinetics.states import States
+from ranndy_app.kinetics.transition_network import Pathway
+from ranndy_app.results.frame_values import variable_of
+from ranndy_app.results.restarts import Restart, restarts, write_restarts
+from ranndy_app.results.stored import Stored
+
+_MOST_BINS = 40_000
+_NO_EQUILIBRIUM = (
+    "The runs never both leave a state and come back to it, so there is no equilibrium to ask "
+    "about. Simulate until they return."
+)
+
+
+class _Answer:
+    def plot(self, ax: Any = None) -> Any:
+        """Draw into `ax` or a new figure, and return the axes."""
+        from ranndy_app.report import answers
+
+        return getattr(answers, type(self).__name__.lower())(self, ax)
+
+
+@dataclass(frozen=True)
+class Average(_Answer):
+    name: str
+    equilibrium: Estimate
+    by_state: Estimate
+
+
+@dataclass(frozen=True)
+class Decay(_Answer):
+    """A correlation function, or the relaxation of a mean. Times are in frames."""
+
+    name: str
+    lags: np.ndarray
+    value: np.ndarray
+    interval: np.ndarray
+    limit: Estimate
+    """Where it ends."""
+    timescales: Estimate
+    """Of the processes between the states, from the slowest."""
+    amplitudes: Estimate
+    """What each of those adds at the start. Motion within the states adds the rest."""
+    frame_time: float
+    time_unit: str
+
+
+@dataclass(frozen=True)
+class Profile(_Answer):
+    """The free energy in kT above the lowest bin, and NaN in an empty one."""
+
+    names: list[str]
+    edges: list[np.ndarray]
+    value: np.ndarray
+    interval: np.ndarray
+
+
+@dataclass(frozen=True)
+class Pathways(_Answer):
+    """It is also the list of its `routes`. States count from 0, and times are in frames."""
+
+    sources: list[int]
+    targets: list[int]
+    committors: Estimate
+    """From each state, the chance of reaching a target before a source."""
+    flux: Estimate
+    """Passages from the sources to the targets per frame, in equilibrium."""
+    rate: Estimate
+    """The same per frame since a source was the last to be visited."""
+    routes: list[Pathway]
+
+    def __iter__(self) -> Iterator[Pathway]:
+        return iter(self.routes)
+
+    def __len__(self) -> int:
+        return len(self.routes)
+
+    def __getitem__(self, place: int) -> Pathway:
+        return self.routes[place]
+
+
+def _lags(given: Any) -> np.ndarray:
+    try:
+        lags = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        lags = np.zeros(0)
+    if lags.ndim != 1 or not lags.size or not np.all(np.isfinite(lags) & (lags >= 0)):
+        raise InputError("Give the lags in frames, as numbers from 0 up, such as range(100).")
+    return lags
+
+
+def _edges(bins: Any, variable: Variable) -> np.ndarray:
+    if isinstance(bins, int | np.integer) and 0 < bins <= _MOST_BINS:
+        low, high = np.nanmin(variable.values), np.nanmax(variable.values)
+        if period := variable.period:
+            low = 0 if low >= 0 else -period / 2
+        return np.linspace(float(low), low + (period or float(high - low) or 1), bins + 1)
+    try:
+        edges = np.asarray(bins, float)
+    except (TypeError, ValueError):
+        edges = np.zeros(0)
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or not np.all(np.isfinite(edges[1:]) & (np.diff(edges) > 0))
+    ):
+        raise InputError("Give the bins as rising edges or as their number, for each quantity.")
+    return edges
+
+
+def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
+    """One or two of each. Two are a pair of names or of lists, or arrays with two columns."""
+    listed = isinstance(values, list | tuple)
+    paired_bins = (
+        isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2 and np.ndim(bins[0])
+    )
+    runs = values if listed else [values]
+    if runs and all(getattr(own, "shape", ())[1:] == (2,) for own in runs):
+        values = [[np.asarray(own)[:, column] for own in runs] for column in range(2)]
+    elif listed and len(values) == 1 and isinstance(values[0], str):
+        return values, list(bins) if np.ndim(bins) == 2 else [bins]
+    elif not (listed and len(values) == 2 and (paired_bins or isinstance(values[0], str | list))):
+        return [values], [bins]
+    return list(values), list(bins) if paired_bins else [bins, bins]
+
+
+class Questioning(ABC):
+    """`values` is an array for each run, or the name of a column."""
+
+    summary: dict[str, Any]
+
+    @abstractmethod
+    def _model(self) -> tuple[Stored, States | ReweightedStates]: ...
+
+    def _kinetic(self, question: str) -> tuple[Stored, States]:
+        stored, states = self._model()
+        if isinstance(states, ReweightedStates):
+            raise InputError(f"A biased run has no {question}. {WHY_NO_RATES}")
+        return stored, states
+
+    def _populations(self, *, needed: bool = True) -> np.ndarray:
+        """(1 + replicates, states), with a warning about the states that have none."""
+        states = self._model()[1]
+        found = states.network.stationary if isinstance(states, States) else states.stationary
+        if (outside := np.isnan(found[0])).all() and needed:
+            raise InputError(_NO_EQUILIBRIUM)
+        if outside.any():
+            names = abridged([str(state + 1) for state in np.flatnonzero(outside)])
+            text = f"Runs do not both enter and leave state {names}, so equilibrium is without it."
+            warnings.warn(_NO_EQUILIBRIUM if outside.all() else text, DataWarning, stacklevel=3)
+        return np.nan_to_num(found)
+
+    def _means(self, variable: Variable, shares: np.ndarray) -> StateMeans:
+        states = self._model()[1]
+        frames = (
+            states.weighted(1 + 0 * shares) if isinstance(states, States) else states.equilibrium
+        )
+        return questions.state_means(frames, np.concatenate(states.labels), variable.values, shares)
+
+    def _linear(self, values: Any) -> Variable:
+        variable = variable_of(self._model()[0], values)
+        if variable.period:
+            warnings.warn(
+                f"{variable.name} is an angle, whose mean depends on where the circle is cut. Ask "
+                "for its cosine or sine.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return variable
+
+    def average(self, values: Any) -> Average:
+        """The mean in `equilibrium`, and `by_state`."""
+        variable = self._linear(values)
+        found = self._means(variable, self._populations(needed=False))
+        return Average(variable.name, estimate(found.overall, 0.95), estimate(found.means, 0.95))
+
+    def free_energy(self, values: Any, bins: Any = 40) -> Profile:
+        """In kT along one quantity, or over a pair of them, between the edges in `bins`."""
+        (stored, states), (given, asked) = self._model(), _quantities(values, bins)
+        self._populations()
+        variables = [variable_of(stored, own) for own in given]
+        edges = [_edges(*own) for own in zip(asked, variables, strict=True)]
+        if np.prod([len(own) - 1 for own in edges]) > _MOST_BINS:
+            raise InputError(f"There are over {_MOST_BINS:,} bins. Give fewer.")
+        turned = [
+            within_turn(v.values, v.period, e[0]) for v, e in zip(variables, edges, strict=True)
+        ]
+        found = questions.free_energy(states.equilibrium, turned, edges)
+        if np.isnan(found.value).all():
+            raise InputError("No frame with a weight lies within the bins. Check their unit.")
+        return Profile([own.name for own in variables], edges, *found)
+
+    def _decay(self, name: str, lags: np.ndarray, terms: Exponentials, rest: Any = 0) -> Decay:
+        stored, states = self._kinetic("decay")
+        times, sizes = states.network.timescales(), terms.amplitudes.real
+        lasting = 1 + np.count_nonzero(np.isinf(times.value))
+        return Decay(
+            name,
+            lags,
+            *estimate(terms.at(lags) + rest, 0.95),
+            limit=estimate(sizes[:, :lasting].sum(axis=1), 0.95),
+            timescales=times,
+            amplitudes=estimate(sizes[:, 1:], 0.95),
+            frame_time=stored.dataset.frame_time,
+            time_unit=stored.dataset.time_unit,
+        )
+
+    def correlation(self, values: Any, lags: Any) -> Decay:
+        """E[a(0) a(lag)] in equilibrium, with `lags` in frames."""
+        (stored, states), lags = self._kinetic("correlation functions"), _lags(lags)
+        variable = self._linear(values)
+        found = self._means(variable, self._populations())
+        means, starts = np.nan_to_num(found.means), np.cumsum([0, *stored.dataset.lengths])
+        if np.isnan(found.overall[0]):
+            raise InputError("The values are NaN throughout a state. Give some in each.")
+        labels, rest = np.concatenate(states.labels), np.zeros((len(means), len(lags)))
+        within = WithinStates(states.equilibrium, labels, starts, variable.values, found)
+        horizon = np.inf if self.summary["oscillations"] else within.horizon()
+        for place in np.flatnonzero(lags < horizon):
+            rest[:, place] = within.at(round(lags[place])) if lags[place] <= within.longest else 0
+        if np.isinf(horizon) and lags.max() > within.longest:
+            warnings.warn(
+                f"Within the states, {variable.name} is still correlated after {within.longest:,} "
+                "frames, half the longest run. Beyond that lag, only the states' part is given.",
+                DataWarning,
+                stacklevel=2,
+            )
+        terms = exponentials(states.network, found.shares * means, means)
+        return self._decay(f"Correlation of {variable.name}", lags, terms, rest)
+
+    def relaxation(self, values: Any, lags: Any, start: Any) -> Decay:
+        """The mean at `lags` frames after a `start`: a state from 0, or a share for each state."""
+        states, lags = self._kinetic("relaxation")[1], _lags(lags)
+        if self.summary["oscillations"]:
+            warnings.warn(
+                "The data oscillates, which this curve leaves out.", DataWarning, stacklevel=2
+            )
+        count, variable = states.n_states, self._linear(values)
+        is_state = isinstance(start, int | np.integer) and 0 <= start < count
+        shares = np.eye(count)[start] if is_state else np.asarray(start)
+        if (
+            shares.shape != (count,)
+            or shares.dtype.kind not in "biuf"
+            or not 0 <= shares.min() < shares.sum() + (count == 1)
+        ):
+            raise InputError(f"Start in a state from 0 to {count - 1}, or give {count} shares.")
+        shares = np.tile(shares / shares.sum(), (len(states.network.generators), 1))
+        means = self._means(variable, shares).means
+        if np.isnan(means[0]).any():
+            raise InputError("The values are NaN throughout a state. Give some in each.")
+        return self._decay(variable.name, lags, exponentials(states.network, shares, means))
+
+    def restarts(
+        self, count: int, *, length: int | str | None = None, out: Any = None
+    ) -> list[Restart]:
+        """The frames from which new runs would most narrow the slowest timescale and populations.
+
+        The most useful comes first. `length` is that of each new run, in analyzed frames or as a
+        time such as "10ns". With `out`, that folder gets what `ranndy restarts` writes.
+        """
+        stored, states = self._kinetic("rates to rank restarts by")
+        chosen = restarts(states, stored.survey, stored.dataset, count, length, stored.atoms)
+        if out is not None:
+            out = Path(out).expanduser()
+            write_restarts(chosen, stored.survey, stored.dataset, out, stored.atoms)
+        return chosen
+
+    def pathways(self, sources: Any, targets: Any) -> Pathways:
+        """The routes from one state or set of states to another. States count from 0."""
+        network = self._kinetic("pathways")[1].network
+        sources, targets = network.ends(sources, targets)
+        if not (routes := network.pathways(sources, targets)):
+            raise InputError(
+                "Runs do not go both ways between these states, so they have no flux in "
+                "equilibrium. The summary has their rates and passage times."
+            )
+        links, share = network.net_flux(sources, targets)
+        flux = links[:, sources].sum(axis=(1, 2))
+        total, rate = estimate(flux, network.level), estimate(flux / share, network.level)
+        return Pathways(sources, targets, network.committors(sources, targets), total, rate, routes)

@@ -1,0 +1,190 @@
+"""What a folder of results holds beyond its summary: all that assigning new runs needs."""
+
+import json
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from zipfile import BadZipFile
+
+import numpy as np
+
+from ranndy.atomic import write_text
+from ranndy.errors import InputError
+from ranndy.model_files import load
+from ranndy_app.biased.borders import Borders
+from ranndy_app.biased.states import ReweightedStates
+from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.survey import Survey
+from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.hidden_chain import HiddenChain
+from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.relaxation import Relaxation, Rung
+from ranndy_app.kinetics.sample import Sample
+from ranndy_app.kinetics.states import States
+from ranndy_app.kinetics.transition_network import TransitionNetwork
+from ranndy_app.results.beside_tables import Atoms
+from ranndy_app.storage.records import load_arrays, plain, save_arrays
+
+DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile)
+"""What reading a missing or damaged file raises."""
+Arrays = dict[str, Any]
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True)
+class Stored:
+    model: Any
+    survey: Survey
+    dataset: Dataset
+    assigner: HiddenChain | Borders
+    merged: np.ndarray
+    """The state for each of the `assigner`'s."""
+    representatives: list[list[tuple[int, int]]]
+    feature_range: np.ndarray
+    bias_rows: list[tuple[str, np.ndarray]]
+    """Each table of the bias, and its rows for the frames that follow each other in the runs."""
+    atoms: Atoms | None
+
+    @property
+    def n_states(self) -> int:
+        return len(self.representatives)
+
+
+def require_results(folder: Path) -> None:
+    if not (folder / "summary.json").is_file():
+        raise InputError(
+            f"{folder} holds no summary.json, so it is no finished analysis. Give the folder that "
+            "`ranndy analyze --out` or `result.save` wrote."
+        )
+
+
+def damaged(folder: Path, error: Exception) -> InputError:
+    return InputError(
+        f"The results in {folder} are incomplete or damaged ({error}). Restore them, or run the "
+        "analysis again."
+    )
+
+
+def has_stored(folder: Path) -> bool:
+    return (folder / "work" / "states.npz").exists()
+
+
+def needs_new_run(folder: Path) -> InputError:
+    return InputError(
+        f"{folder} lacks work/states.npz, as results of an earlier release do, so it cannot assign "
+        "new runs or be compared. Run the analysis again."
+    )
+
+
+def read_stored(folder: Path) -> Stored:
+    require_results(folder)
+    if not has_stored(folder):
+        raise needs_new_run(folder)
+    model, work = load(folder / "model.npz"), folder / "work"
+    try:
+        arrays = load_arrays(work / "states.npz")
+        kind = Borders if "on_inputs" in arrays else HiddenChain
+        # Earlier releases stored fewer fields, and a chain without memory for a biased run.
+        assigner = kind(
+            **{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays}
+        )
+        survey = Survey.from_json((work / "survey.json").read_text(encoding="utf-8"))
+        dataset = Dataset.load(str(work / "runs.json"))
+        bias_files, bias_rows = arrays.get("bias_files", np.zeros(0)).tolist(), []
+        if bias_files:
+            bias_rows = np.split(arrays["bias_rows"], np.cumsum(arrays["bias_sizes"])[:-1])
+        atoms = None
+        if "atom_frames" in arrays:
+            beside = Survey.from_json((work / "trajectories.json").read_text(encoding="utf-8"))
+            atoms = Atoms(beside, arrays["atom_frames"])
+        frames, extent = arrays["representatives"].tolist(), arrays["feature_range"]
+    except DAMAGE as error:
+        raise damaged(folder, error) from None
+    count = max(state for state, _, _ in frames) + 1
+    typical = [[(r, f) for own, r, f in frames if own == state] for state in range(count)]
+    merged, rows = arrays.get("merged", np.arange(count)), zip(bias_files, bias_rows, strict=True)
+    merged = merged.astype(np.int16)
+    return Stored(model, survey, dataset, assigner, merged, typical, extent, list(rows), atoms)
+
+
+def write_stored(stored: Stored, labels: np.ndarray, work: Path, destined: Path) -> None:
+    """Into the folder `work`. The features stay where they are, for when it is the `destined`."""
+    typical = [[state, *frame] for state, own in enumerate(stored.representatives) for frame in own]
+    arrays = asdict(stored.assigner) | {"merged": stored.merged, "representatives": typical}
+    if stored.bias_rows:
+        files, rows = zip(*stored.bias_rows, strict=True)
+        arrays |= {"bias_files": files, "bias_sizes": list(map(len, rows))}
+        arrays |= {"bias_rows": np.concatenate(rows)}
+    if stored.atoms:
+        arrays |= {"atom_frames": stored.atoms.frames}
+        write_text(work / "trajectories.json", stored.atoms.survey.to_json())
+    save_arrays(work / "states.npz", **arrays, labels=labels, feature_range=stored.feature_range)
+    stored.dataset.save(str(work / "runs.json"), destined)
+    write_text(work / "survey.json", stored.survey.to_json())
+
+
+def _names(kind: Any) -> list[str]:
+    return [own.name for own in fields(kind)] if is_dataclass(kind) else list(kind._fields)
+
+
+def _flat(prefix: str, record: Any) -> Arrays:
+    """The fields that are arrays or numbers."""
+    values = {f"{prefix}.{name}": getattr(record, name) for name in _names(record)}
+    return {k: v for k, v in values.items() if isinstance(v, np.ndarray | np.generic | int | float)}
+
+
+def _built(kind: type[Kind], prefix: str, arrays: Arrays, **others: Any) -> Kind:
+    found = {
+        name: arrays[f"{prefix}.{name}"] for name in _names(kind) if f"{prefix}.{name}" in arrays
+    }
+    numbers = {name: own.item() for name, own in found.items() if isinstance(own, np.generic)}
+    return kind(**found | numbers | others)
+
+
+def _by_count(text: str) -> dict[int, Any]:
+    return {int(count): own for count, own in json.loads(text).items()}
+
+
+def arrays_of(states: States | ReweightedStates, levels: Levels) -> Arrays:
+    """All but the labels and the typical frames, which work/states.npz has."""
+    arrays = _flat("states", states) | _flat("levels", levels)
+    arrays |= {"made_of": json.dumps(plain(states.levels)), "supported": levels.supported}
+    arrays |= {"groups": json.dumps(plain(levels.groups))}
+    if levels.own_levels:  # any other sample follows from the modes
+        arrays |= _flat("sample", levels.sample)
+    if isinstance(states, ReweightedStates):
+        return arrays | _flat("equilibrium", states.equilibrium)
+    arrays |= _flat("network", states.network) | _flat("chain", states.chain)
+    for place, rung in enumerate(states.relaxation.rungs):
+        arrays |= _flat(f"rung{place}", rung)
+    return arrays | _flat("relaxation", states.relaxation)
+
+
+def states_from(
+    arrays: Arrays, labels: list[np.ndarray], representatives: list[list[tuple[int, int]]]
+) -> States | ReweightedStates:
+    levels = _by_count(arrays["made_of"])
+    shared = {"labels": labels, "representatives": representatives, "levels": levels}
+    if "equilibrium.weights" in arrays:
+        equilibrium = _built(Equilibrium, "equilibrium", arrays)
+        return _built(ReweightedStates, "states", arrays, equilibrium=equilibrium, **shared)
+    count = sum(name.startswith("rung") and name.endswith(".lag") for name in arrays)
+    rungs = [_built(Rung, f"rung{place}", arrays) for place in range(count)]
+    return _built(
+        States,
+        "states",
+        arrays,
+        network=_built(TransitionNetwork, "network", arrays),
+        relaxation=_built(Relaxation, "relaxation", arrays, rungs=rungs),
+        chain=_built(HiddenChain, "chain", arrays),
+        **shared,
+    )
+
+
+def levels_from(arrays: Arrays, sample: Sample) -> Levels:
+    """`sample` is that of the result's modes."""
+    if arrays["levels.own_levels"]:
+        sample = _built(Sample, "sample", arrays)
+    groups = {count: np.array(own) for count, own in _by_count(arrays["groups"]).items()}
+    supported = arrays["supported"].tolist()
+    return _built(Levels, "levels", arrays, sample=sample, groups=groups, supported=supported)

@@ -1,0 +1,105 @@
+"""Replacing all of a folder's results at one stroke, while a user's own files stay in it.
+
+The new files are built aside. Then each name, old or new, becomes a link that leads through
+`current` to the old files. One rename turns `current` to the new ones, and the links give way to
+the files that they show. So at any moment, every program finds one whole result.
+"""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ranndy.atomic import naming_a_full_disk
+from ranndy.errors import InputError
+from ranndy_app.storage.records import read_json, write_json
+
+ASIDE = ".ranndy-aside"
+LEDGER = "work/written.json"
+"""The files that are ours."""
+_UNSUPPORTED = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
+
+
+def ledger(folder: Path) -> list[str]:
+    """What a damaged ledger listed is taken for the user's own."""
+    try:
+        paths = [Path(name) for name in read_json(folder / LEDGER)]
+    except (FileNotFoundError, ValueError, TypeError):
+        return []
+    return [str(path) for path in paths if not path.is_absolute() and ".." not in path.parts]
+
+
+@contextmanager
+def replacing(folder: Path, unlisted: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the earlier results if the block succeeds.
+
+    Those are the ledger's, and any of the `unlisted` that an earlier release left out of it.
+    """
+    new = folder / ASIDE / "new"
+    with naming_a_full_disk(folder):
+        settle(folder)
+        try:
+            new.mkdir(parents=True)
+            yield new
+            written = sorted(str(p.relative_to(new)) for p in new.rglob("*") if p.is_file())
+            write_json(new / LEDGER, written)
+            earlier = [name for name in (*ledger(folder), *unlisted) if (folder / name).is_file()]
+            _switch(folder, list(dict.fromkeys([*earlier, *written, LEDGER])))
+        finally:
+            settle(folder)
+
+
+def _link(path: Path, target: str, aside: Path) -> None:
+    (aside / "link").symlink_to(target)
+    (aside / "link").replace(path)
+
+
+def _switch(folder: Path, names: list[str]) -> None:
+    aside = folder / ASIDE
+    for parent in {parent for name in names for parent in Path(name).parents[:-1]}:
+        if (folder / parent).is_symlink():
+            raise InputError(f"{folder / parent} is a link. Remove it, or choose another folder.")
+        for side in (folder, aside / "old"):
+            (side / parent).mkdir(parents=True, exist_ok=True)
+    write_json(aside / "names.json", names)
+    try:
+        _link(aside / "current", "old", aside)
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
+        _switch_without_links(folder, names)
+        return
+    for name in names:
+        if (path := folder / name).is_file():
+            try:
+                os.link(path.resolve(), aside / "old" / name)
+            except OSError:  # a file system without hard links
+                shutil.copy2(path, aside / "old" / name)
+        _link(path, os.path.relpath(aside / "current" / name, path.parent), aside)
+    _link(aside / "current", "new", aside)
+
+
+def _switch_without_links(folder: Path, names: list[str]) -> None:
+    """A stop on the way leaves no summary, so that the mixture passes for no result."""
+    (folder / "summary.json").unlink(missing_ok=True)
+    for name in sorted(names, key=lambda name: (name == "summary.json", name == LEDGER)):
+        if (new := folder / ASIDE / "new" / name).exists():
+            new.replace(folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+
+def settle(folder: Path) -> None:
+    """Put files in the place of links, and clear what a stopped replacement has left."""
+    aside = folder / ASIDE
+    if not aside.exists():
+        return
+    for name in read_json(aside / "names.json") if (aside / "names.json").exists() else ():
+        if (path := folder / name).is_symlink() and ASIDE in path.readlink().parts:
+            if (shown := aside / "current" / name).exists():
+                shown.replace(path)
+            else:
+                path.unlink()
+    shutil.rmtree(aside)

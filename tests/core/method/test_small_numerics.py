@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import isotonic_regression
+
+from ranndy.bases.cross_validation import overfit
+from ranndy.bases.seeding import spread_centres
+from ranndy.data.statistics import measure
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.lists(st.floats(-1, 1), min_size=1, max_size=12))
+def test_overfit_is_the_isotonic_regression_of_the_gaps(gaps):
+    expected = np.r_[0, np.maximum(isotonic_regression(gaps).x, 0)]
+    assert overfit(np.array(gaps), np.zeros(len(gaps))) == pytest.approx(expected, abs=1e-12)
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(
+    lengths=st.lists(st.integers(2, 3000), min_size=1, max_size=4),
+    width=st.sampled_from([1, 3, 45, 600]),
+    dtype=st.sampled_from([np.float32, np.float64, np.int32]),
+)
+def test_statistics_are_those_of_all_frames(lengths, width, dtype):
+    rng = np.random.default_rng(0)
+    runs = [rng.normal(1e6, 1e4, (length, width)).astype(dtype) for length in lengths]
+    found, frames = measure(runs), np.vstack(runs).astype(float)
+    assert np.allclose([found.mean, found.deviation], [frames.mean(0), frames.std(0)], rtol=1e-10)
+    assert np.array_equal([found.low, found.high], [frames.min(0), frames.max(0)])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_centres_reach_a_rare_corner_and_never_repeat(seed):
+    rng = np.random.default_rng(seed)
+    points = np.vstack([rng.normal(0, 0.01, (998, 2)), [[5, 5], [5, 5]]])
+    assert spread_centres(points, 3, rng).max() >= 998
+    assert sorted(points.round()[spread_centres(points.round(), 6, rng), 0]) == [0, 5]
