@@ -30,7 +30,7 @@ class Borders:
 
     def labels(self, projection: Projection) -> np.ndarray:
         scores = along_axes(projection, self.on_modes, self.on_inputs)
-        return np.concatenate([own.argmax(axis=1).astype(np.int16) for own in scores])
+        return np.concatenate([part.argmax(axis=1).astype(np.int16) for part in scores])
 
     def reordered(self, order: np.ndarray) -> "Borders":
         return replace(self, on_modes=self.on_modes[:, order], on_inputs=self.on_inputs[:, order])
@@ -70,8 +70,8 @@ def _sides_of_barriers(points: np.ndarray, centres: np.ndarray, weights: np.ndar
     for a, b in combinations(range(len(centres)), 2):
         way = centres[b] - centres[a]
         along = (points @ way - centres[a] @ way) / (way @ way)
-        own = weights * ((closest == a) | (closest == b))
-        density = np.histogram(along, len(grid), (0, 1), weights=own)[0] @ blurring
+        of_both = weights * ((closest == a) | (closest == b))
+        density = np.histogram(along, len(grid), (0, 1), weights=of_both)[0] @ blurring
         beyond = (along - grid[np.argmin(density / blurring.sum(axis=0))]) * np.linalg.norm(way)
         leads[[a, b]] = np.minimum(leads[[a, b]], [-beyond, beyond])
     return leads.argmax(axis=0)
@@ -92,9 +92,9 @@ def _planes(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> np.n
     middle = centres.mean(axis=0)
     points, centres = (points - middle) @ axes, (centres - middle) @ axes
     sides = _sides_of_barriers(points, centres, weights)
-    found = _logistic(points, sides, np.sqrt(weights), len(centres))
-    slopes = axes @ found[1:]
-    return np.vstack([found[0] - middle @ slopes, slopes])
+    fit = _logistic(points, sides, np.sqrt(weights), len(centres))
+    slopes = axes @ fit[1:]
+    return np.vstack([fit[0] - middle @ slopes, slopes])
 
 
 def _fitted(sample: Sample, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -105,14 +105,14 @@ def _fitted(sample: Sample, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     count, every = int(labels.max()) + 1, np.arange(len(labels))
     rows = np.union1d(thinned(every, _MOST_FRAMES), np.unique(labels, return_index=True)[1])
     weights, scores = sample.weights, np.zeros((1 + sample.points.shape[1], count))
-    found, least = labels, _LEAST_KEPT * np.bincount(labels, weights)
+    assigned, least = labels, _LEAST_KEPT * np.bincount(labels, weights)
     for columns in (sample.linear, slice(0, None)) if count > 1 else ():
         planes = _planes(sample.points[rows, columns].astype(float), labels[rows], weights[rows])
         scores[0], scores[1 + columns.start :] = planes[0], planes[1:]
-        found = np.argmax(sample.points @ scores[1:] + scores[0], axis=1)
-        if np.all(np.bincount(labels, weights * (found == labels)) >= least):
-            return scores, found, columns == sample.linear
-    return scores, found, False
+        assigned = np.argmax(sample.points @ scores[1:] + scores[0], axis=1)
+        if np.all(np.bincount(labels, weights * (assigned == labels)) >= least):
+            return scores, assigned, columns == sample.linear
+    return scores, assigned, False
 
 
 def straightened(sample: Sample, labels: np.ndarray) -> np.ndarray:

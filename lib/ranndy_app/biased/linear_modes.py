@@ -42,16 +42,16 @@ def linear_model(
     weights = weights / np.where(shares > 0, shares, 1)[labels]
     basis = RandomNetwork((), direct_link=True, periodic=getattr(model.basis, "periodic", None))
     frames = thinned(np.flatnonzero(weights), _MOST_FRAMES)
-    x, own, rng = take_rows(runs, frames), weights[frames], np.random.default_rng(0)
+    x, kept, rng = take_rows(runs, frames), weights[frames], np.random.default_rng(0)
     partners = np.arange(len(frames))
     for state in np.unique(labels[frames]):
         members = np.flatnonzero(labels[frames] == state)
-        partners[members] = rng.choice(members, len(members), p=own[members] / own[members].sum())
+        partners[members] = rng.choice(members, len(members), p=kept[members] / kept[members].sum())
     for pairs in (
         with_weights(make_pairs(runs, None, model.lag), weights, list(map(len, runs)), model.lag),
-        with_weights(make_pairs(x, x[partners], model.lag), own, [len(x)], None),
+        with_weights(make_pairs(x, x[partners], model.lag), kept, [len(x)], None),
     ):
         linear = fit_within_rank(model.unfitted().set_params(basis=basis), pairs)
-        if _parts_states(linear, x, labels[frames], own):
+        if _parts_states(linear, x, labels[frames], kept):
             return linear
     return None

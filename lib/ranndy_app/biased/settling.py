@@ -6,7 +6,10 @@ import numpy as np
 
 from ranndy_app.kinetics.k_means import k_means, nearest
 
-_N_STRETCHES, _N_GLIMPSES = 20, 400  # the short ones catch a bias that fills its first well quickly
+_N_STRETCHES, _N_SHORT_STRETCHES = (
+    20,
+    400,
+)  # the short ones catch a bias that fills its first well quickly
 _LEAST_SHARE = 0.1  # for a bias that changed at all: it costs a twentieth of the precision
 _FRAMES_PER_PLACE, _MOST_PLACES = 100, 64
 _FEWEST_FRAMES, _MOST_FRAMES = 400, 40_000
@@ -34,16 +37,18 @@ def _means(energies: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _growth(energies: np.ndarray, places: np.ndarray) -> float:
     quarters = zip(np.array_split(energies, 4), np.array_split(places, 4), strict=True)
     rises = np.diff([_means(*quarter) for quarter in quarters], axis=0)
-    shared = [own[~np.isnan(own)] for own in rises]
-    if all(len(own) and np.median(own) > _GROWING for own in shared):
-        return float(sum(np.median(own) for own in shared[1:]))
+    shared = [rise[~np.isnan(rise)] for rise in rises]
+    if all(len(rise) and np.median(rise) > _GROWING for rise in shared):
+        return float(sum(np.median(rise) for rise in shared[1:]))
     return 0
 
 
 def _changing_share(changes: np.ndarray, n_stretches: int) -> float:
     """The first stretches, in which the bias is shifted or has another shape than later on."""
-    stretches = [own[~np.isnan(own)] for own in np.array_split(changes, n_stretches)]
-    sizes = np.array([(abs(own.mean()), own.std()) if len(own) else (0, 0) for own in stretches])
+    stretches = [part[~np.isnan(part)] for part in np.array_split(changes, n_stretches)]
+    sizes = np.array(
+        [(abs(part.mean()), part.std()) if len(part) else (0, 0) for part in stretches]
+    )
     early, late = np.split(sizes, [n_stretches // 2])
     changing = (early > _SETTLED + np.sqrt(np.mean(late**2, axis=0)) * _SCATTERS).any(axis=1)
     return int(np.argmin(np.r_[changing, False])) / n_stretches
@@ -66,7 +71,7 @@ def settling(points: np.ndarray, energies: np.ndarray, *, adaptive: bool) -> Set
     half = len(points) // 2
     changes = energies - _means(energies[half:], places[half:])[places]
     share = _changing_share(changes, _N_STRETCHES)
-    glimpses = min(_N_GLIMPSES, len(changes) // _FEWEST_VISITS)
-    if share or adaptive or _changing_share(changes, glimpses):
+    n_short = min(_N_SHORT_STRETCHES, len(changes) // _FEWEST_VISITS)
+    if share or adaptive or _changing_share(changes, n_short):
         share = max(share, _LEAST_SHARE)
     return Settling(share, _growth(energies, places))

@@ -1,4 +1,4 @@
-"""What a hidden chain expects of the states behind a sequence of cells (Baum and Welch)."""
+"""The forward-backward algorithm: the expectation step of Baum and Welch."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,21 +49,21 @@ def _smooth(
     step: int,
     doubles: bool,
     model: tuple[np.ndarray, np.ndarray, np.ndarray],
-    found: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    totals: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Add to what is `found` for each sequence of frames a `step` apart between the `edges`."""
-    (matrix, emissions, initial), (moves, seen, firsts, labels) = model, found
+    """Add to the `totals`, for each sequence of frames a `step` apart between the `edges`."""
+    (matrix, emissions, initial), (moves, seen, firsts, labels) = model, totals
     n, blocks_per_frame = len(matrix), len(moves) / len(cells)
     ratio, later = np.empty(n), np.empty(n)
     for run in range(len(edges) - 1):
         for first in range(edges[run], min(edges[run] + step, edges[run + 1])):
-            own = cells[first : edges[run + 1] : step].copy()
-            prior, chance = _forward(own, matrix, emissions, initial)
-            for k in range(len(own) - 1, -1, -1):
+            sequence = cells[first : edges[run + 1] : step].copy()
+            prior, chance = _forward(sequence, matrix, emissions, initial)
+            for k in range(len(sequence) - 1, -1, -1):
                 frame, best = first + k * step, 0
                 block = int(frame * blocks_per_frame)
                 for j in range(n):
-                    seen[own[k], j] += chance[k, j]
+                    seen[sequence[k], j] += chance[k, j]
                     ratio[j] = chance[k, j] / prior[k, j]
                     best = j if chance[k, j] > chance[k, best] else best
                 labels[frame] = best
@@ -82,7 +82,7 @@ def _smooth(
             firsts += chance[0]
 
 
-def forward_backward(
+def expectation_step(
     cells: np.ndarray,
     starts: np.ndarray,
     step: int,
@@ -102,5 +102,5 @@ def forward_backward(
 
     cuts = np.r_[np.arange(0, len(cells), _FRAMES_PER_PASS), len(cells)]
     parts = zip(*parallel_map(one_pass, pairwise(cuts), 64 * len(cells)), strict=True)
-    moves, seen, first = (np.sum(own, axis=0) for own in parts)
+    moves, seen, first = (np.sum(part, axis=0) for part in parts)
     return Expected(moves / step, seen, first, labels)

@@ -10,9 +10,8 @@ from ranndy.errors import InputError
 from ranndy.intervals import N_BLOCKS, critical_value, resampled
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States
+from ranndy_app.kinetics.thresholds import MARKOV_TOLERANCE
 
-# No real system is exactly a chain. A miss below this is no reason for doubt, however certain.
-_TOLERANCE = 0.05
 _STAYS_SHARE = 0.8  # of the chance of a false alarm goes to the stays, which have the most power
 _N_LAGS = 6
 
@@ -37,8 +36,10 @@ class ChapmanKolmogorov:
         misses = np.abs(self.predicted - self.observed)
         overstays = self.observed_stays - self.predicted_stays
         return max(
-            misses[misses > np.maximum(self.half_widths, _TOLERANCE)].max(initial=0),
-            overstays[overstays > np.maximum(self.stay_half_widths, _TOLERANCE)].max(initial=0),
+            misses[misses > np.maximum(self.half_widths, MARKOV_TOLERANCE)].max(initial=0),
+            overstays[overstays > np.maximum(self.stay_half_widths, MARKOV_TOLERANCE)].max(
+                initial=0
+            ),
         )
 
     @property
@@ -79,10 +80,11 @@ def _stays(
         )
         return stayed / np.maximum(watched, 1e-12)
 
-    first, second = staying(step := states.chain.step), staying(2 * step)
-    return first * (second / (first + 1e-12)) ** np.maximum(
-        lags[:, None, None] / step - 1, 0
-    ), np.array([staying(lag) for lag in lags])
+    step = states.chain.step
+    first, second = staying(step), staying(2 * step)
+    further_steps = np.maximum(lags[:, None, None] / step - 1, 0)
+    predicted = first * (second / (first + 1e-12)) ** further_steps
+    return predicted, np.array([staying(lag) for lag in lags])
 
 
 def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.ndarray:

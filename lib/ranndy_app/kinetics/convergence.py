@@ -65,9 +65,11 @@ def convergence(labels: Sequence[np.ndarray], network: TransitionNetwork) -> Con
             )
         times[row] = np.column_stack(part.timescales())[0]
         shares[row, states] = np.column_stack(part.populations())
-    return Convergence(frames, *(Estimate(own[..., 0], own[..., 1:]) for own in (times, shares)))
+    return Convergence(
+        frames, *(Estimate(table[..., 0], table[..., 1:]) for table in (times, shares))
+    )
 
 
 def frames_by_run(labels: Sequence[np.ndarray], n_states: int) -> np.ndarray:
     """(runs, states)"""
-    return np.array([np.bincount(own + 1, minlength=n_states + 1)[1:] for own in labels])
+    return np.array([np.bincount(run + 1, minlength=n_states + 1)[1:] for run in labels])

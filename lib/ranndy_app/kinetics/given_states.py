@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ranndy_app.kinetics.hidden_chain import HiddenChain, fit_chain, one_state
+from ranndy_app.kinetics.hidden_chain import FIRST_OVERLAP, HiddenChain, fit_chain, one_state
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
+from ranndy_app.kinetics.thresholds import MOST_RELABELLED
 from ranndy_app.kinetics.transitions import transition_counts
-
-_FIRST_OVERLAP = 0.01
-_MOST_CHANGED = 0.25  # of a state's frames. A chain that overrules more has other states.
 
 
 def states_of_labels(projection: Projection, labels: np.ndarray) -> States:
@@ -24,12 +22,12 @@ def states_of_labels(projection: Projection, labels: np.ndarray) -> States:
     first = np.bincount(labels[starts[:-1]], minlength=count)
     sharp = blank.with_counts(moves, np.diag(sizes), first)
     if projection.longest_run > 2:
-        seen = np.diag(sizes) + _FIRST_OVERLAP * np.outer(sizes, sizes) / len(labels)
+        seen = np.diag(sizes) + FIRST_OVERLAP * np.outer(sizes, sizes) / len(labels)
         chain = fit_chain(sharp.with_counts(moves, seen, first), labels, starts)
         decoded = chain.decode(labels, starts)
-        if np.all(np.bincount(labels, decoded != labels) <= _MOST_CHANGED * sizes):
-            found = measured_states(projection, chain, labels, decoded)
+        if np.all(np.bincount(labels, decoded != labels) <= MOST_RELABELLED * sizes):
+            states = measured_states(projection, chain, labels, decoded)
             return replace(
-                found, labels=projection.by_run(labels), frame_shares=sizes / len(labels)
+                states, labels=projection.by_run(labels), frame_shares=sizes / len(labels)
             )
     return measured_states(projection, sharp, labels, labels)

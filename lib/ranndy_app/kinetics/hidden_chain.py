@@ -1,6 +1,6 @@
-"""A Markov chain behind noisy coordinates (Baum and Welch), so that noise is no transition.
+"""A hidden Markov model, so that noise is no transition.
 
-Frames are seen only through the small cell that they fall into, so no shape is assumed for a state.
+A state emits cells, the small k-means clusters that frames fall into, so no shape is assumed.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,22 +10,25 @@ import numpy as np
 from ranndy.method.solves import timescales
 from ranndy.parallel import slices
 from ranndy_app.kinetics.barriers import discriminants
-from ranndy_app.kinetics.baseline import states_on_baseline, steadied
-from ranndy_app.kinetics.baum_welch import Expected, forward_backward
+from ranndy_app.kinetics.baum_welch import Expected, expectation_step
+from ranndy_app.kinetics.calibration import (
+    decode_on_baseline,
+    decode_with_gains,
+    with_shared_gain,
+    without_baseline,
+)
 from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
-from ranndy_app.kinetics.run_levels import matched, own_states
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
+from ranndy_app.kinetics.thresholds import LONGEST_STEP, STEP_GROWTH
 from ranndy_app.kinetics.transition_network import step_matrices
 
 _CELLS_PER_STATE = 12
 _FRAMES_PER_PASS = 2**15
 # At first every state may show in every cell a little, since a probability of zero stays zero.
-_FIRST_OVERLAP = 0.01
+FIRST_OVERLAP = 0.01
 # Fitting ends once no count moves by more than this share of its counting error.
 _SETTLED, _MOST_ROUNDS = 0.1, 30
-_STILL_GROWING = 1.05  # a timescale, with the step
-_LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,9 @@ class HiddenChain:
     input_axes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     """(1 + inputs, axes), the offsets first, or empty."""
     levels: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    """(states, axes) where each run has its own gain and offset or `wanders`, or else empty."""
+    """(states, axes): each state's signal, if runs have gains or a baseline. Else empty."""
     wanders: bool = False
-    """Whether the levels lie on a wandering baseline."""
+    """Whether the signals lie on a wandering baseline."""
 
     @property
     def timescales(self) -> np.ndarray:
@@ -68,23 +71,23 @@ class HiddenChain:
 
     def _cells_of(self, points: np.ndarray) -> np.ndarray:
         parts = (points[rows] for rows in slices(len(points), _FRAMES_PER_PASS))
-        return np.concatenate([nearest(own, self.centres).astype(np.int16) for own in parts])
+        return np.concatenate([nearest(part, self.centres).astype(np.int16) for part in parts])
 
     def cells(self, projection: Projection) -> np.ndarray:
-        starts, points = projection.starts, along_axes(projection, self.axes, self.input_axes)
+        parts = along_axes(projection, self.axes, self.input_axes)
         if not self.levels.size:
-            return np.concatenate(list(map(self._cells_of, points)))
-        every, runs = (
-            np.vstack(list(points)),
-            np.repeat(np.arange(len(starts) - 1), np.diff(starts)),
-        )
-        find, undo = (states_on_baseline, steadied) if self.wanders else (own_states, matched)
-        labels = find(every, runs, self.levels, self._framewise)
-        return self._cells_of(undo(every, runs, self.levels, labels))
+            return np.concatenate([self._cells_of(part) for part in parts])
+        points = np.vstack(list(parts))
+        runs = np.repeat(np.arange(len(projection.lengths)), projection.lengths)
+        if self.wanders:
+            labels = decode_on_baseline(points, runs, self.levels, self._framewise)
+            return self._cells_of(without_baseline(points, runs, self.levels, labels))
+        labels = decode_with_gains(points, runs, self.levels, self._framewise)
+        return self._cells_of(with_shared_gain(points, runs, self.levels, labels))
 
     def expect(self, cells: np.ndarray, starts: np.ndarray, *, doubles: bool = False) -> Expected:
         model = self.matrix, self.emissions, self.initial if self.initial.size else self.shares
-        return forward_backward(cells, starts, self.step, model, doubles=doubles)
+        return expectation_step(cells, starts, self.step, model, doubles=doubles)
 
     def decode(self, cells: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Each frame's likeliest state. The frames of one step share its weight of evidence."""
@@ -135,26 +138,26 @@ def first_guess(
     count = int(labels.max()) + 1
     members = [thinned(np.flatnonzero(labels == state), 4000) for state in range(count)]
     rows = np.concatenate(members)
-    axes, levels = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
+    axes, signals = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
     points = sample.points @ axes
-    centres = np.vstack([k_means(points[own], _CELLS_PER_STATE) for own in members])
+    centres = np.vstack([k_means(points[frames], _CELLS_PER_STATE) for frames in members])
     readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
     chain = _unfitted(*readout, centres, count)
-    chain = replace(chain, levels=levels, wanders=sample.wanders) if own_levels else chain
+    chain = replace(chain, levels=signals, wanders=sample.wanders) if own_levels else chain
     cells = chain._cells_of(points)
     seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
     np.add.at(seen, (cells, labels), 1)
-    seen += _FIRST_OVERLAP * np.outer(seen.sum(axis=1), seen.sum(axis=0) / len(labels))
+    seen += FIRST_OVERLAP * np.outer(seen.sum(axis=1), seen.sum(axis=0) / len(labels))
     first = np.bincount(labels[sample.starts[:-1]], minlength=count)
     return chain.with_counts(moves, seen, first), cells
 
 
-def _settled(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
+def _baum_welch(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
     counts = np.zeros_like(chain.matrix)
     for _ in range(_MOST_ROUNDS):
-        before, found = counts, chain.expect(cells, starts)
-        counts = found.moves[:, 0].sum(axis=0)
-        chain = chain.with_counts(counts, found.seen, found.first)
+        before, expected = counts, chain.expect(cells, starts)
+        counts = expected.moves[:, 0].sum(axis=0)
+        chain = chain.with_counts(counts, expected.seen, expected.first)
         # Beyond a thousand events, a count need not be better than a thousand give it.
         if (np.abs(counts - before) <= _SETTLED * np.sqrt(counts + 1 + counts**2 / 1000)).all():
             break
@@ -163,7 +166,7 @@ def _settled(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> Hidde
 
 def _doubled(chain: HiddenChain) -> HiddenChain:
     anywhere = (chain.emissions @ chain.shares)[:, None]
-    emissions = (1 - _FIRST_OVERLAP) * chain.emissions + _FIRST_OVERLAP * anywhere
+    emissions = (1 - FIRST_OVERLAP) * chain.emissions + FIRST_OVERLAP * anywhere
     matrix = chain.matrix @ chain.matrix
     return replace(chain, emissions=emissions, matrix=matrix, step=2 * chain.step)
 
@@ -171,18 +174,19 @@ def _doubled(chain: HiddenChain) -> HiddenChain:
 def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
     """Noise that outlasts a step passes for transitions, so it doubles while timescales grow."""
 
-    def times_of(chain: HiddenChain) -> np.ndarray:
+    def implied_timescales(chain: HiddenChain) -> np.ndarray:
         matrix = step_matrices(chain.expect(cells, starts, doubles=True).moves.sum(axis=0))
         return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
 
-    shortest = _settled(chain, cells, starts)
-    most_overlap = 2 * max(shortest.overlap, chain.overlap, _FIRST_OVERLAP)
-    chain, times = shortest, times_of(shortest)
-    while 2 * chain.step <= min(np.diff(starts).max() / 8, *_LONGEST_STEP * times):
-        longer = _settled(_doubled(chain), cells, starts)
+    shortest = _baum_welch(chain, cells, starts)
+    most_overlap = 2 * max(shortest.overlap, chain.overlap, FIRST_OVERLAP)
+    chain, times = shortest, implied_timescales(shortest)
+    longest_run = np.diff(starts).max()
+    while 2 * chain.step <= min(longest_run / 8, LONGEST_STEP * times.min(initial=np.inf)):
+        longer = _baum_welch(_doubled(chain), cells, starts)
         by_chance = 4 * np.sqrt(chain.step / len(cells) / chain.shares.min())
-        before, times = times, times_of(longer)
-        grows = (times > (_STILL_GROWING + by_chance) * before) & (before < len(cells))
+        before, times = times, implied_timescales(longer)
+        grows = (times > (STEP_GROWTH + by_chance) * before) & (before < len(cells))
         if not grows.any():
             break
         if longer.overlap > most_overlap:  # it is trading the states for a slower, hidden process

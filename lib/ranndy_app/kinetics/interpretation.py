@@ -38,8 +38,8 @@ def free_energy_surface(
     edges = [np.histogram_bin_edges(np.array(ends, float)[..., column], bins) for column in columns]
     counts = np.zeros([bins] * len(modes))
     for start, chunk in read_chunks(projection.coordinates):
-        own = None if weights is None else weights[start : start + len(chunk)]
-        counts += np.histogramdd(chunk[:, columns].astype(float), edges, weights=own)[0]
+        in_chunk = None if weights is None else weights[start : start + len(chunk)]
+        counts += np.histogramdd(chunk[:, columns].astype(float), edges, weights=in_chunk)[0]
     return FreeEnergy(list(edges), np.log(counts.max() / np.where(counts > 0, counts, np.nan)))
 
 

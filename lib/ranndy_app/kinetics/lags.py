@@ -13,11 +13,9 @@ from ranndy.estimators.koopman import Koopman
 from ranndy.method.random_network import RandomNetwork
 from ranndy.parallel import parallel_map
 from ranndy_app.kinetics.pilots import run_pilots
-from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection, project
+from ranndy_app.kinetics.projection import Projection, project
 from ranndy_app.kinetics.relaxation import relaxation
-
-# Growth below the first is within a timescale's usual error, and above the second beyond it.
-_LEVEL_GROWTH, _TOO_MUCH_GROWTH = 1.1, 1.25
+from ranndy_app.kinetics.thresholds import CLEAR_GROWTH, PLATEAU_GROWTH, SLOW_EIGENVALUE
 
 
 @dataclass(frozen=True)
@@ -43,17 +41,17 @@ class ImpliedTimescales:
     def shortfall(self, lag: int) -> str | None:
         """Why the slowest timescale at `lag` is only a lower bound, if it is."""
         growth = self.growth(lag)
-        if growth > _TOO_MUCH_GROWTH:
+        if growth > CLEAR_GROWTH:
             return f"the slowest grows by {growth - 1:.0%} at up to four times this lag"
         return None
 
     @property
     def suggested_lag(self) -> int:
         """The first lag after which the slowest timescale grows by less than a tenth."""
-        return next(int(lag) for lag in self.lags if self.growth(lag, reach=16) < _LEVEL_GROWTH)
+        return next(int(lag) for lag in self.lags if self.growth(lag, reach=16) < PLATEAU_GROWTH)
 
 
-def _ladder(projection: Projection) -> list[int]:
+def _doubling_lags(projection: Projection) -> list[int]:
     lag, slowest = projection.model.lag, projection.model.timescales_[0]
     longest = max(lag, min(max(16 * lag, 2 * slowest), projection.longest_run // 4))
     steps = np.maximum(np.round(lag * 2.0 ** np.arange(-4, 30)), 1)
@@ -67,7 +65,7 @@ def implied_timescales(
 
     By default the lags double, from a sixteenth of the model's to beyond the slowest timescale.
     """
-    lags = _ladder(projection) if lags is None else sorted(set(lags))
+    lags = _doubling_lags(projection) if lags is None else sorted(set(lags))
     n_components, linear = projection.model.n_components, RandomNetwork((), direct_link=True)
 
     def at(lag: int) -> tuple[np.ndarray, np.ndarray]:

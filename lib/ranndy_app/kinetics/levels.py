@@ -1,4 +1,4 @@
-"""States from coarse to fine, and the level that is reported."""
+"""The hierarchy of states from coarse to fine, and which of its levels is reported."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,19 +7,20 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.method.reweighting import effective_count
-from ranndy_app.kinetics.barriers import DIFFUSIVE_GAP, NO_BARRIER
 from ranndy_app.kinetics.k_means import renumbered
 from ranndy_app.kinetics.sample import Sample
 from ranndy_app.kinetics.state_finder import barrier_between, flux_between, with_more_states
-
-# Below the first, a barrier is shallow. Within the second of it, other data or seeds may differ.
-_FIRM_BARRIER, _UNSTEADY = 0.65, 0.05
-_HIGH_BARRIER = 1
-_FASTER = 1.5  # than all that is reported, for a process to be detail
-_RARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
-_WELL_SAMPLED = (
-    50  # effective frames. A bias is there to find rare states, and may give them so many.
+from ranndy_app.kinetics.thresholds import (
+    BARRIER_MARGIN,
+    DETAIL_SPEEDUP,
+    DIFFUSIVE_GAP,
+    FIRM_BARRIER,
+    HIGH_BARRIER,
+    RARE_SHARE,
+    WELL_SAMPLED,
 )
+
+_CLEARLY_SHALLOW = FIRM_BARRIER - 2 * BARRIER_MARGIN
 
 
 class Levels(NamedTuple):
@@ -49,55 +50,70 @@ class Levels(NamedTuple):
 
     def made_of(self, labels: np.ndarray) -> dict[int, list[list[int]]]:
         """Per supported level and state, those among all frames' `labels` that it overlaps."""
-        found, labels = {}, labels[self.sample.frames]
+        parts, labels = {}, labels[self.sample.frames]
         for count in self.supported:
             shared = np.zeros((count, labels.max() + 1))
             np.add.at(shared, (self.labels(count), labels), self.sample.weights)
-            own = shared == shared.max(axis=int(count > shared.shape[1]), keepdims=True)
-            found[count] = sorted(np.flatnonzero(row).tolist() for row in own if row.any())
-        return found
+            largest = shared == shared.max(axis=int(count > shared.shape[1]), keepdims=True)
+            parts[count] = sorted(np.flatnonzero(row).tolist() for row in largest if row.any())
+        return parts
 
 
 def _is_rare(sample: Sample, members: np.ndarray, share: float) -> bool:
-    sampled = sample.reweighted and effective_count(sample.weights[members]) >= _WELL_SAMPLED
-    return share < _RARE and not sampled
+    sampled = sample.reweighted and effective_count(sample.weights[members]) >= WELL_SAMPLED
+    return share < RARE_SHARE and not sampled
+
+
+def _fastest_pair(flux: np.ndarray, groups: np.ndarray) -> tuple[int, int]:
+    """The two groups of states that exchange fastest."""
+    size = int(groups.max()) + 1
+    members = np.eye(size)[groups]
+    moves = members.T @ flux @ members
+    leaving = moves / moves.sum(axis=1, keepdims=True) * (1 - np.eye(size))
+    return divmod(int(np.argmax(leaving + leaving.T)), size)
+
+
+def _barrier_of_groups(
+    sample: Sample, labels: np.ndarray, flux: np.ndarray, sides: np.ndarray, widths: Sequence[int]
+) -> float:
+    """The score between two groups, whose masks over the states are the rows of `sides`."""
+    # Two groups may be too wide to be sharp, where the two states on their border are.
+    one, other = divmod(np.argmax(flux * np.outer(*sides)), len(flux))
+    score = barrier_between(sample, labels == one, labels == other, widths, HIGH_BARRIER)
+    if score < HIGH_BARRIER and sides.sum() > 2:
+        first, second = sides[:, labels]
+        score = max(score, barrier_between(sample, first, second, widths, HIGH_BARRIER))
+    if any(_is_rare(sample, side[labels], flux[side].sum() / flux.sum()) for side in sides):
+        return min(score, _CLEARLY_SHALLOW)
+    return score
+
+
+def _reported_count(barriers: dict[int, float], eigenvalues: np.ndarray, firm: float) -> int:
+    """Fast processes over shallow barriers are detail within the states, if a firm one follows."""
+    finest = len(eigenvalues) + 1
+    count = max((size for size, score in barriers.items() if score >= firm), default=finest)
+    while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
+        count += 1
+    return count
 
 
 def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Levels:
-    """Join states across the fastest process first.
-
-    Fast processes over shallow barriers are detail within the states, if a firm barrier follows.
-    """
+    """Lump the finest states across the fastest process, again and again."""
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
-    decays = np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
     for size in range(count, 1, -1):
-        members = np.eye(size)[groups[size]]
-        moves = members.T @ flux @ members
-        leaving = moves / moves.sum(axis=1, keepdims=True) * (1 - np.eye(size))
-        kept, other = divmod(int(np.argmax(leaving + leaving.T)), size)
-        sides = groups[size] == kept, groups[size] == other
-        # Two groups may be too wide to be sharp, where the two states on their border are.
-        nearest = np.eye(count, dtype=bool)[[*divmod(np.argmax(flux * np.outer(*sides)), count)]]
-        for one, another in (nearest, sides)[: 1 + (np.sum(sides) > 2)]:
-            if barriers.setdefault(size, NO_BARRIER) < _HIGH_BARRIER:
-                found = barrier_between(sample, one[labels], another[labels], widths, _HIGH_BARRIER)
-                barriers[size] = max(barriers[size], found)
-        if any(_is_rare(sample, side[labels], flux[side].sum() / flux.sum()) for side in sides):
-            barriers[size] = min(barriers[size], _FIRM_BARRIER - 2 * _UNSTEADY)
+        kept, other = _fastest_pair(flux, groups[size])
+        sides = np.array([groups[size] == kept, groups[size] == other])
+        barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
-    def level(firm: float) -> int:
-        size = max((size for size, own in barriers.items() if own >= firm), default=count)
-        while size < count and decays[size - 1] > abs(decays[size - 2]) ** _FASTER:
-            size += 1
-        return size
-
-    chosen = level(_FIRM_BARRIER)
-    shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=_HIGH_BARRIER)
-    unsteady = shallowest < _FIRM_BARRIER - 2 * _UNSTEADY or level(
-        _FIRM_BARRIER + _UNSTEADY
-    ) != level(_FIRM_BARRIER - _UNSTEADY)
-    behind_gaps = np.flatnonzero(decays[:-1] ** DIFFUSIVE_GAP > decays[1:] + 1e-12) + 2
+    matrix = flux / flux.sum(axis=1, keepdims=True)
+    eigenvalues = np.sort(np.linalg.eigvals(matrix).real)[-2::-1]  # without the constant's
+    chosen = _reported_count(barriers, eigenvalues, FIRM_BARRIER)
+    if_stricter = _reported_count(barriers, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
+    if_laxer = _reported_count(barriers, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
+    shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=HIGH_BARRIER)
+    unsteady = shallowest < _CLEARLY_SHALLOW or if_stricter != if_laxer
+    behind_gaps = np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2
     supported = sorted({*behind_gaps.tolist(), chosen, count})
-    return Levels(sample, labels, groups, chosen, supported, unsteady, shallowest >= _HIGH_BARRIER)
+    return Levels(sample, labels, groups, chosen, supported, unsteady, shallowest >= HIGH_BARRIER)

@@ -18,9 +18,9 @@ def bin_of(values: Sequence[np.ndarray], edges: Sequence[np.ndarray]) -> np.ndar
     """Each frame's bin, counted through the grid, and -1 outside it or for NaN."""
     places = np.zeros(len(values[0]), np.int32)
     for rows in slices(len(places), _FRAMES_PER_PASS):
-        for own, ends in zip(values, edges, strict=True):
-            bins = np.searchsorted(ends[:-1], own[rows], side="right") - 1
-            inside = (bins >= 0) & (own[rows] <= ends[-1]) & (places[rows] >= 0)
+        for column, ends in zip(values, edges, strict=True):
+            bins = np.searchsorted(ends[:-1], column[rows], side="right") - 1
+            inside = (bins >= 0) & (column[rows] <= ends[-1]) & (places[rows] >= 0)
             places[rows] = np.where(inside, places[rows] * (len(ends) - 1) + bins, -1)
     return places
 
@@ -74,7 +74,7 @@ def exponentials(network: TransitionNetwork, start: np.ndarray, means: np.ndarra
     values, right = np.linalg.eig(network.generators)
     sizes = (start[:, None] @ right)[:, 0] * np.linalg.solve(right, means[..., None])[..., 0]
     order = np.argsort(-values.real, axis=1, kind="stable")
-    rates, sizes = (np.take_along_axis(own, order, axis=1) for own in (-values, sizes))
+    rates, sizes = (np.take_along_axis(terms, order, axis=1) for terms in (-values, sizes))
     rates[:, 0] = 0
     return Exponentials(rates, sizes)
 
@@ -90,12 +90,8 @@ class WithinStates:
         values: np.ndarray,
         means: StateMeans,
     ) -> None:
-        self.equilibrium, self.labels, self.starts, self.values = (
-            equilibrium,
-            labels,
-            starts,
-            values,
-        )
+        self.equilibrium, self.labels = equilibrium, labels
+        self.starts, self.values = starts, values
         self.means, self.centre = np.nan_to_num(means.means[0]), means.overall[0]
         self.between = float(means.shares[0] @ (self.means - self.centre) ** 2)
         self.longest = int(np.diff(starts).max()) // 2
@@ -106,7 +102,7 @@ class WithinStates:
         sums = np.zeros((3, size))
         for rows in slices(len(self.labels) - lag, _FRAMES_PER_PASS):
             later = slice(rows.start + lag, rows.stop + lag)
-            first, second = (self.means[self.labels[own]] for own in (rows, later))
+            first, second = (self.means[self.labels[side]] for side in (rows, later))
             now, then = self.values[rows] - first, self.values[later] - second
             weights = equilibrium.weights[rows] * ~np.isnan(now * then)
             for end in self.starts[(self.starts > rows.start) & (self.starts < later.stop)]:
@@ -114,16 +110,16 @@ class WithinStates:
             crossed = now * (second - self.centre) + (first - self.centre) * then
             for total, terms in zip(sums, (1, now * then, crossed), strict=True):
                 total += np.bincount(equilibrium.groups[rows], np.nan_to_num(weights * terms), size)
-        pairs, own, crossed = sums @ equilibrium.factors.T
+        pairs, within, crossed = sums @ equilibrium.factors.T
         # The replicates of the states' means already carry the scatter of the crossed terms.
-        return own / pairs + crossed[0] / pairs[0]
+        return within / pairs + crossed[0] / pairs[0]
 
     def horizon(self) -> float:
         """The lag from which it is lost in its error. Infinite if the runs end before that."""
         least, lag, was_lost = _NEGLIGIBLE * (self.at(0)[0] + self.between), 1, False
         while lag <= self.longest:
-            found = self.at(lag)
-            is_lost = abs(found[0]) <= max(2 * found[1:].std(), least)
+            correlation = self.at(lag)
+            is_lost = abs(correlation[0]) <= max(2 * correlation[1:].std(), least)
             if is_lost and was_lost:  # once may be where an oscillation passes through zero
                 return lag
             lag, was_lost = 2 * lag, is_lost

@@ -14,19 +14,13 @@ from ranndy.estimators.koopman import Koopman
 from ranndy.method.moments import moments_of
 from ranndy.method.pairs import make_pairs
 from ranndy.method.solves import Truncation, symmetric_spectrum
-from ranndy_app.kinetics.projection import (
-    SLOW_EIGENVALUE,
-    confirmed_eigenvalues,
-    noise_level,
-    slow_coordinates,
-)
+from ranndy_app.kinetics.projection import confirmed_eigenvalues, noise_level, slow_coordinates
+from ranndy_app.kinetics.thresholds import SHORT_LAG_SHARE, SLOW_EIGENVALUE
 
 COMPONENT_STEPS = (6, 12, 24)
 """Each is tried once the one before is all slow. A person reads no more states than the last."""
 _PILOT_PAIRS, _PILOT_NUMBERS = 20_000, 2**24
 _LAGS_PER_DATA = 100  # with fewer independent pairs, a pilot finds only chance
-# A short lag will do if its modes keep this share of what a longer lag's own modes reach there.
-_GOOD_ENOUGH = 0.95
 
 
 class Pilots(NamedTuple):
@@ -49,9 +43,8 @@ def fit_within_rank(model: Koopman, *data: Any) -> Koopman:
 def may_hide_more(model: Koopman) -> bool:
     """Whether even the last mode is slow, and within a factor of ten of the slowest."""
     values = confirmed_eigenvalues(model)
-    return len(values) == model.n_components - 1 and values[-1] > max(
-        SLOW_EIGENVALUE, values[0] ** 10
-    )
+    all_confirmed = len(values) == model.n_components - 1
+    return all_confirmed and values[-1] > max(SLOW_EIGENVALUE, values[0] ** 10)
 
 
 def pilot_lags(runs: Sequence[Run]) -> list[int]:
@@ -68,11 +61,11 @@ def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarra
     sums = moments_of(*slow_coordinates(short, [x, y]), reversible=True)
     # The slowest must come first, to be shown as mode 1. The others need only be there.
     first, every = (
-        symmetric_spectrum(own, Truncation(1e-9)).values[1:]
-        for own in (sums.project(np.eye(len(sums.xx), 2)), sums)
+        symmetric_spectrum(moments, Truncation(1e-9)).values[1:]
+        for moments in (sums.project(np.eye(len(sums.xx), 2)), sums)
     )
     reached = np.r_[first, every[1:], np.zeros(len(confirmed))][: len(confirmed)]
-    short_of = (reached + noise_level(long)) / _GOOD_ENOUGH
+    short_of = (reached + noise_level(long)) / SHORT_LAG_SHARE
     if not (missed := short_of < confirmed).any():  # which spares the intervals
         return False
     return bool((short_of < long.eigenvalue_intervals()[1 : len(confirmed) + 1, 0])[missed].any())
@@ -100,10 +93,8 @@ def run_pilots(
                 raise
             lags.append(lag)
             counts.append(len(confirmed_eigenvalues(model)))
-            standing = [
-                *(own for own in standing if not _misses_something(own, model, x, y)),
-                model,
-            ]
+            standing = [short for short in standing if not _misses_something(short, model, x, y)]
+            standing.append(model)
             # Correlations only fall, so a lone mode has no rival that a longer lag could bring out.
             if any(counts) and counts[-1] <= 1:
                 break

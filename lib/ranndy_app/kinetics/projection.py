@@ -12,18 +12,15 @@ from ranndy.errors import InputError
 from ranndy.estimators.koopman import Koopman
 from ranndy.intervals import N_BLOCKS
 from ranndy.parallel import parallel_map, slices
+from ranndy_app.kinetics.thresholds import FAINTEST_EIGENVALUE
 
-# A mode that keeps less than this over one lag is too fast to be measured at that lag.
-SLOW_EIGENVALUE = 0.2
-# Under heavy noise a slow mode has a low eigenvalue. Below this, too little of it is signal.
-_FAINTEST_EIGENVALUE = 0.05
 _FRAMES_PER_READ = 2**16
 
 
 def noise_level(model: Koopman) -> float:
     """The least eigenvalue that counts. Among many features, some correlate by chance."""
     chance = ((16 + 2 * np.log(2 * model.n_features_in_)) / model.n_pairs_) ** 0.5
-    return max(_FAINTEST_EIGENVALUE, float(chance))
+    return max(FAINTEST_EIGENVALUE, float(chance))
 
 
 def confirmed_eigenvalues(model: Koopman) -> np.ndarray:

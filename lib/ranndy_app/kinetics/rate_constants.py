@@ -15,7 +15,7 @@ def rate_constants(
     Unlike a mean passage time, it leaves out the waiting in other states, so the rates there and
     back are in the ratio of the two populations. It is zero if no transitions lead to the targets.
     """
-    rates, ends = network.generators, (np.flatnonzero(own).tolist() for own in (sources, targets))
+    rates, ends = network.generators, (np.flatnonzero(mask).tolist() for mask in (sources, targets))
     onward = np.einsum("rij,rj->ri", rates[:, sources], network.committors_under(rates, *ends))
     balanced = network.in_equilibrium[sources].all()
     weights = network.stationary[:, sources] if balanced else network.dwell[sources]
@@ -26,4 +26,4 @@ def count_passages(labels: list[np.ndarray], sources: np.ndarray, targets: np.nd
     """How often a run gets all the way from the `sources` to the `targets`."""
     sides = targets.astype(np.int8) - sources
     visited = (sides[run] for run in labels)
-    return sum(int(np.count_nonzero(np.diff(own[own != 0]) > 0)) for own in visited)
+    return sum(int(np.count_nonzero(np.diff(run[run != 0]) > 0)) for run in visited)

@@ -24,10 +24,10 @@ from ranndy.method.pairs import make_pairs
 from ranndy.method.solves import Truncation
 from ranndy.parallel import own_threads, parallel_map, slices
 from ranndy_app.kinetics.pilots import pilot_lags
+from ranndy_app.kinetics.thresholds import CLEAR_OF_ZERO
 
 _MOST_SLOW, _PRINCIPAL = 32, 16
 _MOST_FRAMES, _BLOCKS = 50_000, 40
-_BEYOND_CHANCE = 4  # standard errors of a correlation
 
 
 @dataclass(frozen=True)
@@ -87,22 +87,22 @@ def find_reduction(
     with own_threads():
         data = SearchData(pairs, Encoder.fit(pairs.statistics, periodic), _MOST_FRAMES, rng)
 
-        def later(own: np.ndarray, lag: int) -> np.ndarray:
-            last = starts[np.searchsorted(starts, own, side="right")] - 1
-            return take_rows(runs, np.minimum(own + lag, last), data.encoder)
+        def later(rows: np.ndarray, lag: int) -> np.ndarray:
+            last = starts[np.searchsorted(starts, rows, side="right")] - 1
+            return take_rows(runs, np.minimum(rows + lag, last), data.encoder)
 
-        glimpse = frames[:: len(frames) // len(data.inputs.glimpse[0]) + 1]
-        x = later(glimpse, 0)
-        memories, couples = zip(*(screen(x, later(glimpse, lag)) for lag in lags), strict=True)
+        screened = frames[:: len(frames) // len(data.inputs.glimpse[0]) + 1]
+        x = later(screened, 0)
+        memories, couples = zip(*(screen(x, later(screened, lag)) for lag in lags), strict=True)
         # A lag at which nothing remembers gives all inputs a 1, which says nothing.
-        memory = np.mean([own for own in memories if own.min() < 1] or memories, axis=0)
+        memory = np.mean([at_lag for at_lag in memories if at_lag.min() < 1] or memories, axis=0)
         memory = np.maximum(memory / memory.max(), LEAST_EMPHASIS)
         front = data.view(0).front
         scale = np.ones(len(front[0].biases)) if front else memory
 
-        def block_sums(own: np.ndarray) -> np.ndarray:
-            future = reduce(np.add, (later(own, lag) for lag in lags)) / len(lags)
-            x, y = (forward(front, side) for side in (later(own, 0), future))
+        def block_sums(rows: np.ndarray) -> np.ndarray:
+            future = reduce(np.add, (later(rows, lag) for lag in lags)) / len(lags)
+            x, y = (forward(front, side) for side in (later(rows, 0), future))
             return product_sums(x, y, np.empty((2, *[len(scale) + 1] * 2), np.float32), np.float32)
 
         halves = np.zeros((2, 2, *[len(scale) + 1] * 2))
@@ -110,8 +110,10 @@ def find_reduction(
             halves[block % 2] += sums
     halves *= np.outer(np.r_[1, scale], np.r_[1, scale])
     with own_threads():
-        found = validate(Moments(halves), _MOST_SLOW, _MOST_SLOW, Truncation(1e-9))
-    slow = scale[:, None] * found.starts[-1, 1:, found.held_out > _BEYOND_CHANCE / count**0.5].T
+        validated = validate(Moments(halves), _MOST_SLOW, _MOST_SLOW, Truncation(1e-9))
+    slow = (
+        scale[:, None] * validated.starts[-1, 1:, validated.held_out > CLEAR_OF_ZERO / count**0.5].T
+    )
     columns = [
         front[0].weights @ slow if front else slow,
         principal_axes(x, memory, _PRINCIPAL, rng),

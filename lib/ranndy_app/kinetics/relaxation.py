@@ -1,26 +1,32 @@
-"""Timescales without states, from the pencil C(3 lag) v = rho C(lag) v on the slow modes.
+"""The slow processes: those of the states, and those that have no states.
 
+The latter come from the matrix pencil C(3 lag) v = rho C(lag) v on the slow modes.
 Noise and missing features lower a mode's autocorrelation by a factor that does not depend on the
 lag. The pencil cancels it, and rho is the decay over two lags.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ranndy.checks import fraction
-from ranndy.data.frames import read_rows
+from ranndy.data.frames import LazyRun, read_rows
 from ranndy.intervals import N_BLOCKS, estimate, resampled
 from ranndy.method.solves import timescales
 from ranndy.parallel import parallel_map
-from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy_app.kinetics.hidden_chain import HiddenChain
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.thresholds import (
+    CLEAR_GROWTH,
+    CLEAR_OF_ZERO,
+    CORRELATION_LEFT,
+    SLOW_EIGENVALUE,
+    STATIC_TIMESCALE,
+)
+from ranndy_app.kinetics.transition_network import TransitionNetwork
 
-_CLEAR_OF_ZERO = 4  # standard errors, before the pencil may divide by a correlation
-# A mode is read at the longest lag at which this much of its correlation is left. Faster motion
-# has then died away, and a faint slow tail has not yet taken over.
-_MOSTLY_LEFT = 0.85
-STILL_RISING = 1.25
 _MOST_WINDOWS = 2**20
 
 
@@ -61,18 +67,18 @@ class Relaxation:
     def by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Lags, and (lags, modes) timescales with intervals. NaN once a mode has died away."""
         table = np.full((len(self.rungs), max(len(self.timescales), 1), 3), np.nan)
-        for row, rung in zip(table, self.rungs, strict=True):
-            own = np.column_stack([rung.timescales, rung.intervals])[: len(row)]
-            row[: len(own)] = own
-        return np.array([rung.lag for rung in self.rungs]), table[..., 0], table[..., 1:]
+        for row, solution in zip(table, self.rungs, strict=True):
+            columns = np.column_stack([solution.timescales, solution.intervals])[: len(row)]
+            row[: len(columns)] = columns
+        return np.array([solution.lag for solution in self.rungs]), table[..., 0], table[..., 1:]
 
     def plain_by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The same without the correction, and without intervals."""
         lags, corrected, intervals = self.by_lag()
         plain = np.zeros_like(corrected)
-        for row, rung in zip(plain, self.rungs, strict=True):
-            values = np.maximum(rung.plain[: len(row)], 0)
-            row[: len(values)] = timescales(values, rung.lag)
+        for row, solution in zip(plain, self.rungs, strict=True):
+            values = np.maximum(solution.plain[: len(row)], 0)
+            row[: len(values)] = timescales(values, solution.lag)
         return lags, plain, np.full_like(intervals, np.nan)
 
     def shortfall(self, lag: int) -> str | None:
@@ -103,7 +109,7 @@ def _block_sums(projection: Projection, lag: int, weights: np.ndarray | None) ->
     return centring.T @ (sums + sums.mT) @ centring / (2 * total[0, 0])
 
 
-def correlations(projection: Projection, weights: np.ndarray | None) -> dict[int, np.ndarray]:
+def _correlations(projection: Projection, weights: np.ndarray | None) -> dict[int, np.ndarray]:
     """The blocks' sums at lags of 1, 2, 4, ..., for as long as three fit into a run and a block."""
     longest = max(min(projection.longest_run / 4, projection.starts[-1] / N_BLOCKS / 2), 1)
     lags = [2**power for power in range(int(np.log2(longest)) + 1) if projection.longest_run > 3]
@@ -121,7 +127,7 @@ def _descending(matrix: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, np.n
     return values[::-1], white @ turn[:, ::-1]
 
 
-def _rung(
+def _pencil_at(
     projection: Projection,
     lag: int,
     blocks: np.ndarray,
@@ -129,53 +135,81 @@ def _rung(
     level: float,
     faintest: float,
 ) -> Rung:
-    same, near, far = blocks.sum(axis=0)
-    variances, axes = _descending(same, within)
+    at_0, at_1, at_3 = blocks.sum(axis=0)
+    variances, axes = _descending(at_0, within)
     varies = variances > 1e-9 * variances.max(initial=0)
-    plain, axes = _descending(near, axes[:, varies] / np.sqrt(variances[varies]))
+    plain, axes = _descending(at_1, axes[:, varies] / np.sqrt(variances[varies]))
     now, soon, _ = _along(blocks, axes)
-    clear = plain > np.maximum(_CLEAR_OF_ZERO * np.std(soon / now, axis=0), faintest)
+    clear = plain > np.maximum(CLEAR_OF_ZERO * np.std(soon / now, axis=0), faintest)
     clear[projection.n_slow :] = False
-    decays, vectors = _descending(far, axes[:, clear] / np.sqrt(plain[clear]))
+    decays, vectors = _descending(at_3, axes[:, clear] / np.sqrt(plain[clear]))
     vectors = vectors[:, decays > SLOW_EIGENVALUE**2]
     now, soon, late = _along(blocks, vectors)
-    left = soon[0] / now[0]
+    autocorrelations = soon[0] / now[0]
     times = estimate(timescales(np.maximum(late / soon, 0), 2 * lag), level)
-    now, _, late = _along(blocks, np.eye(len(same), min(projection.n_slow, len(same))))
-    rebound = np.min(late[0] / now[0] + _CLEAR_OF_ZERO * np.std(late / now, axis=0), initial=1)
-    return Rung(lag, plain, vectors, left, *times, float(rebound))
+    now, _, late = _along(blocks, np.eye(len(at_0), min(projection.n_slow, len(at_0))))
+    rebound = np.min(late[0] / now[0] + CLEAR_OF_ZERO * np.std(late / now, axis=0), initial=1)
+    return Rung(lag, plain, vectors, autocorrelations, *times, float(rebound))
 
 
-def pencil(
+def _solve_pencil(
     projection: Projection,
     sums: dict[int, np.ndarray],
-    within: np.ndarray,
+    within: np.ndarray | None,
     level: float,
     faintest: float = 0,
-) -> Relaxation:
-    """Among the combinations of the coordinates in the columns of `within`."""
+) -> list[Rung]:
+    """At each lag, among the combinations of the coordinates in the columns of `within`."""
+    if not sums:
+        return [_uncorrected(projection, level)]
+    within = np.eye(projection.coordinates.shape[1]) if within is None else within
     faintest = max(faintest, projection.threshold)
-    rungs = [
-        _rung(projection, lag, blocks, within, level, faintest) for lag, blocks in sums.items()
-    ]
-    rungs = rungs or [_uncorrected(projection, level)]
-    base, found = [rung for rung in rungs if rung.lag <= max(projection.model.lag, 1)][-1], []
-    for mode in range(max(len(rung.timescales) for rung in rungs if rung.lag <= base.lag)):
-        usable = [rung for rung in rungs if len(rung.timescales) > mode]
-        brief = [own for own in usable if own.lag <= min(base.lag, own.timescales[mode] / 8)]
-        rung = start = (brief or usable[:1])[-1]
-        rising = len(rungs) == 1
-        for later in usable:
-            if later.lag == 2 * rung.lag and (
-                later.correlations[mode] >= _MOSTLY_LEFT * start.correlations[mode]
-            ):
-                grown = later.intervals[mode, 0] > STILL_RISING * rung.timescales[mode]
-                rung, rising = later, grown and later is rungs[-1]
-        shape = rung.vectors[:, mode] / np.linalg.norm(rung.vectors[:, mode])
-        found.append(np.r_[rung.timescales[mode], rung.intervals[mode], rung.lag, rising, shape])
-    table = np.array(sorted(found, key=lambda row: -row[0])).reshape(-1, 5 + len(within))
-    lags, grew, stateless = table[:, 3].astype(int), table[:, 4] > 0, np.zeros(len(table), bool)
-    return Relaxation(table[:, 0], table[:, 1:3], lags, grew, table[:, 5:].T, stateless, rungs)
+    return [_pencil_at(projection, lag, sums[lag], within, level, faintest) for lag in sums]
+
+
+class _Process(NamedTuple):
+    timescale: float
+    interval: np.ndarray
+    lag: int
+    still_rising: bool
+    mode: np.ndarray
+    of_states: bool = False
+
+
+def _read_mode(solutions: list[Rung], mode: int, model_lag: int) -> _Process:
+    """From a lag far below its timescale, double the lag while most of its correlation is left."""
+    usable = [at for at in solutions if len(at.timescales) > mode]
+    brief = [at for at in usable if at.lag <= min(model_lag, at.timescales[mode] / 8)]
+    chosen = brief[-1] if brief else usable[0]
+    least = CORRELATION_LEFT * chosen.correlations[mode]
+    rising = len(solutions) == 1
+    for longer in usable:
+        if longer.lag == 2 * chosen.lag and longer.correlations[mode] >= least:
+            grown = longer.intervals[mode, 0] > CLEAR_GROWTH * chosen.timescales[mode]
+            chosen, rising = longer, grown and longer is solutions[-1]
+    shape = chosen.vectors[:, mode] / np.linalg.norm(chosen.vectors[:, mode])
+    return _Process(chosen.timescales[mode], chosen.intervals[mode], chosen.lag, rising, shape)
+
+
+def _read_pencil(solutions: list[Rung], model_lag: int) -> list[_Process]:
+    """Each mode that shows at the model's lag or a shorter one, from the slowest."""
+    count = max(len(at.timescales) for at in solutions if at.lag <= model_lag)
+    modes = [_read_mode(solutions, mode, model_lag) for mode in range(count)]
+    return sorted(modes, key=lambda process: -process.timescale)
+
+
+def _gathered(slow: list[_Process], solutions: list[Rung]) -> Relaxation:
+    slow = sorted(slow, key=lambda process: -process.timescale)
+    n_coordinates = len(solutions[0].vectors)
+    return Relaxation(
+        timescales=np.array([process.timescale for process in slow], float),
+        intervals=np.reshape([process.interval for process in slow], (-1, 2)),
+        lags=np.array([process.lag for process in slow], int),
+        still_rising=np.array([process.still_rising for process in slow], bool),
+        modes=np.reshape([process.mode for process in slow], (-1, n_coordinates)).T,
+        of_states=np.array([process.of_states for process in slow], bool),
+        rungs=solutions,
+    )
 
 
 def _uncorrected(projection: Projection, level: float) -> Rung:
@@ -198,5 +232,67 @@ def relaxation(
     `weights`, one per frame of all runs, turn the frames' distribution into that of equilibrium.
     `within`, (coordinates, n), keeps to these combinations of the coordinates.
     """
-    within = np.eye(projection.coordinates.shape[1]) if within is None else within
-    return pencil(projection, correlations(projection, weights), within, fraction("level", level))
+    level = fraction("level", level)
+    solutions = _solve_pencil(projection, _correlations(projection, weights), within, level)
+    return _gathered(_read_pencil(solutions, projection.model.lag), solutions)
+
+
+def _of_network(network: TransitionNetwork, means: np.ndarray, *, rising: bool) -> list[_Process]:
+    rates, vectors = np.linalg.eig(network.generators[0])
+    vectors = vectors.real[:, np.argsort(-rates.real)[1:]]
+    modes = means.T @ (network.dwell[:, None] * vectors)
+    modes /= np.linalg.norm(modes, axis=0) + 1e-300
+    return [
+        _Process(timescale, interval, network.step, rising, mode, of_states=True)
+        for timescale, interval, mode in zip(*network.timescales(), modes.T, strict=True)
+    ]
+
+
+def processes(
+    projection: Projection,
+    network: TransitionNetwork,
+    means: np.ndarray,
+    weights: np.ndarray,
+    *,
+    calibrated: bool,
+) -> tuple[Relaxation, bool]:
+    """The processes with states and without, and whether one was left out that only parts runs.
+
+    `means` is (states, modes). If the runs were `calibrated`, the modes mostly show their gains.
+    """
+    sums = _correlations(projection, weights)
+    of_states = _of_network(network, means, rising=not sums)
+    on_all_modes = beside_states = _solve_pencil(projection, sums, None, network.level)
+    if of_states:  # a faint mode beside the states may be no more than what they leave of theirs
+        beside = null_space(means[1:] - means[0])
+        beside_states = _solve_pencil(projection, sums, beside, network.level, SLOW_EIGENVALUE)
+    room = max(projection.n_slow - len(of_states), 0)
+    if calibrated or (of_states and not sums):
+        room = 0
+    others = _read_pencil(beside_states, projection.model.lag)[:room]
+    slowest = STATIC_TIMESCALE * projection.longest_run if len(projection.lengths) > 1 else np.inf
+    moving = [process for process in others if not process.timescale > slowest]
+    return _gathered(of_states + moving, on_all_modes), len(moving) < len(others)
+
+
+class _Memberships(LazyRun):
+    """The chances of all states but the first, from each frame on its own."""
+
+    def __init__(self, chain: HiddenChain, cells: np.ndarray) -> None:
+        chances = chain.emissions * chain.shares
+        self.chances, self.cells = (chances / chances.sum(axis=1, keepdims=True))[:, 1:], cells
+        self.shape = len(cells), self.chances.shape[1]
+
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        return self.chances[self.cells[start:stop]]
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return self.chances[self.cells[indices]]
+
+
+def pencil_of_states(
+    projection: Projection, chain: HiddenChain, cells: np.ndarray, weights: np.ndarray
+) -> Relaxation:
+    """How the states' own correlations decay, which assumes no chain and so can check it."""
+    seen = replace(projection, coordinates=_Memberships(chain, cells))  # type: ignore[arg-type]
+    return relaxation(seen, weights)

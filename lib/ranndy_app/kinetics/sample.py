@@ -10,8 +10,9 @@ from ranndy.data.frames import read_rows, take_rows
 from ranndy.method.moments import Moments, product_sums
 from ranndy.method.solves import Truncation, symmetric_spectrum
 from ranndy.parallel import parallel_map, slices
-from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection
+from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.telling_axes import principal_axes, telling_axes
+from ranndy_app.kinetics.thresholds import SLOW_EIGENVALUE
 
 _STRETCHES, _STRETCH_FRAMES = 256, 1024  # stand for data that is larger than all of them
 _MOST_PAIRS = 20_000
@@ -92,10 +93,8 @@ class Sample:
     def moves(self, labels: np.ndarray) -> np.ndarray:
         """(from, to): the weight of the pairs of neighbours."""
         first, count = self.first, int(labels.max()) + 1
-        places, paired = (
-            labels[first].astype(int) * count + labels[first + 1],
-            self.weights[first] * self.weights[first + 1],
-        )
+        places = labels[first].astype(int) * count + labels[first + 1]
+        paired = self.weights[first] * self.weights[first + 1]
         return np.bincount(places, np.sqrt(paired), count**2).reshape(count, count)
 
     def on_modes_and_inputs(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -160,7 +159,7 @@ def _input_axes(projection: Projection, pairs: tuple[np.ndarray, np.ndarray]) ->
     encoder, count = model.basis_.network_.encoder, max(_FEWEST_LINEAR, model.n_components)
     if encoder.width > _MOST_INPUTS or not len(pairs[0]):
         return np.zeros((encoder.width, 0), np.float32)
-    x, y = (take_rows([projection.features], own, encoder) for own in pairs)
+    x, y = (take_rows([projection.features], side, encoder) for side in pairs)
     values, axes, _ = slowest_first(x.astype(float), y, np.ones(len(x)))
     # Noise can be slower than the states, whose jumps then still give them away.
     others = jumpiness((y - x) @ axes[:, count:]) * (values[count:] > SLOW_EIGENVALUE)
@@ -185,7 +184,7 @@ def _reweighted_axes(
     axes = telling_axes(inputs, np.log(weights[some, None]))
     if len(pairs[0]):
         whitening = principal_axes(inputs)[0]
-        x, y = (take_rows([projection.features], thinned(own, most), encoder) for own in pairs)
+        x, y = (take_rows([projection.features], thinned(side, most), encoder) for side in pairs)
         values, slow, _ = slowest_first(x @ whitening, y @ whitening, np.ones(len(x)))
         slow = (slow * values)[:, values > SLOW_EIGENVALUE][:, :_FEWEST_LINEAR]
         axes = np.hstack([axes, whitening @ slow])
@@ -207,13 +206,16 @@ def sample_of(projection: Projection, weights: np.ndarray | None = None, every: 
     model, points = projection.model, take_rows([projection.coordinates], frames)
     encoder, pairs = model.basis_.network_.encoder, _pairs(frames, clock, model.lag)
     if weights is None:
-        axes, own = _input_axes(projection, pairs), np.ones(len(frames))
+        axes, kept_weights = _input_axes(projection, pairs), np.ones(len(frames))
     else:
-        (axes, blur), own = _reweighted_axes(projection, frames, pairs, weights), weights[frames]
+        (axes, blur), kept_weights = (
+            _reweighted_axes(projection, frames, pairs, weights),
+            weights[frames],
+        )
     if axes.size:
         linear = take_rows([projection.features], frames, lambda x: encoder(x) @ axes)
         if weights is not None:
             spread = np.linalg.qr(blur[:, None] * axes, mode="r")
             linear += np.random.default_rng(0).normal(size=(len(frames), len(spread))) @ spread
         points = np.hstack([points, linear])
-    return Sample(frames, points, own, runs, clock, axes, reweighted=weights is not None)
+    return Sample(frames, points, kept_weights, runs, clock, axes, reweighted=weights is not None)

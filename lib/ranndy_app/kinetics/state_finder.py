@@ -1,4 +1,4 @@
-"""The state finder: cut the frames into small clusters, and join those that no barrier parts.
+"""The state finder: cut the frames into microstates, and lump those that no barrier parts.
 
 It then looks again inside each state, and at averages over longer and longer windows, in which
 noise no longer hides a barrier. A good bias leaves little memory to see a barrier by, so in the
@@ -12,23 +12,26 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ranndy_app.kinetics.barriers import (
-    FEWEST_CROSSINGS,
-    FEWEST_PAIRS,
     NO_BARRIER,
     barrier,
+    deepest_cut,
+    dip_between,
     discriminants,
+    nearness,
 )
-from ranndy_app.kinetics.dips import deepest_cut, dip_between, nearness
 from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
 from ranndy_app.kinetics.sample import Sample, Windows, jumpiness, thinned
+from ranndy_app.kinetics.thresholds import (
+    FEWEST_CROSSINGS,
+    FEWEST_PAIRS,
+    LEAST_BARRIER,
+    MODE_OVERFIT,
+    MOST_STATES,
+    SELECTION_LUCK,
+)
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
-LEAST_BARRIER = 0.25
-MOST_STATES = 24
-"""A person reads no more."""
-# The modes were fitted to this very data, and sharpen its barriers by so much, as the seed falls.
-_FLATTERY = 0.3
-_CLUSTERS = 20  # and one more for each slow coordinate
+_MICROSTATES = 20  # and one more for each slow coordinate
 
 
 def _has_enough_pairs(windows: Windows) -> bool:
@@ -47,10 +50,10 @@ def _exchange(moves: np.ndarray) -> np.ndarray:
     return leaving + leaving.T
 
 
-def _joined(
+def _lumped(
     before: np.ndarray, after: np.ndarray, are_parted: Callable[[np.ndarray, int, int], bool]
 ) -> np.ndarray:
-    """Each label's group, once all are parted. Those that exchange fastest are tested first."""
+    """Each microstate's metastable set. Those that exchange fastest are tested first."""
     count = int(max(before.max(), after.max())) + 1
     moves, groups = _moves(before, after, count), np.arange(count)
     untested = ~np.eye(count, dtype=bool)
@@ -66,7 +69,7 @@ def _joined(
     return renumbered(groups)
 
 
-def _jumping(points: np.ndarray, first: np.ndarray) -> np.ndarray:
+def _jumping_coordinates(points: np.ndarray, first: np.ndarray) -> np.ndarray:
     """The coordinates whose steps have heavier tails than those of smooth motion, if there are any.
 
     Clusters along a smooth nuisance would straddle the states.
@@ -75,7 +78,7 @@ def _jumping(points: np.ndarray, first: np.ndarray) -> np.ndarray:
     return (points * emphasis.astype(points.dtype))[:, emphasis > 0] if emphasis.any() else points
 
 
-def _linked(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarray:
+def _without_strays(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Without the parts that a run reaches only by way of other states.
 
     Smooth motion goes on between the visits to a state, and leaves gaps that are no barriers.
@@ -93,7 +96,7 @@ def _views(sample: Sample) -> list[tuple[slice, float]]:
     """The columns to look at in turn, and what to take off a barrier that is seen in them."""
     if not 0 < sample.linear.start < sample.points.shape[1]:
         return [(slice(None), 0)]
-    return [(sample.linear, 0), (slice(None), _FLATTERY)]
+    return [(sample.linear, 0), (slice(None), MODE_OVERFIT)]
 
 
 def _by_density(sample: Sample, columns: slice) -> bool:
@@ -109,7 +112,7 @@ def flux_between(sample: Sample, labels: np.ndarray) -> np.ndarray:
 
 
 def _split(
-    sample: Sample, members: np.ndarray, width: int, columns: slice, flattery: float
+    sample: Sample, members: np.ndarray, width: int, columns: slice, overfit: float
 ) -> np.ndarray:
     """The parts of one state, or zeros if no barrier shows at this width."""
     if _by_density(sample, columns):
@@ -120,20 +123,22 @@ def _split(
         return 0 * members
     first, runs = windows.first, np.zeros(len(slow), int)
     runs[windows.of_frame] = sample.runs[members]
-    points = slow if flattery else _jumping(slow, first)
-    count = min(_CLUSTERS + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
-    clusters = renumbered(nearest(points, k_means(points[thinned(first, 8000)], count)))
-    before, after = clusters[first], clusters[first + 1]
+    points = slow if overfit else _jumping_coordinates(slow, first)
+    count = min(_MICROSTATES + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
+    centres = k_means(points[thinned(first, 8000)], count)
+    microstates = renumbered(nearest(points, centres))
+    before, after = microstates[first], microstates[first + 1]
 
     def are_parted(groups: np.ndarray, one: int, other: int) -> bool:
         within = (groups == one) | (groups == other)
         pairs = np.flatnonzero(within[before] & within[after])
         sides = groups[before[pairs]] == one
-        chosen = 3 / np.sqrt(len(pairs) + 1)  # the best of many cuts through few pairs is lucky
-        found = barrier(slow, windows.weights, first[pairs], sides, width)
-        return bool(found - flattery - chosen >= LEAST_BARRIER)
+        score = barrier(slow, windows.weights, first[pairs], sides, width)
+        luck = SELECTION_LUCK / np.sqrt(len(pairs) + 1)
+        return bool(score - overfit - luck >= LEAST_BARRIER)
 
-    return _linked(_joined(before, after, are_parted)[clusters], first, runs)[windows.of_frame]
+    parts = _lumped(before, after, are_parted)[microstates]
+    return _without_strays(parts, first, runs)[windows.of_frame]
 
 
 def barrier_between(
@@ -141,50 +146,60 @@ def barrier_between(
 ) -> float:
     """The highest at any of the `widths` between two masks of frames, or one that is `enough`."""
     members, highest = np.flatnonzero(one | other), NO_BARRIER
-    for columns, flattery in _views(sample) if len(members) else ():
+    for columns, overfit in _views(sample) if len(members) else ():
         if _by_density(sample, columns):
             points, weights = sample.points[members, columns], sample.weights[members]
             highest = dip_between(points, weights, one[members])
             continue
         for width in widths:
-            if highest >= enough or not _has_enough_pairs(
-                windows := sample.windows(members, width, columns)
-            ):
+            if highest >= enough:
+                break
+            windows = sample.windows(members, width, columns)
+            if not _has_enough_pairs(windows):
                 break
             sides = 2 * np.bincount(windows.of_frame, one[members]) > np.bincount(windows.of_frame)
             slow, first = windows.slow_part(), windows.first
-            found = barrier(slow, windows.weights, first, sides[first], width)
-            highest = max(highest, found - flattery)
+            score = barrier(slow, windows.weights, first, sides[first], width)
+            highest = max(highest, score - overfit)
     return highest
 
 
-def _parted_by_barriers(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
+def _closest_pairs(flux: np.ndarray) -> list[tuple[int, int]]:
+    """Each state with the two that it exchanges with fastest, the fastest pair first."""
+    exchange = _exchange(flux) * (1 - np.eye(len(flux)))
+    partners = np.argsort(-exchange, axis=1)[:, : min(len(flux) - 1, 2)].tolist()
+    pairs = {(min(a, b), max(a, b)) for a, closest in enumerate(partners) for b in closest}
+    return sorted(pairs, key=lambda pair: -exchange[pair])
+
+
+def _most_alike(sample: Sample, labels: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """For the `frames` of one state, a mask, the nearest of the other states."""
+    rows = thinned(np.flatnonzero(~frames), 50_000)
+    states, others = np.unique(labels[rows], return_inverse=True)
+    axes, means = discriminants(sample.points[rows], others, sample.weights[rows])
+    return states[nearest(sample.points[frames] @ axes, means)]
+
+
+def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
     """Of two states without a barrier, the smaller gives its frames to the most alike."""
-    moves = flux_between(sample, labels := renumbered(labels))
-    exchange = _exchange(moves) * (1 - np.eye(len(moves)))
-    nearest_two = enumerate(np.argsort(-exchange, axis=1)[:, : min(len(moves) - 1, 2)].tolist())
-    pairs = {(min(one, other), max(one, other)) for one, both in nearest_two for other in both}
-    for pair in sorted(pairs, key=lambda pair: -exchange[pair]):
+    labels = renumbered(labels)
+    for pair in _closest_pairs(flux_between(sample, labels)):
         small, large = sorted((labels == state for state in pair), key=np.count_nonzero)
-        if (
-            small.any()
-            and barrier_between(sample, small, large, widths, LEAST_BARRIER) < LEAST_BARRIER
-        ):
-            rows = thinned(np.flatnonzero(~small), 50_000)
-            states, others = np.unique(labels[rows], return_inverse=True)
-            axes, levels = discriminants(sample.points[rows], others, sample.weights[rows])
-            labels[small] = states[nearest(sample.points[small] @ axes, levels)]
+        if not small.any():
+            continue
+        if barrier_between(sample, small, large, widths, LEAST_BARRIER) < LEAST_BARRIER:
+            labels[small] = _most_alike(sample, labels, small)
     return renumbered(labels)
 
 
 def _divided(
-    sample: Sample, labels: np.ndarray, width: int, columns: slice, flattery: float
+    sample: Sample, labels: np.ndarray, width: int, columns: slice, overfit: float
 ) -> np.ndarray:
     """Every state split, and its parts too, for as long as barriers show."""
     labels, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
         members = np.flatnonzero(labels == (state := waiting.pop(0)))
-        if (parts := _split(sample, members, width, columns, flattery)).any():
+        if (parts := _split(sample, members, width, columns, overfit)).any():
             labels[members] = np.where(parts, parts + count - 1, state)
             waiting += [state, *range(count, count + parts.max())]
     return labels
@@ -200,21 +215,27 @@ def find_states(
     New labels are `refined`. The search then starts again, since a barrier that had not yet been
     found may have blurred another.
     """
-    labels, searches = (
-        np.zeros(len(sample.frames), np.int16),
-        [*product(_views(sample), widths[::2])],
-    )
-    place = most = 0
-    while place < len(searches):
-        view, width = searches[place]
-        known, labels = labels.max(), _divided(sample, labels, width, *view)
-        if labels.max() > known:  # a cut elsewhere may have left a state in two pieces
-            labels, highest = _parted_by_barriers(sample, labels, widths), None
-            while labels.max() != highest:
-                highest = labels.max()
-                labels = _parted_by_barriers(sample, refined(sample, labels), widths)
-        place = 0 if place and labels.max() > most else place + 1
-        most = max(most, labels.max())
+
+    def consolidated(labels: np.ndarray) -> np.ndarray:
+        """A cut elsewhere may have left a state in two pieces."""
+        labels = _without_false_borders(sample, labels, widths)
+        while True:
+            before = labels.max()
+            labels = _without_false_borders(sample, refined(sample, labels), widths)
+            if labels.max() == before:
+                return labels
+
+    labels = np.zeros(len(sample.frames), np.int16)
+    searches = list(product(_views(sample), widths[::2]))
+    search = highest_label = 0
+    while search < len(searches):
+        view, width = searches[search]
+        divided = _divided(sample, labels, width, *view)
+        if divided.max() > labels.max():
+            labels = consolidated(divided)
+        start_again = search > 0 and labels.max() > highest_label
+        search = 0 if start_again else search + 1
+        highest_label = max(highest_label, labels.max())
     return labels
 
 
@@ -224,7 +245,8 @@ def with_more_states(sample: Sample, labels: np.ndarray, count: int) -> np.ndarr
     points = np.hstack([points, 0.1 * sample.points])  # where nothing is slow, anything will do
     while (known := int(labels.max()) + 1) < count:
         members = [np.flatnonzero(labels == state) for state in range(known)]
-        widest = max(members, key=lambda own: sample.weights[own].sum() * points[own].var(0).sum())
+        spreads = [sample.weights[rows].sum() * points[rows].var(axis=0).sum() for rows in members]
+        widest = members[np.argmax(spreads)]
         halves = nearest(points[widest], k_means(points[thinned(widest, 10_000)], 2, rounds=10))
         if not np.ptp(halves):
             break

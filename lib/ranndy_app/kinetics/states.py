@@ -20,15 +20,13 @@ from ranndy_app.kinetics.hidden_chain import (
 )
 from ranndy_app.kinetics.k_means import means_by_label
 from ranndy_app.kinetics.levels import Levels, levels_of
-from ranndy_app.kinetics.processes import processes
 from ranndy_app.kinetics.projection import Projection
-from ranndy_app.kinetics.relaxation import Relaxation
+from ranndy_app.kinetics.relaxation import Relaxation, processes
 from ranndy_app.kinetics.sample import Sample, sample_of
 from ranndy_app.kinetics.state_finder import WIDTHS, find_states
-from ranndy_app.kinetics.steady_states import steady_states
 from ranndy_app.kinetics.transition_network import TransitionNetwork
 from ranndy_app.kinetics.transitions import transition_counts
-from ranndy_app.kinetics.unequal_runs import shared_states
+from ranndy_app.kinetics.unequal_runs import states_on_baseline, states_with_gains
 
 _REPRESENTATIVES, _CANDIDATES = 10, 500
 _COMPANY = 0.1  # a frame is as typical as this share of its state is near to it
@@ -102,7 +100,7 @@ def _weights(populations: np.ndarray, shares: np.ndarray, labels: np.ndarray) ->
     return np.nan_to_num(ratios, nan=1).astype(np.float32)[labels]
 
 
-def state_means(projection: Projection, labels: np.ndarray, count: int) -> np.ndarray:
+def _mean_coordinates(projection: Projection, labels: np.ndarray, count: int) -> np.ndarray:
     sums = np.zeros((count, projection.coordinates.shape[1]))
     for start, chunk in read_chunks(projection.coordinates):
         means, sizes = means_by_label(chunk, labels[start : start + len(chunk)], count)
@@ -136,14 +134,14 @@ def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
     """The states from coarse to fine."""
     sample = sample_of(projection)
     labels = find_states(sample, smoothed)
-    shared = (
-        (steady_states(sample, labels) or shared_states(sample, labels)) if unequal_runs else None
-    )
-    sample, labels = shared or (sample, labels)
-    return levels_of(sample, labels, WIDTHS)._replace(own_levels=shared is not None)
+    calibrated = None
+    if unequal_runs:
+        calibrated = states_on_baseline(sample, labels) or states_with_gains(sample, labels)
+    sample, labels = calibrated or (sample, labels)
+    return levels_of(sample, labels, WIDTHS)._replace(own_levels=calibrated is not None)
 
 
-def _fitted(
+def _hidden_markov_model(
     projection: Projection, sample: Sample, labels: np.ndarray, *, own_levels: bool
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """The chain on all frames, and each one's cell and state."""
@@ -154,16 +152,16 @@ def _fitted(
     cells, starts = chain.cells(projection), projection.starts
     if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
         fitted = fit_chain(chain, cells, starts)
-        found = fitted.decode(cells, starts)
-        if np.bincount(found, minlength=len(chain.matrix)).all():
-            return fitted, cells, found
+        decoded = fitted.decode(cells, starts)
+        if np.bincount(decoded, minlength=len(chain.matrix)).all():
+            return fitted, cells, decoded
     # Not all of these states last, so each cell stays with the one that it was cut from.
     owners = np.argmax(chain.emissions, axis=1)
     sharp = replace(chain, emissions=np.eye(len(chain.matrix))[owners] + 1e-30)
-    moves, seen, first, found = sharp.expect(cells, starts)
-    if len(np.unique(found)) < len(chain.matrix):
+    moves, seen, first, decoded = sharp.expect(cells, starts)
+    if len(np.unique(decoded)) < len(chain.matrix):
         raise InputError(f"The frames do not part into {len(chain.matrix)} states. Ask for fewer.")
-    return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, found
+    return sharp.with_counts(moves[:, 0].sum(axis=0), seen, first), cells, decoded
 
 
 def _network(
@@ -188,9 +186,9 @@ def measured_states(
     count = len(chain.matrix)
     shares = np.bincount(labels, minlength=count) / len(labels)
     network, seen = _network(projection, chain, cells, labels, level)
-    means, populations = state_means(projection, labels, count), network.populations().value
+    means, populations = _mean_coordinates(projection, labels, count), network.populations().value
     weights = _weights(populations, shares, labels)
-    slow, static = processes(projection, network, means, weights, chain.step, own_levels=own_levels)
+    slow, static = processes(projection, network, means, weights, calibrated=own_levels)
     return States(
         labels=projection.by_run(labels),
         populations=populations,
@@ -218,7 +216,7 @@ def states_at(
 ) -> States:
     """In a given number of states, or in the one that the `levels` choose."""
     count = n_states or min(levels.chosen, projection.model.n_components)
-    chain, cells, labels = _fitted(
+    chain, cells, labels = _hidden_markov_model(
         projection, levels.sample, levels.labels(count), own_levels=levels.own_levels
     )
     populations = _network(projection, chain, cells, labels, level)[0].populations().value

@@ -46,8 +46,11 @@ def _tied_to(white: np.ndarray, energies: np.ndarray) -> np.ndarray:
     for column in energies.T[np.ptp(energies, axis=0) > 0]:
         ties = np.zeros_like(total)
         for rows in np.array_split(np.argsort(column, kind="stable"), _SLICES):
-            own = white[rows]
-            excess, mean = own.T @ own / len(own) - np.eye(size), own.mean(axis=0)
+            in_slice = white[rows]
+            excess, mean = (
+                in_slice.T @ in_slice / len(in_slice) - np.eye(size),
+                in_slice.mean(axis=0),
+            )
             ties += excess @ excess + 2 * np.outer(mean, mean)
         total += ties @ ties  # so that one true tie stands above many chance ones
     strengths, axes = np.linalg.eigh(total)

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra, shortest_path
 from ranndy.checks import fraction
 from ranndy.errors import InputError
 from ranndy.intervals import Estimate, estimate, resampled
+from ranndy_app.kinetics.thresholds import LEAST_RATE
 
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
-_LEAST_RATE = 0.1  # of a transition that was seen, over what counting it gives
 
 End = int | Sequence[int]
 """A state, or a set of them."""
@@ -112,7 +112,7 @@ class TransitionNetwork:
         # The scatter of n events falls short of their counting error by 1 / n: one has none.
         shape, draws = np.maximum(counts[0, 0], 1) ** 2, (len(counts) - 1, 1, *seen.shape)
         counts[1:] *= np.random.default_rng(0).gamma(shape, 1 / shape, draws)
-        least = _LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
+        least = LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
         generators = rates_of(step_matrices(counts), least) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
         return cls(generators, dwell, fraction("level", level), step, blocks)
@@ -158,12 +158,12 @@ class TransitionNetwork:
     @cached_property
     def stationary(self) -> np.ndarray:
         """(1 + replicates, states), within the set that is `in_equilibrium`."""
-        found, members = np.full(self.generators.shape[:2], np.nan), self.in_equilibrium
+        populations, members = np.full(self.generators.shape[:2], np.nan), self.in_equilibrium
         if members.any():
             rates = with_diagonal(self._within(members))
             rates = rates / (np.abs(rates).max(axis=(1, 2), keepdims=True) + 1e-300)
-            found[:, members] = np.linalg.solve(rates.mT + 1, np.ones(members.sum()))
-        return np.maximum(found, 1e-300)
+            populations[:, members] = np.linalg.solve(rates.mT + 1, np.ones(members.sum()))
+        return np.maximum(populations, 1e-300)
 
     def timescales(self) -> Estimate:
         """From the slowest. Between sets of states that are never left, there is only a bound."""
@@ -214,8 +214,8 @@ class TransitionNetwork:
         """Both as lists, if pathways can lead from one to the other."""
         count = len(self.dwell)
         sources, targets = (
-            sorted(own) if isinstance(own, set) else np.ravel(own).tolist()
-            for own in (source, target)
+            sorted(end) if isinstance(end, set) else np.ravel(end).tolist()
+            for end in (source, target)
         )
         both = [*sources, *targets]
         if not (sources and targets) or len(set(both) & set(range(count))) < len(both):
@@ -233,17 +233,17 @@ class TransitionNetwork:
         """(1 + replicates, states), and 0 in a state from which no target is reached."""
         between = self.reached[:, targets].any(axis=1) & (generators[0].diagonal() < 0)
         between[[*sources, *targets]] = False
-        found = np.zeros(generators.shape[:2])
-        found[:, targets] = 1
+        committors = np.zeros(generators.shape[:2])
+        committors[:, targets] = 1
         leaving = -generators[:, between][..., between]
         arriving = generators[:, between][..., targets].sum(axis=-1)
-        found[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
-        return np.clip(found, 0, 1)
+        committors[:, between] = np.linalg.solve(leaving, arriving[..., None])[..., 0]
+        return np.clip(committors, 0, 1)
 
     def committors(self, source: End, target: End) -> Estimate:
         """From each state, the chance of reaching `target` before `source`."""
-        found = self.committors_under(self.generators, *self.ends(source, target))
-        return estimate(found, self.level)
+        committors = self.committors_under(self.generators, *self.ends(source, target))
+        return estimate(committors, self.level)
 
     def slowest_ends(self) -> tuple[int, int] | None:
         """The two states in equilibrium that the slowest process among those parts most."""
@@ -273,13 +273,13 @@ class TransitionNetwork:
         if not (self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any()):
             return []
         flux = self.net_flux(sources, targets)[0]
-        total, found = np.maximum(flux[:, sources].sum(axis=(1, 2)), 1e-300), list[Pathway]()
-        while len(found) < _MOST_PATHWAYS and (path := _widest_path(flux[0], sources, targets)):
+        total, routes = np.maximum(flux[:, sources].sum(axis=(1, 2)), 1e-300), list[Pathway]()
+        while len(routes) < _MOST_PATHWAYS and (path := _widest_path(flux[0], sources, targets)):
             carried = flux[:, path[:-1], path[1:]].min(axis=1)
             if carried[0] < _MINOR_PATHWAY * total[0]:
                 break
             flux[:, path[:-1], path[1:]] -= carried[:, None]
-            found.append(
+            routes.append(
                 Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total)))
             )
-        return found
+        return routes

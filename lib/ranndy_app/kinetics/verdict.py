@@ -7,20 +7,30 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ranndy.errors import abridged
-from ranndy_app.kinetics.artefacts import drifting_mode, exchanges_replicas, oscillates
+from ranndy.parallel import slices
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov
 from ranndy_app.kinetics.lags import ImpliedTimescales
-from ranndy_app.kinetics.processes import pencil_of_states
-from ranndy_app.kinetics.projection import SLOW_EIGENVALUE, Projection
-from ranndy_app.kinetics.relaxation import STILL_RISING, Relaxation
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.relaxation import Relaxation, pencil_of_states
 from ranndy_app.kinetics.states import States
+from ranndy_app.kinetics.thresholds import (
+    BEAT_POWER,
+    CLEAR_GROWTH,
+    DRIFT_SHARE,
+    ENOUGH_TRANSITIONS,
+    FEWEST_SWAPS,
+    LOWEST_AUTOCORRELATION,
+    NET_FLUX_ERRORS,
+    NET_FLUX_SHARE,
+    OVERFIT_SHARE,
+    SLOW_EIGENVALUE,
+    SWAP_SHARE,
+    VISIBLE_OVERFIT,
+)
 
-ENOUGH_TRANSITIONS = 10
-"""With fewer, a rate is uncertain by a factor of two, and so is its error bar."""
-# A net flux beyond this many standard errors, and this share of the traffic, is no accident.
-_ONE_WAY, _LOPSIDED = 4, 0.1
-# Overfit matters once it is both visible and a quarter of a mode's rate.
-_VISIBLE_OVERFIT, _OVERFIT_SHARE = 0.02, 0.25
+_RUNS, _FRAMES = 64, 2**18  # at most so much is looked at
+_PARTS = 20
+_BAND = 256  # frequencies that share a background
 
 
 @dataclass(frozen=True)
@@ -95,7 +105,7 @@ def _unequal_runs(states: States) -> Iterator[Finding]:
 
 def _overfitting(projection: Projection) -> Iterator[Finding]:
     value, overfit = projection.model.eigenvalues_[1], projection.model.uncertainty_.overfit[1]
-    if overfit > max(_VISIBLE_OVERFIT, _OVERFIT_SHARE * (1 - value)):
+    if overfit > max(VISIBLE_OVERFIT, OVERFIT_SHARE * (1 - value)):
         yield Finding(
             "overfitting",
             f"Overfitting: mode 1 has the eigenvalue {value:.2f} on the data that it was fitted "
@@ -110,9 +120,9 @@ def _balance(states: States) -> Iterator[Finding]:
     traffic = network.traffic()
     net = (traffic - traffic.mT) / (traffic + traffic.mT + 1e-300)
     errors = np.maximum(net[1:].std(axis=0), 1 / np.sqrt(counts + counts.T + 1))
-    excess = np.where(net[0] > _LOPSIDED, net[0] / errors, 0)
+    excess = np.where(net[0] > NET_FLUX_SHARE, net[0] / errors, 0)
     start, end = np.unravel_index(np.argmax(excess), excess.shape)
-    if excess[start, end] > _ONE_WAY:
+    if excess[start, end] > NET_FLUX_ERRORS:
         yield Finding(
             "not_in_equilibrium",
             f"The system is driven round a cycle: there are {counts[start, end]} transitions from "
@@ -133,21 +143,21 @@ def _balance(states: States) -> Iterator[Finding]:
 
 
 def _artefacts(projection: Projection, states: States, *, circles: bool) -> Iterator[Finding]:
-    if (mode := drifting_mode(projection)) is not None:
+    if (mode := _drifting_mode(projection)) is not None:
         yield Finding(
             "drift",
             f"The data drifts: mode {mode + 1} moves one way through the run and never relaxes, so "
             "the timescales and states are not those of equilibrium. Leave out the feature that "
             "drifts or the start of the run, or subtract the trend.",
         )
-    if oscillates(states.relaxation) and not circles:
+    if _oscillates(states.relaxation) and not circles:
         yield Finding(
             "periodic",
             "The slow modes oscillate, as under a periodic drive, so their timescales are no "
             "relaxation times. Keep one frame per period, or leave out the driven feature. With "
             "six or more steady cycles, ranndy.kinetics.oscillations gives the period.",
         )
-    elif exchanges_replicas(projection, states.labels):
+    elif _exchanges_replicas(projection, states.labels):
         yield Finding(
             "replica_exchange",
             "The states change on a fixed beat or swap between runs, as in a replica-exchange "
@@ -184,6 +194,15 @@ def state_count(n_states: int, levels: Iterable[int], *, unsteady: bool) -> Iter
         )
 
 
+def _no_plateau(reason: str | None) -> Iterator[Finding]:
+    if reason:
+        yield Finding(
+            "not_level",
+            f"The timescales do not level off: {reason}, so take it as a lower bound. Use longer "
+            "runs and lags, or richer features.",
+        )
+
+
 def _memory(projection: Projection, states: States, test: ChapmanKolmogorov) -> Iterator[Finding]:
     if states.n_states == 1 or projection.longest_run < 4:
         return
@@ -192,7 +211,7 @@ def _memory(projection: Projection, states: States, test: ChapmanKolmogorov) -> 
             return
         check = pencil_of_states(projection, states.chain, states.cells, states.weights)
         slowest = states.network.timescales().value[0]
-        if not (check.intervals[:1, 0] > STILL_RISING * slowest).any():
+        if not (check.intervals[:1, 0] > CLEAR_GROWTH * slowest).any():
             return
         factor = check.timescales[0] / slowest
         sign = f"The states' correlations last {factor:.2g} times as long as their rates imply"
@@ -232,12 +251,59 @@ def verdict(
     findings += [*few_transitions(states.transition_counts), *unbalanced]
     findings += state_count(states.n_states, states.levels, unsteady=unsteady)
     findings += overfitted
-    if reason := implied.shortfall(projection.model.lag):
-        findings.append(
-            Finding(
-                "not_level",
-                f"The timescales do not level off: {reason}, so take it as a lower bound. Use "
-                "longer runs and lags, or richer features.",
-            )
-        )
+    findings += _no_plateau(implied.shortfall(projection.model.lag))
     return [*findings, *_memory(projection, states, test)]
+
+
+def _longest_runs(projection: Projection) -> np.ndarray:
+    order = np.argsort(-projection.lengths, kind="stable")[:_RUNS]
+    return order[projection.lengths[order] >= max(projection.longest_run / 2, 3 * _PARTS)]
+
+
+def _drifting_mode(projection: Projection) -> int | None:
+    """The first slow mode that moves one way through each run, if there is one."""
+    trends = []
+    for run in _longest_runs(projection):
+        start, stop = projection.starts[run : run + 2]
+        edges = np.linspace(start, stop, _PARTS + 1).astype(int)
+        size = min(edges[1] - edges[0], _FRAMES // _PARTS)
+        means = [projection.read(slice(a, a + size)).mean(axis=0) for a in edges[:-1]]
+        modes = (means - np.mean(means, axis=0))[:, : projection.n_slow]
+        time = np.arange(_PARTS) - (_PARTS - 1) / 2
+        trends.append((time @ modes) ** 2 / (time @ time * np.sum(modes**2, axis=0) + 1e-30))
+    drifting = np.flatnonzero(np.mean(trends, axis=0) > DRIFT_SHARE) if trends else np.zeros(0)
+    return int(drifting[0]) if len(drifting) else None
+
+
+def _oscillates(slow: Relaxation) -> bool:
+    return min(solution.rebound for solution in slow.rungs) < LOWEST_AUTOCORRELATION
+
+
+def _jumps_on_a_beat(states: np.ndarray) -> bool:
+    """Whether the spectrum of the jumps in (runs, frames) has a spike."""
+    jumps = np.count_nonzero(np.diff(states), axis=0)
+    power = np.abs(np.fft.rfft(jumps)[::-1]) ** 2
+    # The lowest band is left out: transitions are more frequent in some states than in others.
+    bands = [power[band] for band in slices(len(power), _BAND)[:-1]]
+    return any(band.max() / np.median(band + 1) * np.log(2) > BEAT_POWER for band in bands)
+
+
+def _runs_swap(states: np.ndarray) -> bool:
+    """Whether a jump in one run is often undone by another run in that very frame."""
+    count = int(states.max()) + 1
+    run, frame = np.nonzero(np.diff(states))
+    before, after = states[run, frame].astype(int), states[run, frame + 1].astype(int)
+    jumps = (frame * count + before) * count + after
+    reverses = (frame * count + after) * count + before
+    swaps = np.isin(reverses, jumps).sum()
+    by_chance = np.isin(reverses + 7 * count**2, jumps).sum()  # seven frames later
+    return bool(swaps - by_chance > max(SWAP_SHARE * len(jumps), FEWEST_SWAPS))
+
+
+def _exchanges_replicas(projection: Projection, labels: list[np.ndarray]) -> bool:
+    runs = _longest_runs(projection)
+    if not len(runs):
+        return False
+    length = projection.lengths[runs].min(initial=_FRAMES)
+    states = np.array([labels[run][:length] for run in runs])
+    return _jumps_on_a_beat(states) or _runs_swap(states)

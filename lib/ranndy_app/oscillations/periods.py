@@ -54,7 +54,9 @@ class Oscillation:
         """The frames that have all delays before them, and the eigenfunction there."""
         span = len(self.weights) * self.step
         starts, means = series.windows(span), running_means(series.values, self.step)
-        terms = ((means @ own)[starts + k * self.step] for k, own in enumerate(self.weights))
+        terms = (
+            (means @ weights)[starts + k * self.step] for k, weights in enumerate(self.weights)
+        )
         mode = sum(terms, np.zeros(len(starts)))
         return starts + span - (self.step + 1) // 2, mode - mode.mean()
 
@@ -78,7 +80,7 @@ def _canonical_variates(series: Series, step: int) -> tuple[np.ndarray, np.ndarr
     windows = means[starts[:, None] + step * np.arange(2 * delays + 1)].reshape(len(starts), -1)
     windows -= windows.mean(axis=0)
     past, future, later = windows[:, :size], windows[:, size:-width], windows[:, -size:]
-    x, y = (np.column_stack([np.ones(len(starts)), own]) for own in (past, future))
+    x, y = (np.column_stack([np.ones(len(starts)), side]) for side in (past, future))
     values, right, left = singular_spectrum(Moments(np.array([x.T @ x, x.T @ y, y.T @ y])), _CUT)
     # Chance correlations end near 2 sqrt(functions / samples).
     independent = min(len(starts), len(series.windows(span)) / step)
@@ -102,8 +104,10 @@ def _turns_as_claimed(frames: np.ndarray, mode: np.ndarray, rate: complex) -> bo
     half = max(round(np.pi / rate.imag), 1)
     for shift in half >> np.arange(half.bit_length()):
         same_run = frames[shift:] - frames[:-shift] == shift
-        found = np.vdot(mode[:-shift][same_run], mode[shift:][same_run]) / np.exp(rate * shift)
-        if found.real < _CONFIRMED * mode.var() * same_run.sum():
+        correlation = np.vdot(mode[:-shift][same_run], mode[shift:][same_run]) / np.exp(
+            rate * shift
+        )
+        if correlation.real < _CONFIRMED * mode.var() * same_run.sum():
             return False
     return True
 
@@ -135,12 +139,12 @@ def _solve(series: Series, step: int, level: float) -> Iterator[Oscillation]:
             np.where(decay.value < n_frames, decay.value, np.inf),
             np.where(decay.interval < n_frames, decay.interval, [n_frames, np.inf]),
         )
-        found = Oscillation(period, decay, 0, step, variates[0] @ vectors[0, :, index])
-        frames, mode = found.along(series)
+        candidate = Oscillation(period, decay, 0, step, variates[0] @ vectors[0, :, index])
+        frames, mode = candidate.along(series)
         share = float(explained(series.values[frames], mode).var(axis=0).sum())
         share *= series.coverage / float(series.values.var(axis=0).sum())
         if share > _LEAST_SHARE * series.coverage and _turns_as_claimed(frames, mode, rates[0]):
-            yield replace(found, share=share, weights=found.weights / mode.std())
+            yield replace(candidate, share=share, weights=candidate.weights / mode.std())
 
 
 def explained(values: np.ndarray, mode: np.ndarray) -> np.ndarray:
@@ -154,44 +158,44 @@ def _same(one: Estimate, other: Estimate) -> bool:
     return bool(overlap or abs(np.log(one.value / other.value)) < _SAME_PERIOD)
 
 
-def _distinct(found: list[Oscillation]) -> list[Oscillation]:
+def _distinct(modes: list[Oscillation]) -> list[Oscillation]:
     """Each mode once, from the step that suits its period best."""
     kept: list[Oscillation] = []
-    for own in sorted(found, key=lambda o: abs(np.log(o.period.value / o.step / _BEST_STEPS))):
-        if not any(_same(own.period, other.period) for other in kept if other.step != own.step):
-            kept.append(own)
+    for mode in sorted(modes, key=lambda o: abs(np.log(o.period.value / o.step / _BEST_STEPS))):
+        if not any(_same(mode.period, other.period) for other in kept if other.step != mode.step):
+            kept.append(mode)
     return kept
 
 
-def _harmonic(own: Oscillation, fundamental: Oscillation) -> int | None:
-    ratio = float(fundamental.period.value / own.period.value)
+def _harmonic(mode: Oscillation, fundamental: Oscillation) -> int | None:
+    ratio = float(fundamental.period.value / mode.period.value)
     # A harmonic fades faster than its fundamental, and its peak is as much wider.
-    width = fundamental.period.value / own.decay.value / (2 * np.pi)
-    leeway = max(_OUT_OF_TUNE, width if fundamental.share > own.share / 2 else 0)
+    width = fundamental.period.value / mode.decay.value / (2 * np.pi)
+    leeway = max(_OUT_OF_TUNE, width if fundamental.share > mode.share / 2 else 0)
     in_tune = 2 <= round(ratio) <= _HIGHEST_HARMONIC and abs(ratio - round(ratio)) < leeway
     return round(ratio) if in_tune else None
 
 
-def _in_families(found: list[Oscillation]) -> list[Oscillation]:
+def _in_families(modes: list[Oscillation]) -> list[Oscillation]:
     """Each fundamental and then its harmonics, from the family with the largest share."""
     families: list[list[Oscillation]] = []
-    for own in sorted(found, key=lambda own: -own.period.value):
+    for mode in sorted(modes, key=lambda mode: -mode.period.value):
         for family in families:
-            if number := _harmonic(own, family[0]):
-                family.append(replace(own, harmonic=number))
+            if number := _harmonic(mode, family[0]):
+                family.append(replace(mode, harmonic=number))
                 break
         else:
-            families.append([own])
-    families.sort(key=lambda family: -sum(own.share for own in family))
-    return [own for family in families for own in family]
+            families.append([mode])
+    families.sort(key=lambda family: -sum(mode.share for mode in family))
+    return [mode for family in families for mode in family]
 
 
 def oscillations_of(series: Series, level: float = 0.95) -> list[Oscillation]:
     with own_threads():
         lags = irreversible_lags(series, _CHANCE, _FAINTEST)
         steps = [2**k for k in range(20) if any(1 <= lag / 2**k <= _MOST_STEPS / 2 for lag in lags)]
-        found = [own for step in steps for own in _solve(series, step, level)]
-    return _in_families(_distinct(found))
+        modes = [mode for step in steps for mode in _solve(series, step, level)]
+    return _in_families(_distinct(modes))
 
 
 def oscillations(
@@ -204,7 +208,7 @@ def oscillations(
     Examples
     --------
     >>> run = np.sin(np.arange(3000) / 5) + np.random.default_rng(0).normal(0, 0.5, 3000)
-    >>> [round(float(own.period.value), 1) for own in oscillations(run)]
+    >>> [round(float(mode.period.value), 1) for mode in oscillations(run)]
     [31.4]
     """
     runs = as_runs(runs)
