@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Any
 from ranndy.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ranndy.bases.automatic.basis import AutoBasis
-    from ranndy.bases.optimal import OptimalBasis
-    from ranndy.bases.vampnet import VAMPnet
-    from ranndy.errors import DataWarning, InputError, RankError
-    from ranndy.estimators.forward_backward import ForwardBackward
-    from ranndy.estimators.generator import Generator
-    from ranndy.estimators.koopman import Koopman
-    from ranndy.method.ensemble import Ensemble
-    from ranndy.method.random_network import RandomNetwork
-    from ranndy.model_files import save
-    from ranndy.quantum.schrodinger import Schrodinger
-    from ranndy_app.comparison.comparison import compare
-    from ranndy_app.flows.result import coherent_sets
-    from ranndy_app.molecules.contacts import contact_distances
-    from ranndy_app.notebook import analyze
+    from ranndy.bases.automatic.basis import AutoBasis as AutoBasis
+    from ranndy.bases.optimal import OptimalBasis as OptimalBasis
+    from ranndy.bases.vampnet import VAMPnet as VAMPnet
+    from ranndy.errors import DataWarning as DataWarning
+    from ranndy.errors import InputError as InputError
+    from ranndy.errors import RankError as RankError
+    from ranndy.estimators.forward_backward import ForwardBackward as ForwardBackward
+    from ranndy.estimators.generator import Generator as Generator
+    from ranndy.estimators.koopman import Koopman as Koopman
+    from ranndy.method.ensemble import Ensemble as Ensemble
+    from ranndy.method.random_network import RandomNetwork as RandomNetwork
+    from ranndy.model_files import save as save
+    from ranndy.quantum.schrodinger import Schrodinger as Schrodinger
+    from ranndy_app.comparison.comparison import compare as compare
+    from ranndy_app.flows.result import coherent_sets as coherent_sets
+    from ranndy_app.molecules.contacts import contact_distances as contact_distances
+    from ranndy_app.notebook import analyze as analyze
 
 # Names load on first use, so that `import ranndy` and `ranndy --help` are instant.
 _MODULE_OF = {
@@ -45,29 +47,7 @@ _MODULE_OF = {
     "save": "ranndy.model_files",
 }
 
-__all__ = [
-    "AutoBasis",
-    "DataWarning",
-    "Ensemble",
-    "ForwardBackward",
-    "Generator",
-    "InputError",
-    "Koopman",
-    "OptimalBasis",
-    "RandomNetwork",
-    "RankError",
-    "Schrodinger",
-    "VAMPnet",
-    "analyze",
-    "coherent_sets",
-    "compare",
-    "contact_distances",
-    "kinetics",
-    "load",
-    "plots",
-    "save",
-    "snakefile",
-]
+__all__ = [*_MODULE_OF, "kinetics", "load", "plots", "snakefile"]
 
 
 def __getattr__(name: str) -> Any:

@@ -44,10 +44,3 @@ def seed(random_state: Any) -> int:
     if random_state is None:
         return secrets.randbits(63)
     return whole_number("random_state", random_state, minimum=0)
-
-
-def require_fitted(model: Any) -> None:
-    if not model.__sklearn_is_fitted__():
-        from sklearn.exceptions import NotFittedError
-
-        raise NotFittedError(f"This {type(model).__name__} is not fitted. Call fit first.")

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -10,9 +11,10 @@ from typing import Any
 
 import numba
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
-from numba.core.compiler_lock import global_compiler_lock
 
 PATIENCE_SECONDS = 60  # several times the longest compilation, so the holder is dead or stopped
+# Taken before any folder's lock, so that two threads never wait for each other's folders.
+_compiling = threading.RLock()
 
 
 def _warn(message: str) -> None:
@@ -52,7 +54,10 @@ def _one_at_a_time(folder: str) -> Iterator[None]:
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Like `numba.njit`, cached and without the GIL: `parallel_map` supplies the threads."""
+    """Like `numba.njit`, cached and without the GIL: `parallel_map` supplies the threads.
+
+    Only Python and other kernels may call a kernel, so that its lock comes before Numba's.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         settings = {"nogil": True, "error_model": "numpy", **options}
@@ -63,8 +68,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         compile_unlocked = dispatcher.compile
 
         def compile_locked(signature: Any) -> Any:
-            # Numba's own lock comes first, as it does when one kernel compiles another.
-            with global_compiler_lock, _one_at_a_time(dispatcher.stats.cache_path):
+            with _compiling, _one_at_a_time(dispatcher.stats.cache_path):
                 return compile_unlocked(signature)
 
         dispatcher.compile = compile_locked

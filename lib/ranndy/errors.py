@@ -8,7 +8,13 @@ class InputError(ValueError):
 
 
 class RankError(InputError):
-    """The data supports fewer independent functions than were asked for."""
+    """The data supports fewer independent functions than were asked for.
+
+    Parameters
+    ----------
+    message : the cause and the remedy.
+    available : how many functions it does support.
+    """
 
     def __init__(self, message: str, available: int = 1) -> None:
         super().__init__(message)

@@ -23,22 +23,24 @@ def readable_size(n_bytes: float) -> str:
 
 
 @cache
-def _group_settings(own: Path, first: tuple[str, ...], second: tuple[str, ...]) -> list[list[int]]:
+def _group_settings(
+    listing: Path, first: tuple[str, ...], second: tuple[str, ...]
+) -> list[list[int]]:
     """The numbers in some files of this process's control groups, and of those above them.
 
     The files have `first` names in version 1, and `second` ones in version 2.
     """
-    found = []
+    settings = []
     with suppress(OSError):
-        for line in own.read_text().splitlines():
+        for line in listing.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             names = first if controllers else second
             for folder in (Path(group), *Path(group).parents):
                 place = Path(f"{GROUPS}/{controllers}/{folder}")
                 with suppress(OSError, ValueError):  # no limit at this level
                     texts = [(place / name).read_text() for name in names]
-                    found.append([int(word) for word in " ".join(texts).split()])
-    return found
+                    settings.append([int(word) for word in " ".join(texts).split()])
+    return settings
 
 
 def available_cores() -> int:

@@ -50,7 +50,12 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"array": f"{len(arrays) - 1}.npy"}
     if type(value) in _CLASSES.values():
         getattr(value, "uncertainty_", None)  # finishes it, if nobody has asked yet
-        fields = {name: _encode(field, arrays) for name, field in vars(value).items()}
+        fields = {
+            name: _encode(field, arrays)
+            for name, field in vars(value).items()
+            # scikit-learn's private objects, such as routing requests, are no part of a model.
+            if not name.startswith("_") or isinstance(field, dict)
+        }
         return {"class": type(value).__name__, "fields": fields}
     if isinstance(value, Mapping):
         return {"dict": [[_encode(key, arrays), _encode(value[key], arrays)] for key in value]}
@@ -88,6 +93,11 @@ def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
     """Write an estimator, ensemble or basis to exactly `path`, atomically.
+
+    Parameters
+    ----------
+    model : fitted or not.
+    path : the file, which `ranndy.load` reads.
 
     Examples
     --------

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Truncation, whiten
@@ -29,13 +30,9 @@ def overfit(fitted: np.ndarray, held_out: np.ndarray) -> np.ndarray:
     """How much higher each mode is on its training data, with the constant's 0 first.
 
     Noise also pushes equal modes apart, one up and the next down. Averaging neighbours until the
-    gaps rise with the mode cancels that (isotonic regression, by its max-min formula).
+    gaps rise with the mode cancels that (isotonic regression).
     """
-    sums, index = np.r_[0, np.cumsum(fitted - held_out)], np.arange(len(fitted) + 1)
-    lengths = index[1:] - index[:-1, None]
-    means = np.where(lengths > 0, (sums[1:] - sums[:-1, None]) / np.maximum(lengths, 1), np.inf)
-    least = np.minimum.accumulate(means[:, ::-1], axis=1)[:, ::-1]
-    return np.r_[0, np.triu(least).max(axis=0, initial=0)]
+    return np.r_[0, np.maximum(isotonic_regression(fitted - held_out).x, 0)]
 
 
 def autocorrelations(folds: Moments, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -129,9 +126,9 @@ class Validation:
     rank_cut: float
     """The variance of the last direction that is kept, as a share of the first one's."""
 
-    def discounted(self, luck: np.ndarray, n_scored: int) -> "Validation":
-        """With each held-out value nearer to 0 by its `luck`."""
-        held_out = np.sign(self.held_out) * np.maximum(np.abs(self.held_out) - luck, 0)
+    def discounted(self, bias: np.ndarray, n_scored: int) -> "Validation":
+        """With each held-out value nearer to 0 by its selection `bias`."""
+        held_out = np.sign(self.held_out) * np.maximum(np.abs(self.held_out) - bias, 0)
         score = _scores(self.fitted[:n_scored], held_out[:n_scored])
         return replace(self, held_out=held_out, score=float(score))
 

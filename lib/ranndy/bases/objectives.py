@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ranndy.data.streaming import PairSample
 from ranndy.method.basis import Hamiltonian
-from ranndy.method.pairs import Sample
 from ranndy.method.solves import Truncation
 
 # Keeps covariances invertible when outputs lose rank.
@@ -37,7 +37,9 @@ def eigenvalue_sum(x: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray, np.
     return score, (y @ inverse - x @ both) / m, (x @ inverse - y @ both) / m
 
 
-def pair_score(outputs: np.ndarray, sample: Sample, *, symmetric: bool) -> tuple[float, np.ndarray]:
+def pair_score(
+    outputs: np.ndarray, sample: PairSample, *, symmetric: bool
+) -> tuple[float, np.ndarray]:
     """A score of outputs at the sample's frames, and its gradient frame by frame."""
     objective = eigenvalue_sum if symmetric else vamp2
     outputs = outputs.astype(float, copy=False)

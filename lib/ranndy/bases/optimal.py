@@ -1,19 +1,19 @@
 """The paper's first variant: frozen hidden layers under a trained output layer."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+from scipy.optimize import OptimizeResult, minimize
 
 from ranndy import checks
 from ranndy.bases.objectives import TRAINED_CUT, energy_sum, pair_score
-from ranndy.data.mapping import map_run
+from ranndy.data.frames import map_run
+from ranndy.data.streaming import Pairs
 from ranndy.limits import require_memory
-from ranndy.method import activations
 from ranndy.method.basis import Basis, Hamiltonian, Task
 from ranndy.method.moments import moments_of
-from ranndy.method.network import Layer, Network
-from ranndy.method.pairs import Pairs
+from ranndy.method.network import Layer, Network, with_derivatives
 from ranndy.method.random_network import PAPER_WIDTHS, TRUNCATION, RandomNetwork
 from ranndy.method.solves import Truncation, whiten
 
@@ -40,7 +40,7 @@ def transfer_loss(
     white = features @ whitening[1:] + whitening[0]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        outputs, slope, _ = activations.with_derivatives(activation, white @ weights)
+        outputs, slope, _ = with_derivatives(activation, white @ weights)
         score, gradient = pair_score(outputs, sample, symmetric=reversible)
         return -score, -white.T @ (gradient * slope)
 
@@ -62,7 +62,7 @@ def energy_loss(
     white, white_gradients = features @ whitening[1:] + whitening[0], gradients @ whitening[1:]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        outputs, slope, curvature = activations.with_derivatives(activation, white @ weights)
+        outputs, slope, curvature = with_derivatives(activation, white @ weights)
         inner = white_gradients @ weights
         energy, along_values, along_slopes = energy_sum(
             outputs, slope[:, None] * inner, hamiltonian
@@ -75,6 +75,7 @@ def energy_loss(
     return loss, whitening
 
 
+@dataclass(eq=False, repr=False)
 class OptimalBasis(Basis):
     """The functions sigma(W_o R(x)), where only W_o is trained, by L-BFGS on the trace.
 
@@ -100,26 +101,15 @@ class OptimalBasis(Basis):
     True
     """
 
-    def __init__(
-        self,
-        widths: Sequence[int] = PAPER_WIDTHS,
-        *,
-        activation: str = "tanh",
-        weight_scale: float = 1.0,
-        periodic: Mapping[int, float] | None = None,
-        n_outputs: int | None = None,
-        max_iterations: int = 300,
-    ) -> None:
-        self.widths = widths
-        self.activation = activation
-        self.weight_scale = weight_scale
-        self.periodic = periodic
-        self.n_outputs = n_outputs
-        self.max_iterations = max_iterations
+    widths: Sequence[int] = PAPER_WIDTHS
+    _: KW_ONLY
+    activation: str = "tanh"
+    weight_scale: float = 1.0
+    periodic: Mapping[int, float] | None = None
+    n_outputs: int | None = None
+    max_iterations: int = 300
 
     def _build(self, task: Task) -> None:
-        from scipy.optimize import OptimizeResult, minimize
-
         checks.one_of("activation", self.activation, ("tanh", "sigmoid", "gelu", "cosine"))
         iterations = checks.whole_number("max_iterations", self.max_iterations)
         needed = task.n_components if task.hamiltonian else max(task.n_components - 1, 1)
@@ -138,7 +128,7 @@ class OptimalBasis(Basis):
         else:
             pairs = task.required_pairs(self)
             loss, whitening = transfer_loss(
-                hidden, pairs, self.activation, reversible=task.reversible
+                hidden, pairs, self.activation, reversible=task.problem == "symmetric"
             )
         rank = whitening.shape[1]
         start = task.rng.normal(0, _START_SCALE / rank**0.5, (rank, n_outputs))

@@ -2,18 +2,18 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from ranndy import checks
 from ranndy.bases.objectives import TRAINED_CUT, pair_score
 from ranndy.data.encoder import Encoder
+from ranndy.data.streaming import PairSample
 from ranndy.errors import DataWarning
 from ranndy.limits import require_memory
-from ranndy.method import activations
 from ranndy.method.basis import Basis, Task
-from ranndy.method.network import Layer, Network
-from ranndy.method.pairs import Sample
+from ranndy.method.network import HIDDEN_ACTIVATIONS, Layer, Network
 from ranndy.method.random_network import PAPER_WIDTHS, layer_shapes
 from ranndy.parallel import parallel_map, slices
 
@@ -24,7 +24,9 @@ def parameters(layers: Sequence[Layer]) -> list[np.ndarray]:
     return [array for layer in layers for array in (layer.weights, layer.biases)]
 
 
-def score_and_gradient(layers: Sequence[Layer], batch: Sample) -> tuple[float, list[np.ndarray]]:
+def score_and_gradient(
+    layers: Sequence[Layer], batch: PairSample
+) -> tuple[float, list[np.ndarray]]:
     """VAMP-2 on a batch, and its gradient for each of `parameters(layers)`."""
     chunks = slices(len(batch.frames), 1024)
 
@@ -77,16 +79,19 @@ class _Adam:
             array += rate * mean / (np.sqrt(square / (1 - 0.999**self.steps)) + 1e-8)
 
 
-def _batches(sample: Sample, size: int | None, rng: np.random.Generator) -> Iterator[Sample]:
+def _batches(
+    sample: PairSample, size: int | None, rng: np.random.Generator
+) -> Iterator[PairSample]:
     n_pairs = len(sample.first)
     if size is None or size >= n_pairs:
         yield sample
         return
     for chosen in np.array_split(rng.permutation(n_pairs), n_pairs // size):
         frames = sample.frames[np.r_[sample.first[chosen], sample.second[chosen]]]
-        yield Sample(frames, *np.arange(len(frames)).reshape(2, -1))
+        yield PairSample(frames, *np.arange(len(frames)).reshape(2, -1))
 
 
+@dataclass(eq=False, repr=False)
 class VAMPnet(Basis):
     """A network with a softmax output, trained with Adam. The defaults are the paper's.
 
@@ -111,27 +116,17 @@ class VAMPnet(Basis):
     (20,)
     """
 
-    def __init__(
-        self,
-        widths: Sequence[int] = PAPER_WIDTHS,
-        *,
-        activation: str = "tanh",
-        periodic: Mapping[int, float] | None = None,
-        n_outputs: int | None = None,
-        epochs: int = 100,
-        batch_size: int | None = None,
-        learning_rate: float = 1e-3,
-    ) -> None:
-        self.widths = widths
-        self.activation = activation
-        self.periodic = periodic
-        self.n_outputs = n_outputs
-        self.epochs = epochs
-        self.batch_size = batch_size
-        self.learning_rate = learning_rate
+    widths: Sequence[int] = PAPER_WIDTHS
+    _: KW_ONLY
+    activation: str = "tanh"
+    periodic: Mapping[int, float] | None = None
+    n_outputs: int | None = None
+    epochs: int = 100
+    batch_size: int | None = None
+    learning_rate: float = 0.001
 
     def _initial_layers(self, n_inputs: int, task: Task) -> tuple[Layer, ...]:
-        checks.one_of("activation", self.activation, activations.HIDDEN)
+        checks.one_of("activation", self.activation, HIDDEN_ACTIVATIONS)
         needed = max(task.n_components, 2)
         n_outputs = needed if self.n_outputs is None else self.n_outputs
         hidden = layer_shapes(n_inputs, self.widths)

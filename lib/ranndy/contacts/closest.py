@@ -4,12 +4,11 @@ Frames are handled in blocks, laid out so that the innermost loop runs over fram
 then fills the vector registers, however few atoms a group has.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ranndy.compiled import kernel
-from ranndy.contacts.images import Images, Vector
 from ranndy.parallel import parallel_map, slices
 
 _BLOCK_FRAMES = 128
@@ -21,38 +20,34 @@ _FAR = np.float32(1e30)
 _DIRECT, _NEAREST = -1, -2
 _NO_SHIFTS = np.empty((0, 3, 0), dtype=np.float32)
 
+Vector = tuple[float, float, float]
+
 
 def closest_distances(
     xyz: np.ndarray,
     cells: np.ndarray | None,
     groups: Sequence[Sequence[int]],
     pairs: np.ndarray,
-    molecules: tuple[np.ndarray, list[np.ndarray]] | None = None,
+    images: tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]] | None = None,
 ) -> np.ndarray:
     """(frames, pairs) distances, each to its own nearest image in the reduced boxes `cells`.
 
-    `molecules` gives the molecule of each group, and the landmarks of each molecule. These are
-    then taken to be whole, and all pairs between the same two of them share one image.
+    `images` chooses them instead. It holds the number of each pair's shift, or -1 for none, and a
+    function from frames and boxes to the (shifts, 3, frames) that move a pair's first group.
     """
     xyz = np.ascontiguousarray(xyz, dtype=np.float32)
     atoms = np.concatenate(groups).astype(np.int64)
     starts = np.cumsum([0, *map(len, groups)], dtype=np.int64)
     pairs = np.ascontiguousarray(pairs, dtype=np.int64)
-    routes = np.full(len(pairs), _NEAREST if cells is not None and not molecules else _DIRECT)
-    images = None
+    usual = _DIRECT if cells is None else _NEAREST
+    routes, shifts_of = images or (np.full(len(pairs), usual), lambda *_: _NO_SHIFTS)
     if cells is None:
         cells = np.ones((len(xyz), 3, 3), dtype=np.float32)
-    elif molecules:
-        owners, landmarks = molecules
-        first, second = owners[pairs].T
-        between, count = first != second, len(landmarks)
-        codes, routes[between] = np.unique((first * count + second)[between], return_inverse=True)
-        images = Images(landmarks, np.column_stack(np.divmod(codes, count)))
     skewed = bool(routes[0] == _NEAREST and np.tril(cells, -1).any())
     distances = np.empty((len(xyz), len(pairs)), dtype=np.float32)
 
     def fill(part: slice) -> None:
-        shifts = images.shifts(xyz[part], cells[part]) if images else _NO_SHIFTS
+        shifts = shifts_of(xyz[part], cells[part])
         _fill(xyz[part], cells[part], atoms, starts, pairs, routes, shifts, skewed, distances[part])
 
     for _ in parallel_map(fill, slices(len(xyz), _TASK_FRAMES)):

@@ -1,17 +1,19 @@
-"""Runs: arrays of (frames, features) that are only ever read in slices."""
+"""Runs: arrays of (frames, features) that are checked, read and mapped in slices."""
 
 import mmap
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ranndy.data.columns import Columns, column_names, in_order
-from ranndy.errors import InputError
-from ranndy.parallel import parallel_map, slices
+from ranndy.errors import DataWarning, InputError, abridged
+from ranndy.parallel import own_threads, parallel_map, slices
 
 _NUMBERS_PER_READ = 2**18  # stays in the cache
+Columns = tuple[str, ...] | None
+Function = Callable[[np.ndarray], np.ndarray]
 
 
 class LazyRun(ABC):
@@ -48,15 +50,17 @@ class JoinedRun(LazyRun):
             read_rows(piece, slice(max(start - offset, 0), min(stop - offset, len(piece))))
             for piece, offset in zip(self.pieces[first:last], self.starts[first:], strict=False)
         ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return join(parts)
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         cuts = np.searchsorted(indices, self.starts)
         parts = [
-            read_rows(self.pieces[own], indices[cuts[own] : cuts[own + 1]] - self.starts[own])
-            for own in np.flatnonzero(np.diff(cuts)).tolist()
+            read_rows(
+                self.pieces[piece], indices[cuts[piece] : cuts[piece + 1]] - self.starts[piece]
+            )
+            for piece in np.flatnonzero(np.diff(cuts)).tolist()
         ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return join(parts)
 
 
 class RunPart(LazyRun):
@@ -71,6 +75,11 @@ class RunPart(LazyRun):
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         return read_rows(self.run, indices)[:, self.columns]
+
+
+def join(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Concatenate, with no copy of a single part."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def read_rows(run: Run, rows: slice | np.ndarray) -> np.ndarray:
@@ -120,6 +129,31 @@ def spread_rows(runs: Sequence[Run], count: int) -> np.ndarray:
     """At most `count` frames, evenly spread from the first to the last."""
     total = sum(map(len, runs))
     return take_rows(runs, np.linspace(0, total - 1, min(count, total)).astype(int))
+
+
+def column_names(data: Any) -> Columns:
+    """Of a table, or of the first that has them in a list. As in scikit-learn, only text counts."""
+    for table in data if isinstance(data, list | tuple) else [data]:
+        names = tuple(getattr(table, "columns", ()))
+        if names and all(isinstance(name, str) for name in names):
+            return names
+    return None
+
+
+def in_order(table: Any, wanted: Columns, name: str) -> Any:
+    """The table with its columns in the `wanted` order. An array has no names, and stays."""
+    names = column_names([table])
+    if wanted is None or names is None or names == wanted:
+        return table
+    if len(names) == len(wanted) == len(set(names)) and set(names) == set(wanted):
+        return table[list(wanted)]
+    missing, extra = [n for n in wanted if n not in names], [n for n in names if n not in wanted]
+    faults = [f"lacks {abridged(missing, 5)}"] * bool(missing)
+    faults += [f"has the unknown {abridged(extra, 5)}"] * bool(extra)
+    raise InputError(
+        f"{name} {' and '.join(faults) or 'repeats a name'} among its columns. Give the columns "
+        f"{abridged(wanted, 5)}."
+    )
 
 
 def is_set_of_runs(data: Any) -> bool:
@@ -180,3 +214,51 @@ def require_finite_runs(runs: Sequence[Run], names: Sequence[str]) -> None:
     for run, name in zip(runs, names, strict=True):
         for start, chunk in read_chunks(run):
             require_finite(chunk, start, name)
+
+
+def warn_of_coordinates(X: Any) -> None:
+    """They come in threes, with more runs than frames, or runs more alike than their frames."""
+    if not isinstance(X, np.ndarray) or X.shape[2:] != (3,) or min(X.shape) < 2:
+        return
+    across, along = (np.abs(np.diff(X[:20, :200].astype(float), axis=a)).mean() for a in (0, 1))
+    if len(X) > X.shape[1] or 2 * across < along:
+        warnings.warn(
+            f"X has the shape {X.shape}, and is read as {len(X):,} runs of 3 features. If it is "
+            "(frames, atoms, 3), give distances or torsions, or X.reshape(len(X), -1) of "
+            "superposed frames. If they are runs, give list(X).",
+            DataWarning,
+            stacklevel=4,
+        )
+
+
+def require_features(n_features: int, expected: int) -> None:
+    if n_features != expected:
+        raise InputError(
+            f"The data has {n_features} features and the model was fitted on {expected}. "
+            "Give the same features. Reshape your data if it is not (frames, features)."
+        )
+
+
+def map_run(function: Function, run: Run, name: str = "X", widest: float = np.inf) -> np.ndarray:
+    def apply(rows: slice) -> np.ndarray:
+        chunk = read_rows(run, rows)
+        require_finite(chunk, rows.start, name)
+        return function(chunk)
+
+    if not len(run):
+        return function(np.zeros((1, run.shape[1])))[:0]
+    return np.concatenate(list(parallel_map(apply, slices(len(run), 1024), len(run) * widest)))
+
+
+def map_frames(
+    function: Function, X: Any, n_features: int, columns: Columns = None, widest: float = np.inf
+) -> Any:
+    """One array for one array, and a list for a list of runs. `accumulate` explains `widest`."""
+    runs = as_runs(X, columns=columns)
+    require_features(runs[0].shape[1], n_features)
+    with own_threads():
+        if is_set_of_runs(X):
+            return [
+                map_run(function, run, f"Run {index}", widest) for index, run in enumerate(runs)
+            ]
+        return map_run(function, runs[0], widest=widest)

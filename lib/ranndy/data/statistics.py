@@ -17,7 +17,9 @@ from ranndy.data.frames import (
 from ranndy.errors import DataWarning, InputError, RankError
 from ranndy.parallel import parallel_map, slices
 
-_GLIMPSES = 1000  # frames that show a feature's usual values, from the 1st to the 99th percentile
+_SAMPLE_FRAMES = (
+    1000  # frames that show a feature's usual values, from the 1st to the 99th percentile
+)
 _LONG_ROW = 512
 _WIDE_RANGE = 9  # in standard deviations; a feature with a narrower range has no far outlier
 # The range of a feature's usual values, over its standard deviation. Float32 blurs the second.
@@ -34,15 +36,15 @@ class Statistics:
 
 
 def _check_extremes(
-    statistics: Statistics, glimpses: np.ndarray, runs: Sequence[Run], names: Sequence[str]
+    statistics: Statistics, sample: np.ndarray, runs: Sequence[Run], names: Sequence[str]
 ) -> None:
     """A fill value or a blown-up frame sets a feature's scale, and flattens its other values."""
     columns = np.flatnonzero(statistics.high - statistics.low > _WIDE_RANGE * statistics.deviation)
     columns = columns[statistics.deviation[columns] > 0]
     if not len(columns):
         return
-    tail = round(0.01 * (len(glimpses) - 1))
-    bottom, top = np.sort(glimpses.T[columns].astype(float)).T[[tail, -1 - tail]]
+    tail = round(0.01 * (len(sample) - 1))
+    bottom, top = np.sort(sample.T[columns].astype(float)).T[[tail, -1 - tail]]
     ranges = np.where(top > bottom, (top - bottom) / statistics.deviation[columns], np.inf)
     if ranges.min() >= _SUSPECT_RANGE:
         return
@@ -95,19 +97,20 @@ def measure(runs: Sequence[Run], names: Sequence[str] | None = None) -> Statisti
     mean, squares = np.zeros(width), np.zeros(width)
     low, high = np.full(width, np.inf), np.full(width, -np.inf)
     names = names or [f"Run {index}" for index in range(len(runs))]
-    step, glimpses = max(len(joined) // _GLIMPSES, 1), []
+    step, samples = max(len(joined) // _SAMPLE_FRAMES, 1), []
 
     def read(rows: slice) -> tuple[int, np.ndarray, np.ndarray]:
         chunk = read_rows(joined, rows)
         return len(chunk), _summarize(chunk), chunk[-rows.start % step :: step].copy()
 
     chunks = slices(len(joined), rows_per_read(width))
-    for length, own, glimpse in parallel_map(read, chunks, len(joined) * width):
-        glimpses.append(glimpse)
-        shift, share = own[0] - mean, length / (count + length)
-        squares += own[1] + shift**2 * count * share
+    for length, summary, sample in parallel_map(read, chunks, len(joined) * width):
+        chunk_mean, chunk_squares, chunk_low, chunk_high = summary
+        samples.append(sample)
+        shift, share = chunk_mean - mean, length / (count + length)
+        squares += chunk_squares + shift**2 * count * share
         mean += shift * share
-        low, high = np.minimum(low, own[2]), np.maximum(high, own[3])
+        low, high = np.minimum(low, chunk_low), np.maximum(high, chunk_high)
         count += length
     if np.isnan(low).any():
         require_finite_runs(runs, names)
@@ -123,5 +126,5 @@ def measure(runs: Sequence[Run], names: Sequence[str] | None = None) -> Statisti
             stacklevel=2,
         )
     statistics = Statistics(mean, np.where(constant, 0, np.sqrt(squares / count)), low, high)
-    _check_extremes(statistics, np.concatenate(glimpses), runs, names)
+    _check_extremes(statistics, np.concatenate(samples), runs, names)
     return statistics

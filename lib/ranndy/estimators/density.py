@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ranndy.data.frames import Run, read_chunks
 from ranndy.data.statistics import measure
@@ -17,8 +18,6 @@ def sampled_density(
     runs: Sequence[Run], periods: Mapping[int, float]
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A smoothed histogram. The smoothing is that with which each half best predicts the other."""
-    from scipy.ndimage import gaussian_filter, map_coordinates
-
     statistics, dimension = measure(runs), runs[0].shape[1]
     if dimension not in _BINS or not statistics.deviation.all():
         raise InputError(

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.bases.automatic.basis import AutoBasis
 from ranndy.method.basis import Basis
+from ranndy.method.estimator import TransferOperator
 from ranndy.method.moments import Moments
-from ranndy.method.solves import Spectrum, Truncation, singular_spectrum
-from ranndy.method.transfer import TransferOperator
+from ranndy.method.solves import Spectrum
 
 
 class ForwardBackward(TransferOperator):
@@ -33,31 +34,21 @@ class ForwardBackward(TransferOperator):
     array([1. , 0.8])
     """
 
-    def __init__(
-        self,
-        *,
-        lag: int = 1,
-        n_components: int = 4,
-        basis: Basis | str = "auto",
-        rank_cut: float | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.lag = lag
-        self.n_components = n_components
-        self.basis = basis
-        self.rank_cut = rank_cut
-        self.random_state = random_state
-
     def transform_left(self, Y: Any) -> Any:
-        """The left singular functions, (frames, n_components), which live at the end of a pair."""
+        """The left singular functions, (frames, n_components), which live at the end of a pair.
+
+        Parameters
+        ----------
+        Y : later frames (frames, features), or a list of such arrays.
+        """
         return self._map(Y, lambda y: self._combine(y, self.left_weights_))
 
     @property
-    def _reversible(self) -> bool:
-        return False
+    def _problem(self) -> str:
+        return "singular"
 
-    def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
-        return singular_spectrum(moments, truncation)
+    def _automatic_basis(self) -> Basis:
+        return AutoBasis()
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.singular_values_, self.weights_, self.left_weights_ = spectrum.head(self.n_components)

@@ -1,14 +1,13 @@
 """Relaxation rates of a reversible diffusion, from equilibrium samples and with no lag."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Self
 
 import numpy as np
 
 from ranndy.bases.cross_validation import N_FOLDS
-from ranndy.data.columns import column_names
-from ranndy.data.frames import JoinedRun, as_runs, spread_rows
+from ranndy.data.frames import JoinedRun, as_runs, column_names, spread_rows
 from ranndy.data.statistics import measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
@@ -46,8 +45,8 @@ def _held_out_loss(folds: np.ndarray, truncation: Truncation, n_modes: int) -> f
         modes = weights[:, 1 : n_modes + 1]
         pooled += np.sum(modes * (held_out @ modes), axis=1)
         fitted.append(np.log(np.maximum(rates[:n_modes], 1e-300)))
-    found = np.log(np.maximum(pooled[1] / pooled[0], 1e-300))
-    return float(np.sum(found + np.abs(found - np.mean(fitted, axis=0))))
+    tested = np.log(np.maximum(pooled[1] / pooled[0], 1e-300))
+    return float(np.sum(tested + np.abs(tested - np.mean(fitted, axis=0))))
 
 
 def _fold_sums(network: Network, samples: JoinedRun, diffusion: np.ndarray) -> np.ndarray:
@@ -81,6 +80,7 @@ def _variants(network: Network, crossing_times: np.ndarray) -> list[Network]:
     return [network, replace(network, encoder=encoder)]
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class Generator(Estimator):
     """The generator of dX = D grad log(pi) dt + sqrt(2 D) dW, from samples of pi in any order.
 
@@ -108,28 +108,21 @@ class Generator(Estimator):
     array([0., 1.])
     """
 
-    def __init__(
-        self,
-        *,
-        diffusion: Any = 1.0,
-        n_components: int = 4,
-        basis: Basis | str = "auto",
-        rank_cut: float | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.diffusion = diffusion
-        self.n_components = n_components
-        self.basis = basis
-        self.rank_cut = rank_cut
-        self.random_state = random_state
+    diffusion: Any = 1.0
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Learn from samples (m, features), or a list of such arrays."""
+        """Learn from samples of the equilibrium.
+
+        Parameters
+        ----------
+        X : samples (m, features), or a list of such arrays.
+        y : ignored.
+        """
         runs = as_runs(X)
         samples = JoinedRun(runs)
         rng = self._start(samples.shape[1], column_names(X))
         diffusion, statistics = self._diffusion_per_feature(), measure(runs)
-        self.basis_ = self._fresh_basis(RandomNetwork(weight_scale=2.0))
+        self.basis_ = self._fresh_basis()
         self.basis_._build(Task(statistics, self.n_components, rng))
         n_modes, networks, cuts = self.n_components - 1, [self.basis_.network_], [self._truncation]
         if self._is_automatic and n_modes and len(samples) > _BLOCKS:
@@ -153,6 +146,9 @@ class Generator(Estimator):
         self.eigenvalues_, self.timescales_ = 0 - self.rates_, 1 / self.rates_[1:]
         self.weights_ = weights * phases(self._combine(spread_rows(runs, PROBE_FRAMES), weights))
         return self
+
+    def _automatic_basis(self) -> Basis:
+        return RandomNetwork(weight_scale=2.0)
 
     def _diffusion_per_feature(self) -> np.ndarray:
         try:

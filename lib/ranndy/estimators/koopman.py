@@ -1,39 +1,40 @@
 """The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
 
 import warnings
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ranndy import checks
-from ranndy.data.frames import as_runs
-from ranndy.data.mapping import require_features
+from ranndy.bases.automatic.basis import AutoBasis
+from ranndy.data.frames import as_runs, require_features
+from ranndy.data.streaming import Pairs
 from ranndy.errors import DataWarning, InputError
 from ranndy.estimators.density import sampled_density
 from ranndy.estimators.reversibility import is_irreversible
 from ranndy.estimators.uncertainty import SPARE_MODES, Uncertainty
 from ranndy.method.basis import Basis
-from ranndy.method.later_frames import later_frames
+from ranndy.method.estimator import TransferOperator
 from ranndy.method.moments import Moments
-from ranndy.method.pairs import Pairs
+from ranndy.method.pairs import make_pairs
 from ranndy.method.reweighting import with_weights
 from ranndy.method.solves import (
     Spectrum,
-    Truncation,
-    complex_spectrum,
-    symmetric_spectrum,
     timescale_bounds,
     timescales,
 )
-from ranndy.method.transfer import TransferOperator
 from ranndy.parallel import own_threads
+from ranndy.transformer import later_frames
 
 
 class IrreversibleWarning(DataWarning):
     """A reversible model was fitted to data that is not."""
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class Koopman(TransferOperator):
     """Slow modes of a stationary process: the solutions of C01 w = lambda C00 w.
 
@@ -68,31 +69,21 @@ class Koopman(TransferOperator):
     ((20000, 2), (2, 2))
     """
 
-    def __init__(
-        self,
-        *,
-        lag: int = 1,
-        n_components: int = 4,
-        basis: Basis | str = "auto",
-        reversible: bool = True,
-        rank_cut: float | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.lag = lag
-        self.n_components = n_components
-        self.basis = basis
-        self.reversible = reversible
-        self.rank_cut = rank_cut
-        self.random_state = random_state
+    reversible: bool = True
 
     def fit(self, X: Any, Y: Any = None, *, y: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from one run (frames, features), from a list of runs, or from pairs X and Y.
+        """Learn from runs, or from pairs X and Y.
 
-        `sample_weight` has each frame's weight in equilibrium, as exp(bias / kT) is for a biased
-        run. The modes are then those without the bias, and their timescales are not physical.
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        Y : the frames one lag after those of X, in its shape. By default, pairs come from X alone.
+        y : scikit-learn's target, which is ignored.
+        sample_weight : each frame's weight in equilibrium, as exp(bias / kT) is for a biased run.
+            The modes are then those without the bias, and their timescales are not physical.
         """
         Y = later_frames(X, Y, y)
-        pairs = self._pairs(X, Y)
+        pairs = make_pairs(X, Y, self.lag)
         if sample_weight is not None:
             lengths, lag = list(map(len, as_runs(X))), self.lag if Y is None else None
             pairs = with_weights(pairs, sample_weight, lengths, lag)
@@ -112,7 +103,7 @@ class Koopman(TransferOperator):
 
     @property
     def periods_(self) -> np.ndarray:
-        checks.require_fitted(self)
+        check_is_fitted(self)
         angles = np.abs(np.angle(self.eigenvalues_[1:])) * (not self.reversible)
         turns = np.full(len(angles), np.inf)
         return np.divide(2 * np.pi * self.lag_, angles, out=turns, where=angles > 0)
@@ -129,16 +120,31 @@ class Koopman(TransferOperator):
         """(n_components, 2) bounds that cover the finite data and the random basis.
 
         If the model is not reversible, they bound the eigenvalues' moduli.
+
+        Parameters
+        ----------
+        level : the confidence level, between 0 and 1.
         """
-        checks.require_fitted(self)
+        check_is_fitted(self)
         return self.uncertainty_.intervals(checks.fraction("level", level))
 
     def timescale_intervals(self, level: float = 0.95) -> np.ndarray:
-        """(n_components - 1, 2) bounds on `timescales_`, in frames."""
+        """(n_components - 1, 2) bounds on `timescales_`, in frames.
+
+        Parameters
+        ----------
+        level : the confidence level, between 0 and 1.
+        """
         return timescale_bounds(self.eigenvalue_intervals(level)[1:], self.lag_)
 
     def eigenfunction_bands(self, X: Any, level: float = 0.95) -> Any:
-        """(frames, n_components, 2) pointwise bounds on `transform(X)`."""
+        """(frames, n_components, 2) pointwise bounds on `transform(X)`.
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        level : the confidence level, between 0 and 1.
+        """
         checks.fraction("level", level)
         if not self.reversible:
             raise InputError("Complex eigenfunctions have no bands. Fit with reversible=True.")
@@ -153,16 +159,23 @@ class Koopman(TransferOperator):
         """Perron-Frobenius eigenfunctions over the sampled density, (frames, n_components).
 
         Column 0 is the weight that turns the sampled distribution into the stationary one.
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
         """
         return self._map(X, lambda x: self._combine(x, self.density_weights_))
 
     def density_eigenfunctions(self, points: Any, data: Any) -> Any:
-        """Perron-Frobenius eigenfunctions at `points`, (points, n_components), in 1 to 3 features.
+        """Perron-Frobenius eigenfunctions, (points, n_components), in 1 to 3 features.
 
-        They are `density_ratios` times a kernel estimate of the density of `data`, which should
-        be what the model was fitted on.
+        Parameters
+        ----------
+        points : (points, features), where they are wanted.
+        data : what the model was fitted on. A kernel estimate of its density multiplies the
+            `density_ratios`.
         """
-        checks.require_fitted(self)
+        check_is_fitted(self)
         runs = as_runs(data, "data", self.columns_)
         require_features(runs[0].shape[1], self.n_features_in_)
         density = sampled_density(runs, self.basis_.periodic or {})
@@ -171,23 +184,23 @@ class Koopman(TransferOperator):
         )
 
     def stationary_density(self, points: Any, data: Any) -> Any:
-        """The first of the `density_eigenfunctions`, (points,), which integrates to 1."""
+        """The first of the `density_eigenfunctions`, (points,), which integrates to 1.
+
+        Parameters
+        ----------
+        points, data : as in `density_eigenfunctions`.
+        """
         functions = self.density_eigenfunctions(points, data)
         if isinstance(functions, list):
             return [np.maximum(run[:, 0].real, 0) for run in functions]
         return np.maximum(functions[:, 0].real, 0)
 
     @property
-    def _reversible(self) -> bool:
-        return bool(self.reversible)
+    def _problem(self) -> str:
+        return "symmetric" if self.reversible else "complex"
 
-    @property
-    def _complex_modes(self) -> bool:
-        return not self.reversible
-
-    def _spectrum(self, moments: Moments, truncation: Truncation) -> Spectrum:
-        solve = symmetric_spectrum if self.reversible else complex_spectrum
-        return solve(moments, truncation)
+    def _automatic_basis(self) -> Basis:
+        return AutoBasis()
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.eigenvalues_, self.weights_, self.density_weights_ = spectrum.head(self.n_components)
@@ -203,7 +216,7 @@ class Koopman(TransferOperator):
             basis=self.basis_,
             truncation=self._truncation,
         )
-        vars(self).pop("uncertainty_", None)
+        self.__dict__.pop("uncertainty_", None)
         self._unfinished_ = partial(
             from_data.with_basis_errors, spectrum, total, self.basis_, self._truncation
         )

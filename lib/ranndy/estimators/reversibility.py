@@ -4,12 +4,13 @@ Under detailed balance no feature leads another, and a feature's mean squared ch
 as the lag grows. What goes round breaks the first, and what swings back breaks the second.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtr
+from sklearn.utils.extmath import randomized_svd
 
 from ranndy.data.encoder import Encoder
 from ranndy.data.frames import Run, RunPart, read_chunks, spread_rows
@@ -22,6 +23,8 @@ FEWEST_PERIODS = 6
 _BLOCKS, _FEWEST_BLOCKS = 48, 10
 _WINDOWS = 40  # per lag, over the faintest sign that is sought
 _QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
+# `Koopman` warns of a correlation of this size, which reversible data shows with this chance.
+_QUICK_FAINTEST, _QUICK_CHANCE = 0.1, 0.01
 _MOST_NUMBERS, _SAMPLE = 2**25, 2048
 
 
@@ -53,14 +56,13 @@ class Series:
         lengths, sample = np.array([len(part) for part in parts]), spread_rows(parts, _SAMPLE)
         encoder = Encoder.fit(measure([sample]), periodic)
         if sample.shape[1] <= MOST_FEATURES:
-            values = np.concatenate([encoder(own.rows(0, len(own)), np.float64) for own in parts])
+            values = np.concatenate(
+                [encoder(part.rows(0, len(part)), np.float64) for part in parts]
+            )
             return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
         sample = encoder(sample)
         sample -= sample.mean(axis=0)
-        axes = np.random.default_rng(0).standard_normal((encoder.width, 2 * MOST_FEATURES), "f")
-        for _ in range(3):  # subspace iteration
-            axes = np.linalg.qr(sample.T @ (sample @ axes))[0]
-        axes = axes @ np.linalg.svd(sample @ axes, full_matrices=False)[2][:MOST_FEATURES].T
+        axes = randomized_svd(sample, MOST_FEATURES, n_iter=3, random_state=0)[2].T
         values = np.vstack(
             [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)],
             dtype=float,
@@ -100,9 +102,7 @@ def _chance(series: Series, lag: int, faintest: float) -> float:
     signs /= 2 * starts.shape[1]
     mean, error = signs.mean(axis=0), signs.std(axis=0, ddof=1) / count**0.5
     score = np.max(np.where(mean > faintest, mean / (error + 1e-12), 0))
-    # Hill's (1970) normal form of Student's tail, so that a fit need not import SciPy.
-    normal = math.sqrt((count - 1.5) * math.log1p(score**2 / (count - 1)))
-    return math.erfc(normal / 2**0.5) / 2 * x.shape[1] ** 2
+    return float(stdtr(count - 1, -score)) * x.shape[1] ** 2
 
 
 def irreversible_lags(series: Series, chance: float, faintest: float) -> list[int]:
@@ -122,4 +122,4 @@ def is_irreversible(runs: Sequence[Run], periodic: Mapping[int, float] | None) -
     periods = {k // every: period for k, period in (periodic or {}).items() if k % every == 0}
     few = [part.rows(0, len(part))[:, ::every] for part in parts]
     series = Series.of(few, periods, _QUICK_FRAMES)
-    return bool(irreversible_lags(series, 0.01, 0.1))
+    return bool(irreversible_lags(series, _QUICK_CHANCE, _QUICK_FAINTEST))

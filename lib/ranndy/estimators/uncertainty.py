@@ -39,8 +39,8 @@ def _block_influence(
     # Two modes closer than the noise that couples them can mix fully, but no more than that.
     noise = np.linalg.norm(residuals, axis=0) + 1e-12
     mixing = residuals / np.copysign(np.maximum(np.abs(gaps), noise), gaps)
-    own = np.arange(count)
-    mixing[:, own, own] = (overlaps[:, 0, :1, 0] - overlaps[:, 0, own, own]) / 2
+    mode = np.arange(count)
+    mixing[:, mode, mode] = (overlaps[:, 0, :1, 0] - overlaps[:, 0, mode, mode]) / 2
     mixing[:, :, 0] = 0
     return spectrum.right @ mixing, np.sum(
         (residuals * mixing)[:, count + SPARE_MODES :], axis=(0, 1)
@@ -53,8 +53,8 @@ def _held_out_gap(blocks: Moments, spectrum: Spectrum, n_components: int, cut: f
         return np.zeros(n_components)
     folds = Moments(np.array([blocks.sums[fold::N_FOLDS].sum(axis=0) for fold in range(N_FOLDS)]))
     n_modes = n_components - 1
-    found = validate(folds, n_modes, n_modes, Truncation(cut, len(spectrum.values) - 1))
-    return overfit(found.fitted, found.held_out)
+    validation = validate(folds, n_modes, n_modes, Truncation(cut, len(spectrum.values) - 1))
+    return overfit(validation.fitted, validation.held_out)
 
 
 def _basis_errors(
@@ -126,7 +126,7 @@ class Uncertainty:
             lambda sums: sums[:2] @ leading.right, blocks.sums, blocks.sums.size
         )
         applied = merge_blocks(np.array(list(products)), n_pairs, memory)
-        too_high, too_low = basis._optimism(n_components), basis._shortfall(n_components)
+        too_high, too_low = basis._overfit(n_components), basis._shortfall(n_components)
         data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))
         if real:
             data_shifts, expected = _block_influence(spectrum, applied[..., :n_components], n_pairs)

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ranndy.data.statistics import Statistics
+from ranndy.data.streaming import Pairs
 from ranndy.errors import InputError
 from ranndy.method.network import Network
-from ranndy.method.pairs import Pairs
-from ranndy.method.parameters import Parameters
 from ranndy.method.solves import Truncation
 
 
@@ -35,9 +34,9 @@ class Task:
     n_components: int
     rng: np.random.Generator
     pairs: Pairs | None = None
-    reversible: bool = True
+    problem: str = "symmetric"
+    """Which of the `SOLVES` will follow."""
     hamiltonian: Hamiltonian | None = None
-    complex_modes: bool = False
 
     def required_pairs(self, basis: "Basis") -> Pairs:
         if self.pairs is None:
@@ -48,7 +47,7 @@ class Task:
         return self.pairs
 
 
-class Basis(Parameters):
+class Basis(BaseEstimator):
     """Settings that `_build` turns into a `network_`, with the `truncation_` that suits it."""
 
     periodic: Mapping[int, float] | None
@@ -63,7 +62,7 @@ class Basis(Parameters):
         """Whether the last layer's neurons are independent draws."""
         return False
 
-    def _optimism(self, n_components: int) -> np.ndarray:
+    def _overfit(self, n_components: int) -> np.ndarray:
         """How far fitting the basis itself is known to have raised each eigenvalue."""
         return np.zeros(n_components)
 
@@ -71,5 +70,5 @@ class Basis(Parameters):
         """How far the layers below the last are known to have lowered each eigenvalue."""
         return np.zeros(n_components)
 
-    def __sklearn_is_fitted__(self) -> Any:
+    def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "network_")

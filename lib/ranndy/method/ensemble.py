@@ -1,19 +1,20 @@
 """Many fits of one estimator, each with its own random basis."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from ranndy import checks
-from ranndy.data.frames import as_runs, spread_rows
-from ranndy.data.mapping import map_frames
+from ranndy.data.frames import as_runs, map_frames, spread_rows
 from ranndy.errors import InputError
-from ranndy.method.estimator import Estimator
-from ranndy.method.later_frames import later_frames
-from ranndy.method.protocol import Transformer
-from ranndy.method.transfer import TransferOperator
+from ranndy.method.estimator import Estimator, TransferOperator
+from ranndy.method.pairs import make_pairs
 from ranndy.parallel import parallel_map
+from ranndy.transformer import Transformer, later_frames
 
 _ALIGNMENT_FRAMES = 1024  # far more than modes, so that a rotation is well determined
 
@@ -33,6 +34,7 @@ def alignment(values: np.ndarray, reference: np.ndarray, groups: list[np.ndarray
     return rotation
 
 
+@dataclass(eq=False, repr=False)
 class Ensemble(Transformer):
     """The mean and spread of an estimator over random bases.
 
@@ -62,58 +64,70 @@ class Ensemble(Transformer):
     ((2000, 3), (2000, 3))
     """
 
-    def __init__(
-        self,
-        model: Estimator,
-        n_members: int = 100,
-        *,
-        degeneracy: float = 0.2,
-        random_state: int | None = None,
-    ) -> None:
-        self.model = model
-        self.n_members = n_members
-        self.degeneracy = degeneracy
-        self.random_state = random_state
+    model: Estimator
+    n_members: int = 100
+    _: KW_ONLY
+    degeneracy: float = 0.2
+    random_state: int | None = None
 
     def fit(self, X: Any, Y: Any = None, *, y: Any = None) -> Self:
-        """Fit every member on the same data, given as the model's own `fit` takes it."""
+        """Fit every member on the same data.
+
+        Parameters
+        ----------
+        X, Y, y : as in the model's `fit`.
+        """
         count = checks.whole_number("n_members", self.n_members, minimum=2)
         self.gather(self.fit_members(X, later_frames(X, Y, y), range(count)), X)
         return self
 
-    def transform(self, X: Any) -> Any:
-        """The mean of the aligned eigenfunctions, (frames, n_components)."""
-        return self._labelled(self._map(X, lambda members: members.mean(axis=0)), X)
-
     def transform_std(self, X: Any) -> Any:
-        """Their standard deviation over the members, (frames, n_components)."""
-        return self._map(X, lambda members: members.std(axis=0, ddof=1))
+        """The eigenfunctions' standard deviation over the members, (frames, n_components).
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        """
+        return self._map(X, lambda x: self._aligned(x).std(axis=0, ddof=1))
 
     def transform_members(self, X: Any) -> Any:
-        """Every member's aligned eigenfunctions, (frames, n_members, n_components)."""
-        return self._map(X, lambda members: members.swapaxes(0, 1))
+        """Every member's aligned eigenfunctions, (frames, n_members, n_components).
 
-    def _map(self, X: Any, summary: Callable[[np.ndarray], np.ndarray]) -> Any:
-        checks.require_fitted(self)
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        """
+        return self._map(X, lambda x: self._aligned(x).swapaxes(0, 1))
 
-        def summarize(x: np.ndarray) -> np.ndarray:
-            return summary(np.array([m._functions(x) for m in self.members_]) @ self.rotations_)
+    def _functions(self, x: np.ndarray) -> np.ndarray:
+        return self._aligned(x).mean(axis=0)
 
-        return map_frames(summarize, X, self.members_[0].n_features_in_, self.columns_)
+    def _aligned(self, x: np.ndarray) -> np.ndarray:
+        return np.array([member._functions(x) for member in self.members_]) @ self.rotations_
+
+    def _map(self, X: Any, function: Callable[[np.ndarray], np.ndarray]) -> Any:
+        check_is_fitted(self)
+        return map_frames(function, X, self.members_[0].n_features_in_, self.columns_)
 
     def fit_members(self, X: Any, Y: Any, indices: Iterable[int]) -> list[Estimator]:
-        """A member depends on the seed and its index alone, so batches can be fitted apart."""
+        """A member depends on the seed and its index alone, so batches can be fitted apart.
+
+        Parameters
+        ----------
+        X, Y : as in `fit`.
+        indices : which members to fit and return.
+        """
         model = self.model
         if not isinstance(model, Estimator):
             raise InputError(f"model is {model!r}. Give an estimator, such as ranndy.Koopman().")
         seeds = (self.random_state, model.random_state, getattr(model.basis, "random_state", None))
         self.seed_ = checks.seed(next((seed for seed in seeds if seed is not None), None))
-        pairs = model._pairs(X, Y) if isinstance(model, TransferOperator) else None
+        pairs = make_pairs(X, Y, model.lag) if isinstance(model, TransferOperator) else None
         if pairs:
             _ = pairs.statistics  # measured once, before the threads start
 
         def fit_member(index: int) -> Estimator:
-            member: Any = model.unfitted()
+            member: Any = clone(model)
             member.random_state = int(np.random.default_rng([self.seed_, index]).integers(2**63))
             if hasattr(member.basis, "random_state"):
                 member.basis.random_state = None
@@ -122,7 +136,13 @@ class Ensemble(Transformer):
         return list(parallel_map(fit_member, indices))
 
     def gather(self, members: list[Estimator], X: Any) -> None:
-        """Align fitted members on the data X, and keep them."""
+        """Align fitted members, and keep them.
+
+        Parameters
+        ----------
+        members : what `fit_members` returned.
+        X : the data on which they are aligned.
+        """
         tolerance = checks.positive_number("degeneracy", self.degeneracy, or_zero=True)
         groups = degenerate_groups(np.mean([m._rates() for m in members], axis=0), tolerance)
         probe = spread_rows(as_runs(X), _ALIGNMENT_FRAMES)

@@ -1,15 +1,13 @@
-"""Sums of products of basis functions, accumulated in float64 a chunk at a time."""
+"""The moments C00 = E[psi(x) psi(x)'], C01 = E[psi(x) psi(y)'] and C11, as sums over pairs."""
 
-from bisect import bisect_right
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ranndy.data.frames import Run, read_rows
-from ranndy.method.pairs import Pairs
+from ranndy.data.frames import join
+from ranndy.data.streaming import Chunk, Pairs, paired_values
+from ranndy.method.reweighting import reweighted_sums
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCK_BYTES = 2**28  # for all blocks together; a wide basis gets fewer
@@ -120,75 +118,6 @@ def block_count(n_pairs: int, width: int, *, reversible: bool) -> tuple[int, int
     return count, (count + 6) * block_bytes
 
 
-def chunk_length(width: int) -> int:
-    """Frames per chunk: few enough for the cache, and enough to keep BLAS busy."""
-    return int(np.clip(2**19 // width, 512, 4096))
-
-
-_Paired = dict[int, tuple[list[np.ndarray], list[np.ndarray]]]
-"""Per block, the pieces of function values at the starts and at the ends of its pairs."""
-
-
-class _Read(NamedTuple):
-    """Frames to evaluate for a block. If they end pairs, the starts of those were read before."""
-
-    run: Run
-    rows: slice
-    block: int
-    starts_pairs: bool
-    ends_pairs: bool
-    opens_series: bool = False
-
-    @property
-    def length(self) -> int:
-        return self.rows.stop - self.rows.start
-
-
-def _reads(pairs: Pairs, part: range, n_blocks: int, length: int) -> Iterator[_Read]:
-    edges = [block * pairs.n_pairs // n_blocks for block in range(n_blocks + 1)]
-    offset = 0
-    for series in pairs.series:
-        start, stop = max(part.start - offset, 0), min(part.stop - offset, series.n_pairs)
-        before, after, shift = pairs.runs[series.before], pairs.runs[series.after], series.shift
-        heads = slices(shift, length)
-        while start < stop:
-            block = bisect_right(edges, offset + start) - 1
-            end = min(stop, start + length, edges[block + 1] - offset)
-            for rows in heads if shift else slices(end - start, length):
-                head = slice(start + rows.start, start + rows.stop)
-                yield _Read(before, head, block, True, False, opens_series=rows.start == 0)
-            yield _Read(after, slice(start + shift, end + shift), block, shift > 0, True)
-            start, heads = end, []
-        offset += series.n_pairs
-
-
-def _batches(reads: Iterator[_Read], length: int) -> Iterator[list[_Read]]:
-    """Neighbouring reads, evaluated in one call, so that short runs cost no more than long ones."""
-    batch: list[_Read] = []
-    rows = 0
-    for read in reads:
-        if batch and rows + read.length > length:
-            yield batch
-            batch, rows = [], 0
-        batch.append(read)
-        rows += read.length
-    if batch:
-        yield batch
-
-
-def _join(parts: Sequence[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def _pop_rows(waiting: deque[np.ndarray], count: int) -> Iterator[np.ndarray]:
-    while count:
-        oldest = waiting.popleft()
-        if len(oldest) > count:
-            waiting.appendleft(oldest[count:])
-        yield oldest[:count]
-        count -= min(count, len(oldest))
-
-
 def accumulate(
     functions: Callable[[np.ndarray], np.ndarray],
     width: int,
@@ -203,49 +132,27 @@ def accumulate(
 ) -> Moments:
     """Moments per block of all pairs, or of a `part` of them. The parts' moments add up.
 
-    Each frame is evaluated once. Its values wait one lag for their partner and are then dropped.
     `widest` is the most numbers that `functions` holds per frame, if that is known.
     With `float32`, each chunk's products round to about 1e-7 of the functions' variance.
     """
     part = range(pairs.n_pairs) if part is None else part
-    shape = (2 if reversible else 3, width + 1, width + 1)
-    sums, length = np.zeros((n_blocks, *shape)), chunk_length(max(width, pairs.n_features))
-    waiting: deque[np.ndarray] = deque()
-    sums_of = _float32_sums if float32 and reversible else product_sums
+    shape, numbers = (2 if reversible else 3, width + 1, width + 1), len(part) * widest
+    sums = np.zeros((n_blocks, *shape))
 
-    def evaluate(batch: list[_Read]) -> tuple[list[_Read], np.ndarray]:
-        return batch, functions(_join([read_rows(read.run, read.rows) for read in batch]))
+    def sums_of(chunk: Chunk) -> np.ndarray:
+        x, y = join(chunk.starts), join(chunk.ends)
+        if pairs.weights is not None:
+            return reweighted_sums(x, y, pairs.weights[chunk.first_pair :][: len(x)])
+        return (_float32_sums if float32 and reversible else product_sums)(x, y, np.empty(shape))
 
-    def pair_up(evaluated: tuple[list[_Read], np.ndarray]) -> _Paired:
-        batch, rest = evaluated
-        paired: _Paired = {}
-        for read in batch:
-            values, rest = rest[: read.length], rest[read.length :]
-            if read.opens_series:
-                waiting.clear()
-            if read.starts_pairs:
-                waiting.append(values)
-            if read.ends_pairs:
-                starts, ends = paired.setdefault(read.block, ([], []))
-                starts += _pop_rows(waiting, len(values))
-                ends.append(values)
-        return paired
-
-    def multiply(paired: _Paired) -> dict[int, np.ndarray]:
-        return {
-            block: sums_of(_join(starts), _join(ends), np.empty(shape))
-            for block, (starts, ends) in paired.items()
-        }
+    def multiply(chunks: list[Chunk]) -> dict[int, np.ndarray]:
+        return {chunk.block: sums_of(chunk) for chunk in chunks}
 
     with own_threads():
-        batches, numbers = (
-            _batches(_reads(pairs, part, n_blocks, length), length),
-            len(part) * widest,
-        )
-        evaluated = parallel_map(evaluate, batches, numbers)
-        for products in parallel_map(multiply, map(pair_up, evaluated), numbers):
-            for block, own in products.items():
-                sums[block] += own
+        batches = paired_values(functions, width, pairs, part, n_blocks, numbers)
+        for products in parallel_map(multiply, batches, numbers):
+            for block, block_sums in products.items():
+                sums[block] += block_sums
             if progress and products:
                 progress(round(Moments(sums).count.sum()), len(part))
     return Moments(sums)

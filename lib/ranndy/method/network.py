@@ -1,13 +1,56 @@
-"""A network with fixed weights: what every basis comes down to, once it is fitted."""
+"""A network with fixed weights, psi(x) = sigma(W_L ... sigma(W_1 x + b_1) ... + b_L)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, softmax
 
 from ranndy.data.encoder import Encoder
-from ranndy.method import activations
+from ranndy.errors import InputError
+
+Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _sigmoid(z: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * z)
+
+
+# These may overwrite their argument.
+ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "tanh": lambda z: np.tanh(z, out=z),
+    "sigmoid": _sigmoid,
+    "relu": lambda z: np.maximum(z, 0, out=z),
+    "gelu": lambda z: np.multiply(z, ndtr(z), out=z),
+    "cosine": lambda z: np.cos(z, out=z),
+    "softmax": lambda z: softmax(z, axis=1),
+    "identity": lambda z: z,
+}
+HIDDEN_ACTIVATIONS = ("tanh", "sigmoid", "relu", "gelu", "cosine")
+
+
+def with_derivatives(name: str, z: np.ndarray) -> Triple:
+    """The activation of z, and its first and second derivative."""
+    value = ACTIVATIONS[name](z.copy())
+    if name == "tanh":
+        slope = 1 - value * value
+        return value, slope, -2 * value * slope
+    if name == "sigmoid":
+        slope = value * (1 - value)
+        return value, slope, slope * (1 - 2 * value)
+    if name == "gelu":
+        density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return value, ndtr(z) + z * density, (2 - z * z) * density
+    if name == "cosine":
+        return value, -np.sin(z), -value
+    if name == "identity":
+        return value, np.ones_like(z), np.zeros_like(z)
+    raise InputError(
+        f"The activation {name} is not smooth, and derivatives are needed here. "
+        "Use tanh, sigmoid, gelu or cosine."
+    )
 
 
 @dataclass(frozen=True)
@@ -25,9 +68,9 @@ class Layer:
         out = (weights.T @ z.T).T if self.n_linear else z @ weights
         out += biases
         if not self.n_linear:
-            return activations.FUNCTIONS[self.activation](out)
+            return ACTIVATIONS[self.activation](out)
         hidden = out[:, self.n_linear :]
-        hidden[:] = activations.FUNCTIONS[self.activation](hidden)  # free if it worked in place
+        hidden[:] = ACTIVATIONS[self.activation](hidden)  # free if it worked in place
         return out
 
     def backward(self, z: np.ndarray, output: np.ndarray, upstream: np.ndarray) -> np.ndarray:
@@ -40,7 +83,7 @@ class Layer:
         if self.activation == "relu":
             return upstream * (output > 0)
         before = z @ self.weights + self.biases
-        return upstream * activations.with_derivatives(self.activation, before)[1]
+        return upstream * with_derivatives(self.activation, before)[1]
 
 
 def forward(layers: Sequence[Layer], z: np.ndarray) -> np.ndarray:
@@ -117,7 +160,7 @@ class Network:
         for layer in self.layers:
             weights, linear = layer.weights.astype(float), slice(layer.n_linear)
             before = z @ weights + layer.biases
-            z, slope, curvature = activations.with_derivatives(layer.activation, before)
+            z, slope, curvature = with_derivatives(layer.activation, before)
             z[:, linear], slope[:, linear], curvature[:, linear] = before[:, linear], 1, 0
             slopes, bends = _times(slopes, weights), _times(bends, weights) * slope[:, None]
             if second:

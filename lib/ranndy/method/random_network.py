@@ -1,22 +1,21 @@
 """The paper's basis: a network whose hidden weights are drawn once and never trained."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ranndy import checks
-from ranndy.data.columns import column_names
 from ranndy.data.encoder import Encoder
-from ranndy.data.frames import as_runs
-from ranndy.data.mapping import map_frames
+from ranndy.data.frames import as_runs, column_names, map_frames
 from ranndy.data.statistics import measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy.method import activations
 from ranndy.method.basis import Basis, Task
-from ranndy.method.network import Layer, Network
+from ranndy.method.network import HIDDEN_ACTIVATIONS, Layer, Network
 from ranndy.method.solves import Truncation
 
 PAPER_WIDTHS = (256, 512, 256)
@@ -46,6 +45,7 @@ def layer_shapes(n_inputs: int, widths: Any) -> list[tuple[int, int]]:
     return shapes
 
 
+@dataclass(eq=False, repr=False)
 class RandomNetwork(Basis):
     """Hidden layers with frozen random weights. The defaults are the paper's network.
 
@@ -69,54 +69,62 @@ class RandomNetwork(Basis):
     ((100, 8), (100, 8, 2, 2))
     """
 
-    def __init__(
-        self,
-        widths: Sequence[int] = PAPER_WIDTHS,
-        *,
-        activation: str = "tanh",
-        weight_distribution: str = "normal",
-        weight_scale: float = 1.0,
-        bias_distribution: str = "normal",
-        bias_scale: float = 1.0,
-        direct_link: bool = False,
-        periodic: Mapping[int, float] | None = None,
-        scale_inputs: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.widths = widths
-        self.activation = activation
-        self.weight_distribution = weight_distribution
-        self.weight_scale = weight_scale
-        self.bias_distribution = bias_distribution
-        self.bias_scale = bias_scale
-        self.direct_link = direct_link
-        self.periodic = periodic
-        self.scale_inputs = scale_inputs
-        self.random_state = random_state
+    widths: Sequence[int] = PAPER_WIDTHS
+    _: KW_ONLY
+    activation: str = "tanh"
+    weight_distribution: str = "normal"
+    weight_scale: float = 1.0
+    bias_distribution: str = "normal"
+    bias_scale: float = 1.0
+    direct_link: bool = False
+    periodic: Mapping[int, float] | None = None
+    scale_inputs: bool = True
+    random_state: int | None = None
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Measure the inputs' scale and draw the weights. Estimators do this themselves."""
+        """Measure the inputs' scale and draw the weights. Estimators do this themselves.
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        y : ignored.
+        """
         rng = np.random.default_rng(checks.seed(self.random_state))
         self._build(Task(measure(as_runs(X)), 1, rng))
         self.columns_ = column_names(X)
         return self
 
     def transform(self, X: Any) -> Any:
-        """The basis functions, (frames, width), in float64."""
+        """The basis functions, (frames, width), in float64.
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        """
         return self._map(X, lambda x: self.network_(x, np.float64))
 
     def gradient(self, X: Any) -> Any:
-        """Exact first derivatives, (frames, width, features)."""
+        """Exact first derivatives, (frames, width, features).
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        """
         return self._map(X, lambda x: np.moveaxis(self.network_.derivatives(x).gradient, -1, 1))
 
     def hessian(self, X: Any) -> Any:
-        """Exact second derivatives, (frames, width, features, features)."""
+        """Exact second derivatives, (frames, width, features, features).
+
+        Parameters
+        ----------
+        X : one run (frames, features), or a list of runs.
+        """
         return self._map(
             X, lambda x: np.moveaxis(self.network_.derivatives(x, "hessian").second, -1, 1)
         )
 
     def _map(self, X: Any, function: Any) -> Any:
-        checks.require_fitted(self)
+        check_is_fitted(self)
         return map_frames(
             function, X, len(self.network_.encoder.centre), getattr(self, "columns_", None)
         )
@@ -133,7 +141,7 @@ class RandomNetwork(Basis):
         self.truncation_ = TRUNCATION
 
     def _draw_layers(self, n_inputs: int, rng: np.random.Generator) -> tuple[Layer, ...]:
-        checks.one_of("activation", self.activation, activations.HIDDEN)
+        checks.one_of("activation", self.activation, HIDDEN_ACTIVATIONS)
         checks.one_of("weight_distribution", self.weight_distribution, DISTRIBUTIONS)
         checks.one_of("bias_distribution", self.bias_distribution, DISTRIBUTIONS)
         weight_scale = checks.positive_number("weight_scale", self.weight_scale)

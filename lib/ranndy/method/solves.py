@@ -34,7 +34,7 @@ class Spectrum(NamedTuple):
 
 
 def whiten(products: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.ndarray]:
-    """Weights of orthonormal functions, the constant first, and their relative variances."""
+    """Weights W with W' C00 W = I, the constant first, and their relative variances."""
     second = products / products[0, 0].real
     mean = second[0, 1:]
     variances, axes = np.linalg.eigh(second[1:, 1:] - np.outer(mean.conj(), mean))
@@ -58,7 +58,7 @@ def _correlations(moments: Moments, before: np.ndarray, after: np.ndarray) -> np
 
 
 def symmetric_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
-    """Real eigenvalues of a reversible Koopman operator, descending."""
+    """C01 w = lambda C00 w for a symmetric C01: the real eigenvalues, descending."""
     whitening, _ = whiten(moments.xx, truncation)
     values, vectors = np.linalg.eigh(_correlations(moments, whitening, whitening)[1:, 1:])
     weights = with_constant(whitening, vectors[:, ::-1])
@@ -66,7 +66,7 @@ def symmetric_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
 
 
 def complex_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
-    """Eigenvalues of any Koopman operator, by descending modulus after the constant's.
+    """C01 w = lambda C00 w for any C01: the eigenvalues by descending modulus after the constant's.
 
     The left functions are those of the Perron-Frobenius operator, divided by the sampled density.
     """
@@ -87,12 +87,19 @@ def complex_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
 
 
 def singular_spectrum(moments: Moments, truncation: Truncation) -> Spectrum:
-    """Singular values, with right functions of the start and left functions of the end."""
+    """The SVD of C00^-1/2 C01 C11^-1/2: right functions of the start, and left ones of the end."""
     (before, _), (after, _) = whiten(moments.xx, truncation), whiten(moments.yy, truncation)
     matrix = _correlations(moments, before, after)[1:, 1:]
     starts, values, ends = np.linalg.svd(matrix, full_matrices=False)
     right, left = with_constant(before, starts), with_constant(after, ends.conj().T)
     return Spectrum(np.r_[1, np.minimum(values, 1)], right, left)
+
+
+SOLVES = {
+    "symmetric": symmetric_spectrum,
+    "complex": complex_spectrum,
+    "singular": singular_spectrum,
+}
 
 
 def vamp2_score(moments: Moments) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import qmc
 
 from ranndy.method.network import Derivatives
 
@@ -51,9 +53,6 @@ class Box:
 
     def cell_volumes(self, points: np.ndarray) -> np.ndarray:
         """The volume nearest to each point, counted with evenly spread probes."""
-        from scipy.spatial import KDTree
-        from scipy.stats import qmc
-
         low, lengths = self.limits[:, 0], self.lengths
         exponent = int(np.ceil(np.log2(_PROBES_PER_POINT * len(points))))
         probes = qmc.Sobol(len(low), scramble=False).random_base2(

@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 
 from ranndy import checks
 from ranndy.bases.automatic.basis import AutoBasis
-from ranndy.data.columns import column_names
 from ranndy.data.encoder import Encoder
-from ranndy.data.frames import JoinedRun, as_runs, spread_rows
+from ranndy.data.frames import JoinedRun, as_runs, column_names, spread_rows
 from ranndy.data.statistics import Statistics, measure
 from ranndy.errors import DataWarning, InputError
 from ranndy.method.basis import Basis, Hamiltonian, Task
@@ -18,10 +19,15 @@ from ranndy.method.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.method.random_network import RandomNetwork
 from ranndy.method.solves import require_rank
 from ranndy.parallel import own_threads
-from ranndy.quantum.collocation import lowest_states, moment_root
+from ranndy.quantum.energy_levels import (
+    EnergyLevels,
+    LevelChecks,
+    bounded_levels,
+    lowest_levels,
+    lowest_states,
+    moment_root,
+)
 from ranndy.quantum.formulas import potential_from_formula
-from ranndy.quantum.level_bounds import Levels, bounded_levels, lowest_levels
-from ranndy.quantum.level_checks import LevelChecks
 from ranndy.quantum.quadrature import Box
 from ranndy.quantum.tabulated import DEGREE, potential_from_table
 
@@ -31,6 +37,7 @@ _SPARE_STATES = 8  # so that one of them lies clear above the last level, even i
 _COSINES = {1: (256, (4, 8, 16, 32, 64)), 2: (768, (3, 5, 8, 12)), 3: (1280, (2.5, 4))}
 
 
+@dataclass(eq=False, repr=False)
 class Schrodinger(Estimator):
     """The lowest eigenpairs of H = -hbar^2 / (2 mass) Laplacian + V, from scattered points.
 
@@ -68,29 +75,20 @@ class Schrodinger(Estimator):
     array([0.5, 1.5, 2.5, 3.5])
     """
 
-    def __init__(
-        self,
-        potential: Potential | str | np.ndarray | None = None,
-        *,
-        n_components: int = 4,
-        basis: Basis | str = "auto",
-        domain: Sequence[Sequence[float]] | None = None,
-        hbar: float = 1.0,
-        mass: float | Sequence[float] = 1.0,
-        rank_cut: float | None = None,
-        random_state: int | None = None,
-    ) -> None:
-        self.potential = potential
-        self.n_components = n_components
-        self.basis = basis
-        self.domain = domain
-        self.hbar = hbar
-        self.mass = mass
-        self.rank_cut = rank_cut
-        self.random_state = random_state
+    potential: Potential | str | np.ndarray | None = None
+    _: KW_ONLY
+    domain: Sequence[Sequence[float]] | None = None
+    hbar: float = 1.0
+    mass: float | Sequence[float] = 1.0
 
     def fit(self, X: Any, y: None = None) -> Self:
-        """Solve on the points X, (m, d), which should fill the domain. d is 1, 2 or 3."""
+        """Solve at the points.
+
+        Parameters
+        ----------
+        X : points (m, d), which should fill the domain. d is 1, 2 or 3.
+        y : ignored.
+        """
         joined = JoinedRun(as_runs(X))
         n_points, dimension = joined.shape
         if dimension not in _COSINES:
@@ -105,7 +103,7 @@ class Schrodinger(Estimator):
         at_points = self._hamiltonian(points)
         at_nodes = self._hamiltonian(*self.box_.gauss_nodes(2 * n_points))
 
-        def solve(basis: Basis) -> Levels:
+        def solve(basis: Basis) -> EnergyLevels:
             rng, count = np.random.default_rng(self.seed_), self.n_components
             basis._build(Task(statistics, count, rng, hamiltonian=at_points))
             root = moment_root(basis.network_, self.box_, at_points)
@@ -122,7 +120,7 @@ class Schrodinger(Estimator):
                     break
         levels = lowest_levels(solutions)
         require_rank(levels.rank, self.n_components)
-        self.basis_ = next(b for b, found in zip(bases, solutions, strict=False) if found is levels)
+        self.basis_ = next(b for b, tried in zip(bases, solutions, strict=False) if tried is levels)
         self.eigenvalues_, errors, self.residuals_, weights, states, self.rank_ = levels
         self.weights_ = weights * phases(
             self._combine(spread_rows([points], PROBE_FRAMES), weights)
@@ -138,7 +136,7 @@ class Schrodinger(Estimator):
     def _bases(self, dimension: int) -> list[Basis]:
         """Those to try in turn."""
         if isinstance(self.basis, Basis) and not isinstance(self.basis, AutoBasis):
-            return [self.basis.unfitted()]
+            return [clone(self.basis)]
         periodic, (width, scales) = getattr(self.basis, "periodic", None), _COSINES[dimension]
         cosines: Any = {"activation": "cosine", "bias_scale": np.pi, "periodic": periodic}
         finer = (RandomNetwork((width,), weight_scale=scale, **cosines) for scale in scales)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import NdBSpline, make_interp_spline
 
 from ranndy.errors import InputError
 from ranndy.quantum.formulas import COORDINATES
@@ -80,8 +81,6 @@ def potential_from_table(
     table: Any, box: Box, degree: int = DEGREE
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The tensor-product spline through rows of coordinates and an energy, in any order."""
-    from scipy.interpolate import NdBSpline, make_interp_spline
-
     (axes, values), knots = _grid(_rows(table, len(box.limits))), []
     for axis, (nodes, (low, high)) in enumerate(zip(axes, box.limits, strict=True)):
         name, values, walled = COORDINATES[axis], np.moveaxis(values, axis, 0), box.walled[axis]
@@ -95,5 +94,8 @@ def potential_from_table(
         spline = make_interp_spline(nodes, values, degree, bc_type=None if walled else "periodic")
         knots.append(spline.t)
         values = np.moveaxis(spline.c, 0, axis)
-    surface, starts = NdBSpline(tuple(knots), values, degree), np.array([own[0] for own in axes])
+    surface, starts = (
+        NdBSpline(tuple(knots), values, degree),
+        np.array([nodes[0] for nodes in axes]),
+    )
     return lambda x: surface(np.where(box.walled, x, starts + (x - starts) % box.lengths))

@@ -104,8 +104,13 @@ def _difference_gradient(formula: str, dimension: int) -> Callable[..., Any]:
 class Langevin:
     """A potential at inverse temperature `beta`, in one or two dimensions.
 
-    `potential` is "ornstein_uhlenbeck" (with `alpha`), "lemon_slice" (with `wells`),
-    "triple_well", or a formula in x and y, which needs a `domain` of (low, high) per coordinate.
+    Parameters
+    ----------
+    potential : "ornstein_uhlenbeck", "lemon_slice", "triple_well", or a formula in x and y.
+    beta : 1 / kT.
+    alpha : the stiffness of "ornstein_uhlenbeck", V = alpha x^2 / 2.
+    wells : how many "lemon_slice" has.
+    domain : (low, high) per coordinate, around nearly all of the density. A formula needs it.
     """
 
     potential: str
@@ -134,12 +139,26 @@ class Langevin:
         return np.array(self.domain or _BUILT_IN[self.potential][1], dtype=float)
 
     def energy(self, points: np.ndarray) -> np.ndarray:
+        """The potential V, (m,).
+
+        Parameters
+        ----------
+        points : (m, dimension).
+        """
         return potential_from_formula(self.formula, len(self.box))(points)
 
     def simulate(
         self, n_frames: int, interval: float, *, step: float = 1e-3, seed: int | Sequence[int]
     ) -> np.ndarray:
-        """One run from equilibrium, (n_frames, dimension), with `interval` between frames."""
+        """One run from equilibrium, (n_frames, dimension).
+
+        Parameters
+        ----------
+        n_frames : how many frames to keep.
+        interval : the time between frames, a multiple of the step.
+        step : the integrator's time step.
+        seed : of the start and the noise.
+        """
         steps_per_frame = round(interval / positive_number("step", step))
         if steps_per_frame < 1 or not math.isclose(steps_per_frame * step, interval):
             raise InputError(

@@ -7,10 +7,10 @@ from enum import Enum
 import mdtraj
 import numpy as np
 from mdtraj.core.topology import Atom, Residue
+from scipy.cluster.hierarchy import DisjointSet
 
 from ranndy_app.molecules import names
 from ranndy_app.molecules.elements import Clues, elements_of
-from ranndy_app.molecules.forest import Forest
 from ranndy_app.molecules.links import Bond, Frame, Links, Unit, infer_links, inspect
 
 
@@ -89,10 +89,12 @@ def compose(topology: mdtraj.Topology, record: Record | None = None) -> Composit
     joined = {(a, b) for a, b in ends if a in solute and b in solute}
     bonded = {b for a, b in joined if b == a + 1}.union(links.adjacent)
     follows = bonded.union(links.bridged)
-    forest = Forest(len(residues))
+    connected = DisjointSet(range(len(residues)))
     for first, second in [*joined, *((residue - 1, residue) for residue in follows)]:
-        forest.join(first, second)
-    roots = [forest.root(residue) for residue in range(len(residues))]
+        connected.merge(first, second)
+    # Molecules are numbered in the order of their first residues.
+    firsts: dict[int, int] = {}
+    roots = [firsts.setdefault(connected[residue], residue) for residue in range(len(residues))]
     molecules = np.unique(roots, return_inverse=True)[1].tolist()
     _reclassify_free_molecules(residues, kinds, molecules)
     if record:

@@ -6,6 +6,7 @@ import mdtraj
 import numpy as np
 
 from ranndy.contacts.boxes import box_vectors, reduced
+from ranndy.contacts.closest import closest_distances
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy_app.molecules.composition import Composition, Kind, compose
@@ -42,12 +43,9 @@ def contact_distances(
 
     Parameters
     ----------
-    trajectory
-        An mdtraj trajectory.
-    periodic
-        Measure to the nearest periodic image, if the trajectory has a box.
-    ligands
-        Include ligands, each as one residue.
+    trajectory : an mdtraj trajectory.
+    periodic : whether to measure to the nearest periodic image, if the trajectory has a box.
+    ligands : whether to include ligands, each as one residue.
 
     Returns
     -------
@@ -68,8 +66,6 @@ def contact_distances(
     >>> distances.round(1), pairs.tolist()
     (array([[1.2, 1.6, 1.2]], dtype=float32), [[0, 3], [0, 4], [1, 4]])
     """
-    from ranndy.contacts.closest import closest_distances  # loads Numba
-
     if getattr(trajectory, "topology", None) is None:
         raise InputError("Contacts need an mdtraj.Trajectory with a topology. Load it with top=.")
     composition = compose(trajectory.topology)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ranndy.contacts.closest import closest_distances
 from ranndy.errors import InputError, abridged
 from ranndy_app.molecules.composition import POLYMER, Composition, Kind
 from ranndy_app.molecules.names import BACKBONE_BEADS
@@ -38,8 +39,6 @@ class Complex:
 
     def touches(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
         """(frames, pairs): which are within the `cutoff`, from the `atoms` and reduced boxes."""
-        from ranndy.contacts.closest import closest_distances  # loads Numba
-
         groups = [np.searchsorted(self.atoms, own).tolist() for own in self.ligands + self.residues]
         return closest_distances(xyz, cells, groups, self.pairs) < self.cutoff
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import mdtraj
 import numpy as np
 
+from ranndy.contacts.closest import closest_distances
+from ranndy_app.molecules.images import shared_images
 from ranndy_app.molecules.names import STRENGTH
 from ranndy_app.molecules.whole import Skeleton
 
@@ -72,13 +74,12 @@ class PairDistances(Features):
             frames = mdtraj.Trajectory(xyz, None)
             return mdtraj.compute_distances(frames, firsts[self.pairs], periodic=False)
 
-        from ranndy.contacts.closest import closest_distances  # loads Numba
-
-        if len(landmarks) == len(firsts) and n_grouped == len(self.skeleton.atoms):
-            # Each molecule is one group, so the nearest image is one for each pair of molecules.
+        # If each molecule is one group, the nearest image is one for each pair of molecules.
+        one_group_each = len(landmarks) == len(firsts) and n_grouped == len(self.skeleton.atoms)
+        if cells is None or one_group_each:
             return closest_distances(xyz, cells, self.groups, self.pairs)
-        molecules = self.skeleton.molecules[firsts], landmarks
-        return closest_distances(xyz, cells, self.groups, self.pairs, molecules)
+        images = shared_images(self.skeleton.molecules[firsts][self.pairs], landmarks)
+        return closest_distances(xyz, cells, self.groups, self.pairs, images)
 
 
 def strength_of(distances: np.ndarray, cutoff: float) -> np.ndarray:

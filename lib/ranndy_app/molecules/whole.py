@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.cluster.hierarchy import DisjointSet
 
 from ranndy.contacts.boxes import reduced
 from ranndy_app.molecules.composition import Composition
-from ranndy_app.molecules.forest import Forest
+from ranndy_app.molecules.images import Images, follow_links
 from ranndy_app.molecules.measured_pairs import all_pairs
 
 # Up to so many links, checking them in NumPy is cheap, and may save loading a compiled kernel.
@@ -43,8 +44,6 @@ class Skeleton:
             if 2 * np.abs(apart).max(initial=0) < np.diagonal(boxes, axis1=1, axis2=2).min():
                 return None
         if (cells := reduced(boxes)) is not None:
-            from ranndy.contacts.images import follow_links
-
             follow_links(xyz, cells, self.links)
         return cells if self.landmarks else None
 
@@ -53,8 +52,6 @@ class Skeleton:
         cells, count = reduced(boxes), len(self.landmarks)
         if cells is None or count < 2:
             return
-        from ranndy.contacts.images import Images
-
         largest = np.bincount(self.molecules).argmax()
         pairs = np.column_stack([np.full(count, largest), np.arange(count)])
         if count <= _MOST_IN_COMPLEX:
@@ -128,10 +125,11 @@ def _spanning_trees(composition: Composition, molecules: list[list[int]]) -> dic
                     latest = atom.index
                 else:
                     inside.append((latest, atom.index))
-    forest = Forest(topology.n_atoms)
+    links = bonds + inside + between
+    forest = DisjointSet(atom for link in links for atom in link)
     neighbours = defaultdict(list)
-    for first, second in bonds + inside + between:
-        if forest.join(first, second):
+    for first, second in links:
+        if forest.merge(first, second):
             neighbours[first].append(second)
             neighbours[second].append(first)
     return neighbours

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from itertools import combinations
 
 import mdtraj
@@ -8,7 +6,7 @@ import pytest
 
 import ranndy
 from processes import autoregressive, blurred, markov_chain, triple_well
-from ranndy.bases.automatic.steps import step_neurons
+from ranndy.bases.automatic.neurons import step_neurons
 from ranndy_app.kinetics.projection import confirmed_eigenvalues
 from shared_data import shared
 
@@ -183,15 +181,6 @@ def test_a_rigid_distance_is_ignored_and_a_slow_feature_as_narrow_is_not():
     assert model.eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
     assert np.array_equal(model.transform(run * [1, 1.1]), model.transform(run))
     assert abs(model.fit(run[:, 1]).eigenvalues_[1]) < 0.1
-
-
-def test_a_fit_imports_nothing_heavy():
-    program = (
-        "import sys, numpy, ranndy; ranndy.Koopman().fit(numpy.sin(numpy.arange(500)));"
-        "ranndy.load; print(*{name.split('.')[0] for name in sys.modules})"
-    )
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert {"numpy", "numba", "scipy", "sklearn"} & set(loaded) == {"numpy"}
 
 
 @pytest.mark.parametrize("n_frames", [12, 60])

@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 import sklearn
 from sklearn.base import clone
+from sklearn.decomposition import PCA
 from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import ranndy
@@ -40,33 +41,41 @@ def test_the_estimator_checks_pass():
     assert {own["check_name"] for own in results if own["status"] == "failed"} == set(DIFFERENT)
 
 
-def test_a_pipeline_refuses_later_frames_that_it_would_not_scale():
-    for last in ([], [StandardScaler()]):
-        with pytest.raises(InputError, match=r"pipeline\.fit\(run\)"):
-            make_pipeline(StandardScaler(), model(), *last).fit(RUN[:-1], RUN[1:])
-    pipeline = make_pipeline(StandardScaler(), model()).fit(RUN)
-    assert pipeline[-1].eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
-    with pytest.raises(InputError, match="pipeline"):
-        pipeline.score(RUN[:-1], RUN[1:])
-    first = make_pipeline(model(), StandardScaler()).fit(RUN[:-1:2], RUN[1::2])
-    assert first[0].eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
-
-
-class Own(Koopman):
+class Derived(Koopman):
     def fit(self, X, Y=None):
         return super().fit(X, Y)
 
 
-@pytest.mark.parametrize("scaler", [StandardScaler, MinMaxScaler, RobustScaler])
-def test_a_missed_scaler_shows_in_the_data(scaler):
-    nested = make_pipeline(make_pipeline(scaler()), make_pipeline(Own(n_components=2)))
-    with pytest.raises(InputError, match="Y is X 7 frames later"):
-        nested.fit(RUN[:-7], RUN[7:])
-    with pytest.warns(DataWarning, match="missed a scaler"):
-        nested.fit(RUN[:-1:2], RUN[1::2])
-    scaled = scaler().fit(RUN[:-1:2]).transform
-    with warnings.catch_warnings(action="error"):
-        model().fit(scaled(RUN[:-1:2]), scaled(RUN[1::2]))
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [StandardScaler(), model()],
+        [StandardScaler(), model(), StandardScaler()],
+        [PCA(1), model()],
+        [model(), StandardScaler()],
+        [make_pipeline(MinMaxScaler()), make_pipeline(Derived(n_components=2))],
+        [StandardScaler(), Ensemble(model(), 2)],
+    ],
+)
+def test_a_pipeline_refuses_later_frames(steps):
+    with pytest.raises(InputError, match=r"pipeline\.fit\(run\)"):
+        make_pipeline(*steps).fit(RUN[:-1:2], RUN[1::2])
+
+
+def test_a_pipeline_fits_and_scores_one_run():
+    pipeline = make_pipeline(StandardScaler(), model()).fit(RUN)
+    assert pipeline[-1].eigenvalues_[1] == pytest.approx(0.9, abs=0.02)
+    with pytest.raises(InputError, match="pipeline"):
+        pipeline.score(RUN[:-1], RUN[1:])
+
+
+@pytest.mark.parametrize("run", [RUN, RUN[:, 0], RUN[:, :1]])
+def test_later_frames_are_Y_and_never_y(run):
+    assert model().fit(run[:-1:2], run[1::2]).eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
+    with pytest.raises(InputError, match=r"model\.fit\(X, Y\)"):
+        model().fit(run[:-1], y=run[1:])
+    with pytest.raises(InputError, match=r"model\.fit\(X, Y\)"):
+        model().fit([run[:-1]], y=[run[1:]])
 
 
 @pytest.mark.parametrize("classes", [[0, 1], [0.0, 1.0], ["low", "high"], [False, True]])
@@ -77,22 +86,22 @@ def test_labels_beside_one_feature_are_no_later_frames(classes):
     assert pipeline[0].eigenvalues_[1] == model(lag=3).fit(x).eigenvalues_[1]
 
 
-def test_a_flat_second_array_is_doubted_unless_it_is_the_same_run():
+def test_a_flat_array_beside_one_column_is_refused():
     x = RUN[:, :1]
-    with warnings.catch_warnings(action="error"):
-        assert model().fit(x[:-1], x[1:, 0]).eigenvalues_[1] == pytest.approx(0.9, abs=0.03)
-    with pytest.warns(DataWarning, match="taken for the later frames"):
-        model().fit(x[:-1:2], x[1::2, 0])
-    with pytest.raises(InputError, match="target"):
-        model().fit(x, x[:, 0] ** 2)
+    with pytest.raises(InputError, match="in the shape of X"):
+        model().fit(x[:-1], x[1:, 0])
+    with pytest.raises(InputError, match="could be later frames"):
+        make_pipeline(StandardScaler(), model()).fit(x[:-1], x[1:, 0])
 
 
-def test_sound_pairs_raise_no_doubt():
-    thinned = np.arange(2900) * 2990 // 2900
-    wave = np.sin(np.arange(6000) / 7)[:, None] + np.array([0, 3])
-    with warnings.catch_warnings(action="error"):
-        model().fit(RUN[thinned], RUN[thinned + 3])
-        model().fit(wave[:-1:2], wave[1::2])
+def test_each_run_gets_its_own_table_and_the_global_setting_leaves_arrays():
+    fitted = model().fit(TABLE)
+    with sklearn.config_context(transform_output="pandas"):
+        assert isinstance(fitted.transform(RUN), np.ndarray)
+        assert fitted.transform(TABLE).index.equals(TABLE.index)
+    tables = fitted.set_output(transform="pandas").transform([TABLE[:9], TABLE[9:]])
+    assert tables[1].index.equals(TABLE.index[9:])
+    assert list(fitted.fit_transform(RUN)) == ["mode0", "mode1"]
 
 
 def test_metadata_routing(tmp_path):

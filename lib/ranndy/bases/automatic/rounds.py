@@ -1,22 +1,13 @@
 """The two closed-form rounds of the automatic basis, each judged on held-out folds."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ranndy.bases.automatic.judging import (
-    CUT,
-    FAINT,
-    SPARE_COORDINATES,
-    Fold,
-    Outcome,
-    beside,
-    count_frames,
-    fold_moments,
-    gain_over,
-    judge,
-)
-from ranndy.bases.cross_validation import autocorrelations
-from ranndy.method.moments import Moments
-from ranndy.method.network import Layer, forward
+from ranndy.bases.cross_validation import Validation, autocorrelations, validate
+from ranndy.method.moments import Moments, moments_of
+from ranndy.method.network import ACTIVATIONS, Layer, forward
 from ranndy.method.solves import Truncation
 from ranndy.parallel import parallel_map, slices
 
@@ -30,6 +21,13 @@ _DAMPED_PAIRS, _DAMPING_PER_NEURON = 120, 1e-6
 # The coordinates outweigh the neurons along them, so that the lowest ranks are nearly linear.
 _LINK_WEIGHT = 3
 _NUMBERS_PER_CHUNK = 2**17  # stays in the cache
+CUT = Truncation(1e-6)
+SPARE_COORDINATES = 2  # a rough first round may rank a slow process too low
+FAINT = 0.05  # a mode that adds less to the score counts as this much, so noise widens nothing
+PAIRS_PER_FUNCTION = 200  # chance then costs a mode at most 1/200 of its variance
+
+Fold = Sequence[np.ndarray]
+"""The (pairs, inputs) values at the starts and at the ends of a fold's pairs."""
 
 
 def linear_layer(weights: np.ndarray, biases: np.ndarray | None = None) -> Layer:
@@ -45,6 +43,85 @@ def joined(link: np.ndarray, *parts: Layer) -> Layer:
         parts[0].activation,
         n_linear=link.shape[1],
     )
+
+
+def beside(known: np.ndarray, neurons: Layer, inputs: np.ndarray) -> np.ndarray:
+    """The columns of `known`, and then the `neurons` on the `inputs`."""
+    values = np.empty((known.shape[1] + len(neurons.biases), len(inputs)), np.float32)
+    values[: known.shape[1]] = known.T
+    hidden = np.matmul(neurons.weights.T, inputs.T, out=values[known.shape[1] :])
+    hidden += neurons.biases[:, None]
+    hidden[:] = ACTIVATIONS[neurons.activation](hidden)  # free if it worked in place
+    return values.T
+
+
+def count_frames(folds: list[Fold]) -> int:
+    return sum(len(side) for fold in folds for side in fold)
+
+
+def fold_moments(
+    functions: Callable[[np.ndarray], np.ndarray], width: int, folds: list[Fold], reversible: bool
+) -> Moments:
+    """In float32, which is exact enough to choose by."""
+
+    def sums(fold: Fold) -> np.ndarray:
+        x, y = fold
+        return moments_of(x, y, functions, width, reversible=reversible, dtype=np.float32).sums
+
+    return Moments(np.array(list(parallel_map(sums, folds, width * count_frames(folds)))))
+
+
+class Outcome(NamedTuple):
+    validation: Validation
+    gain: float
+    """What half of the random neurons brought. Steps are not random, so theirs is over none."""
+    halving: np.ndarray
+    """(modes,): how much lower the held-out values are without that half."""
+
+
+def judge(
+    training: Moments,
+    tests: Moments,
+    n_neurons: int,
+    n_modes: int,
+    cut: Truncation,
+    spare: int = SPARE_COORDINATES,
+) -> Outcome:
+    """The neurons are the last functions."""
+    validation = validate(training, n_modes, n_modes + spare, cut, tests)
+    size = training.sums.shape[-1]
+    half = np.r_[: size - n_neurons, size - n_neurons : size : 2]
+    if not n_neurons or validation.rank < len(half):  # the folds already turned down that many
+        return Outcome(validation, 0, np.zeros(n_modes))
+    cut = Truncation(cut.cut, validation.rank)
+    poorer = validate(training.subset(half), n_modes, n_modes, cut, tests.subset(half))
+    gain = gain_over(validation, poorer, n_modes, tests.count.sum())
+    return Outcome(validation, gain, validation.held_out[:n_modes] - poorer.held_out)
+
+
+def gain_over(richer: Validation, poorer: Validation, n_modes: int, n_pairs: float) -> float:
+    """The largest gain in any mode's held-out score, in standard errors of that score."""
+    more, less = (np.sort(side.held_out[:n_modes] ** 2) for side in (richer, poorer))
+    variance = 4 * np.maximum(more, FAINT) * np.maximum(1 - less, 1 / n_pairs) / n_pairs
+    return float(np.max((more - less) / np.sqrt(variance)))
+
+
+def gain_beside(layers: Sequence[Layer], neurons: Layer, folds: list[Fold], n_modes: int) -> float:
+    """What `neurons` on the inputs add to the modes that the `layers` give."""
+
+    def functions(inputs: np.ndarray) -> np.ndarray:
+        return beside(forward(layers, inputs), neurons, inputs)
+
+    n_known = len(layers[-1].biases)
+    width = n_known + len(neurons.biases)
+    every = max(count_frames(folds) // (2 * PAIRS_PER_FUNCTION * width), 1)
+    thinned: list[Fold] = [[side[::every] for side in fold] for fold in folds]
+    both = fold_moments(functions, width, thinned, reversible=True)
+    more, less = (
+        validate(sums, n_modes, n_modes, CUT)
+        for sums in (both, both.subset(np.arange(1 + n_known)))
+    )
+    return gain_over(more, less, n_modes, count_frames(folds) / 2)
 
 
 class FirstRound:
@@ -82,17 +159,17 @@ class FirstRound:
 
         Each fold's were fitted without it, and are turned to match the last, which saw all folds.
         """
-        found, total = self.outcome.validation, self.moments.total()
-        count = min(found.rank, self.n_coordinates)
+        validation, total = self.outcome.validation, self.moments.total()
+        count = min(validation.rank, self.n_coordinates)
 
         def aligned(modes: np.ndarray, products: np.ndarray) -> np.ndarray:
-            own, whole = modes[:-1, :, :count], modes[-1, :, :count]
-            left, _, right = np.linalg.svd(own.mT @ (products @ whole))
-            return np.concatenate([own @ (left @ right), whole[None]])
+            partial, whole = modes[:-1, :, :count], modes[-1, :, :count]
+            left, _, right = np.linalg.svd(partial.mT @ (products @ whole))
+            return np.concatenate([partial @ (left @ right), whole[None]])
 
-        sides = [aligned(found.starts, total.xx)]
+        sides = [aligned(validation.starts, total.xx)]
         if not total.reversible:
-            sides.append(aligned(found.ends, total.yy))
+            sides.append(aligned(validation.ends, total.yy))
         slowness = np.abs(autocorrelations(self.moments, sides[0][:-1], sides[-1][:-1]))
         return self.scale[:, None] * np.concatenate(sides, axis=2), np.tile(slowness, len(sides))
 
@@ -117,11 +194,13 @@ class SecondRound:
         self.n_modes, self.reversible = n_modes, first.moments.reversible
         # Turning a fold's coordinates to match favours what did well on it. What that added to
         # their slowness, as far as chance can explain it, is taken off the held-out values again.
-        self.source = found = first.outcome.validation
+        self.source = validation = first.outcome.validation
         count = n_modes + SPARE_COORDINATES
-        turned = np.r_[slowness[: found.rank], np.zeros(count)][:count]
+        turned = np.r_[slowness[: validation.rank], np.zeros(count)][:count]
         chance = (1 - turned**2) * np.sqrt(first.n_coordinates / first.moments.count.mean())
-        self.favour = np.clip(turned - (found.held_out * np.sign(found.fitted))[:count], 0, chance)
+        self.selection_bias = np.clip(
+            turned - (validation.held_out * np.sign(validation.fitted))[:count], 0, chance
+        )
         self.front = first.readout(weights[-1])
         self.emphasis = slowness / slowness.max() if slowness.any() else np.ones_like(slowness)
 
@@ -151,8 +230,8 @@ class SecondRound:
         layer = joined(_LINK_WEIGHT * np.diag(np.maximum(self.emphasis, LEAST_EMPHASIS)), *parts)
         moments = fold_moments(layer, len(layer.biases), self.folds, self.reversible)
         seen, unseen = map(Moments, np.split(moments.sums, 2))
-        found, gain, halving = judge(seen, unseen, n_drawn, self.n_modes, CUT)
-        found = found.discounted(self.favour, self.n_modes)
+        validation, gain, halving = judge(seen, unseen, n_drawn, self.n_modes, CUT)
+        validation = validation.discounted(self.selection_bias, self.n_modes)
         if not n_drawn:
-            gain = gain_over(found, self.source, self.n_modes, seen.count.sum())
-        return (*self.front, layer), Outcome(found, gain, halving)
+            gain = gain_over(validation, self.source, self.n_modes, seen.count.sum())
+        return (*self.front, layer), Outcome(validation, gain, halving)

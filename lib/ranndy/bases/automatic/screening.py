@@ -35,8 +35,10 @@ def mere_rounding(x: np.ndarray, y: np.ndarray, statistics: Statistics) -> np.nd
     Standardized, they would give a mode slopes in the millions.
     """
     narrow = statistics.high - statistics.low < _LAST_DIGITS * np.abs(statistics.mean)
-    own = np.flatnonzero(narrow)
-    narrow[own] = _autocorrelation(x[:, own], y[:, own]) ** 2 < _chance(len(narrow), len(x))
+    suspects = np.flatnonzero(narrow)
+    narrow[suspects] = _autocorrelation(x[:, suspects], y[:, suspects]) ** 2 < _chance(
+        len(narrow), len(x)
+    )
     return narrow & ~narrow.all()  # with nothing else, they are plain noise
 
 
@@ -54,8 +56,8 @@ def screen(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _leading(leads: np.ndarray, least: float) -> np.ndarray:
-    found = np.flatnonzero(leads > least)
-    return found[np.argsort(-leads[found], kind="stable")[:_MOST_COUPLES]]
+    ahead = np.flatnonzero(leads > least)
+    return ahead[np.argsort(-leads[ahead], kind="stable")[:_MOST_COUPLES]]
 
 
 def _memory(correlation: np.ndarray, chance: float) -> np.ndarray:

@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranndy.bases.automatic.judging import PAIRS_PER_FUNCTION, Fold
-from ranndy.bases.automatic.rounds import LEAST_EMPHASIS, linear_layer
+from ranndy.bases.automatic.rounds import LEAST_EMPHASIS, PAIRS_PER_FUNCTION, Fold, linear_layer
 from ranndy.bases.automatic.screening import mere_rounding, principal_axes, screen
 from ranndy.bases.cross_validation import deal_folds
 from ranndy.data.encoder import Encoder
+from ranndy.data.streaming import Pairs
 from ranndy.method.network import Layer, forward
-from ranndy.method.pairs import Pairs
 
 # The glimpse grows with the data, to meet any state of some fifty frames a few times, up to a size
 # that stays cheap.
-_LEAST_GLIMPSE, _MOST_GLIMPSE, _GLIMPSE_SHARE, _GLIMPSE_NUMBERS = 2048, 16384, 1 / 12, 2**17
+_LEAST_SUBSAMPLE, _MOST_SUBSAMPLE, _SUBSAMPLE_SHARE, _SUBSAMPLE_NUMBERS = 2048, 16384, 1 / 12, 2**17
 # With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
 PAIRS_PER_INPUT, MOST_INPUTS = 20, 1536
 _FEWEST_AXES = 256  # so many solve in tens of milliseconds
@@ -30,6 +29,7 @@ class View(NamedTuple):
     front: tuple[Layer, ...]
     glimpse: Fold
     emphasis: np.ndarray
+    """(inputs,): weights from 0 to 1, by how well each input predicts itself."""
     couples: np.ndarray
     """(couples, 2): inputs that get neurons of their own."""
 
@@ -39,8 +39,10 @@ class SearchData:
         self, pairs: Pairs, encoder: Encoder, max_pairs: int, rng: np.random.Generator
     ) -> None:
         self.pairs, self.max_pairs, self.rng = pairs, min(max_pairs, pairs.n_pairs), rng
-        grown = min(_GLIMPSE_SHARE * pairs.n_pairs, _MOST_GLIMPSE, _GLIMPSE_NUMBERS / encoder.width)
-        glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_GLIMPSE), max_pairs))
+        grown = min(
+            _SUBSAMPLE_SHARE * pairs.n_pairs, _MOST_SUBSAMPLE, _SUBSAMPLE_NUMBERS / encoder.width
+        )
+        glimpse = pairs.sample(encoder, min(max(int(grown), _LEAST_SUBSAMPLE), max_pairs))
         x, y = glimpse.frames.take(glimpse.first, 0), glimpse.frames.take(glimpse.second, 0)
         unused = mere_rounding(x, y, pairs.statistics)
         self.encoder = replace(encoder, factor=np.where(unused, 0, encoder.factor))
@@ -82,7 +84,7 @@ class SearchData:
             sample = self.pairs.sample(lambda x: forward(view.front, self.encoder(x)), n_pairs)
             frames = np.ascontiguousarray(sample.frames)  # or every take would make this copy
             self._folds[width, n_pairs] = [
-                [frames.take(side[own], 0) for side in (sample.first, sample.second)]
-                for own in deal_folds(n_pairs)
+                [frames.take(side[fold], 0) for side in (sample.first, sample.second)]
+                for fold in deal_folds(n_pairs)
             ]
         return self._folds[width, n_pairs]

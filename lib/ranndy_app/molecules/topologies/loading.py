@@ -7,6 +7,7 @@ from pathlib import Path
 import mdtraj
 from mdtraj.core.topology import Chain, Residue
 
+from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.elements import Clues
@@ -129,8 +130,6 @@ def _read_tpr(path: str | Path) -> AtomTable:
 def _read_hdf5(path: str | Path) -> AtomTable:
     # Not through mdtraj: it uses PyTables, which unpickles attributes as it opens a file.
     import netCDF4
-
-    from ranndy.contacts.boxes import box_vectors
 
     with plain_name(path) as name, netCDF4.Dataset(name) as dataset:
         dataset.set_auto_mask(False)

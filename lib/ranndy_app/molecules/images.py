@@ -3,18 +3,18 @@
 Boxes are lower triangular, a vector to a row.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ranndy.compiled import kernel
+from ranndy.contacts.closest import Vector
 
 # Landmarks this near belong to molecules that touch. A box leaves about 2 nm between images.
 _TOUCHING_NM = 1.2
 _SAME_SHIFT_NM = 0.05
 _FAR = np.float32(1e30)
-
-Vector = tuple[float, float, float]
 
 
 @kernel()
@@ -50,6 +50,17 @@ class Images:
         xyz = np.ascontiguousarray(xyz, dtype=np.float32)
         _fill_shifts(xyz, boxes, self.atoms, self.starts, self.pairs, shifts)
         return shifts
+
+
+def shared_images(
+    molecules: np.ndarray, landmarks: list[np.ndarray]
+) -> tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], np.ndarray]]:
+    """For `closest_distances`: one image for all (pairs, 2) between the same two `molecules`."""
+    between = molecules[:, 0] != molecules[:, 1]
+    numbers = np.full(len(molecules), -1)
+    count = len(landmarks)
+    codes, numbers[between] = np.unique(molecules[between] @ [count, 1], return_inverse=True)
+    return numbers, Images(landmarks, np.column_stack(np.divmod(codes, count))).shifts
 
 
 @kernel(fastmath=True)
