@@ -1,18 +1,28 @@
-"""Every interval's resampling: bootstraps over blocks of consecutive frames."""
+"""The one resampling behind every interval, and the arithmetic of intervals.
+
+It is the Bayesian bootstrap (Rubin 1981) over blocks of consecutive frames: each replicate weighs
+the blocks at random. An array of replicates has the value itself first, along its first axis.
+"""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr, stdtrit
 
+N_BLOCKS = 50
+"""Stretches of the data, whose scatter gives the error bars."""
 _REPLICATES = 500  # gives a standard deviation to 3%
 _TIMESCALES_PER_BLOCK = 5  # neighbouring blocks are then nearly independent
 _FEWEST_BLOCKS = 4  # with fewer, Student's factor makes an interval useless
 _SMALLEST_GAP = 1e-15  # below 1, as float64 resolves it
-_EMPTY = 1e-10  # of the top variance: a mode that a replicate holds no frames of
-N_BLOCKS = 50
-"""Stretches of the data, whose scatter gives the error bars."""
+_EMPTY = 1e-10  # of the top variance: a mode that the blocks hold no frames of
+
+
+class Estimate(NamedTuple):
+    value: np.ndarray
+    interval: np.ndarray
+    """The value's shape, and then (low, high)."""
 
 
 def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
@@ -22,19 +32,55 @@ def merge_blocks(sums: np.ndarray, n_pairs: float, memory: float) -> np.ndarray:
     return np.add.reduceat(sums, np.arange(count) * len(sums) // count)
 
 
-def resample(blocks: np.ndarray) -> np.ndarray:
-    """Bootstrap replicates of the sum over blocks. The draws are fixed, so results repeat."""
-    count = len(blocks)
-    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _REPLICATES)
-    return np.tensordot(draws, blocks, axes=1)
+@cache
+def block_weights(count: int = N_BLOCKS) -> np.ndarray:
+    """(1 + replicates, blocks): ones, and then the draws. They are fixed, so results repeat."""
+    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, count))
+    return np.vstack([np.ones(count), draws / draws.mean(axis=1, keepdims=True)])
+
+
+def resampled(blocks: np.ndarray) -> np.ndarray:
+    """The sum over the blocks, and then its replicates. Sums of as many blocks share the draws."""
+    return np.tensordot(block_weights(len(blocks)), blocks, 1)
 
 
 def critical_value(level: float, n_blocks: int) -> float:
-    """Turns a bootstrap's standard deviation into a half-width, allowing for few blocks."""
-    from scipy.special import stdtrit
-
+    """Student's factor, which turns the scatter of so many blocks into a half-width."""
     freedom = max(n_blocks - 1, 1)
     return float(stdtrit(freedom, (1 + level) / 2) * np.sqrt(n_blocks / freedom))
+
+
+def _replicate_factor(level: float, n_blocks: int) -> float:
+    """The same for their replicates, which scatter a little less than the blocks."""
+    return critical_value(level, n_blocks) * np.sqrt(1 + 1 / n_blocks)
+
+
+def student_allowance(level: float, n_blocks: int = N_BLOCKS) -> float:
+    """How much wider an interval from so many blocks is than if their spread were known."""
+    return critical_value(level, n_blocks) / critical_value(level, 10**6)
+
+
+def widening(level: float, n_blocks: int) -> float:
+    """By how much to spread the replicates of fewer blocks than `estimate` allows for."""
+    return _replicate_factor(level, n_blocks) / critical_value(level, N_BLOCKS)
+
+
+def widened_level(level: float, n_blocks: int) -> float:
+    """The level at which `estimate` gives such replicates as wide an interval, unspread."""
+    return float(2 * stdtr(N_BLOCKS - 1, _replicate_factor(level, n_blocks)) - 1)
+
+
+def joint_threshold(deviations: np.ndarray, level: float) -> float:
+    """What all of (replicates, ...) stay below together (Westfall and Young 1993)."""
+    largest = np.abs(deviations).max(axis=tuple(range(1, deviations.ndim)), initial=0)
+    return float(np.quantile(largest, level))
+
+
+def estimate(values: np.ndarray, level: float) -> Estimate:
+    """The percentile interval of replicates of `N_BLOCKS` blocks. It always holds the value."""
+    value, miss = values[0], ndtr(-critical_value(level, N_BLOCKS))
+    low, high = np.quantile(values[1:], [miss, 1 - miss], axis=0, method="nearest")
+    return Estimate(value, np.stack([np.minimum(low, value), np.maximum(high, value)], -1))
 
 
 def ranked(values: np.ndarray, *, real: bool) -> np.ndarray:
@@ -48,13 +94,13 @@ def _log_gap(values: np.ndarray) -> np.ndarray:
 
 def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
-    sums = np.concatenate([blocks.sum(axis=0, keepdims=True), resample(blocks)])
+    sums = resampled(blocks)
     inverses = np.linalg.pinv(sums[:, 0], rtol=_EMPTY, hermitian=np.isrealobj(blocks))
     spectra = np.linalg.eigvals(inverses @ sums[:, 1])
     gaps = _log_gap(ranked(spectra, real=np.isrealobj(blocks)))
 
     def bounds(gaps: np.ndarray, level: float) -> np.ndarray:
-        half_width = critical_value(level, len(blocks)) * gaps[1:].std(axis=0)
+        half_width = _replicate_factor(level, len(blocks)) * gaps[1:].std(axis=0)
         return 1 - np.exp(np.minimum(gaps[0] + np.outer([1, -1], half_width), 1))
 
     low, high = bounds(gaps, level)
@@ -66,30 +112,3 @@ def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     high[unresolved + 2] = np.maximum(high[unresolved + 2], pair_high[unresolved])
     low[0] = high[0] = 1
     return np.column_stack([np.maximum(low, -1), high])
-
-
-class Estimate(NamedTuple):
-    value: np.ndarray
-    interval: np.ndarray
-    """The value's shape, and then (low, high)."""
-
-
-@cache
-def block_weights(count: int = N_BLOCKS) -> np.ndarray:
-    """(1 + replicates, blocks): ones, and then the draws."""
-    draws = np.random.default_rng(0).exponential(size=(_REPLICATES, count))
-    return np.vstack([np.ones(count), draws / draws.mean(axis=1, keepdims=True)])
-
-
-def resampled(blocks: np.ndarray) -> np.ndarray:
-    """The sum over the blocks, and then its replicates. All sums share the same draws."""
-    return np.tensordot(block_weights(), blocks, 1)
-
-
-def estimate(values: np.ndarray, level: float) -> Estimate:
-    """From a value and its replicates, along the first axis."""
-    miss = ndtr(-critical_value(level, N_BLOCKS))  # few blocks scatter less than they should
-    low, high = np.quantile(values[1:], [miss, 1 - miss], axis=0, method="nearest")
-    return Estimate(
-        values[0], np.stack([np.minimum(low, values[0]), np.maximum(high, values[0])], -1)
-    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression
 
 from ranndy_app.kinetics.k_means import means_by_label, nearest, renumbered
 from ranndy_app.kinetics.levels import Levels
@@ -40,26 +41,16 @@ def _logistic(
     points: np.ndarray, labels: np.ndarray, weights: np.ndarray, count: int
 ) -> np.ndarray:
     """(1 + coordinates, count): softmax regression, with the offsets first."""
-    from scipy.optimize import minimize
-
-    design = np.column_stack([np.ones(len(points)), points])
-    start = np.zeros((design.shape[1], count))
-    weights = weights / weights.sum()
-    observed = design.T @ (np.eye(count)[labels] * weights[:, None])
-    penalty = np.r_[0, np.full(len(start) - 1, 2 * _SOFTNESS)][:, None]
-
-    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        slopes = flat.reshape(start.shape)
-        scores = slopes.T @ design.T
-        highest = scores.max(axis=0)
-        odds = np.exp(scores - highest)
-        totals = odds.sum(axis=0)
-        value = weights @ (np.log(totals) + highest)
-        value += np.vdot(penalty * slopes / 2 - observed, slopes)
-        gradient = ((odds * (weights / totals)) @ design).T - observed + penalty * slopes
-        return value / _SOFTNESS, gradient.ravel() / _SOFTNESS
-
-    return minimize(loss, start.ravel(), jac=True, method="L-BFGS-B").x.reshape(start.shape)
+    states, scores = np.unique(labels), np.zeros((1 + points.shape[1], count))
+    scores[0] = np.isin(np.arange(count), states) - 1  # a state without frames never wins
+    if len(states) > 1:
+        # Two states get one score, the difference of theirs.
+        halves = np.array([-0.5, 0.5]) if len(states) == 2 else np.ones(1)
+        strength = 2 * _SOFTNESS * np.sum(halves**2)
+        regression = LogisticRegression(C=1 / strength, tol=1e-7, max_iter=10_000)
+        regression.fit(points, labels, weights / weights.sum())
+        scores[:, states] = np.vstack([regression.intercept_, regression.coef_.T]) * halves
+    return scores
 
 
 def _sides_of_barriers(points: np.ndarray, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
     `inputs` is (2, pairs, inputs) and `energies` is (2, pairs, candidates), before and after. The
     axes that are most tied to the energies are turned to suit the best candidate.
     """
-    inputs, energies = (own.reshape(-1, own.shape[-1]) for own in (inputs, energies))
+    inputs, energies = (part.reshape(-1, part.shape[-1]) for part in (inputs, energies))
     points, white = inputs @ telling_axes(inputs, energies), inputs @ principal_axes(inputs)[0]
     lengths, rng = points.std(axis=0) + 1e-30, np.random.default_rng(0)
     count = min(_MOST_NEURONS, len(inputs) // _FRAMES_PER_NEURON)
@@ -86,10 +86,10 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
         target = targets[:, left.argmin()]
         weights = _ridge(design.T @ design, design.T @ target)
         gradients = (1 - neurons**2) @ (slopes * weights[:count]).T + weights[count:]
-        turns = [_steps(white * own[:, None]) for own in gradients.T[:_TURNED]]
-        whole = np.hstack([design, *(own / (target.std() + 1e-30) for own in turns)])
-        found = _ridge(whole.T @ whole, whole.T @ target)[design.shape[1] :] / target.std()
-        points[:, : len(turns)] += white @ found.reshape(len(turns), -1).T
+        turns = [_steps(white * part[:, None]) for part in gradients.T[:_TURNED]]
+        whole = np.hstack([design, *(part / (target.std() + 1e-30) for part in turns)])
+        shifts = _ridge(whole.T @ whole, whole.T @ target)[design.shape[1] :] / target.std()
+        points[:, : len(turns)] += white @ shifts.reshape(len(turns), -1).T
     return best
 
 
@@ -98,13 +98,13 @@ class _Trial:
     """The frames of one input, against which rows are tried."""
 
     bias: Bias
-    own: Paired
+    pairing: Paired
     inputs_at: Callable[[np.ndarray], np.ndarray]
     most: int
 
     @cached_property
     def known(self) -> np.ndarray:
-        return np.flatnonzero(~np.isnan(self.own.at_frames(self.own.values)[:, 0]))
+        return np.flatnonzero(~np.isnan(self.pairing.at_frames(self.pairing.values)[:, 0]))
 
     def left(
         self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None
@@ -115,26 +115,28 @@ class _Trial:
         if len(first) < _FEWEST_PAIRS:
             return np.ones(len(candidates))
         frames = self.known[[first, first + 1]]
-        energies = [self._course(own).take(rows[frames], mode="clip") for own, rows in candidates]
-        found = unexplained(
+        energies = [
+            self._course(pairing).take(rows[frames], mode="clip") for pairing, rows in candidates
+        ]
+        shares = unexplained(
             np.array(list(map(self.inputs_at, frames))), np.stack(energies, axis=-1)
         )
-        return found * (1 + 2 / len(first) ** 0.5)
+        return shares * (1 + 2 / len(first) ** 0.5)
 
-    def _course(self, own: Paired) -> np.ndarray:
+    def _course(self, pairing: Paired) -> np.ndarray:
         """Per row, the bias or how far the restrained variables are from where they start."""
         if restraints := self.bias.restraints:
-            steps = restraints.apart(own.values, own.values[0])
+            steps = restraints.apart(pairing.values, pairing.values[0])
             return steps @ np.sqrt(np.median(restraints.springs, axis=0))
-        return np.nan_to_num(own.values[:, 0], nan=np.nanmin(own.values))
+        return np.nan_to_num(pairing.values[:, 0], nan=np.nanmin(pairing.values))
 
 
-def _shifted(own: Paired, rows: int) -> InputError:
-    frames, rest = divmod(abs(rows), own.rows_per_frame)
+def _shifted(pairing: Paired, rows: int) -> InputError:
+    frames, rest = divmod(abs(rows), pairing.rows_per_frame)
     amount = counted(abs(rows), "row") if rest else counted(frames, "frame")
     return InputError(
-        f"The bias in {own.table.path} is shifted by {amount} against the frames of {own.input}: "
-        f"each frame fits the row that comes {counted(abs(rows), 'row')} "
+        f"The bias in {pairing.table.path} is shifted by {amount} against the frames of "
+        f"{pairing.input}: each frame fits the row that comes {counted(abs(rows), 'row')} "
         f"{'after' if rows > 0 else 'before'} its own. One of the two may lack the first frame, or "
         "have wrong times. Correct the times, or give exactly the rows of the frames."
     )
@@ -142,36 +144,38 @@ def _shifted(own: Paired, rows: int) -> InputError:
 
 def _checked(trial: _Trial) -> tuple[Paired, float]:
     """The pairing, put right if its times fit better, and what the inputs leave unexplained."""
-    own, bias = trial.own, trial.bias
-    shifts = list(dict.fromkeys([0, *_SHIFTS * own.rows_per_frame, *_SHIFTS[:2]]))
-    candidates = [(own, own.rows + shift) for shift in shifts]
-    if own.by_time is not None:
-        candidates.append((own, np.where(own.by_time < 0, own.rows, own.by_time)))
+    pairing, bias = trial.pairing, trial.bias
+    shifts = list(dict.fromkeys([0, *_SHIFTS * pairing.rows_per_frame, *_SHIFTS[:2]]))
+    candidates = [(pairing, pairing.rows + shift) for shift in shifts]
+    if pairing.by_time is not None:
+        candidates.append((pairing, np.where(pairing.by_time < 0, pairing.rows, pairing.by_time)))
     left = trial.left(candidates)
-    if left.min() > _EXPLAINED and own.table.path != own.input and len(bias.paired) > 1:
-        rivals = [other for other in bias.paired if other.input != own.input]
-        theirs = trial.left([(other, own.rows) for other in rivals])
+    if left.min() > _EXPLAINED and pairing.table.path != pairing.input and len(bias.paired) > 1:
+        rivals = [other for other in bias.paired if other.input != pairing.input]
+        theirs = trial.left([(other, pairing.rows) for other in rivals])
         if theirs.min() < min(_EXPLAINED, _BETTER * left.min()):
             raise InputError(
-                f"The files are swapped: the frames of {own.input} fit the bias in "
-                f"{rivals[theirs.argmin()].table.path}, and not that in {own.table.path}. Give "
+                f"The files are swapped: the frames of {pairing.input} fit the bias in "
+                f"{rivals[theirs.argmin()].table.path}, and not that in {pairing.table.path}. Give "
                 "each run its own file, named or numbered as the run is."
             )
     if left.min() < min(_BETTER * left[0], _EXPLAINED):
-        if own.by_time is not None and _BETTER * left[-1] <= left.min():
-            return replace(own, rows=own.by_time), left[-1]
-        raise _shifted(own, int(shifts[left[: len(shifts)].argmin()]))
-    return own, left[0]
+        if pairing.by_time is not None and _BETTER * left[-1] <= left.min():
+            return replace(pairing, rows=pairing.by_time), left[-1]
+        raise _shifted(pairing, int(shifts[left[: len(shifts)].argmin()]))
+    return pairing, left[0]
 
 
 def _require_standing(trial: _Trial) -> None:
     """A bias that the features predict for a short while, but not for long, moves."""
-    size, own = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.own
+    size, pairing = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.pairing
     starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
-    briefly = [trial.left([(own, own.rows)], slice(a, a + size))[0] for a in starts if a > size / 2]
+    briefly = [
+        trial.left([(pairing, pairing.rows)], slice(a, a + size))[0] for a in starts if a > size / 2
+    ]
     if briefly and np.median(briefly) < _DETERMINED:
         raise InputError(
-            f"The bias in {own.table.path} moves: it is a function of the features for a short "
+            f"The bias in {pairing.table.path} moves: it is a function of the features for a short "
             "while, but not throughout. A steered run is out of equilibrium, and no weight per "
             "frame undoes that. Run umbrella windows along its path, and give them with --windows."
         )
@@ -179,52 +183,52 @@ def _require_standing(trial: _Trial) -> None:
 
 def _by_its_own_table(trial: _Trial) -> _Trial:
     """A bias may be a function of columns beside it that are no features."""
-    own, names = trial.own, variables_in(trial.own.table, trial.bias.columns)
-    columns = rows_of(own.table, names, own.rows[thinned(trial.known, trial.most)])
+    pairing, names = trial.pairing, variables_in(trial.pairing.table, trial.bias.columns)
+    columns = rows_of(pairing.table, names, pairing.rows[thinned(trial.known, trial.most)])
     columns = np.nan_to_num(columns)
 
     def inputs_at(frames: np.ndarray) -> np.ndarray:
-        found = rows_of(own.table, names, own.rows[frames]) - columns.mean(axis=0)
-        return np.nan_to_num(found / (columns.std(axis=0) + 1e-9))
+        centred = rows_of(pairing.table, names, pairing.rows[frames]) - columns.mean(axis=0)
+        return np.nan_to_num(centred / (columns.std(axis=0) + 1e-9))
 
     return replace(trial, inputs_at=inputs_at)
 
 
 def _borne_out(trial: _Trial) -> tuple[Paired, bool]:
     """Whether the rows are those of the frames, and the bias a function of some configuration."""
-    (own, left), bias = _checked(trial), trial.bias
-    is_paired = left <= _EXPLAINED or own.table.path == own.input
+    (pairing, left), bias = _checked(trial), trial.bias
+    is_paired = left <= _EXPLAINED or pairing.table.path == pairing.input
     if left <= _DETERMINED or bias.restraints:
-        return own, is_paired
-    if variables_in(own.table, bias.columns):
-        trial = _by_its_own_table(replace(trial, own=own))
+        return pairing, is_paired
+    if variables_in(pairing.table, bias.columns):
+        trial = _by_its_own_table(replace(trial, pairing=pairing))
         if _checked(trial)[1] <= _DETERMINED:
-            return own, is_paired
+            return pairing, is_paired
         is_paired = False
     if not is_paired and bias.thermal_energy:
         _require_standing(trial)
-    return own, is_paired
+    return pairing, is_paired
 
 
 def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> Bias:
     """Refuse rows that fit better when shifted or swapped, and warn where none can tell."""
     encoder, paired, unchecked, first = rough_encoder(runs, periods), [], [], 0
     most = min(_MOST_PAIRS, _PAIRS_IN_ALL // len(bias.paired), _MOST_VALUES // encoder.width)
-    for own in bias.paired:
+    for pairing in bias.paired:
         trial = _Trial(
             bias,
-            own,
+            pairing,
             lambda frames, first=first: take_rows(runs, first + frames, encoder),  # type: ignore[misc]
             max(most, 10 * _FEWEST_PAIRS),
         )
-        first, is_input = first + len(own.rows), own.table.path == own.input
-        varies = len(trial.known) and np.nanmax(own.values) > np.nanmin(own.values)
+        first, is_input = first + len(pairing.rows), pairing.table.path == pairing.input
+        varies = len(trial.known) and np.nanmax(pairing.values) > np.nanmin(pairing.values)
         if varies and not (bias.restraints and is_input):
-            own, borne_out = _borne_out(trial)
+            pairing, borne_out = _borne_out(trial)
             if not borne_out and (bias.thermal_energy or not is_input):
-                unchecked.append(Path(own.table.path).name)
-        paired.append(own)
-    warnings, rows = list(bias.warnings), np.concatenate([own.rows for own in paired])
+                unchecked.append(Path(pairing.table.path).name)
+        paired.append(pairing)
+    warnings, rows = list(bias.warnings), np.concatenate([pairing.rows for pairing in paired])
     if (known := np.count_nonzero(rows >= 0)) < len(rows):
         warnings.append(
             f"The bias is known for {known:,} of {len(rows):,} frames. The others get modes and "

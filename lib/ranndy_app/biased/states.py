@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy.intervals import N_BLOCKS, Estimate, block_weights, critical_value
+from ranndy.intervals import N_BLOCKS, Estimate, block_weights, widening
 from ranndy.method.reweighting import effective_count
 from ranndy_app.biased.borders import Borders, straightened
 from ranndy_app.kinetics.barriers import discriminants
@@ -97,21 +97,20 @@ def _crossings(
 ) -> np.ndarray:
     count = int(labels.max()) + 1
     rows = thinned(np.arange(len(sample.frames)), _MOST_FRAMES)
-    own = labels[sample.frames[rows]]
-    if count == 1 or len(np.unique(own)) < count:
+    sampled = labels[sample.frames[rows]]
+    if count == 1 or len(np.unique(sampled)) < count:
         return transition_counts(projection.by_run(np.where(used, labels, -1)), count)
-    axes, means = discriminants(sample.points[rows], own, np.sqrt(sample.weights[rows]))
+    axes, means = discriminants(sample.points[rows], sampled, np.sqrt(sample.weights[rows]))
     ways = means[:, None] - means  # (state, rival, axes)
     ways /= np.sum(ways**2, axis=-1, keepdims=True) + 1e-30
     cores, start = np.where(used, labels, -1), 0
-    for points in along_axes(
-        projection, *sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
-    ):
-        own = cores[start : start + len(points)]
+    readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
+    for points in along_axes(projection, *readout):
+        part = cores[start : start + len(points)]
         for state in range(count):
-            members = np.flatnonzero(own == state)
+            members = np.flatnonzero(part == state)
             gone = (means[state] - points[members]) @ ways[state].T
-            own[members[gone.max(axis=1) > _CORE]] = -1
+            part[members[gone.max(axis=1) > _CORE]] = -1
         start += len(points)
     return transition_counts(projection.by_run(cores), count)
 
@@ -124,9 +123,7 @@ def _resampled(weights: np.ndarray, labels: np.ndarray, crossings: np.ndarray) -
     blocks = int(np.clip(blocks, _FEWEST_BLOCKS, N_BLOCKS))
     places = np.cumsum(weights > 0)
     groups = np.maximum(places - 1, 0) * blocks // places[-1] * count + labels
-    # The draws of n blocks scatter less than the blocks do, and the scatter is itself uncertain.
-    widening = critical_value(level, blocks) / critical_value(level, N_BLOCKS)
-    draws = block_weights(blocks) ** (widening * np.sqrt(1 + 1 / blocks))
+    draws = block_weights(blocks) ** widening(level, blocks)
     # Few stays can be alike by chance.
     chance = np.random.default_rng(0).normal(size=(len(draws), count)) * _FEWEST_BLOCKS / passages
     chance[0] = 0
@@ -149,10 +146,10 @@ def reweighted_states(
             f"The frames with a weight do not part into {count} states. Ask for fewer."
         )
     typical = []
-    for own in members:  # drawn by weight, so that the structures are those of equilibrium
-        totals = weights[own].cumsum()
-        draws = np.linspace(0, totals[-1], min(len(own), _MOST_FRAMES) + 2)[1:-1]
-        drawn = np.unique(own[np.searchsorted(totals, draws)])
+    for frames in members:  # drawn by weight, so that the structures are those of equilibrium
+        totals = weights[frames].cumsum()
+        draws = np.linspace(0, totals[-1], min(len(frames), _MOST_FRAMES) + 2)[1:-1]
+        drawn = np.unique(frames[np.searchsorted(totals, draws)])
         typical.append(typical_frames(projection, drawn, count))
     crossings = _crossings(projection, levels.sample, labels, used)
     return ReweightedStates(
@@ -161,7 +158,7 @@ def reweighted_states(
             replace(windows, weights=weights) if windows else _resampled(weights, labels, crossings)
         ),
         frame_shares=np.bincount(labels, minlength=count) / len(labels),
-        effective_frames=np.array([effective_count(weights[own]) for own in members]),
+        effective_frames=np.array([effective_count(weights[frames]) for frames in members]),
         crossings=crossings,
         representatives=typical,
         levels=levels.made_of(labels),

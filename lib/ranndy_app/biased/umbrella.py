@@ -75,7 +75,7 @@ class Windows:
         energies = (
             self.restraints.energies(self.positions[self.members[k]], [*pair]) for k in pair
         )
-        return [own[:, 1] - own[:, 0] for own in energies]
+        return [pair[:, 1] - pair[:, 0] for pair in energies]
 
     def connected_groups(self) -> np.ndarray:
         """The same number for windows between which a chain of shared ground leads."""
@@ -102,8 +102,8 @@ class Windows:
     def _offsets(self) -> np.ndarray:
         """(windows,): each one's free energy, plus the logarithm of its frames."""
         most = max(_MOST_ENERGIES // len(self.members) ** 2, 50)
-        some = [thinned(own, most) for own in self.members]
-        energies = np.vstack([self.restraints.energies(self.positions[own]) for own in some])
+        some = [thinned(frames, most) for frames in self.members]
+        energies = np.vstack([self.restraints.energies(self.positions[frames]) for frames in some])
         return _solved(energies.T, list(map(len, some))) + np.log(list(map(len, self.members)))
 
     def combined(self) -> tuple[np.ndarray, Equilibrium]:
@@ -115,7 +115,7 @@ class Windows:
         logs, groups = np.full(len(self.owners), -np.inf), np.zeros(len(self.owners), np.int32)
         pulls, shares = np.zeros((2, count * _STRETCHES, count))
         shared = np.zeros((count, count))
-        stretches = (part for own in self.members for part in np.array_split(own, _STRETCHES))
+        stretches = (part for frames in self.members for part in np.array_split(frames, _STRETCHES))
         for group, stretch in enumerate(stretches):
             groups[stretch], top = group, None
             for rows in slices(len(stretch), _MOST_ENERGIES // 8 // count):
@@ -146,7 +146,7 @@ class Windows:
     def overlaps(self) -> np.ndarray:
         """Of each two neighbours: 1 if they are alike, and 0 if they share nothing."""
         pairs = self.restraints.neighbours
-        return np.array([sum(own.mean() for own in self._in_common(pair)) for pair in pairs])
+        return np.array([sum(side.mean() for side in self._in_common(pair)) for pair in pairs])
 
     def contrasts(
         self, frames: np.ndarray, points: np.ndarray

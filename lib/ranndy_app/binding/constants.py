@@ -55,18 +55,18 @@ def summarize_ligands(
         return {"ligands": [], "binding": None}
     every = np.concatenate(labels)
     frames = np.bincount(every)
-    found = whereabouts(contacts, every, len(frames))
+    by_ligand = whereabouts(contacts, every, len(frames))
     ligands = [
-        {"name": name, "cutoff": contacts.cutoff, "touching": own.touching}
-        | {"residues": [_most_touched(shares, contacts.residues) for shares in own.shares]}
-        for name, own in zip(contacts.ligands, found, strict=True)
+        {"name": name, "cutoff": contacts.cutoff, "touching": where.touching}
+        | {"residues": [_most_touched(shares, contacts.residues) for shares in where.shares]}
+        for name, where in zip(contacts.ligands, by_ligand, strict=True)
     ]
     if not contacts.named:
         return {"ligands": ligands, "binding": None}
     picoseconds = picoseconds_in(time_unit)
     seconds = frame_time * picoseconds * 1e-12 if picoseconds else np.nan
-    names = state_names(found[0], populations, frames)
-    binding = _binding(found[0], names, labels, frames, network, seconds, temperature or np.nan)
+    names = state_names(by_ligand[0], populations, frames)
+    binding = _binding(by_ligand[0], names, labels, frames, network, seconds, temperature or np.nan)
     if contacts.other_copies:
         binding["warnings"].append(
             f"The box holds {counted(contacts.other_copies + 1, 'molecule')} of this ligand, and "
@@ -111,7 +111,7 @@ def _most_touched(shares: np.ndarray, residues: list[str]) -> dict[str, float]:
 
 
 def _binding(
-    found: Whereabouts,
+    where: Whereabouts,
     names: np.ndarray,
     labels: list[np.ndarray],
     frames: np.ndarray,
@@ -122,22 +122,22 @@ def _binding(
     unbound, bound = names == UNBOUND, names == BOUND
     # Over the unbound frames, which is also right for a box that breathes, or differs by run.
     concentration = _MOLAR * np.average(
-        found.inverse_volumes, weights=frames * unbound if unbound.any() else frames
+        where.inverse_volumes, weights=frames * unbound if unbound.any() else frames
     )
     passages = count_passages(labels, unbound, bound), count_passages(labels, bound, unbound)
     on = off = ratio = _UNKNOWN
-    warnings = _why_unresolved(found, names) if network else [_BIASED]
+    warnings = _why_unresolved(where, names) if network else [_BIASED]
     if network and not warnings:
         on, off, ratio = _rates(network, unbound, bound)
-        warnings = _doubts(found, names, network, passages)
+        warnings = _doubts(where, names, network, passages)
         if np.isnan(seconds):
             warnings.append("k_on and k_off need the time between frames. Give it with --dt.")
     with np.errstate(divide="ignore"):  # a bound starts at zero
-        constant = Estimate(*(own * concentration for own in ratio))
-        energy = Estimate(*(R / 1000 * temperature * np.log(own) for own in constant))
+        constant = Estimate(*(part * concentration for part in ratio))
+        energy = Estimate(*(R / 1000 * temperature * np.log(part) for part in constant))
     estimates = {
-        "k_on": Estimate(*(own / (seconds * concentration) for own in on)),
-        "k_off": Estimate(*(own / seconds for own in off)),
+        "k_on": Estimate(*(part / (seconds * concentration) for part in on)),
+        "k_off": Estimate(*(part / seconds for part in off)),
         "dissociation_constant": constant,
         "free_energy": energy,
     }
@@ -161,10 +161,10 @@ def _rates(
     if not unbound.any():
         return _UNKNOWN, _never_seen(network, bound), _UNKNOWN
     ends = (unbound, bound), (bound, unbound)
-    replicates = [rate_constants(network, *own) for own in ends]
+    replicates = [rate_constants(network, *pair) for pair in ends]
     on, off = (
-        estimate(own, network.level) if own[0] else _never_seen(network, sources)
-        for own, (sources, _) in zip(replicates, ends, strict=True)
+        estimate(rate, network.level) if rate[0] else _never_seen(network, sources)
+        for rate, (sources, _) in zip(replicates, ends, strict=True)
     )
     if replicates[0][0] and replicates[1][0]:
         return on, off, estimate(replicates[1] / replicates[0], network.level)
@@ -181,14 +181,14 @@ def _numbered(states: np.ndarray) -> str:
     return f"state{'s' * (len(states) > 1)} {', '.join(map(str, states + 1))}"
 
 
-def _why_unresolved(found: Whereabouts, names: np.ndarray) -> list[str]:
+def _why_unresolved(where: Whereabouts, names: np.ndarray) -> list[str]:
     """Why these states give no binding constants, if they do not."""
     if BOUND not in names:
         return [
             "In no state does the ligand stay with any residue, so there are no binding constants. "
             f"If it does bind, no state shows it. {_FINER}"
         ]
-    if UNBOUND not in names and found.touching.min() < _ALWAYS:
+    if UNBOUND not in names and where.touching.min() < _ALWAYS:
         return [
             "The ligand comes free, but no state shows it, so there are no binding constants. "
             f"{_FINER}"
@@ -197,10 +197,10 @@ def _why_unresolved(found: Whereabouts, names: np.ndarray) -> list[str]:
 
 
 def _doubts(
-    found: Whereabouts, names: np.ndarray, network: TransitionNetwork, passages: tuple[int, int]
+    where: Whereabouts, names: np.ndarray, network: TransitionNetwork, passages: tuple[int, int]
 ) -> list[str]:
     unbound, bound, doubts = names == UNBOUND, names == BOUND, []
-    if len(mixed := mixed_states(found, names)):
+    if len(mixed := mixed_states(where, names)):
         doubts.append(
             f"In {_numbered(mixed)}, the ligand is often free and often at one place. If those are "
             f"two states, the binding constants are wrong. {_FINER}"
@@ -219,7 +219,7 @@ def _doubts(
             f"{counted(passages[1], 'unbinding')} from end to end, so the binding constants and "
             "even their intervals are rough. Simulate for longer."
         )
-    traps = np.flatnonzero((names == BETWEEN) & at_a_site(found) & ~leaves)
+    traps = np.flatnonzero((names == BETWEEN) & at_a_site(where) & ~leaves)
     if off and len(traps):
         doubts.append(
             f"The ligand never gets back to the solvent from {_numbered(traps)}, at another site. "

@@ -37,35 +37,35 @@ def whereabouts(contacts: LigandContacts, labels: np.ndarray, count: int) -> lis
         shares.append(touches.mean(axis=0))
         inverses.append(np.mean(1 / volumes, dtype=float))
     by_ligand = zip(np.transpose(touching), np.swapaxes(shares, 0, 1), strict=True)
-    return [Whereabouts(*own, np.array(inverses)) for own in by_ligand]
+    return [Whereabouts(*measures, np.array(inverses)) for measures in by_ligand]
 
 
-def at_a_site(found: Whereabouts) -> np.ndarray:
+def at_a_site(where: Whereabouts) -> np.ndarray:
     """(states,): whether the ligand stays with some residue."""
-    return found.shares.max(axis=1) >= _HELD
+    return where.shares.max(axis=1) >= _HELD
 
 
-def state_names(found: Whereabouts, populations: np.ndarray, frames: np.ndarray) -> np.ndarray:
+def state_names(where: Whereabouts, populations: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """Bound are the most populated state at a site, and the others at that site.
 
     The number of `frames` in each decides where the `populations` are not all known.
     """
-    held = at_a_site(found)
+    held = at_a_site(where)
     # The freest state is the solvent. Others are too, unless the ligand lingers near some residue.
-    loose = (found.shares.max(axis=1) < _MIXED) | (found.touching == found.touching.min())
-    names = np.where(loose & ~held & (found.touching <= 1 - _LEAST_FREE), UNBOUND, BETWEEN)
+    loose = (where.shares.max(axis=1) < _MIXED) | (where.touching == where.touching.min())
+    names = np.where(loose & ~held & (where.touching <= 1 - _LEAST_FREE), UNBOUND, BETWEEN)
     if held.any():
         weights = populations if np.isfinite(populations[held]).all() else frames
-        ours = found.shares[held]
+        ours = where.shares[held]
         overlaps = np.minimum(ours[:, None], ours).sum(2) / np.maximum(ours[:, None], ours).sum(2)
         same = overlaps[np.argmax(weights[held])] >= _SAME_SITE
         names[np.flatnonzero(held)[same]] = BOUND
     return names
 
 
-def mixed_states(found: Whereabouts, names: np.ndarray) -> np.ndarray:
+def mixed_states(where: Whereabouts, names: np.ndarray) -> np.ndarray:
     """The bound states in which the ligand is often free, and the unbound ones with a site."""
     astray = np.select(
-        [names == BOUND, names == UNBOUND], [1 - found.touching, found.shares.max(axis=1)]
+        [names == BOUND, names == UNBOUND], [1 - where.touching, where.shares.max(axis=1)]
     )
     return np.flatnonzero(astray >= _MIXED)

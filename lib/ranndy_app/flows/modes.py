@@ -42,17 +42,17 @@ def leading_modes(
     rng: np.random.Generator,
 ) -> Modes:
     """From (particles, cells) features and their sums. A mode is zero where it is not `free`."""
-    own = features[np.flatnonzero(free)]
-    transposed, scale = own.T, np.diff(own.indptr).astype(np.float32) ** -0.5
+    of_free = features[np.flatnonzero(free)]
+    transposed, scale = of_free.T, np.diff(of_free.indptr).astype(np.float32) ** -0.5
 
     def there_and_back(vector: np.ndarray) -> np.ndarray:
-        return scale * (own @ (transposed @ (scale * vector) / counts))
+        return scale * (of_free @ (transposed @ (scale * vector) / counts))
 
     operator = LinearOperator((len(scale),) * 2, there_and_back, dtype=np.float32)
     start = rng.standard_normal(len(scale), dtype=np.float32)
-    values, found = eigsh(operator, n_modes, which="LA", v0=start, tol=_TOLERANCE)
+    values, eigenvectors = eigsh(operator, n_modes, which="LA", v0=start, tol=_TOLERANCE)
     vectors = np.zeros((len(free), n_modes), dtype=np.float32, order="F")
-    vectors[free] = found[:, ::-1]
+    vectors[free] = eigenvectors[:, ::-1]
     rates = -np.log(np.clip(values[::-1], _SLOWEST_RATE, 1 - _SLOWEST_RATE))
     return Modes(rates, vectors, np.diff(features.indptr).astype(np.float32) ** -0.5)
 

@@ -38,10 +38,10 @@ def nearest(
     space: Space, positions: np.ndarray, others: np.ndarray, times: np.ndarray, count: int
 ) -> np.ndarray:
     """(others, count): the particles nearest to each of the `others`, at its own time."""
-    found = np.empty((len(others), count), dtype=int)
+    particles = np.empty((len(others), count), dtype=int)
     for asking, points, present, tree in _by_time(space, positions, others, times):
-        found[asking] = present[tree.query(points, count)[1]]
-    return found
+        particles[asking] = present[tree.query(points, count)[1]]
+    return particles
 
 
 def on_edge(space: Space, positions: np.ndarray) -> np.ndarray:
@@ -86,13 +86,15 @@ def with_seams(space: Space, positions: np.ndarray) -> Space:
     sampled = positions[:, sampled_times(positions.shape[1])]
     neighbours, strangers = np.zeros((2, 2, len(extent)))
     for time in range(sampled.shape[1]):
-        own = sampled[seen(sampled[:, time])]
-        distances, near = KDTree(own[:, time]).query(own[:, time], [2, _NEAR + 1])
-        later, reach = np.delete(own, time, axis=1), distances[:, 1:]
+        present = sampled[seen(sampled[:, time])]
+        distances, near = KDTree(present[:, time]).query(present[:, time], [2, _NEAR + 1])
+        later, reach = np.delete(present, time, axis=1), distances[:, 1:]
         neighbours += crossings(later, later[near[:, 0]], reach)
         strangers += crossings(later, np.roll(later, len(later) // 2, axis=0), reach)
     at_seam, at_middle = neighbours
     wraps = at_seam >= np.maximum(at_middle / 4, _FEWEST_CROSSINGS + 3 * strangers[0])
-    found = np.where(wraps, extent, 0).tolist()
-    periods = (given or period or None for given, period in zip(space.periods, found, strict=True))
+    inferred = np.where(wraps, extent, 0).tolist()
+    periods = (
+        given or period or None for given, period in zip(space.periods, inferred, strict=True)
+    )
     return replace(space, periods=tuple(periods))

@@ -38,7 +38,7 @@ _SHORTFALL = 0.15
 _CROWDED = 1.5
 
 Candidate = tuple[str, ...]
-Sample = list[np.ndarray]  # stretches with the same step
+Stretches = list[np.ndarray]  # stretches with the same step
 
 
 def choose_features(
@@ -126,7 +126,7 @@ def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
 
 
 def _worth_keeping(
-    plan: Plan, molecules: np.ndarray, samples: list[Sample], columns: slice, room: int
+    plan: Plan, molecules: np.ndarray, samples: list[Stretches], columns: slice, room: int
 ) -> list[int]:
     """`room` rows: those with the most memory, and a spread for what the sample has missed.
 
@@ -147,7 +147,7 @@ def _worth_keeping(
 
 def _compare(
     scored: dict[Candidate, np.ndarray],
-    samples: list[Sample],
+    samples: list[Stretches],
     sizes: dict[str, int],
     linking: set[str],
 ) -> tuple[Candidate, list[dict[str, Any]]]:
@@ -172,7 +172,7 @@ def _compare(
     ]
 
 
-def _choice_note(chosen: Candidate, n_tried: int, samples: list[Sample], linked: bool) -> str:
+def _choice_note(chosen: Candidate, n_tried: int, samples: list[Stretches], linked: bool) -> str:
     name = "+".join(chosen)
     if n_tried == 1:
         return f"The features are {name}, the only kind that these atoms have."

@@ -57,7 +57,9 @@ def held_out_scores(
     """
     lags = lags_of(stretches)
     reduced = [
-        _with_products(_reduced(np.stack([own[:, span] for own in stretches]), lags, rng), lags[0])
+        _with_products(
+            _reduced(np.stack([stretch[:, span] for stretch in stretches]), lags, rng), lags[0]
+        )
         for span in columns.values()
     ]
     kinds = np.repeat(list(columns), [values.shape[2] for values in reduced])
@@ -65,11 +67,11 @@ def held_out_scores(
     for column, lag in enumerate(lags):
         sums = np.empty((2, 2, len(kinds) + 1, len(kinds) + 1))
         for half, out in zip((values[::2], values[1::2]), sums, strict=True):
-            x, y = (own.reshape(-1, len(kinds)) for own in (half[:, :-lag], half[:, lag:]))
+            x, y = (side.reshape(-1, len(kinds)) for side in (half[:, :-lag], half[:, lag:]))
             product_sums(x, y, out)
         for row, candidate in enumerate(candidates):
-            own = Moments(sums).subset(np.flatnonzero(np.r_[True, np.isin(kinds, candidate)]))
-            scores[row, column] = validate(own, _N_MODES, _N_MODES, _CUT).score - 1
+            moments = Moments(sums).subset(np.flatnonzero(np.r_[True, np.isin(kinds, candidate)]))
+            scores[row, column] = validate(moments, _N_MODES, _N_MODES, _CUT).score - 1
     return scores
 
 
@@ -91,7 +93,7 @@ def _with_products(values: np.ndarray, lag: int) -> np.ndarray:
 
     The network builds them from any set, so a set that has them ready-made is no better.
     """
-    x, y = (own.reshape(-1, values.shape[2]) for own in (values[:, :-lag], values[:, lag:]))
+    x, y = (side.reshape(-1, values.shape[2]) for side in (values[:, :-lag], values[:, lag:]))
     weights = symmetric_spectrum(moments_of(x, y, reversible=True), _CUT).right[1:, 1:_N_MODES]
     modes = values @ weights.astype(values.dtype)
     first, second = np.triu_indices(modes.shape[2], 1)

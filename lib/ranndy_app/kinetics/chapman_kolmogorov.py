@@ -7,7 +7,7 @@ import numpy as np
 
 from ranndy.checks import fraction, whole_number
 from ranndy.errors import InputError
-from ranndy.intervals import N_BLOCKS, critical_value, resampled
+from ranndy.intervals import N_BLOCKS, joint_threshold, resampled, student_allowance
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.thresholds import MARKOV_TOLERANCE
@@ -90,16 +90,15 @@ def _stays(
 def _half_widths(misses: np.ndarray, visits: np.ndarray, level: float) -> np.ndarray:
     """For all of (lags, replicates, states, ...) together, from the largest miss in each."""
     spread = misses[:, 1:].std(axis=1) + 1e-12
-    scaled = np.abs(misses[:, 1:] - misses[:, :1]) / spread[:, None]
-    worst = np.quantile(scaled.swapaxes(0, 1).reshape(scaled.shape[1], -1).max(axis=1), level)
+    deviations = (misses[:, 1:] - misses[:, :1]) / spread[:, None]
+    threshold = joint_threshold(deviations.swapaxes(0, 1), level)
     # A spread that is measured on few visits is often too small. It is at least one visit's share.
-    few = [
-        critical_value(level, min(n + 1, N_BLOCKS)) / critical_value(level, 10**6) for n in visits
-    ]
-    shape = (-1, *[1] * (misses.ndim - 3))
-    return np.minimum(
-        worst * np.reshape(few, shape) * np.hypot(spread, 1 / visits.reshape(shape)), 1
+    by_state = (-1, *[1] * (misses.ndim - 3))
+    allowance = np.reshape(
+        [student_allowance(level, min(n + 1, N_BLOCKS)) for n in visits], by_state
     )
+    spread = np.hypot(spread, 1 / visits.reshape(by_state))
+    return np.minimum(threshold * allowance * spread, 1)
 
 
 def _default_lags(projection: Projection, states: States) -> np.ndarray:
@@ -119,9 +118,19 @@ def chapman_kolmogorov(
     *,
     level: float = 0.95,
 ) -> ChapmanKolmogorov:
-    """Compare at `multiples` of the model's lag, by default through the states' timescales.
+    """Test whether the states' rates predict the data over longer times.
 
-    An exact chain passes all comparisons together with at least the probability `level`.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    states : What `metastable_states` found in it.
+    multiples : Of the model's lag, at which to compare. By default the lags span the states'
+        timescales.
+    level : An exact Markov chain passes all comparisons together with at least this probability.
+
+    Returns
+    -------
+    ChapmanKolmogorov : `passed`, and the `predicted` and `observed` probabilities at the `lags`.
     """
     fraction("level", level)
     if multiples is None:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
-from ranndy.intervals import N_BLOCKS, Estimate, critical_value
+from ranndy.intervals import N_BLOCKS, Estimate, widened_level
 from ranndy_app.kinetics.transition_network import TransitionNetwork
 
 _PARTS = (8, 15, 22, 29, 36, 43)  # blocks. Fewer than 8 tell too little of their own scatter.
@@ -23,18 +22,11 @@ class Convergence(NamedTuple):
     """(parts, states)"""
 
 
-def _level_for(blocks: int, level: float) -> float:
-    """The level that widens an interval of all blocks as much as so few of them need."""
-    wider = critical_value(level, blocks) * np.sqrt((blocks + 1) / blocks)
-    return float(2 * stdtr(N_BLOCKS - 1, wider) - 1)
-
-
 def _jumps(labels: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """For each jump within a run, the frame of all runs at which it ends, and its (from, to)."""
     every = np.concatenate(labels)
-    firsts = np.union1d(
-        np.flatnonzero(every[1:] != every[:-1]) + 1, starts := np.cumsum([0, *map(len, labels)])
-    )[:-1]
+    starts = np.cumsum([0, *map(len, labels)])
+    firsts = np.union1d(np.flatnonzero(every[1:] != every[:-1]) + 1, starts)[:-1]
     firsts = firsts[every[firsts] >= 0]
     runs, visited = np.searchsorted(starts, firsts, side="right"), every[firsts]
     jumps = np.flatnonzero((runs[1:] == runs[:-1]) & (visited[1:] != visited[:-1]))
@@ -59,7 +51,7 @@ def convergence(labels: Sequence[np.ndarray], network: TransitionNetwork) -> Con
             np.add.at(seen, tuple(jumps[:, ends < stop]), 1)
             moves = network.blocks[..., states[:, None], states]
             moves[blocks:] = 0
-            level = _level_for(blocks, network.level)
+            level = widened_level(network.level, blocks)
             part = TransitionNetwork.measure(
                 moves, seen[states[:, None], states], network.step, level, _REPLICATES
             )

@@ -26,9 +26,19 @@ def free_energy_surface(
     bins: int = 60,
     weights: np.ndarray | None = None,
 ) -> FreeEnergy:
-    """-log of the histogram over `modes`, which are columns of `transform`.
+    """Minus the logarithm of the histogram over some modes.
 
-    With a `States.weights`, it is that of equilibrium even if the runs started elsewhere.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    modes : Columns of the model's `transform`, in which 1 is the slowest.
+    bins : Their number along each mode.
+    weights : One per frame of all runs. `States.weights` gives the surface of equilibrium, even if
+        the runs started elsewhere.
+
+    Returns
+    -------
+    FreeEnergy : The bins' `edges`, and their `energy` in kT above the lowest. NaN if empty.
     """
     available = projection.coordinates.shape[1]
     if not len(modes) or not all(1 <= mode <= available for mode in modes):
@@ -46,9 +56,19 @@ def free_energy_surface(
 def driving_features(
     model: Koopman, runs: Any, labels: Sequence[str] | None = None, *, count: int = 5
 ) -> list[list[tuple[str, float]]]:
-    """Per non-constant mode, the (label, correlation) of the inputs that follow it most closely.
+    """The features that follow each slow mode most closely.
 
-    A periodic input is taken at its best phase, so its correlation has no sign.
+    Parameters
+    ----------
+    model : A fitted, reversible `Koopman`.
+    runs : One (frames, features) array, or a list of them.
+    labels : One name per feature. By default the model's columns, or else numbers.
+    count : How many features to give for each mode.
+
+    Returns
+    -------
+    list : Per mode after the constant, a list of (label, correlation). A periodic feature is taken
+        at its best phase, so its correlation has no sign.
     """
     runs = as_runs(runs, columns=model.columns_)
     labels = model.columns_ if labels is None else labels

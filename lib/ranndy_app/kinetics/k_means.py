@@ -1,8 +1,15 @@
-"""k-means, small enough to keep scikit-learn's clustering out of an analysis's start-up."""
+"""Clusters of frames, and their labels."""
+
+import warnings
 
 import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import ThreadpoolController
 
 from ranndy.bases.seeding import spread_centres
+
+_THREADS = ThreadpoolController()
 
 
 def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -23,11 +30,12 @@ def means_by_label(
 
 def k_means(points: np.ndarray, count: int, rounds: int = 3) -> np.ndarray:
     """At most `count` centres. A few rounds from k-means++ seeds are enough to cut data up."""
-    centres = points[spread_centres(points, count, np.random.default_rng(0))]
-    for _ in range(rounds):
-        centres, sizes = means_by_label(points, nearest(points, centres), len(centres))
-        centres = centres[sizes > 0].astype(points.dtype)
-    return centres
+    seeds = points[spread_centres(points, count, np.random.default_rng(0))]
+    with (
+        _THREADS.limit(limits=1, user_api="openmp"),  # or the rounding depends on their number
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),  # of equal centres
+    ):
+        return KMeans(len(seeds), init=seeds, max_iter=rounds, tol=0).fit(points).cluster_centers_
 
 
 def renumbered(labels: np.ndarray) -> np.ndarray:

@@ -63,7 +63,16 @@ def implied_timescales(
 ) -> ImpliedTimescales:
     """Solve again at each lag, with the slow coordinates as the basis.
 
-    By default the lags double, from a sixteenth of the model's to beyond the slowest timescale.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    lags : In frames. By default they double, from a sixteenth of the model's lag to beyond the
+        slowest timescale.
+    level : The confidence level of the intervals.
+
+    Returns
+    -------
+    ImpliedTimescales : The `lags`, and at each the modes' `timescales` and `intervals`.
     """
     lags = _doubling_lags(projection) if lags is None else sorted(set(lags))
     n_components, linear = projection.model.n_components, RandomNetwork((), direct_link=True)
@@ -81,9 +90,17 @@ def implied_timescales(
 def suggest_lag(
     runs: Any, *, periodic: Mapping[int, float] | None = None, random_state: int | None = 0
 ) -> int:
-    """A lag from which the slowest timescale is level, in frames.
+    """The lag from which the slowest implied timescale has reached its plateau.
 
-    That is where `Koopman.timescales_` can be read. Pilot fits at many lags find the modes.
+    Parameters
+    ----------
+    runs : One (frames, features) array, or a list of them.
+    periodic : {column: period} for the features that are angles.
+    random_state : The seed of the pilot fits, which find the modes.
+
+    Returns
+    -------
+    int : In frames. At this lag `Koopman.timescales_` can be read.
     """
     runs = as_runs(runs)
     pilot = run_pilots(runs, periodic, random_state).best

@@ -79,6 +79,12 @@ class Projection:
         return read_rows(self.coordinates, frames)
 
 
+def run_and_frame(frames: np.ndarray, starts: np.ndarray) -> list[tuple[int, int]]:
+    """Of frames that are counted through all runs."""
+    runs = np.searchsorted(starts, frames, side="right") - 1
+    return list(zip(runs.tolist(), (frames - starts[runs]).tolist(), strict=True))
+
+
 def _require_reversible(model: Koopman) -> None:
     if not isinstance(model, Koopman) or not model.reversible or model.n_components < 2:
         raise InputError(
@@ -102,9 +108,17 @@ def slow_coordinates(model: Koopman, X: Any) -> Any:
 def project(
     model: Koopman, runs: Any, *, allocate: Callable[[Sequence[int], type], np.ndarray] = np.empty
 ) -> Projection:
-    """Evaluate a fitted model along one run or a list of runs, once, for all other functions here.
+    """Evaluate a model along the runs, once, for the other functions of the kinetics.
 
-    `allocate(shape, dtype)` may return a memory-mapped array, which is then read in chunks.
+    Parameters
+    ----------
+    model : A fitted, reversible `Koopman` with at least two components.
+    runs : One (frames, features) array, or a list of them.
+    allocate : Makes the array of the result from a shape and a dtype. It may be memory-mapped.
+
+    Returns
+    -------
+    Projection : The slow `coordinates` of all frames. `n_slow` of them stand clear of noise.
 
     Examples
     --------

@@ -1,8 +1,8 @@
 """The slow processes: those of the states, and those that have no states.
 
-The latter come from the matrix pencil C(3 lag) v = rho C(lag) v on the slow modes.
-Noise and missing features lower a mode's autocorrelation by a factor that does not depend on the
-lag. The pencil cancels it, and rho is the decay over two lags.
+The latter come from the matrix pencil C(3 lag) v = rho C(lag) v on the slow modes. Noise and
+missing features lower a mode's autocorrelation by a factor that does not depend on the lag. The
+pencil cancels it, and rho is the decay over two lags.
 """
 
 from dataclasses import dataclass, replace
@@ -96,9 +96,8 @@ def _block_sums(projection: Projection, lag: int, weights: np.ndarray | None) ->
     every = max(lag // 2, projection.starts[-1] // _MOST_WINDOWS) | 1
     for block, frames, inside in projection.stretches(3 * lag, every):
         values = np.ones((4, len(inside), size))
-        values[..., 1:] = read_rows(
-            projection.coordinates, frames.start + inside + lag * np.arange(4)[:, None]
-        )
+        rows = frames.start + inside + lag * np.arange(4)[:, None]
+        values[..., 1:] = read_rows(projection.coordinates, rows)
         first, second, third, last = values
         start, end = values[::3] if weights is None else values[::3] * weights[frames][inside, None]
         sums[block, 0] += (start.T @ first + end.T @ last) / 2
@@ -127,29 +126,37 @@ def _descending(matrix: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, np.n
     return values[::-1], white @ turn[:, ::-1]
 
 
-def _pencil_at(
-    projection: Projection,
-    lag: int,
-    blocks: np.ndarray,
-    within: np.ndarray,
-    level: float,
-    faintest: float,
-) -> Rung:
-    at_0, at_1, at_3 = blocks.sum(axis=0)
+def _correlated_modes(
+    blocks: np.ndarray, within: np.ndarray, faintest: float, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues of C(lag) against C(0), and axes that whiten C(lag) where it is clear."""
+    at_0, at_1, _ = blocks.sum(axis=0)
     variances, axes = _descending(at_0, within)
     varies = variances > 1e-9 * variances.max(initial=0)
-    plain, axes = _descending(at_1, axes[:, varies] / np.sqrt(variances[varies]))
+    eigenvalues, axes = _descending(at_1, axes[:, varies] / np.sqrt(variances[varies]))
     now, soon, _ = _along(blocks, axes)
-    clear = plain > np.maximum(CLEAR_OF_ZERO * np.std(soon / now, axis=0), faintest)
-    clear[projection.n_slow :] = False
-    decays, vectors = _descending(at_3, axes[:, clear] / np.sqrt(plain[clear]))
+    clear = eigenvalues > np.maximum(CLEAR_OF_ZERO * np.std(soon / now, axis=0), faintest)
+    clear[most:] = False
+    return eigenvalues, axes[:, clear] / np.sqrt(eigenvalues[clear])
+
+
+def _lowest_autocorrelation(blocks: np.ndarray, n_slow: int) -> float:
+    size = blocks.shape[-1]
+    now, _, late = _along(blocks, np.eye(size, min(n_slow, size)))
+    by_chance = CLEAR_OF_ZERO * np.std(late / now, axis=0)
+    return float(np.min(late[0] / now[0] + by_chance, initial=1))
+
+
+def _pencil_at(
+    lag: int, blocks: np.ndarray, within: np.ndarray, level: float, faintest: float, n_slow: int
+) -> Rung:
+    plain, axes = _correlated_modes(blocks, within, faintest, n_slow)
+    decays, vectors = _descending(blocks.sum(axis=0)[2], axes)
     vectors = vectors[:, decays > SLOW_EIGENVALUE**2]
     now, soon, late = _along(blocks, vectors)
-    autocorrelations = soon[0] / now[0]
     times = estimate(timescales(np.maximum(late / soon, 0), 2 * lag), level)
-    now, _, late = _along(blocks, np.eye(len(at_0), min(projection.n_slow, len(at_0))))
-    rebound = np.min(late[0] / now[0] + CLEAR_OF_ZERO * np.std(late / now, axis=0), initial=1)
-    return Rung(lag, plain, vectors, autocorrelations, *times, float(rebound))
+    rebound = _lowest_autocorrelation(blocks, n_slow)
+    return Rung(lag, plain, vectors, soon[0] / now[0], *times, rebound)
 
 
 def _solve_pencil(
@@ -164,7 +171,7 @@ def _solve_pencil(
         return [_uncorrected(projection, level)]
     within = np.eye(projection.coordinates.shape[1]) if within is None else within
     faintest = max(faintest, projection.threshold)
-    return [_pencil_at(projection, lag, sums[lag], within, level, faintest) for lag in sums]
+    return [_pencil_at(lag, sums[lag], within, level, faintest, projection.n_slow) for lag in sums]
 
 
 class _Process(NamedTuple):
@@ -229,8 +236,17 @@ def relaxation(
 ) -> Relaxation:
     """The timescales of the slow modes, corrected for noise and missing features.
 
-    `weights`, one per frame of all runs, turn the frames' distribution into that of equilibrium.
-    `within`, (coordinates, n), keeps to these combinations of the coordinates.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    weights : One per frame of all runs, which turn their distribution into that of equilibrium.
+    within : (coordinates, n): keeps to these combinations of the coordinates.
+    level : The confidence level of the intervals.
+
+    Returns
+    -------
+    Relaxation : The `timescales` in frames from the slowest, and their `intervals`. One that is
+        `still_rising` is a lower bound.
     """
     level = fraction("level", level)
     solutions = _solve_pencil(projection, _correlations(projection, weights), within, level)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from ranndy_app.kinetics.projection import run_and_frame
 from ranndy_app.kinetics.transition_network import TransitionNetwork, with_diagonal
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -107,5 +108,4 @@ def starting_frames(
         members = members if len(members) >= len(turns) else np.flatnonzero(every == state)
         order = np.argsort(np.argsort((0.5 + _GOLDEN * np.arange(len(turns))) % 1))
         frames[turns] = members[(2 * order + 1) * len(members) // (2 * len(turns))]
-    runs = np.searchsorted(starts, frames, side="right") - 1
-    return list(zip(runs.tolist(), (frames - starts[runs]).tolist(), strict=True))
+    return run_and_frame(frames, starts)

@@ -31,9 +31,8 @@ def slowest_first(
     sums = np.empty((2, len(mean) + 1, len(mean) + 1))
     product_sums((x - mean) * roots, (y - mean) * roots, sums, x.dtype.type)
     sums[:, 0], sums[:, :, 0], sums[:, 0, 0] = 0, 0, 1  # they are centred, and the shares add to 1
-    values, axes, _ = symmetric_spectrum(
-        Moments(sums), Truncation(100 * np.finfo(x.dtype).eps + 1e-9)
-    )
+    rounding = Truncation(100 * np.finfo(x.dtype).eps + 1e-9)
+    values, axes, _ = symmetric_spectrum(Moments(sums), rounding)
     return values[1:], axes[1:, 1:].astype(x.dtype), mean
 
 
@@ -193,26 +192,35 @@ def _reweighted_axes(
     return axes.astype(np.float32), blur
 
 
+def _stretches_of(frames: np.ndarray) -> np.ndarray:
+    """All of the frames, or evenly spread stretches if they are too many."""
+    if len(frames) <= _STRETCHES * _STRETCH_FRAMES:
+        return frames
+    firsts = np.linspace(0, len(frames) - _STRETCH_FRAMES, _STRETCHES).astype(int)
+    return frames[(firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()]
+
+
+def _clock(frames: np.ndarray, runs: np.ndarray, every: int) -> np.ndarray:
+    opens = np.r_[True, (np.diff(frames) > every) | (np.diff(runs) > 0)]
+    stretch = np.cumsum(opens) - 1
+    return stretch * _APART + np.arange(len(frames)) - np.flatnonzero(opens)[stretch]
+
+
 def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:
     """Frames without weight are left out. The others are neighbours if they are `every` apart."""
     frames = np.arange(projection.starts[-1]) if weights is None else np.flatnonzero(weights)
-    if len(frames) > _STRETCHES * _STRETCH_FRAMES:
-        firsts = np.linspace(0, len(frames) - _STRETCH_FRAMES, _STRETCHES).astype(int)
-        frames = frames[(firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()]
+    frames = _stretches_of(frames)
     runs = np.searchsorted(projection.starts, frames, side="right") - 1
-    opens = np.r_[True, (np.diff(frames) > every) | (np.diff(runs) > 0)]
-    stretch = np.cumsum(opens) - 1
-    clock = stretch * _APART + np.arange(len(frames)) - np.flatnonzero(opens)[stretch]
-    model, points = projection.model, take_rows([projection.coordinates], frames)
-    encoder, pairs = model.basis_.network_.encoder, _pairs(frames, clock, model.lag)
+    clock = _clock(frames, runs, every)
+    pairs = _pairs(frames, clock, projection.model.lag)
     if weights is None:
         axes, kept_weights = _input_axes(projection, pairs), np.ones(len(frames))
     else:
-        (axes, blur), kept_weights = (
-            _reweighted_axes(projection, frames, pairs, weights),
-            weights[frames],
-        )
+        axes, blur = _reweighted_axes(projection, frames, pairs, weights)
+        kept_weights = weights[frames]
+    points = take_rows([projection.coordinates], frames)
     if axes.size:
+        encoder = projection.model.basis_.network_.encoder
         linear = take_rows([projection.features], frames, lambda x: encoder(x) @ axes)
         if weights is not None:
             spread = np.linalg.qr(blur[:, None] * axes, mode="r")

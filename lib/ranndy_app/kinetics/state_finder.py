@@ -84,12 +84,17 @@ def _without_strays(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> n
     Smooth motion goes on between the visits to a state, and leaves gaps that are no barriers.
     """
     count, following = parts.max() + 1, np.flatnonzero(np.diff(runs) == 0)
-    seen, every = (_moves(parts[rows], parts[rows + 1], count) for rows in (first, following))
-    links = (seen >= FEWEST_CROSSINGS) | (2 * seen * len(following) > every * len(first))
-    main, linked = np.bincount(parts).argmax(), connected_components(links, directed=False)[1]
-    is_linked = linked[parts] == linked[main]
+    direct = _moves(parts[first], parts[first + 1], count)
+    across_gaps_too = _moves(parts[following], parts[following + 1], count)
+    mostly_direct = 2 * direct * len(following) > across_gaps_too * len(first)
+    links = (direct >= FEWEST_CROSSINGS) | mostly_direct
+    components, largest = (
+        connected_components(links, directed=False)[1],
+        np.bincount(parts).argmax(),
+    )
+    is_linked = components[parts] == components[largest]
     strays = np.unique(parts[~is_linked & np.isin(runs, runs[is_linked])])
-    return renumbered(np.where(np.isin(parts, strays), main, parts))
+    return renumbered(np.where(np.isin(parts, strays), largest, parts))
 
 
 def _views(sample: Sample) -> list[tuple[slice, float]]:
@@ -119,8 +124,11 @@ def _split(
         depth, sides = deepest_cut(sample.points[members, columns], sample.weights[members])
         return (sides & (depth >= LEAST_BARRIER)).astype(int)
     windows = sample.windows(members, width, columns)
-    if not _has_enough_pairs(windows) or not (slow := windows.slow_part()).size:
-        return 0 * members
+    if not _has_enough_pairs(windows):
+        return np.zeros_like(members)
+    slow = windows.slow_part()
+    if not slow.size:
+        return np.zeros_like(members)
     first, runs = windows.first, np.zeros(len(slow), int)
     runs[windows.of_frame] = sample.runs[members]
     points = slow if overfit else _jumping_coordinates(slow, first)
@@ -198,8 +206,10 @@ def _divided(
     """Every state split, and its parts too, for as long as barriers show."""
     labels, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
-        members = np.flatnonzero(labels == (state := waiting.pop(0)))
-        if (parts := _split(sample, members, width, columns, overfit)).any():
+        state = waiting.pop(0)
+        members = np.flatnonzero(labels == state)
+        parts = _split(sample, members, width, columns, overfit)
+        if parts.any():
             labels[members] = np.where(parts, parts + count - 1, state)
             waiting += [state, *range(count, count + parts.max())]
     return labels

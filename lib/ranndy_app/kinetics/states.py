@@ -20,9 +20,9 @@ from ranndy_app.kinetics.hidden_chain import (
 )
 from ranndy_app.kinetics.k_means import means_by_label
 from ranndy_app.kinetics.levels import Levels, levels_of
-from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.projection import Projection, run_and_frame
 from ranndy_app.kinetics.relaxation import Relaxation, processes
-from ranndy_app.kinetics.sample import Sample, sample_of
+from ranndy_app.kinetics.sample import sample_of
 from ranndy_app.kinetics.state_finder import WIDTHS, find_states
 from ranndy_app.kinetics.transition_network import TransitionNetwork
 from ranndy_app.kinetics.transitions import transition_counts
@@ -108,6 +108,13 @@ def _mean_coordinates(projection: Projection, labels: np.ndarray, count: int) ->
     return sums / np.bincount(labels, minlength=count)[:, None]
 
 
+def _reach_of_company(points: np.ndarray) -> np.ndarray:
+    """Per point, the squared distance within which a share of the others lie."""
+    squares, company = np.sum(points**2, axis=1), int(_COMPANY * len(points))
+    apart = points @ (-2 * points.T) + squares
+    return np.partition(apart, company)[:, company] + squares
+
+
 def typical_frames(
     projection: Projection, members: np.ndarray, count: int
 ) -> list[tuple[int, int]]:
@@ -117,16 +124,11 @@ def typical_frames(
     """
     frames = members[:: -(-len(members) // _CANDIDATES)]
     points = take_rows([projection.coordinates], frames)[:, : count + SPARE_MODES].astype(float)
-    squares, company = np.sum(points**2, axis=1), int(_COMPANY * len(frames))
-    apart = points @ (-2 * points.T)
-    apart += squares
-    apart.partition(company)
-    distances = apart[:, company] + squares
+    distances = _reach_of_company(points)
     stretches = np.array_split(np.arange(len(frames)), min(_REPRESENTATIVES, len(frames)))
     nearest = np.array([stretch[np.argmin(distances[stretch])] for stretch in stretches])
-    frames = frames[nearest[np.argsort(distances[nearest], kind="stable")]]
-    runs = np.searchsorted(projection.starts, frames, side="right") - 1
-    return list(zip(runs.tolist(), (frames - projection.starts[runs]).tolist(), strict=True))
+    most_central_first = nearest[np.argsort(distances[nearest], kind="stable")]
+    return run_and_frame(frames[most_central_first], projection.starts)
 
 
 @own_threads()  # its many small products only wait for BLAS's threads
@@ -142,13 +144,14 @@ def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
 
 
 def _hidden_markov_model(
-    projection: Projection, sample: Sample, labels: np.ndarray, *, own_levels: bool
+    projection: Projection, levels: Levels, count: int
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
-    """The chain on all frames, and each one's cell and state."""
+    """That of `count` states on all frames, and each frame's cell and state."""
+    labels = levels.labels(count)
     if not labels.any():
         zeros = np.zeros(projection.starts[-1], np.int16)
         return one_state(), zeros, zeros
-    chain, _ = first_guess(sample, labels, own_levels=own_levels)
+    chain, _ = first_guess(levels.sample, labels, own_levels=levels.own_levels)
     cells, starts = chain.cells(projection), projection.starts
     if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
         fitted = fit_chain(chain, cells, starts)
@@ -216,9 +219,7 @@ def states_at(
 ) -> States:
     """In a given number of states, or in the one that the `levels` choose."""
     count = n_states or min(levels.chosen, projection.model.n_components)
-    chain, cells, labels = _hidden_markov_model(
-        projection, levels.sample, levels.labels(count), own_levels=levels.own_levels
-    )
+    chain, cells, labels = _hidden_markov_model(projection, levels, count)
     populations = _network(projection, chain, cells, labels, level)[0].populations().value
     order = np.lexsort([-np.bincount(labels, minlength=count), -populations])
     labels = np.argsort(order).astype(labels.dtype)[labels]
@@ -237,10 +238,19 @@ def metastable_states(
     level: float = 0.95,
     unequal_runs: bool = True,
 ) -> States:
-    """The states that barriers part, as a hidden Markov chain. The data sets their number.
+    """The states that barriers part, and their kinetics from a hidden Markov model.
 
-    With `unequal_runs`, runs that switch alike may each have their own gain and offset, and a
-    single channel a wandering baseline.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    n_states : Their number, at most that of the model's components. By default the data sets it.
+    level : The confidence level of the intervals.
+    unequal_runs : Whether runs that switch alike may each have their own gain and offset, and a
+        single channel a wandering baseline.
+
+    Returns
+    -------
+    States : The frames' `labels`, the `populations`, and the `network` with rates and intervals.
     """
     level = fraction("level", level)
     require_components(projection, n_states)

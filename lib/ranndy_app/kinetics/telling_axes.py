@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from sklearn.decomposition import PCA
 
 from ranndy.data.encoder import Encoder
 from ranndy.data.frames import Run, spread_rows
@@ -22,17 +23,15 @@ def rough_encoder(runs: list[Run], periods: dict[int, float]) -> Encoder:
 
 def principal_axes(inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The widest directions, scaled to unit variance, and their spreads."""
-    centred = inputs - inputs.mean(axis=0)
-    span = np.eye(centred.shape[1], dtype=centred.dtype)
-    if len(span) > 4 * _MOST_PRINCIPAL:  # a randomized range finder (Halko et al. 2011)
-        span = np.random.default_rng(0).normal(size=(len(span), 2 * _MOST_PRINCIPAL))
-        span = np.linalg.qr(centred.T @ (centred @ span.astype(centred.dtype)))[0]
-    along = (centred @ span).astype(float)
-    variances, axes = np.linalg.eigh(along.T @ along / len(along))
-    most = int(np.clip(len(inputs) // 20, 2, _MOST_PRINCIPAL))
-    kept = np.flatnonzero(variances > 1e-6 * variances[-1])[::-1][:most]
-    spreads = np.sqrt(variances[kept])
-    return span @ axes[:, kept] / spreads, spreads
+    count = min(int(np.clip(len(inputs) // 20, 2, _MOST_PRINCIPAL)), *inputs.shape)
+    pca = PCA(count, iterated_power=1, n_oversamples=count, random_state=0)
+    with np.errstate(
+        invalid="ignore", divide="ignore"
+    ):  # constant inputs have no variance to share
+        pca.fit(inputs.astype(float))
+    spreads = pca.singular_values_ / np.sqrt(len(inputs))
+    kept = spreads > 1e-3 * spreads[0]
+    return pca.components_[kept].T / spreads[kept], spreads[kept]
 
 
 def _tied_to(white: np.ndarray, energies: np.ndarray) -> np.ndarray:

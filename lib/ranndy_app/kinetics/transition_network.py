@@ -63,9 +63,8 @@ def rates_of(matrices: np.ndarray, least: np.ndarray) -> np.ndarray:
         for node, weight in zip(nodes, weights, strict=True)
     )
     rates = np.maximum(logarithm, least) * (least > 0)
-    leaving = np.maximum(
-        -np.sum(logarithm * stay, axis=-1, keepdims=True), least.sum(-1, keepdims=True)
-    )
+    leaving = -np.sum(logarithm * stay, axis=-1, keepdims=True)
+    leaving = np.maximum(leaving, least.sum(axis=-1, keepdims=True))
     return with_diagonal(rates * leaving / np.maximum(rates.sum(axis=-1, keepdims=True), 1e-300))
 
 
@@ -119,9 +118,8 @@ class TransitionNetwork:
 
     def after(self, lag: float) -> np.ndarray:
         """(1 + replicates, from, to): exp(lag * generators), by squaring all at once."""
-        return np.linalg.matrix_power(
-            np.eye(len(self.dwell)) + self.generators * lag / 2**20, 2**20
-        )
+        tiny_step = np.eye(len(self.dwell)) + self.generators * lag / 2**20
+        return np.linalg.matrix_power(tiny_step, 2**20)
 
     @property
     def matrices(self) -> np.ndarray:
@@ -166,12 +164,20 @@ class TransitionNetwork:
         return np.maximum(populations, 1e-300)
 
     def timescales(self) -> Estimate:
-        """From the slowest. Between sets of states that are never left, there is only a bound."""
+        """The relaxation times of the rate matrix in frames, from the slowest.
+
+        Returns
+        -------
+        Estimate : `value` and `interval`. Between sets of states that are never left, the value is
+            infinite and the interval a lower bound.
+        """
         rates = np.sort(np.abs(np.linalg.eigvals(self.generators).real), axis=1)[:, 1:]
-        closed = np.unique(self.reached[(self.reached <= self.reached.T).all(axis=1)], axis=0)
+        never_left = (self.reached <= self.reached.T).all(axis=1)
+        closed = np.unique(self.reached[never_left], axis=0)
         logs = -np.log(np.maximum(rates, 1e-100))
+        middle, bounds = estimate(logs, self.level)
         # Sorting pushes close values apart: the estimate from the truth as the replicates from it.
-        (middle, bounds), pushed = estimate(logs, self.level), np.median(logs[1:], axis=0) - logs[0]
+        pushed = np.median(logs[1:], axis=0) - logs[0]
         bounds += np.column_stack([np.minimum(-2 * pushed, 0), np.maximum(-2 * pushed, 0)])
         times, bounds = np.exp(middle), np.exp(bounds)
         least = 1 / np.sum(self.highest_unseen_rate(closed @ self.dwell))
@@ -186,7 +192,12 @@ class TransitionNetwork:
         return estimate(np.log(self.stationary[:, :1] / self.stationary), self.level)
 
     def rates(self) -> Estimate:
-        """(from, to): direct transitions per frame spent in the first state."""
+        """Direct transitions per frame spent in the first state.
+
+        Returns
+        -------
+        Estimate : `value` (from, to) and `interval`. A jump that was never seen has an upper bound.
+        """
         rates, bounds = estimate(np.maximum(self.generators, 0), self.level)
         never = (rates == 0) & ~np.eye(len(rates), dtype=bool)
         bounds[..., 1] += never * self.highest_unseen_rate(self.dwell)[:, None]
@@ -196,9 +207,8 @@ class TransitionNetwork:
         """A state that is never left has only a lower bound."""
         leaving = -np.diagonal(self.generators, axis1=1, axis2=2)
         times, bounds = estimate(1 / np.where(leaving > 0, leaving, np.nan), self.level)
-        bounds[:, 0] = np.where(
-            leaving[0] > 0, bounds[:, 0], 1 / self.highest_unseen_rate(self.dwell)
-        )
+        at_least = 1 / self.highest_unseen_rate(self.dwell)
+        bounds[:, 0] = np.where(leaving[0] > 0, bounds[:, 0], at_least)
         return Estimate(times, bounds)
 
     def passage_times(self) -> Estimate:
@@ -241,7 +251,17 @@ class TransitionNetwork:
         return np.clip(committors, 0, 1)
 
     def committors(self, source: End, target: End) -> Estimate:
-        """From each state, the chance of reaching `target` before `source`."""
+        """From each state, the chance of reaching `target` before `source`.
+
+        Parameters
+        ----------
+        source : A state, or several, counted from 0.
+        target : Likewise, with none in common.
+
+        Returns
+        -------
+        Estimate : The `value` for each state, and its `interval`.
+        """
         committors = self.committors_under(self.generators, *self.ends(source, target))
         return estimate(committors, self.level)
 
@@ -268,7 +288,17 @@ class TransitionNetwork:
         return np.maximum(flux - flux.mT, 0), np.nansum(came_from * self.stationary, axis=1)
 
     def pathways(self, source: End, target: End) -> list[Pathway]:
-        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009)."""
+        """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009).
+
+        Parameters
+        ----------
+        source : A state, or several, counted from 0.
+        target : Likewise, with none in common.
+
+        Returns
+        -------
+        list of Pathway : At most five, each with its `states`, its `flux` and its `share` of all.
+        """
         sources, targets = self.ends(source, target)
         if not (self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any()):
             return []
@@ -279,7 +309,6 @@ class TransitionNetwork:
             if carried[0] < _MINOR_PATHWAY * total[0]:
                 break
             flux[:, path[:-1], path[1:]] -= carried[:, None]
-            routes.append(
-                Pathway(path, *(estimate(v, self.level) for v in (carried, carried / total)))
-            )
+            share = estimate(carried / total, self.level)
+            routes.append(Pathway(path, estimate(carried, self.level), share))
         return routes

@@ -233,10 +233,19 @@ def verdict(
     implied: ImpliedTimescales | Relaxation,
     test: ChapmanKolmogorov,
 ) -> list[Finding]:
-    """Every reason for doubt, the gravest first. An empty list means that all checks passed.
+    """Every reason to doubt the results, the gravest first.
 
-    `implied` says which timescales are judged: `implied_timescales` for the model's own, and
-    `states.relaxation` for the corrected ones.
+    Parameters
+    ----------
+    projection : What `project` returned.
+    states : What `metastable_states` found in it.
+    implied : The timescales to judge: `states.relaxation` for the corrected ones, or the result of
+        `implied_timescales` for the model's own.
+    test : What `chapman_kolmogorov` returned.
+
+    Returns
+    -------
+    list of Finding : Each has a `code` and a `message`. The list is empty if all checks passed.
     """
     unbalanced = list(_balance(states))
     findings = list(apart(states.transition_counts, states.labels))

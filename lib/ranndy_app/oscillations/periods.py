@@ -15,7 +15,7 @@ from ranndy.checks import fraction
 from ranndy.data.frames import as_runs
 from ranndy.data.statistics import measure
 from ranndy.estimators.reversibility import FEWEST_PERIODS, Series, irreversible_lags
-from ranndy.intervals import N_BLOCKS, Estimate, critical_value, estimate, resampled
+from ranndy.intervals import N_BLOCKS, Estimate, estimate, resampled, widening
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Truncation, singular_spectrum
 from ranndy.parallel import own_threads
@@ -118,20 +118,16 @@ def _solve(series: Series, step: int, level: float) -> Iterator[Oscillation]:
     near, far = resampled(variates[1]).swapaxes(0, 1)
     eigenvalues, vectors = np.linalg.eig(far @ np.linalg.pinv(near))
     n_frames, count = len(series.values), int(variates[1].any(axis=(1, 2, 3)).sum())
-    # Fewer blocks than `estimate` allows for scatter less, and less surely.
-    widening = critical_value(level, count) / critical_value(level, N_BLOCKS)
     shortest = _FEWEST_STEPS * step if step > 1 else 2
     longest = min(_MOST_STEPS * step, n_frames / FEWEST_PERIODS)
     for index in np.flatnonzero(eigenvalues[0].imag > 0):
         nearest = np.abs(eigenvalues - eigenvalues[0, index]).argmin(axis=1)
         rates = np.log(eigenvalues[np.arange(len(nearest)), nearest] + 1e-300) / step
-        rates = rates[0] + widening * (rates - rates[0])
+        rates = rates[0] + widening(level, count) * (rates - rates[0])
         turning, fading = np.abs(rates.imag), -rates.real
         # Only a mode that turns faster than it fades gives the spectrum a peak.
-        if (
-            np.mean(turning > abs(fading)) < _SURE
-            or not shortest < 2 * np.pi / turning[0] < longest
-        ):
+        has_a_peak = np.mean(turning > abs(fading)) >= _SURE
+        if not (has_a_peak and shortest < 2 * np.pi / turning[0] < longest):
             continue
         period = estimate(2 * np.pi / np.maximum(turning, 1 / n_frames), level)
         decay = estimate(1 / np.maximum(fading, 0.5 / n_frames), level)
@@ -201,9 +197,18 @@ def oscillations_of(series: Series, level: float = 0.95) -> list[Oscillation]:
 def oscillations(
     runs: Any, *, periodic: Mapping[int, float] | None = None, level: float = 0.95
 ) -> list[Oscillation]:
-    """The modes that go round in one run or a list of runs, a fundamental before its harmonics.
+    """The modes that go round, each fundamental before its harmonics.
 
-    The list is empty for reversible dynamics. `periodic` is {column: period} for angles.
+    Parameters
+    ----------
+    runs : One (frames, features) array, or a list of them.
+    periodic : {column: period} for the features that are angles.
+    level : The confidence level of the intervals.
+
+    Returns
+    -------
+    list of Oscillation : Each has a `period` and a `decay` in frames, a `share` of the variance
+        and the number of its `harmonic`. The list is empty for reversible dynamics.
 
     Examples
     --------
