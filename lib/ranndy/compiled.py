@@ -1,7 +1,6 @@
 """Numba kernels that compile once, even when many jobs start together."""
 
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -24,15 +23,14 @@ def _warn(message: str) -> None:
 @cache
 def _cache_lock(folder: str) -> BaseFileLock:
     """The system's lock, which ends with its process, or a marker file where there is none."""
+    lock = FileLock(Path(folder) / "compile.lock", fallback_to_soft=False)
     try:
-        with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as probe:
-            import fcntl  # Windows has locks of another kind
-
-            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with suppress(Timeout), lock.acquire(timeout=0):
+            pass
     except OSError as error:
         _warn(f"Files in {folder} cannot be locked ({error.strerror}), so a marker file is used.")
         return SoftFileLock(Path(folder) / "compile.marker")
-    return FileLock(Path(folder) / "compile.lock")
+    return lock
 
 
 @contextmanager

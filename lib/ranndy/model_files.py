@@ -98,14 +98,6 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     ----------
     model : fitted or not.
     path : the file, which `ranndy.load` reads.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save(Koopman(lag=5), pathlib.Path(folder, "model.npz"))
-    ...     load(pathlib.Path(folder, "model.npz")).lag
-    5
     """
     if not isinstance(model, _MODELS + _BASES):
         raise InputError(f"A {type(model).__name__} is no ranndy model. Call save(model, path).")

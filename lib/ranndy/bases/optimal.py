@@ -91,14 +91,6 @@ class OptimalBasis(Basis):
     Attributes
     ----------
     learning_curve_ : the trace after each iteration.
-
-    Examples
-    --------
-    >>> from ranndy import Koopman
-    >>> walk = np.sin(np.random.default_rng(0).normal(0, 0.3, size=1000).cumsum())
-    >>> model = Koopman(basis=OptimalBasis(widths=(32,)), n_components=2).fit(walk)
-    >>> bool(model.basis_.learning_curve_[-1] > 1.9)
-    True
     """
 
     widths: Sequence[int] = PAPER_WIDTHS

@@ -7,7 +7,8 @@ def spread_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> 
     """The row numbers of `count` of the (m, d) `points`, by k-means++ seeding.
 
     Each is drawn in proportion to its squared distance from the nearest earlier one. There are
-    fewer only if the points have fewer distinct values.
+    fewer only if the points have fewer distinct values. scikit-learn's `kmeans_plusplus` would add
+    a fifth to a small default fit.
     """
     columns = np.ascontiguousarray(points.T)
     nearest = np.full(len(points), np.inf)

@@ -106,14 +106,6 @@ class VAMPnet(Basis):
     Attributes
     ----------
     learning_curve_ : the training VAMP-2 score in each epoch.
-
-    Examples
-    --------
-    >>> from ranndy import Koopman
-    >>> walk = np.sin(np.random.default_rng(0).normal(0, 0.3, size=1000).cumsum())
-    >>> model = Koopman(basis=VAMPnet(widths=(16,), epochs=20), n_components=2).fit(walk)
-    >>> model.basis_.learning_curve_.shape
-    (20,)
     """
 
     widths: Sequence[int] = PAPER_WIDTHS

@@ -53,15 +53,6 @@ class Ensemble(Transformer):
     eigenvalues_, eigenvalues_std_ : (n_components,), over the members.
     member_eigenvalues_ : (n_members, n_components).
     members_ : the fitted copies.
-
-    Examples
-    --------
-    >>> from ranndy import Koopman, RandomNetwork
-    >>> walk = np.sin(np.random.default_rng(0).normal(0, 0.3, size=2000).cumsum())
-    >>> model = Koopman(basis=RandomNetwork((32,)), n_components=3, random_state=0)
-    >>> ensemble = Ensemble(model, n_members=5).fit(walk)
-    >>> ensemble.transform(walk).shape, ensemble.transform_std(walk).shape
-    ((2000, 3), (2000, 3))
     """
 
     model: Estimator

@@ -1,6 +1,5 @@
 """A box around scattered points: two quadratures within it, and a window for its walls."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import reduce
 
@@ -30,10 +29,6 @@ class Box:
 
     limits: np.ndarray
     walled: np.ndarray
-
-    @classmethod
-    def with_walls(cls, limits: np.ndarray, periodic: Collection[int]) -> "Box":
-        return cls(limits, np.array([axis not in periodic for axis in range(len(limits))]))
 
     @property
     def lengths(self) -> np.ndarray:

@@ -159,7 +159,7 @@ class Schrodinger(Estimator):
             )
         for axis in periods:
             limits[axis, 1] = limits[axis, 0] + periods[axis]
-        return Box.with_walls(limits, periods)
+        return Box(limits, np.array([axis not in periods for axis in range(len(limits))]))
 
     def _energies(self, points: np.ndarray, degree: int = DEGREE) -> np.ndarray:
         potential = self.potential

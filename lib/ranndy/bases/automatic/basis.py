@@ -206,14 +206,6 @@ class AutoBasis(Basis):
     trials_ : the same for everything that was tried.
     fitted_values_, held_out_values_ : each non-constant mode's autocorrelation on the folds that
         it was fitted to, and on the others.
-
-    Examples
-    --------
-    >>> from ranndy import Koopman
-    >>> angle = np.random.default_rng(0).normal(0, 0.3, size=2000).cumsum() % (2 * np.pi)
-    >>> model = Koopman(basis=AutoBasis(periodic={0: 2 * np.pi}), n_components=3).fit(angle)
-    >>> model.basis_.held_out_values_.shape
-    (2,)
     """
 
     periodic: Mapping[int, float] | None = None

@@ -1,4 +1,4 @@
-"""What the basis search sees of the data: a glimpse to place neurons, and folds to judge them."""
+"""What the basis search sees of the data: a subsample to place neurons, and folds to judge them."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from ranndy.data.encoder import Encoder
 from ranndy.data.streaming import Pairs
 from ranndy.method.network import Layer, forward
 
-# The glimpse grows with the data, to meet any state of some fifty frames a few times, up to a size
-# that stays cheap.
+# The subsample grows with the data, to meet any state of some fifty frames a few times, up to a
+# size that stays cheap.
 _LEAST_SUBSAMPLE, _MOST_SUBSAMPLE, _SUBSAMPLE_SHARE, _SUBSAMPLE_NUMBERS = 2048, 16384, 1 / 12, 2**17
 # With fewer pairs per input, or more inputs than solve in seconds, principal axes stand in.
 PAIRS_PER_INPUT, MOST_INPUTS = 20, 1536
