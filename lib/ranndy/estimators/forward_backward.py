@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ranndy.bases.automatic.basis import AutoBasis
-from ranndy.method.basis import Basis
 from ranndy.method.estimator import TransferOperator
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Spectrum
@@ -34,6 +33,8 @@ class ForwardBackward(TransferOperator):
     array([1. , 0.8])
     """
 
+    _automatic_basis = AutoBasis
+
     def transform_left(self, Y: Any) -> Any:
         """The left singular functions, (frames, n_components), which live at the end of a pair.
 
@@ -46,9 +47,6 @@ class ForwardBackward(TransferOperator):
     @property
     def _problem(self) -> str:
         return "singular"
-
-    def _automatic_basis(self) -> Basis:
-        return AutoBasis()
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.singular_values_, self.weights_, self.left_weights_ = spectrum.head(self.n_components)

@@ -11,7 +11,7 @@ from ranndy.data.frames import JoinedRun, as_runs, column_names, spread_rows
 from ranndy.data.statistics import measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy.method.basis import Basis, Task
+from ranndy.method.basis import Task
 from ranndy.method.estimator import PROBE_FRAMES, Estimator, phases
 from ranndy.method.network import Network
 from ranndy.method.random_network import RandomNetwork
@@ -122,7 +122,7 @@ class Generator(Estimator):
         samples = JoinedRun(runs)
         rng = self._start(samples.shape[1], column_names(X))
         diffusion, statistics = self._diffusion_per_feature(), measure(runs)
-        self.basis_ = self._fresh_basis()
+        self.basis_ = self._fresh_basis(RandomNetwork(weight_scale=2.0))
         self.basis_._build(Task(statistics, self.n_components, rng))
         n_modes, networks, cuts = self.n_components - 1, [self.basis_.network_], [self._truncation]
         if self._is_automatic and n_modes and len(samples) > _BLOCKS:
@@ -146,9 +146,6 @@ class Generator(Estimator):
         self.eigenvalues_, self.timescales_ = 0 - self.rates_, 1 / self.rates_[1:]
         self.weights_ = weights * phases(self._combine(spread_rows(runs, PROBE_FRAMES), weights))
         return self
-
-    def _automatic_basis(self) -> Basis:
-        return RandomNetwork(weight_scale=2.0)
 
     def _diffusion_per_feature(self) -> np.ndarray:
         try:

@@ -16,7 +16,6 @@ from ranndy.errors import DataWarning, InputError
 from ranndy.estimators.density import sampled_density
 from ranndy.estimators.reversibility import is_irreversible
 from ranndy.estimators.uncertainty import SPARE_MODES, Uncertainty
-from ranndy.method.basis import Basis
 from ranndy.method.estimator import TransferOperator
 from ranndy.method.moments import Moments
 from ranndy.method.pairs import make_pairs
@@ -70,6 +69,7 @@ class Koopman(TransferOperator):
     """
 
     reversible: bool = True
+    _automatic_basis = AutoBasis
 
     def fit(self, X: Any, Y: Any = None, *, y: Any = None, sample_weight: Any = None) -> Self:
         """Learn from runs, or from pairs X and Y.
@@ -198,9 +198,6 @@ class Koopman(TransferOperator):
     @property
     def _problem(self) -> str:
         return "symmetric" if self.reversible else "complex"
-
-    def _automatic_basis(self) -> Basis:
-        return AutoBasis()
 
     def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
         self.eigenvalues_, self.weights_, self.density_weights_ = spectrum.head(self.n_components)

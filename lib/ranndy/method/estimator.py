@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -99,11 +99,8 @@ class Estimator(Transformer):
     def _is_automatic(self) -> bool:
         return isinstance(self.basis, str) and self.basis == "auto"
 
-    def _fresh_basis(self) -> Basis:
-        return self._automatic_basis() if self._is_automatic else clone(self.basis)
-
-    def _automatic_basis(self) -> Basis:
-        raise NotImplementedError
+    def _fresh_basis(self, default: Basis) -> Basis:
+        return default if self._is_automatic else clone(self.basis)
 
     @property
     def _truncation(self) -> Truncation:
@@ -118,6 +115,7 @@ class TransferOperator(Estimator):
     """`fit` is three stages, which can also run apart: `fit_basis`, `moments` and `solve`."""
 
     lag: int = 1
+    _automatic_basis: ClassVar[type[Basis]]
 
     def fit(self, X: Any, Y: Any = None, *, y: Any = None) -> Self:
         """Learn from runs, or from pairs X and Y.
@@ -174,7 +172,7 @@ class TransferOperator(Estimator):
         pairs = make_pairs(X, Y, self.lag)
         rng = self._start(pairs.n_features, pairs.columns)
         np.empty(_RECYCLED_BYTES, np.uint8)
-        self.basis_ = self._fresh_basis()
+        self.basis_ = self._fresh_basis(self._automatic_basis())
         with own_threads():
             self.basis_._build(Task(pairs.statistics, self.n_components, rng, pairs, self._problem))
         return self

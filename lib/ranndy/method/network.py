@@ -11,8 +11,6 @@ from scipy.special import ndtr, softmax
 from ranndy.data.encoder import Encoder
 from ranndy.errors import InputError
 
-Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
-
 
 def _sigmoid(z: np.ndarray) -> np.ndarray:
     return 0.5 + 0.5 * np.tanh(0.5 * z)
@@ -31,7 +29,7 @@ ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 HIDDEN_ACTIVATIONS = ("tanh", "sigmoid", "relu", "gelu", "cosine")
 
 
-def with_derivatives(name: str, z: np.ndarray) -> Triple:
+def with_derivatives(name: str, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The activation of z, and its first and second derivative."""
     value = ACTIVATIONS[name](z.copy())
     if name == "tanh":

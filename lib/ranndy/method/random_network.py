@@ -60,13 +60,6 @@ class RandomNetwork(Basis):
     periodic : {column: period} for inputs such as angles.
     scale_inputs : whether each input is standardized first, so that units do not matter.
     random_state : a seed. An estimator's own seed applies where this is None.
-
-    Examples
-    --------
-    >>> points = np.random.default_rng(0).normal(size=(100, 2))
-    >>> network = RandomNetwork(widths=(8,), random_state=0).fit(points)
-    >>> network.transform(points).shape, network.hessian(points).shape
-    ((100, 8), (100, 8, 2, 2))
     """
 
     widths: Sequence[int] = PAPER_WIDTHS
