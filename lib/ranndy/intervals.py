@@ -1,4 +1,4 @@
-"""The one resampling behind every interval, and the arithmetic of intervals.
+"""The resampling behind the intervals, and their arithmetic.
 
 It is the Bayesian bootstrap (Rubin 1981) over blocks of consecutive frames: each replicate weighs
 the blocks at random. An array of replicates has the value itself first, along its first axis.
@@ -16,7 +16,7 @@ _REPLICATES = 500  # gives a standard deviation to 3%
 _TIMESCALES_PER_BLOCK = 5  # neighbouring blocks are then nearly independent
 _FEWEST_BLOCKS = 4  # with fewer, Student's factor makes an interval useless
 _SMALLEST_GAP = 1e-15  # below 1, as float64 resolves it
-_EMPTY = 1e-10  # of the top variance: a mode that the blocks hold no frames of
+_EMPTY = 1e-10  # of the top variance: a mode that a replicate holds no frames of
 
 
 class Estimate(NamedTuple):
@@ -94,13 +94,16 @@ def _log_gap(values: np.ndarray) -> np.ndarray:
 
 def bootstrap_intervals(blocks: np.ndarray, level: float) -> np.ndarray:
     """Bounds on the ranked eigenvalues of (blocks, 2, n, n) sums of x x' and x y'."""
-    sums = resampled(blocks)
+    # Whole blocks are drawn here (Efron 1979), so that a saved model keeps its intervals.
+    count = len(blocks)
+    draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _REPLICATES)
+    sums = np.concatenate([blocks.sum(axis=0, keepdims=True), np.tensordot(draws, blocks, 1)])
     inverses = np.linalg.pinv(sums[:, 0], rtol=_EMPTY, hermitian=np.isrealobj(blocks))
     spectra = np.linalg.eigvals(inverses @ sums[:, 1])
     gaps = _log_gap(ranked(spectra, real=np.isrealobj(blocks)))
 
     def bounds(gaps: np.ndarray, level: float) -> np.ndarray:
-        half_width = _replicate_factor(level, len(blocks)) * gaps[1:].std(axis=0)
+        half_width = critical_value(level, count) * gaps[1:].std(axis=0)
         return 1 - np.exp(np.minimum(gaps[0] + np.outer([1, -1], half_width), 1))
 
     low, high = bounds(gaps, level)
