@@ -15,10 +15,12 @@ import numpy as np
 from cases import ALANINE
 from harness import Table, met, timed
 from ranndy_app.biased.bias import Bias
-from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import Paired
 from ranndy_app.kinetics.k_means import means_by_label, nearest
-from ranndy_app.states.modelling import Kinetics, find_kinetics
+from ranndy_app.options import Options
+from ranndy_app.states.biased import find_biased
+from ranndy_app.states.interface import Kinetics
+from ranndy_app.states.slow_models import SlowModels
 
 FOLDER = ALANINE.parent / "biased"
 WELLS = np.array([[-0.55, 1.45], [0, 0.5], [0.95, 0]])
@@ -70,8 +72,7 @@ def _best_parting(modes: np.ndarray, sides: np.ndarray) -> float:
 def _ours(case: Biased, seed: int) -> Kinetics:
     paired = Paired("", cast("Any", None), case.bias[:, None], np.arange(len(case.bias)))
     bias = Bias([paired], np.array([0, len(case.bias)]), ["opes.bias"], 1)
-    dataset = Dataset([], [], case.frames.shape[1], None, 1, "frames", bias=bias)
-    return find_kinetics(dataset, [case.frames], {"seed": seed})
+    return find_biased(SlowModels([case.frames], options=Options(seed=seed)), None, bias)
 
 
 def _pairs(case: Biased, mode: str, lag: int) -> tuple[Any, float]:

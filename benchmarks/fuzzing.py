@@ -18,9 +18,9 @@ import pandas as pd
 from harness import Table, met
 from peptide import simulate_peptide
 from ranndy.errors import InputError
-from ranndy_app.inputs.survey import survey
-from ranndy_app.preparation import FeatureStore, assemble
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.preparation import prepare
+from ranndy_app.storage.store import Store
 from stand_ins.desres_files import write_desres
 
 TRIALS, FIRST_SEED, MOST_SECONDS = 1500, 1000, 5
@@ -50,28 +50,28 @@ def _tables() -> dict[str, bytes]:
     return files | arrays | {"COLVAR.gz": gzip.compress(files["COLVAR"])}
 
 
-def _samples(folder: Path) -> Iterator[tuple[Path, Request]]:
+def _samples(folder: Path) -> Iterator[tuple[Path, Options]]:
     """A file to damage, and a request that reads it."""
     for name, content in _tables().items():
         (folder / name).write_bytes(content)
-        yield folder / name, Request((str(folder / name),))
+        yield folder / name, Options((str(folder / name),))
     run = simulate_peptide(4, 0)
     run.unitcell_vectors = np.tile(9 * np.eye(3, dtype=np.float32), (4, 1, 1))
     run[0].save(top := str(folder / "top.pdb"))
     for kind in ("gro", "pdb", "xyz", "lammpstrj", "mdcrd"):
         run.save(str(path := folder / f"run.{kind}"))
-        yield path, Request((str(path),), top, "torsions")
+        yield path, Options((str(path),), top, "torsions")
     lines = (folder / "run.xyz").read_text().splitlines()
     comment = "Lattice=[[90, 0, 0], [0, 90, 0], [0, 0, 90]] pbc=[T, T, T] Time={}"
     lines[1 :: run.n_atoms + 2] = map(comment.format, range(len(run)))
     (path := folder / "run.extxyz").write_text("\n".join(lines))
-    yield path, Request((str(path),), top, "torsions")
+    yield path, Options((str(path),), top, "torsions")
     run[0].save(str(path := folder / "top.gro"))
     for topology in (path, Path(top)):
-        yield topology, Request((str(folder / "run.xyz"),), str(topology), "torsions")
+        yield topology, Options((str(folder / "run.xyz"),), str(topology), "torsions")
     delivery = write_desres(folder, "made", 0, run, 2, 200)
     for path in (*delivery.glob("*/*.mae"), *delivery.glob("*/*.csv")):
-        yield path, Request((str(delivery),), features="torsions")
+        yield path, Options((str(delivery),), features="torsions")
 
 
 def _damaged(content: bytes, rng: np.random.Generator) -> bytes:
@@ -89,15 +89,15 @@ def _give_up(*_: Any) -> None:
     raise SystemExit("too slow")
 
 
-def _outcome(request: Request) -> str:
+def _outcome(request: Options) -> str:
     signal.alarm(MOST_SECONDS)
     try:
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-            assemble(FeatureStore(survey(request), Path(scratch)), request, {})
+            prepare(request, Store(Path(scratch), temporary=True))
     except InputError:
         return "refused"
     except (Exception, SystemExit) as error:
-        ours = [f for f in traceback.extract_tb(error.__traceback__) if "ranndy/" in f.filename]
+        ours = [f for f in traceback.extract_tb(error.__traceback__) if "lib/ranndy" in f.filename]
         return f"{error!r:.60} at {Path(ours[-1].filename).name}:{ours[-1].lineno}"
     finally:
         signal.alarm(0)
@@ -110,7 +110,7 @@ def tables() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as scratch:
         for path, request in list(_samples(Path(scratch))):
             sound, outcomes, slowest = path.read_bytes(), Counter[str](), 0.0
-            assemble(FeatureStore(survey(request), Path(scratch, "features")), request, {})
+            prepare(request, Store(Path(scratch, "data"), temporary=True))
             for seed in range(FIRST_SEED, FIRST_SEED + TRIALS):
                 path.write_bytes(_damaged(sound, np.random.default_rng(seed)))
                 start = time.perf_counter()

@@ -11,9 +11,8 @@ from drawn_systems import KINDS, draw
 from harness import Table, met
 from judging import Outcome, judge
 from ranndy.limits import available_cores
-from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.kinetics.states import States
-from ranndy_app.states.modelling import find_kinetics
+from ranndy_app.states.plain import find_plain
+from ranndy_app.states.slow_models import SlowModels
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS, MORE_SEEDS = range(2000, 2025), range(2025, 2060)
@@ -24,9 +23,7 @@ QUANTITIES = ("timescales", "rates", "populations")
 def _trial(kind: str, seed: int, rare: bool) -> Outcome:
     with threadpool_limits(1):
         drawn = draw(kind, seed, rare=rare)
-        dataset = Dataset([], [], drawn.runs[0].shape[1], None, 1, "frames", drawn.periodic)
-        found = find_kinetics(dataset, list(drawn.runs), {})
-    assert isinstance(found.states, States)
+        found = find_plain(SlowModels(list(drawn.runs), drawn.periodic))
     return judge(drawn, found.states, {finding.code for finding in found.verdict})
 
 

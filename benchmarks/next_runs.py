@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from harness import Table, met
 from ranndy.limits import available_cores
-from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.kinetics.restarts import allocate, starting_frames
 from ranndy_app.kinetics.states import States
-from ranndy_app.states.modelling import find_kinetics
+from ranndy_app.states.plain import find_plain
+from ranndy_app.states.slow_models import SlowModels
 from references import diffusion_rates, grid_points
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
@@ -77,7 +77,7 @@ def exact(weights: Weights) -> np.ndarray:
 
 def _analyzed(runs: Runs) -> States:
     """At a lag of one frame, and as of trajectories, whose runs have no gain or offset."""
-    states = find_kinetics(Dataset([], [], 2, 1, 1, "frames"), [*runs], {}, molecular=True).states
+    states = find_plain(SlowModels([*runs]), 1, unequal_runs=False).states
     assert isinstance(states, States)
     return states
 

@@ -29,7 +29,7 @@ SLOWEST_RATIO = 1.1
 _READ = """
 import json, sys, time
 from pathlib import Path
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.survey import survey
 
@@ -37,7 +37,7 @@ folder, seconds = Path(sys.argv[1]), []
 for _ in range(3):
     (folder / "top.pdb").touch()  # so that no pass finds the topology loaded
     start = time.perf_counter(), time.process_time()
-    found = survey(Request((str(folder),), features="contacts"))
+    found = survey(Options((str(folder),), features="contacts"))
     for index in range(len(found.files)):
         extract(found, index, folder.parent / "features.npy")
     seconds.append([time.perf_counter() - start[0], time.process_time() - start[1]])

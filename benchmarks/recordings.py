@@ -8,7 +8,7 @@ import numpy as np
 
 import ranndy
 from harness import Table, met
-from ranndy_app.states.modelling import runs_of
+from ranndy_app.states.slow_models import runs_of
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SEEDS = range(5)

@@ -13,7 +13,12 @@ from cases import ALANINE
 from harness import Table, command, in_turns, met, timed
 
 METADATA = ALANINE.parent / "biased" / "valine-umbrella" / "metadata.dat"
-_OPTIONS = {"windows": METADATA, "temperature": 300, "energy_unit": "kcal/mol", "progress": False}
+_OPTIONS: dict[str, Any] = {
+    "windows": METADATA,
+    "temperature": 300,
+    "energy_unit": "kcal/mol",
+    "progress": False,
+}
 
 
 def _ours() -> Any:

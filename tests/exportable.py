@@ -3,20 +3,16 @@
 import numpy as np
 
 from peptides import boxed, broken, folded, switching
-from ranndy_app.pipeline import analyze_features
-from ranndy_app.preparation import FeatureStore, check_inputs
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.pipeline import run
+from ranndy_app.storage.store import Store
 
 
 def analyzed(folder, files, options=None, **request):
     """The folder of results, and the model's modes in all frames."""
-    asked, options = Request(tuple(map(str, files)), **request), {"lag": 1} | (options or {})
-    survey, tried = check_inputs(asked, options, 0)
-    store = FeatureStore(survey, folder / "data" / "features")
-    store.require_room()
-    results = analyze_features(store, asked, options, tried)
-    results.write(folder, folder)
-    features = np.concatenate([np.load(path) for path in store.paths])
+    asked = Options.of({"files": files, "lag": 1} | request | (options or {}))
+    results = run(asked, folder, Store(folder / "data", temporary=True), report=False)
+    features = np.concatenate([np.load(path) for path in results.stored.dataset.files])
     return folder, results.kinetics.model.transform(features)[:, 1:]
 
 

@@ -6,7 +6,7 @@ import pytest
 from ranndy.errors import InputError
 from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.survey import Survey, split_runs, survey
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def read(tmp_path_factory):
     out = tmp_path_factory.mktemp("features") / "features.npy"
 
     def run(*paths, top=None, **options):
-        request = Request(tuple(map(str, paths)), top and str(top), **options)
+        request = Options(tuple(map(str, paths)), top and str(top), **options)
         found = Survey.from_json(survey(request).to_json())
         arrays = []
         for index in range(len(found.files)):

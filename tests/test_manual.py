@@ -13,6 +13,7 @@ import pytest
 
 import ranndy
 from command_line import ROOT, summary
+from ranndy import kinetics
 from ranndy_app.cli import _parser
 from ranndy_app.launch.settings import load_settings, read_config
 
@@ -29,10 +30,16 @@ def pages_with(language):
 
 
 @pytest.mark.parametrize(
-    "module", sorted({*ranndy._MODULE_OF.values(), "kinetics.projection", "kinetics.periods"})
+    "module",
+    sorted(
+        {
+            *ranndy._MODULE_OF.values(),
+            *(getattr(kinetics, name).__module__ for name in kinetics.__all__),
+        }
+    ),
 )
 def test_docstring_examples(module):
-    assert doctest.testmod(import_module(f"ranndy.{module}")).failed == 0
+    assert doctest.testmod(import_module(module)).failed == 0
 
 
 def readme_results(scope):

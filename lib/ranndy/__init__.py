@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ranndy_app.comparison.comparison import compare as compare
     from ranndy_app.flows.result import coherent_sets as coherent_sets
     from ranndy_app.molecules.contacts import contact_distances as contact_distances
-    from ranndy_app.notebook import analyze as analyze
+    from ranndy_app.in_python import analyze as analyze
 
 # Names load on first use, so that `import ranndy` and `ranndy --help` are instant.
 _MODULE_OF = {
@@ -40,7 +40,7 @@ _MODULE_OF = {
     "RankError": "ranndy.errors",
     "Schrodinger": "ranndy.quantum.schrodinger",
     "VAMPnet": "ranndy.bases.vampnet",
-    "analyze": "ranndy_app.notebook",
+    "analyze": "ranndy_app.in_python",
     "coherent_sets": "ranndy_app.flows.result",
     "compare": "ranndy_app.comparison.comparison",
     "contact_distances": "ranndy_app.molecules.contacts",

@@ -1,12 +1,25 @@
-"""The command line. It writes a config and starts the workflow."""
+"""The command line."""
 
 import argparse
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ranndy.errors import InputError
 from ranndy.version import __version__
+from ranndy_app.options import (
+    BIAS,
+    DECLARED,
+    MODEL,
+    READING,
+    Options,
+    absolute,
+    flag_of,
+    keyword_of,
+    names,
+    periods,
+)
 
 
 def _at_least(minimum: int) -> Callable[[str], int]:
@@ -18,81 +31,39 @@ def _at_least(minimum: int) -> Callable[[str], int]:
     return parse
 
 
-def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("files", nargs="*", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
-    add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
+def _add_declared(parser: Any, name: str) -> None:
+    option = DECLARED[name].metadata
+    argument = {"metavar": keyword_of(name).upper()} | option["argument"]
+    if argument.get("action") == "store_true":
+        del argument["metavar"]
+    parser.add_argument(flag_of(name), dest=name, help=option["about"], **argument)
 
-    add = parser.add_argument_group("what to read").add_argument
-    add("--top", help="topology: pdb, gro, tpr, psf, prmtop, mae or cms")
-    add(
-        "--features",
-        metavar="KIND[+KIND]",
-        help="torsions, sidechains, contacts, distances, or several (default: chosen for you)",
-    )
-    add("--select", help="atoms, in mdtraj's language (default: all but solvent and ions)")
-    add("--ligand", metavar="SELECTION", help="measure the binding of these atoms: 'resname BEN'")
-    add("--columns", metavar="A,B", help="a table's columns (default: all but time and bias)")
-    add(
-        "--trajectories",
-        action="extend",
-        nargs="+",
-        metavar="FILE",
-        help="those that the tables were computed from, to give the states structures",
-    )
-    add(
-        "--periodic",
-        action="append",
-        default=[],
-        metavar="COLUMN=PERIOD",
-        help="mark a column as an angle, as in phi=360; may be repeated",
-    )
-    add("--stride", help="keep one frame in this many, or one per time such as 1ns")
-    add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
-    add(
-        "--pieces",
-        action="store_true",
-        help="the files are consecutive pieces of one run (default: independent runs)",
-    )
 
-    add = parser.add_argument_group("biased runs").add_argument
-    add(
-        "--bias",
-        action="append",
-        metavar="COLUMN",
-        help="the energy of the bias, such as opes.bias or metad.rbias; several add up",
-    )
-    add(
-        "--bias-file",
-        action="extend",
-        nargs="+",
-        metavar="COLVAR",
-        help="the table with those columns, one per run (default: the input itself)",
-    )
-    add("--windows", metavar="FILE", help="umbrella windows, as in WHAM: path, centre, spring")
-    add("--weights", metavar="COLUMN", help="each frame's weight, computed elsewhere")
-    add("--temperature", type=float, metavar="KELVIN", help="of the run")
-    add("--energy-unit", metavar="UNIT", help="kJ/mol, kcal/mol, J/mol, eV or hartree")
-    add("--kT", type=float, metavar="ENERGY", help="in the bias's unit, in place of --temperature")
-
-    add = parser.add_argument_group("the model").add_argument
-    add("--lag", help="in the files' frames, or a time such as 10ns (default: chosen for you)")
-    add(
-        "--components", type=_at_least(2), metavar="N", help="with the constant (default: all slow)"
-    )
-    add("--states", type=_at_least(1), metavar="N", help="default: chosen for you")
-    add("--basis", choices=("auto", "paper"), help="default: auto")
-    add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
-
+def _add_where_to_run(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("where to run").add_argument
     add("--cores", type=_at_least(1), metavar="N", help="default: all")
     add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
 
 
+def _add_analyze_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILES_OR_FOLDER", help="trajectories, tables or arrays")
+    add("--out", type=Path, required=True, metavar="DIR", help="a new folder, or an earlier run's")
+    groups = {title: parser.add_argument_group(title) for title in (READING, BIAS, MODEL)}
+    for name, option in DECLARED.items():
+        _add_declared(groups[option.metadata["group"]], name)
+    _add_where_to_run(parser)
+
+
 def _add_sets_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="tracks or a velocity field: NetCDF, zarr, a table or npy")
-    add("--out", required=True, metavar="DIR", help="a new folder, or one from an earlier run")
+    add(
+        "file",
+        type=absolute,
+        metavar="FILE",
+        help="tracks or a velocity field: NetCDF, zarr, a table or npy",
+    )
+    add("--out", type=Path, required=True, metavar="DIR", help="a new folder, or an earlier run's")
 
     add = parser.add_argument_group("what to read").add_argument
     sides = ("WEST", "EAST", "SOUTH", "NORTH")
@@ -104,15 +75,12 @@ def _add_sets_options(parser: argparse.ArgumentParser) -> None:
     add("--velocity-unit", metavar="UNIT", help="such as m/s, where the field does not say")
 
     add = parser.add_argument_group("the sets").add_argument
-    add("--particles", type=_at_least(1), metavar="N", help="to release or fit (default: 20000)")
+    add("--particles", dest="n_particles", type=int, metavar="N", help="default: 20000")
     add("--min-kept", type=float, metavar="SHARE", help="of held-out particles (default: 0.85)")
     add("--max-spread", type=float, metavar="RATIO", help="radius over a disc's (default: 1.4)")
     add("--min-stirring", type=float, metavar="RATIO", help="around a set (default: 2)")
     add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
-
-    add = parser.add_argument_group("where to run").add_argument
-    add("--cores", type=_at_least(1), metavar="N", help="default: all")
-    add("--profile", help="a Snakemake profile: slurm, or a folder of your own")
+    _add_where_to_run(parser)
 
 
 def _add_export_options(parser: argparse.ArgumentParser) -> None:
@@ -136,9 +104,8 @@ def _add_assign_options(parser: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="DIR", help="the results of ranndy analyze")
     add("files", nargs="+", metavar="FILES_OR_FOLDER", help="new trajectories, tables or arrays")
     add("--out", type=Path, required=True, metavar="DIR", help="where to write modes and states")
-    add("--top", help="their topology (default: that of the analysis)")
-    add("--pieces", action="store_true", help="the files are consecutive pieces of one run")
-    add("--dt", help="time between the files' frames, such as 1ps, where they do not say")
+    for name in ("topology", "pieces", "dt"):
+        _add_declared(parser, name)
 
 
 def _add_restarts_options(parser: argparse.ArgumentParser) -> None:
@@ -149,22 +116,81 @@ def _add_restarts_options(parser: argparse.ArgumentParser) -> None:
     add("--length", help="of each new run, such as 10ns (default: like the runs so far)")
 
 
+def _options(arguments: argparse.Namespace) -> Options:
+    given = vars(arguments)
+    return Options.of({name: given[name] for name in ("files", *DECLARED) if name in given})
+
+
+# Each command imports only what it needs, so that --help is quick.
+def _analyze(arguments: argparse.Namespace) -> None:
+    from ranndy_app.launch.commands import analyze
+
+    analyze(_options(arguments), arguments.out, arguments.cores, arguments.profile)
+
+
+def _sets(arguments: argparse.Namespace) -> None:
+    from ranndy_app.launch.commands import sets
+
+    of_the_run = ("command", "out", "cores", "profile")
+    entry = {k: v for k, v in vars(arguments).items() if v is not None and k not in of_the_run}
+    entry["periodic"] = periods("--periodic", arguments.periodic)
+    if arguments.variables:
+        entry["variables"] = names("--variables", arguments.variables)
+    sets(entry, arguments.out, arguments.cores, arguments.profile)
+
+
+def _assign(arguments: argparse.Namespace) -> None:
+    from ranndy_app.results.assignment import assign_files
+
+    assign_files(arguments.folder, _options(arguments), arguments.out)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from ranndy_app.comparison.comparison import compare_folders
+
+    print(compare_folders(arguments.results, arguments.states, arguments.out))
+
+
+def _restarts(arguments: argparse.Namespace) -> None:
+    from ranndy_app.results.restarts import TABLE, describe_restarts
+    from ranndy_app.results.result import Result
+
+    result = Result(arguments.folder)
+    chosen = result.restarts(arguments.count, length=arguments.length, out=arguments.out)
+    print(describe_restarts(chosen, result.states, result.inputs().dataset, arguments.length))
+    print(f"Frames: {arguments.out / TABLE}")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from ranndy_app.plumed.command import export
+
+    form = {"small": arguments.small, "length_unit": arguments.length_unit}
+    export(arguments.folder, arguments.plumed, arguments.modes, **form)
+
+
+class _Command(NamedTuple):
+    add_options: Callable[[argparse.ArgumentParser], None]
+    run: Callable[[argparse.Namespace], None]
+    about: str
+
+
 _COMMANDS = {
-    "analyze": ("Find slow modes, states and error bars in your own data.", _add_analyze_options),
-    "assign": ("Assign new data to the modes and states of an analysis.", _add_assign_options),
-    "compare": (
-        "Set two or more analyses side by side, in states that they share.",
-        _add_compare_options,
+    "analyze": _Command(
+        _add_analyze_options, _analyze, "Find slow modes, states and error bars in your own data."
     ),
-    "restarts": (
-        "Write the frames from which new runs would most narrow the error bars.",
-        _add_restarts_options,
+    "assign": _Command(
+        _add_assign_options, _assign, "Assign new data to the modes and states of an analysis."
     ),
-    "export": (
-        "Write the modes of an analysis as collective variables for PLUMED.",
-        _add_export_options,
+    "compare": _Command(
+        _add_compare_options, _compare, "Set analyses side by side, in states that they share."
     ),
-    "sets": ("Find the parts of a flow that stay together.", _add_sets_options),
+    "restarts": _Command(
+        _add_restarts_options, _restarts, "Write the frames from which new runs would help most."
+    ),
+    "export": _Command(
+        _add_export_options, _export, "Write the modes as collective variables for PLUMED."
+    ),
+    "sets": _Command(_add_sets_options, _sets, "Find the parts of a flow that stay together."),
 }
 
 
@@ -174,7 +200,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ranndy {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, (about, add_options) in _COMMANDS.items():
+    for name, (add_options, _, about) in _COMMANDS.items():
         add_options(commands.add_parser(name, help=about, description=about, allow_abbrev=False))
     about = "Regenerate the paper's figures and tables in ./results."
     commands.add_parser(
@@ -188,58 +214,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: argparse.Namespace, others: list[str]) -> int:
-    """Each command imports only what it needs, so that --help is quick."""
-    if options.command == "export":
-        from ranndy_app.plumed.command import export
-
-        form = {"small": options.small, "length_unit": options.length_unit}
-        export(options.folder, options.plumed, options.modes, **form)
-        return 0
-    if options.command == "compare":
-        from ranndy_app.comparison.comparison import compare_folders
-
-        print(compare_folders(options.results, options.states, options.out))
-        return 0
-    if options.command == "restarts":
-        from ranndy_app.results.restarts import TABLE, describe_restarts
-        from ranndy_app.results.result import Result
-        from ranndy_app.results.stored import read_stored
-
-        result = Result(options.folder)
-        chosen = result.restarts(options.count, length=options.length, out=options.out)
-        dataset = read_stored(options.folder).dataset
-        print(describe_restarts(chosen, result.states, dataset, options.length))
-        print(f"Frames: {options.out / TABLE}")
-        return 0
-    if options.command == "assign":
-        from ranndy_app.results.assignment import assign_files
-
-        assign_files(
-            options.folder,
-            options.files,
-            options.out,
-            topology=options.top,
-            pieces=options.pieces,
-            dt=options.dt,
-        )
-        return 0
-    from ranndy_app.launch import commands
-
-    if options.command == "sets":
-        return commands.sets(options)
-    return commands.paper(others) if options.command == "paper" else commands.analyze(options)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
-    options, others = parser.parse_known_args(argv)
-    if others and options.command != "paper":
+    arguments, others = parser.parse_known_args(argv)
+    if others and arguments.command != "paper":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
-    if options.command == "analyze" and not (options.files or options.windows):
-        parser.error("give the files to analyze, or --windows")
     try:
-        return _run(options, others)
+        if arguments.command == "paper":
+            from ranndy_app.launch.commands import paper
+
+            return paper(others)
+        _COMMANDS[arguments.command].run(arguments)
+        return 0
+    except MemoryError:
+        remedy = "Use a stride, fewer features or fewer --cores."
+        print(f"ranndy: error: The memory ran out. {remedy}", file=sys.stderr)
+        return 1
     except (InputError, OSError) as error:
         print(f"ranndy: error: {error}", file=sys.stderr)
         return 1

@@ -1,127 +1,105 @@
-"""From a user's files to runs of features on disk."""
+"""From a user's files to runs of features: the steps of an analysis before the model."""
 
-import hashlib
-import json
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from math import ceil
 from pathlib import Path
 from typing import Any
 
-from ranndy.atomic import write_text
-from ranndy_app.biased.options import files_of_weights
+from ranndy.errors import InputError
+from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.pairing import checked_pairing
-from ranndy_app.biased.reading import read_bias, without_bias
+from ranndy_app.biased.reading import files_of_weights, read_bias, window_files, without_bias
 from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.inputs.extraction import extract
+from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs, survey
-from ranndy_app.limits import require_disk
-from ranndy_app.options import kept_lag, periods
+from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.reading.discovery import Request, discover
+from ranndy_app.reading.discovery import discover
 from ranndy_app.results.beside_tables import atoms_beside
 from ranndy_app.storage.provenance import checksum, file_stamp
+from ranndy_app.storage.records import read_json, write_json
+from ranndy_app.storage.store import Store
+from ranndy_app.units import to_frames
 
-Options = Mapping[str, Any]
-"""An entry of the config's `analyses`. A key that is left out has its default."""
+Surveyed = tuple[Survey, list[dict[str, Any]]]
+"""With the sets of features that were tried."""
 
 
-class FeatureStore:
-    """A folder with an array per input file, named by all that its content depends on.
+@dataclass(frozen=True)
+class Prepared:
+    survey: Survey
+    dataset: Dataset
+    bias: Bias | None
+    features_tried: list[dict[str, Any]]
+    checksums: dict[str, str]
 
-    So a file is read only once, whichever job or later run meets it first.
-    """
 
-    def __init__(self, found: Survey, folder: Path, code: str = "") -> None:
-        self.survey, self.folder = found, folder
-        shared = [code, found.select, found.columns, found.topology and file_stamp(found.topology)]
-        keys = (
-            json.dumps([shared, stamp, found.frames_key(index)]).encode()
-            for index, stamp in enumerate(found.stamps)
+def with_files(options: Options) -> Options:
+    """Umbrella windows are their own input, unless other files are given."""
+    if not (options.files or options.windows):
+        raise InputError("Give the files to analyze, or umbrella windows with --windows.")
+    return replace(options, files=options.files or tuple(window_files(options)))
+
+
+def all_inputs(options: Options) -> list[str]:
+    """Every file that the analysis reads."""
+    inventories = [discover(options.of_input)]
+    if options.trajectories:
+        inventories.append(discover(options.of_trajectories))
+    files = [file for own in inventories for file in (*own.files, *own.companions)]
+    return list(dict.fromkeys([*files, *files_of_weights(options)]))
+
+
+def _kept_lag(found: Survey, lag: Any) -> int | None:
+    """The lag in kept frames. It is given in the files' own frames, or as a time."""
+    if lag is None:
+        return None
+    frames = to_frames(lag, found.spacing, found.time_unit, "--lag")
+    if frames % found.stride:
+        raise InputError(
+            f"The lag is {frames} frames, which is no multiple of the stride of {found.stride}. "
+            "Change --lag or --stride."
         )
-        self.paths = [folder / f"{hashlib.sha256(key).hexdigest()[:16]}.npy" for key in keys]
-
-    @classmethod
-    def beside(cls, survey_file: str, code: str) -> "FeatureStore":
-        found = Survey.from_json(Path(survey_file).read_text(encoding="utf-8"))
-        return cls(found, Path(survey_file).with_name("features"), code)
-
-    def missing(self, indices: Iterable[int] | None = None) -> list[int]:
-        indices = range(len(self.paths)) if indices is None else indices
-        needed = ((i, (self.paths[i], self.paths[i].with_suffix(".sha256"))) for i in indices)
-        return [index for index, files in needed if not all(map(Path.exists, files))]
-
-    def require_room(self) -> None:
-        n_frames = sum(self.survey.n_frames[index] for index in self.missing())
-        self.folder.mkdir(parents=True, exist_ok=True)
-        require_disk(
-            n_frames * len(self.survey.labels) * self.survey.bytes_per_value,
-            self.folder,
-            f"{n_frames:,} frames of {len(self.survey.labels):,} features",
-            "Raise --stride, or narrow --select or --columns.",
+    lengths: Counter[int] = Counter()
+    for run, n_frames in zip(found.run_of_file, found.n_frames, strict=True):
+        lengths[run] += n_frames
+    if max(lengths.values()) <= frames // found.stride:
+        raise InputError(
+            f"The lag is {frames:,} frames and the longest run has only about "
+            f"{max(lengths.values()) * found.stride:,}. Use a shorter --lag, or --pieces if the "
+            "files are parts of one run."
         )
-
-    def fill(self, indices: Iterable[int] | None = None, progress: Progress = SILENT) -> None:
-        missing, done = self.missing(indices), 0
-        total, update = sum(self.survey.n_frames[i] for i in missing), progress.progress("Reading")
-
-        def after(earlier: int) -> Callable[[int, int], None]:
-            return lambda frames, _: update(earlier + frames, max(total, 1))
-
-        for index in missing:
-            extract(self.survey, index, self.paths[index], after(done))
-            digest = checksum(self.survey.files[index], self.survey.stamps[index][1])
-            write_text(self.paths[index].with_suffix(".sha256"), digest)
-            done += self.survey.n_frames[index]
-
-    def checksums(self) -> dict[str, str]:
-        sums = (path.with_suffix(".sha256").read_text() for path in self.paths)
-        return dict(zip(self.survey.files, sums, strict=True))
-
-    def remove_outdated(self) -> None:
-        """Features of files or options that are no longer in use would only fill the disk."""
-        current = {path.stem for path in self.paths}
-        for file in self.folder.glob("[0-9a-f]" * 16 + ".*"):
-            if file.stem not in current:
-                file.unlink()
+    return frames // found.stride
 
 
-SURVEY_OPTIONS = (
-    "lag",
-    "periodic",
-    "bias",
-    "bias_file",
-    "windows",
-    "weights",
-    "trajectories",
-    "temperature",
-    "kT",
-    "energy_unit",
-    "seed",
-    "most_frames",
-)
-"""All that `check_inputs` depends on, beside the request and its files."""
+def _periods(found: Survey, periodic: Mapping[str, float] | None) -> dict[int, float]:
+    for name in periodic or {}:
+        if name not in found.labels:
+            raise InputError(
+                f"--periodic names {name!r}, which is no feature. Choose among: "
+                f"{', '.join(found.labels[:12])}."
+            )
+    return found.periods | {found.labels.index(name): p for name, p in (periodic or {}).items()}
 
 
-def check_inputs(
-    request: Request, options: Options, seed: int, progress: Progress = SILENT
-) -> tuple[Survey, list[dict[str, Any]]]:
-    """Refuse at once what would fail later, and choose the features. Also gives those tried."""
+def _check(options: Options, progress: Progress) -> Surveyed:
     progress.say("Checking the files")
-    found = survey(request)
-    if (most := options.get("most_frames")) and sum(found.n_frames) > most:
-        found = survey(replace(request, stride=found.stride * ceil(sum(found.n_frames) / most)))
-    tried = list[dict[str, Any]]()
-    if bias := read_bias(found, request, options):
-        found = without_bias(found, request, bias)
-    kept_lag(found, options.get("lag"))
+    found, tried = survey(options.of_input), list[dict[str, Any]]()
+    if options.most_frames and sum(found.n_frames) > options.most_frames:
+        stride = found.stride * ceil(sum(found.n_frames) / options.most_frames)
+        found = survey(replace(options.of_input, stride=stride))
+    if bias := read_bias(found, options):
+        found = without_bias(found, options, bias)
+    _kept_lag(found, options.lag)
     atoms_beside(found, None, options)
     if found.molecular:
-        from ranndy_app.inputs.feature_choice import choose_features
+        from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj
 
-        found, tried = choose_features(found, seed=seed, given=request.features is not None)
-    periods(found, options.get("periodic"))
+        found, tried = choose_features(found, seed=options.seed, given=bool(options.features))
+    _periods(found, options.periodic)
     progress.say(
         f"Frames: {sum(found.n_frames):,}, features: {len(found.labels):,} ({found.features}), "
         f"files: {len(found.files):,}"
@@ -129,31 +107,45 @@ def check_inputs(
     return found, tried
 
 
-def assemble(
-    store: FeatureStore, request: Request, options: Options, progress: Progress = SILENT
-) -> tuple[Dataset, dict[str, str]]:
-    """Read what no job has read yet, and join pieces into runs. Also gives the files' checksums."""
-    found = store.survey
-    store.fill(progress=progress)
+def _write(path: Path, surveyed: Surveyed) -> None:
+    write_json(path, [surveyed[0].to_json(), surveyed[1]])
+
+
+def _read(path: Path) -> Surveyed:
+    text, tried = read_json(path)
+    return Survey.from_json(text), tried
+
+
+def surveyed(options: Options, store: Store, progress: Progress = SILENT) -> Surveyed:
+    """Open every file, refuse at once what would fail later, and choose the features."""
+    depends_on = asdict(options.before_the_model), list(map(file_stamp, all_inputs(options)))
+    found, tried = store.kept(
+        "survey", "preparation.py", depends_on, lambda: _check(options, progress), _write, _read
+    )
+    FeatureFiles(found, store).require_room()
+    return found, tried
+
+
+def prepare(options: Options, store: Store, progress: Progress = SILENT) -> Prepared:
+    """Survey and read what the store lacks, join pieces into runs, and leave out flawed frames."""
+    found, tried = surveyed(options, store, progress)
+    features = FeatureFiles(found, store)
+    features.fill(progress=progress)
     spans, cuts = split_runs(found)
-    bias = read_bias(found, request, options)
     dataset = Dataset(
-        files=list(map(str, store.paths)),
+        files=list(map(str, features.paths)),
         spans=spans,
         n_features=len(found.labels),
-        lag=kept_lag(found, options.get("lag")),
+        lag=_kept_lag(found, options.lag),
         frame_time=(found.spacing or 1) * found.stride,
         time_unit=found.time_unit,
-        periods=periods(found, options.get("periodic")),
+        periods=_periods(found, options.periodic),
     )
-    sound = sound_frames(found, dataset)
-    found.notes += sound.notes
+    sound, bias = sound_frames(found, dataset), read_bias(found, options)
     if bias:
         bias = checked_pairing(bias.of_frames(sound.kept), sound.dataset.runs(), dataset.periods)
-    dataset = replace(
-        sound.dataset,
-        warnings=found.warnings + cuts + sound.warnings + (bias.warnings if bias else []),
-        bias=bias,
-    )
-    others = [*discover(request).companions, *files_of_weights(options)]
-    return dataset, store.checksums() | {file: checksum(file) for file in others}
+    found.notes += sound.notes
+    warnings = found.warnings + cuts + sound.warnings + (bias.warnings if bias else [])
+    checksums = features.checksums()
+    checksums |= {file: checksum(file) for file in all_inputs(options) if file not in checksums}
+    return Prepared(found, replace(sound.dataset, warnings=warnings), bias, tried, checksums)

@@ -1,9 +1,10 @@
 """How a step tells whoever started it what it is doing."""
 
+import sys
 import time
 from collections.abc import Callable
 
-_SECONDS_BETWEEN_REDRAWS = 0.2
+_SECONDS_BETWEEN_REDRAWS, _SECONDS_BETWEEN_LINES = 0.2, 5
 
 
 class Progress:
@@ -18,6 +19,24 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+class PrintedProgress(Progress):
+    """A line on the standard error for each step, and every few seconds within a long one."""
+
+    def say(self, message: str) -> None:
+        print(message, file=sys.stderr, flush=True)
+
+    def progress(self, activity: str) -> Callable[[int, int], None]:
+        last = time.monotonic()
+
+        def update(done: int, total: int) -> None:
+            nonlocal last
+            if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+                self.say(f"{activity}: {done / total:.0%}")
+                last = time.monotonic()
+
+        return update
 
 
 class Bar(Progress):

@@ -26,6 +26,14 @@ _NANOMETRES = {"angstrom": 0.1, "bohr": 0.0529177, "nm": 1.0, "um": 1e3, "cm": 1
 _SPACING_PRECISION = 1e-5  # spacings come from single-precision time stamps
 
 _TIME = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\W\d]*)\s*")
+BOLTZMANN = {
+    "kJ/mol": 8.314462618e-3,
+    "kcal/mol": 8.314462618e-3 / 4.184,
+    "J/mol": 8.314462618,
+    "eV": 8.617333262e-5,
+    "hartree": 3.166811563e-6,
+}
+"""Per kelvin."""
 
 
 def _symbol(name: str) -> str:
@@ -46,7 +54,9 @@ def nanometres_in(unit: str) -> float | None:
     return _NANOMETRES.get(_symbol(unit).removesuffix("s"))
 
 
-def _parse(text: str, prefix: str) -> tuple[float, str]:
+def parse_time(given: object, option: str = "") -> tuple[float, str]:
+    """Read "1ns" as (1000.0, "ps"), and a bare number as (value, "time units")."""
+    text, prefix = str(given), option and f"{option} "
     match = _TIME.fullmatch(text.lower())
     if not match or (match[2] and match[2] not in PICOSECONDS):
         raise InputError(
@@ -59,17 +69,12 @@ def _parse(text: str, prefix: str) -> tuple[float, str]:
     return value, "ps" if match[2] else UNITLESS
 
 
-def parse_time(text: str) -> tuple[float, str]:
-    """Read "1ns" as (1000.0, "ps"), and a bare number as (value, "time units")."""
-    return _parse(str(text), "")
-
-
 def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -> int:
     """Convert a count of frames, or a time such as "10ns", to frames.
 
     `spacing` is the time between frames in `unit`; `option` names the value in messages.
     """
-    amount, given_unit = _parse(str(value), f"{option} ")
+    amount, given_unit = parse_time(value, option)
     if given_unit == UNITLESS:
         if not amount.is_integer():
             raise InputError(

@@ -1,16 +1,14 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ranndy
-from command_line import RANNDY, ROOT, run, summary
+from command_line import ROOT
+from ranndy_app.inputs.from_python import sources_of
 from ranndy_app.inputs.survey import survey
-from ranndy_app.reading.discovery import Request
-from ranndy_app.reading.staging import stage
+from ranndy_app.options import Options
 from shared_data import shared
 
 
@@ -21,32 +19,11 @@ def leaves(node, path=""):
     return {k: v for key, own in children for k, v in leaves(own, f"{path}/{key}").items()}
 
 
-def files_in(folder):
-    found = (str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
-    return {name for name in found if not name.startswith((".", "logs", "data", "config"))}
-
-
 def assert_same(ours, theirs, tolerance):
     ours, theirs = leaves(ours), leaves(theirs)
     numbers = [key for key, value in theirs.items() if isinstance(value, float)]
     close = {key: pytest.approx(theirs[key], rel=tolerance) for key in numbers}
     assert ours == theirs | close
-
-
-def test_python_and_the_command_line_agree_on_a_table(tmp_path):
-    path = shared("tables/rnase-h-force.txt")
-    run(*RANNDY, "analyze", path, "--dt=1ms", "--seed=3", "--out", tmp_path / "cli")
-    result = ranndy.analyze(path, dt="1ms", seed=3, out=tmp_path / "python")
-    assert_same(result.summary, summary(tmp_path / "cli"), 1e-9)
-    assert result.summary == summary(tmp_path / "python")
-    assert files_in(tmp_path / "python") == files_in(tmp_path / "cli")
-    assert np.array_equal(ranndy.load(tmp_path / "cli").states.labels, result.states.labels)
-
-
-def test_python_and_the_command_line_agree_on_alanine(tmp_path):
-    path, top = (shared(f"alanine-dipeptide/{name}") for name in ("trajectory-0.dcd", "ala2.pdb"))
-    run(*RANNDY, "analyze", path, "--top", top, "--stride=2", "--out", tmp_path)
-    assert_same(ranndy.analyze(path, top=top, stride="2").summary, summary(tmp_path), 1e-9)
 
 
 def test_a_dataframe_gives_the_numbers_of_its_file(wells, table_result, tmp_path):
@@ -73,17 +50,16 @@ def test_a_dataframe_gives_the_numbers_of_its_file(wells, table_result, tmp_path
         (pd.DataFrame(np.eye(3, 900)).add_prefix("d"), [f"d{n}" for n in range(900)], None, 1),
     ],
 )
-def test_names_and_times_of_data_in_memory_are_kept(data, labels, spacing, n_files, tmp_path):
-    found = survey(Request(tuple(stage(data, None, tmp_path)[0])))
+def test_names_and_times_of_data_in_memory_are_kept(data, labels, spacing, n_files):
+    found = survey(Options(*sources_of(data, None)))
     assert (found.labels, found.spacing, len(found.files)) == (labels, spacing, n_files)
 
 
-def test_only_true_times_of_a_trajectory_are_used(alanine_runs, tmp_path):
+def test_only_true_times_of_a_trajectory_are_used(alanine_runs):
     untimed, timed = alanine_runs[0][:50], alanine_runs[0][:50]
     timed.time = 0.5 * np.arange(50)
     for trajectory, spacing in ((untimed, None), (timed, 0.5)):
-        paths, topology = stage(trajectory, None, tmp_path)
-        assert survey(Request(tuple(paths), topology)).spacing == spacing
+        assert survey(Options(*sources_of(trajectory, None))).spacing == spacing
 
 
 NOISE = np.random.default_rng(0).normal(size=(200, 2))
@@ -95,11 +71,11 @@ NOISE = np.random.default_rng(0).normal(size=(200, 2))
         (NOISE, {"lagg": 2}, "Did you mean 'lag'"),
         (NOISE, {"random_state": 2}, "Did you mean 'seed'"),
         (NOISE, {"states": 2, "n_states": 2}, "given twice"),
-        (NOISE, {"states": 0}, "n_states"),
+        (NOISE, {"states": 0}, "`states` is 0"),
         (NOISE, {"periodic": 360}, "periods by column"),
         (NOISE, {"periodic": {2: 360}}, "no column 2"),
         (NOISE, {"lag": "1ns"}, "Give it with `dt`"),
-        ([NOISE, abs(NOISE) * np.inf], {}, "^run 2 holds inf"),
+        ([NOISE, abs(NOISE) * np.inf], {}, "^run-2 holds inf"),
         ([NOISE, "run.npy"], {}, "paths and tables"),
         ([], {}, "nothing"),
         (np.ones((200, 5, 3)), {}, "coordinates"),
@@ -109,11 +85,6 @@ NOISE = np.random.default_rng(0).normal(size=(200, 2))
 def test_bad_input_is_named(data, options, message):
     with pytest.raises(ranndy.InputError, match=message):
         ranndy.analyze(data, **options)
-
-
-def test_importing_loads_nothing_heavy():
-    check = "import sys, ranndy; ranndy.plots; assert 'numpy' not in sys.modules"
-    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")

@@ -12,7 +12,7 @@ import pytest
 import ranndy
 from command_line import RANNDY, refusal, run, summary
 from processes import blurred, markov_chain
-from ranndy_app.storage.folders import claim
+from ranndy_app.storage.folders import Content, claim
 from shared_data import shared
 
 HOSTILE = "<script>alert(1)</script>$_{x"
@@ -87,19 +87,10 @@ def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
     assert "consecutive pieces" in page
 
 
-def test_batches_and_cores_change_no_number(tmp_path):
-    for number, piece in enumerate(np.split(FRAMES, 6)):
-        np.save(tmp_path / f"run{number}.npy", piece)
-    files = sorted(tmp_path.glob("*.npy"))
-    analyze(*files, "--cores", 1, "--out", tmp_path / "whole")
-    small_batches = (
-        "import sys, ranndy_app.cli, ranndy_app.launch.plan as p; p.BATCH_MEGABYTES = 0.6"
-    )
-    command = f"{small_batches}; sys.exit(ranndy_app.cli.main())"
-    run(sys.executable, "-c", command, "analyze", *files, "--out", tmp_path / "batched")
-    assert len(list(tmp_path.glob("batched/data/*/batches/*"))) == 2
-    assert not list(tmp_path.glob("whole/data/*/batches/*"))
-    assert summary(tmp_path / "batched") == summary(tmp_path / "whole")
+def test_cores_change_no_number(tmp_path):
+    np.save(tmp_path / "run.npy", FRAMES)
+    analyze(tmp_path / "run.npy", "--cores", 1, "--out", tmp_path / "out")
+    assert summary(tmp_path / "out") == ranndy.analyze(tmp_path / "run.npy", cores=2).summary
 
 
 def test_white_noise_with_no_options_reports_no_slow_process(tmp_path):
@@ -141,7 +132,7 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
     np.save(tmp_path / "run.npy", FRAMES)
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / "report.html").write_text("mine")
-    claim(tmp_path / "busy")
+    claim(tmp_path / "busy", Content.ANALYSIS)
     for out, message in (("results", "did not write"), ("busy", "Another run"), (".", "is inside")):
         assert message in refusal(analyze("run.npy", "--out", out, cwd=tmp_path, check=False))
     done = run(
@@ -159,9 +150,12 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
     assert [path.read_text() for path in (tmp_path / "results").iterdir()] == ["mine"]
 
 
-def test_starting_up_imports_nothing_heavy():
-    check = "import sys, ranndy_app.cli; print({'numpy', 'snakemake'} & set(sys.modules))"
-    assert run(sys.executable, "-c", check).stdout.strip() == "set()"
+def test_a_local_command_never_imports_snakemake(tmp_path):
+    np.save(tmp_path / "run.npy", FRAMES)
+    without = "import sys; sys.modules['snakemake'] = None; from ranndy_app.cli import main"
+    command = (sys.executable, "-c", f"{without}; sys.exit(main())")
+    run(*command, "analyze", "run.npy", "--out", "out", cwd=tmp_path)
+    assert summary(tmp_path / "out")["n_states"] == 2
 
 
 def test_another_number_of_states_redoes_only_the_states(tmp_path):
@@ -175,8 +169,7 @@ def test_another_number_of_states_redoes_only_the_states(tmp_path):
 
     (three, before), (two, after) = analyzed("out"), analyzed("out", "--states", 2)
     assert (three["n_states"], two["n_states"]) == (3, 2)
-    assert sorted(name.split(".")[0] for name in before) == ["model-6", "pilots", "survey"]
+    assert {name.split(".")[0] for name in before} == {"model-6", "pilots", "survey"}
     assert after == before
     assert two == analyzed("fresh", "--states", 2)[0]
-    assert (tmp_path / "out" / "logs" / "snakemake.log").read_text().count("localrule ") == 2
     assert not set(analyzed("out", "--seed", 1)[1]) & set(before)

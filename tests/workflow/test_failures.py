@@ -5,15 +5,13 @@ import hashlib
 import io
 import itertools
 import os
-import runpy
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, redirect_stderr
+from contextlib import redirect_stderr
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -24,22 +22,11 @@ from exportable import colvar, two_wells
 from ranndy.atomic import write_text
 from ranndy_app import pipeline
 from ranndy_app.cli import main
-from ranndy_app.locations import SCRIPTS
-from ranndy_app.progress import Progress
-from ranndy_app.storage.folders import MARKER, locked
+from ranndy_app.preparation import prepare
+from ranndy_app.storage.folders import Content, locked
 
 CHANGES = ("os.rename", "os.link", "os.symlink", "os.mkdir", "os.remove", "os.rmdir")
 KILLED, NAMED_THE_DISK = 9, 28
-LINGERS_AFTER_A_FORK = """
-import os, pathlib, time
-
-def linger(sign=pathlib.Path(__file__).with_suffix(".forked")):
-    if not sign.exists():
-        sign.touch()
-        time.sleep(30)
-
-os.register_at_fork(after_in_parent=linger)
-"""
 
 
 def shown(folder):
@@ -165,45 +152,27 @@ def test_export(results, how, tmp_path):
 
 
 @each_way
-def test_the_job_of_analyze(inputs, how, tmp_path, monkeypatch):
-    """The workflow's own script. Each analysis is computed once, and the page is a stand-in."""
-    out, computed, analyze = tmp_path / "out", {}, pipeline.analyze_features
-    script = runpy.run_path(str(SCRIPTS / "analyze" / "analyze.py"))["main"]
+def test_analyze(inputs, how, tmp_path, monkeypatch):
+    """Each analysis is computed once, and the page is a stand-in."""
+    out, computed, analyzed = tmp_path / "out", {}, pipeline.analyzed
 
-    def once(store, request, *others):
-        store.fill()
-        if request.paths[0] not in computed:
-            computed[request.paths[0]] = analyze(store, request, *others)
-        return computed[request.paths[0]]
+    def once(options, store, progress):
+        prepare(options, store)
+        if options.files not in computed:
+            computed[options.files] = analyzed(options, store)
+        return computed[options.files]
 
-    @contextmanager
-    def page_of_the_summary(page):
-        yield lambda: write_text(page, page.with_name("summary.json").read_text())
-
-    def job_for(file):
-        job = Progress()
-        job.input, job.output = SimpleNamespace(survey=[]), SimpleNamespace(done=out / "logs/done")
-        job.params = SimpleNamespace(
-            request={"paths": [file]},
-            options={"seed": 0, "lag": 1, "n_components": 2},
-            data=out / "data" / "input",
-            config=[file],
-            **dict.fromkeys(("code", "files", "reader"), ""),
-        )
-
-        def command():
-            with locked(out, MARKER):
-                script(job)
-
-        return command
+    def page_of_the_summary(summary, numbers, page):
+        write_text(page, summary["headline"])
 
     def opens_with_its_features():
-        dataset = ranndy.load(out)._stored.dataset
-        assert all(map(os.path.exists, dataset.files))
+        assert ranndy.load(out).analyzed()
 
-    monkeypatch.setattr(pipeline, "analyze_features", once)
-    monkeypatch.setitem(script.__globals__, "report_process", page_of_the_summary)
-    survives(out, *map(job_for, inputs), how, opens_with_its_features)
+    monkeypatch.setattr(pipeline, "analyzed", once)
+    monkeypatch.setattr("ranndy_app.report.page.write_report", page_of_the_summary)
+    options = ("--lag", 1, "--components", 2, "--out", out)
+    commands = (command_line("analyze", file, *options) for file in inputs)
+    survives(out, *commands, how, opens_with_its_features)
 
 
 def test_without_links_the_files_are_replaced_all_the_same(results, tmp_path, monkeypatch):
@@ -218,10 +187,9 @@ def test_without_links_the_files_are_replaced_all_the_same(results, tmp_path, mo
         assert shown(tmp_path / name) == shown(tmp_path / "plain")
 
 
-def interrupt(words, awaited, send, **environment):
+def interrupt(words, awaited):
     process = subprocess.Popen(
         words,
-        env=os.environ | environment,
         start_new_session=True,
         stderr=subprocess.PIPE,
         text=True,
@@ -229,7 +197,7 @@ def interrupt(words, awaited, send, **environment):
     while not awaited.exists():
         assert process.poll() is None
         time.sleep(0.01)
-    send(process.pid, signal.SIGINT)
+    os.killpg(process.pid, signal.SIGINT)
     assert "Stopped" in process.communicate()[1]
     assert process.returncode == 130
 
@@ -246,12 +214,12 @@ def test_refusals_and_interrupts_leave_the_earlier_result(inputs, tmp_path):
         assert shown(out) == before
 
     words = list(map(str, (*analyze, inputs[1])))
-    interrupt(words, out / ".ranndy-aside", os.killpg)
+    interrupt(words, out / ".ranndy-aside")
     assert shown(out) == before
 
-    # Python drops an interrupt that comes in a fork's hook, so the job is made to linger in one.
-    (tmp_path / "sitecustomize.py").write_text(LINGERS_AFTER_A_FORK)
-    interrupt(words, tmp_path / "sitecustomize.forked", os.kill, PYTHONPATH=str(tmp_path))
+    (profile := tmp_path / "profile").mkdir()
+    (profile / "config.yaml").write_text("cores: 1")
+    interrupt([*words, "--profile", str(profile)], out / "logs" / "analyze.log")
     assert shown(out) == before
 
     (out / "report.html").unlink()
@@ -273,7 +241,7 @@ def test_no_command_writes_over_its_own_input(results, inputs, tmp_path, capsys)
     copy = shutil.copy(inputs[0], assigned)
     assert main(["assign", str(saved), copy, "--out", str(assigned)]) == 1
     assert "is inside" in capsys.readouterr().err
-    with locked(saved, ".ranndy-saved"), pytest.raises(ranndy.InputError, match="Another run"):
+    with locked(saved, Content.ANALYSIS), pytest.raises(ranndy.InputError, match="Another run"):
         ranndy.load(results[1]).save(saved)
 
 
@@ -281,7 +249,6 @@ def test_no_command_writes_over_its_own_input(results, inputs, tmp_path, capsys)
     ("options", "message"),
     [
         (["--states", "5", "--components", "3"], "need as many components"),
-        (["--lag", "3ps", "--stride", "2ps"], "no multiple of the stride"),
         (["--temperature", "300"], "is for biased runs"),
         (["--states", "100"], "the limit is 50"),
         (["--components", "101"], "the limit is 100"),

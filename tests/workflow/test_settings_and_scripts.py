@@ -10,13 +10,14 @@ import pytest
 
 from command_line import RANNDY, ROOT, run
 from ranndy import InputError
+from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.survey import survey
 from ranndy_app.launch.plan import Plan
 from ranndy_app.launch.settings import load_settings, read_config
 from ranndy_app.locations import PACKAGE, SCRIPTS
-from ranndy_app.preparation import FeatureStore
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from ranndy_app.storage.fingerprints import _imported_names
+from ranndy_app.storage.store import Store
 from ranndy_app.units import readable_time
 from stand_ins.folding import native_fraction, simulate_folding
 
@@ -58,18 +59,20 @@ def test_null_removes_an_entry():
     assert "hairpin_stand_in" in plan.systems
 
 
-def test_a_files_key_changes_only_with_what_its_features_depend_on(tmp_path):
+def test_a_files_key_changes_only_with_what_its_features_depend_on(tmp_path, monkeypatch):
     files = [str(tmp_path / f"run{number}.npy") for number in range(3)]
     for file in files:
         np.save(file, np.random.default_rng(0).normal(size=(9, 2)))
 
-    def last_key(files, code="", **options):
-        return FeatureStore(survey(Request(files, **options)), tmp_path, code).paths[-1]
+    def last_key(files, **options):
+        return FeatureFiles(survey(Options(files, **options)), Store(tmp_path)).paths[-1]
 
     plain = last_key(files)
     assert plain == last_key(files[1:])
     assert plain != last_key(files, stride=2)
-    assert plain != last_key(files, code="changed")
+    with monkeypatch.context() as changed:
+        changed.setattr("ranndy_app.storage.store.code_digest", lambda module: "changed")
+        assert plain != last_key(files)
     assert last_key(files, stride=2, pieces=True) != last_key(files[1:], stride=2, pieces=True)
     np.save(files[-1], np.random.default_rng(1).normal(size=(9, 2)))
     assert plain != last_key(files)

@@ -18,7 +18,6 @@ if REQUESTED:
 rule analyze:
     """The model, its states and the report. Also writes projections/, states/ and structures/."""
     input:
-        survey=shared_survey,
         batches=batches,
     output:
         **RESULT_FILES,
@@ -32,17 +31,10 @@ rule analyze:
         mem_mb=grown(2000, 60, stored_frames),
         runtime=grown(15, 0.01, stored_mb),
     params:
-        request=request,
-        # A changed bias file leaves the survey as it was.
+        options=all_options,
         files=stamp,
-        options=lambda wildcards: {
-            "seed": SETTINGS["seed"],
-            "network": SETTINGS["network"],
-            **SETTINGS["analyses"][dataset_of(wildcards)],
-        },
         data=data_file(""),
         config=lambda wildcards: REQUESTED,
-        reader=READER,
         code=code_digest(
             "analyze/analyze.py",
             *(f"report/pages/{page.name}" for page in PACKAGE.glob("report/pages/*.html")),

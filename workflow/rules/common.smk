@@ -1,13 +1,13 @@
 # The checked settings, the folders, and what rules share.
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
-from ranndy_app.preparation import SURVEY_OPTIONS
 from ranndy.errors import InputError
 from ranndy_app.storage.records import read_json
 from ranndy_app.storage.fingerprints import code_digest
-from ranndy_app.storage.folders import claim
+from ranndy_app.storage.folders import Content, claim
 from ranndy_app.launch.job import earlier_refusal
 from ranndy_app.launch.plan import DONE, REQUEST, Plan
 from ranndy_app.launch.runner import ERROR, name_interpreter_plainly
@@ -25,7 +25,6 @@ except InputError as error:
 name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
-READER = code_digest("inputs/extraction.py")
 LEAST_BYTES_PER_FRAME = 4
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"
@@ -51,7 +50,8 @@ wildcard_constraints:
 
 onstart:
     try:
-        claim(Path(SETTINGS["results"]))
+        single = Content.SETS if SETTINGS["sets"] else Content.ANALYSIS
+        claim(Path(SETTINGS["results"]), single if SETTINGS["flat"] else Content.WORKFLOW)
     except InputError as error:
         sys.exit(f"{ERROR}{error}")
 
@@ -117,8 +117,12 @@ def simulated_folders(wildcards):
     return PLAN.sources[wildcards.dataset].simulated
 
 
-def request(wildcards):
-    return PLAN.sources[dataset_of(wildcards)].request
+def all_options(wildcards):
+    return asdict(PLAN.sources[dataset_of(wildcards)].options)
+
+
+def reading_options(wildcards):
+    return asdict(PLAN.sources[dataset_of(wildcards)].options.before_the_model)
 
 
 def stamp(wildcards):
@@ -129,9 +133,3 @@ def batches(wildcards):
     return [
         data_file(f"batches/{files}.txt")(wildcards) for files in BATCHES[dataset_of(wildcards)]
     ]
-
-
-def shared_survey(wildcards):
-    """Only the jobs of a large input share one. A small input is a single job."""
-    names = ["survey.json", "features_tried.json"] if batches(wildcards) else []
-    return [data_file(name)(wildcards) for name in names]

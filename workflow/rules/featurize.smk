@@ -7,7 +7,6 @@ rule survey:
         simulated_folders,
     output:
         survey=f"{DATA}/survey.json",
-        tried=f"{DATA}/features_tried.json",
     log:
         f"{LOGS}/survey/{{dataset}}.log",
     localrule: True
@@ -19,18 +18,15 @@ rule survey:
         runtime=grown(10, 0.001, source_mb),
     params:
         # The user's paths are no inputs, because Snakemake would read braces as wildcards.
-        request=request,
+        options=reading_options,
         files=stamp,
-        options=entry(*SURVEY_OPTIONS),
-        seed=SETTINGS["seed"],
-        reader=READER,
-        code=code_digest("analyze/check_inputs.py"),
+        code=code_digest("analyze/survey.py"),
     script:
-        "../scripts/analyze/check_inputs.py"
+        "../scripts/analyze/survey.py"
 
 
 rule featurize:
-    """One batch of files. Their features are no outputs, so that they outlast the batch."""
+    """One batch of files. It only fills the store, so that the analysis finds their features."""
     input:
         simulated_folders,
         survey=f"{DATA}/survey.json",
@@ -45,7 +41,7 @@ rule featurize:
         mem_mb=grown(1000, 0.02, source_mb),
         runtime=grown(10, 0.02, source_mb),
     params:
-        reader=READER,
+        code=code_digest("analyze/featurize.py"),
     script:
         "../scripts/analyze/featurize.py"
 
@@ -70,9 +66,7 @@ rule assemble_runs:
         mem_mb=grown(1000),
         runtime=grown(5),
     params:
-        request=request,
-        options=entry("lag", "periodic"),
-        reader=READER,
+        options=reading_options,
         code=code_digest("analyze/assemble_runs.py"),
     script:
         "../scripts/analyze/assemble_runs.py"

@@ -1,10 +1,8 @@
 """From the options and files of a biased run to the bias of each frame, in kT."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,38 +15,45 @@ from ranndy_app.biased.columns import (
     stated_unit,
     uncounted,
 )
-from ranndy_app.biased.options import (
-    BOLTZMANN,
-    bias_columns,
-    bias_files,
-    check_bias_options,
-    given_unit,
-    source_of_weights,
-    window_files,
-)
 from ranndy_app.biased.umbrella import Restraints
 from ranndy_app.biased.windows import listed_windows, read_windows
 from ranndy_app.inputs.row_matching import Paired, files_by_run, matched, paired_files
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
+from ranndy_app.units import BOLTZMANN
 
-Options = Mapping[str, Any]
 _FEWEST_FRAMES = 50  # fewer cannot be split into the blocks that give error bars
 
 
-def _tables(found: Survey, request: Request, options: Options) -> list[tuple[Table, list[int]]]:
+def _bias_files(options: Options) -> list[str]:
+    for file in options.bias_file or ():
+        if not Path(file).is_file():
+            raise InputError(f"The bias file {file} is not a file. Check the path.")
+    return list(options.bias_file or ())
+
+
+def window_files(options: Options) -> list[str]:
+    return [window.path for window in listed_windows(options.windows)] if options.windows else []
+
+
+def files_of_weights(options: Options) -> list[str]:
+    """All that is read to weigh the frames."""
+    return [*_bias_files(options), *filter(None, [options.windows]), *window_files(options)]
+
+
+def _tables(found: Survey, options: Options) -> list[tuple[Table, list[int]]]:
     """The tables with the weights, in the order of the options, and the inputs of each."""
-    files = bias_files(options) or window_files(options)
+    files = _bias_files(options) or window_files(options)
     if found.molecular and not files:
         raise InputError("A trajectory holds no bias. Name each run's COLVAR with --bias-file.")
-    what = "window" if options.get("windows") else "bias file"
+    what = "window" if options.windows else "bias file"
     files = files or found.files
     tables = [
         (found.table(own[0]) if file == found.files[own[0]] else open_table(file), own)
-        for file, own in zip(files, paired_files(found, request, files, what), strict=True)
+        for file, own in zip(files, paired_files(found, options, files, what), strict=True)
     ]
     for table, _ in tables:
         table.measure()
@@ -59,15 +64,15 @@ def _thermal_energy(
     options: Options, table: Table, columns: list[str]
 ) -> tuple[float, str | None, bool]:
     """kT, its unit, and whether that is only assumed."""
-    given, windows = given_unit(options), options.get("windows")
+    given, windows = options.energy_unit, options.windows
     stated = None if windows else stated_unit(table, columns)
     if given and stated and given != stated:
         raise InputError(
             f"{table.path} says that its energies are in {stated}, and --energy-unit is {given}. "
             "Leave the option out, or correct the file's header."
         )
-    if options.get("kT"):
-        return options["kT"], given or stated, False
+    if options.kT:
+        return options.kT, given or stated, False
     if not (given or stated) and (windows or table.program == "Colvars"):
         what = f"the springs in {windows}" if windows else f"the energies in {table.path}"
         raise InputError(
@@ -75,13 +80,14 @@ def _thermal_energy(
             "GROMACS and PLUMED kJ/mol. Give --energy-unit."
         )
     unit = given or stated or "kJ/mol"
-    return options["temperature"] * BOLTZMANN[unit], unit, not (given or stated)
+    assert options.temperature
+    return options.temperature * BOLTZMANN[unit], unit, not (given or stated)
 
 
 def _of_windows(tables: list[Table], options: Options) -> tuple[Bias, list[np.ndarray]]:
-    path, periodic = options["windows"], dict(options.get("periodic") or {})
+    path, periodic = str(options.windows), dict(options.periodic or {})
     thermal, unit, _ = _thermal_energy(options, tables[0], [])
-    read = read_windows(path, listed_windows(path), tables, periodic, options.get("temperature"))
+    read = read_windows(path, listed_windows(path), tables, periodic, options.temperature)
     restraints = Restraints(read.centres, read.springs / thermal, read.periods)
     return Bias(
         [], np.zeros(0), read.variables, thermal, unit, restraints=restraints
@@ -89,9 +95,9 @@ def _of_windows(tables: list[Table], options: Options) -> tuple[Bias, list[np.nd
 
 
 def _of_columns(tables: list[Table], options: Options) -> tuple[Bias, list[np.ndarray]]:
-    if column := options.get("weights"):
+    if column := options.weights:
         return Bias([], np.zeros(0), [column]), [log_weights(table, column) for table in tables]
-    columns, warnings = bias_columns(options), []
+    columns, warnings = list(options.bias or ()), []
     energies = [bias_energies(table, columns) for table in tables]
     units = [_thermal_energy(options, table, columns) for table in tables]
     thermal, unit, assumed = units[0]
@@ -120,12 +126,11 @@ def _starts(found: Survey) -> np.ndarray:
     return np.unique([*(firsts[run[0]] for run in files_by_run(found)), *within, firsts[-1]])
 
 
-def read_bias(found: Survey, request: Request, options: Options) -> Bias | None:
-    check_bias_options(options)
-    if not (source := source_of_weights(options)):
+def read_bias(found: Survey, options: Options) -> Bias | None:
+    if not options.is_biased:
         return None
-    tables, inputs = zip(*_tables(found, request, options), strict=True)
-    bias, values = (_of_windows if source == "windows" else _of_columns)(list(tables), options)
+    tables, inputs = zip(*_tables(found, options), strict=True)
+    bias, values = (_of_windows if options.windows else _of_columns)(list(tables), options)
     order = sorted(range(len(tables)), key=inputs.__getitem__)
     paired, warnings = list[Paired](), list(bias.warnings)
     for place in order:
@@ -144,7 +149,7 @@ def read_bias(found: Survey, request: Request, options: Options) -> Bias | None:
     return bias
 
 
-def without_bias(found: Survey, request: Request, bias: Bias) -> Survey:
+def without_bias(found: Survey, options: Options, bias: Bias) -> Survey:
     """The survey of a run that is reweighted: its bias is no feature, and no cause for warning."""
     notes, periods = list(found.notes), dict(found.periods)
     if apart := [own for own in bias.paired if own.table.path != own.input]:
@@ -158,7 +163,7 @@ def without_bias(found: Survey, request: Request, bias: Bias) -> Survey:
                 notes.append(f"The windows' variable {name} has the period {period:.4g}.")
             if period and name in found.labels and (not apart or bias.paired[0].table.named):
                 periods.setdefault(found.labels.index(name), period)
-    labels = [n for n in found.labels if n not in hidden or n in (request.columns or ())]
+    labels = [n for n in found.labels if n not in hidden or n in (options.columns or ())]
     if not labels:
         raise InputError(f"{found.files[0]} has no columns besides the bias. Give features too.")
     warnings = [warning for warning in found.warnings if not is_bias_warning(warning)]

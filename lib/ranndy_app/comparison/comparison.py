@@ -18,12 +18,10 @@ from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.files import array_names, by_input
 from ranndy_app.results.result import Result
 from ranndy_app.results.stored import DAMAGE, damaged
-from ranndy_app.storage.folders import locked, require_ours
+from ranndy_app.storage.folders import Content, require_ours, writing
 from ranndy_app.storage.provenance import package_versions
 from ranndy_app.storage.records import plain, read_json, save_array, write_json
-from ranndy_app.storage.replacement import replacing
 
-COMPARED = ".ranndy-compared"
 _OF_ITS_OWN = ("provenance", "simulated", "oscillations", "features_tried", "warnings")
 
 
@@ -64,7 +62,7 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write what `ranndy compare --out` writes, into a new folder or one saved before."""
-        with locked(target := Path(folder).expanduser(), COMPARED), replacing(target) as new:
+        with writing(Path(folder).expanduser(), Content.COMPARISON) as new:
             for name, files in self.summary["state_files"].items():
                 for file, own in zip(files, self.labels[name], strict=True):
                     save_array(new / file, own + 1)
@@ -107,7 +105,7 @@ def compare(
     Each condition keeps its own rates, and is set against the first. `states` is their number.
     """
     if out is not None:
-        require_ours(Path(out).expanduser(), COMPARED)
+        require_ours(Path(out).expanduser(), Content.COMPARISON)
     given = _comparable(results)
     stored = {name: own.analyzed() for name, own in given.items()}
     unequal = any(getattr(own.assigner, "levels", np.zeros(0)).size for own in stored.values())

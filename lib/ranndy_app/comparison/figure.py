@@ -54,7 +54,7 @@ def conditions(
         values = size * np.array(own[quantity], float)[index]
         bounds = size * np.array(own[f"{quantity[:-1]}_intervals"], float)[index]
         at = np.arange(len(places)) + 0.6 * ((k + 0.5) / len(every) - 0.5)
-        look: parts.Options = {"color": _COLOURS[k % len(_COLOURS)], "ms": 4, "lw": 1}
+        look: parts.Keywords = {"color": _COLOURS[k % len(_COLOURS)], "ms": 4, "lw": 1}
         seen, marker = values > 0, _MARKERS[k % len(_MARKERS)]
         bars = parts.error_bars(values[seen], bounds[seen])
         keys.append(

@@ -9,16 +9,16 @@ import numpy as np
 
 from ranndy.data.frames import JoinedRun, Run, RunPart
 from ranndy.errors import InputError, abridged
-from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.chapman_kolmogorov import chapman_kolmogorov
 from ranndy_app.kinetics.hidden_chain import fit_chain, one_state
 from ranndy_app.kinetics.k_means import renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
-from ranndy_app.kinetics.verdict import verdict as doubts_about
+from ranndy_app.options import Options
 from ranndy_app.results.stored import Stored
-from ranndy_app.states.modelling import Kinetics, find_kinetics, in_memory_if_small
+from ranndy_app.states.plain import PlainKinetics, find_plain
+from ranndy_app.states.slow_models import SlowModels, in_memory_if_small
+from ranndy_app.storage.store import Store
 
 # A residue's name before its number. Those of atoms, such as CG1, have fewer letters.
 _RESIDUE = re.compile(r"(?<![A-Za-z0-9])[A-Z][A-Z0-9][A-Z]{1,2}(?=-?\d)")
@@ -26,14 +26,13 @@ _RESIDUE = re.compile(r"(?<![A-Za-z0-9])[A-Z][A-Z0-9][A-Z]{1,2}(?=-?\d)")
 
 @dataclass(frozen=True)
 class Condition:
-    found: Kinetics
+    found: PlainKinetics
     """In the states that it visits."""
     visited: np.ndarray
     """The shared state for each of those."""
 
     @property
     def states(self) -> States:
-        assert isinstance(self.found.states, States)
         return self.found.states
 
 
@@ -43,7 +42,7 @@ class Shared:
     """The first result's, with the common features."""
     periods: dict[int, float]
     runs: list[Run]
-    pooled: Kinetics
+    pooled: PlainKinetics
     order: np.ndarray
     """The pooled state for each shared one."""
     conditions: dict[str, Condition]
@@ -77,11 +76,10 @@ def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
 
 
 def _own_kinetics(
-    pooled: Kinetics, runs: slice, features: list[Run], order: np.ndarray
+    pooled: PlainKinetics, runs: slice, features: list[Run], order: np.ndarray
 ) -> Condition:
     """The pooled chain, fitted anew to one condition's frames in the states that those visit."""
     shared, whole = pooled.states, pooled.projection
-    assert isinstance(shared, States)
     frames = slice(*whole.starts[[runs.start, runs.stop]])
     coordinates, cells = whole.coordinates[frames], shared.cells[frames]
     projection = Projection(whole.model, coordinates, whole.lengths[runs], JoinedRun(features))
@@ -98,12 +96,8 @@ def _own_kinetics(
             if len(np.unique(decoded := fitted.decode(cells, projection.starts))) == len(visited):
                 chain, labels = fitted, decoded
     states = measured_states(projection, chain, cells, labels, own_levels=pooled.levels.own_levels)
-    test = chapman_kolmogorov(projection, states)
-    verdict = doubts_about(projection, states, states.relaxation, test)
-    own = replace(
-        pooled, projection=projection, states=states, test=test, verdict=verdict, cycles=None
-    )
-    return Condition(own, visited)
+    measured = replace(pooled, projection=projection, states=states, cycles=None)
+    return Condition(measured.checked(), visited)
 
 
 def shared_states(
@@ -124,9 +118,8 @@ def shared_states(
             for run in own.dataset.runs()
         ]
     )
-    dataset = Dataset([], [], len(kept), None, 1, "frames", periods)
-    options = {"n_states": n_states}
-    pooled = find_kinetics(dataset, runs, options, molecular=not unequal_runs, scratch=scratch)
+    models = SlowModels(runs, periods, Options(n_states=n_states), Store(scratch, temporary=True))
+    pooled = find_plain(models, unequal_runs=unequal_runs)
     ends = np.cumsum([0, *(len(own.dataset.spans) for own in results.values())]).tolist()
     parts = list(map(slice, ends, ends[1:]))
     by_run, count = pooled.states.labels, pooled.states.n_states

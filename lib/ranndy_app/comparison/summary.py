@@ -14,7 +14,7 @@ from ranndy_app.comparison.differences import beyond_chance, difference
 from ranndy_app.comparison.shared_states import Condition, Shared
 from ranndy_app.kinetics.verdict import Finding, state_count
 from ranndy_app.results.stored import Stored
-from ranndy_app.results.summary import FORMAT_VERSION, summarize
+from ranndy_app.states.interface import FORMAT_VERSION
 
 _LEVEL = 0.95
 _BY_STATE = {"population": "populations", "free_energy": "free_energies", "lifetime": "lifetimes"}
@@ -158,7 +158,7 @@ def _doubts(shared: Shared) -> list[Finding]:
 def comparison_summary(shared: Shared, results: Mapping[str, Stored]) -> dict[str, Any]:
     count, summaries = len(shared.order), {}
     for name, own in shared.conditions.items():
-        summary = summarize(own.found, results[name].survey, results[name].dataset)
+        summary = own.found.summary(results[name].survey, results[name].dataset)
         summary |= {"n_features": len(shared.survey.labels), "lag_was_chosen": True}
         summaries[name] = _in_shared_states(summary, own.visited, count)
     for summary in summaries.values():

@@ -14,7 +14,7 @@ from ranndy_app.drawing.canvas import Numbers
 from ranndy_app.drawing.colours import state_colour
 from ranndy_app.units import display_unit
 
-Options = dict[str, Any]
+Keywords = dict[str, Any]
 _MOST_RUN_MARKS = 50
 _DIRECTIONS, _RINGS = 24, (1, 1.5, 2, 2.7, 3.5, 4.5, 6)  # in which a label seeks room
 
@@ -75,7 +75,7 @@ def state_keys(count: int) -> list[Line2D]:
 
 def legend(ax: Axes, keys: Sequence[Any]) -> None:
     """Beside the axes, where it hides nothing."""
-    place: Options = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    place: Keywords = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
     ax.legend(handles=keys, ncols=1 + len(keys) // 15, handletextpad=0.4, **place)
 
 
@@ -170,7 +170,7 @@ def label_offsets(
 def state_badge(ax: Axes, state: int, place: Any, offset: tuple[float, float] = (0, 0)) -> None:
     """The state's number in a circle, `offset` points from the `place`."""
     box = {"boxstyle": "circle,pad=0.22", "fc": "white", "ec": state_colour(state), "lw": 1.2}
-    centred: Options = {"ha": "center", "va": "center_baseline", "fontsize": "small", "bbox": box}
+    centred: Keywords = {"ha": "center", "va": "center_baseline", "fontsize": "small", "bbox": box}
     ax.annotate(str(state + 1), place, offset, textcoords="offset points", zorder=5, **centred)
 
 

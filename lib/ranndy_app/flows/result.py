@@ -3,12 +3,13 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ranndy.atomic import write_text
 from ranndy.errors import DataWarning
 from ranndy_app.flows.reading.opening import read_tracks
 from ranndy_app.flows.reading.request import FlowRequest
@@ -18,12 +19,10 @@ from ranndy_app.flows.selection import Criteria
 from ranndy_app.flows.summary import summarize_sets
 from ranndy_app.flows.writing import write_sets
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.storage.folders import locked, require_outside
+from ranndy_app.storage.folders import Content, require_outside, writing
 from ranndy_app.storage.provenance import checksum, package_versions
 from ranndy_app.storage.records import plain, write_json
 from ranndy_app.storage.replacement import replacing
-
-SAVED = ".ranndy-sets"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +71,7 @@ class CoherentSets:
         """Write what `ranndy sets --out` writes, into a new folder or one saved before."""
         target = Path(folder).expanduser().absolute()
         require_outside(filter(None, [self.summary["provenance"]["input"]]), target)
-        with locked(target, SAVED), replacing(target) as new:
+        with writing(target, Content.SETS) as new:
             self.write(new)
 
 
@@ -98,6 +97,26 @@ def find_sets(
     shown = np.unique(found.times[[0, len(found.times) // 2, -1]])
     tracks = replace(tracks, space=found.space)
     return CoherentSets(labels, found.memberships, tracks, summary, _shown=shown)
+
+
+def run_sets(
+    entry: Mapping[str, Any], folder: Path, progress: Progress, config: str | None
+) -> None:
+    """For the command and the Snakemake rule, which have locked `folder`.
+
+    `entry` is one of the config's `sets`, with its seed, and `config` the text that holds it.
+    """
+
+    def values_for(kind: Any) -> dict[str, Any]:
+        return {own.name: entry[own.name] for own in fields(kind) if own.name in entry}
+
+    request, criteria = FlowRequest(**values_for(FlowRequest)), Criteria(**values_for(Criteria))
+    result = find_sets(entry["file"], request, criteria, progress)
+    progress.say("Drawing the report")
+    with replacing(folder) as new:
+        result.write(new)
+        if config:
+            write_text(new / "config.yaml", config)
 
 
 def coherent_sets(

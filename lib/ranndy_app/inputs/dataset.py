@@ -2,15 +2,14 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
 
 from ranndy.atomic import write_text
 from ranndy.data.frames import JoinedRun, LazyRun, Run
-from ranndy_app.biased.bias import Bias
-from ranndy_app.storage.records import read_csv
+from ranndy_app.storage.records import read_json
 
 
 class StoredSpan(LazyRun):
@@ -38,16 +37,16 @@ class Dataset:
     time_unit: str
     periods: dict[int, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    bias: Bias | None = None
 
     def save(self, path: str, destined: Path | None = None) -> None:
-        """The index alone, without the bias. It may be `destined` for another folder."""
+        """The index may be `destined` for another folder."""
         relative = [os.path.relpath(file, destined or Path(path).parent) for file in self.files]
-        write_text(path, json.dumps(asdict(replace(self, bias=None)) | {"files": relative}))
+        write_text(path, json.dumps(asdict(self) | {"files": relative}))
 
     @classmethod
     def load(cls, path: str) -> "Dataset":
-        dataset = cls(**json.loads(Path(path).read_text(encoding="utf-8")))
+        saved = read_json(path)
+        dataset = cls(**{own.name: saved[own.name] for own in fields(cls) if own.name in saved})
         dataset.files = [str(Path(path).parent / file) for file in dataset.files]
         dataset.periods = {int(column): period for column, period in dataset.periods.items()}
         return dataset
@@ -76,15 +75,3 @@ class Dataset:
         for file, start, stop in (span for run in self.spans for span in run):
             counts[file] += stop - start
         return np.split(values, np.cumsum(counts)[:-1])
-
-
-def read_labels(folder: Path) -> list[np.ndarray]:
-    """From a folder of results, the states of all runs' frames, from 0, in one or more arrays."""
-    if (folder / "work" / "states.npz").exists():
-        with np.load(folder / "work" / "states.npz") as arrays:
-            if "labels" in arrays:
-                return [arrays["labels"]]
-    # Earlier releases left out no frames, so that the inputs' arrays hold just these.
-    files = read_csv(folder / "projections" / "files.csv")
-    # The listing puts an apostrophe before what a spreadsheet would take for a formula.
-    return [np.load(folder / "states" / own["array"].removeprefix("'")) - 1 for own in files]

@@ -86,7 +86,7 @@ def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
     from ranndy_app.molecules.trajectories.opening import open_trajectory
     from ranndy_app.molecules.trajectories.reader import as_indices
 
-    source = _topology_path(survey)
+    source = survey.atoms_from
     topology = load_system(source, survey.select).composition.topology
     features = survey.molecular_features()
     atoms, kept = features.skeleton.atoms, survey.kept_frames(index)
@@ -114,12 +114,6 @@ def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
             np.save(handle, np.concatenate(contacts))
 
 
-def _topology_path(survey: Survey) -> str:
-    if survey.topology is None:
-        raise InputError(f"{survey.files[0]} is a table, and has no atoms. Give trajectories.")
-    return survey.topology
-
-
 def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Trajectory":
     """The selected atoms, made whole, of each (file index, kept frame index)."""
     import mdtraj
@@ -129,7 +123,7 @@ def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Tr
     from ranndy_app.molecules.trajectories.opening import open_trajectory
     from ranndy_app.molecules.whole import skeleton_of
 
-    source = _topology_path(survey)
+    source = survey.atoms_from
     system = load_system(source, survey.select)
     topology = system.composition.topology
     skeleton = skeleton_of(system.composition, system.selected)
@@ -155,7 +149,7 @@ def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
     from ranndy_app.molecules.measures import PairDistances
     from ranndy_app.molecules.system import load_system
 
-    source = _topology_path(survey)
+    source = survey.atoms_from
     system = load_system(source, survey.select)
     contacts = build_features(system.composition, system.selected, "contacts", source)
     assert isinstance(contacts, PairDistances)

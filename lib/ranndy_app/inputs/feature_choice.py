@@ -49,7 +49,7 @@ def choose_features(
     If the features were `given` by the user, they stay, and only a kind above the limit is thinned.
     Naming a ligand gives them too.
     """
-    source, ligand, given = str(survey.topology), survey.ligand, given or bool(survey.ligand)
+    source, ligand, given = survey.atoms_from, survey.ligand, given or bool(survey.ligand)
     system = load_system(source, survey.select)
     composition, atoms = system.composition, system.selected
     kinds = split_kinds(survey.features)

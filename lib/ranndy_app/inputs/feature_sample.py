@@ -39,7 +39,7 @@ def read_sample(
 
     parts = defaultdict(list)
     for file, requests in by_file.items():
-        with open_trajectory(survey.files[file], topology, str(survey.topology)) as reader:
+        with open_trajectory(survey.files[file], topology, survey.atoms_from) as reader:
             for place, raw in requests:
                 read = reader.read(raw, features.skeleton.atoms)
                 parts[place].append(features.compute(read.xyz, read.boxes))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy_app.inputs.survey import Survey
+from ranndy_app.options import Options
 from ranndy_app.reading.clock import read_clock
-from ranndy_app.reading.discovery import Request
 from ranndy_app.reading.filenames import reading_order, without_part
 from ranndy_app.reading.inspection import STEPS
 from ranndy_app.reading.tables.column_roles import is_clock_name, time_unit_in
@@ -98,7 +98,7 @@ def frame_times(survey: Survey, index: int) -> tuple[int, _Times | None]:
     from ranndy_app.molecules.system import load_system
     from ranndy_app.molecules.trajectories.opening import open_trajectory
 
-    source = str(survey.topology)
+    source = survey.atoms_from
     topology = load_system(source, survey.select).composition.topology
     with open_trajectory(survey.files[index], topology, source) as reader:
         stamps = reader.stamps() if survey.stamped[index] else None
@@ -243,9 +243,9 @@ _NAMINGS: tuple[Callable[[list[str]], Any], ...] = (
 )
 
 
-def paired_files(found: Survey, request: Request, files: list[str], what: str) -> list[list[int]]:
+def paired_files(found: Survey, options: Options, files: list[str], what: str) -> list[list[int]]:
     """For each of the `files`, the inputs that it belongs to: by folder, name, number or order."""
-    groups, given = files_by_run(found), [str(Path(path)) for path in request.paths]
+    groups, given = files_by_run(found), [str(Path(path)) for path in options.files]
     if len(files) == len(found.files):
         groups = [[index] for index in range(len(files))]
     if len(files) != len(groups):

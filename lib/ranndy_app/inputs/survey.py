@@ -5,15 +5,17 @@ import json
 from array import array
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ranndy.errors import InputError
+from ranndy_app.options import Options
 from ranndy_app.reading.continuity import trace
-from ranndy_app.reading.discovery import Request, discover
+from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.inspection import inspect_tables
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
@@ -86,6 +88,17 @@ class Survey:
         periods = {index: by_name[name] for index, name in enumerate(labels) if name in by_name}
         return replace(self, labels=labels, periods=periods)
 
+    @property
+    def atoms_from(self) -> str:
+        """The topology, of an input that must have one."""
+        if self.topology is None:
+            raise InputError(f"{self.files[0]} is a table, and has no atoms. Give trajectories.")
+        return self.topology
+
+    def relocated(self, place_of: Callable[[str], str]) -> "Survey":
+        topology = self.topology and place_of(self.topology)
+        return replace(self, files=list(map(place_of, self.files)), topology=topology)
+
     def stride_of(self, index: int) -> int:
         """In a file's own frames."""
         return self.stride * (self.thinning[index] if self.thinning else 1)
@@ -97,7 +110,7 @@ class Survey:
     def molecular_features(self) -> "Features":
         from ranndy_app.molecules.system import features_of  # loads mdtraj
 
-        return features_of(str(self.topology), self.select, self.features, self.subset, self.ligand)
+        return features_of(self.atoms_from, self.select, self.features, self.subset, self.ligand)
 
     def kept_frames(self, index: int) -> Sequence[int]:
         """The raw indices of the kept frames of a file: a range, unless repeats lie among them."""
@@ -126,24 +139,24 @@ def _skipping(places: np.ndarray, dropped: list[int]) -> np.ndarray:
     return places + np.searchsorted(dropped - np.arange(len(dropped)), places, side="right")
 
 
-def survey(request: Request) -> Survey:
+def survey(options: Options) -> Survey:
     """Open every file, and raise InputError for whatever would make the analysis fail later."""
-    inventory = discover(request)
+    inventory = discover(options)
     stamps = list(map(file_stamp, inventory.files))
-    select, ligand, recorded = request.select, request.ligand, None
+    select, ligand, recorded = options.select, options.ligand, None
     if (topology := inventory.topology) is not None:
         from ranndy_app.molecules.inspection import describe_complex, inspect_trajectories
         from ranndy_app.molecules.system import including_ligand
 
         if ligand is not None:
             select = including_ligand(topology, select, ligand)
-        found = inspect_trajectories(inventory.files, topology, request.features, select, ligand)
+        found = inspect_trajectories(inventory.files, topology, options.features, select, ligand)
         recorded = describe_complex(topology, select, ligand)
     else:
         sizes = [size for _, size, _ in stamps]
-        found = inspect_tables(inventory.files, sizes, request.columns, request.dt is not None)
-    timeline = build_timeline(inventory, found.files, request.dt)
-    stride = to_frames(request.stride, timeline.spacing, timeline.unit, "--stride")
+        found = inspect_tables(inventory.files, sizes, options.columns, options.dt is not None)
+    timeline = build_timeline(inventory, found.files, options.dt)
+    stride = to_frames(options.stride, timeline.spacing, timeline.unit, "--stride")
 
     thinning = [timeline.thinning.get(file, 1) for file in inventory.files]
     follows = [own and thinning[k] == thinning[k - 1] for k, own in enumerate(timeline.follows)]
@@ -167,7 +180,7 @@ def survey(request: Request) -> Survey:
         molecular=inventory.molecular,
         features=found.features,
         select=select,
-        columns=list(request.columns) if request.columns else None,
+        columns=list(options.columns) if options.columns else None,
         labels=found.labels,
         periods=found.periods,
         bytes_per_value=found.bytes_per_value,

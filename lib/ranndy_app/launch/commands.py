@@ -5,20 +5,25 @@ import os
 import sys
 import tempfile
 import textwrap
-from argparse import Namespace
+from collections.abc import Callable
 from contextlib import chdir
+from functools import partial
 from pathlib import Path
 
 import yaml
+from threadpoolctl import threadpool_limits
 
 from ranndy.atomic import naming_a_full_disk, write_text
 from ranndy.errors import InputError
 from ranndy_app.launch import runner
-from ranndy_app.launch.plan import DONE, REQUEST, Plan, require_flow
-from ranndy_app.launch.settings import Settings, load_settings, read_config
+from ranndy_app.launch.plan import DONE, REQUEST, require_flow
+from ranndy_app.launch.settings import Settings, read_config
 from ranndy_app.locations import CONFIG
-from ranndy_app.storage.folders import claim, require_outside
-from ranndy_app.storage.replacement import ledger
+from ranndy_app.options import Options
+from ranndy_app.progress import PrintedProgress
+from ranndy_app.storage.folders import Content, claim, locked, require_outside
+from ranndy_app.storage.records import plain
+from ranndy_app.storage.store import Store
 
 
 def paper(arguments: list[str]) -> int:
@@ -47,33 +52,6 @@ def paper(arguments: list[str]) -> int:
         return runner.snakemake(words)
 
 
-def _periods(texts: list[str]) -> dict[str, float]:
-    try:
-        return {text[: text.rindex("=")]: float(text.rsplit("=")[-1]) for text in texts}
-    except ValueError:
-        raise InputError("--periodic takes COLUMN=PERIOD, such as --periodic phi=360.") from None
-
-
-def _analysis_config(options: Namespace) -> Settings:
-    entry = {
-        "files": [os.path.abspath(path) for path in options.files],  # noqa: PTH100  (keeps links)
-        "topology": options.top and os.path.abspath(options.top),  # noqa: PTH100
-        "columns": options.columns and [name.strip() for name in options.columns.split(",")],
-        "periodic": _periods(options.periodic),
-        "n_components": options.components,
-        "n_states": options.states,
-        "bias_file": options.bias_file and list(map(os.path.abspath, options.bias_file)),
-        "trajectories": options.trajectories and list(map(os.path.abspath, options.trajectories)),
-        "windows": options.windows and os.path.abspath(options.windows),  # noqa: PTH100
-    }
-    passed_on = ["features", "select", "ligand", "stride", "dt", "pieces", "lag", "basis"]
-    passed_on += ["bias", "weights", "temperature", "kT", "energy_unit"]
-    entry |= {name: getattr(options, name) for name in passed_on}
-    analysis = {name: value for name, value in entry.items() if value is not None}
-    shape = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
-    return shape | {"analyses": {"input": analysis}}
-
-
 def _print_summary(out: Path) -> None:
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
     remarks = [f"Warning: {warning}" for warning in summary["warnings"]]
@@ -91,57 +69,71 @@ def _require_room_for_logs() -> None:
         probe.write(bytes(100_000))
 
 
-def analyze(options: Namespace) -> int:
-    runner.collect_garbage_seldom()
-    out, config = Path(options.out), _analysis_config(options)
-    require_outside(Plan(load_settings(config)).sources["input"].files, out)
-    return _run_in(out, config, options)
+def _config(section: str, entry: Settings) -> str:
+    """Of the workflow, for the same results straight in the folder where it runs."""
+    given = {name: value for name, value in plain(entry).items() if value is not None}
+    shape = {"paper": False, "results": ".", "flat": True, "seed": given.pop("seed", 0)}
+    config = shape | {section: {"input": given}}
+    return yaml.safe_dump(config, allow_unicode=True, sort_keys=False)
 
 
-def sets(options: Namespace) -> int:
-    runner.collect_garbage_seldom()
-    passed_on = ["region", "window", "sphere", "velocity_unit"]
-    passed_on += ["min_kept", "max_spread", "min_stirring"]
-    file = os.path.abspath(options.file)  # noqa: PTH100
-    entry = {name: getattr(options, name) for name in passed_on} | {
-        "file": file,
-        "variables": options.variables and [name.strip() for name in options.variables.split(",")],
-        "periodic": _periods(options.periodic),
-        "n_particles": options.particles,
-    }
-    flow = {name: value for name, value in entry.items() if value is not None}
-    config = {"paper": False, "results": ".", "flat": True, "seed": options.seed}
-    load_settings(config := config | {"sets": {"input": flow}})
-    require_flow(file)
-    require_outside([file], out := Path(options.out))
-    return _run_in(out, config, options)
+def analyze(options: Options, out: Path, cores: int | None, profile: str | None) -> None:
+    from ranndy_app import pipeline
+    from ranndy_app.preparation import all_inputs, with_files
+
+    options = with_files(options)
+    require_outside(all_inputs(options), out)
+    config, store = _config("analyses", options.recorded()), Store(out / "data" / "input")
+    here = partial(pipeline.run, options, out, store, PrintedProgress(), config=config)
+    _run(here, config, out, Content.ANALYSIS, cores, profile)
 
 
-def _run_in(out: Path, config: Settings, options: Namespace) -> int:
-    arguments = ["--configfile", REQUEST, "--nocolor"]
-    if options.cores:
-        arguments += ["--cores", str(options.cores)]
-    if profile := options.profile or os.environ.get("SNAKEMAKE_PROFILE"):
-        arguments += ["--profile", runner.resolve_profile(profile)]
-    claim(out)
-    if not all((out / name).exists() for name in ("summary.json", *ledger(out))):
-        (out / DONE).unlink(missing_ok=True)
+def sets(entry: Settings, out: Path, cores: int | None, profile: str | None) -> None:
+    """`entry` has the keys of the config's `sets`, and the seed."""
+    from ranndy_app.flows.result import run_sets
+
+    require_flow(entry["file"])
+    require_outside([entry["file"]], out)
+    config = _config("sets", entry)
+    _run(
+        partial(run_sets, entry, out, PrintedProgress(), config),
+        config,
+        out,
+        Content.SETS,
+        cores,
+        profile,
+    )
+
+
+def _run(
+    here: Callable[[], object],
+    config: str,
+    out: Path,
+    content: Content,
+    cores: int | None,
+    profile: str | None,
+) -> None:
+    """In this process, unless a profile asks for Snakemake."""
+    if profile := profile or os.environ.get("SNAKEMAKE_PROFILE"):
+        arguments = ["--profile", runner.resolve_profile(profile)]
+        claim(out, content)
+        _run_workflow(config, out, [*arguments, *(["--cores", str(cores)] if cores else [])])
+    else:
+        with naming_a_full_disk(out), locked(out, content), threadpool_limits(cores):
+            here()
+    _print_summary(out)
+
+
+def _run_workflow(config: str, out: Path, arguments: list[str]) -> None:
+    (out / DONE).unlink(missing_ok=True)  # it is the store that knows what need not be redone
     with naming_a_full_disk(out), chdir(out):
-        write_text(REQUEST, yaml.safe_dump(config, allow_unicode=True, sort_keys=False))
+        write_text(REQUEST, config)
         started, log = Path(REQUEST).stat().st_mtime, Path("logs/snakemake.log")
         with runner.only_progress(log):
-            status = runner.snakemake(arguments)
+            status = runner.snakemake(["--configfile", REQUEST, "--nocolor", *arguments])
         cause = runner.first_error(log.parent, started) if status else None
         if status and not (cause and "disk is full" in cause):
             _require_room_for_logs()
-    if cause:
-        raise InputError(cause)
     if status:
-        print(
-            f"{runner.ERROR}The workflow stopped early; {out / log} says why. The same command "
-            "resumes it.",
-            file=sys.stderr,
-        )
-        return 1
-    _print_summary(out)
-    return 0
+        stopped = f"The workflow stopped early; {out / log} says why. The same command resumes it."
+        raise InputError(cause or stopped)

@@ -4,7 +4,6 @@ import os
 import platform
 import resource
 import sys
-import time
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,13 +12,11 @@ from typing import Any
 from ranndy.atomic import write_text
 from ranndy.errors import InputError, TooLargeError
 from ranndy_app.launch.runner import ERROR, PROGRESS, collect_garbage_seldom
-from ranndy_app.progress import Progress
+from ranndy_app.progress import PrintedProgress
 from ranndy_app.storage.fingerprints import digest
 
-_SECONDS_BETWEEN_UPDATES = 5
 
-
-class Job(Progress):
+class Job(PrintedProgress):
     """Snakemake's view of a job. Output goes to the log, and only progress to the console."""
 
     def __init__(self, snakemake: Any) -> None:
@@ -34,18 +31,6 @@ class Job(Progress):
     def say(self, message: str, prefix: str = PROGRESS) -> None:
         for stream in (sys.stderr, self._console):
             print(f"{prefix}{' '.join(message.splitlines())}", file=stream, flush=True)
-
-    def progress(self, activity: str) -> Callable[[int, int], None]:
-        """A callback that reports (done, total) every few seconds, so quick steps stay silent."""
-        last = time.monotonic()
-
-        def update(done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() - last > _SECONDS_BETWEEN_UPDATES:
-                self.say(f"{activity}: {done / total:.0%}")
-                last = time.monotonic()
-
-        return update
 
     def seed(self, base: int, purpose: str, names: Iterable[str] | None = None) -> list[int]:
         """A stream of its own for each purpose and `names`, by default the job's wildcards."""

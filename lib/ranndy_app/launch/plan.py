@@ -1,17 +1,16 @@
 """What a config asks for: its data sets and their source files."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import ceil
 from pathlib import Path
-from typing import Any
 
 from ranndy.errors import InputError
-from ranndy_app.biased.options import files_of_weights, window_files
 from ranndy_app.launch.settings import Settings
-from ranndy_app.reading.discovery import Inventory, Request, discover
-from ranndy_app.results.beside_tables import trajectory_request
+from ranndy_app.options import DECLARED, Options
+from ranndy_app.preparation import all_inputs, with_files
+from ranndy_app.reading.discovery import discover
 from ranndy_app.storage.fingerprints import digest
 from ranndy_app.storage.provenance import file_stamp
 
@@ -32,39 +31,25 @@ class Source:
     simulation: Settings | None
 
     @cached_property
-    def request(self) -> dict[str, Any]:
-        names = [field.name for field in fields(Request)]
-        options = {name: self.entry[name] for name in names if name in self.entry}
-        if self.entry.get("trajectories"):  # which are then the ones with atoms
-            options |= {"topology": None, "select": None}
-        if options.get("dt") is not None:
-            options["dt"] = str(options["dt"])
-        paths = self.simulated or self.entry["files"] or window_files(self.entry)
-        return options | {"paths": [paths] if isinstance(paths, str) else paths}
-
-    @cached_property
-    def _inventory(self) -> Inventory:
-        return discover(Request(**self.request))
-
-    @property
-    def files(self) -> list[str]:
-        """All that is read of a user's own."""
-        read = [*self._inventory.files, *self._inventory.companions, *files_of_weights(self.entry)]
-        if beside := trajectory_request(self.entry):
-            read += [*(own := discover(beside)).files, *own.companions]
-        return list(dict.fromkeys(read))
+    def options(self) -> Options:
+        given = {name: self.entry[name] for name in DECLARED if name in self.entry}
+        options = with_files(Options.of(given | {"files": self.simulated or self.entry["files"]}))
+        hidden: Settings = {
+            name: self.entry.get(name) for name in ("stand_in", "network", "most_frames")
+        }
+        return replace(options, **hidden)
 
     @property
     def stamp(self) -> str:
         """Changes with any of the files. Simulated ones are inputs, which Snakemake watches."""
-        return digest([] if self.simulation else [file_stamp(file) for file in self.files])
+        return digest([] if self.simulation else list(map(file_stamp, all_inputs(self.options))))
 
     @cached_property
     def _megabytes(self) -> list[float]:
         if self.simulation:  # not there yet, and taken to be one job's worth per run
             pieces = ceil(self.simulation["frames"] / self.simulation["frames_per_piece"])
             return [ceil(BATCH_MEGABYTES / pieces)] * pieces * len(self.simulated)
-        sizes = (Path(file).stat().st_size / 1e6 for file in self._inventory.files)
+        sizes = (Path(file).stat().st_size / 1e6 for file in discover(self.options.of_input).files)
         return [size + _MEGABYTES_TO_OPEN for size in sizes]
 
     @cached_property
@@ -111,6 +96,7 @@ class Plan:
         return f"{model}_stand_in", entry | {"title": f"{model.capitalize()} stand-in"}
 
     def _source(self, entry: Settings) -> Source:
+        entry = entry | {name: self.settings[name] for name in ("seed", "network")}
         model = entry["stand_in"]
         if not model:
             return Source(entry, [], None)

@@ -15,7 +15,7 @@ from jsonschema.exceptions import best_match
 
 from ranndy.errors import InputError
 from ranndy_app.locations import CONFIG
-from ranndy_app.options import check_options
+from ranndy_app.options import Options
 from ranndy_app.reading.text import read_text
 
 Settings = dict[str, Any]
@@ -103,7 +103,7 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
     for name, entry in settings["analyses"].items():
         if bool(entry["files"] or entry["windows"]) == bool(entry["stand_in"]):
             raise InputError(f"The analysis {name!r} needs either files or a stand_in. Give one.")
-        check_options(entry)
+        Options.of({key: value for key, value in entry.items() if key != "stand_in"})
     for name, entry in settings["proteins"].items():
         if not (entry["folder"] or entry["files"] or entry["stand_in"]):
             raise InputError(f"The protein {name!r} has no data. Give its files, or its folder.")

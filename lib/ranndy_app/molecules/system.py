@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ranndy.errors import InputError
+from ranndy_app.memory import InMemory
 from ranndy_app.molecules.composition import Composition, Kind
 from ranndy_app.molecules.features import Subset, build_features
 from ranndy_app.molecules.ligands import Complex, found_complex, named_complex
@@ -22,6 +23,8 @@ class System:
 
 def load_system(topology: str, select: str | None) -> System:
     """The result is shared between callers, and must not be changed."""
+    if isinstance(topology, InMemory):
+        return _load(topology, select, (topology.data,))
     try:
         status = Path(topology).stat()
     except OSError:  # the reader names the cause
@@ -44,7 +47,7 @@ def including_ligand(topology: str, select: str | None, ligand: str) -> str | No
 
 
 @lru_cache(maxsize=1)  # each step and each file of an analysis asks for the same one
-def _load(topology: str, select: str | None, version: tuple[int, ...] | None) -> System:
+def _load(topology: str, select: str | None, version: tuple[object, ...] | None) -> System:
     composition = load_composition(topology)
     return System(composition, select_atoms(composition, select, topology))
 

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ranndy_app.drawing.canvas import PAGE_WIDTH, letter
-from ranndy_app.drawing.parts import Options, time_unit
+from ranndy_app.drawing.parts import Keywords, time_unit
 
 _HEIGHT = 4.7
 _BOXES = ((0.68, 3.0, 6.1, 1.4), (0.68, 0.45, 1.75, 1.75), (3.2, 0.45, 3.58, 1.75))  # in inches
-_KEYS: Options = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0}
+_KEYS: Keywords = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0}
 
 
 def _terms(lags: np.ndarray, period: float, decay: float | None) -> np.ndarray:

@@ -39,7 +39,7 @@ def _numbers(atoms: Sequence[int]) -> str:
 
 class Atoms:
     def __init__(self, survey: Survey, dataset: Dataset, power: int, length_unit: str) -> None:
-        self.survey, self.dataset, self.topology = survey, dataset, str(survey.topology)
+        self.survey, self.dataset, self.topology = survey, dataset, survey.atoms_from
         self.power, self.length_unit = power, length_unit
         self.features = survey.molecular_features()
         if self.features.labels != survey.labels:

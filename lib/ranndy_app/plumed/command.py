@@ -12,13 +12,14 @@ from ranndy.checks import one_of
 from ranndy.errors import InputError, counted
 from ranndy.estimators.koopman import Koopman
 from ranndy.model_files import load
-from ranndy_app.inputs.dataset import Dataset, read_labels
+from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.plumed.arguments import Columns
 from ranndy_app.plumed.ramp import fit_ramp
 from ranndy_app.plumed.script import Script
 from ranndy_app.plumed.shrinking import LEAST_CORRELATION, Choice, choose
 from ranndy_app.plumed.variable import Variable, correlation
+from ranndy_app.results.stored import read_labels
 from ranndy_app.storage.records import read_json
 
 if TYPE_CHECKING:
@@ -146,7 +147,7 @@ def _count(model: Koopman, summary: dict[str, Any], modes: int | None) -> int:
 
 def _states(folder: Path, dataset: Dataset) -> np.ndarray:
     try:
-        states = np.concatenate(read_labels(folder))
+        states = read_labels(folder)
     except (OSError, ValueError, KeyError, EOFError):
         states = np.empty(0)
     if len(states) != sum(dataset.lengths):

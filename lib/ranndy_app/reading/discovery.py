@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ranndy.errors import InputError
+from ranndy_app.memory import InMemory, is_readable
+from ranndy_app.options import Options
 from ranndy_app.reading import desres as desres_layout
 from ranndy_app.reading import filenames
 from ranndy_app.reading.filenames import format_of, natural_key
@@ -19,21 +21,6 @@ _RESULT_MARKS = ("summary.json", ".snakemake")  # the tables beside these are re
 
 
 @dataclass(frozen=True)
-class Request:
-    """What to read, in the terms of the command line."""
-
-    paths: tuple[str, ...]
-    topology: str | None = None
-    features: str | None = None
-    select: str | None = None
-    stride: int | str = 1
-    dt: str | None = None
-    columns: tuple[str, ...] | None = None
-    pieces: bool = False
-    ligand: str | None = None
-
-
-@dataclass(frozen=True)
 class Inventory:
     """The data files in order, the run that each belongs to, and the other files to be read."""
 
@@ -44,15 +31,17 @@ class Inventory:
     companions: list[str]
 
 
-def discover(request: Request) -> Inventory:
+def discover(options: Options) -> Inventory:
     """Expand folders, sort the files, group them into runs and find their topology."""
-    if not request.paths:
+    if not options.files:
         raise InputError("No input was given. Name trajectory files, tables or a folder of them.")
-    paths = [Path(path) for path in request.paths]
+    if isinstance(options.files[0], InMemory):
+        return _in_memory(options, options.files[0].molecular)
+    paths = [Path(path) for path in options.files]
     files = sorted((file for path in paths for file in _expand(path)), key=filenames.reading_order)
     _refuse_duplicates(files)
     molecular = _is_molecular(files)
-    _refuse_foreign_options(request, files[0], molecular)
+    _refuse_foreign_options(options, files[0], molecular)
 
     runs = [desres_layout.run_of(file) for file in files]
     delivered = list(dict.fromkeys(run for run in runs if run))
@@ -60,20 +49,27 @@ def discover(request: Request) -> Inventory:
         _refuse_mixed_deliveries(files, runs)
         run_of_file = [delivered.index(run) for run in runs if run]
     else:
-        run_of_file = _runs(files, paths, request.pieces)
+        run_of_file = _runs(files, paths, options.pieces)
 
-    topology = _topology(request, files, delivered) if molecular else None
-    others = [topology] if topology and topology not in files else []
+    topology = _topology(options, files, delivered) if molecular else None
+    others: list[str | Path] = [topology] if topology and Path(topology) not in files else []
     others += [run.times for run in delivered if run.times.is_file()]
     for marker in (file for file in files if file.name == filenames.DESMOND_MARKER):
         others += [file for file in _visible_files(marker.parent) if file != marker]
     return Inventory(
         files=[str(file) for file in files],
         run_of_file=run_of_file,
-        topology=str(topology) if topology else None,
+        topology=topology,
         molecular=molecular,
-        companions=[str(file) for file in others],
+        companions=[file if isinstance(file, str) else str(file) for file in others],
     )
+
+
+def _in_memory(options: Options, molecular: bool) -> Inventory:
+    _refuse_foreign_options(options, Path(options.files[0]), molecular)
+    runs = [0 if options.pieces else run for run in range(len(options.files))]
+    topology = _topology(options, [], []) if molecular else None
+    return Inventory(list(options.files), runs, topology, molecular, [topology] if topology else [])
 
 
 def _runs(files: list[Path], paths: list[Path], pieces: bool) -> list[int]:
@@ -224,13 +220,13 @@ def _is_molecular(files: list[Path]) -> bool:
     return bool(trajectories)
 
 
-def _refuse_foreign_options(request: Request, file: Path, molecular: bool) -> None:
-    if molecular and request.columns:
+def _refuse_foreign_options(options: Options, file: Path, molecular: bool) -> None:
+    if molecular and options.columns:
         raise InputError(
             f"{file} is a trajectory, and --columns applies to tables. Choose atoms with --select."
         )
-    given = {"--top": request.topology, "--features": request.features, "--select": request.select}
-    given["--ligand"] = request.ligand
+    given = {"--top": options.topology, "--features": options.features, "--select": options.select}
+    given["--ligand"] = options.ligand
     for option, value in given.items():
         if value and not molecular:
             raise InputError(
@@ -254,19 +250,19 @@ def _refuse_mixed_deliveries(files: list[Path], runs: list[desres_layout.Run | N
         )
 
 
-def _topology(request: Request, files: list[Path], delivered: list[desres_layout.Run]) -> Path:
-    if request.topology:
-        if not Path(request.topology).is_file():
-            raise InputError(f"The topology {request.topology} is not a file. Check --top.")
-        return Path(request.topology)
+def _topology(options: Options, files: list[Path], delivered: list[desres_layout.Run]) -> str:
+    if options.topology:
+        if not is_readable(options.topology):
+            raise InputError(f"The topology {options.topology} is not a file. Check --top.")
+        return options.topology
     if delivered and delivered[0].topology.is_file():
-        return delivered[0].topology
+        return str(delivered[0].topology)
     if format_of(files[0]) in filenames.WITH_TOPOLOGY:
-        return files[0]
+        return str(files[0])
     require_molecule(files[0])
     candidates = [
         entry
-        for folder in map(Path, request.paths)
+        for folder in map(Path, options.files)
         if folder.is_dir() and not delivered
         for entry in _visible_files(folder)
         if format_of(entry) in _TOPOLOGIES
@@ -274,7 +270,7 @@ def _topology(request: Request, files: list[Path], delivered: list[desres_layout
     # GROMACS leaves a tpr beside its structures, and may have saved only some of its atoms.
     candidates = [entry for entry in candidates if format_of(entry) != ".tpr"] or candidates
     if len(candidates) == 1:
-        return candidates[0]
+        return str(candidates[0])
     if candidates:
         names = ", ".join(entry.name for entry in candidates[:4])
         raise InputError(

@@ -121,7 +121,7 @@ def contact_map(
     image[*cells.T] = image[*cells.T[::-1]] = change[order]  # a cell keeps its largest change
     ax, colours = parts.axes(ax, (4.8, 3.8)), colormaps["RdBu_r"].with_extremes(bad="0.85")
     ends = (-0.5, size * width - 0.5)
-    look: parts.Options = {"origin": "lower", "interpolation": "none", "vmin": -1, "vmax": 1}
+    look: parts.Keywords = {"origin": "lower", "interpolation": "none", "vmin": -1, "vmax": 1}
     drawn = ax.imshow(image, colours, extent=(*ends, *ends), **look)
     ticks = np.arange(0, len(residues), -(-len(residues) // 10))
     ax.set_xticks(ticks, residues[ticks], rotation=90, parse_math=False)

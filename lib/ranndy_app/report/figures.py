@@ -52,7 +52,7 @@ def _stack(result: Drawable, count: int, right: float = 0.2) -> tuple[Figure, li
     size = PAGE_WIDTH - _LEFT - right, 1.1 if count > 1 else 1.6
     figure, axes = _grid(count, size, gap=(0, 0.18), right=right, above=above)
     if states > 1:
-        look: parts.Options = {"borderaxespad": 0, "handletextpad": 0, "columnspacing": 1}
+        look: parts.Keywords = {"borderaxespad": 0, "handletextpad": 0, "columnspacing": 1}
         figure.legend(
             handles=parts.state_keys(states), loc="upper center", ncols=_KEYS_IN_A_ROW, **look
         )
@@ -165,7 +165,7 @@ def ramachandran(result: Drawable) -> Figure | None:
     if not len(pairs):
         return None
     side = {1: 2.5, 2: 2.2, 3: 1.5}[len(pairs)]
-    shape: parts.Options = {"columns": _MOST_RESIDUES, "right": _room_for_keys(result)}
+    shape: parts.Keywords = {"columns": _MOST_RESIDUES, "right": _room_for_keys(result)}
     figure, axes = _grid(len(pairs), (side, side), **shape)
     for (phi, _), ax in zip(pairs, axes, strict=True):
         name = result.numbers["shown_names"][phi]
@@ -179,7 +179,7 @@ def contact_maps(result: Drawable) -> Figure | None:
         return None
     side = {1: 2.7, 2: 2.3}.get(count, 1.45)
     room = 0.2 + 0.07 * max(map(len, result.numbers["contact_residues"]))
-    margins: parts.Options = {"left": room, "below": room, "right": 0.8, "above": 0.28}
+    margins: parts.Keywords = {"left": room, "below": room, "right": 0.8, "above": 0.28}
     figure, axes = _grid(count, (side, side), columns=3, gap=(room, room + 0.28), **margins)
     for state, ax in enumerate(axes, start=2):
         feature_views.contact_map(result, ax, state=state, legend=ax is axes[min(count, 3) - 1])
@@ -204,7 +204,6 @@ def features(result: Drawable) -> Figure | None:
     return figure
 
 
-# The slowest to draw come first, so that two processes end together.
 FIGURES: dict[str, Callable[[Any], Figure | None]] = {
     draw.__name__: draw
     for draw in (

@@ -12,7 +12,7 @@ from ranndy_app.drawing.canvas import Numbers
 from ranndy_app.drawing.colours import state_colour
 
 _MOST_MODES = 6
-_HOLLOW: parts.Options = {"mfc": "white", "mew": 0.7, "zorder": 3}
+_HOLLOW: parts.Keywords = {"mfc": "white", "mew": 0.7, "zorder": 3}
 _WIDEST = 20  # an interval's high end over its low one. A wider one tells nothing.
 
 
@@ -63,7 +63,7 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
         keys.append(Line2D([], [], ls="--", lw=0.7, color="k", label="Reported"))
         keys.append(Line2D([], [], ls=":", color="k", label="Uncorrected"))
     span = np.array([lags.min() / 1.2, lags.max() * 1.35])
-    shade: parts.Options = {"color": "0.94", "lw": 0, "zorder": 0, "label": "Faster than the lag"}
+    shade: parts.Keywords = {"color": "0.94", "lw": 0, "zorder": 0, "label": "Faster than the lag"}
     keys.append(ax.fill_between(span, span[0] / 100, span, **shade))
     reported = numbers.get("reported", np.zeros(0))[: times.shape[1]] / size
     known = np.r_[times[finite & ~vague], bounds[finite & ~vague, 1], reported]

@@ -1,17 +1,11 @@
 """The page that a person reads, and its figures."""
 
-import io
 import re
-import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-from ranndy.parallel import thread_count
-from ranndy_app.drawing.canvas import Numbers, letter, panels, save, style
+from ranndy_app.drawing.canvas import Numbers, save, style
 from ranndy_app.drawing.colours import state_colour
 from ranndy_app.drawing.pages import embedded, number_filters, write_page
 from ranndy_app.drawing.parts import Drawable
@@ -19,7 +13,6 @@ from ranndy_app.report.figures import FIGURES
 from ranndy_app.report.methods import basis_in_words
 from ranndy_app.report.structures import Stroke, strokes
 
-_MOST_PROCESSES = 4
 # Cutting a TrueType font down for each PDF would take as long as all the drawing.
 _QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
 _PICTURE_SIZE = 1000  # in SVG's units, which are rounded to whole ones
@@ -49,27 +42,6 @@ def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
     return png
 
 
-def warm_up() -> None:
-    """Load the fonts and backends once, which each process that draws would otherwise do."""
-    with style(_QUICK):
-        figure, (ax,) = panels(1, 1, 1, 1)
-        letter([ax], [""])
-        for kind in ("png", "pdf"):
-            figure.savefig(io.BytesIO(), format=kind)
-
-
-def _draw_all(result: Drawable, folder: Path, fork: bool) -> dict[str, Path]:
-    # Only a fork starts with matplotlib loaded, and only on Linux is one safe.
-    count = min(thread_count(), _MOST_PROCESSES) if fork and sys.platform == "linux" else 1
-    draw = partial(_draw, result, folder)
-    if count == 1:
-        drawn = list(map(draw, FIGURES))
-    else:
-        with ProcessPoolExecutor(count, get_context("fork")) as pool:
-            drawn = list(pool.map(draw, FIGURES))
-    return {name: png for name, png in zip(FIGURES, drawn, strict=True) if png}
-
-
 def _path(stroke: Stroke) -> str:
     points = (_PICTURE_SIZE * stroke.lines * [1, -1]).reshape(-1, 4).round().astype(int)
     path = "".join("M{} {}L{} {}".format(*line) for line in points.tolist())
@@ -88,14 +60,10 @@ def _pictures(numbers: Numbers, count: int) -> list[dict[str, Any]]:
     return [{"box": box, "paths": "".join(map(_path, own))} for own in every]
 
 
-def write_report(
-    summary: dict[str, Any], numbers: Numbers, page: Path, *, fork: bool = True
-) -> None:
-    """Write the page, and each figure as PNG and PDF into figures/ beside it.
-
-    A process that has threads of its own, as a notebook does, must not `fork`.
-    """
-    drawn = _draw_all(Drawable(summary, numbers), page.parent / "figures", fork)
+def write_report(summary: dict[str, Any], numbers: Numbers, page: Path) -> list[Path]:
+    """Write the page, and each figure as PNG and PDF into figures/ beside it. Gives the files."""
+    result = Drawable(summary, numbers)
+    drawn = {name: png for name in FIGURES if (png := _draw(result, page.parent / "figures", name))}
     write_page(
         page,
         Path(__file__).with_name("pages") / "analysis.html",
@@ -110,3 +78,4 @@ def write_report(
         drivers=_drivers(summary),
         basis=basis_in_words(summary["basis"]),
     )
+    return [page, *drawn.values(), *(png.with_suffix(".pdf") for png in drawn.values())]

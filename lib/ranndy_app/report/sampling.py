@@ -95,14 +95,14 @@ def visits(result: Any, ax: Axes | None = None) -> Axes:
     colours = np.array([to_rgb(state_colour(state)) for state in range(len(states))])
     depths = np.where(shares > 0, _PALEST + (1 - _PALEST) * np.sqrt(shares), 0)
     cells = 1 - depths[..., None] * (1 - colours[:, None])
-    gaps: parts.Options = {"edgecolors": "white", "linewidth": min(40 / len(edges), 1.5)}
+    gaps: parts.Keywords = {"edgecolors": "white", "linewidth": min(40 / len(edges), 1.5)}
     ax.pcolormesh(edges + 0.5, np.arange(len(states) + 1) - 0.5, cells, **gaps)
     ax.set(xlabel="Run", ylabel="State", ylim=(len(states) - 0.5, -0.5))
     ax.set_yticks(states, [str(state + 1) for state in states])
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
-    beside: parts.Options = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+    beside: parts.Keywords = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
     for state, count in enumerate(runs):
         text = f"{count:,} of {edges[-1]:,}"
         ax.annotate(text, (1, state), (4, 0), va="center", size="small", **beside)

@@ -159,7 +159,7 @@ def _arrows(ax: Axes, arcs: list[np.ndarray], strengths: np.ndarray, scale: floa
 
 def _label_arrows(ax: Axes, arcs: list[np.ndarray], texts: list[str], size: float) -> np.ndarray:
     """Gives points that the labels cover."""
-    look: parts.Options = {"ha": "center", "va": "center", "textcoords": "offset fontsize"}
+    look: parts.Keywords = {"ha": "center", "va": "center", "textcoords": "offset fontsize"}
     covered = []
     for arc, text in zip(arcs, texts, strict=True):
         step = arc[-1] - arc[0]
@@ -176,8 +176,8 @@ def _key_of_arrows(ax: Axes, shafts: Any, texts: list[str]) -> None:
     roomy = 72 * ax.bbox.width / ax.figure.dpi > 36 * FontProperties().get_size_in_points()
     shown = dict.fromkeys([len(texts) - 1, len(texts) // 2 * roomy, 0])
     keys = [Line2D([], [], lw=widths[i], color=greys[i], label=texts[i]) for i in shown]
-    below: parts.Options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
-    tight: parts.Options = {"fontsize": "small", "handlelength": 1.4, "columnspacing": 1.2}
+    below: parts.Keywords = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 0}
+    tight: parts.Keywords = {"fontsize": "small", "handlelength": 1.4, "columnspacing": 1.2}
     ax.legend(handles=keys, ncols=3, frameon=False, **below, **tight)
 
 
@@ -189,7 +189,7 @@ def _label_states(
     offsets = parts.label_offsets(
         ax, layout.places, radii + 2, size * np.array([1.6, 0.55]), covered
     )
-    look: parts.Options = {"ha": "center", "va": "center_baseline", "size": size}
+    look: parts.Keywords = {"ha": "center", "va": "center_baseline", "size": size}
     for state, (place, offset, share) in enumerate(
         zip(layout.places, offsets, shares, strict=True)
     ):
@@ -234,7 +234,7 @@ def network(result: Any, ax: Axes | None = None, *, least_share: float = LEAST_S
             _key_of_arrows(ax, shafts, texts)
 
     colours = [state_colour(state) for state in range(len(places))]
-    where: parts.Options = {"units": "xy", "offsets": places, "offset_transform": ax.transData}
+    where: parts.Keywords = {"units": "xy", "offsets": places, "offset_transform": ax.transData}
     ax.add_collection(EllipseCollection(2 * radii, 2 * radii, 0, facecolors=colours, **where))
     _label_states(ax, layout, summary["populations"], unit * radii, covered)
     return ax

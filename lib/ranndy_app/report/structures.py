@@ -61,7 +61,7 @@ def structures(result: Any, ax: Axes | None = None, *, state: int = 1) -> Axes:
     ax.set_axis_off()
     points = 72 * min(ax.bbox.size) / ax.figure.dpi
     for lines, colour, width, opacity, round_ends in strokes(numbers, index):
-        look: parts.Options = {"alpha": opacity, "capstyle": "round" if round_ends else "butt"}
+        look: parts.Keywords = {"alpha": opacity, "capstyle": "round" if round_ends else "butt"}
         drawn = LineCollection(list(lines), colors=colour, linewidths=points * width, **look)
         ax.add_collection(drawn, autolim=False)
     return ax

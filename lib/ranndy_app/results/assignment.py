@@ -8,27 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.atomic import naming_a_full_disk
 from ranndy.data.frames import spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.biased.borders import Borders
 from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs, survey
 from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.projection import Projection, project
-from ranndy_app.preparation import FeatureStore
+from ranndy_app.memory import is_readable
+from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.reading.discovery import Request, discover
+from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.files import write_files
 from ranndy_app.results.stored import Stored, read_stored
-from ranndy_app.storage.folders import locked, require_ours, require_outside
-from ranndy_app.storage.replacement import ledger, replacing
+from ranndy_app.storage.folders import Content, require_ours, require_outside, writing
+from ranndy_app.storage.store import Store
 from ranndy_app.units import TURNS
 
-_ASSIGNED = ".ranndy-assigned"
 _CHECKED_VALUES = 2**22
 # A feature is foreign this many of its known ranges beyond them. So many frames are no outliers.
 _MARGIN, _FOREIGN_SHARE = 0.5, 0.05
@@ -45,15 +45,15 @@ class Assigned:
     warnings: list[str]
 
 
-def _trajectories(known: Survey, request: Request) -> Survey:
+def _trajectories(known: Survey, options: Options) -> Survey:
     from ranndy_app.molecules.system import features_of
 
     found = survey(
-        replace(request, features=known.features, select=known.select, ligand=known.ligand)
+        replace(options, features=known.features, select=known.select, ligand=known.ligand)
     )
     try:
         asked = known.select, known.features, known.subset, known.ligand
-        labels = features_of(str(found.topology), *asked).labels
+        labels = features_of(found.atoms_from, *asked).labels
     except IndexError:  # the subset is of a larger molecule
         labels = found.labels
     if labels != known.labels:
@@ -67,7 +67,7 @@ def _trajectories(known: Survey, request: Request) -> Survey:
     return replace(found, labels=labels, subset=known.subset)
 
 
-def _tables(known: Survey, request: Request, first: str) -> Survey:
+def _tables(known: Survey, options: Options, first: str) -> Survey:
     """Columns are matched by name or, where either side has none, by their order."""
     table, columns = open_table(first, tuple(known.labels)), list[str]()
     named = not all(label.startswith("column ") for label in known.labels)
@@ -77,13 +77,13 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
                 f"{first} lacks columns that were analyzed: {abridged(missing)}. Give tables with "
                 "the same columns."
             )
-        found = survey(replace(request, columns=("*",)))
+        found = survey(replace(options, columns=("*",)))
         return replace(found.with_labels(known.labels), columns=known.labels)
     if len(table.names) == len(known.labels):
         columns = ["*"]
     elif not named:
         columns = known.columns or []
-    found = survey(replace(request, columns=tuple(columns) or None))
+    found = survey(replace(options, columns=tuple(columns) or None))
     if len(found.labels) != len(known.labels):
         raise InputError(
             f"{first} has {len(found.labels):,} features, and {len(known.labels):,} were analyzed "
@@ -95,21 +95,21 @@ def _tables(known: Survey, request: Request, first: str) -> Survey:
     return found
 
 
-def _same_features(known: Survey, request: Request) -> Survey:
+def _same_features(known: Survey, options: Options) -> Survey:
     """The analysis's own topology serves where the files bring none."""
     try:
-        inventory = discover(request)
+        inventory = discover(options)
     except InputError:
-        if request.topology or not known.topology or not Path(known.topology).is_file():
+        if options.topology or not known.topology or not is_readable(known.topology):
             raise
-        request = replace(request, topology=known.topology)
-        inventory = discover(request)
+        options = replace(options, topology=known.topology)
+        inventory = discover(options)
     if inventory.molecular != known.molecular:
         kind = "trajectories" if known.molecular else "tables"
         raise InputError(f"The analysis is of {kind}, and these files are not. Give {kind}.")
     if known.molecular:
-        return _trajectories(known, request)
-    return _tables(known, request, inventory.files[0])
+        return _trajectories(known, options)
+    return _tables(known, options, inventory.files[0])
 
 
 def _at_spacing(chain: HiddenChain, known: Survey, found: Survey) -> HiddenChain:
@@ -176,15 +176,15 @@ def _foreign(stored: Stored, frames: np.ndarray) -> list[str]:
     ]
 
 
-def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> Assigned:
+def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> Assigned:
     """Every frame of the files, whatever stride the analysis had."""
-    found = _same_features(stored.survey, request)
+    found = _same_features(stored.survey, options)
     with tempfile.TemporaryDirectory(prefix="ranndy-") as scratch:
-        store = FeatureStore(found, Path(scratch))
-        store.require_room()
-        store.fill(progress=progress)
+        features = FeatureFiles(found, Store(Path(scratch), temporary=True))
+        features.require_room()
+        features.fill(progress=progress)
         spans, cuts = split_runs(found)
-        files = list(map(str, store.paths))
+        files = list(map(str, features.paths))
         dataset = Dataset(files, spans, len(found.labels), None, 1, found.time_unit)
         sound = sound_frames(found, dataset, only_missing=True)
         dataset, count = sound.dataset, max(_CHECKED_VALUES // dataset.n_features, 100)
@@ -199,18 +199,13 @@ def assigned(stored: Stored, request: Request, progress: Progress = SILENT) -> A
     return Assigned(found, dataset, projection, labels, warnings)
 
 
-def assign_files(
-    folder: Path, files: list[str], out: Path, *, topology: str | None, pieces: bool, dt: str | None
-) -> None:
-    """Write projections/ and states/ for the `files` into `out`, and print the states' shares."""
+def assign_files(folder: Path, options: Options, out: Path) -> None:
+    """Write projections/ and states/ for new files into `out`, and print the states' shares."""
     stored = read_stored(folder)
-    if ledger(out) and not (out / "model.npz").exists():  # an earlier release left no mark
-        with naming_a_full_disk(out):
-            (out / _ASSIGNED).touch()
-    require_ours(out, _ASSIGNED)
-    require_outside([*files, *([topology] if topology else [])], out)
-    new = assigned(stored, Request(tuple(files), topology, dt=dt, pieces=pieces))
-    with locked(out, _ASSIGNED), replacing(out, ["projections/files.csv"]) as aside:
+    require_ours(out, Content.ASSIGNMENT)
+    require_outside([*options.files, *filter(None, [options.topology])], out)
+    new = assigned(stored, options)
+    with writing(out, Content.ASSIGNMENT) as aside:
         write_files(aside, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:
         print(f"Warning: {warning}")

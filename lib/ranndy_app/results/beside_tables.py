@@ -1,19 +1,17 @@
 """Trajectories that come beside tables of features, and give their states structures."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy_app.biased.options import listed
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import matched, paired_files
 from ranndy_app.inputs.survey import Survey, survey
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import typical_frames
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 
 
 @dataclass(frozen=True)
@@ -46,18 +44,20 @@ class Atoms:
         return found
 
 
-def atoms_beside(tables: Survey, dataset: Dataset | None, options: Any) -> Atoms | None:
+def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> Atoms | None:
     """Frames are matched to rows as those of a bias are. With no `dataset`, it is only tried."""
-    if not (request := trajectory_request(options)):
+    if not options.trajectories:
         return None
-    found = survey(request)
+    found = survey(options.of_trajectories)
     if tables.molecular or not found.molecular:
         raise InputError(
             "--trajectories gives atoms to tables of features. Give the tables as the input, and "
             "trajectories to the option."
         )
     firsts, places = np.cumsum([0, *found.n_frames]), []
-    for index, own in enumerate(paired_files(found, request, tables.files, "table")):
+    for index, own in enumerate(
+        paired_files(found, options.of_trajectories, tables.files, "table")
+    ):
         n_rows = (table := tables.table(index)).measure()[0]
         rows = matched(found, own, table, np.empty((n_rows, 0)))[0].rows
         by_row = np.full(n_rows + 1, -1)
@@ -65,11 +65,3 @@ def atoms_beside(tables: Survey, dataset: Dataset | None, options: Any) -> Atoms
         places.append(by_row[np.asarray(tables.kept_frames(index), int)])
     spans = (span for run in (dataset.spans if dataset else ()) for span in run)
     return Atoms(found, np.concatenate([np.zeros(0, int), *(places[f][a:b] for f, a, b in spans)]))
-
-
-def trajectory_request(options: Mapping[str, Any]) -> Request | None:
-    """For the trajectories that come beside tables."""
-    if not (paths := tuple(listed(options, "trajectories"))):
-        return None
-    atoms = options.get("topology"), None, options.get("select")
-    return Request(paths, *atoms, pieces=bool(options.get("pieces")))

@@ -68,7 +68,11 @@ def write_files(
         save_models(folder / path, own)
     for path, text in scripts.items():
         write_text(folder / path, text)
-    columns = (names, survey.files, survey.n_frames, survey.first_frame)
+    write_listing(folder, survey)
+
+
+def write_listing(folder: Path, survey: Survey) -> None:
+    columns = (array_names(survey.files), survey.files, survey.n_frames, survey.first_frame)
     rows = [[*row, survey.stride_of(k)] for k, row in enumerate(zip(*columns, strict=True))]
     header = ["array", "input", "frames", "first frame", "stride"]
     write_csv(folder / "projections" / "files.csv", header, rows)

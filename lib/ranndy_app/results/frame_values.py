@@ -1,7 +1,6 @@
 """A user's quantity at each analyzed frame, from a column's name or from arrays."""
 
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from ranndy.data.frames import JoinedRun, read_chunks, spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.biased.variables import Variable
 from ranndy_app.inputs.quantities import measure, quantities_of
+from ranndy_app.memory import is_readable
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.results.stored import Stored
@@ -70,9 +70,9 @@ def per_frame(stored: Stored, given: Any, what: str = "values") -> np.ndarray:
 def _tables(stored: Stored) -> tuple[list[Table], list[Table]]:
     """The input tables, and those of the bias, where all are still there."""
     survey, files = stored.survey, [path for path, _ in stored.bias_rows]
-    has_inputs = not survey.molecular and all(Path(file).is_file() for file in survey.files)
+    has_inputs = not survey.molecular and all(map(is_readable, survey.files))
     inputs = [survey.table(index) for index in range(len(survey.files))] if has_inputs else []
-    return inputs, list(map(open_table, files)) if all(Path(f).is_file() for f in files) else []
+    return inputs, list(map(open_table, files)) if all(map(is_readable, files)) else []
 
 
 def _column(table: Table, name: str, rows: np.ndarray) -> np.ndarray:

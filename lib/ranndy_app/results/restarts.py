@@ -10,15 +10,14 @@ from ranndy.errors import InputError, counted
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.restarts import allocate, starting_frames, usual_length
+from ranndy_app.memory import is_readable
 from ranndy_app.results.beside_tables import Atoms
 from ranndy_app.results.structures import save_restarts, whole_systems
-from ranndy_app.storage.folders import locked, require_ours, require_outside
+from ranndy_app.storage.folders import Content, require_ours, require_outside, writing
 from ranndy_app.storage.records import write_csv
-from ranndy_app.storage.replacement import replacing
 from ranndy_app.units import readable_time, to_frames
 
 TABLE = "restarts.csv"
-_MARKER = ".ranndy-restarts"
 _MOST_RESTARTS = 100_000
 
 
@@ -45,7 +44,7 @@ def _run_length(dataset: Dataset, count: int, length: int | str | None) -> int:
 
 
 def _require_file(path: str) -> None:
-    if not Path(path).is_file():
+    if not is_readable(path):
         raise InputError(
             f"{path} is no longer there, and the frames are read from it. Put it back, or run the "
             "analysis again where the files are now."
@@ -95,7 +94,7 @@ def write_restarts(
     chosen: list[Restart], survey: Survey, dataset: Dataset, out: Path, atoms: Atoms | None = None
 ) -> None:
     """Their table and, of trajectories, each frame with all atoms and its box."""
-    require_ours(out, _MARKER)
+    require_ours(out, Content.RESTARTS)
     source, frames = survey, [(own.run, own.frame) for own in chosen]
     if atoms:
         starts = np.cumsum([0, *dataset.lengths])
@@ -110,12 +109,12 @@ def write_restarts(
     ]
     names, systems = list[str](), None
     if source.molecular:
-        for file in (str(source.topology), *(source.files[dataset.locate(*f)[0]] for f in frames)):
+        for file in (source.atoms_from, *(source.files[dataset.locate(*f)[0]] for f in frames)):
             _require_file(file)
         systems = whole_systems(source, dataset, frames)
         names = [f"restart-{row[0]:0{len(str(len(rows)))}}.pdb" for row in rows]
         header, rows = [*header, "structure"], [[*r, n] for r, n in zip(rows, names, strict=True)]
-    with locked(out, _MARKER), replacing(out) as new:
+    with writing(out, Content.RESTARTS) as new:
         write_csv(new / TABLE, header, rows)
         if systems is not None:
             save_restarts(systems, [new / name for name in names], new / "restarts.trr")

@@ -1,51 +1,45 @@
 """A finished analysis in Python: to look at, question, save and assign new runs with."""
 
-import json
 import os
 import shutil
 import tempfile
 import warnings
 import weakref
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ranndy import model_files as models
-from ranndy.atomic import atomic_path
+from ranndy.atomic import atomic_path, write_text
 from ranndy.errors import DataWarning, InputError
+from ranndy.model_files import load
 from ranndy_app.biased.states import ReweightedStates
-from ranndy_app.biased.weights import for_fitting
 from ranndy_app.binding.constants import other_warnings
 from ranndy_app.drawing.pages import framed
-from ranndy_app.inputs.dataset import Dataset, read_labels
+from ranndy_app.inputs.from_python import naming_keywords, save_copy, sources_of
 from ranndy_app.inputs.ligand_contacts import contacts_file
-from ranndy_app.inputs.row_matching import spacing_of
-from ranndy_app.kinetics.levels import Levels
-from ranndy_app.kinetics.projection import Projection, project
-from ranndy_app.kinetics.sample import sample_of
 from ranndy_app.kinetics.states import States
-from ranndy_app.pipeline import OF_THE_INPUT, described
+from ranndy_app.memory import InMemory
+from ranndy_app.options import Options
 from ranndy_app.progress import Bar
 from ranndy_app.results import stored
-from ranndy_app.results.files import by_input
+from ranndy_app.results.assignment import assigned
+from ranndy_app.results.contents import OF_THE_INPUT, Contents, contents_of
+from ranndy_app.results.files import by_input, write_listing
 from ranndy_app.results.questions import Questioning
-from ranndy_app.results.stored import levels_from, states_from
-from ranndy_app.states.modelling import Kinetics, runs_of
-from ranndy_app.states.other_states import asked_for, in_other_states
-from ranndy_app.states.slow_models import allocator
-from ranndy_app.storage.folders import MARKER, locked, require_outside
+from ranndy_app.results.wanted_states import wanted_states
+from ranndy_app.states.interface import Kinetics
+from ranndy_app.storage.folders import Content, locked, require_outside
 from ranndy_app.storage.records import load_arrays, read_json
-from ranndy_app.storage.replacement import ASIDE, replacing
+from ranndy_app.storage.replacement import add_to_ledger, ledger, replacing
+from ranndy_app.storage.store import Store
+from ranndy_app.storage.upgrades import SavedStates, keeps_kinetics, saved_states, too_old
 
-SAVED = ".ranndy-saved"
-_KINETICS, _GIVEN = "work/kinetics.npz", "data/input/given"
-_NOT_SAVED = {".snakemake", MARKER, SAVED, ASIDE, "logs", "config.yaml"}
-# These name the inputs, which may be copies in the folder.
-_NAME_INPUTS = {"work/survey.json", "work/trajectories.json", "projections/files.csv"}
+_FEATURES = "data/input/features"
 
 
 class Assignment(NamedTuple):
@@ -57,24 +51,6 @@ class Assignment(NamedTuple):
     """Each frame's state, counted from 0 as in `States.labels`. -1 for a missing value."""
 
 
-@dataclass(frozen=True)
-class SavedStates:
-    """What the folder of an earlier release keeps of `States`. The summary has the rest."""
-
-    labels: list[np.ndarray]
-    """Per run, each frame's state, counted from 0."""
-    populations: np.ndarray
-    frame_shares: np.ndarray
-    transition_counts: np.ndarray | None
-    passage_times: np.ndarray | None
-    """(from, to), in frames."""
-    representatives: list[list[tuple[int, int]]] | None
-
-    @property
-    def n_states(self) -> int:
-        return len(self.populations)
-
-
 class Result(Questioning):
     """What `ranndy.analyze` returns, and `ranndy.load` reads from a folder of results.
 
@@ -82,47 +58,32 @@ class Result(Questioning):
     `numbers` are those behind the figures, which the functions of `ranndy.plots` draw.
     """
 
-    def __init__(
-        self, folder: Path, found: Kinetics | None = None, *, temporary: bool = False
-    ) -> None:
-        """`found` is what the folder was written from. A `temporary` one goes with the result."""
-        if temporary:
+    def __init__(self, folder: Path, contents: Contents | None = None) -> None:
+        """With the `contents` that it was just written from, the folder goes with the result."""
+        if contents:
             weakref.finalize(self, _remove, folder, os.getpid())
         stored.require_results(folder)
-        self._folder, self._temporary = folder.absolute(), temporary
-        self._found = found
+        self._folder, self._contents = folder.absolute(), contents
         self._source: Result | None = None
-        self._stored = stored.read_stored(folder) if stored.has_stored(folder) else None
-        self.model = self._stored.model if self._stored else models.load(folder / "model.npz")
+        self._stored = contents.stored if contents else None
+        if not contents and stored.has_stored(folder):
+            self._stored = stored.read_stored(folder)
+        self.model = self._stored.model if self._stored else load(folder / "model.npz")
         try:
             self._written = (folder / "summary.json").read_bytes()
             self.summary: dict[str, Any] = read_json(folder / "summary.json")
             self.numbers: dict[str, Any] = load_arrays(folder / "figures" / "numbers.npz")
-            self.states: Any = found.states if found else self._read_states()
+            self.states: Any = contents.kinetics.states if contents else self._read_states()
         except stored.DAMAGE as error:
             raise stored.damaged(folder, error) from None
 
     def _read_states(self) -> States | ReweightedStates | SavedStates:
-        folder, summary, known = self._folder, self.summary, self._stored
-        labels = read_labels(folder)
-        every = np.concatenate(labels)
-        earlier = folder / "data" / "input" / "runs.json"  # where the first release kept it
-        if known or earlier.exists():
-            dataset = known.dataset if known else Dataset.load(str(earlier))
-            labels = np.split(every, np.cumsum(dataset.lengths)[:-1])
-        # An earlier release that ran in this folder has left ours behind, but has no `methods`.
-        if known and "methods" in summary:
-            return states_from(load_arrays(folder / _KINETICS), labels, known.representatives)
-        counts, times = summary["transition_counts"], summary["passage_times"]
-        frame_time = summary["lag"] / summary["lag_frames"]
-        return SavedStates(
-            labels=labels,
-            populations=np.array(summary["populations"], float),
-            frame_shares=np.bincount(every, minlength=summary["n_states"]) / len(every),
-            transition_counts=np.array(counts) if counts else None,
-            passage_times=np.array(times, float) / frame_time if times else None,
-            representatives=known.representatives if known else None,
-        )
+        labels, known = stored.read_labels(self._folder), self._stored
+        if not known or not keeps_kinetics(self.summary):
+            return saved_states(self._folder, self.summary, labels, known and known.representatives)
+        by_run = np.split(labels, np.cumsum(known.dataset.lengths)[:-1])
+        arrays = load_arrays(self._folder / "work" / "kinetics.npz")
+        return stored.states_from(arrays, by_run, known.representatives)
 
     def __repr__(self) -> str:
         remarks = [finding["message"] for finding in self.summary["verdict"]]
@@ -139,10 +100,14 @@ class Result(Questioning):
         if self._source:
             self._source._require_unchanged()
 
+    def inputs(self) -> stored.Inputs:
+        """What was analyzed. Unlike `analyzed`, it does not need the features to be there."""
+        return self._model()[0]
+
     def analyzed(self) -> stored.Stored:
         """The inputs, their features and the model, as the folder keeps them."""
         if not self._stored:
-            raise stored.needs_new_run(self._folder)
+            raise too_old(self._folder, "compare or regroup its states")
         self._require_unchanged()
         if lost := [file for file in self._stored.dataset.files if not Path(file).is_file()]:
             raise stored.damaged(self._folder, FileNotFoundError(f"{lost[0]} is gone"))
@@ -150,132 +115,103 @@ class Result(Questioning):
 
     def _model(self) -> tuple[stored.Stored, States | ReweightedStates]:
         if not self._stored or isinstance(self.states, SavedStates):
-            raise InputError(
-                f"{self._folder} is from an earlier release, which did not keep the model behind "
-                "its intervals, so it cannot answer this. Run the analysis again."
-            )
+            raise too_old(self._folder, "answer this")
         return self._stored, self.states
 
     @cached_property
-    def _modes(self) -> tuple[Projection, Levels]:
-        """The analyzed frames in the slow modes, and their states from coarse to fine."""
-        if self._found and not self.summary["bias"]:  # whose modes were fitted after the search
-            return self._found.projection, self._found.levels
-        known, states = self._model()
-        runs, weights, every = runs_of(known.dataset), None, 1
-        projection = project(self.model, runs, allocate=allocator(Path(tempfile.gettempdir())))
-        if isinstance(states, ReweightedStates):
-            weights = for_fitting(np.log(np.where(states.weights > 0, states.weights, np.nan)))
-            every = spacing_of(np.flatnonzero(weights))
-        sample = sample_of(projection, weights, every)
-        return projection, levels_from(load_arrays(self._folder / _KINETICS), sample)
+    def _kinetics(self) -> Kinetics:
+        if self._contents:
+            return self._contents.kinetics
+        return stored.kinetics_from(self._folder, *self._model(), self.summary, self.numbers)
 
     def with_states(self, states: Any) -> "Result":
         """A new result from the same modes, with its own report.
 
-        `states` is their number, or groups of the present ones, as in `[[0, 2], [1]]`, or your own
-        labels: an array for each run, or the name of a column.
+        Parameters
+        ----------
+        states : their number; or groups of the present ones, as in `[[0, 2], [1]]`; or your own
+            labels, as an array for each run or as the name of a column.
         """
-        known, earlier = self._model()
-        asked = asked_for(states, self.analyzed(), earlier)
-        found = in_other_states(asked, known, earlier, self.summary, *self._modes)
+        inputs, earlier = self._model()
+        wanted = wanted_states(states, self.analyzed(), earlier)
         kept = {key: self.summary[key] for key in OF_THE_INPUT}
-        kept["warnings"] = other_warnings(self.summary)
-        folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
-        try:
-            dataset = _linked(known.dataset, folder / "data" / "input" / "features")
-            kept["states_from"] = asked.kind
-            results = described(found, known.survey, dataset, known.atoms, kept)
-            profiles = {k: v for k, v in self.numbers.items() if k.startswith("profile")}
-            with_rows = replace(results.stored, bias_rows=known.bias_rows)
-            replace(results, stored=with_rows, numbers=results.numbers | profiles).write(
-                folder, folder
-            )
-            for file in (self._folder / _GIVEN).rglob("*.*"):
-                _link(file, folder / file.relative_to(self._folder))
-            for name in _NAME_INPUTS:
-                if (folder / name).exists():
-                    (folder / name).write_text(_moved(folder / name, self._folder, folder), "utf-8")
-        except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
-            raise
-        new = Result(folder, found, temporary=True)
-        new._source = self  # whose files it links to
-        return new
+        kept |= {"warnings": other_warnings(self.summary), "states_from": wanted.kind}
+        contents = contents_of(self._kinetics.in_states(wanted), inputs, kept)
+        with temporary_folder() as folder:
+            with replacing(folder) as new:
+                contents.write(new, folder)
+            result = Result(folder, contents)
+        result._source = self  # whose features it reads
+        return result
 
     def _report(self) -> Path:
         """It is drawn when it is first needed."""
-        summary, page = self._folder / "summary.json", self._folder / "report.html"
         self._require_unchanged()
-        if not page.exists():
-            from ranndy_app.report.page import write_report
+        if not (page := self._folder / "report.html").exists():
+            from ranndy_app.report.page import write_report  # loads matplotlib
 
             if not self._stored:
                 raise InputError(f"{page} is gone. Run the analysis again.")
-            write_report(read_json(summary), self.numbers, page, fork=False)
+            drawn = write_report(read_json(self._folder / "summary.json"), self.numbers, page)
+            add_to_ledger(self._folder, drawn)
         return page
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write what `ranndy analyze --out` writes, into a new folder or one saved before."""
+        """Write what `ranndy analyze --out` writes.
+
+        Parameters
+        ----------
+        folder : a new or empty one, or one that holds an earlier analysis, which is replaced.
+        """
         source, target = self._report().parent, Path(folder).expanduser().absolute()
         if target.resolve() == source.resolve():
             return
-        require_outside([str(source), *self.summary["provenance"]["sha256"]], target)
-        own = [path.relative_to(source) for path in source.rglob("*") if path.is_file()]
-        own = [
-            p for p in own if p.parts[0] not in _NOT_SAVED and not p.name.startswith(".partial-")
-        ]
-        with locked(target, SAVED), replacing(target) as new:
-            for path in own:
-                with atomic_path(new / path) as temporary:
-                    if self._temporary and str(path) in _NAME_INPUTS:
-                        temporary.write_text(_moved(source / path, source, target), "utf-8")
-                    else:
-                        shutil.copyfile(source / path, temporary)
+        inputs = filter(os.path.exists, self.summary["provenance"]["sha256"])
+        require_outside([str(source), *inputs], target)
+        with locked(target, Content.ANALYSIS):
+            with replacing(target) as new:
+                for name in ledger(source):
+                    if (source / name).is_file() and not name.startswith((stored.GIVEN, "config.")):
+                        _copy(source / name, new / name)
+                features = _save_inputs(self._stored, new, target) if self._stored else []
+            Store(target / "data" / "input").remove_unused(features)
 
     def assign(
         self, data: Any, *, top: Any = None, pieces: bool = False, dt: str | float | None = None
     ) -> Assignment:
-        """The modes and the state of every frame of new `data`, given as to `ranndy.analyze`."""
-        from ranndy_app.reading.discovery import Request
-        from ranndy_app.reading.staging import in_pythons_words, stage
-        from ranndy_app.results.assignment import assigned
+        """The modes and the state of every frame of new data.
 
+        Parameters
+        ----------
+        data : arrays, DataFrames, mdtraj trajectories or paths, as for `ranndy.analyze`.
+        top : their topology. By default their own, or else that of the analysis.
+        pieces : they are consecutive pieces of one run.
+        dt : the time between their frames, such as "1ps", where they do not say.
+        """
         if not self._stored:
-            raise stored.needs_new_run(self._folder)
-        with (
-            tempfile.TemporaryDirectory(prefix="ranndy-") as scratch,
-            in_pythons_words(Path(scratch)),
-            closing(Bar(1)) as bar,
-        ):
-            paths, topology = stage(data, top, Path(scratch))
-            spacing = None if dt is None else str(dt)
-            request = Request(tuple(paths), topology, dt=spacing, pieces=pieces)
-            new = assigned(self._stored, request, bar)
-            for warning in new.warnings:
-                warnings.warn(warning, DataWarning, stacklevel=2)
-            modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
-            return Assignment(  # while the files of data in memory are still there
-                list(by_input(new.survey, new.dataset, modes, np.nan)),
-                list(by_input(new.survey, new.dataset, new.labels, -1)),
-            )
+            raise too_old(self._folder, "assign new runs")
+        with naming_keywords(), closing(Bar(1)) as bar:
+            files, topology = sources_of(data, top)
+            options = Options.of({"files": files, "top": topology, "dt": dt, "pieces": pieces})
+            new = assigned(self._stored, options, bar)
+        for warning in new.warnings:
+            warnings.warn(warning, DataWarning, stacklevel=2)
+        modes = np.insert(new.projection.coordinates[:, : self.model.n_components - 1], 0, 1, 1)
+        return Assignment(
+            list(by_input(new.survey, new.dataset, modes, np.nan)),
+            list(by_input(new.survey, new.dataset, new.labels, -1)),
+        )
 
 
-def _link(file: Path, link: Path) -> None:
-    """Features can be far larger than all else, so they are not copied if that can be helped."""
-    link.parent.mkdir(parents=True, exist_ok=True)
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    """For a `Result`, which removes it in the end. If none comes of it, it is removed at once."""
+    folder = Path(tempfile.mkdtemp(prefix="ranndy-"))
     try:
-        link.symlink_to(file.resolve())
-    except OSError:
-        shutil.copyfile(file, link)
-
-
-def _linked(dataset: Dataset, folder: Path) -> Dataset:
-    for file in map(Path, dataset.files):
-        _link(file, folder / file.name)
-        if (contacts := contacts_file(file)).exists():
-            _link(contacts, folder / contacts.name)
-    return replace(dataset, files=[str(folder / Path(file).name) for file in dataset.files])
+        yield folder
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
 
 
 def _remove(folder: Path, owner: int) -> None:
@@ -283,8 +219,35 @@ def _remove(folder: Path, owner: int) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _moved(file: Path, source: Path, target: Path) -> str:
-    """A file's text, with paths of the inputs in `source` turned into those in `target`."""
-    places = (str(folder / _GIVEN) for folder in (source, target))
-    old, new = (json.dumps(own)[1:-1] if file.suffix == ".json" else own for own in places)
-    return file.read_text(encoding="utf-8").replace(old, new)
+def _copy(file: Path, copy: Path) -> None:
+    with atomic_path(copy) as temporary:
+        shutil.copyfile(file, temporary)
+
+
+def _save_inputs(known: stored.Stored, new: Path, target: Path) -> list[str]:
+    """Make the files in `new` independent of their source, and name the features' files.
+
+    Those go straight into the `target`'s store, where no earlier result reads them.
+    """
+
+    @cache
+    def place_of(file: str) -> str:
+        if isinstance(file, InMemory):
+            return str(target / stored.GIVEN / save_copy(file, new / stored.GIVEN))
+        if Path(file).parent.match(stored.GIVEN) and Path(file).is_file():
+            _copy(Path(file), new / stored.GIVEN / Path(file).name)
+            return str(target / stored.GIVEN / Path(file).name)
+        return file
+
+    names = [Path(file).name for file in known.dataset.files]
+    for file in map(Path, known.dataset.files):
+        for part in filter(Path.exists, (file, contacts_file(file))):
+            _copy(part, target / _FEATURES / part.name)
+    dataset = replace(known.dataset, files=[str(target / _FEATURES / name) for name in names])
+    dataset.save(str(new / "work" / "runs.json"), target / "work")
+    write_text(new / "work" / "survey.json", (survey := known.survey.relocated(place_of)).to_json())
+    write_listing(new, survey)
+    if known.atoms:
+        beside = known.atoms.survey.relocated(place_of)
+        write_text(new / "work" / "trajectories.json", beside.to_json())
+    return names

@@ -1,4 +1,4 @@
-"""What a folder of results holds beyond its summary: all that assigning new runs needs."""
+"""What a folder of results holds in work/: all that assigns new runs and answers questions."""
 
 import json
 from dataclasses import asdict, dataclass, fields, is_dataclass
@@ -19,31 +19,46 @@ from ranndy_app.kinetics.equilibrium import Equilibrium
 from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.levels import Levels
 from ranndy_app.kinetics.relaxation import Relaxation, Rung
-from ranndy_app.kinetics.sample import Sample
+from ranndy_app.kinetics.sample import Sample, sample_of
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import TransitionNetwork
+from ranndy_app.kinetics.verdict import Finding
+from ranndy_app.oscillations.cycles import Cycles
 from ranndy_app.results.beside_tables import Atoms
+from ranndy_app.states.biased import BiasedKinetics
+from ranndy_app.states.interface import Kinetics
+from ranndy_app.states.plain import PlainKinetics
+from ranndy_app.states.slow_models import SlowModels, runs_of
 from ranndy_app.storage.records import load_arrays, plain, save_arrays
+from ranndy_app.storage.upgrades import labels_by_input, too_old
 
 DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile)
 """What reading a missing or damaged file raises."""
+GIVEN = "data/input/given"
+"""Where a saved result keeps the data that was given in memory."""
 Arrays = dict[str, Any]
 Kind = TypeVar("Kind")
 
 
 @dataclass(frozen=True)
-class Stored:
-    model: Any
+class Inputs:
+    """What was analyzed."""
+
     survey: Survey
     dataset: Dataset
+    bias_rows: list[tuple[str, np.ndarray]]
+    """Each table of the bias, and its rows for the frames that follow each other in the runs."""
+    atoms: Atoms | None
+
+
+@dataclass(frozen=True)
+class Stored(Inputs):
+    model: Any
     assigner: HiddenChain | Borders
     merged: np.ndarray
     """The state for each of the `assigner`'s."""
     representatives: list[list[tuple[int, int]]]
     feature_range: np.ndarray
-    bias_rows: list[tuple[str, np.ndarray]]
-    """Each table of the bias, and its rows for the frames that follow each other in the runs."""
-    atoms: Atoms | None
 
     @property
     def n_states(self) -> int:
@@ -69,34 +84,45 @@ def has_stored(folder: Path) -> bool:
     return (folder / "work" / "states.npz").exists()
 
 
-def needs_new_run(folder: Path) -> InputError:
-    return InputError(
-        f"{folder} lacks work/states.npz, as results of an earlier release do, so it cannot assign "
-        "new runs or be compared. Run the analysis again."
-    )
+def read_labels(folder: Path) -> np.ndarray:
+    """The states of all runs' frames, from 0."""
+    if has_stored(folder):
+        with np.load(folder / "work" / "states.npz") as arrays:
+            if "labels" in arrays:
+                return arrays["labels"]
+    return np.concatenate(labels_by_input(folder))
+
+
+def _read_survey(folder: Path, name: str) -> Survey:
+    """The copies of data that was given in memory are found wherever the folder has gone."""
+
+    def place_of(file: str) -> str:
+        copy = folder.absolute() / GIVEN / Path(file).name
+        return str(copy) if Path(file).parent.match(GIVEN) and copy.exists() else file
+
+    survey = Survey.from_json((folder / "work" / name).read_text(encoding="utf-8"))
+    return survey.relocated(place_of)
 
 
 def read_stored(folder: Path) -> Stored:
     require_results(folder)
     if not has_stored(folder):
-        raise needs_new_run(folder)
+        raise too_old(folder, "assign new runs or compare")
     model, work = load(folder / "model.npz"), folder / "work"
     try:
         arrays = load_arrays(work / "states.npz")
         kind = Borders if "on_inputs" in arrays else HiddenChain
-        # Earlier releases stored fewer fields, and a chain without memory for a biased run.
         assigner = kind(
             **{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays}
         )
-        survey = Survey.from_json((work / "survey.json").read_text(encoding="utf-8"))
+        survey = _read_survey(folder, "survey.json")
         dataset = Dataset.load(str(work / "runs.json"))
         bias_files, bias_rows = arrays.get("bias_files", np.zeros(0)).tolist(), []
         if bias_files:
             bias_rows = np.split(arrays["bias_rows"], np.cumsum(arrays["bias_sizes"])[:-1])
         atoms = None
         if "atom_frames" in arrays:
-            beside = Survey.from_json((work / "trajectories.json").read_text(encoding="utf-8"))
-            atoms = Atoms(beside, arrays["atom_frames"])
+            atoms = Atoms(_read_survey(folder, "trajectories.json"), arrays["atom_frames"])
         frames, extent = arrays["representatives"].tolist(), arrays["feature_range"]
     except DAMAGE as error:
         raise damaged(folder, error) from None
@@ -104,7 +130,7 @@ def read_stored(folder: Path) -> Stored:
     typical = [[(r, f) for own, r, f in frames if own == state] for state in range(count)]
     merged, rows = arrays.get("merged", np.arange(count)), zip(bias_files, bias_rows, strict=True)
     merged = merged.astype(np.int16)
-    return Stored(model, survey, dataset, assigner, merged, typical, extent, list(rows), atoms)
+    return Stored(survey, dataset, list(rows), atoms, model, assigner, merged, typical, extent)
 
 
 def write_stored(stored: Stored, labels: np.ndarray, work: Path, destined: Path) -> None:
@@ -181,10 +207,35 @@ def states_from(
     )
 
 
-def levels_from(arrays: Arrays, sample: Sample) -> Levels:
+def _levels_from(arrays: Arrays, sample: Sample) -> Levels:
     """`sample` is that of the result's modes."""
     if arrays["levels.own_levels"]:
         sample = _built(Sample, "sample", arrays)
     groups = {count: np.array(own) for count, own in _by_count(arrays["groups"]).items()}
     supported = arrays["supported"].tolist()
     return _built(Levels, "levels", arrays, sample=sample, groups=groups, supported=supported)
+
+
+def kinetics_from(
+    folder: Path, stored: Stored, states: Any, summary: dict[str, Any], numbers: Arrays
+) -> Kinetics:
+    """As the analysis had them, but for the checks, which other states would need anew."""
+    dataset = stored.dataset
+    runs = runs_of(dataset)
+    projection = SlowModels(runs).projected(stored.model)
+    levels = _levels_from(load_arrays(folder / "work" / "kinetics.npz"), sample_of(projection))
+    common: dict[str, Any] = {
+        "projection": projection,
+        "states": states,
+        "levels": levels,
+        "assigner": stored.assigner,
+        "merged": stored.merged,
+        "verdict": [Finding(**finding) for finding in summary["verdict"]],
+        "lags_tried": [round(lag / dataset.frame_time) for lag in summary["lags_tried"]],
+        "warnings": [],
+    }
+    if summary["bias"]:
+        profiles = {name: numbers[name] for name in numbers if name.startswith("profile")}
+        return BiasedKinetics(**common, weighting=summary["bias"], profiles=profiles)
+    cycles = Cycles.of(runs, dataset.periods) if summary["oscillations"] else None
+    return PlainKinetics(**common, cycles=cycles)

@@ -89,12 +89,12 @@ def whole_systems(
     from ranndy_app.molecules.trajectories.opening import open_trajectory
     from ranndy_app.molecules.whole import skeleton_of
 
-    composition = load_system(str(survey.topology), survey.select).composition
+    composition = load_system(survey.atoms_from, survey.select).composition
     topology, places = composition.topology, [dataset.locate(*frame) for frame in frames]
     skeleton, found = skeleton_of(composition, range(topology.n_atoms)), {}
     for index in sorted({index for index, _ in places}):
         kept = survey.kept_frames(index)
-        with open_trajectory(survey.files[index], topology, str(survey.topology)) as reader:
+        with open_trajectory(survey.files[index], topology, survey.atoms_from) as reader:
             for place in sorted({place for place in places if place[0] == index}):
                 if kept[place[1]] >= reader.n_frames:
                     raise _changed(survey.files[index])
@@ -134,7 +134,7 @@ def _lines(survey: Survey, xyz: np.ndarray) -> dict[str, Any]:
     from ranndy_app.molecules.names import TRACE_ATOMS
     from ranndy_app.molecules.system import load_system
 
-    system = load_system(str(survey.topology), survey.select)
+    system = load_system(survey.atoms_from, survey.select)
     composition, selected = system.composition, set(system.selected)
     atoms = [atom for atom in composition.topology.atoms if atom.index in selected]
     place = {atom.index: number for number, atom in enumerate(atoms)}

@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,28 +11,41 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ranndy.bases.automatic.basis import AutoBasis
-from ranndy.data.frames import Run
+from ranndy.data.frames import Run, read_rows
 from ranndy.errors import DataWarning
 from ranndy.estimators.koopman import Koopman
 from ranndy.method.pairs import make_pairs
 from ranndy.method.random_network import RandomNetwork
 from ranndy.method.reweighting import with_weights
 from ranndy.model_files import load, save
+from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.kinetics.pilots import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
-from ranndy_app.kinetics.projection import confirmed_eigenvalues
+from ranndy_app.kinetics.projection import Projection, confirmed_eigenvalues, project
 from ranndy_app.kinetics.reduction import Reduction, find_reduction
 from ranndy_app.limits import require_disk
-from ranndy_app.preparation import Options
-from ranndy_app.storage.kept_steps import KeptSteps
+from ranndy_app.options import Options
+from ranndy_app.storage.records import read_json, write_json
+from ranndy_app.storage.store import Store
 
 MOST_IN_MEMORY = 2**25
 """Numbers. A larger array stays on disk, and is read in chunks."""
+_CODE = "states/slow_models.py"
 Value = TypeVar("Value")
 
 
-def allocator(scratch: Path | None) -> Callable[[Sequence[int], type], np.ndarray]:
+def in_memory_if_small(runs: list[Run]) -> list[Run]:
+    if sum(len(run) * run.shape[1] for run in runs) > MOST_IN_MEMORY:
+        return runs
+    return [read_rows(run, slice(0, len(run))) for run in runs]
+
+
+def runs_of(dataset: Dataset) -> list[Run]:
+    return in_memory_if_small(dataset.runs())
+
+
+def allocator(scratch: Path) -> Callable[[Sequence[int], type], np.ndarray]:
     def allocate(shape: Sequence[int], dtype: type) -> np.ndarray:
-        if scratch is None or np.prod(shape) <= MOST_IN_MEMORY:
+        if np.prod(shape) <= MOST_IN_MEMORY:
             return np.empty(shape, dtype)
         scratch.mkdir(parents=True, exist_ok=True)
         # A mapped file that outgrows the disk ends the process without a word.
@@ -54,52 +67,53 @@ def with_doubts(work: Callable[[], Value]) -> tuple[Value, list[str]]:
 
 def component_counts(options: Options) -> list[int]:
     """Those to try in turn."""
-    given, n_states = options.get("n_components"), options.get("n_states") or 1
+    given, n_states = options.n_components, options.n_states or 1
     return [given] if given else [n for n in COMPONENT_STEPS if n >= n_states] or [n_states]
 
 
 def unfitted(lag: int, count: int, periodic: dict[int, float], options: Options) -> Koopman:
-    paper = RandomNetwork(**options.get("network", {}), periodic=periodic)
+    paper = RandomNetwork(**options.network or {}, periodic=periodic)
     return Koopman(
         lag=lag,
         n_components=count,
-        basis=paper if options.get("basis") == "paper" else AutoBasis(periodic=periodic),
-        random_state=options.get("seed", 0),
+        basis=paper if options.basis == "paper" else AutoBasis(periodic=periodic),
+        random_state=options.seed,
     )
 
 
 @dataclass
 class SlowModels:
     runs: list[Run]
-    periodic: dict[int, float]
-    options: Options
-    scratch: Path | None
-    kept: KeptSteps
+    periodic: dict[int, float] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    store: Store = field(default_factory=lambda: Store(Path(tempfile.gettempdir()), temporary=True))
+    depends_on: Any = None
+    """All that tells these models from others in the `store`."""
     weights: np.ndarray | None = None
     """Per frame of all runs, if they are biased."""
 
     @cached_property
     def _reduction(self) -> tuple[Reduction | None, list[str]]:
-        if self.options.get("basis") == "paper":  # which is a network on the features themselves
+        if self.options.basis == "paper":  # which is a network on the features themselves
             return None, []
-        seed = self.options.get("seed", 0)
+        seed = self.options.seed
         return with_doubts(partial(find_reduction, self.runs, self.periodic, seed))
 
     @cached_property
     def _inputs(self) -> tuple[list[Run], dict[int, float]]:
         """The runs that every fit reads, and their periods."""
         if reduction := self._reduction[0]:
-            return reduction.apply(self.runs, allocator(self.scratch)), {}
+            return reduction.apply(self.runs, allocator(self.store.folder)), {}
         return self.runs, self.periodic
 
     @cached_property
     def pilots(self) -> dict[str, Any]:
         def run() -> dict[str, Any]:
-            best, lags = run_pilots(*self._inputs, self.options.get("seed", 0))
+            best, lags = run_pilots(*self._inputs, self.options.seed)
             n_slow, crowded = len(confirmed_eigenvalues(best)), bool(may_hide_more(best))
             return {"lag": best.lag, "tried": lags, "n_slow": n_slow, "crowded": crowded}
 
-        return self.kept.result("pilots", run)
+        return self.store.kept("pilots", _CODE, self.depends_on, run)
 
     def _fit(self, lag: int, count: int) -> tuple[Koopman, list[str]]:
         (runs, periodic), (reduction, earlier) = self._inputs, self._reduction
@@ -112,6 +126,9 @@ class SlowModels:
         model, doubts = with_doubts(partial(fit_within_rank, model, data))
         return reduction.on_features(model, self.periodic) if reduction else model, earlier + doubts
 
+    def projected(self, model: Koopman) -> Projection:
+        return project(model, self.runs, allocate=allocator(self.store.folder))
+
     def growing(self, lag: int | None) -> Iterator[tuple[Koopman, list[str]]]:
         """Models with more and more components, and their warnings. Pilots stand in for no lag."""
         counts = component_counts(self.options)
@@ -120,18 +137,18 @@ class SlowModels:
             if self.pilots["crowded"] and counts[0] == COMPONENT_STEPS[0]:
                 counts = counts[1:] or counts
         for count in counts:
-            fit, kept = partial(self._fit, lag, count), self.kept.given(lag)
-            model, doubts = kept.result(f"model-{count}", fit, _save_fit, _load_fit)
+            step, fit = f"model-{count}", partial(self._fit, lag, count)
+            depends_on = [self.depends_on, lag]
+            model, doubts = self.store.kept(step, _CODE, depends_on, fit, _save_fit, _load_fit)
             yield model, doubts
             if model.n_components < count:  # the data has no distinct values for more
                 return
 
 
-def _save_fit(fit: tuple[Koopman, list[str]], path: Path) -> None:
-    vars(fit[0])["doubts"] = fit[1]
+def _save_fit(path: Path, fit: tuple[Koopman, list[str]]) -> None:
+    write_json(f"{path}.doubts", fit[1])
     save(fit[0], path)
 
 
 def _load_fit(path: Path) -> tuple[Koopman, list[str]]:
-    model = load(path)
-    return model, vars(model).pop("doubts")
+    return load(path), read_json(f"{path}.doubts")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ranndy_app.locations import PACKAGE, SCRIPTS
+from ranndy_app.storage.records import plain
 
 _IMPORT = re.compile(
     rb"^ *((?:from [\w.]+ )?import (?:\([^)]*\)|[\w.]+(?:(?:, | as )[\w.]+)*(?= *#|\r?$)))",
@@ -18,7 +19,7 @@ _IMPORT = re.compile(
 
 
 def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _imported_names(source: Path) -> Iterator[str]:

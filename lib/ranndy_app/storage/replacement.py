@@ -8,13 +8,14 @@ the files that they show. So at any moment, every program finds one whole result
 import errno
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ranndy.atomic import naming_a_full_disk
 from ranndy.errors import InputError
 from ranndy_app.storage.records import read_json, write_json
+from ranndy_app.storage.upgrades import unlisted_files
 
 ASIDE = ".ranndy-aside"
 LEDGER = "work/written.json"
@@ -23,20 +24,24 @@ _UNSUPPORTED = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
 
 
 def ledger(folder: Path) -> list[str]:
-    """What a damaged ledger listed is taken for the user's own."""
+    """The results in a folder. What a damaged ledger listed is taken for the user's own."""
     try:
         paths = [Path(name) for name in read_json(folder / LEDGER)]
     except (FileNotFoundError, ValueError, TypeError):
         return []
-    return [str(path) for path in paths if not path.is_absolute() and ".." not in path.parts]
+    inside = [path for path in paths if not path.is_absolute() and ".." not in path.parts]
+    listed = [str(path) for path in inside if path.parent.name != "features"]  # the store's
+    return listed + unlisted_files(folder, listed)
+
+
+def add_to_ledger(folder: Path, files: list[Path]) -> None:
+    names = [str(file.relative_to(folder)) for file in files]
+    write_json(folder / LEDGER, sorted({*ledger(folder), *names}))
 
 
 @contextmanager
-def replacing(folder: Path, unlisted: Iterable[str] = ()) -> Iterator[Path]:
-    """Yield an empty folder, whose files replace the earlier results if the block succeeds.
-
-    Those are the ledger's, and any of the `unlisted` that an earlier release left out of it.
-    """
+def replacing(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the ledger's if the block succeeds."""
     new = folder / ASIDE / "new"
     with naming_a_full_disk(folder):
         settle(folder)
@@ -45,7 +50,7 @@ def replacing(folder: Path, unlisted: Iterable[str] = ()) -> Iterator[Path]:
             yield new
             written = sorted(str(p.relative_to(new)) for p in new.rglob("*") if p.is_file())
             write_json(new / LEDGER, written)
-            earlier = [name for name in (*ledger(folder), *unlisted) if (folder / name).is_file()]
+            earlier = [name for name in ledger(folder) if (folder / name).is_file()]
             _switch(folder, list(dict.fromkeys([*earlier, *written, LEDGER])))
         finally:
             settle(folder)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ranndy_app.pipeline import analyze_features
-from ranndy_app.preparation import FeatureStore, check_inputs
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.pipeline import analyzed
+from ranndy_app.preparation import with_files
+from ranndy_app.storage.store import Store
 
 
 @pytest.fixture
@@ -24,10 +25,9 @@ def colvar(tmp_path):
 def analyze(tmp_path):
     """The workflow's steps in this process. Gives the summary and the states."""
 
-    def run(*paths, topology=None, columns=None, **options):
-        request = Request(tuple(map(str, paths)), topology and str(topology), columns=columns)
-        found, tried = check_inputs(request, options, 0)
-        results = analyze_features(FeatureStore(found, tmp_path / "store"), request, options, tried)
+    def run(*paths, **options):
+        store = Store(tmp_path / "store", temporary=True)
+        results = analyzed(with_files(Options.of({"files": paths} | options)), store)
         return results.summary, results.kinetics.states
 
     return run

@@ -9,16 +9,15 @@ import pytest
 from ranndy import InputError
 from ranndy_app.biased.reading import read_bias
 from ranndy_app.inputs.survey import survey
-from ranndy_app.preparation import check_inputs
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 
 N = 200
 NOISE = np.random.default_rng(0).normal(size=N)
 
 
 def energies(paths, files, **request):
-    request = Request(tuple(map(str, paths)), **request)
-    return read_bias(survey(request), request, {"bias": "V", "kT": 1, "bias_file": files})
+    options = Options.of({"files": paths, "bias": "V", "kT": 1, "bias_file": files} | request)
+    return read_bias(survey(options), options)
 
 
 @pytest.fixture
@@ -99,8 +98,8 @@ def test_twelve_walkers_are_paired_by_number_however_a_shell_sorts_them(colvar):
 
 
 def read(path, **options):
-    request = Request((str(path),))
-    return read_bias(survey(request), request, options)
+    options = Options.of({"files": path} | options)
+    return read_bias(survey(options), options)
 
 
 def test_the_unit_is_the_files_own_or_asked_for(tmp_path):
@@ -126,7 +125,7 @@ def test_a_bias_is_known_by_its_components(colvar):
         "A", x=NOISE, opes_bias=NOISE**2 + rising, opes_rct=rising, opes_zeta=NOISE[::-1]
     )
     assert read(hills, bias="opes.bias", kT=1).energies == pytest.approx(NOISE**2, abs=1e-5)
-    assert survey(Request((hills,))).labels == ["x"]
+    assert survey(Options((hills,))).labels == ["x"]
     opes = colvar("B", x=NOISE, m_bias=NOISE**2, m_rct=rising, m_zed=rising)
     assert read(opes, bias="m.bias", kT=1).energies == pytest.approx(NOISE**2, abs=1e-5)
     with pytest.raises(InputError, match=r"m\.rct is no bias.*m\.bias"):
@@ -174,7 +173,7 @@ def test_times_that_do_not_match_are_refused(rows, colvar):
 )
 def test_bad_options_are_refused_before_anything_is_read(options, message, colvar):
     with pytest.raises(InputError, match=message):
-        check_inputs(Request((colvar("COLVAR", x=NOISE, o_bias=NOISE**2),)), options, 0)
+        read(colvar("COLVAR", x=NOISE, o_bias=NOISE**2), **options)
 
 
 def test_a_trajectory_needs_one_bias_file(trajectory, colvar):

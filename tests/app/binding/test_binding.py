@@ -12,7 +12,7 @@ from ranndy_app.binding.constants import summarize_ligands
 from ranndy_app.inputs.ligand_contacts import LigandContacts, packed
 from ranndy_app.inputs.survey import survey
 from ranndy_app.kinetics.transition_network import TransitionNetwork
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from shared_data import shared
 
 SECONDS = runs.FRAME_PS * 1e-12
@@ -166,7 +166,7 @@ def two_copies(tmp_path):
 
     def surveyed(file="run.xtc", **request):
         top = str(tmp_path / "top.gro") if file.endswith("xtc") else None
-        return survey(Request((str(tmp_path / file),), top, **request))
+        return survey(Options((str(tmp_path / file),), top, **request))
 
     return surveyed
 

@@ -1,4 +1,4 @@
-"""`ranndy sets`, through the workflow."""
+"""`ranndy sets`, in its own process and through the workflow."""
 
 import netCDF4
 import numpy as np
@@ -15,6 +15,8 @@ def test_a_report_that_outlasts_a_refused_run(vortices, tmp_path):
     assert "&lt;b&gt;{tracks}.npy" in (out / "report.html").read_text()
     with netCDF4.Dataset(out / "sets.nc") as written:
         assert np.mean(truth[written["label"][:] == 1] == 1) > 0.95
-    late = run(*RANNDY, "sets", file, "--window", 0, 9, "--out", out, check=False)
+    (tmp_path / "local.yaml").write_text("cores: 1")
+    by_snakemake = ("--profile", tmp_path / "local.yaml", "--out", out)
+    late = run(*RANNDY, "sets", file, "--window", 0, 9, *by_snakemake, check=False)
     assert "outside the data" in refusal(late)
     assert summary(out)["n_sets"] == 1

@@ -7,17 +7,16 @@ import pytest
 import ranndy
 from processes import autoregressive, blurred, markov_chain, triple_well
 from ranndy import InputError
-from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.results.summary import headline
-from ranndy_app.states.modelling import find_kinetics
+from ranndy_app.options import Options
+from ranndy_app.states.plain import find_plain
+from ranndy_app.states.plain_summary import plain_headline
+from ranndy_app.states.slow_models import SlowModels
 from shared_data import shared
 
 
 def analyze(runs, **options):
     runs = [run.reshape(len(run), -1) for run in (runs if isinstance(runs, list) else [runs])]
-    spans = [[(index, 0, len(run))] for index, run in enumerate(runs)]
-    dataset = Dataset([], spans, runs[0].shape[1], options.get("lag"), 1, "frames")
-    found = find_kinetics(dataset, runs, options)
+    found = find_plain(SlowModels(runs, options=Options(**options)), options.get("lag"))
     return found, found.states, {finding.code: finding.message for finding in found.verdict}
 
 
@@ -181,7 +180,7 @@ def test_a_lower_bound_says_so_in_the_headline():
     summary = {"verdict": [], "n_states": 2, "n_slow_modes": 1, "time_unit": "ps"}
     summary |= {"timescales": [3000], "timescale_intervals": [[2000, None]]}
     summary |= {"timescale_sources": ["states"]}
-    assert "at least 2 ns" in headline(summary | {"timescale_is_lower_bound": True})
+    assert "at least 2 ns" in plain_headline(summary | {"timescale_is_lower_bound": True})
 
 
 def test_rnase_h_has_three_states_and_two_timescales():

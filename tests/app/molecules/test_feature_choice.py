@@ -8,7 +8,7 @@ from peptides import add_residue, folded, peptide_topology, switching
 from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.feature_choice import choose_features
 from ranndy_app.inputs.survey import Survey, survey
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 
 
 def surveyed(folder, trajectory, n_files=1, **options):
@@ -19,7 +19,7 @@ def surveyed(folder, trajectory, n_files=1, **options):
         part = trajectory[frames]
         part.time = frames
         part.save_xtc(paths[-1])
-    return survey(Request(tuple(paths), str(folder / "top.pdb"), **options))
+    return survey(Options(tuple(paths), str(folder / "top.pdb"), **options))
 
 
 def best_correlation(folder, found, truth):

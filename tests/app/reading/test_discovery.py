@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 from ranndy.errors import InputError
-from ranndy_app.reading.discovery import Request, discover
+from ranndy_app.options import Options
+from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.text import read_text
 
 
@@ -15,11 +16,11 @@ def touch(folder, *names):
 
 def test_a_folder_is_sorted_naturally_and_supplies_its_topology(tmp_path):
     touch(tmp_path, "run10.xtc", "run2.xtc", "._run2.xtc", "top.pdb", "energy.xvg", "md.log")
-    found = discover(Request((str(tmp_path),)))
+    found = discover(Options((str(tmp_path),)))
     assert [Path(file).name for file in found.files] == ["run2.xtc", "run10.xtc"]
     assert found.run_of_file == [0, 1]
     assert found.companions == [found.topology] == [str(tmp_path / "top.pdb")]
-    assert discover(Request((str(tmp_path),), pieces=True)).run_of_file == [0, 0]
+    assert discover(Options((str(tmp_path),), pieces=True)).run_of_file == [0, 0]
 
 
 def test_a_folder_of_run_folders(tmp_path):
@@ -27,23 +28,23 @@ def test_a_folder_of_run_folders(tmp_path):
         (tmp_path / name).mkdir()
         touch(tmp_path / name, "a.dcd", "b.dcd")
     touch(tmp_path, "top.pdb", "topol.tpr", "notes.txt", "run2/summary.json")
-    found = discover(Request((str(tmp_path),)))
+    found = discover(Options((str(tmp_path),)))
     assert [Path(file).parent.name for file in found.files] == ["run2", "run2", "run10", "run10"]
     assert (found.run_of_file, found.topology) == ([0, 1, 2, 3], str(tmp_path / "top.pdb"))
-    assert discover(Request((str(tmp_path),), pieces=True)).run_of_file == [0, 0, 1, 1]
+    assert discover(Options((str(tmp_path),), pieces=True)).run_of_file == [0, 0, 1, 1]
 
 
 def test_results_are_not_a_run_of_tables(tmp_path):
     for name in ("run1", "results"):
         (tmp_path / name).mkdir()
     table, *_ = touch(tmp_path, "run1/COLVAR", "results/summary.json", "results/files.csv")
-    assert discover(Request((str(tmp_path),))).files == [table]
+    assert discover(Options((str(tmp_path),))).files == [table]
 
 
 def test_gromacs_parts_follow_the_file_that_they_continue(tmp_path):
     names = ["a.xtc", "a.part0002.xtc", "b.part0001.xtc", "b.part0002.xtc", "c.xtc"]
     touch(tmp_path, *names, "topol.tpr")
-    found = discover(Request((str(tmp_path),)))
+    found = discover(Options((str(tmp_path),)))
     assert [Path(file).name for file in found.files] == names
     assert found.run_of_file == [0, 0, 1, 1, 2]
 
@@ -64,7 +65,7 @@ def test_gromacs_parts_follow_the_file_that_they_continue(tmp_path):
 )
 def test_unusable_files(tmp_path, names, cause):
     with pytest.raises(InputError, match=cause):
-        discover(Request(touch(tmp_path, *names)))
+        discover(Options(touch(tmp_path, *names)))
 
 
 @pytest.mark.parametrize(
@@ -78,14 +79,14 @@ def test_unusable_files(tmp_path, names, cause):
 def test_ambiguous_folders(tmp_path, names, cause):
     touch(tmp_path, *names)
     with pytest.raises(InputError, match=cause):
-        discover(Request((str(tmp_path),)))
+        discover(Options((str(tmp_path),)))
 
 
 def test_options_that_do_not_apply_are_not_ignored(tmp_path):
     with pytest.raises(InputError, match="--select applies to trajectories"):
-        discover(Request(touch(tmp_path, "a.csv"), select="protein"))
+        discover(Options(touch(tmp_path, "a.csv"), select="protein"))
     with pytest.raises(InputError, match="--columns applies to tables"):
-        discover(Request(touch(tmp_path, "a.h5"), columns=("x",)))
+        discover(Options(touch(tmp_path, "a.h5"), columns=("x",)))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

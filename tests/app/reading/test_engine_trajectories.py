@@ -246,9 +246,9 @@ def test_an_amber_restart_is_one_frame(check, tmp_path, run, kind):
 def test_slow_imports_wait_for_the_formats_that_need_them(tmp_path, run, top):
     save(run, tmp_path / "a.xtc"), save(run, tmp_path / "b.dcd")
     code = (
-        "import sys; from ranndy_app.reading.discovery import Request;"
+        "import sys; from ranndy_app.reading.discovery import Options;"
         "from ranndy_app.inputs.survey import survey;"
-        "print(survey(Request(('a.xtc', 'b.dcd'), 'top.pdb')).n_frames,"
+        "print(survey(Options(('a.xtc', 'b.dcd'), 'top.pdb')).n_frames,"
         "*{'MDAnalysis', 'netCDF4'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
@@ -258,9 +258,9 @@ def test_slow_imports_wait_for_the_formats_that_need_them(tmp_path, run, top):
 def test_hdf5_opens_where_it_cannot_be_locked(tmp_path, run):
     path = save(run, tmp_path / "run.h5")
     code = (
-        "import sys; from ranndy_app.reading.discovery import Request;"
+        "import sys; from ranndy_app.reading.discovery import Options;"
         "from ranndy_app.inputs.survey import survey;"
-        "print(survey(Request((sys.argv[1],))).n_frames)"
+        "print(survey(Options((sys.argv[1],))).n_frames)"
     )
     with path.open("rb") as handle:
         fcntl.flock(handle, fcntl.LOCK_EX)  # HDF5's own call now fails, as without locks

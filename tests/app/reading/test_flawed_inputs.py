@@ -11,7 +11,7 @@ from processes import markov_chain
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import split_runs, survey
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 
 
 def switching(n_frames=1000, seed=0):
@@ -183,7 +183,7 @@ def test_sound_data_loses_no_frame(seed, tmp_path):
         files = [str(tmp_path / f"{name}{number}.npy") for number in range(6)]
         for file in files:
             np.save(file, draw()[:, None].astype(float))
-        found = survey(Request(tuple(files)))
+        found = survey(Options(tuple(files)))
         sound = sound_frames(found, Dataset(files, split_runs(found)[0], 1, None, 1, "frames"))
         assert sound.kept.all(), name
         assert len(sound.warnings) == (name == "clipped"), name

@@ -17,10 +17,10 @@ CAPPED = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (500_000_000,) * 2)
 from ranndy import InputError
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from ranndy_app.inputs.survey import survey
 try:
-    survey(Request(sys.argv[1:2], *sys.argv[2:]))
+    survey(Options(sys.argv[1:2], *sys.argv[2:]))
 except InputError as error:
     print(error)
 """

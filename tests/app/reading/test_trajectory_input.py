@@ -13,7 +13,7 @@ from ranndy_app.inputs import extraction
 from ranndy_app.inputs.extraction import contact_layout, extract, read_structures
 from ranndy_app.inputs.survey import survey
 from ranndy_app.molecules.trajectories import reader
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from shared_data import shared
 
 BINARY = ["xtc", "trr", "dcd", "nc", "h5"]
@@ -87,7 +87,7 @@ def test_wrong_topology(refusal, tmp_path, run, kind):
 def test_nan_names_its_frame_and_leaves_no_output(tmp_path, top):
     run = peptide(6, n_frames=200)
     run.xyz[150, 0, 0] = np.nan
-    found = survey(Request((str(save(run, tmp_path / "run.dcd")),), str(top)))
+    found = survey(Options((str(save(run, tmp_path / "run.dcd")),), str(top)))
     with pytest.raises(ValueError, match=r"NaN .* frame 151"):
         extract(found, 0, tmp_path / "out" / "features.npy")
     assert not list(tmp_path.glob("out/*"))
@@ -163,7 +163,7 @@ def test_pieces_keep_the_phase_of_the_stride(read, tmp_path, run, top):
 
 def test_extraction_returns_the_times_of_its_rows(tmp_path, run, top):
     file = save(run[[*range(8), *range(7, 40)]], tmp_path / "run.xtc")
-    found = survey(Request((str(file),), str(top), stride=3))
+    found = survey(Options((str(file),), str(top), stride=3))
     np.testing.assert_allclose(extract(found, 0, tmp_path / "rows.npy"), run.time[::3], rtol=1e-7)
 
 
@@ -218,7 +218,7 @@ def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
     monkeypatch.setattr(extraction, "_CHUNK_VALUES", 50_000)
     run = peptide(30, n_frames=10_000, atoms=["CA"])
     top = save(run[0], tmp_path / "top.pdb")
-    found = survey(Request((str(save(run, tmp_path / "run.dcd")),), str(top)))
+    found = survey(Options((str(save(run, tmp_path / "run.dcd")),), str(top)))
     reports = []
     extract(found, 0, tmp_path / "warm.npy", lambda *report: reports.append(report))
     tracemalloc.start()
@@ -246,7 +246,7 @@ def test_a_real_broken_protein_gives_the_contacts_of_the_whole_one(read):
 
 def test_a_real_protein_in_a_triclinic_box_of_water(read):
     file, top = shared("formats/adk_oplsaa.xtc"), shared("formats/adk_oplsaa.gro")
-    found = survey(Request((str(file),), str(top)))
+    found = survey(Options((str(file),), str(top)))
     protein = read_structures(found, [(0, frame) for frame in range(found.n_frames[0])])
     assert all(residue.is_protein for residue in protein.topology.residues)
     bonds = [(a.index, b.index) for a, b in protein.topology.bonds]

@@ -8,10 +8,11 @@ import pytest
 
 from engine_files import save
 from peptides import boxed, peptide
+from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.survey import survey
 from ranndy_app.molecules.trajectories.opening import open_trajectory
-from ranndy_app.preparation import FeatureStore
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.storage.store import Store
 
 ROWS = np.random.default_rng(0).normal(0, 30, (40, 2))
 
@@ -37,7 +38,7 @@ def test_a_table_cut_anywhere_in_its_last_row(read, write, form, delimiter):
 def test_a_table_that_grows_is_read_as_it_was(write, tmp_path):
     content = text("{:.5f}")
     path = write(content[:-4])
-    store = FeatureStore(survey(Request((str(path),))), tmp_path / "features")
+    store = FeatureFiles(survey(Options((str(path),))), Store(tmp_path))
     write(content + "40 1.00000 2.00000\n41 oo")
     store.fill()
     assert np.load(store.paths[0]) == pytest.approx(ROWS[:-1], abs=1e-5)

@@ -12,7 +12,7 @@ import ranndy
 from ranndy import kinetics, plots
 from ranndy_app.drawing.parts import Drawable
 from ranndy_app.inputs.survey import survey
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
 from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.structures import structure_numbers
 from ranndy_app.units import span
@@ -77,7 +77,7 @@ def test_torsions_are_described_as_mdtraj_measures_them(alanine_runs, alanine_re
 
 
 def test_contacts_are_formed_or_broken_and_mapped():
-    found = survey(Request((str(next(shared("structures").glob("5[aA]*"))),), features="contacts"))
+    found = survey(Options((str(next(shared("structures").glob("5[aA]*"))),), features="contacts"))
     place = found.labels.index("TYR2-TRP9")
     samples = np.random.default_rng(0).uniform(1, 2, (2, 200, len(found.labels)))
     samples[1, :180, place] = 0.35

@@ -15,21 +15,21 @@ from ranndy import plots
 from ranndy_app.cli import main
 from ranndy_app.drawing import parts
 from ranndy_app.drawing.surface import smoothed
-from ranndy_app.inputs.survey import survey
-from ranndy_app.preparation import FeatureStore, assemble
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.preparation import prepare
 from ranndy_app.report.state_network import layout_of
 from ranndy_app.results.restarts import restarts, write_restarts
+from ranndy_app.storage.store import Store
 from shared_data import shared
 
 
 def read(request, folder):
     """Two states that take turns, and the survey and dataset of the request."""
-    store = FeatureStore(survey(request), folder / "features")
-    dataset = assemble(store, request, {})[0]
+    prepared = prepare(request, Store(folder, temporary=True))
+    dataset = prepared.dataset
     labels = [np.arange(length) // 3 % 2 for length in dataset.lengths]
     states = SimpleNamespace(labels=labels, network=network([[0, 5], [5, 0]], [500, 500]))
-    return states, store.survey, dataset
+    return states, prepared.survey, dataset
 
 
 def test_the_command_lists_frames_of_the_rare_state(tmp_path, capsys):
@@ -52,7 +52,7 @@ def test_rows_are_those_of_the_file_despite_strides_gaps_and_runs_that_take_turn
     values[[8, 9, 100]] = np.nan
     table = pd.DataFrame({"time": np.arange(400) // 2, "run": np.arange(400) % 2, "x": values})
     table.to_csv(tmp_path / "table.csv", index=False)
-    states, found, dataset = read(Request((str(tmp_path / "table.csv"),), stride=2), tmp_path)
+    states, found, dataset = read(Options((str(tmp_path / "table.csv"),), stride=2), tmp_path)
     assert found.reordered == [True]
     for own in restarts(states, found, dataset, 30):
         analyzed = dataset.runs()[own.run].rows(own.frame, own.frame + 1)
@@ -65,7 +65,7 @@ def test_frames_have_all_atoms_and_their_box_and_must_be_those_analyzed(tmp_path
     broken = whole[:]
     broken.xyz = (whole.xyz + 1.5) % whole.unitcell_lengths[:, None]
     broken.save(file)
-    request = Request((str(file),), str(top), features="torsions", stride=2)
+    request = Options((str(file),), str(top), features="torsions", stride=2)
     states, found, dataset = read(request, tmp_path)
     chosen, out = restarts(states, found, dataset, 2), tmp_path / "next"
     write_restarts(chosen, found, dataset, out)
@@ -90,7 +90,7 @@ def test_frames_have_all_atoms_and_their_box_and_must_be_those_analyzed(tmp_path
 
 def test_what_cannot_be_ranked_or_written_is_refused(tmp_path):
     np.save(tmp_path / "run.npy", np.random.default_rng(0).normal(size=(100, 2)))
-    states, found, dataset = read(Request((str(tmp_path / "run.npy"),)), tmp_path)
+    states, found, dataset = read(Options((str(tmp_path / "run.npy"),)), tmp_path)
     for arguments, message in (
         ((states, found, dataset, 0), "at least 1"),
         ((states, found, dataset, 101), "at most 100"),

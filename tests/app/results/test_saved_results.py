@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ranndy
+from ranndy_app.options import Options
 from ranndy_app.results.assignment import assign_files
 from ranndy_app.storage.records import load_arrays, read_csv, save_arrays
 
@@ -72,14 +73,14 @@ def test_other_data_is_refused_or_doubted(wells, table_result, alanine_runs, ala
 def test_new_trajectories_take_the_saved_topology(alanine_runs, alanine_result, tmp_path, capsys):
     alanine_result.save(tmp_path / "old")
     alanine_runs[0].save_trr(str(tmp_path / "new.trr"))
-    files, options = [str(tmp_path / "new.trr")], {"topology": None, "pieces": False, "dt": None}
-    assign_files(tmp_path / "old", files, tmp_path / "new", **options)
+    options = Options((str(tmp_path / "new.trr"),))
+    assign_files(tmp_path / "old", options, tmp_path / "new")
     for kind in ("states", "projections"):
         old, new = (np.load(tmp_path / n) for n in (f"old/{kind}/run-1.npy", f"new/{kind}/new.npy"))
         assert np.allclose(old, new, atol=1e-3)
     assert "in state 2" in capsys.readouterr().out
     with pytest.raises(ranndy.InputError, match="did not write"):
-        assign_files(tmp_path / "old", files, tmp_path / "old", **options)
+        assign_files(tmp_path / "old", options, tmp_path / "old")
 
 
 def test_results_of_the_first_release_open_as_far_as_they_can(wells, saved, tmp_path):
@@ -103,3 +104,36 @@ def test_a_damaged_folder_is_named(saved, name, tmp_path):
         ranndy.load(folder)
     with pytest.raises(ranndy.InputError, match="no finished analysis"):
         ranndy.load(tmp_path)
+
+
+def test_saving_neither_copies_nor_deletes_the_users_own_files(saved, table_result, tmp_path):
+    first = shutil.copytree(saved, tmp_path / "first")
+    own = ("notes.txt", "figures/mine.png", "data/input/features/mine.npy", "states/mine.npy")
+    for name in own:
+        (first / name).write_text("of the first")
+    ranndy.load(first).save(second := tmp_path / "second")
+    assert [name for name in own if (second / name).exists()] == []
+    for name in own:
+        (second / name).write_text("of the second")
+    table_result.with_states(2).save(second)
+    assert {(second / name).read_text() for name in own} == {"of the second"}
+
+
+def test_data_from_memory_stays_with_a_result_that_moves(wells, tmp_path):
+    table = wells[0].assign(**{"Å": np.arange(6000) % 2, "who": "me"})
+    result = ranndy.analyze(table, columns=[1], lag=2, out=tmp_path / "here", progress=False)
+    (tmp_path / "here").rename(tmp_path / "there")
+    assert result.average("Å").equilibrium.value == pytest.approx(0.5, abs=0.02)
+    assert ranndy.load(tmp_path / "there").average("Å").equilibrium.value == pytest.approx(
+        result.average("Å").equilibrium.value
+    )
+
+
+@pytest.mark.parametrize(
+    ("marker", "text"), [(".ranndy", "comparison"), (".ranndy-sets", ""), (".ranndy", "")]
+)
+def test_an_analysis_replaces_no_comparison_flow_or_paper(table_result, marker, text, tmp_path):
+    (tmp_path / marker).write_text(text)
+    (tmp_path / "report.html").touch()
+    with pytest.raises(ranndy.InputError, match="did not write"):
+        table_result.save(tmp_path)

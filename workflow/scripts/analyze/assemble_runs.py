@@ -1,15 +1,18 @@
+from pathlib import Path
+
 from ranndy_app.launch.job import Job, run
-from ranndy_app.preparation import FeatureStore, assemble
-from ranndy_app.reading.discovery import Request
+from ranndy_app.options import Options
+from ranndy_app.preparation import prepare
 from ranndy_app.storage.records import write_json
+from ranndy_app.storage.store import Store
 
 
 def main(job: Job) -> None:
-    store = FeatureStore.beside(job.input.survey, job.params.reader)
-    dataset, checksums = assemble(store, Request(**job.params.request), job.params.options, job)
-    store.remove_outdated()
-    dataset.save(job.output["index"])
-    write_json(job.output.checksums, checksums)
+    store = Store(Path(job.input.survey).parent)
+    prepared = prepare(Options(**job.params.options), store, job)
+    store.remove_unused()
+    prepared.dataset.save(job.output["index"])
+    write_json(job.output.checksums, prepared.checksums)
 
 
 run(main)

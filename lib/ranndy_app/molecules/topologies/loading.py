@@ -9,6 +9,7 @@ from mdtraj.core.topology import Chain, Residue
 
 from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
+from ranndy_app.memory import InMemory
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.elements import Clues
 from ranndy_app.molecules.native import plain_name, reading
@@ -21,6 +22,8 @@ _REMEDY = "Give a pdb, gro, tpr, psf, prmtop, mae or cms file with --top."
 
 
 def load_composition(path: str | Path) -> Composition:
+    if isinstance(path, InMemory):
+        return composition_of(_table_of_frame(path.data))
     kind = filenames.format_of(path)
     if kind not in _READERS.keys() | filenames.WITH_TOPOLOGY:
         raise InputError(f"{path} is not in a topology format that can be read. {_REMEDY}")
@@ -77,9 +80,14 @@ def _read_structure(path: str | Path) -> AtomTable:
         first = (
             mdtraj.load(name)[0] if kind in (".mol2", ".hoomdxml") else mdtraj.load_frame(name, 0)
         )
-    table = _table_of(first.topology)
+    table = _table_of_frame(first)
     table.standardize = False
     table.lists_all_bonds = kind in (".mol2", ".gsd", ".hoomdxml", ".arc")
+    return table
+
+
+def _table_of_frame(first: mdtraj.Trajectory) -> AtomTable:
+    table = _table_of(first.topology)
     table.xyz = first.xyz[0]
     table.box = None if first.unitcell_vectors is None else first.unitcell_vectors[0]
     return table

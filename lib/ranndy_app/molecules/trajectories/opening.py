@@ -7,8 +7,10 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 
+from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
+from ranndy_app.memory import InMemory
 from ranndy_app.molecules.native import plain_name, reading
 from ranndy_app.molecules.trajectories import binary_formats, lammps, text_formats, truncation, xyz
 from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
@@ -71,6 +73,25 @@ class _Sequential(Reader):
         return joined(parts)
 
 
+class _InMemory(Reader):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        assert isinstance(source.path, InMemory)
+        self.trajectory = source.path.data
+        self.n_frames, self.n_atoms = self.trajectory.xyz.shape[:2]
+
+    def stamps(self) -> Stamps | None:
+        # For a file without times, mdtraj makes up whole numbers.
+        return Stamps(self.trajectory.time) if self.trajectory.time.dtype.kind == "f" else None
+
+    def _read(self, start: int, count: int) -> Frames:
+        run, frames = self.trajectory, slice(start, start + count)
+        if run.unitcell_lengths is None:
+            return Frames(run.xyz[frames], None)
+        boxes = box_vectors(run.unitcell_lengths[frames], run.unitcell_angles[frames])
+        return Frames(run.xyz[frames], boxes)
+
+
 _READERS: dict[str, Callable[[Source], Reader]] = {
     ".xtc": binary_formats.Xtc,
     ".trr": binary_formats.Trr,
@@ -85,16 +106,20 @@ _READERS: dict[str, Callable[[Source], Reader]] = {
 }
 
 
+def _reader(path: str, topology: mdtraj.Topology, topology_path: str, stack: ExitStack) -> Reader:
+    if isinstance(path, InMemory):
+        return _InMemory(Source(path, path, topology, topology_path, stack))
+    kind = trajectory_format(path)
+    name = stack.enter_context(plain_name(path, kind if kind == ".ncrst" else None))
+    with reading(path, truncation.REMEDY):
+        return _READERS.get(kind, _Sequential)(Source(path, name, topology, topology_path, stack))
+
+
 @contextmanager
 def open_trajectory(path: str, topology: mdtraj.Topology, topology_path: str) -> Iterator[Reader]:
     """Open a trajectory that is complete and has the atoms of `topology`."""
-    kind = trajectory_format(path)
     with ExitStack() as stack:
-        name = stack.enter_context(plain_name(path, kind if kind == ".ncrst" else None))
-        with reading(path, truncation.REMEDY):
-            reader = _READERS.get(kind, _Sequential)(
-                Source(path, name, topology, topology_path, stack)
-            )
+        reader = _reader(path, topology, topology_path, stack)
         if reader.n_frames == 0:
             raise InputError(f"{path} holds no frames. Leave it out.")
         if reader.n_atoms != topology.n_atoms:

@@ -1,158 +1,108 @@
-"""Tables in npy and npz files, streamed from their bytes so that nothing is unpickled."""
+"""Tables that are NumPy arrays: in memory, or in npy and npz files. Nothing is unpickled."""
 
 import io
-import math
 import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
 
 import numpy as np
-from numpy.lib import format as npy
 
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy_app.limits import require_columns, require_unpackable
+from ranndy_app.limits import MAX_LINE_BYTES, require_columns, require_unpackable
 from ranndy_app.reading.filenames import natural_key
 from ranndy_app.reading.tables.column_roles import is_clock_name
 from ranndy_app.reading.tables.table import BLOCK_CELLS, Table, column_names
 from ranndy_app.reading.text import open_bytes
 
 _RUN_NAME = re.compile(r"(arr|run|traj|trajectory|rep|replica|walker)?[_ -]?\d+", re.IGNORECASE)
-_ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError, OSError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError)
 _REAL = "biuf"
-_FEWEST_ROWS = 256  # to a block: an array in Fortran order costs a seek for each column of one
+_FEWEST_ROWS = 256  # to a block, or a very wide array would be opened for every few rows
 
-
-def _damaged(path: str) -> InputError:
-    return InputError(f"{path} is a truncated or damaged NumPy file. Copy or save it again.")
+Runs = list[list[np.ndarray]]
+"""Per run, its arrays side by side."""
 
 
 @contextmanager
-def _open(path: str, member: str | None) -> Iterator[IO[bytes]]:
-    with open_bytes(path) as handle:
-        if member is None:
-            yield handle
-            return
-        try:
-            with zipfile.ZipFile(handle) as archive, archive.open(f"{member}.npy") as stream:
-                yield stream
-        except _ZIP_DAMAGE:
-            raise _damaged(path) from None
-
-
-@dataclass(frozen=True)
-class _Array:
-    path: str
-    member: str | None
-    shape: tuple[int, ...]
-    by_column: bool
-    dtype: np.dtype
-    offset: int
-
-    @property
-    def width(self) -> int:
-        return len(self.dtype.names) if self.dtype.names else math.prod(self.shape[1:])
-
-    def check(self) -> None:
-        source = self.path if self.member is None else f"{self.path} (array {self.member!r})"
-        if self.dtype.hasobject:
+def _loading(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError, SyntaxError, OverflowError, MemoryError) as error:
+        if "object" in str(error).lower():
             raise InputError(
-                f"{source} holds pickled Python objects, which are never read. Save each run as "
-                "a plain numeric array in a file of its own."
-            )
-        require_columns(source, self.width)
-        parts = [self.dtype[name] for name in self.dtype.names or ()] or [self.dtype]
-        if any(part.kind not in _REAL for part in parts):
-            raise InputError(f"{source} holds {self.dtype} values. Save real numbers.")
-        if len(self.shape) not in ((1,) if self.dtype.names else (1, 2)) or 0 in self.shape:
-            raise InputError(
-                f"{source} has the shape {self.shape}. Save each run as (frames, features)."
-            )
-
-    def rows(self, size: int) -> Iterator[np.ndarray]:
-        n_rows = self.shape[0]
-        with _open(self.path, self.member) as stream:
-
-            def take(first: int, count: int) -> np.ndarray:
-                stream.seek(self.offset + first * self.dtype.itemsize)
-                data = stream.read(count * self.dtype.itemsize)
-                if len(data) < count * self.dtype.itemsize:
-                    raise _damaged(self.path)
-                return np.frombuffer(data, self.dtype)
-
-            whole = None
-            if self.by_column and not isinstance(stream, io.BufferedReader):
-                # Seeking back in a compressed stream starts it over.
-                n_bytes = 2 * n_rows * self.width * self.dtype.itemsize
-                require_memory(n_bytes, f"Reading {self.path}", "Save it as a plain .npy file.")
-                whole = take(0, n_rows * self.width).reshape(self.shape, order="F")
-            for start in range(0, n_rows, size):
-                count = min(size, n_rows - start)
-                if self.dtype.names:
-                    records = take(start, count)
-                    yield np.column_stack([records[name] for name in self.dtype.names])
-                elif whole is not None:
-                    yield whole[start : start + count]
-                elif self.by_column:
-                    firsts = range(start, n_rows * self.width, n_rows)
-                    yield np.column_stack([take(first, count) for first in firsts])
-                else:
-                    yield take(start * self.width, count * self.width).reshape(count, -1)
+                f"{path} holds pickled Python objects, which are never read. Save each run as a "
+                "plain numeric array in a file of its own."
+            ) from None
+        raise InputError(
+            f"{path} is a truncated or damaged NumPy file. Copy or save it again."
+        ) from None
 
 
-def _describe(path: str, member: str | None) -> _Array:
-    with _open(path, member) as stream:
-        try:
-            old = npy.read_magic(stream) == (1, 0)
-            read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-            shape, fortran_order, dtype = read_header(stream)
-        except (ValueError, SyntaxError, tokenize.TokenError):
-            raise _damaged(path) from None
-        array = _Array(path, member, shape, fortran_order and len(shape) > 1, dtype, stream.tell())
-        if isinstance(stream, io.BufferedReader) and not dtype.hasobject:
-            n_bytes = stream.seek(0, io.SEEK_END) - array.offset
-            if n_bytes < math.prod(shape) * dtype.itemsize:
-                raise _damaged(path)
-            if n_bytes > math.prod(shape) * dtype.itemsize:
-                raise InputError(
-                    f"{path} holds more than one array. Save each in a file of its own."
-                )
-    return array
+def _width(array: np.ndarray) -> int:
+    return len(array.dtype.names) if array.dtype.names else int(np.prod(array.shape[1:]))
+
+
+def _check(array: np.ndarray, source: str) -> None:
+    require_columns(source, _width(array))
+    names = array.dtype.names
+    kinds = {array.dtype[name].kind for name in names} - {"U"} if names else {array.dtype.kind}
+    if not kinds <= set(_REAL):
+        raise InputError(f"{source} holds {array.dtype} values. Save real numbers.")
+    if array.ndim not in ((1,) if names else (1, 2)) or not array.size:
+        raise InputError(
+            f"{source} has the shape {array.shape}. Save each run as (frames, features)."
+        )
+
+
+def _numbers(array: np.ndarray) -> list[np.ndarray]:
+    """Its columns, singly or together. A field of text holds no numbers."""
+    fields = [array[name] for name in array.dtype.names or ()] or [array]
+    return [np.full(len(f), np.nan, "f") if f.dtype.kind == "U" else f for f in fields]
 
 
 class ArrayTable(Table):
-    """Runs one after the other, each made of arrays side by side."""
+    """`load` is called for each block, so that a mapped file does not stay in memory."""
 
-    def __init__(self, path: str, runs: list[list[_Array]], names: list[str] | None) -> None:
+    def __init__(self, path: str, load: Callable[[], Runs], names: list[str] | None = None) -> None:
         super().__init__(path)
-        self.runs = runs
-        self.run_starts = np.cumsum([run[0].shape[0] for run in runs])[:-1].tolist()
-        self.named = names is not None
-        require_columns(path, sum(array.width for array in runs[0]))
-        self.names = column_names(names or [""] * sum(array.width for array in runs[0]))
+        self._load, runs = load, load()
+        self._lengths, first = [len(run[0]) for run in runs], runs[0][0]
+        self.run_starts = np.cumsum(self._lengths)[:-1].tolist()
+        require_columns(path, width := sum(map(_width, runs[0])))
+        self.named = bool(names or first.dtype.names)
+        self.names = column_names(names or first.dtype.names or [""] * width)
+        self._fields = dict(zip(self.names, first.dtype.names or (), strict=False))
+        self.text_columns = {n for n, f in self._fields.items() if first.dtype[f].kind == "U"}
+        self.first_texts = {name: str(first[0][self._fields[name]]) for name in self.text_columns}
+        heads = (part for run in runs for array in run for part in _numbers(array[:1]))
+        self._single = all(part.dtype.char in "ef" for part in heads)
 
     @property
     def dtype(self) -> type[np.floating]:
-        single = all(array.dtype.char in "ef" for run in self.runs for array in run)
-        return np.float32 if single else np.float64
+        return np.float32 if self._single else np.float64
 
     def measure(self) -> tuple[int, list[int]]:
-        return sum(run[0].shape[0] for run in self.runs), self.run_starts
+        return sum(self._lengths), self.run_starts
+
+    def texts(self, name: str) -> np.ndarray:
+        return np.concatenate([run[0][self._fields[name]] for run in self._load()])
 
     def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
         place = {name: index for index, name in enumerate(self.names)}
         columns = np.array([place[name] for name in names], int)
-        size = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names))
-        done = 0
-        for run in self.runs:
-            for parts in zip(*(array.rows(size) for array in run), strict=True):
-                block = np.hstack(parts).take(columns, axis=1).astype(self.dtype, copy=False)
+        size, done = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names)), 0
+        for run, length in enumerate(self._lengths):
+            for start in range(0, length, size):
+                arrays = (array[start : start + size] for array in self._load()[run])
+                block = np.column_stack([part for array in arrays for part in _numbers(array)])
+                block = block.take(columns, axis=1).astype(self.dtype, copy=False)
                 if strict and np.isinf(block).any():
                     row, column = np.argwhere(np.isinf(block))[0]
                     raise InputError(
@@ -164,53 +114,67 @@ class ArrayTable(Table):
                 yield block
 
 
-def _single(array: _Array) -> ArrayTable:
-    array.check()
-    return ArrayTable(array.path, [[array]], list(array.dtype.names or ()) or None)
+def of_array(name: str, array: np.ndarray) -> ArrayTable:
+    _check(array, name)
+    return ArrayTable(name, lambda: [[array]])
 
 
 def open_npy(path: str) -> ArrayTable:
-    return _single(_describe(path, None))
+    with open_bytes(path) as handle, _loading(path):
+        if not isinstance(handle, io.BufferedReader):  # it is packed, and cannot be mapped
+            return of_array(path, np.load(handle, max_header_size=MAX_LINE_BYTES))
+
+    def mapped() -> np.memmap:
+        with _loading(path):
+            return np.load(path, mmap_mode="r", max_header_size=MAX_LINE_BYTES)
+
+    _check(array := mapped(), path)
+    if Path(path).stat().st_size > array.offset + array.nbytes:
+        raise InputError(f"{path} holds more than one array. Save each in a file of its own.")
+    return ArrayTable(path, lambda: [[np.asarray(mapped())]])
+
+
+def _arrays_in(path: str, columns: tuple[str, ...] | None) -> dict[str, np.ndarray]:
+    with open_bytes(path) as handle, _loading(path), np.load(handle) as archive:
+        sizes = {own.filename: own.file_size for own in zipfile.ZipFile(handle).infolist()}
+        require_unpackable(path, sum(sizes.values()), Path(path).stat().st_size)
+        members = [name.removesuffix(".npy") for name in sizes if name.endswith(".npy")]
+        if columns and set(columns) <= set(members):
+            members = [name for name in members if name in columns or is_clock_name(name)]
+        n_bytes = sum(sizes[f"{name}.npy"] for name in members)
+        require_memory(2 * n_bytes, f"Reading {path}", "Save each run as a plain .npy file.")
+        arrays = {name: np.asarray(archive[name]) for name in members}
+    return {name: array for name, array in arrays.items() if array.ndim}  # and no settings
 
 
 def open_npz(path: str, columns: tuple[str, ...] | None) -> ArrayTable:
     """Numbered arrays are independent runs; named arrays of one length are columns."""
-    with open_bytes(path) as handle:
-        try:
-            entries = zipfile.ZipFile(handle).infolist()
-        except _ZIP_DAMAGE:
-            raise _damaged(path) from None
-    require_unpackable(path, sum(entry.file_size for entry in entries), Path(path).stat().st_size)
-    members = [own.filename[:-4] for own in entries if own.filename.endswith(".npy")]
-    arrays = {member: _describe(path, member) for member in members}
-    arrays = {m: a for m, a in arrays.items() if a.shape or a.dtype.hasobject}  # not settings
-    if columns and all(column in arrays for column in columns):
-        arrays = {m: a for m, a in arrays.items() if m in columns or is_clock_name(m)}
+    arrays = _arrays_in(path, columns)
     if not arrays:
         raise InputError(f"{path} holds no arrays. Save the data with numpy.savez.")
-    if len(arrays) == 1 and not (columns and set(columns) <= set(arrays)):
-        return _single(*arrays.values())
-    for array in arrays.values():
-        array.check()
+    for member, array in arrays.items():
+        _check(array, f"{path} (array {member!r})")
+    chosen, values = bool(columns) and set(columns or ()) <= set(arrays), list(arrays.values())
+    if len(arrays) == 1 and not chosen:
+        return of_array(path, values[0])
 
-    values = list(arrays.values())
     numbered = all(_RUN_NAME.fullmatch(member) for member in arrays)
-    one_length = len({array.shape[0] for array in values}) == 1
-    one_width = len({(array.width, array.dtype.names) for array in values}) == 1
-    n_matrices = sum(array.width > 1 for array in values)
+    one_length = len(set(map(len, values))) == 1
+    one_width = len({(_width(array), array.dtype.names) for array in values}) == 1
+    n_matrices = sum(_width(array) > 1 for array in values)
     if one_width and (numbered or not one_length):
         runs = [[arrays[member]] for member in sorted(arrays, key=natural_key)]
-        table = ArrayTable(path, runs, list(values[0].dtype.names or ()) or None)
+        table = ArrayTable(path, lambda: runs)
         table.notes.append(f"The arrays in {Path(path).name} are taken as independent runs.")
         return table
-    if one_length and (n_matrices <= 1 or (columns and set(columns) <= set(arrays))):
-        require_columns(path, sum(array.width for array in values))
+    if one_length and (n_matrices <= 1 or chosen):
+        require_columns(path, sum(map(_width, values)))
         names = [
-            member if array.width == 1 else f"{member}[{column}]"
+            member if _width(array) == 1 else f"{member}[{column}]"
             for member, array in arrays.items()
-            for column in range(array.width)
+            for column in range(_width(array))
         ]
-        return ArrayTable(path, [values], names)
+        return ArrayTable(path, lambda: [values], names)
     shapes = ", ".join(f"{member} {array.shape}" for member, array in list(arrays.items())[:4])
     raise InputError(
         f"{path} holds arrays that may be runs or features: {shapes}. Choose arrays of one length "

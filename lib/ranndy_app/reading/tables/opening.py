@@ -5,8 +5,9 @@ from copy import deepcopy
 from functools import lru_cache
 
 from ranndy.errors import InputError
+from ranndy_app.memory import InMemory
 from ranndy_app.reading import filenames
-from ranndy_app.reading.tables.array_tables import open_npy, open_npz
+from ranndy_app.reading.tables.array_tables import of_array, open_npy, open_npz
 from ranndy_app.reading.tables.many_runs import split_by_run
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.reading.tables.text_tables import TextTable
@@ -25,6 +26,8 @@ def open_table(path: str, columns: Sequence[str] | None = None, size: int | None
 
 
 def _by_content(path: str, columns: tuple[str, ...], size: int | None) -> Table:
+    if isinstance(path, InMemory):
+        return of_array(path, path.data)
     start = first_bytes(path, 512)
     kind = filenames.format_of(path)
     if start.startswith(b"\x93NUMPY"):

@@ -1,0 +1,146 @@
+"""The states of plain runs: those of a hidden Markov chain behind the slow modes."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ranndy.estimators.koopman import Koopman
+from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov, chapman_kolmogorov
+from ranndy_app.kinetics.given_states import states_of_labels
+from ranndy_app.kinetics.hidden_chain import first_guess, one_state
+from ranndy_app.kinetics.k_means import renumbered
+from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.pilots import may_hide_more
+from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.states import States, find_levels, require_components, states_at
+from ranndy_app.kinetics.verdict import Finding
+from ranndy_app.kinetics.verdict import verdict as doubts_about
+from ranndy_app.options import Options
+from ranndy_app.oscillations.cycles import Cycles, without_swings
+from ranndy_app.progress import SILENT, Progress
+from ranndy_app.states.interface import Entries, Kinetics, Wanted
+from ranndy_app.states.plain_summary import (
+    check_numbers,
+    plain_headline,
+    rate_entries,
+    sampling_numbers,
+    timescale_entries,
+)
+from ranndy_app.states.slow_models import SlowModels
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlainKinetics(Kinetics):
+    states: States
+    test: ChapmanKolmogorov | None = None
+    cycles: Cycles | None = None
+
+    def checked(self) -> Self:
+        """With the test and the verdict of its states."""
+        test = chapman_kolmogorov(self.projection, self.states)
+        verdict = doubts_about(self.projection, self.states, self.states.relaxation, test)
+        verdict = self.cycles.verdict(verdict, self.states) if self.cycles else verdict
+        return replace(self, test=test, verdict=verdict)
+
+    def in_states(self, wanted: Wanted) -> Self:
+        projection, levels, labels = self.projection, self.levels, wanted.labels
+        if labels is None:
+            states = states_at(projection, levels, wanted.n_states)
+            assigner, merged = states.chain, np.arange(states.n_states)
+        else:
+            states = replace(states_of_labels(projection, labels), levels=levels.made_of(labels))
+            assigner, merged = self._assigner(labels, wanted.merged)
+        if self.cycles:
+            states = self.cycles.true_states(projection, levels, states, given=True)
+        return replace(self, states=states, assigner=assigner, merged=merged).checked()
+
+    def _assigner(self, labels: np.ndarray, groups: np.ndarray | None) -> tuple[Any, np.ndarray]:
+        """What puts new frames into states that a user has drawn, and the state for each of its."""
+        if groups is not None:
+            return self.assigner, groups[self.merged]
+        sample, seen = self.levels.sample, labels[self.levels.sample.frames]
+        if not np.ptp(seen):
+            return one_state(), np.unique(seen)
+        chain, _ = first_guess(sample, renumbered(seen), own_levels=self.levels.own_levels)
+        return chain, np.unique(seen)
+
+    def entries(self, labels: list[str], frame_time: float) -> Entries:
+        timescales = timescale_entries(self.model, self.states, self.verdict, frame_time)
+        oscillations = self.cycles.entries(labels, frame_time) if self.cycles else []
+        return {
+            **(without_swings(timescales) if oscillations else timescales),
+            **rate_entries(self.states, frame_time),
+            "chapman_kolmogorov_passed": self.test and self.test.passed,
+            "oscillations": oscillations,
+            "bias": None,
+        }
+
+    def headline(self, summary: Entries) -> str:
+        return plain_headline(summary)
+
+    def figure_numbers(self, frame_time: float) -> Entries:
+        assert self.test is not None
+        numbers = check_numbers(self.states, self.test, frame_time)
+        numbers |= sampling_numbers(self.states, frame_time)
+        return numbers | (self.cycles.numbers(frame_time) if self.cycles else {})
+
+
+def _with_what_was_tried(finding: Finding, pilots: dict[str, Any], options: Options) -> Finding:
+    """That nothing is slow holds only for the lags and features that were tried."""
+    if finding.code != "no_slow_process":
+        return finding
+    longest = pilots["tried"][-1]
+    tried = f"lags from 1 to {longest} frames" if longest > 1 else "a lag of one frame"
+    advice = f" Pilot fits at {tried} found none either."
+    if options.lag and pilots["n_slow"]:
+        advice = f" There is one at a lag of {pilots['lag']} kept frames: leave out --lag."
+    elif options.features:
+        advice += f" Only {options.features} were used: without --features, all kinds are tried."
+    return replace(finding, message=finding.message + advice)
+
+
+def find_plain(
+    models: SlowModels,
+    lag: int | None = None,
+    progress: Progress = SILENT,
+    *,
+    unequal_runs: bool = True,
+) -> PlainKinetics:
+    """With `unequal_runs`, each run may have a gain and an offset of its own."""
+    options = models.options
+    if lag is None:
+        progress.say("Choosing a lag")
+    tried = models.pilots["tried"] if lag is None else [lag]
+    progress.say("Fitting the slow modes and finding states")
+
+    def states_of(model: Koopman) -> tuple[Projection, States, Levels]:
+        projection = models.projected(model)
+        require_components(projection, options.n_states)
+        levels = find_levels(projection, unequal_runs=unequal_runs)
+        return projection, states_at(projection, levels, options.n_states), levels
+
+    for fit in models.growing(lag):
+        model, doubts = fit
+        found = None if may_hide_more(model) else states_of(model)
+        if found and found[1].n_states < model.n_components + bool(options.n_states):
+            break
+    projection, states, levels = found or states_of(model)
+    progress.say("Checking the model")
+    cycles = Cycles.of(models.runs, models.periodic)
+    states = cycles.true_states(projection, levels, states, given=bool(options.n_states))
+    kinetics = PlainKinetics(
+        projection=projection,
+        states=states,
+        levels=levels,
+        assigner=states.chain,
+        merged=np.arange(states.n_states),
+        verdict=[],
+        lags_tried=tried,
+        warnings=doubts,
+        cycles=cycles,
+    ).checked()
+    if len(states.relaxation.timescales) or cycles.found:
+        return kinetics
+    verdict = [_with_what_was_tried(own, models.pilots, options) for own in kinetics.verdict]
+    return replace(kinetics, verdict=verdict, lags_tried=models.pilots["tried"])
