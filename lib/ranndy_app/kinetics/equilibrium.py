@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from ranndy.intervals import Estimate, estimate
 from ranndy.parallel import slices
 
-_FRAMES_PER_PASS = 2**20
+FRAMES_PER_PASS = 2**20
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Equilibrium:
         A frame with a negative place is in none.
         """
         table = coo_array((self.factors.shape[1], count)).tocsr()
-        for rows in slices(len(places), _FRAMES_PER_PASS):
+        for rows in slices(len(places), FRAMES_PER_PASS):
             inside = places[rows] >= 0
             terms = self.weights[rows].astype(float) * (1 if values is None else values[rows])
             cells = self.groups[rows][inside], places[rows][inside]

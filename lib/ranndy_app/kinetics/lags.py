@@ -1,4 +1,4 @@
-"""Implied timescales over a range of lags, and the lag from which they level off."""
+"""Choosing the lag: implied timescales over a range of lags, and quick pilot fits at many."""
 
 import warnings
 from collections.abc import Mapping, Sequence

@@ -7,17 +7,16 @@ import numpy as np
 
 from ranndy.intervals import Estimate
 from ranndy.parallel import slices
-from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.equilibrium import FRAMES_PER_PASS, Equilibrium
 from ranndy_app.kinetics.transition_network import TransitionNetwork
 
-_FRAMES_PER_PASS = 2**20
 _NEGLIGIBLE = 1e-3  # of a quantity's variance
 
 
 def bin_of(values: Sequence[np.ndarray], edges: Sequence[np.ndarray]) -> np.ndarray:
     """Each frame's bin, counted through the grid, and -1 outside it or for NaN."""
     places = np.zeros(len(values[0]), np.int32)
-    for rows in slices(len(places), _FRAMES_PER_PASS):
+    for rows in slices(len(places), FRAMES_PER_PASS):
         for column, ends in zip(values, edges, strict=True):
             bins = np.searchsorted(ends[:-1], column[rows], side="right") - 1
             inside = (bins >= 0) & (column[rows] <= ends[-1]) & (places[rows] >= 0)
@@ -100,7 +99,7 @@ class WithinStates:
         """(1 + replicates,)"""
         equilibrium, size = self.equilibrium, self.equilibrium.factors.shape[1]
         sums = np.zeros((3, size))
-        for rows in slices(len(self.labels) - lag, _FRAMES_PER_PASS):
+        for rows in slices(len(self.labels) - lag, FRAMES_PER_PASS):
             later = slice(rows.start + lag, rows.stop + lag)
             first, second = (self.means[self.labels[side]] for side in (rows, later))
             now, then = self.values[rows] - first, self.values[later] - second

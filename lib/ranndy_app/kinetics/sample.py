@@ -36,7 +36,7 @@ def slowest_first(
     return values[1:], axes[1:, 1:].astype(x.dtype), mean
 
 
-class Windows(NamedTuple):
+class WindowMeans(NamedTuple):
     means: np.ndarray
     weights: np.ndarray
     first: np.ndarray
@@ -105,7 +105,7 @@ class Sample:
     def only_linear(self, points: np.ndarray) -> "Sample":
         return replace(self, points=points.astype(np.float32))
 
-    def windows(self, members: np.ndarray, width: int, columns: slice = slice(None)) -> Windows:
+    def windows(self, members: np.ndarray, width: int, columns: slice = slice(None)) -> WindowMeans:
         """Means over the `members` in each window. A pair needs two that are over half full."""
         ticks = self.clock[members] // width
         opens = np.r_[True, np.diff(ticks) > 0]
@@ -116,7 +116,7 @@ class Sample:
             means = np.add.reduceat(means, starts) / sizes[:, None].astype(np.float32)
         full = 2 * sizes > width
         first = np.flatnonzero((np.diff(ticks[starts]) == 1) & full[1:] & full[:-1])
-        return Windows(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)
+        return WindowMeans(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)
 
 
 def along_axes(

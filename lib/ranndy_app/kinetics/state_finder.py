@@ -20,7 +20,7 @@ from ranndy_app.kinetics.barriers import (
     nearness,
 )
 from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
-from ranndy_app.kinetics.sample import Sample, Windows, jumpiness, thinned
+from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
     FEWEST_CROSSINGS,
     FEWEST_PAIRS,
@@ -34,7 +34,7 @@ WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
 
 
-def _has_enough_pairs(windows: Windows) -> bool:
+def _has_enough_pairs(windows: WindowMeans) -> bool:
     return len(windows.first) >= 4 * FEWEST_PAIRS
 
 

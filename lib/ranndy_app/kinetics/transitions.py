@@ -1,4 +1,4 @@
-"""Counting transitions. A frame in no state has the label -1."""
+"""Counting transitions."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def transition_counts(runs: Sequence[np.ndarray], n_states: int) -> np.ndarray:
-    """How often a run that was last in state i next reached state j."""
+    """How often a run that was last in state i next reached state j. The label -1 is no state."""
     counts = np.zeros((n_states, n_states), dtype=int)
     for cores in runs:
         sequence = cores[cores >= 0]
