@@ -292,8 +292,8 @@ class TransitionNetwork:
 
         Parameters
         ----------
-        source : A state, or several, counted from 0.
-        target : Likewise, with none in common.
+        source : The state where the routes begin, or several, counted from 0.
+        target : The state where they end, or several.
 
         Returns
         -------
