@@ -16,7 +16,7 @@ from cases import ALANINE
 from harness import Table, met, timed
 from ranndy_app.biased.bias import Bias
 from ranndy_app.inputs.row_matching import Paired
-from ranndy_app.kinetics.k_means import means_by_label, nearest
+from ranndy_app.kinetics.clusters import means_by_label, nearest
 from ranndy_app.options import Options
 from ranndy_app.states.biased import find_biased
 from ranndy_app.states.interface import Kinetics

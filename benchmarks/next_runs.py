@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from harness import Table, met
 from ranndy.limits import available_cores
-from ranndy_app.kinetics.restarts import allocate, starting_frames
+from ranndy_app.kinetics.adaptive_sampling import allocate, starting_frames
 from ranndy_app.kinetics.states import States
 from ranndy_app.states.plain import find_plain
 from ranndy_app.states.slow_models import SlowModels

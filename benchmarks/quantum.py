@@ -10,7 +10,7 @@ from scipy.special import mathieu_a, mathieu_b
 import ranndy
 from dvr import dvr_states
 from harness import Table, met
-from ranndy.quantum.formulas import potential_from_formula
+from ranndy.quantum.potentials import potential_from_formula
 from ranndy_app.states.slow_models import with_doubts
 
 SEEDS, DRAWS = range(7100, 7110), range(7200, 7260)

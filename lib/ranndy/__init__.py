@@ -9,37 +9,37 @@ from ranndy.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ranndy.bases.automatic.basis import AutoBasis as AutoBasis
-    from ranndy.bases.optimal import OptimalBasis as OptimalBasis
-    from ranndy.bases.vampnet import VAMPnet as VAMPnet
+    from ranndy.bases.trained import OptimalBasis as OptimalBasis
+    from ranndy.bases.trained import VAMPnet as VAMPnet
     from ranndy.errors import DataWarning as DataWarning
     from ranndy.errors import InputError as InputError
     from ranndy.errors import RankError as RankError
-    from ranndy.estimators.forward_backward import ForwardBackward as ForwardBackward
     from ranndy.estimators.generator import Generator as Generator
-    from ranndy.estimators.koopman import Koopman as Koopman
+    from ranndy.estimators.transfer_operators import ForwardBackward as ForwardBackward
+    from ranndy.estimators.transfer_operators import Koopman as Koopman
     from ranndy.method.ensemble import Ensemble as Ensemble
     from ranndy.method.random_network import RandomNetwork as RandomNetwork
     from ranndy.model_files import save as save
     from ranndy.quantum.schrodinger import Schrodinger as Schrodinger
     from ranndy_app.comparison.comparison import compare as compare
     from ranndy_app.flows.result import coherent_sets as coherent_sets
-    from ranndy_app.molecules.contacts import contact_distances as contact_distances
     from ranndy_app.in_python import analyze as analyze
+    from ranndy_app.molecules.contacts import contact_distances as contact_distances
 
 # Names load on first use, so that `import ranndy` and `ranndy --help` are instant.
 _MODULE_OF = {
     "AutoBasis": "ranndy.bases.automatic.basis",
     "DataWarning": "ranndy.errors",
     "Ensemble": "ranndy.method.ensemble",
-    "ForwardBackward": "ranndy.estimators.forward_backward",
+    "ForwardBackward": "ranndy.estimators.transfer_operators",
     "Generator": "ranndy.estimators.generator",
     "InputError": "ranndy.errors",
-    "Koopman": "ranndy.estimators.koopman",
-    "OptimalBasis": "ranndy.bases.optimal",
+    "Koopman": "ranndy.estimators.transfer_operators",
+    "OptimalBasis": "ranndy.bases.trained",
     "RandomNetwork": "ranndy.method.random_network",
     "RankError": "ranndy.errors",
     "Schrodinger": "ranndy.quantum.schrodinger",
-    "VAMPnet": "ranndy.bases.vampnet",
+    "VAMPnet": "ranndy.bases.trained",
     "analyze": "ranndy_app.in_python",
     "coherent_sets": "ranndy_app.flows.result",
     "compare": "ranndy_app.comparison.comparison",

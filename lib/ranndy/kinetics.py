@@ -1,8 +1,8 @@
 """Kinetics from a reversible `Koopman` model, and periods of what goes round. Times are frames."""
 
 from ranndy_app.kinetics.chapman_kolmogorov import chapman_kolmogorov
-from ranndy_app.kinetics.interpretation import driving_features, free_energy_surface
 from ranndy_app.kinetics.lags import implied_timescales, suggest_lag
+from ranndy_app.kinetics.observables import driving_features, free_energy_surface
 from ranndy_app.kinetics.projection import project
 from ranndy_app.kinetics.relaxation import relaxation
 from ranndy_app.kinetics.states import metastable_states

@@ -15,13 +15,11 @@ import numpy as np
 
 from ranndy.atomic import atomic_path
 from ranndy.bases.automatic.basis import AutoBasis
-from ranndy.bases.optimal import OptimalBasis
-from ranndy.bases.vampnet import VAMPnet
-from ranndy.data.encoder import Encoder
+from ranndy.bases.trained import OptimalBasis, VAMPnet
+from ranndy.data.statistics import Encoder
 from ranndy.errors import InputError
-from ranndy.estimators.forward_backward import ForwardBackward
 from ranndy.estimators.generator import Generator
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import ForwardBackward, Koopman
 from ranndy.estimators.uncertainty import Uncertainty
 from ranndy.method.ensemble import Ensemble
 from ranndy.method.network import Layer, Network

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ranndy.atomic import write_text
-from ranndy_app.kinetics.interpretation import driving_features
+from ranndy_app.kinetics.observables import driving_features
 from ranndy_app.options import Options
 from ranndy_app.preparation import prepare
 from ranndy_app.progress import SILENT, Progress

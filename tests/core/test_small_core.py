@@ -2,6 +2,11 @@
 
 import subprocess
 import sys
+from pathlib import Path
+
+import pytest
+
+import ranndy
 
 ALONE = """
 import sys
@@ -23,3 +28,9 @@ assert np.array_equal(loaded.transform(run), model.transform(run))
 
 def test_a_model_is_fitted_saved_and_loaded_without_the_application(tmp_path):
     subprocess.run([sys.executable, "-c", ALONE], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize(("folder", "most"), [(".", 6000), ("method", 1200)])
+def test_the_core_and_the_method_stay_small(folder, most):
+    files = (Path(ranndy.__file__).parent / folder).rglob("*.py")
+    assert 0 < sum(len(file.read_text().splitlines()) for file in files) <= most

@@ -63,20 +63,6 @@ class JoinedRun(LazyRun):
         return join(parts)
 
 
-class RunPart(LazyRun):
-    """Some columns of a run's first `length` frames, which stay on disk until they are read."""
-
-    def __init__(self, run: Run, length: int, columns: slice | list[int] = slice(None)) -> None:
-        self.run, self.columns = run, columns
-        self.shape = length, len(np.arange(run.shape[1])[columns])
-
-    def rows(self, start: int, stop: int) -> np.ndarray:
-        return read_rows(self.run, slice(start, stop))[:, self.columns]
-
-    def take(self, indices: np.ndarray) -> np.ndarray:
-        return read_rows(self.run, indices)[:, self.columns]
-
-
 def join(parts: Sequence[np.ndarray]) -> np.ndarray:
     """Concatenate, with no copy of a single part."""
     return parts[0] if len(parts) == 1 else np.concatenate(parts)

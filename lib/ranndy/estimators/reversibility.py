@@ -10,11 +10,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtr
-from sklearn.utils.extmath import randomized_svd
 
-from ranndy.data.encoder import Encoder
-from ranndy.data.frames import Run, RunPart, read_chunks, spread_rows
-from ranndy.data.statistics import measure
+from ranndy.data.frames import Run, read_rows, spread_rows
+from ranndy.data.statistics import Encoder, measure
 
 MOST_FEATURES = 12
 """More would give too many pairs to test."""
@@ -25,16 +23,8 @@ _WINDOWS = 40  # per lag, over the faintest sign that is sought
 _QUICK_FRAMES, _QUICK_NUMBERS = 2**14, 2**21
 # `Koopman` warns of a correlation of this size, which reversible data shows with this chance.
 _QUICK_FAINTEST, _QUICK_CHANCE = 0.1, 0.01
-_MOST_NUMBERS, _SAMPLE = 2**25, 2048
-
-
-def _first_frames(runs: Sequence[Run], most: int) -> list[RunPart]:
-    most, parts = min(most, _MOST_NUMBERS // runs[0].shape[1]), []
-    for run in runs:
-        if most > 0 and len(run):
-            parts.append(RunPart(run, min(len(run), most)))
-            most -= len(run)
-    return parts
+SAMPLE_FRAMES = 2048
+"""They set the features' scales."""
 
 
 @dataclass(frozen=True)
@@ -47,30 +37,11 @@ class Series:
     """The share of the standardized features' variance that these hold."""
 
     @classmethod
-    def of(cls, runs: Sequence[Run], periodic: Mapping[int, float] | None, most: int) -> "Series":
-        """The first `most` frames.
-
-        An angle gives its cosine and sine, and many features their leading principal components.
-        """
-        parts = _first_frames(runs, most)
-        lengths, sample = np.array([len(part) for part in parts]), spread_rows(parts, _SAMPLE)
-        encoder = Encoder.fit(measure([sample]), periodic)
-        if sample.shape[1] <= MOST_FEATURES:
-            values = np.concatenate(
-                [encoder(part.rows(0, len(part)), np.float64) for part in parts]
-            )
-            return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
-        sample = encoder(sample)
-        sample -= sample.mean(axis=0)
-        axes = randomized_svd(sample, MOST_FEATURES, n_iter=3, random_state=0)[2].T
-        values = np.vstack(
-            [encoder(chunk) @ axes for part in parts for _, chunk in read_chunks(part)],
-            dtype=float,
-        )
-        values -= values.mean(axis=0)
-        values /= np.linalg.norm(values) / values.size**0.5 + 1e-30  # std would make a copy
-        coverage = np.sum((sample @ axes) ** 2) / (np.sum(sample**2) + 1e-30)
-        return cls(values, lengths, float(coverage))
+    def of(cls, runs: Sequence[np.ndarray], encoder: Encoder) -> "Series":
+        """All features, in which an angle gives its cosine and sine."""
+        values = np.concatenate([encoder(run, np.float64) for run in runs])
+        lengths = np.array([len(run) for run in runs])
+        return cls(np.ascontiguousarray(values - values.mean(axis=0)), lengths)
 
     @cached_property
     def _left(self) -> np.ndarray:
@@ -118,8 +89,11 @@ def is_irreversible(runs: Sequence[Run], periodic: Mapping[int, float] | None) -
     """A quick look, at the first frames of a few evenly spread features."""
     width = runs[0].shape[1]
     every = -(-width // MOST_FEATURES)
-    parts = _first_frames(runs, min(_QUICK_FRAMES, _QUICK_NUMBERS // width))
+    left, few = min(_QUICK_FRAMES, _QUICK_NUMBERS // width), []
+    for run in runs:
+        if length := min(len(run), left):
+            few.append(read_rows(run, slice(0, length))[:, ::every])
+            left -= length
     periods = {k // every: period for k, period in (periodic or {}).items() if k % every == 0}
-    few = [part.rows(0, len(part))[:, ::every] for part in parts]
-    series = Series.of(few, periods, _QUICK_FRAMES)
+    series = Series.of(few, Encoder.fit(measure([spread_rows(few, SAMPLE_FRAMES)]), periods))
     return bool(irreversible_lags(series, _QUICK_CHANCE, _QUICK_FAINTEST))

@@ -58,10 +58,6 @@ class Estimator(Transformer):
     basis_: Basis = field(init=False)
     weights_: np.ndarray = field(init=False)
 
-    def unfitted(self) -> Self:
-        """A new estimator with the same settings."""
-        return clone(self)
-
     def _functions(self, x: np.ndarray) -> np.ndarray:
         return self._combine(x, self.weights_[:, : len(self.eigenvalues_)])
 

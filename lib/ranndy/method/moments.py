@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ranndy.data.frames import join
+from ranndy.data.reweighting import reweighted_sums
 from ranndy.data.streaming import Chunk, Pairs, paired_values
-from ranndy.method.reweighting import reweighted_sums
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _BLOCK_BYTES = 2**28  # for all blocks together; a wide basis gets fewer

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from ranndy.data.encoder import Encoder
+from ranndy.data.statistics import Encoder
 from ranndy.errors import InputError
 
 

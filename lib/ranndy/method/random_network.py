@@ -9,9 +9,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ranndy import checks
-from ranndy.data.encoder import Encoder
 from ranndy.data.frames import as_runs, column_names, map_frames
-from ranndy.data.statistics import measure
+from ranndy.data.statistics import Encoder, measure
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.method.basis import Basis, Task

@@ -10,9 +10,8 @@ from sklearn.base import clone
 
 from ranndy import checks
 from ranndy.bases.automatic.basis import AutoBasis
-from ranndy.data.encoder import Encoder
 from ranndy.data.frames import JoinedRun, as_runs, column_names, spread_rows
-from ranndy.data.statistics import Statistics, measure
+from ranndy.data.statistics import Encoder, Statistics, measure
 from ranndy.errors import DataWarning, InputError
 from ranndy.method.basis import Basis, Hamiltonian, Task
 from ranndy.method.estimator import PROBE_FRAMES, Estimator, phases
@@ -27,9 +26,8 @@ from ranndy.quantum.energy_levels import (
     lowest_states,
     moment_root,
 )
-from ranndy.quantum.formulas import potential_from_formula
+from ranndy.quantum.potentials import DEGREE, potential_from_formula, potential_from_table
 from ranndy.quantum.quadrature import Box
-from ranndy.quantum.tabulated import DEGREE, potential_from_table
 
 Potential = Callable[[np.ndarray], np.ndarray]
 _SPARE_STATES = 8  # so that one of them lies clear above the last level, even if that is degenerate

@@ -11,7 +11,7 @@ import numpy as np
 from ranndy.checks import positive_number, whole_number
 from ranndy.compiled import kernel
 from ranndy.errors import InputError
-from ranndy.quantum.formulas import compile_formula, potential_from_formula
+from ranndy.quantum.potentials import compile_formula, potential_from_formula
 
 Domain = Sequence[Sequence[float]]
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from ranndy_app.kinetics.k_means import means_by_label, nearest, renumbered
-from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.clusters import means_by_label, nearest, renumbered
+from ranndy_app.kinetics.hierarchy import Hierarchy
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
 
@@ -120,7 +120,7 @@ def borders_of(sample: Sample, labels: np.ndarray, coarse: np.ndarray | None = N
     return Borders(on_modes if on_modes.any() else on_modes[:0], on_inputs)
 
 
-def borders_at(levels: Levels, count: int) -> Borders:
+def borders_at(levels: Hierarchy, count: int) -> Borders:
     coarsest = levels.supported[0]
     coarse = levels.labels(coarsest) if coarsest < count else None
     return borders_of(levels.sample, levels.labels(count), coarse)

@@ -6,14 +6,15 @@ inputs slopes everywhere, and has no false extremum to trap a run beyond the dat
 """
 
 import numpy as np
+from sklearn.base import clone
 
 from ranndy.data.frames import Run, take_rows
-from ranndy.estimators.koopman import Koopman
+from ranndy.data.reweighting import with_weights
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.method.pairs import make_pairs
 from ranndy.method.random_network import RandomNetwork
-from ranndy.method.reweighting import with_weights
-from ranndy_app.kinetics.k_means import means_by_label, nearest
-from ranndy_app.kinetics.pilots import fit_within_rank
+from ranndy_app.kinetics.clusters import means_by_label, nearest
+from ranndy_app.kinetics.lags import fit_within_rank
 from ranndy_app.kinetics.projection import slow_coordinates
 from ranndy_app.kinetics.sample import thinned
 
@@ -51,7 +52,7 @@ def linear_model(
         with_weights(make_pairs(runs, None, model.lag), weights, list(map(len, runs)), model.lag),
         with_weights(make_pairs(x, x[partners], model.lag), kept, [len(x)], None),
     ):
-        linear = fit_within_rank(model.unfitted().set_params(basis=basis), pairs)
+        linear = fit_within_rank(clone(model).set_params(basis=basis), pairs)
         if _parts_states(linear, x, labels[frames], kept):
             return linear
     return None

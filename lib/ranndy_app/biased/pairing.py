@@ -16,8 +16,7 @@ from ranndy.errors import InputError, abridged, counted
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.columns import rows_of, variables_in
 from ranndy_app.inputs.row_matching import Paired
-from ranndy_app.kinetics.sample import thinned
-from ranndy_app.kinetics.telling_axes import principal_axes, rough_encoder, telling_axes
+from ranndy_app.kinetics.sample import bias_axes, principal_axes, rough_encoder, thinned
 
 _FOLDS, _RIDGE = 4, 1e-5
 _MOST_NEURONS, _FRAMES_PER_NEURON = 128, 12
@@ -70,7 +69,7 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
     axes that are most tied to the energies are turned to suit the best candidate.
     """
     inputs, energies = (part.reshape(-1, part.shape[-1]) for part in (inputs, energies))
-    points, white = inputs @ telling_axes(inputs, energies), inputs @ principal_axes(inputs)[0]
+    points, white = inputs @ bias_axes(inputs, energies), inputs @ principal_axes(inputs)[0]
     lengths, rng = points.std(axis=0) + 1e-30, np.random.default_rng(0)
     count = min(_MOST_NEURONS, len(inputs) // _FRAMES_PER_NEURON)
     slopes, centres = _slopes(lengths, count, rng), rng.integers(len(inputs), size=count)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranndy_app.kinetics.k_means import k_means, nearest
+from ranndy_app.kinetics.clusters import k_means, nearest
 
 _N_STRETCHES, _N_SHORT_STRETCHES = (
     20,

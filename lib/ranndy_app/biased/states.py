@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.intervals import N_BLOCKS, Estimate, block_weights, widening
-from ranndy.method.reweighting import effective_count
 from ranndy_app.biased.borders import Borders, straightened
 from ranndy_app.kinetics.barriers import discriminants
-from ranndy_app.kinetics.equilibrium import Equilibrium
-from ranndy_app.kinetics.levels import Levels, levels_of
+from ranndy_app.kinetics.hierarchy import Hierarchy, hierarchy_of
+from ranndy_app.kinetics.observables import Equilibrium
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
 from ranndy_app.kinetics.state_finder import find_states
 from ranndy_app.kinetics.states import typical_frames
-from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.transition_network import transition_counts
 from ranndy_app.kinetics.verdict import Finding, apart, few_transitions, state_count
 
 _UNAVERAGED = (1,)  # a mean over frames of unequal weight would belong to no ensemble
@@ -80,8 +80,8 @@ def weights_of(log_weights: np.ndarray) -> np.ndarray:
     return weights / weights.mean()
 
 
-def reweighted_levels(sample: Sample) -> Levels:
-    return levels_of(sample, find_states(sample, straightened, _UNAVERAGED), _UNAVERAGED)
+def reweighted_hierarchy(sample: Sample) -> Hierarchy:
+    return hierarchy_of(sample, find_states(sample, straightened, _UNAVERAGED), _UNAVERAGED)
 
 
 def most_populated_first(
@@ -133,7 +133,7 @@ def _resampled(weights: np.ndarray, labels: np.ndarray, crossings: np.ndarray) -
 
 def reweighted_states(
     projection: Projection,
-    levels: Levels,
+    levels: Hierarchy,
     labels: np.ndarray,
     weights: np.ndarray,
     windows: Equilibrium | None = None,

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, logsumexp
 
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
 from ranndy.intervals import block_weights
-from ranndy.method.reweighting import effective_count
 from ranndy.parallel import slices
-from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.observables import Equilibrium
 from ranndy_app.kinetics.sample import thinned
 
 _MOST_ENERGIES = 2**24  # that the solver sees at once. Every frame then gets its weight.

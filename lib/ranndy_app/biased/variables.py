@@ -10,8 +10,7 @@ from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.columns import rows_of, variables_in
 from ranndy_app.inputs.quantities import measure, quantities_of
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.equilibrium import Equilibrium
-from ranndy_app.kinetics.observables import free_energy
+from ranndy_app.kinetics.observables import Equilibrium, free_energy
 from ranndy_app.kinetics.sample import thinned
 from ranndy_app.reading.tables.table import read_columns
 from ranndy_app.storage.records import write_csv

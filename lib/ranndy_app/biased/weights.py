@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.data.frames import Run, take_rows
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.method.reweighting import effective_count
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.settling import settling
 from ranndy_app.biased.states import ENOUGH_FRAMES, weights_of
 from ranndy_app.biased.window_checks import require_sound
-from ranndy_app.kinetics.equilibrium import Equilibrium
-from ranndy_app.kinetics.sample import thinned
-from ranndy_app.kinetics.telling_axes import rough_encoder, telling_axes
+from ranndy_app.kinetics.observables import Equilibrium
+from ranndy_app.kinetics.sample import bias_axes, rough_encoder, thinned
 from ranndy_app.kinetics.verdict import Finding
 
 WHY_NO_RATES = (
@@ -69,7 +68,7 @@ def _settled(bias: Bias, runs: list[Run], periods: dict[int, float]) -> FrameWei
         adaptive = bias.adaptive or logs[frames[0]] <= logs[frames].min()
         frames = thinned(frames, min(_MOST_PLACING_FRAMES, _MOST_VALUES // encoder.width))
         inputs, late = take_rows(runs, frames, encoder), slice(len(frames) // 2, None)
-        places = inputs @ telling_axes(inputs[late], logs[frames][late, None])
+        places = inputs @ bias_axes(inputs[late], logs[frames][late, None])
         found = settling(places, logs[frames], adaptive=adaptive)
         count = round(found.share * (stop - start))
         logs[start : start + count] = -np.inf

@@ -18,8 +18,7 @@ from ranndy_app.binding.sites import (
     whereabouts,
 )
 from ranndy_app.inputs.ligand_contacts import LigandContacts
-from ranndy_app.kinetics.rate_constants import count_passages, rate_constants
-from ranndy_app.kinetics.transition_network import TransitionNetwork
+from ranndy_app.kinetics.transition_network import TransitionNetwork, count_passages, rate_constants
 from ranndy_app.units import picoseconds_in
 
 _MOLAR = 1e24 / Avogadro  # one molecule in a cubic nanometre

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.data.frames import JoinedRun, Run, RunPart
+from ranndy.data.frames import JoinedRun, Run
 from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.survey import Survey
+from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import fit_chain, one_state
-from ranndy_app.kinetics.k_means import renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
 from ranndy_app.options import Options
+from ranndy_app.reading.run_parts import RunPart
 from ranndy_app.results.stored import Stored
 from ranndy_app.states.plain import PlainKinetics, find_plain
 from ranndy_app.states.slow_models import SlowModels, in_memory_if_small

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ranndy.bases.automatic.screening import principal_axes
-from ranndy.bases.automatic.search_data import PAIRS_PER_INPUT
+from ranndy.bases.automatic.search_data import PAIRS_PER_INPUT, principal_axes
 from ranndy.bases.cross_validation import validate
 from ranndy.method.moments import Moments, moments_of, product_sums
 from ranndy.method.solves import Truncation, symmetric_spectrum

@@ -15,10 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ranndy.method.reweighting import effective_count
-from ranndy_app.kinetics.k_means import k_means, means_by_label
-from ranndy_app.kinetics.sample import slowest_first, thinned
-from ranndy_app.kinetics.telling_axes import principal_axes
+from ranndy.data.reweighting import effective_count
+from ranndy_app.kinetics.clusters import k_means, means_by_label
+from ranndy_app.kinetics.sample import principal_axes, slowest_first, thinned
 from ranndy_app.kinetics.thresholds import (
     CROSSING_LUCK,
     DIFFUSIVE_GAP,

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ranndy.compiled import kernel
 from ranndy_app.kinetics.baum_welch import expectation_step
-from ranndy_app.kinetics.k_means import means_by_label
+from ranndy_app.kinetics.clusters import means_by_label
 from ranndy_app.kinetics.thresholds import CALIBRATION_GAIN, JUMP_SIZE, NOISIEST_RUN
 
 ROUNDS = 3

@@ -17,7 +17,7 @@ from ranndy_app.kinetics.calibration import (
     with_shared_gain,
     without_baseline,
 )
-from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
+from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
 from ranndy_app.kinetics.thresholds import LONGEST_STEP, STEP_GROWTH

@@ -9,7 +9,7 @@ import numpy as np
 
 from ranndy.data.frames import JoinedRun, Run, as_runs, read_rows, rows_per_read
 from ranndy.errors import InputError
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.intervals import N_BLOCKS
 from ranndy.parallel import parallel_map, slices
 from ranndy_app.kinetics.thresholds import FAINTEST_EIGENVALUE

@@ -12,18 +12,23 @@ from functools import reduce
 import numpy as np
 
 from ranndy.bases.automatic.rounds import LEAST_EMPHASIS, linear_layer
-from ranndy.bases.automatic.screening import principal_axes, screen
-from ranndy.bases.automatic.search_data import MOST_INPUTS, PAIRS_PER_INPUT, SearchData
+from ranndy.bases.automatic.search_data import (
+    MOST_INPUTS,
+    PAIRS_PER_INPUT,
+    SearchData,
+    principal_axes,
+    screen,
+)
 from ranndy.bases.cross_validation import validate
-from ranndy.data.encoder import Encoder
 from ranndy.data.frames import JoinedRun, Run, read_rows, rows_per_read, take_rows
-from ranndy.estimators.koopman import Koopman
+from ranndy.data.statistics import Encoder
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.method.moments import Moments, product_sums
 from ranndy.method.network import Layer, Network, forward
 from ranndy.method.pairs import make_pairs
 from ranndy.method.solves import Truncation
 from ranndy.parallel import own_threads, parallel_map, slices
-from ranndy_app.kinetics.pilots import pilot_lags
+from ranndy_app.kinetics.lags import pilot_lags
 from ranndy_app.kinetics.thresholds import CLEAR_OF_ZERO
 
 _MOST_SLOW, _PRINCIPAL = 32, 16
@@ -91,7 +96,7 @@ def find_reduction(
             last = starts[np.searchsorted(starts, rows, side="right")] - 1
             return take_rows(runs, np.minimum(rows + lag, last), data.encoder)
 
-        screened = frames[:: len(frames) // len(data.inputs.glimpse[0]) + 1]
+        screened = frames[:: len(frames) // len(data.inputs.subsample[0]) + 1]
         x = later(screened, 0)
         memories, couples = zip(*(screen(x, later(screened, lag)) for lag in lags), strict=True)
         # A lag at which nothing remembers gives all inputs a 1, which says nothing.

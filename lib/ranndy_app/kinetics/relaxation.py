@@ -30,7 +30,7 @@ from ranndy_app.kinetics.transition_network import TransitionNetwork
 _MOST_WINDOWS = 2**20
 
 
-class Rung(NamedTuple):
+class PencilAtLag(NamedTuple):
     """The pencil at one lag, for the modes that are still correlated at that lag."""
 
     lag: int
@@ -61,7 +61,7 @@ class Relaxation:
     """(coordinates, processes): the combination of the model's modes that shows each."""
     of_states: np.ndarray
     """(processes,): whether it is the chain's. The others have no states, and are the pencil's."""
-    rungs: list[Rung]
+    rungs: list[PencilAtLag]
     """The pencil on all modes."""
 
     def by_lag(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -149,14 +149,14 @@ def _lowest_autocorrelation(blocks: np.ndarray, n_slow: int) -> float:
 
 def _pencil_at(
     lag: int, blocks: np.ndarray, within: np.ndarray, level: float, faintest: float, n_slow: int
-) -> Rung:
+) -> PencilAtLag:
     plain, axes = _correlated_modes(blocks, within, faintest, n_slow)
     decays, vectors = _descending(blocks.sum(axis=0)[2], axes)
     vectors = vectors[:, decays > SLOW_EIGENVALUE**2]
     now, soon, late = _along(blocks, vectors)
     times = estimate(timescales(np.maximum(late / soon, 0), 2 * lag), level)
     rebound = _lowest_autocorrelation(blocks, n_slow)
-    return Rung(lag, plain, vectors, soon[0] / now[0], *times, rebound)
+    return PencilAtLag(lag, plain, vectors, soon[0] / now[0], *times, rebound)
 
 
 def _solve_pencil(
@@ -165,7 +165,7 @@ def _solve_pencil(
     within: np.ndarray | None,
     level: float,
     faintest: float = 0,
-) -> list[Rung]:
+) -> list[PencilAtLag]:
     """At each lag, among the combinations of the coordinates in the columns of `within`."""
     if not sums:
         return [_uncorrected(projection, level)]
@@ -183,7 +183,7 @@ class _Process(NamedTuple):
     of_states: bool = False
 
 
-def _read_mode(solutions: list[Rung], mode: int, model_lag: int) -> _Process:
+def _read_mode(solutions: list[PencilAtLag], mode: int, model_lag: int) -> _Process:
     """From a lag far below its timescale, double the lag while most of its correlation is left."""
     usable = [at for at in solutions if len(at.timescales) > mode]
     brief = [at for at in usable if at.lag <= min(model_lag, at.timescales[mode] / 8)]
@@ -198,14 +198,14 @@ def _read_mode(solutions: list[Rung], mode: int, model_lag: int) -> _Process:
     return _Process(chosen.timescales[mode], chosen.intervals[mode], chosen.lag, rising, shape)
 
 
-def _read_pencil(solutions: list[Rung], model_lag: int) -> list[_Process]:
+def _read_pencil(solutions: list[PencilAtLag], model_lag: int) -> list[_Process]:
     """Each mode that shows at the model's lag or a shorter one, from the slowest."""
     count = max(len(at.timescales) for at in solutions if at.lag <= model_lag)
     modes = [_read_mode(solutions, mode, model_lag) for mode in range(count)]
     return sorted(modes, key=lambda process: -process.timescale)
 
 
-def _gathered(slow: list[_Process], solutions: list[Rung]) -> Relaxation:
+def _gathered(slow: list[_Process], solutions: list[PencilAtLag]) -> Relaxation:
     slow = sorted(slow, key=lambda process: -process.timescale)
     n_coordinates = len(solutions[0].vectors)
     return Relaxation(
@@ -219,12 +219,14 @@ def _gathered(slow: list[_Process], solutions: list[Rung]) -> Relaxation:
     )
 
 
-def _uncorrected(projection: Projection, level: float) -> Rung:
+def _uncorrected(projection: Projection, level: float) -> PencilAtLag:
     """The model's slowest mode as it is, where the runs are too short for the pencil."""
     model, count = projection.model, min(projection.n_slow, 1)
     vectors = np.eye(projection.coordinates.shape[1], count)
     times = model.timescales_[:count], model.timescale_intervals(level)[:count]
-    return Rung(model.lag, model.eigenvalues_[1:], vectors, model.eigenvalues_[1:], *times, 1)
+    return PencilAtLag(
+        model.lag, model.eigenvalues_[1:], vectors, model.eigenvalues_[1:], *times, 1
+    )
 
 
 def relaxation(

@@ -19,7 +19,7 @@ from ranndy_app.kinetics.barriers import (
     discriminants,
     nearness,
 )
-from ranndy_app.kinetics.k_means import k_means, nearest, renumbered
+from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
     FEWEST_CROSSINGS,

@@ -10,22 +10,23 @@ from ranndy.errors import InputError
 from ranndy.estimators.uncertainty import SPARE_MODES
 from ranndy.intervals import N_BLOCKS, block_weights, resampled
 from ranndy.parallel import own_threads
-from ranndy_app.kinetics.equilibrium import Equilibrium
+from ranndy_app.kinetics.clusters import means_by_label
 from ranndy_app.kinetics.hidden_chain import (
+    FIRST_OVERLAP,
     HiddenChain,
     first_guess,
     fit_chain,
     one_state,
     smoothed,
 )
-from ranndy_app.kinetics.k_means import means_by_label
-from ranndy_app.kinetics.levels import Levels, levels_of
+from ranndy_app.kinetics.hierarchy import Hierarchy, hierarchy_of
+from ranndy_app.kinetics.observables import Equilibrium
 from ranndy_app.kinetics.projection import Projection, run_and_frame
 from ranndy_app.kinetics.relaxation import Relaxation, processes
 from ranndy_app.kinetics.sample import sample_of
 from ranndy_app.kinetics.state_finder import WIDTHS, find_states
-from ranndy_app.kinetics.transition_network import TransitionNetwork
-from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.thresholds import MOST_RELABELLED
+from ranndy_app.kinetics.transition_network import TransitionNetwork, transition_counts
 from ranndy_app.kinetics.unequal_runs import states_on_baseline, states_with_gains
 
 _REPRESENTATIVES, _CANDIDATES = 10, 500
@@ -132,7 +133,7 @@ def typical_frames(
 
 
 @own_threads()  # its many small products only wait for BLAS's threads
-def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
+def find_hierarchy(projection: Projection, *, unequal_runs: bool) -> Hierarchy:
     """The states from coarse to fine."""
     sample = sample_of(projection)
     labels = find_states(sample, smoothed)
@@ -140,11 +141,11 @@ def find_levels(projection: Projection, *, unequal_runs: bool) -> Levels:
     if unequal_runs:
         calibrated = states_on_baseline(sample, labels) or states_with_gains(sample, labels)
     sample, labels = calibrated or (sample, labels)
-    return levels_of(sample, labels, WIDTHS)._replace(own_levels=calibrated is not None)
+    return hierarchy_of(sample, labels, WIDTHS)._replace(own_levels=calibrated is not None)
 
 
 def _hidden_markov_model(
-    projection: Projection, levels: Levels, count: int
+    projection: Projection, levels: Hierarchy, count: int
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """That of `count` states on all frames, and each frame's cell and state."""
     labels = levels.labels(count)
@@ -215,7 +216,7 @@ def measured_states(
 
 @own_threads()
 def states_at(
-    projection: Projection, levels: Levels, n_states: int | None, level: float = 0.95
+    projection: Projection, levels: Hierarchy, n_states: int | None, level: float = 0.95
 ) -> States:
     """In a given number of states, or in the one that the `levels` choose."""
     count = n_states or min(levels.chosen, projection.model.n_components)
@@ -254,7 +255,7 @@ def metastable_states(
     """
     level = fraction("level", level)
     require_components(projection, n_states)
-    levels = find_levels(projection, unequal_runs=unequal_runs)
+    levels = find_hierarchy(projection, unequal_runs=unequal_runs)
     return states_at(projection, levels, n_states, level)
 
 
@@ -265,3 +266,25 @@ def require_components(projection: Projection, n_states: int | None) -> None:
             f"{n_states} states need as many components, and the model has {most}. Ask for fewer "
             "states or more components."
         )
+
+
+def states_of_labels(projection: Projection, labels: np.ndarray) -> States:
+    """The `labels` stay as they are. The chain sees them as noisy, so that flicker is no rate."""
+    count, starts = int(labels.max()) + 1, projection.starts
+    if count == 1:
+        return measured_states(projection, one_state(), labels, labels)
+    sizes, moves = np.bincount(labels), transition_counts(projection.by_run(labels), count)
+    moves = moves + np.diag(np.maximum(sizes - moves.sum(axis=1), 1))
+    blank = HiddenChain(np.zeros((0, count)), np.eye(count), np.eye(count), np.eye(count), sizes, 1)
+    first = np.bincount(labels[starts[:-1]], minlength=count)
+    sharp = blank.with_counts(moves, np.diag(sizes), first)
+    if projection.longest_run > 2:
+        seen = np.diag(sizes) + FIRST_OVERLAP * np.outer(sizes, sizes) / len(labels)
+        chain = fit_chain(sharp.with_counts(moves, seen, first), labels, starts)
+        decoded = chain.decode(labels, starts)
+        if np.all(np.bincount(labels, decoded != labels) <= MOST_RELABELLED * sizes):
+            states = measured_states(projection, chain, labels, decoded)
+            return replace(
+                states, labels=projection.by_run(labels), frame_shares=sizes / len(labels)
+            )
+    return measured_states(projection, sharp, labels, labels)

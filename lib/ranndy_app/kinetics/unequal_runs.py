@@ -19,8 +19,8 @@ from ranndy_app.kinetics.calibration import (
     with_shared_gain,
     without_baseline,
 )
+from ranndy_app.kinetics.clusters import k_means, means_by_label, nearest, renumbered
 from ranndy_app.kinetics.hidden_chain import smoothed
-from ranndy_app.kinetics.k_means import k_means, means_by_label, nearest, renumbered
 from ranndy_app.kinetics.sample import Sample
 from ranndy_app.kinetics.state_finder import find_states, with_more_states
 from ranndy_app.kinetics.thresholds import (

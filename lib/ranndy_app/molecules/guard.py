@@ -10,8 +10,9 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 
-from ranndy.contacts.boxes import OPEN_NM, reduced
+from ranndy.contacts import reduced
 from ranndy.errors import InputError
+from ranndy_app.molecules.boxes import OPEN_NM
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.trajectories.reader import Frames
 from ranndy_app.molecules.whole import Skeleton

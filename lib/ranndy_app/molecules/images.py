@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.compiled import kernel
-from ranndy.contacts.closest import Vector
+from ranndy.contacts import Vector
 
 # Landmarks this near belong to molecules that touch. A box leaves about 2 nm between images.
 _TOUCHING_NM = 1.2

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.contacts.boxes import volumes
 from ranndy.errors import InputError
+from ranndy_app.molecules.boxes import volumes
 from ranndy_app.molecules.guard import Guard
 from ranndy_app.molecules.ligands import other_copies
 from ranndy_app.molecules.selection import describe_selection

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ranndy.contacts.closest import closest_distances
+from ranndy.contacts import closest_distances
 from ranndy.errors import InputError, abridged
 from ranndy_app.molecules.composition import POLYMER, Composition, Kind
 from ranndy_app.molecules.names import BACKBONE_BEADS

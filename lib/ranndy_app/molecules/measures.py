@@ -7,7 +7,7 @@ from typing import NamedTuple
 import mdtraj
 import numpy as np
 
-from ranndy.contacts.closest import closest_distances
+from ranndy.contacts import closest_distances
 from ranndy_app.molecules.images import shared_images
 from ranndy_app.molecules.names import STRENGTH
 from ranndy_app.molecules.whole import Skeleton

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import DisjointSet
 
-from ranndy.contacts.boxes import reduced
+from ranndy.contacts import reduced
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.images import Images, follow_links
 from ranndy_app.molecules.measured_pairs import all_pairs

@@ -8,11 +8,12 @@ import numpy as np
 
 from ranndy.data.frames import Run
 from ranndy.estimators.reversibility import MOST_FEATURES, Series
-from ranndy_app.kinetics.k_means import means_by_label
-from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.clusters import means_by_label
+from ranndy_app.kinetics.hierarchy import Hierarchy
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, states_at
 from ranndy_app.kinetics.verdict import Finding
+from ranndy_app.oscillations.leading_series import leading_series
 from ranndy_app.oscillations.periods import (
     MOST_FRAMES,
     Oscillation,
@@ -39,7 +40,7 @@ class Cycles:
 
     @classmethod
     def of(cls, runs: list[Run], periods: dict[int, float]) -> "Cycles":
-        series, few = Series.of(runs, periods, MOST_FRAMES), runs[0].shape[1] <= MOST_FEATURES
+        series, few = leading_series(runs, periods, MOST_FRAMES), runs[0].shape[1] <= MOST_FEATURES
         return cls(oscillations_of(series), series, sorted(periods) if few else None)
 
     @cached_property
@@ -59,7 +60,7 @@ class Cycles:
         return False
 
     def true_states(
-        self, projection: Projection, levels: Levels, states: States, *, given: bool
+        self, projection: Projection, levels: Hierarchy, states: States, *, given: bool
     ) -> States:
         """The finest level that is no cut through a cycle, with no timescale that is one's."""
         if not self.found:

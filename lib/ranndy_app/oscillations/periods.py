@@ -19,6 +19,7 @@ from ranndy.intervals import N_BLOCKS, Estimate, estimate, resampled, widening
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Truncation, singular_spectrum
 from ranndy.parallel import own_threads
+from ranndy_app.oscillations.leading_series import leading_series
 
 MOST_FRAMES = 2**19
 """Only so many are looked at, from the start."""
@@ -218,4 +219,4 @@ def oscillations(
     """
     runs = as_runs(runs)
     measure(runs)  # names a bad value by its run and frame
-    return oscillations_of(Series.of(runs, periodic, MOST_FRAMES), fraction("level", level))
+    return oscillations_of(leading_series(runs, periodic, MOST_FRAMES), fraction("level", level))

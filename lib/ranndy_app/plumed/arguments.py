@@ -7,7 +7,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.plumed.sample import Sample, spread_frames, stored_sample
+from ranndy_app.plumed.sample import FeatureFrames, spread_frames, stored_sample
 from ranndy_app.plumed.script import PREFIX, Script
 
 # A label and perhaps a component, such as phi, p.x or deep.node-0. Anything else could be read as
@@ -26,7 +26,7 @@ class Columns:
                 name += "_"
             self.names.append(label if _ARGUMENT.fullmatch(label) else name)
 
-    def sample(self) -> Sample:
+    def sample(self) -> FeatureFrames:
         return stored_sample(self.dataset, spread_frames(self.dataset))
 
     def notes(self, used: np.ndarray) -> list[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 
-from ranndy.contacts.boxes import reduced
+from ranndy.contacts import reduced
 from ranndy.errors import InputError
 from ranndy.parallel import slices
 from ranndy_app.inputs.dataset import Dataset
@@ -18,7 +18,7 @@ from ranndy_app.molecules.names import STRENGTH
 from ranndy_app.molecules.system import load_system
 from ranndy_app.molecules.trajectories.opening import open_trajectory
 from ranndy_app.molecules.trajectories.reader import Frames, as_indices
-from ranndy_app.plumed.sample import Sample, spread_frames, stored_sample
+from ranndy_app.plumed.sample import FeatureFrames, spread_frames, stored_sample
 from ranndy_app.plumed.script import Script
 from ranndy_app.plumed.unit_check import PER_NM, Ruler, steadiest_bond
 
@@ -56,13 +56,13 @@ class Atoms:
         self.n_pairs = np.array([len(own.atoms[0]) * len(own.atoms[1]) for own in self.geometry])
         self.differing = np.flatnonzero(self.between | (self.n_pairs > 1))
 
-    def sample(self) -> Sample:
+    def sample(self) -> FeatureFrames:
         cosines = tuple(i for i, own in enumerate(self.geometry) if own.function == "cos")
         contacts = any(own.kind == "contact" for own in self.geometry)
         if not len(self.differing):
             frames = spread_frames(self.dataset)
             stored = stored_sample(self.dataset, frames).features
-            return Sample(frames, stored, stored, contacts, cosines)
+            return FeatureFrames(frames, stored, stored, contacts, cosines)
         count = np.clip(_MOST_DISTANCES // self.n_pairs[self.differing].sum(), *_FRAME_RANGE)
         frames = spread_frames(self.dataset, int(count))
         stored = stored_sample(self.dataset, frames).features
@@ -75,7 +75,7 @@ class Atoms:
             ):
                 raise InputError("The trajectories have changed. Run ranndy analyze again.")
             in_plumed[rows, self.differing] = self._as_in_plumed(read)
-        return Sample(frames, stored, in_plumed, contacts, cosines)
+        return FeatureFrames(frames, stored, in_plumed, contacts, cosines)
 
     def _read(self, frames: np.ndarray) -> Iterator[Frames]:
         spans = [span for run in self.dataset.spans for span in run]

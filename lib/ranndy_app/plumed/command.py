@@ -10,7 +10,7 @@ import numpy as np
 from ranndy.atomic import clear_leftovers, write_text
 from ranndy.checks import one_of
 from ranndy.errors import InputError, counted
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.model_files import load
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey

@@ -12,14 +12,14 @@ _PUSHES = 0.1, 0.2, 0.4, 0.8  # of the difference between two random frames
 
 
 @dataclass(frozen=True)
-class Sample:
+class FeatureFrames:
     frames: np.ndarray  # counted through all runs
     features: np.ndarray
     in_plumed: np.ndarray
     smoothed: bool = False  # whether there are contacts
     cosines: tuple[int, ...] = ()  # of torsions; each sine comes next
 
-    def pushed_out(self, rows: np.ndarray, rng: np.random.Generator) -> "Sample":
+    def pushed_out(self, rows: np.ndarray, rng: np.random.Generator) -> "FeatureFrames":
         """These frames, moved some way in directions in which the features can move together."""
         start, end = rng.choice(rows, (2, len(rows)))
         push = rng.choice(_PUSHES, (len(rows), 1))
@@ -31,7 +31,7 @@ class Sample:
             moved[:, np.r_[cosines, cosines + 1]] /= np.tile(lengths, 2)
             return moved
 
-        return Sample(self.frames[rows], pushed(self.features), pushed(self.in_plumed))
+        return FeatureFrames(self.frames[rows], pushed(self.features), pushed(self.in_plumed))
 
 
 def spread_frames(dataset: Dataset, most: int = _MOST_FRAMES) -> np.ndarray:
@@ -41,6 +41,6 @@ def spread_frames(dataset: Dataset, most: int = _MOST_FRAMES) -> np.ndarray:
     return np.linspace(0, total - 1, count).round().astype(int)
 
 
-def stored_sample(dataset: Dataset, frames: np.ndarray) -> Sample:
+def stored_sample(dataset: Dataset, frames: np.ndarray) -> FeatureFrames:
     features = take_rows(dataset.runs(), frames)
-    return Sample(frames, features, features)
+    return FeatureFrames(frames, features, features)

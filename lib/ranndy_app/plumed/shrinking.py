@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ranndy.data.encoder import Encoder
+from ranndy.data.statistics import Encoder
 from ranndy.method.network import Network
 from ranndy_app.plumed.regression import Problem, Shallow, grown, polished, telling_inputs
-from ranndy_app.plumed.sample import Sample
+from ranndy_app.plumed.sample import FeatureFrames
 from ranndy_app.plumed.variable import Variable, correlation
 
 TOLERANCE = 0.01
@@ -38,7 +38,7 @@ class Choice:
     error: float  # the largest in any frame
 
 
-def choose(full: Variable, sample: Sample, *, small: bool) -> Choice:
+def choose(full: Variable, sample: FeatureFrames, *, small: bool) -> Choice:
     """The smallest variable that is near enough to the mode, which may be the `full` one."""
     target, rng = full(sample.features), np.random.default_rng(0)
     itself = _judged(full, sample, target, refitted=False)
@@ -52,7 +52,7 @@ def choose(full: Variable, sample: Sample, *, small: bool) -> Choice:
 
 def _judged(
     variable: Variable,
-    sample: Sample,
+    sample: FeatureFrames,
     target: np.ndarray,
     *,
     refitted: bool = True,
@@ -107,7 +107,7 @@ def _problem(
 
 
 def _close(
-    full: Variable, sample: Sample, target: np.ndarray, rng: np.random.Generator
+    full: Variable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
 ) -> Choice | None:
     """The fewest neurons that are within the tolerance in every frame, if they save anything."""
     features = np.flatnonzero(full.network.encoder.factor)
@@ -140,7 +140,9 @@ def _close(
     return None
 
 
-def _rough(full: Variable, sample: Sample, target: np.ndarray, rng: np.random.Generator) -> Choice:
+def _rough(
+    full: Variable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
+) -> Choice:
     """The fewest features, and then neurons, that also correlate well in held-out frames."""
     x, held_out = sample.in_plumed, np.arange(3, len(target), 4)
     rows = _spread(np.delete(np.arange(len(x)), held_out), target)

@@ -11,7 +11,7 @@ from ranndy.model_files import save
 from ranndy_app.biased.variables import write_profiles
 from ranndy_app.binding.constants import summarize_ligands, with_ligands
 from ranndy_app.inputs.ligand_contacts import ligand_contacts
-from ranndy_app.kinetics.interpretation import free_energy_surface
+from ranndy_app.kinetics.observables import free_energy_surface
 from ranndy_app.report.methods import methods
 from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.files import structure_files, write_files

@@ -9,7 +9,7 @@ from ranndy.checks import whole_number
 from ranndy.errors import InputError, counted
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.restarts import allocate, starting_frames, usual_length
+from ranndy_app.kinetics.adaptive_sampling import allocate, starting_frames, usual_length
 from ranndy_app.memory import is_readable
 from ranndy_app.results.beside_tables import Atoms
 from ranndy_app.results.structures import save_restarts, whole_systems

@@ -15,10 +15,10 @@ from ranndy_app.biased.borders import Borders
 from ranndy_app.biased.states import ReweightedStates
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.equilibrium import Equilibrium
 from ranndy_app.kinetics.hidden_chain import HiddenChain
-from ranndy_app.kinetics.levels import Levels
-from ranndy_app.kinetics.relaxation import Relaxation, Rung
+from ranndy_app.kinetics.hierarchy import Hierarchy
+from ranndy_app.kinetics.observables import Equilibrium
+from ranndy_app.kinetics.relaxation import PencilAtLag, Relaxation
 from ranndy_app.kinetics.sample import Sample, sample_of
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import TransitionNetwork
@@ -171,7 +171,7 @@ def _by_count(text: str) -> dict[int, Any]:
     return {int(count): own for count, own in json.loads(text).items()}
 
 
-def arrays_of(states: States | ReweightedStates, levels: Levels) -> Arrays:
+def arrays_of(states: States | ReweightedStates, levels: Hierarchy) -> Arrays:
     """All but the labels and the typical frames, which work/states.npz has."""
     arrays = _flat("states", states) | _flat("levels", levels)
     arrays |= {"made_of": json.dumps(plain(states.levels)), "supported": levels.supported}
@@ -195,7 +195,7 @@ def states_from(
         equilibrium = _built(Equilibrium, "equilibrium", arrays)
         return _built(ReweightedStates, "states", arrays, equilibrium=equilibrium, **shared)
     count = sum(name.startswith("rung") and name.endswith(".lag") for name in arrays)
-    rungs = [_built(Rung, f"rung{place}", arrays) for place in range(count)]
+    rungs = [_built(PencilAtLag, f"rung{place}", arrays) for place in range(count)]
     return _built(
         States,
         "states",
@@ -207,13 +207,13 @@ def states_from(
     )
 
 
-def _levels_from(arrays: Arrays, sample: Sample) -> Levels:
+def _levels_from(arrays: Arrays, sample: Sample) -> Hierarchy:
     """`sample` is that of the result's modes."""
     if arrays["levels.own_levels"]:
         sample = _built(Sample, "sample", arrays)
     groups = {count: np.array(own) for count, own in _by_count(arrays["groups"]).items()}
     supported = arrays["supported"].tolist()
-    return _built(Levels, "levels", arrays, sample=sample, groups=groups, supported=supported)
+    return _built(Hierarchy, "levels", arrays, sample=sample, groups=groups, supported=supported)
 
 
 def kinetics_from(

@@ -84,7 +84,7 @@ def whole_systems(
     """Each (run, frame) with all atoms and its box. Molecules are mended across the box."""
     import mdtraj
 
-    from ranndy.contacts.boxes import OPEN_NM
+    from ranndy_app.molecules.boxes import OPEN_NM
     from ranndy_app.molecules.system import load_system
     from ranndy_app.molecules.trajectories.opening import open_trajectory
     from ranndy_app.molecules.whole import skeleton_of

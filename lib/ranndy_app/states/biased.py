@@ -6,8 +6,8 @@ from zlib import crc32
 
 import numpy as np
 
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.method.reweighting import effective_count
 from ranndy.parallel import own_threads
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.borders import borders_at, borders_of
@@ -15,7 +15,7 @@ from ranndy_app.biased.linear_modes import linear_model
 from ranndy_app.biased.states import (
     ReweightedStates,
     most_populated_first,
-    reweighted_levels,
+    reweighted_hierarchy,
     reweighted_states,
     reweighted_verdict,
     weights_of,
@@ -28,8 +28,8 @@ from ranndy_app.biased.weights import (
 )
 from ranndy_app.biased.window_checks import window_findings, window_summary
 from ranndy_app.inputs.row_matching import spacing_of
-from ranndy_app.kinetics.k_means import renumbered
-from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.clusters import renumbered
+from ranndy_app.kinetics.hierarchy import Hierarchy
 from ranndy_app.kinetics.sample import sample_of
 from ranndy_app.states.interface import Entries, Kinetics, Wanted, with_intervals
 from ranndy_app.states.slow_models import SlowModels, unfitted, with_doubts
@@ -79,7 +79,7 @@ class BiasedKinetics(Kinetics):
         verdict += reweighted_verdict(states, windows=bool(windows))
         return replace(self, states=states, assigner=assigner, merged=merged, verdict=verdict)
 
-    def _levels_in_final_modes(self) -> Levels:
+    def _levels_in_final_modes(self) -> Hierarchy:
         """The modes may have been fitted anew, after the states were sought."""
         weights = self.states.weights
         fitting = for_fitting(np.log(np.where(weights > 0, weights, np.nan)))
@@ -146,7 +146,7 @@ def find_biased(models: SlowModels, lag: int | None, bias: Bias) -> BiasedKineti
     models = replace(models, weights=fitting, depends_on=[models.depends_on, crc32(fitting.data)])
     model, doubts = next(models.growing(lag))
     projection = models.projected(model)
-    levels = reweighted_levels(sample_of(projection, fitting, bias.spacing))
+    levels = reweighted_hierarchy(sample_of(projection, fitting, bias.spacing))
     count = models.options.n_states or levels.chosen
     borders = borders_at(levels, count)
     labels = borders.labels(projection)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.intervals import Estimate
 from ranndy_app.biased.borders import Borders
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.hidden_chain import HiddenChain
-from ranndy_app.kinetics.levels import Levels
+from ranndy_app.kinetics.hierarchy import Hierarchy
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.verdict import Finding
 
@@ -38,7 +38,7 @@ class Kinetics(ABC):
     projection: Projection
     states: Any
     """Both kinds have labels, populations, weights, representatives and an equilibrium."""
-    levels: Levels
+    levels: Hierarchy
     assigner: HiddenChain | Borders
     """What gives the frames of new runs their states."""
     merged: np.ndarray

@@ -5,15 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov, chapman_kolmogorov
-from ranndy_app.kinetics.given_states import states_of_labels
+from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import first_guess, one_state
-from ranndy_app.kinetics.k_means import renumbered
-from ranndy_app.kinetics.levels import Levels
-from ranndy_app.kinetics.pilots import may_hide_more
+from ranndy_app.kinetics.hierarchy import Hierarchy
+from ranndy_app.kinetics.lags import may_hide_more
 from ranndy_app.kinetics.projection import Projection
-from ranndy_app.kinetics.states import States, find_levels, require_components, states_at
+from ranndy_app.kinetics.states import (
+    States,
+    find_hierarchy,
+    require_components,
+    states_at,
+    states_of_labels,
+)
 from ranndy_app.kinetics.verdict import Finding
 from ranndy_app.kinetics.verdict import verdict as doubts_about
 from ranndy_app.options import Options
@@ -114,10 +119,10 @@ def find_plain(
     tried = models.pilots["tried"] if lag is None else [lag]
     progress.say("Fitting the slow modes and finding states")
 
-    def states_of(model: Koopman) -> tuple[Projection, States, Levels]:
+    def states_of(model: Koopman) -> tuple[Projection, States, Hierarchy]:
         projection = models.projected(model)
         require_components(projection, options.n_states)
-        levels = find_levels(projection, unequal_runs=unequal_runs)
+        levels = find_hierarchy(projection, unequal_runs=unequal_runs)
         return projection, states_at(projection, levels, options.n_states), levels
 
     for fit in models.growing(lag):

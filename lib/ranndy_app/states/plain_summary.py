@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.intervals import Estimate
+from ranndy_app.kinetics.adaptive_sampling import allocate, convergence, frames_by_run, usual_length
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov
-from ranndy_app.kinetics.convergence import convergence, frames_by_run
 from ranndy_app.kinetics.lags import ImpliedTimescales
-from ranndy_app.kinetics.restarts import allocate, usual_length
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.verdict import Finding
 from ranndy_app.oscillations.cycles import oscillation_sentence

@@ -12,14 +12,14 @@ import numpy as np
 
 from ranndy.bases.automatic.basis import AutoBasis
 from ranndy.data.frames import Run, read_rows
+from ranndy.data.reweighting import with_weights
 from ranndy.errors import DataWarning
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.method.pairs import make_pairs
 from ranndy.method.random_network import RandomNetwork
-from ranndy.method.reweighting import with_weights
 from ranndy.model_files import load, save
 from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.kinetics.pilots import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
+from ranndy_app.kinetics.lags import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
 from ranndy_app.kinetics.projection import Projection, confirmed_eigenvalues, project
 from ranndy_app.kinetics.reduction import Reduction, find_reduction
 from ranndy_app.limits import require_disk

@@ -5,7 +5,7 @@ import ranndy
 from mode_clusters import agreement
 from processes import autoregressive, blurred, lemon_slice, markov_chain
 from ranndy import kinetics
-from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.transition_network import transition_counts
 
 CHAIN = np.array([[0.99, 0.01, 0], [0.02, 0.97, 0.01], [0, 0.02, 0.98]])
 TRUTH = markov_chain(CHAIN, 60_000)

@@ -7,8 +7,7 @@ from scipy.linalg import expm
 from processes import markov_chain
 from ranndy import InputError
 from ranndy.intervals import N_BLOCKS
-from ranndy_app.kinetics.transition_network import TransitionNetwork
-from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.transition_network import TransitionNetwork, transition_counts
 
 
 def network(jumps, dwell, step=1):

@@ -5,8 +5,13 @@ from scipy.linalg import expm
 
 from app.kinetics.test_network import network, network_of
 from processes import markov_chain
-from ranndy_app.kinetics.convergence import convergence, frames_by_run
-from ranndy_app.kinetics.restarts import allocate, expected_dwell, starting_frames
+from ranndy_app.kinetics.adaptive_sampling import (
+    allocate,
+    convergence,
+    expected_dwell,
+    frames_by_run,
+    starting_frames,
+)
 
 JUMPS = np.array([[0, 900, 40], [880, 0, 300], [60, 280, 0]])
 DWELL = np.array([400_000, 20_000, 80_000])

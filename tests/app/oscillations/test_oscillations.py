@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 import ranndy
 from processes import autoregressive, blurred, markov_chain
 from ranndy import kinetics
-from ranndy.estimators.reversibility import Series
+from ranndy_app.oscillations.leading_series import leading_series
 from shared_data import shared
 
 TIMES = np.arange(6000)
@@ -122,7 +122,7 @@ def test_many_features_on_disk_are_not_read_into_memory_at_once(tmp_path):
     np.save(tmp_path / "run.npy", np.random.default_rng(0).standard_normal((60_000, 200), "f"))
     run = np.load(tmp_path / "run.npy", mmap_mode="r")
     tracemalloc.start()
-    series = Series.of([run], None, len(run))
+    series = leading_series([run], None, len(run))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(series.values) == len(run)

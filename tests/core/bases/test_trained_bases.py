@@ -3,9 +3,8 @@ import pytest
 
 import ranndy
 from processes import TRIPLE_WELL_EIGENVALUES, autoregressive, markov_chain, triple_well
-from ranndy.bases import objectives
-from ranndy.bases.optimal import energy_loss, transfer_loss
-from ranndy.bases.vampnet import parameters, score_and_gradient
+from ranndy.bases import trained as objectives
+from ranndy.bases.trained import energy_loss, parameters, score_and_gradient, transfer_loss
 from ranndy.method.network import Layer
 from ranndy.method.pairs import make_pairs
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ranndy.bases.automatic.neurons import spread_centres
 from ranndy.bases.cross_validation import overfit
-from ranndy.bases.seeding import spread_centres
 from ranndy.data.statistics import measure
 
 

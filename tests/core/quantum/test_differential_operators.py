@@ -4,7 +4,7 @@ import pytest
 import ranndy
 from dvr import dvr_states
 from processes import LEMON_SLICE_RATES, lemon_slice
-from ranndy.quantum.formulas import potential_from_formula
+from ranndy.quantum.potentials import potential_from_formula
 from references import oscillator_states
 
 

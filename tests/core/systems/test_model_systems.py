@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 from dvr import dvr_states
 from processes import LEMON_SLICE, LEMON_SLICE_RATES, TRIPLE_WELL, triple_well
 from ranndy import InputError
-from ranndy.quantum.formulas import potential_from_formula
+from ranndy.quantum.potentials import potential_from_formula
 from ranndy.systems import bickley
 from ranndy.systems.langevin import Langevin
 from references import (

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from folded_states import contact_counts, contact_frequencies, fold_frames
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.model_files import load
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.extraction import contact_layout
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.transitions import transition_counts
+from ranndy_app.kinetics.transition_network import transition_counts
 from ranndy_app.launch.job import Job, run
 from ranndy_app.results.structures import save_superposed
 from ranndy_app.storage.records import save_arrays

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from paper_estimators import paper_basis, paper_koopman
 from ranndy.data.frames import read_rows
-from ranndy.estimators.koopman import Koopman
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.limits import require_memory
 from ranndy.model_files import save
 from ranndy.parallel import thread_count

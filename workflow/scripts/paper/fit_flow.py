@@ -2,7 +2,7 @@
 
 from bickley_sets import classify_sets, kept_shares
 from mode_clusters import coherent_sets, k_means
-from ranndy.estimators.forward_backward import ForwardBackward
+from ranndy.estimators.transfer_operators import ForwardBackward
 from ranndy.method.random_network import RandomNetwork
 from ranndy.model_files import save
 from ranndy.systems.bickley import PERIOD

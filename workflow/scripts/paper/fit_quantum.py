@@ -12,7 +12,7 @@ from ranndy.errors import DataWarning, InputError
 from ranndy.method.ensemble import alignment, degenerate_groups
 from ranndy.method.random_network import RandomNetwork
 from ranndy.model_files import save
-from ranndy.quantum.formulas import COORDINATES
+from ranndy.quantum.potentials import COORDINATES
 from ranndy.quantum.schrodinger import Schrodinger
 from ranndy_app.launch.job import Job, run
 from ranndy_app.reading.potentials import names_a_file, read_potential

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ranndy.bases.optimal import OptimalBasis
-from ranndy.bases.vampnet import VAMPnet
-from ranndy.estimators.koopman import Koopman
+from ranndy.bases.trained import OptimalBasis, VAMPnet
+from ranndy.estimators.transfer_operators import Koopman
 from ranndy.method.basis import Basis
 from ranndy.method.random_network import RandomNetwork
 

@@ -26,11 +26,11 @@ from ranndy.bases.automatic.rounds import (
 from ranndy.bases.automatic.search_data import PAIRS_PER_INPUT, SearchData, View
 from ranndy.bases.cross_validation import N_FOLDS, Validation, overfit
 from ranndy.checks import whole_number
-from ranndy.data.encoder import Encoder
+from ranndy.data.reweighting import effective_count
+from ranndy.data.statistics import Encoder
 from ranndy.errors import InputError
 from ranndy.method.basis import Basis, Task
 from ranndy.method.network import Layer, Network
-from ranndy.method.reweighting import effective_count
 from ranndy.method.solves import Truncation
 
 # All pairs may give a direction less variance than the sample did, and must still keep the rank.
@@ -136,7 +136,7 @@ class BasisSearch:
         return trial, self._climb(self._on_coordinates(trial, view, first))
 
     def _input_neurons(self, view: View, kind: str, count: int) -> Layer:
-        width, points = len(view.emphasis), view.glimpse[0]
+        width, points = len(view.emphasis), view.subsample[0]
         if not count:
             return Layer(np.zeros((width, 0), np.float32), np.zeros(0, np.float32), "tanh")
         on_all, on_couple = (
@@ -151,7 +151,7 @@ class BasisSearch:
     def _on_coordinates(self, source: Trial, view: View, first: FirstRound) -> Proposals:
         """Second rounds: with steps across gaps, and then with more and more random neurons too."""
         second, steps = SecondRound(first, self.n_modes), list[Layer]()
-        x, y = map(second.coordinates, view.glimpse)
+        x, y = map(second.coordinates, view.subsample)
         affordable = (_MOST_PRODUCTS / self.data.pairs.n_pairs) ** 0.5
         counts = list(self._widths(self.lean, min(self.most_neurons, affordable)))
         if self.reversible:  # sets that move have no one gap at both ends of a pair

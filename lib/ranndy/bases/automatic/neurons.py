@@ -7,7 +7,6 @@ of the (m, d) `points` by its `emphasis` (d,).
 
 import numpy as np
 
-from ranndy.bases.seeding import spread_centres
 from ranndy.method.network import Layer
 
 # By how much the argument of tanh rises from one point to the other. A smooth neuron is nearly
@@ -133,3 +132,23 @@ def step_neurons(
         np.r_[_GENTLE * biases, _SHARP * biases[::-1]],
         "tanh",
     )
+
+
+def spread_centres(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The row numbers of `count` of the (m, d) `points`, by k-means++ seeding.
+
+    Each is drawn in proportion to its squared distance from the nearest earlier one. There are
+    fewer only if the points have fewer distinct values. scikit-learn's `kmeans_plusplus` would add
+    a fifth to a small default fit.
+    """
+    columns = np.ascontiguousarray(points.T)
+    nearest = np.full(len(points), np.inf)
+    chosen = [int(rng.integers(len(points)))]
+    for draw in rng.random(count - 1):
+        offsets = columns - columns[:, chosen[-1], None]
+        np.minimum(nearest, np.einsum("ij,ij->j", offsets, offsets), out=nearest)
+        cumulative = nearest.cumsum()
+        if not cumulative[-1]:
+            break
+        chosen.append(int(cumulative.searchsorted(draw * cumulative[-1], side="right")))
+    return np.array(chosen)

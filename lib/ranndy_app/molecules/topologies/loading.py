@@ -7,9 +7,9 @@ from pathlib import Path
 import mdtraj
 from mdtraj.core.topology import Chain, Residue
 
-from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
 from ranndy_app.memory import InMemory
+from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.elements import Clues
 from ranndy_app.molecules.native import plain_name, reading

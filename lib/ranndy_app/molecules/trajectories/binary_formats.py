@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
 
-from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
+from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.trajectories import truncation
 from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
 from ranndy_app.reading.formats import coordinates_in

@@ -7,10 +7,10 @@ from pathlib import Path
 import mdtraj
 import numpy as np
 
-from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy_app.memory import InMemory
+from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.native import plain_name, reading
 from ranndy_app.molecules.trajectories import binary_formats, lammps, text_formats, truncation, xyz
 from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined

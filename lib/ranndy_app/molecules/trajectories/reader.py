@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import mdtraj
 import numpy as np
 
-from ranndy.contacts.boxes import opened, upright
 from ranndy.errors import InputError
+from ranndy_app.molecules.boxes import opened, upright
 from ranndy_app.molecules.native import reading
 from ranndy_app.molecules.trajectories import truncation
 

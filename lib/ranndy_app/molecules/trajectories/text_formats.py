@@ -10,8 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from ranndy.contacts.boxes import box_vectors
 from ranndy.errors import InputError
+from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.trajectories import truncation
 from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
 from ranndy_app.reading import filenames

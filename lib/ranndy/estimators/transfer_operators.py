@@ -1,4 +1,4 @@
-"""The Koopman operator and, as its adjoint, the Perron-Frobenius operator."""
+"""The Koopman operator with its adjoint, and the forward-backward operator."""
 
 import warnings
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from ranndy import checks
 from ranndy.bases.automatic.basis import AutoBasis
 from ranndy.data.frames import as_runs, require_features
+from ranndy.data.reweighting import with_weights
 from ranndy.data.streaming import Pairs
 from ranndy.errors import DataWarning, InputError
 from ranndy.estimators.density import sampled_density
@@ -19,7 +20,6 @@ from ranndy.estimators.uncertainty import SPARE_MODES, Uncertainty
 from ranndy.method.estimator import TransferOperator
 from ranndy.method.moments import Moments
 from ranndy.method.pairs import make_pairs
-from ranndy.method.reweighting import with_weights
 from ranndy.method.solves import (
     Spectrum,
     timescale_bounds,
@@ -225,3 +225,49 @@ class Koopman(TransferOperator):
 
     def _rates(self) -> np.ndarray:
         return -np.log(np.maximum(np.abs(self.eigenvalues_), 1e-300))
+
+
+class ForwardBackward(TransferOperator):
+    """Singular functions of any dynamics: the solutions of C00^-1 C01 C11^-1 C10 w = sigma^2 w.
+
+    `transform` gives the right singular functions, which live at the start of a pair.
+
+    Parameters
+    ----------
+    lag, n_components, basis, rank_cut, random_state : as in `Koopman`.
+
+    Attributes
+    ----------
+    singular_values_ : (n_components,), descending, the constant's 1 first.
+    eigenvalues_ : their squares.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(5000, 1))
+    >>> Y = 3 - 0.8 * X + 0.6 * rng.normal(size=X.shape)
+    >>> ForwardBackward(n_components=2, random_state=0).fit(X, Y).singular_values_.round(1)
+    array([1. , 0.8])
+    """
+
+    _automatic_basis = AutoBasis
+
+    def transform_left(self, Y: Any) -> Any:
+        """The left singular functions, (frames, n_components), which live at the end of a pair.
+
+        Parameters
+        ----------
+        Y : later frames (frames, features), or a list of such arrays.
+        """
+        return self._map(Y, lambda y: self._combine(y, self.left_weights_))
+
+    @property
+    def _problem(self) -> str:
+        return "singular"
+
+    def _keep(self, spectrum: Spectrum, blocks: Moments, total: Moments) -> None:
+        self.singular_values_, self.weights_, self.left_weights_ = spectrum.head(self.n_components)
+        self.eigenvalues_ = self.singular_values_**2
+
+    def _scored_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.weights_[:, 1:], self.left_weights_[:, 1:]

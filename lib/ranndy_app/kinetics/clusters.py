@@ -7,7 +7,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
-from ranndy.bases.seeding import spread_centres
+from ranndy.bases.automatic.neurons import spread_centres
 
 _THREADS = ThreadpoolController()
 

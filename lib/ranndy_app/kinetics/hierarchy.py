@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.method.reweighting import effective_count
-from ranndy_app.kinetics.k_means import renumbered
+from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.sample import Sample
 from ranndy_app.kinetics.state_finder import barrier_between, flux_between, with_more_states
 from ranndy_app.kinetics.thresholds import (
@@ -23,7 +23,7 @@ from ranndy_app.kinetics.thresholds import (
 _CLEARLY_SHALLOW = FIRM_BARRIER - 2 * BARRIER_MARGIN
 
 
-class Levels(NamedTuple):
+class Hierarchy(NamedTuple):
     sample: Sample
     finest: np.ndarray
     """Each frame's state, of the most that barriers support."""
@@ -97,7 +97,7 @@ def _reported_count(barriers: dict[int, float], eigenvalues: np.ndarray, firm: f
     return count
 
 
-def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Levels:
+def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Hierarchy:
     """Lump the finest states across the fastest process, again and again."""
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
@@ -116,4 +116,6 @@ def levels_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Leve
     unsteady = shallowest < _CLEARLY_SHALLOW or if_stricter != if_laxer
     behind_gaps = np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2
     supported = sorted({*behind_gaps.tolist(), chosen, count})
-    return Levels(sample, labels, groups, chosen, supported, unsteady, shallowest >= HIGH_BARRIER)
+    return Hierarchy(
+        sample, labels, groups, chosen, supported, unsteady, shallowest >= HIGH_BARRIER
+    )

@@ -1,1 +1,0 @@
-"""Contact maps from coordinates: closest distances in a periodic box."""
