@@ -59,7 +59,7 @@ def _matches(pattern: str) -> list[str]:
 
 def _topology(given: Any, trajectories: list[Any]) -> str | None:
     if given is not None and _kind(given) == "paths":
-        return absolute(given)
+        return given if isinstance(given, InMemory) else absolute(given)
     if given is not None and _kind(given) != "trajectories":
         raise InputError("top is neither a path nor an mdtraj trajectory. Give one of these.")
     structures = trajectories if given is None else [given]
