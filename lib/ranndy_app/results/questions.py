@@ -125,6 +125,13 @@ def _edges(bins: Any, variable: Variable) -> np.ndarray:
     return edges
 
 
+def _direction(resultants: np.ndarray, period: float, start: float) -> np.ndarray:
+    """Replicates of a circular mean, each within half a turn of the value, which comes first."""
+    scale = period / (2 * np.pi)
+    value = (scale * np.angle(resultants[0]) - start) % period + start
+    return value + scale * np.angle(resultants * resultants[0].conj())
+
+
 def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
     """One or two of each. Two are a pair of names or of lists, or arrays with two columns."""
     listed = isinstance(values, list | tuple)
@@ -177,19 +184,33 @@ class Questioning(ABC):
     def _linear(self, values: Any) -> Variable:
         variable = variable_of(self._model()[0], values)
         if variable.period:
-            warnings.warn(
-                f"{variable.name} is an angle, whose mean depends on where the circle is cut. Ask "
-                "for its cosine or sine.",
-                DataWarning,
-                stacklevel=3,
+            raise InputError(
+                f"{variable.name} is an angle, so this would depend on where the circle is cut. "
+                "Give its cosine or its sine as arrays."
             )
         return variable
 
     def average(self, values: Any) -> Average:
-        """The mean in `equilibrium`, and `by_state`."""
-        variable = self._linear(values)
-        found = self._means(variable, self._populations(needed=False))
-        return Average(variable.name, estimate(found.overall, 0.95), estimate(found.means, 0.95))
+        """The mean in `equilibrium`, and `by_state`. That of an angle is its circular mean.
+
+        Parameters
+        ----------
+        values : an array for each run, or the name of a column.
+        """
+        variable, shares = variable_of(self._model()[0], values), self._populations(needed=False)
+        if period := variable.period:
+            phases = 2 * np.pi / period * variable.values
+            cosines, sines = (
+                self._means(variable._replace(values=part(phases)), shares)
+                for part in (np.cos, np.sin)
+            )
+            start = 0 if np.nanmin(variable.values) >= 0 else -period / 2
+            overall = _direction(cosines.overall + 1j * sines.overall, period, start)
+            by_state = _direction(cosines.means + 1j * sines.means, period, start)
+        else:
+            means = self._means(variable, shares)
+            overall, by_state = means.overall, means.means
+        return Average(variable.name, estimate(overall, 0.95), estimate(by_state, 0.95))
 
     def free_energy(self, values: Any, bins: Any = 40) -> Profile:
         """In kT along one quantity, or over a pair of them, between the edges in `bins`."""

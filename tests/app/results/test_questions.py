@@ -238,3 +238,11 @@ def test_a_mutant_is_matched_by_residue_numbers_and_a_table_gets_structures(tmp_
     ):
         drawn = mdtraj.compute_psi(mdtraj.load(found._folder / file))[1]
         assert np.cos(drawn).mean() == pytest.approx(means, abs=0.3), state
+
+
+def test_the_average_of_an_angle_is_its_circular_mean(table_result):
+    means, intervals = table_result.average("turn").by_state
+    assert sorted(means) == pytest.approx([-60, -60, 178], abs=1)
+    assert np.ptp(intervals, axis=1).max() < 3
+    with pytest.raises(ranndy.InputError, match="cosine"):
+        table_result.correlation("turn", [1])
