@@ -85,12 +85,20 @@ def _periods(found: Survey, periodic: Mapping[str, float] | None) -> dict[int, f
     return found.periods | {found.labels.index(name): p for name, p in (periodic or {}).items()}
 
 
+def _are_windows(options: Options) -> bool:
+    """Whether the inputs are the umbrella windows' own series."""
+    series = {Path(file).resolve() for file in window_files(options)}
+    inputs = {Path(file).resolve() for file in discover(options.of_input).files}
+    return inputs == series
+
+
 def _check(options: Options, progress: Progress) -> Surveyed:
     progress.say("Checking the files")
-    found, tried = survey(options.of_input), list[dict[str, Any]]()
+    of_windows = bool(options.windows) and _are_windows(options)
+    found, tried = survey(options.of_input, of_windows=of_windows), list[dict[str, Any]]()
     if options.most_frames and sum(found.n_frames) > options.most_frames:
         stride = found.stride * ceil(sum(found.n_frames) / options.most_frames)
-        found = survey(replace(options.of_input, stride=stride))
+        found = survey(replace(options.of_input, stride=stride), of_windows=of_windows)
     if bias := read_bias(found, options):
         found = without_bias(found, options, bias)
     _kept_lag(found, options.lag)

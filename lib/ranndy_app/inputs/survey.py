@@ -139,8 +139,11 @@ def _skipping(places: np.ndarray, dropped: list[int]) -> np.ndarray:
     return places + np.searchsorted(dropped - np.arange(len(dropped)), places, side="right")
 
 
-def survey(options: Options) -> Survey:
-    """Open every file, and raise InputError for whatever would make the analysis fail later."""
+def survey(options: Options, *, of_windows: bool = False) -> Survey:
+    """Open every file, and raise InputError for whatever would make the analysis fail later.
+
+    `of_windows` says that the files are the series that WHAM's metadata lists.
+    """
     inventory = discover(options)
     stamps = list(map(file_stamp, inventory.files))
     select, ligand, recorded = options.select, options.ligand, None
@@ -154,7 +157,9 @@ def survey(options: Options) -> Survey:
         recorded = describe_complex(topology, select, ligand)
     else:
         sizes = [size for _, size, _ in stamps]
-        found = inspect_tables(inventory.files, sizes, options.columns, options.dt is not None)
+        found = inspect_tables(
+            inventory.files, sizes, options.columns, options.dt is not None, of_windows
+        )
     timeline = build_timeline(inventory, found.files, options.dt)
     stride = to_frames(options.stride, timeline.spacing, timeline.unit, "--stride")
 

@@ -63,13 +63,15 @@ def time_unit_in(name: str) -> str | None:
     return (match["unit"] or "") if match else None
 
 
-def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
+def assign_roles(table: Table, chosen: tuple[str, ...] | None, of_windows: bool = False) -> Roles:
+    """In the series `of_windows`, the first column is never a feature, as in WHAM."""
     books = find_bookkeeping(table)
     numeric = [name for name in table.names if name not in table.text_columns]
     dates = date_columns(table)
     dates = dates if set(dates).isdisjoint(chosen or ()) else []
     unusable = {*books.columns, *table.run_columns, *dates}
     clocks = _clocks(table, [name for name in numeric if name not in unusable], chosen or ())
+    clocks = table.names[:1] if of_windows else clocks
     unusable |= set(clocks)
     features = [name for name in numeric if name not in unusable]
     if chosen:

@@ -1,5 +1,6 @@
 """A first look at a set of tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,11 @@ _NO_FEATURES = 100  # columns that may turn out to be clocks and bookkeeping
 
 
 def inspect_tables(
-    files: list[str], n_bytes: list[int], columns: tuple[str, ...] | None, dt_given: bool
+    files: list[str],
+    n_bytes: list[int],
+    columns: tuple[str, ...] | None,
+    dt_given: bool,
+    of_windows: bool,
 ) -> Inspection:
     tables = [open_table(path, columns, size) for path, size in zip(files, n_bytes, strict=True)]
     for table in () if columns else tables:  # before the rows are read
@@ -26,7 +31,9 @@ def inspect_tables(
     sizes = [table.measure() for table in tables]
     if not columns:
         _refuse_transposed(tables, [n_rows for n_rows, _ in sizes])
-    roles = [assign_roles(table, columns) for table in tables]
+    roles = [assign_roles(table, columns, of_windows) for table in tables]
+    if of_windows and not all(map(_has_sound_times, tables)):
+        roles = [replace(own, clock=None) for own in roles]
 
     labels = roles[0].features
     _require_few_features(files[0], len(labels))
@@ -84,6 +91,12 @@ def inspect_tables(
         periods=periods[0],
         bytes_per_value=max(np.dtype(table.dtype).itemsize for table in tables),
     )
+
+
+def _has_sound_times(table: Table) -> bool:
+    """Whether the first column is declared as a time with a unit, and has a steady step."""
+    unit = time_unit_in(table.names[0]) or table.time_unit
+    return bool(unit and read_clock(table.column(table.names[0])))
 
 
 def _require_few_features(path: str, count: int, spare: int = 0) -> None:
