@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: all install test test-slurm test-conda test-engines test-plumed lint bench
+.PHONY: all install test test-slurm test-conda test-engines test-plumed lint docs bench
 
 all: install
 	$(BIN)/python -m snakemake --cores $(CORES) $(ARGS)
@@ -34,6 +34,9 @@ lint: .venv/lint-installed
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint --configfile config/smoke.yaml
+
+docs: install
+	$(BIN)/python docs/reference.py
 
 bench: .venv/bench-installed
 	$(BIN)/python benchmarks/run.py $(ARGS)

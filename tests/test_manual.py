@@ -1,8 +1,10 @@
 """The examples in the docstrings and in the manual run as they are written."""
 
 import doctest
+import inspect
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sysconfig
@@ -17,7 +19,7 @@ from ranndy import kinetics
 from ranndy_app.cli import _parser
 from ranndy_app.launch.settings import load_settings, read_config
 
-PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -167,3 +169,18 @@ def test_config_examples_pass_the_schema(page, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_has_every_public_name_with_all_its_parameters():
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    members = dict(member for section in reference["public"]().values() for member in section)
+    assert {f"ranndy.{name}" for name in ranndy.__all__} - set(members) == {
+        "ranndy.kinetics",
+        "ranndy.plots",
+    }
+    unlisted = []
+    for name, thing in members.items():
+        entries = re.findall(r"^(\w[\w, ]*) :", inspect.getdoc(thing) or "", re.MULTILINE)
+        listed = {word for entry in entries for word in entry.split(", ")}
+        unlisted += [(name, p.name) for p in reference["parameters"](thing) if p.name not in listed]
+    assert unlisted == []

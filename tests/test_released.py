@@ -15,6 +15,7 @@ from app.plumed.test_export import evaluated
 from command_line import RANNDY, ROOT, run, summary
 from processes import blurred, markov_chain
 from ranndy_app.plumed.command import export
+from ranndy_app.storage.folders import Content, content_of
 
 RELEASE = "031b0ad"
 STORED = ROOT / "tests" / "stored"
@@ -118,3 +119,43 @@ def test_a_stored_result_exports_its_releases_modes_to_plumed(stored, tmp_path):
         # A refit is within 0.01 on the analyzed frames, and new ones can lie beyond those.
         errors = np.abs(found[f"mode{mode}"] - answers["modes"][:, mode])
         assert np.quantile(errors, 0.95) <= 0.01
+
+
+@pytest.fixture
+def third(tmp_path):
+    """The folders that 9387a46 wrote, less their pages and drawings, and that release's answers."""
+    with tarfile.open(STORED / "9387a46" / "folders.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path, dict(np.load(STORED / "9387a46" / "answers.npz"))
+
+
+@pytest.mark.parametrize("name", ["saved", "biased"])
+def test_a_result_with_its_kinetics_answers_as_its_release_did(name, third):
+    folder, answers = third
+    ranndy.load(folder / name).save(folder / "again")
+    (folder / name).rename(folder / "gone")
+    result = ranndy.load(folder / "again")
+    assert str(result) == answers[f"{name}_text"]
+    assert np.array_equal(result.states.populations, answers[f"{name}_populations"])
+    size = result.average("size").equilibrium  # a column that was given in memory, and no feature
+    assert np.r_[size.value, size.interval] == pytest.approx(answers[f"{name}_average"])
+    profile = result.free_energy("x", 8).value
+    assert profile == pytest.approx(answers[f"{name}_profile"], nan_ok=True)
+    new = result.assign(pd.DataFrame(answers["frames"], columns=["x", "y"]))
+    assert np.array_equal(new.labels[0], answers[f"{name}_labels"])
+    if name == "saved":
+        assert result.states.network.rates().interval == pytest.approx(answers["saved_rates"])
+    result.with_states(2).save(folder / "gone")
+    assert ranndy.load(folder / "gone").analyzed().n_states == 2
+
+
+def test_a_stored_comparison_and_stored_sets_stay_what_they_are(third):
+    folder, answers = third
+    both = ranndy.load(folder / "comparison")
+    assert str(both) == answers["compared_text"]
+    assert np.array_equal(both.labels["mutant"][0], answers["compared_labels"])
+    both.save(folder / "comparison")
+    assert "mutant" in (folder / "comparison" / "report.html").read_text()
+    with pytest.raises(ranndy.InputError, match="did not write"):
+        both.save(folder / "sets")
+    assert content_of(folder / "sets") == Content.SETS

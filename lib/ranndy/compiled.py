@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 PATIENCE_SECONDS = 60  # several times the longest compilation, so the holder is dead or stopped
 # Taken before any folder's lock, so that two threads never wait for each other's folders.
@@ -21,16 +21,9 @@ def _warn(message: str) -> None:
 
 
 @cache
-def _cache_lock(folder: str) -> BaseFileLock:
-    """The system's lock, which ends with its process, or a marker file where there is none."""
-    lock = FileLock(Path(folder) / "compile.lock", fallback_to_soft=False)
-    try:
-        with suppress(Timeout), lock.acquire(timeout=0):
-            pass
-    except OSError as error:
-        _warn(f"Files in {folder} cannot be locked ({error.strerror}), so a marker file is used.")
-        return SoftFileLock(Path(folder) / "compile.marker")
-    return lock
+def _cache_lock(folder: str) -> FileLock:
+    """One for each folder, so that a kernel may compile another while it holds the lock."""
+    return FileLock(Path(folder) / "compile.lock")
 
 
 @contextmanager

@@ -174,7 +174,7 @@ class _Command(NamedTuple):
     about: str
 
 
-_COMMANDS = {
+COMMANDS = {
     "analyze": _Command(
         _add_analyze_options, _analyze, "Find slow modes, states and error bars in your own data."
     ),
@@ -200,7 +200,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ranndy {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, (add_options, _, about) in _COMMANDS.items():
+    for name, (add_options, _, about) in COMMANDS.items():
         add_options(commands.add_parser(name, help=about, description=about, allow_abbrev=False))
     about = "Regenerate the paper's figures and tables in ./results."
     commands.add_parser(
@@ -224,7 +224,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             from ranndy_app.launch.commands import paper
 
             return paper(others)
-        _COMMANDS[arguments.command].run(arguments)
+        COMMANDS[arguments.command].run(arguments)
         return 0
     except MemoryError:
         remedy = "Use a stride, fewer features or fewer --cores."

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ranndy.atomic import write_text
+from ranndy.data.frames import read_chunks
 from ranndy_app.kinetics.observables import driving_features
 from ranndy_app.options import Options
 from ranndy_app.preparation import prepare
@@ -36,7 +39,9 @@ def analyzed(options: Options, store: Store, progress: Progress = SILENT) -> Con
         },
     }
     bias_rows = [(paired.table.path, paired.rows) for paired in (bias.paired if bias else ())]
-    inputs = Inputs(survey, dataset, bias_rows, atoms_beside(survey, dataset, options))
+    extremes = [(chunk.min(axis=0), chunk.max(axis=0)) for _, chunk in read_chunks(features[0])]
+    extent = np.array([np.min(extremes, axis=(0, 1)), np.max(extremes, axis=(0, 1))])
+    inputs = Inputs(survey, dataset, bias_rows, atoms_beside(survey, dataset, options), extent)
     return contents_of(kinetics, inputs, of_the_input)
 
 

@@ -188,3 +188,15 @@ def test_a_digest_follows_every_import_that_python_would():
             elif isinstance(node, ast.ImportFrom):
                 expected |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
         assert set(_imported_names(source)) == expected, source
+
+
+def test_a_config_loses_nothing_that_was_written(tmp_path):
+    file = tmp_path / "my.yaml"
+    own = "quantum: {mine: {potential: x**4, domain: [[-3, 3]]}}\n"
+    file.write_text(f"paper: false\n{own}sets: {{a: {{file: x, window: [2021-03-01, 9]}}}}")
+    settings = load_settings(read_config(file))
+    assert list(Plan(settings).systems) == ["mine"]
+    assert settings["sets"]["a"]["window"] == ["2021-03-01", 9]
+    file.write_text(f"{own}seed: 1\n{own}")
+    with pytest.raises(InputError, match=r"'quantum' twice.*line 3"):
+        read_config(file)

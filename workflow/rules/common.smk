@@ -11,10 +11,12 @@ from ranndy_app.storage.folders import Content, claim
 from ranndy_app.launch.job import earlier_refusal
 from ranndy_app.launch.plan import DONE, REQUEST, Plan
 from ranndy_app.launch.runner import ERROR, name_interpreter_plainly
-from ranndy_app.launch.settings import load_settings
+from ranndy_app.launch.settings import load_settings, read_config
 from ranndy_app.locations import PACKAGE
 
 try:
+    for file in workflow.configfiles:
+        read_config(file)  # which refuses what Snakemake's reader has passed over
     SETTINGS = load_settings(config)
     PLAN = Plan(SETTINGS)
     STAMPS = {name: source.stamp for name, source in PLAN.sources.items()}
@@ -34,7 +36,7 @@ LOGS = f"{OUT}logs"
 ANALYSIS = OUT if SETTINGS["flat"] else f"{OUT}analyses/{{dataset}}/"
 REQUESTED = [REQUEST for file in workflow.configfiles if Path(file).match(REQUEST)]
 TARGETS = expand(ANALYSIS + (DONE if REQUESTED else "report.html"), dataset=SETTINGS["analyses"])
-if SETTINGS["paper"]:
+if PLAN.systems:
     TARGETS.append(f"{OUT}report.html")
 
 

@@ -76,7 +76,7 @@ rule paper_report:
         checksums=expand(f"{DATA}/checksums.json", dataset=PLAN.proteins),
         indexes=expand(f"{DATA}/runs.json", dataset=PLAN.proteins),
     output:
-        page=f"{OUT}report.html" if SETTINGS["paper"] else f"{OUT}paper.html",
+        page=f"{OUT}report.html" if PLAN.systems else f"{OUT}paper.html",
         provenance=f"{OUT}provenance.json",
     log:
         f"{LOGS}/report.log",

@@ -19,13 +19,10 @@ from ranndy.data.frames import (
 from ranndy.errors import DataWarning, InputError, RankError
 from ranndy.parallel import parallel_map, slices
 
-_SAMPLE_FRAMES = (
-    1000  # frames that show a feature's usual values, from the 1st to the 99th percentile
-)
+_SAMPLE_FRAMES = 1000  # they show a feature's usual values, from the 1st to the 99th percentile
 _LONG_ROW = 512
 _WIDE_RANGE = 9  # in standard deviations; a feature with a narrower range has no far outlier
-# The range of a feature's usual values, over its standard deviation. Float32 blurs the second.
-_SUSPECT_RANGE, _LOST_RANGE = 1e-2, 1e-4
+_LOST_RANGE = 1e-2  # of the standard deviation: a basis cannot resolve usual values that span less
 _SMALL_OFFSET = 100  # in standard deviations; rounding such a centre moves it by under 1e-5 of one
 _FEW = 16  # NumPy is faster along columns than along rows as short as this
 
@@ -43,14 +40,15 @@ def _check_extremes(
     statistics: Statistics, sample: np.ndarray, runs: Sequence[Run], names: Sequence[str]
 ) -> None:
     """A fill value or a blown-up frame sets a feature's scale, and flattens its other values."""
-    columns = np.flatnonzero(statistics.high - statistics.low > _WIDE_RANGE * statistics.deviation)
-    columns = columns[statistics.deviation[columns] > 0]
+    is_wide = statistics.high - statistics.low > _WIDE_RANGE * statistics.deviation
+    is_switch = (statistics.low >= 0) & (statistics.high <= 1)  # which is meant to be mostly off
+    columns = np.flatnonzero(is_wide & ~is_switch & (statistics.deviation > 0))
     if not len(columns):
         return
     tail = round(0.01 * (len(sample) - 1))
     bottom, top = np.sort(sample.T[columns].astype(float)).T[[tail, -1 - tail]]
     ranges = np.where(top > bottom, (top - bottom) / statistics.deviation[columns], np.inf)
-    if ranges.min() >= _SUSPECT_RANGE:
+    if ranges.min() >= _LOST_RANGE:
         return
     column = columns[np.argmin(ranges)]
     extreme = max(
@@ -64,14 +62,11 @@ def _check_extremes(
         for start, chunk in read_chunks(run)
         for row in np.flatnonzero(chunk[:, column] == extreme)
     )
-    message = (
+    raise InputError(
         f"{name} holds {extreme:.3g} at frame {frame}, feature {column}, which dwarfs that "
         "feature's usual values. If it is a fault, split the run there; if not, rescale the "
         "feature, as with a logarithm."
     )
-    if ranges.min() < _LOST_RANGE:
-        raise InputError(message)
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _summarize(chunk: np.ndarray) -> np.ndarray:

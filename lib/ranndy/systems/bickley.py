@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numba
 import numpy as np
-from scipy.optimize import fsolve
 
 from ranndy.checks import positive_number
 from ranndy.compiled import kernel
@@ -76,19 +75,6 @@ def _advance(x: np.ndarray, y: np.ndarray, waves: np.ndarray, step: float) -> No
             x[i] += step * move_x[i]
             y[i] += step * move_y[i]
             move_x[i] = move_y[i] = 0.0
-
-
-def stagnation_point(near: tuple[float, float]) -> np.ndarray:
-    """Where the fluid at t = 0 keeps pace with the strongest wave: a vortex or a saddle."""
-
-    def relative_velocity(point: np.ndarray) -> list[float]:
-        phases, tanh = WAVE_NUMBERS * point[0], math.tanh(point[1] / WIDTH)
-        envelope = SPEED * (1 - tanh**2)
-        along = envelope * (1 + 2 * tanh * AMPLITUDES @ np.cos(phases))
-        across = -envelope * WIDTH * (AMPLITUDES * WAVE_NUMBERS) @ np.sin(phases)
-        return [along - WAVE_SPEEDS[AMPLITUDES.argmax()], across]
-
-    return fsolve(relative_velocity, near)
 
 
 def seed_particles(n_particles: int, seed: int | Sequence[int]) -> np.ndarray:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.checks import whole_number
 from ranndy.data.frames import spread_rows
 from ranndy.errors import InputError
+from ranndy_app import options
 from ranndy_app.comparison.shared_states import shared_states
 from ranndy_app.comparison.summary import comparison_summary
 from ranndy_app.drawing.pages import framed
+from ranndy_app.limits import MAX_STATES
 from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.files import array_names, by_input
 from ranndy_app.results.result import Result
@@ -61,7 +62,12 @@ class Comparison:
             return framed(self._write_report(Path(scratch)))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write what `ranndy compare --out` writes, into a new folder or one saved before."""
+        """Write what `ranndy compare --out` writes.
+
+        Parameters
+        ----------
+        folder : a new or empty one, or one that holds an earlier comparison, which is replaced.
+        """
         with writing(Path(folder).expanduser(), Content.COMPARISON) as new:
             for name, files in self.summary["state_files"].items():
                 for file, own in zip(files, self.labels[name], strict=True):
@@ -102,14 +108,20 @@ def compare(
 ) -> Comparison:
     """Shared states for results or their folders, by name, from the features that all have.
 
-    Each condition keeps its own rates, and is set against the first. `states` is their number.
+    Each condition keeps its own rates, and is set against the first.
+
+    Parameters
+    ----------
+    results : two or more by name, each from `ranndy.analyze` or the folder of one.
+    states : their number. By default the data sets it.
+    out : a folder in which the comparison is also saved.
     """
     if out is not None:
         require_ours(Path(out).expanduser(), Content.COMPARISON)
     given = _comparable(results)
     stored = {name: own.analyzed() for name, own in given.items()}
     unequal = any(getattr(own.assigner, "levels", np.zeros(0)).size for own in stored.values())
-    count = None if states is None else whole_number("states", states)
+    count = None if states is None else options.count("states", states, most=MAX_STATES)
     with tempfile.TemporaryDirectory(prefix="ranndy-") as scratch:
         shared = shared_states(stored, count, Path(scratch), unequal_runs=unequal)
         summary = comparison_summary(shared, stored)

@@ -1,6 +1,7 @@
 """States that several results share, and each one's own kinetics in them."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import fit_chain, one_state
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
+from ranndy_app.kinetics.transition_network import transition_counts
 from ranndy_app.options import Options
 from ranndy_app.reading.run_parts import RunPart
 from ranndy_app.results.stored import Stored
@@ -23,6 +25,7 @@ from ranndy_app.storage.store import Store
 
 # A residue's name before its number. Those of atoms, such as CG1, have fewer letters.
 _RESIDUE = re.compile(r"(?<![A-Za-z0-9])[A-Z][A-Z0-9][A-Z]{1,2}(?=-?\d)")
+_NUMBERED = re.compile(rf"({_RESIDUE.pattern})(-?\d+)")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,28 @@ def _keys(survey: Survey) -> dict[str, int]:
     return {name: column for column, name in enumerate(names)}
 
 
+def _residue_names(survey: Survey) -> dict[int, str]:
+    found = (_NUMBERED.findall(label) for label in survey.labels if survey.molecular)
+    return {int(number): name for residues in found for name, number in residues}
+
+
+def _require_same_numbering(results: Mapping[str, Stored]) -> None:
+    """A mutant differs in few of its residues, and no shift of its numbers fits them better."""
+    (first, ours), *others = ((name, _residue_names(own.survey)) for name, own in results.items())
+    for name, theirs in others:
+        shared = sorted(ours.keys() & theirs.keys())
+        unlike = [f"{ours[n]}{n} is {theirs[n]}{n}" for n in shared if ours[n] != theirs[n]]
+        shifts = Counter(m - n for n in ours for m in theirs if ours[n] == theirs[m])
+        best = max(shifts.values(), default=0)
+        if len(unlike) > 1 and (len(unlike) > len(shared) / 2 or best > shifts[0] + 1):
+            raise InputError(
+                f"Residues are matched by number, and those of {first} and {name} have other "
+                f"names: {abridged(unlike, 3)}. Number both topologies alike, and analyze again."
+            )
+
+
 def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
+    _require_same_numbering(results)
     keys = {name: _keys(own.survey) for name, own in results.items()}
     first, *others = keys.values()
     if not (common := [key for key in first if all(key in own for own in others)]):
@@ -91,7 +115,12 @@ def _own_kinetics(
     else:
         chain = shared.chain.reordered(order[visited])
         sizes = np.bincount(labels)
-        chain = chain.with_counts(chain.matrix, chain.emissions * sizes, sizes / sizes.sum())
+        # The pooled step may suit another condition, whose frames are closer or dynamics slower.
+        moves = transition_counts(projection.by_run(labels), len(visited)) + 1 / len(visited)
+        moves += np.diag(sizes)
+        chain = replace(chain, step=1).with_counts(
+            moves, chain.emissions * sizes, sizes / sizes.sum()
+        )
         if projection.longest_run > 2:
             fitted = fit_chain(chain, cells, projection.starts)
             if len(np.unique(decoded := fitted.decode(cells, projection.starts))) == len(visited):

@@ -1,17 +1,22 @@
 """Self-contained pages, in which everything from a user's files is escaped."""
 
 import json
+import os
 import struct
 from base64 import b64encode
+from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
+from markupsafe import escape as escape_markup
 
 from ranndy.atomic import write_text
 from ranndy.errors import counted
 from ranndy_app.units import ONCE, readable_time, span
+
+_MOST_PARTS = 2  # of a path on a page: a run's folder, and a file
 
 
 def embedded(path: str | Path) -> dict[str, Any]:
@@ -31,6 +36,24 @@ def framed(page: Path) -> str:
     return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{content}"></iframe>'
 
 
+def _folders(provenance: Any) -> list[str]:
+    """Those that hold the inputs. What tells inputs apart, such as a run's folder, stays."""
+    paths = [Path(text) for text in _texts(provenance) if Path(text).is_absolute()]
+    common = Path(os.path.commonpath([path.parent for path in paths] or [os.sep]))
+    # Inputs from far apart share too little to hide anything, so each keeps only its name.
+    is_near = all(len(path.relative_to(common).parts) <= _MOST_PARTS for path in paths)
+    folders = {common} if is_near else {path.parent for path in paths}
+    return sorted((f"{folder}{os.sep}" for folder in folders if folder.name), key=len, reverse=True)
+
+
+def _texts(node: Any) -> Iterator[str]:
+    if isinstance(node, str):
+        yield node
+    elif isinstance(node, dict | list | tuple):
+        for child in node.items() if isinstance(node, dict) else node:
+            yield from _texts(child)
+
+
 def write_page(
     path: str | Path, template: Path, provenance: Any, filters: dict[str, Any], **values: Any
 ) -> None:
@@ -39,6 +62,9 @@ def write_page(
     environment.filters.update(filters)
     record = json.dumps(provenance, indent=2, ensure_ascii=False)
     page = environment.get_template(template.name).render(provenance=record, **values)
+    for folder in _folders(provenance):  # a page is sent on, and these would tell where it was made
+        for spelling in (folder, json.dumps(folder, ensure_ascii=False)[1:-1]):
+            page = page.replace(str(escape_markup(spelling)), "")
     write_text(path, page.encode(errors="replace").decode())  # a file name may not be Unicode
 
 

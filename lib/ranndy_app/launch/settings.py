@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
+from datetime import date
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -19,14 +20,30 @@ from ranndy_app.options import Options
 from ranndy_app.reading.text import read_text
 
 Settings = dict[str, Any]
-SECTIONS = ("langevin", "quantum", "flows", "proteins", "analyses", "sets")
+SYSTEMS = ("langevin", "quantum", "flows", "proteins")
+SECTIONS = (*SYSTEMS, "analyses", "sets")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML would let the second of two equal keys silently replace the first."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if (name := str(key.value)) in seen:
+                raise InputError(
+                    f"The config has the key {name!r} twice, the second time in line "
+                    f"{key.start_mark.line + 1}. Put all of its entries under one."
+                )
+            seen.add(name)
+        return super().construct_mapping(node, deep)
 
 
 def read_config(path: str | Path) -> Settings:
     if not Path(path).is_file():
         raise InputError(f"The config {path} is not a file. Check the path.")
     try:
-        content = yaml.safe_load(read_text(path))
+        content = yaml.load(read_text(path), _Loader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
@@ -56,6 +73,8 @@ def _merge(base: Settings, changes: Mapping[str, Any]) -> Settings:
 def _complete(value: Any, schema: Settings) -> Any:
     """Fill in defaults, and read values that arrived as text, as 1e-3 does in YAML."""
     kinds = schema.get("type", [])
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, str) and "string" not in kinds:
         with suppress(ValueError):
             return json.loads(value.lower())
@@ -93,7 +112,9 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
     if error:
         raise InputError(_explain(error))
     if not settings["paper"]:
-        settings |= {section: {} for section in SECTIONS if section not in ("analyses", "sets")}
+        for section in SYSTEMS:
+            for name in bundled("config.yaml")[section]:
+                settings[section].pop(name, None)
     names = [name for section in SECTIONS for name in settings[section]]
     if not names:
         raise InputError("The config asks for nothing. Set `paper: true`, or add to `analyses`.")
@@ -109,6 +130,6 @@ def load_settings(changes: Mapping[str, Any]) -> Settings:
             raise InputError(f"The protein {name!r} has no data. Give its files, or its folder.")
         if entry["folder"] and entry["files"]:
             raise InputError(f"The protein {name!r} has both files and a folder. Give one.")
-    if settings["flat"] and (settings["paper"] or len(names) > 1):
+    if settings["flat"] and (len(names) > 1 or any(settings[kind] for kind in SYSTEMS)):
         raise InputError("`flat` is for a single analysis. Set `paper: false`, and list only one.")
     return settings

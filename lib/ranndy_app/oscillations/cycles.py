@@ -24,6 +24,9 @@ from ranndy_app.oscillations.periods import (
 from ranndy_app.units import UNBOUNDED, readable_time, span
 
 _FOLLOWS_PHASE = 0.1  # of a mode's variance, between states. Two halves of a cycle have 0.4.
+_SLOW_SHARE = (
+    0.01  # of a feature's variance. Averaged twice, any swing leaves under a quarter of it.
+)
 _PERIODS_DRAWN, _PERIODS_CORRELATED, _POINTS = 14, 4, 2000
 # These doubts are about relaxation times, and go where none is reported.
 _ABOUT_RELAXATION = {"no_slow_process", "not_level", "overfitting", "unsteady_states"}
@@ -46,6 +49,17 @@ class Cycles:
     @cached_property
     def _modes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         return [own.along(self.series) for own in self.found]
+
+    @cached_property
+    def _has_slow_part(self) -> bool:
+        """Whether the level of a feature changes slowly, or a swing does that forgets its phase.
+
+        If neither does, a slow mode is only the beat of two periods.
+        """
+        period = max(round(float(cycle.period.value)) for cycle in self.found)
+        levels = running_means(running_means(self.series.values, period), period)
+        moves = levels.var(axis=0) > _SLOW_SHARE * self.series.values.var(axis=0)
+        return bool(moves.any() or any(np.isfinite(cycle.decay.value) for cycle in self.found))
 
     def _are_cut_into(self, states: States) -> bool:
         """Whether the states are mere phases of a cycle that keeps better time than they could."""
@@ -75,7 +89,7 @@ class Cycles:
         modes = projection.read(slice(0, len(self.series.values))) @ slow.modes
         modes -= modes.mean(axis=0)
         outlasts = running_means(modes, round(period)).var(axis=0) > modes.var(axis=0) / 2
-        kept = slow.of_states | (outlasts & (slow.intervals[:, 0] > period))
+        kept = slow.of_states | (outlasts & (slow.intervals[:, 0] > period) & self._has_slow_part)
         names = ("timescales", "intervals", "lags", "still_rising", "of_states")
         slow = replace(
             slow, modes=slow.modes[:, kept], **{n: getattr(slow, n)[kept] for n in names}
@@ -88,6 +102,7 @@ class Cycles:
         if not self.found or "replica_exchange" in codes:
             return findings
         void = {"periodic", *(() if len(states.relaxation.timescales) else _ABOUT_RELAXATION)}
+        void |= set() if self._has_slow_part else {"drift"}
         if states.n_states == 1:
             message = (
                 "The dynamics go round, so the data has no equilibrium states or rates. The "

@@ -168,7 +168,11 @@ def _harmonic(mode: Oscillation, fundamental: Oscillation) -> int | None:
     ratio = float(fundamental.period.value / mode.period.value)
     # A harmonic fades faster than its fundamental, and its peak is as much wider.
     width = fundamental.period.value / mode.decay.value / (2 * np.pi)
-    leeway = max(_OUT_OF_TUNE, width if fundamental.share > mode.share / 2 else 0)
+    # It also keeps in phase with it, as far as the errors of both periods let that be seen.
+    errors = sum(np.ptp(own.period.interval) / own.period.value for own in (mode, fundamental))
+    slip = fundamental.period.value / min(o.decay.interval[0] for o in (mode, fundamental))
+    unseen = min(ratio * errors + slip / (2 * np.pi), _OUT_OF_TUNE)
+    leeway = max(unseen, width if fundamental.share > mode.share / 2 else 0)
     in_tune = 2 <= round(ratio) <= _HIGHEST_HARMONIC and abs(ratio - round(ratio)) < leeway
     return round(ratio) if in_tune else None
 

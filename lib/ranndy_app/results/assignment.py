@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.data.frames import spread_rows
+from ranndy.data.frames import JoinedRun, read_chunks, spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.biased.borders import Borders
 from ranndy_app.inputs.dataset import Dataset
@@ -30,8 +30,7 @@ from ranndy_app.storage.store import Store
 from ranndy_app.units import TURNS
 
 _CHECKED_VALUES = 2**22
-# A feature is foreign this many of its known ranges beyond them. So many frames are no outliers.
-_MARGIN, _FOREIGN_SHARE = 0.5, 0.05
+_MARGIN = 0.5  # of a feature's range. Further beyond it, a frame is like none that was analyzed.
 _FEWEST_FOR_UNIT = 20  # frames. Fewer may all lie near zero by chance.
 
 
@@ -41,7 +40,7 @@ class Assigned:
     dataset: Dataset
     projection: Projection
     labels: np.ndarray
-    """Of each frame of all runs."""
+    """Of each frame of all runs, and -1 for one that is like none of the analysis."""
     warnings: list[str]
 
 
@@ -160,20 +159,18 @@ def _angle_factors(stored: Stored, found: Survey, frames: np.ndarray) -> dict[in
     return factors
 
 
-def _foreign(stored: Stored, frames: np.ndarray) -> list[str]:
-    """A warning if the frames lie where the model has seen none, and would only be guessing."""
+def _foreign(stored: Stored, dataset: Dataset) -> np.ndarray:
+    """Per frame, whether it lies where the model has seen none, and would only be guessing."""
     low, high = stored.feature_range
-    margin = _MARGIN * (high - low) + 1e-6 * np.abs(high)
-    outside = (frames < low - margin) | (frames > high + margin)
-    outside[:, list(stored.dataset.periods)] = False  # any turn is the same angle
-    if (share := outside.any(axis=1).mean()) <= _FOREIGN_SHARE:
-        return []
-    return [
-        f"In {share:.0%} of the frames, features such as "
-        f"{stored.survey.labels[outside.sum(axis=0).argmax()]} lie far outside the data that was "
-        "analyzed, so their modes and states mean little. Check the units, or analyze old and new "
-        "runs together."
-    ]
+    ranges = high - low + 1e-6 * np.abs(high)
+    if stored.survey.molecular:  # a contact that never formed has hardly any range
+        ranges = np.maximum(ranges, np.median(ranges))
+    ranges[list(stored.dataset.periods)] = np.inf  # any turn is the same angle
+    if np.size(getattr(stored.assigner, "levels", ())):  # each run has its own gain and offset
+        ranges[:] = np.inf
+    low, high = low - _MARGIN * ranges, high + _MARGIN * ranges
+    chunks = (chunk for _, chunk in read_chunks(JoinedRun(dataset.runs())))
+    return np.concatenate([((chunk < low) | (chunk > high)).any(axis=1) for chunk in chunks])
 
 
 def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> Assigned:
@@ -195,7 +192,13 @@ def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> A
         labels = _states_of(stored, found, projection)
         # A bias changes how often a state is visited, and not which state a frame is in.
         warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
-        warnings += sound.notes + _foreign(stored, spread_rows(dataset.runs(), count))
+        warnings += sound.notes
+        if (foreign := _foreign(stored, dataset)).any():
+            labels[foreign], projection.coordinates[foreign] = -1, np.nan
+            warnings.append(
+                f"{foreign.sum():,} of {len(foreign):,} frames lie far outside the data that was "
+                "analyzed, and get no state. Check the units, or analyze old and new runs together."
+            )
     return Assigned(found, dataset, projection, labels, warnings)
 
 
@@ -209,7 +212,7 @@ def assign_files(folder: Path, options: Options, out: Path) -> None:
         write_files(aside, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:
         print(f"Warning: {warning}")
-    shares = np.bincount(new.labels, minlength=stored.n_states) / len(new.labels)
+    shares = np.bincount(new.labels + 1, minlength=stored.n_states + 1)[1:] / len(new.labels)
     listed = ", ".join(f"{share:.1%} in state {state}" for state, share in enumerate(shares, 1))
     print(f"Of {len(new.labels):,} frames, there are {listed}.")
     print(f"Modes: {out / 'projections'}\nStates: {out / 'states'}")

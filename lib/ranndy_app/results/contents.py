@@ -1,6 +1,6 @@
 """All that follows from the states of an analysis, and the files that hold it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -102,8 +102,11 @@ def contents_of(kinetics: Kinetics, inputs: Inputs, known: Entries) -> Contents:
     summary = plain(with_ligands(summary | known, ligands))
     summary["methods"] = methods(summary)
 
-    ends = [end(own, axis=0) for own in (trace, *samples) for end in (np.min, np.max)]
-    extent = np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
-    assigning = kinetics.assigner, kinetics.merged, states.representatives, extent
-    stored = Stored(survey, dataset, inputs.bias_rows, inputs.atoms, kinetics.model, *assigning)
+    stored = Stored(
+        **{field.name: getattr(inputs, field.name) for field in fields(Inputs)},
+        model=kinetics.model,
+        assigner=kinetics.assigner,
+        merged=kinetics.merged,
+        representatives=states.representatives,
+    )
     return Contents(stored, kinetics, summary, numbers, structures)

@@ -49,6 +49,8 @@ class Inputs:
     bias_rows: list[tuple[str, np.ndarray]]
     """Each table of the bias, and its rows for the frames that follow each other in the runs."""
     atoms: Atoms | None
+    feature_range: np.ndarray
+    """(2, features): the least and the most of each."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,6 @@ class Stored(Inputs):
     merged: np.ndarray
     """The state for each of the `assigner`'s."""
     representatives: list[list[tuple[int, int]]]
-    feature_range: np.ndarray
 
     @property
     def n_states(self) -> int:
@@ -130,7 +131,7 @@ def read_stored(folder: Path) -> Stored:
     typical = [[(r, f) for own, r, f in frames if own == state] for state in range(count)]
     merged, rows = arrays.get("merged", np.arange(count)), zip(bias_files, bias_rows, strict=True)
     merged = merged.astype(np.int16)
-    return Stored(survey, dataset, list(rows), atoms, model, assigner, merged, typical, extent)
+    return Stored(survey, dataset, list(rows), atoms, extent, model, assigner, merged, typical)
 
 
 def write_stored(stored: Stored, labels: np.ndarray, work: Path, destined: Path) -> None:

@@ -6,6 +6,7 @@ import pytest
 
 import ranndy
 from ranndy.systems import bickley
+from references import stagnation_point
 from shared_data import shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::ranndy.DataWarning")
@@ -59,7 +60,7 @@ def test_the_bickley_jet_shows_its_period_and_six_vortices():
     tracks = bickley.advect(starts, np.arange(0, 41, 4), step=0.05).swapaxes(0, 1)
     result = ranndy.coherent_sets(tracks)
     assert result.summary["periods"] == [pytest.approx(20, abs=0.02), None]
-    centres = [bickley.stagnation_point((n * 10 / 3, 1.3 if n % 2 else -1.3)) for n in range(6)]
+    centres = [stagnation_point((n * 10 / 3, 1.3 if n % 2 else -1.3)) for n in range(6)]
     nearest = [np.linalg.norm(starts - centre, axis=1).argmin() for centre in centres]
     assert (result.n_sets, sorted(result.labels[nearest])) == (6, [1, 2, 3, 4, 5, 6])
 

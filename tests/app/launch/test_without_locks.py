@@ -34,19 +34,11 @@ def fresh(tmp_path, monkeypatch):
     return SimpleNamespace(kernel=doubled, folder=tmp_path / doubled.stats.cache_path)
 
 
-def test_kernels_compile_past_an_old_lock_file(no_flock, fresh, capsys):
-    (fresh.folder / "compile.lock").touch()
-    assert fresh.kernel(3) == 6
-    printed = capsys.readouterr().err
-    assert "cannot be locked" in printed
-    assert "was held" not in printed
-    assert list(fresh.folder.glob("*.nbi"))
-
-
-def test_the_marker_of_a_killed_job_delays_only_once(no_flock, fresh, capsys):
-    (fresh.folder / "compile.marker").write_text("1\nanother-node\n")
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_kernels_compile_past_an_old_lock_file(no_flock, fresh):
+    (fresh.folder / "compile.lock").write_text("1\nanother-node\n")
     assert (fresh.kernel(3), fresh.kernel(1.5)) == (6, 3)
-    assert capsys.readouterr().err.count("was held") == 1
+    assert list(fresh.folder.glob("*.nbi"))
 
 
 def test_a_stopped_job_does_not_hang_the_others(fresh, capsys):

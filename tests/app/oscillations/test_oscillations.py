@@ -127,3 +127,16 @@ def test_many_features_on_disk_are_not_read_into_memory_at_once(tmp_path):
     tracemalloc.stop()
     assert len(series.values) == len(run)
     assert peak < run.nbytes / 2
+
+
+@pytest.mark.parametrize("trend", [0, 3])
+def test_a_beat_is_no_drift_and_a_near_ratio_no_harmonic(trend):
+    time, periods = np.arange(4000), np.array([70, 34.85, 19])
+    swings = np.cos(2 * np.pi * time[:, None] / periods + [0, 2, 4]) * [3, 2, 2]
+    signals = swings @ np.random.default_rng(0).normal(size=(3, 3))
+    signals[:, 0] += trend * signals[:, 0].std() * time / len(time)
+    summary = ranndy.analyze(signals, progress=False).summary
+    found = sorted(summary["oscillations"], key=lambda mode: -mode["period"])
+    assert [mode["period"] for mode in found] == pytest.approx(periods, rel=0.005)
+    assert [mode["harmonic"] for mode in found] == [1, 1, 1]
+    assert ("drift" in [finding["code"] for finding in summary["verdict"]]) == bool(trend)

@@ -137,3 +137,25 @@ def test_an_analysis_replaces_no_comparison_flow_or_paper(table_result, marker, 
     (tmp_path / "report.html").touch()
     with pytest.raises(ranndy.InputError, match="did not write"):
         table_result.save(tmp_path)
+
+
+def test_frames_far_from_all_that_was_analyzed_get_no_state(wells, table_result):
+    table = wells[0][:300].copy()
+    table.iloc[100:200, 1] = 10
+    with pytest.warns(ranndy.DataWarning, match="100 of 300 frames"):
+        new = table_result.assign(table)
+    assert np.array_equal(np.flatnonzero(new.labels[0] < 0), range(100, 200))
+    assert np.array_equal(np.isnan(new.modes[0][:, 1]), new.labels[0] < 0)
+
+
+@pytest.mark.parametrize("apart", ["run2", "elsewhere/far/below"])
+def test_the_report_does_not_say_where_the_files_lie(wells, apart, tmp_path):
+    files = [tmp_path / "Ann's <secret>" / place / "data.csv" for place in ("run1", apart)]
+    for file in files:
+        file.parent.mkdir(parents=True)
+        file.write_text(wells[0].iloc[:600, :2].add(len(str(file))).to_csv(index=False))
+    ranndy.analyze(files, lag=1, states=1, out=tmp_path / "out", progress=False)
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert "data.csv" in page
+    assert "secret" not in page
+    assert tmp_path.name not in page

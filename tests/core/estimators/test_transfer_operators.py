@@ -184,6 +184,7 @@ def holed(value):
         ((RUN, holed(np.inf)), {}, "Y holds inf"),
         ((holed(-1e30),), {}, r"-1e\+30 at frame 1234, feature 1"),
         ((holed(1e8),), {}, "dwarfs"),
+        ((holed(1e6),), {}, "dwarfs"),
         ((np.ones((50, 2)),), {}, "Every feature is constant"),
         ((RUN[:5],), {"lag": 5}, "shorter lag"),
         (([RUN, RUN[:, :1]],), {}, "Run 1 of X has 1 features"),

@@ -12,6 +12,7 @@ from references import (
     diffusion_rates,
     grid_points,
     oscillator_states,
+    stagnation_point,
 )
 
 ORNSTEIN_UHLENBECK = Langevin("ornstein_uhlenbeck", beta=4, alpha=2)
@@ -79,7 +80,7 @@ def bickley_velocity(t, p, h=1e-20j):
 
 @pytest.mark.parametrize(("near", "turns"), [((10, 1.1), True), ((6.7, 2.1), False)])
 def test_stagnation_points_are_a_vortex_and_a_saddle(near, turns):
-    point = bickley.stagnation_point(near)
+    point = stagnation_point(near)
     assert bickley_velocity(0, point) == pytest.approx([0.461 * 5.4138, 0], abs=1e-7)
     slopes = [bickley_velocity(0, point + h) - bickley_velocity(0, point) for h in 1e-5 * np.eye(2)]
     assert (np.linalg.det(slopes) > 0) == turns

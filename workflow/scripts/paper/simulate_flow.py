@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bickley_sets import distances_from_centre
-from ranndy.systems.bickley import PERIOD, advect, seed_particles, stagnation_point
+from ranndy.systems.bickley import PERIOD, advect, seed_particles
 from ranndy_app.launch.job import Job, run
 from ranndy_app.storage.records import save_arrays
+from references import stagnation_point
 
 Numbers = dict[str, Any]
 
