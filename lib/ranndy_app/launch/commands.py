@@ -114,6 +114,7 @@ def _run(
     profile: str | None,
 ) -> None:
     """In this process, unless a profile asks for Snakemake."""
+    runner.collect_garbage_seldom()
     if profile := profile or os.environ.get("SNAKEMAKE_PROFILE"):
         arguments = ["--profile", runner.resolve_profile(profile)]
         claim(out, content)

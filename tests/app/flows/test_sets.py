@@ -6,8 +6,8 @@ import pytest
 
 import ranndy
 from ranndy.systems import bickley
-from references import stagnation_point
 from shared_data import shared
+from simulate_flow import stagnation_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::ranndy.DataWarning")
 

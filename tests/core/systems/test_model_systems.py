@@ -12,8 +12,8 @@ from references import (
     diffusion_rates,
     grid_points,
     oscillator_states,
-    stagnation_point,
 )
+from simulate_flow import stagnation_point
 
 ORNSTEIN_UHLENBECK = Langevin("ornstein_uhlenbeck", beta=4, alpha=2)
 

@@ -5,11 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import fsolve
 from scipy.sparse.linalg import eigsh
 from scipy.special import eval_hermite, eval_hermitenorm
-
-from ranndy.systems.bickley import AMPLITUDES, SPEED, WAVE_NUMBERS, WAVE_SPEEDS, WIDTH
 
 Potential = Callable[[np.ndarray], np.ndarray]
 
@@ -61,16 +58,3 @@ def oscillator_states(x: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack(
         [np.exp(-(x**2) / 2) * eval_hermite(k, x) / norms[k] for k in range(count)]
     )
-
-
-def stagnation_point(near: tuple[float, float]) -> np.ndarray:
-    """Where the Bickley jet at t = 0 keeps pace with its strongest wave: a vortex or a saddle."""
-
-    def relative_velocity(point: np.ndarray) -> list[float]:
-        phases, tanh = WAVE_NUMBERS * point[0], math.tanh(point[1] / WIDTH)
-        envelope = SPEED * (1 - tanh**2)
-        along = envelope * (1 + 2 * tanh * AMPLITUDES @ np.cos(phases))
-        across = -envelope * WIDTH * (AMPLITUDES * WAVE_NUMBERS) @ np.sin(phases)
-        return [along - WAVE_SPEEDS[AMPLITUDES.argmax()], across]
-
-    return fsolve(relative_velocity, near)

@@ -1,15 +1,25 @@
 """The simulated data of the Bickley jet, and two discs of dye that owe nothing to a fit."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.optimize import fsolve
 
 from bickley_sets import distances_from_centre
-from ranndy.systems.bickley import PERIOD, advect, seed_particles
+from ranndy.systems.bickley import (
+    AMPLITUDES,
+    PERIOD,
+    SPEED,
+    WAVE_NUMBERS,
+    WAVE_SPEEDS,
+    WIDTH,
+    advect,
+    seed_particles,
+)
 from ranndy_app.launch.job import Job, run
 from ranndy_app.storage.records import save_arrays
-from references import stagnation_point
 
 Numbers = dict[str, Any]
 
@@ -18,6 +28,19 @@ _NEAR_VORTEX, _NEAR_SADDLE = (PERIOD / 2, 1.1), (PERIOD / 3, 2.1)
 _DISC_RADIUS = 0.5  # half the way from the vortex's centre to the jet's axis
 _DISC_PARTICLES = 400  # enough to look filled
 _HELD_SHARE = 0.9  # a disc's radius holds this share. A median would hide a half that leaves.
+
+
+def stagnation_point(near: tuple[float, float]) -> np.ndarray:
+    """Where the Bickley jet at t = 0 keeps pace with its strongest wave: a vortex or a saddle."""
+
+    def relative_velocity(point: np.ndarray) -> list[float]:
+        phases, tanh = WAVE_NUMBERS * point[0], math.tanh(point[1] / WIDTH)
+        envelope = SPEED * (1 - tanh**2)
+        along = envelope * (1 + 2 * tanh * AMPLITUDES @ np.cos(phases))
+        across = -envelope * WIDTH * (AMPLITUDES * WAVE_NUMBERS) @ np.sin(phases)
+        return [along - WAVE_SPEEDS[AMPLITUDES.argmax()], across]
+
+    return fsolve(relative_velocity, near)
 
 
 def discs() -> np.ndarray:
