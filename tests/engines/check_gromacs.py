@@ -108,11 +108,10 @@ def test_text_from_trjconv(read, gmx, contacts, kind):
     assert (result.survey.spacing, result.warnings) == (0.01, "")
 
 
-def test_a_fit_that_spoils_the_distances_is_named(read, gmx, contacts):
+def test_a_fit_that_spoils_the_distances_is_refused(refusal, gmx):
     gmx("trjconv -s md.tpr -f all.xtc -o fitted.xtc -fit rot+trans", answers="Backbone\nSystem\n")
-    result = read(gmx.folder / "fitted.xtc", top=gmx.folder / "md.tpr", features="contacts")
-    assert np.abs(result.values - contacts).max() > 10 * ROUNDING
-    assert "fitted" in result.warnings
+    files = gmx.folder / "fitted.xtc", gmx.folder / "md.tpr"
+    assert "fitted" in refusal(files[0], top=files[1], features="contacts")
 
 
 def test_the_tables_of_the_analysis_tools(read, refusal, gmx, contacts):
@@ -138,6 +137,10 @@ def test_the_tables_of_the_analysis_tools(read, refusal, gmx, contacts):
     assert "not frames" in refusal(gmx.folder / "rmsf.xvg")
 
 
-def test_the_command(gmx):
-    run(*RANNDY, "analyze", *PARTS, "--top", "md.tpr", "--out", "results", cwd=gmx.folder)
-    assert summary(gmx.folder / "results")["n_frames"] == N_FRAMES
+@pytest.mark.parametrize("top", ["md.tpr", "md.gro"])
+def test_the_command_gives_restarts_that_grompp_accepts(gmx, top):
+    out = f"results-{top}"
+    run(*RANNDY, "analyze", *PARTS, "--top", top, "--out", out, cwd=gmx.folder)
+    assert summary(gmx.folder / out)["n_frames"] == N_FRAMES
+    run(*RANNDY, "restarts", out, "--count", 1, "--out", f"next-{top}", cwd=gmx.folder)
+    gmx(f"grompp -f md.mdp -c next-{top}/restart-1.pdb -o next.tpr")  # other names are fatal

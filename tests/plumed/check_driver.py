@@ -11,10 +11,10 @@ import ligand_runs
 import ranndy
 from exportable import analyzed, colvar, folding, in_a_tight_box, two_wells
 from peptides import switching
-from ranndy_app.plumed import atoms
+from ranndy_app.plumed import command
 from ranndy_app.plumed.command import export
 from ranndy_app.plumed.script import Script
-from ranndy_app.plumed.variable import Variable
+from ranndy_app.plumed.variable import CollectiveVariable
 from shared_data import shared
 
 
@@ -107,7 +107,7 @@ def test_contacts(tmp_path, features):
 
 
 def test_contacts_with_the_sharper_minimum(tmp_path, monkeypatch):
-    monkeypatch.setattr(atoms, "POWERS", atoms.POWERS[-1:])
+    monkeypatch.setattr(command, "POWERS", command.POWERS[-1:])
     files = in_a_tight_box(folding(), tmp_path)
     assert_correlated(*compare(tmp_path, *files, features="contacts"))
     assert "x^(-192)" in (tmp_path / "modes.dat").read_text()
@@ -224,7 +224,9 @@ def test_every_activation(tmp_path, activation):
     model = ranndy.Koopman(n_components=2, basis=basis, random_state=0).fit(frames)
     script = Script()
     script.define(
-        "mode1", Variable(np.arange(3), model.basis_.network_, model.weights_[:, 1]), names
+        "mode1",
+        CollectiveVariable(np.arange(3), model.basis_.network_, model.weights_[:, 1]),
+        names,
     )
     found = drive(tmp_path, read(names) + "\n".join(script.lines), "--noatoms")
     assert_close(found, model.transform(frames)[:, 1:])

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ranndy.atomic import write_text
 from ranndy.errors import DataWarning
+from ranndy_app.drawing.canvas import style
 from ranndy_app.flows.reading.opening import read_tracks
 from ranndy_app.flows.reading.request import FlowRequest
 from ranndy_app.flows.reading.tracks import Tracks
+from ranndy_app.flows.report import set_maps, write_sets_report
 from ranndy_app.flows.search import search
 from ranndy_app.flows.selection import Criteria
-from ranndy_app.flows.summary import summarize_sets
-from ranndy_app.flows.writing import write_sets
+from ranndy_app.flows.summary import summarize_sets, write_sets
 from ranndy_app.progress import SILENT, Progress
 from ranndy_app.storage.folders import Content, require_outside, writing
 from ranndy_app.storage.provenance import checksum, package_versions
@@ -46,22 +48,16 @@ class CoherentSets:
     @property
     def paths(self) -> np.ndarray:
         """(sets, times, axes): the centres."""
-        paths = np.array([own["path"] for own in self.summary["sets"]], dtype=float)
+        paths = np.array([entry["path"] for entry in self.summary["sets"]], dtype=float)
         return paths.reshape(self.n_sets, *self.tracks.positions.shape[1:])
 
-    def plot(self) -> Any:
+    def plot(self) -> Figure:
         """The report's maps, as a matplotlib figure."""
-        from ranndy_app.drawing.canvas import style
-        from ranndy_app.flows.maps import set_maps
-
         with style():
             return set_maps(self.tracks, self.labels, self.paths, self._shown)
 
     def write(self, folder: Path) -> None:
         """Into a folder that the caller has claimed."""
-        from ranndy_app.drawing.canvas import style
-        from ranndy_app.flows.report import write_sets_report
-
         write_sets(folder / "sets.nc", self.tracks, self.labels, self.memberships, self.paths)
         write_json(folder / "summary.json", self.summary)
         with style():
@@ -83,8 +79,8 @@ def find_sets(
     progress.say("Following the particles")
     tracks = read_tracks(path or source, request)
     progress.say(f"Seeking sets among {len(tracks.positions):,} particles")
-    found = search(tracks.space, tracks.positions, criteria, request.n_particles, request.seed)
-    labels, config = found.labels, asdict(request) | asdict(criteria)
+    outcome = search(tracks.space, tracks.positions, criteria, request.n_particles, request.seed)
+    labels, config = outcome.labels, asdict(request) | asdict(criteria)
     if request.window is not None:
         config["window"] = [str(end) for end in request.window]
     provenance = {
@@ -93,10 +89,10 @@ def find_sets(
         "config": config,
         "versions": package_versions(),
     }
-    summary = plain(summarize_sets(tracks, found, labels) | {"provenance": provenance})
-    shown = np.unique(found.times[[0, len(found.times) // 2, -1]])
-    tracks = replace(tracks, space=found.space)
-    return CoherentSets(labels, found.memberships, tracks, summary, _shown=shown)
+    summary = plain(summarize_sets(tracks, outcome, labels) | {"provenance": provenance})
+    shown = np.unique(outcome.times[[0, len(outcome.times) // 2, -1]])
+    tracks = replace(tracks, space=outcome.space)
+    return CoherentSets(labels, outcome.memberships, tracks, summary, _shown=shown)
 
 
 def run_sets(
@@ -108,7 +104,7 @@ def run_sets(
     """
 
     def values_for(kind: Any) -> dict[str, Any]:
-        return {own.name: entry[own.name] for own in fields(kind) if own.name in entry}
+        return {option.name: entry[option.name] for option in fields(kind) if option.name in entry}
 
     request, criteria = FlowRequest(**values_for(FlowRequest)), Criteria(**values_for(Criteria))
     result = find_sets(entry["file"], request, criteria, progress)
@@ -152,7 +148,8 @@ def coherent_sets(
     periodic : periods by axis, such as {"x": 20}. Tracks that wrap around show their own.
     sphere : the axes are longitude and latitude, though their names do not say so.
     velocity_unit : such as "m/s", where a field names none or a wrong one.
-    n_particles : how many to release in a field, or to learn from among tracks. All get a label.
+    n_particles : how many to release in a field, or to learn from among tracks: 400 to a million.
+        All tracks get a label.
     min_kept : a region is no set once held-out particles show that it keeps a smaller share.
     max_spread : the most that a set's radius may reach, over that of a disc of its area.
     min_stirring : the least factor by which neighbours must part on every side of a set.

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.errors import InputError
+from ranndy.limits import require_memory
 from ranndy.parallel import parallel_map, slices
-from ranndy_app.flows.binning import RandomBins
-from ranndy_app.flows.held_out import LEVEL, HeldOut
-from ranndy_app.flows.modes import cell_means, evaluate, leading_modes
-from ranndy_app.flows.neighbours import nearest, on_edge, sampled_times, seen, with_seams
-from ranndy_app.flows.selection import Criteria, Selection, Selector
-from ranndy_app.flows.shapes import Shapes
+from ranndy_app.flows.modes import RandomBins, cell_means, evaluate, leading_modes
+from ranndy_app.flows.neighbours import Shapes, nearest, on_edge, sampled_times, seen, with_seams
+from ranndy_app.flows.selection import LEVEL, Criteria, HeldOut, Selection, Selector
 from ranndy_app.flows.space import Space
 
 FEWEST_PARTICLES = 400
@@ -29,6 +27,7 @@ _PARTICLES_PER_MODE = 50
 _AS_GOOD = 0.5  # wider outlines alone raise the score by less
 _BESIDE = 5
 _BATCH = 20_000
+_BYTES_PER_PARTICLE = 4000  # at the least: its cells and modes at all scales
 
 
 class Scale(NamedTuple):
@@ -67,6 +66,11 @@ class Search:
         """Sets count from 1, and 0 is the background."""
         background = np.full((len(self.memberships), 1), LEVEL, dtype=np.float32)
         return np.hstack([background, np.nan_to_num(self.memberships)]).argmax(axis=1)
+
+
+def require_room(n_particles: int) -> None:
+    purpose = f"Learning from {n_particles:,} particles"
+    require_memory(_BYTES_PER_PARTICLE * n_particles, purpose, "Give fewer --particles.")
 
 
 def _usable(there: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -124,6 +128,7 @@ def search(
     """Learn from at most `n_particles` of the (particles, times, axes) tracks, and label all."""
     rng, there = np.random.default_rng(seed), seen(positions)
     times, fitted, held_out = _split(there, n_particles, rng)
+    require_room(len(fitted))
     tracks = positions[np.ix_(fitted, times)]
     space = with_seams(space, tracks)
     edge = on_edge(space, tracks)

@@ -1,4 +1,4 @@
-"""Which of the regions that the modes suggest are coherent sets."""
+"""Which of the regions that the modes suggest are coherent sets, as held-out particles judge."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy.checks import fraction, positive_number
-from ranndy_app.flows.held_out import LEVEL, HeldOut, Retention
 from ranndy_app.flows.modes import Modes, nested_rotations
-from ranndy_app.flows.shapes import Shapes
+from ranndy_app.flows.neighbours import Shapes, nearest, seen
+from ranndy_app.flows.space import Space
 
 _SAME = 0.9  # two memberships with a larger cosine mark the same region
 _RIM = 0.25  # the membership at which a region ends
@@ -20,6 +20,10 @@ _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
 _RIVAL_RATE, _CREEP = 1.75, 0.25
 _MOST_AT_EDGE = 0.03
 _LEAST_GAP = 2  # a still disc's second mode blurs 2.5 times faster than its first
+LEVEL = 0.5
+"""A particle with a higher membership is inside."""
+_VOTERS = 4
+_Z = 1.959964
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,45 @@ class Criteria:
         fraction("min_kept", self.min_kept)
         positive_number("max_spread", self.max_spread)
         positive_number("min_stirring", self.min_stirring)
+
+
+@dataclass(frozen=True)
+class Retention:
+    started: int
+    kept: int
+
+    @property
+    def value(self) -> float:
+        return self.kept / max(self.started, 1)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's, at 95%."""
+        if not self.started:
+            return 0.0, 1.0
+        total = self.started + _Z**2
+        middle = (self.kept + _Z**2 / 2) / total
+        half = _Z * (self.kept * (1 - self.value) + _Z**2 / 4) ** 0.5 / total
+        return max(middle - half, 0.0), min(middle + half, 1.0)
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Per held-out particle, its nearest fitted ones when it is first seen and when last."""
+
+    first: np.ndarray
+    last: np.ndarray
+
+    @classmethod
+    def among(cls, space: Space, fitted: np.ndarray, held_out: np.ndarray) -> "HeldOut":
+        there = seen(held_out)
+        ends = there.argmax(axis=1), there.shape[1] - 1 - there[:, ::-1].argmax(axis=1)
+        return cls(*(nearest(space, fitted, held_out, times, _VOTERS) for times in ends))
+
+    def retention(self, membership: np.ndarray) -> Retention:
+        """Of those that start where the fitted members are, how many end where they are."""
+        started, ended = (membership[near].mean(axis=1) > LEVEL for near in (self.first, self.last))
+        return Retention(int(started.sum()), int((started & ended).sum()))
 
 
 class Region(NamedTuple):
@@ -84,7 +127,9 @@ class Selector:
     def _candidates(self, modes: Modes) -> list[Region]:
         """The slowest to blur first."""
         rotations = nested_rotations(modes.vectors).T
-        regions = {i: own for i, row in enumerate(rotations) if (own := self._region(modes, row))}
+        regions = {
+            i: region for i, row in enumerate(rotations) if (region := self._region(modes, row))
+        }
         # A region recurs with many numbers of modes. Its most typical form stands for it, and
         # its last, from which all others have been split off.
         cosines, typical = rotations @ rotations.T, set()
@@ -100,9 +145,9 @@ class Selector:
         @cache
         def alone(index: int) -> tuple[float, Region | None]:
             """A candidate's spectral gap, and its own first mode, which no other region bends."""
-            own = solve(candidates[index].membership > _RIM, 2)
-            region = self._region(own, np.sign([own.vectors[:, 0].sum(), 0]))
-            return float(own.rates[1] / own.rates[0]) if region else 0.0, region
+            inner = solve(candidates[index].membership > _RIM, 2)
+            region = self._region(inner, np.sign([inner.vectors[:, 0].sum(), 0]))
+            return float(inner.rates[1] / inner.rates[0]) if region else 0.0, region
 
         selection = Selection([], [], [])
         for index, candidate in enumerate(candidates):

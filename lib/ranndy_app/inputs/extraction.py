@@ -1,10 +1,9 @@
-"""Streaming one input file into an array of features, and fetching frames back as structures."""
+"""Streaming one input file into an array of features."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,10 +14,7 @@ from ranndy_app.inputs.ligand_contacts import contacts_file, packed, row_bytes
 from ranndy_app.inputs.survey import Survey, split_runs
 from ranndy_app.limits import require_disk
 
-if TYPE_CHECKING:
-    import mdtraj
-
-__all__ = ["contact_layout", "extract", "read_structures", "split_runs"]
+__all__ = ["contact_layout", "extract", "split_runs"]
 
 _CHUNK_VALUES = 8_000_000  # 32 MB of features or coordinates at a time
 
@@ -115,44 +111,13 @@ def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
             np.save(handle, np.concatenate(contacts))
 
 
-def read_structures(survey: Survey, frames: list[tuple[int, int]]) -> "mdtraj.Trajectory":
-    """The selected atoms, made whole, of each (file index, kept frame index)."""
-    import mdtraj
-
-    from ranndy_app.molecules.system import load_system
-    from ranndy_app.molecules.topologies.loading import subset
-    from ranndy_app.molecules.trajectories.opening import open_trajectory
-    from ranndy_app.molecules.whole import skeleton_of
-
-    source = survey.atoms_from
-    system = load_system(source, survey.select)
-    topology = system.composition.topology
-    skeleton = skeleton_of(system.composition, system.selected)
-    # A PDB file lists atoms residue by residue, whatever the trajectory's order.
-    selected = set(system.selected)
-    atoms = [atom.index for atom in topology.atoms if atom.index in selected]
-    found = {}
-    for index in sorted({index for index, _ in frames}):
-        with open_trajectory(survey.files[index], topology, source) as reader:
-            for frame in sorted({frame for file, frame in frames if file == index}):
-                raw = survey.kept_frames(index)[frame]
-                read = reader.read(range(raw, raw + 1), skeleton.atoms)
-                skeleton.make_whole(read.xyz, read.boxes)
-                skeleton.gather(read.xyz, read.boxes)
-                found[index, frame] = read.xyz[0, skeleton.positions(atoms)]
-    xyz = np.array([found[index, frame] for index, frame in frames], dtype=np.float32)
-    return mdtraj.Trajectory(xyz.reshape(len(frames), len(atoms), 3), subset(topology, atoms))
-
-
 def contact_layout(survey: Survey) -> tuple[np.ndarray, list[str], bool]:
     """Each contact's two places in a list of residues, that list, and whether atoms are all CA."""
-    from ranndy_app.molecules.features import build_features
-    from ranndy_app.molecules.measures import PairDistances
+    from ranndy_app.molecules.features import plan_features
     from ranndy_app.molecules.system import load_system
 
     source = survey.atoms_from
     system = load_system(source, survey.select)
-    contacts = build_features(system.composition, system.selected, "contacts", source)
-    assert isinstance(contacts, PairDistances)
+    contacts = plan_features(system.composition, system.selected, "contacts", source)
     # With one atom to a residue, by topology or by selection, contacts need a longer cutoff.
-    return contacts.pairs, contacts.group_labels, all(len(g) == 1 for g in contacts.groups)
+    return contacts.rows, contacts.names, all(len(g) == 1 for g in contacts.groups)

@@ -1,4 +1,4 @@
-"""Choosing a molecule's features from its trajectories."""
+"""Choosing a molecule's features by the memory that they hold in a sample of its trajectories."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.bases.automatic.search_data import PAIRS_PER_INPUT, principal_axes
+from ranndy.bases.cross_validation import validate
 from ranndy.errors import InputError
+from ranndy.method.moments import Moments, moments_of, product_sums
+from ranndy.method.solves import Truncation, symmetric_spectrum
 from ranndy.parallel import own_threads
-from ranndy_app.inputs.feature_sample import read_sample
-from ranndy_app.inputs.feature_scores import held_out_scores, lags_of, memory_of
-from ranndy_app.inputs.survey import Survey
+from ranndy_app.inputs.chosen_frames import places_of, read_frames
+from ranndy_app.inputs.survey import Survey, split_runs
+from ranndy_app.molecules.contacts import evenly
 from ranndy_app.molecules.features import (
     KINDS,
-    Plan,
     assemble,
     build_features,
     molecules_of,
@@ -23,7 +26,7 @@ from ranndy_app.molecules.features import (
     plan_features,
     split_kinds,
 )
-from ranndy_app.molecules.measured_pairs import evenly
+from ranndy_app.molecules.measures import FeaturePlan, Features
 from ranndy_app.molecules.system import System, load_system
 
 _MOST_KEPT = 2_000  # features of one kind; more cost disk and time, and add little
@@ -36,6 +39,18 @@ _SHORTFALL = 0.15
 # With this score left at the longest lag, several processes outlast it, and the shortfall could
 # hide the slowest of them. Only then are longer lags worth reading the files again.
 _CROWDED = 1.5
+_LAGS = (2, 8, 32)  # in a stretch's own steps; what is gone after two cannot be resolved
+_N_MODES = 5  # enough for second processes and rare states; more would reward fast motions
+_MOST_DIRECTIONS = 48  # of one kind in a solve, so that cost and overfitting stay bounded
+_RESOLUTION = 1e-3  # in nm, that of an xtc file: a feature that varies less is constant
+_BEYOND_CHANCE = 4  # standard errors, which one white-noise feature in 30,000 exceeds
+_CUT = Truncation(1e-4)
+_MOST_FRAMES = 12_000  # so that a state with 1% of the frames is still met many times
+_MOST_VALUES = 30_000_000  # 120 MB
+_LONGEST_STRETCH = 250
+_SHORTEST_STRETCH = 4
+_FEWEST_STRETCHES = 8  # half of them are held out
+_SMALLEST_STEP = 8  # below it, strided stretches would only repeat the lags of contiguous ones
 
 Candidate = tuple[str, ...]
 Stretches = list[np.ndarray]  # stretches with the same step
@@ -58,7 +73,7 @@ def choose_features(
         return survey, []
     plans = {plan.kind: plan for plan in (current if given else _offered(system, source, current))}
     everything = assemble(composition, list(plans.values()))
-    read = partial(read_sample, survey, composition.topology, everything)
+    read = partial(read_sample, survey, everything)
     samples = [read(strided=False)]
     if not samples[0]:
         note = "The runs are too short to compare features on."
@@ -99,7 +114,7 @@ def choose_features(
     return replace(survey, features=features.kind, **changes), [] if given else tried
 
 
-def _room(plan: Plan, survey: Survey, *, given: bool) -> int | None:
+def _room(plan: FeaturePlan, survey: Survey, *, given: bool) -> int | None:
     """How many features a kind is thinned to, if it has too many."""
     size, n_frames = len(plan.rows) * plan.width, sum(survey.n_frames)
     if plan.kind == "ligand":
@@ -110,7 +125,7 @@ def _room(plan: Plan, survey: Survey, *, given: bool) -> int | None:
     return min(_MOST_KEPT, max(_FEWEST_KEPT, n_frames // 2))
 
 
-def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
+def _offered(system: System, source: str, current: list[FeaturePlan]) -> list[FeaturePlan]:
     """Every kind that the selection has. Distances are for small molecules, or the last resort."""
     known = {plan.kind: plan for plan in current}
     selected = set(system.selected)
@@ -126,7 +141,7 @@ def _offered(system: System, source: str, current: list[Plan]) -> list[Plan]:
 
 
 def _worth_keeping(
-    plan: Plan, molecules: np.ndarray, samples: list[Stretches], columns: slice, room: int
+    plan: FeaturePlan, molecules: np.ndarray, samples: list[Stretches], columns: slice, room: int
 ) -> list[int]:
     """`room` rows: those with the most memory, and a spread for what the sample has missed.
 
@@ -182,3 +197,127 @@ def _choice_note(chosen: Candidate, n_tried: int, samples: list[Stretches], link
         + ("that measures between the molecules and " if linked else "that ")
         + "scores near the best. --features overrides this."
     )
+
+
+def read_sample(survey: Survey, features: Features, *, strided: bool) -> list[np.ndarray]:
+    """(frames, features) stretches of equal length, or none if the runs are too short.
+
+    They are contiguous or, if `strided`, as sparse as the runs allow, so as to reach long lags.
+    """
+    n_values = max(len(features.labels), 3 * len(features.skeleton.atoms))
+    budget = min(_MOST_FRAMES, max(_LONGEST_STRETCH, _MOST_VALUES // n_values))
+    if not (stretches := _stretches(survey, budget, strided)):
+        return []
+    whole_files = [(file, 0, count) for file, count in enumerate(survey.n_frames)]
+    chunks = read_frames(
+        survey, places_of(whole_files, np.ravel(stretches)), features.skeleton.atoms
+    )
+    values = np.concatenate([features.compute(chunk.xyz, chunk.boxes) for chunk in chunks])
+    return np.split(values, len(stretches))
+
+
+def _stretches(survey: Survey, budget: int, strided: bool) -> list[range]:
+    """Disjoint and rising ranges of frames, counted through all files, each within one run."""
+    runs, _ = split_runs(survey)
+    lengths = np.array([sum(stop - start for _, start, stop in run) for run in runs])
+    starts, total = np.cumsum(lengths) - lengths, int(lengths.sum())
+    # The length of the run that the middle frame is in, once runs are sorted by length.
+    ordered = np.sort(lengths)
+    typical = int(ordered[np.searchsorted(np.cumsum(ordered), total / 2)])
+    length = min(_LONGEST_STRETCH, typical, min(total, budget) // _FEWEST_STRETCHES)
+    if length < _SHORTEST_STRETCH:
+        return []
+    count = budget // length
+    step = min(typical, total // _FEWEST_STRETCHES) // length if strided else 1
+    if strided and step < _SMALLEST_STEP:
+        return []
+    span = length * step
+    slots = np.concatenate(
+        [np.arange(a, a + n - span + 1, span) for a, n in zip(starts, lengths, strict=True)]
+    )
+    chosen = slots[evenly(len(slots), count)].tolist()
+    return [range(slot, slot + span, step) for slot in chosen] if len(chosen) > 1 else []
+
+
+def lags_of(stretches: list[np.ndarray]) -> list[int]:
+    return sorted({min(lag, len(stretches[0]) // 4) for lag in _LAGS})
+
+
+def _standardized(values: np.ndarray) -> np.ndarray:
+    """(stretches, frames, features) values in place."""
+    values -= values.mean(axis=(0, 1), dtype=float).astype(values.dtype)
+    values /= np.sqrt(_mean_product(values, values) + _RESOLUTION**2)
+    return values
+
+
+def _mean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("stf,stf->f", first, second) / (first.shape[0] * first.shape[1])
+
+
+def _memory(standard: np.ndarray, lags: list[int]) -> np.ndarray:
+    products = [_mean_product(standard[:, :-lag], standard[:, lag:]) for lag in lags]
+    return np.maximum(products, 0).mean(axis=0)
+
+
+def memory_of(stretches: list[np.ndarray]) -> np.ndarray:
+    """Each feature's autocorrelation, as a mean over the lags, or 0 where chance could give it.
+
+    Keeping the luckiest of thousands of noisy features would make up a slow process.
+    """
+    memory = _memory(_standardized(np.stack(stretches)), lags_of(stretches))
+    return np.where(memory > _BEYOND_CHANCE / np.sqrt(sum(map(len, stretches))), memory, 0)
+
+
+def held_out_scores(
+    stretches: list[np.ndarray],
+    columns: dict[str, slice],
+    candidates: list[tuple[str, ...]],
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(candidates, lags): the held-out VAMP-2 score of the slowest modes, without the constant.
+
+    Modes are fitted on every other stretch and judged on the rest, and then the other way round.
+    """
+    lags = lags_of(stretches)
+    reduced = [
+        _with_products(
+            _reduced(np.stack([stretch[:, span] for stretch in stretches]), lags, rng), lags[0]
+        )
+        for span in columns.values()
+    ]
+    kinds = np.repeat(list(columns), [values.shape[2] for values in reduced])
+    values, scores = np.concatenate(reduced, axis=2), np.zeros((len(candidates), len(lags)))
+    for column, lag in enumerate(lags):
+        sums = np.empty((2, 2, len(kinds) + 1, len(kinds) + 1))
+        for half, out in zip((values[::2], values[1::2]), sums, strict=True):
+            x, y = (side.reshape(-1, len(kinds)) for side in (half[:, :-lag], half[:, lag:]))
+            product_sums(x, y, out)
+        for row, candidate in enumerate(candidates):
+            moments = Moments(sums).subset(np.flatnonzero(np.r_[True, np.isin(kinds, candidate)]))
+            scores[row, column] = validate(moments, _N_MODES, _N_MODES, _CUT).score - 1
+    return scores
+
+
+def _reduced(values: np.ndarray, lags: list[int], rng: np.random.Generator) -> np.ndarray:
+    """On a few principal axes, after each feature is weighted by its memory.
+
+    So one slow torsion is not lost among thousands of fast ones.
+    """
+    values = _standardized(values)
+    flat = values.reshape(-1, values.shape[2])
+    count = min(_MOST_DIRECTIONS, max(_N_MODES, len(flat) // (2 * PAIRS_PER_INPUT)))
+    if flat.shape[1] <= count:
+        return values
+    return _standardized(values @ principal_axes(flat, _memory(values, lags) + 1e-3, count, rng))
+
+
+def _with_products(values: np.ndarray, lag: int) -> np.ndarray:
+    """With the products of the slowest modes, which are modes too where those are independent.
+
+    The network builds them from any set, so a set that has them ready-made is no better.
+    """
+    x, y = (side.reshape(-1, values.shape[2]) for side in (values[:, :-lag], values[:, lag:]))
+    weights = symmetric_spectrum(moments_of(x, y, reversible=True), _CUT).right[1:, 1:_N_MODES]
+    modes = values @ weights.astype(values.dtype)
+    first, second = np.triu_indices(modes.shape[2], 1)
+    return np.concatenate([values, _standardized(modes[..., first] * modes[..., second])], axis=2)

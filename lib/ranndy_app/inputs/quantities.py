@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.molecules.names import STRENGTH
+from ranndy_app.molecules.measures import STRENGTH, distance_of
 from ranndy_app.units import TURNS
 
 DEGREES = "\N{DEGREE SIGN}"
@@ -43,44 +43,42 @@ class Contacts:
 def contacts_of(survey: Survey) -> Contacts | None:
     if "contacts" not in survey.features.split("+"):
         return None
-
-    features = survey.molecular_features()
-    parts: list[Any] = getattr(features, "parts", [features])
-    place = [part.kind for part in parts].index("contacts")
-    first, own = sum(len(part.labels) for part in parts[:place]), parts[place]
-    cutoff = _BEAD_CUTOFF if all(len(group) == 1 for group in own.groups) else _CONTACT_CUTOFF
-    return Contacts(first + np.arange(len(own.pairs)), own.pairs, own.group_labels, cutoff)
+    plans = survey.molecular_features().plans
+    place = [plan.kind for plan in plans].index("contacts")
+    first, contacts = sum(len(plan.labels) for plan in plans[:place]), plans[place]
+    cutoff = _BEAD_CUTOFF if all(len(group) == 1 for group in contacts.groups) else _CONTACT_CUTOFF
+    return Contacts(first + np.arange(len(contacts.rows)), contacts.rows, contacts.names, cutoff)
 
 
 def _angles(survey: Survey, frames: np.ndarray) -> list[Quantity]:
     """Pairs of features that are named as a cosine and its sine, and lie on a circle."""
-    places, found = {label.lower(): place for place, label in enumerate(survey.labels)}, []
+    places, angles = {label.lower(): place for place, label in enumerate(survey.labels)}, []
     for cosine, label in enumerate(survey.labels):
         sine = places.get(_COSINE.sub("sin", label).lower(), cosine)
         radii = None if sine == cosine else np.hypot(frames[:, cosine], frames[:, sine])
         if radii is not None and np.abs(radii - 1).max() < _ROUNDING:
             name = re.sub(r"^\((.*)\)$", r"\1", _COSINE.sub("", label).strip(" _.-")) or "angle"
             name = " of ".join(name.rsplit(" ", 1)) if survey.molecular else name
-            found.append(Quantity(name, (cosine, sine), DEGREES, 360))
-    return found
+            angles.append(Quantity(name, (cosine, sine), DEGREES, 360))
+    return angles
 
 
 def quantities_of(survey: Survey, periods: dict[int, float], frames: np.ndarray) -> list[Quantity]:
     """In the order of the features. `frames` is any sample of them."""
-    found = _angles(survey, frames)
-    used = {column for angle in found for column in angle.columns}
+    quantities = _angles(survey, frames)
+    used = {column for angle in quantities for column in angle.columns}
     for column, label in enumerate(survey.labels):
         period = periods.get(column, 0)
         if column in used:
             continue
         if any(math.isclose(period, turn, rel_tol=_ROUNDING / 10) for turn in TURNS):
-            found.append(Quantity(label, (column,), DEGREES, 360, 360 / period))
+            quantities.append(Quantity(label, (column,), DEGREES, 360, 360 / period))
         elif survey.complex and label.startswith(STRENGTH):
             name, cutoff = label.removeprefix(STRENGTH), survey.complex["cutoff"]
-            found.append(Quantity(name, (column,), "nm", cutoff=cutoff))
+            quantities.append(Quantity(name, (column,), "nm", cutoff=cutoff))
         else:
-            found.append(Quantity(label, (column,), "nm" if survey.molecular else "", period))
-    return sorted(found, key=lambda quantity: quantity.columns[0])
+            quantities.append(Quantity(label, (column,), "nm" if survey.molecular else "", period))
+    return sorted(quantities, key=lambda quantity: quantity.columns[0])
 
 
 def wrapped(values: Any, period: Any) -> Any:
@@ -91,13 +89,13 @@ def wrapped(values: Any, period: Any) -> Any:
 def measure(quantities: list[Quantity], frames: np.ndarray) -> np.ndarray:
     """(frames, quantities)"""
     values = frames[:, [quantity.columns[0] for quantity in quantities]]
-    for place, own in enumerate(quantities):
-        if len(own.columns) == 2:
-            values[:, place] = np.degrees(np.arctan2(frames[:, own.columns[1]], values[:, place]))
-        elif own.period:
-            values[:, place] = wrapped(own.scale * values[:, place], own.period)
-        elif own.cutoff:
-            from ranndy_app.molecules.measures import distance_of  # loads mdtraj
-
-            values[:, place] = distance_of(values[:, place], own.cutoff)
+    for place, quantity in enumerate(quantities):
+        if len(quantity.columns) == 2:
+            values[:, place] = np.degrees(
+                np.arctan2(frames[:, quantity.columns[1]], values[:, place])
+            )
+        elif quantity.period:
+            values[:, place] = wrapped(quantity.scale * values[:, place], quantity.period)
+        elif quantity.cutoff:
+            values[:, place] = distance_of(values[:, place], quantity.cutoff)
     return values

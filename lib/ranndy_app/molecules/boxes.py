@@ -1,6 +1,9 @@
 """Periodic boxes in the form that the kernels need: lower triangular, a vector to a row."""
 
+import warnings
+
 import numpy as np
+from mdtraj.utils import lengths_and_angles_to_box_vectors
 
 # The box vector of a direction that is not periodic. No image along it is ever the nearest.
 OPEN_NM = 1e4
@@ -12,18 +15,10 @@ def box_vectors(lengths: np.ndarray | None, angles: np.ndarray | None) -> np.nda
     """(frames, 3, 3) vectors from lengths and angles in degrees; None if there is no box."""
     if lengths is None or angles is None:
         return None
-    # mdtraj's own conversion loops over frames in Python, and costs more than the contacts do.
-    radians = np.radians(np.where(angles == 0, 90, angles), dtype=float)
-    cos_alpha, cos_beta, cos_gamma = np.cos(radians).T
-    directions = np.zeros((len(lengths), 3, 3))
-    with np.errstate(invalid="ignore", divide="ignore"):  # impossible angles give NaN
-        sin_gamma = np.sqrt(1 - cos_gamma**2)
-        c_y = (cos_alpha - cos_beta * cos_gamma) / sin_gamma
-        c_z = np.sqrt(1 - cos_beta**2 - c_y**2)
-    directions[:, 0, 0] = 1
-    directions[:, 1, :2] = np.column_stack([cos_gamma, sin_gamma])
-    directions[:, 2] = np.column_stack([cos_beta, c_y, c_z])
-    return opened(directions * lengths[:, :, None])
+    angles = np.where(angles == 0, 90, angles).astype(float)
+    with warnings.catch_warnings(action="ignore"):  # impossible angles give NaN, which is refused
+        edges = lengths_and_angles_to_box_vectors(*lengths.astype(float).T, *angles.T)
+    return opened(np.stack(edges, axis=1))
 
 
 def opened(boxes: np.ndarray | None) -> np.ndarray | None:

@@ -7,11 +7,12 @@ from enum import Enum
 import mdtraj
 import numpy as np
 from mdtraj.core.topology import Atom, Residue
-from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ranndy_app.molecules import names
-from ranndy_app.molecules.elements import Clues, elements_of
-from ranndy_app.molecules.links import Bond, Frame, Links, Unit, infer_links, inspect
+from ranndy_app.molecules.links import Bond, Frame, Links, Unit, bond_quality, infer_links
+from ranndy_app.molecules.names import Clues, elements_of
 
 
 class Kind(Enum):
@@ -89,13 +90,9 @@ def compose(topology: mdtraj.Topology, record: Record | None = None) -> Composit
     joined = {(a, b) for a, b in ends if a in solute and b in solute}
     bonded = {b for a, b in joined if b == a + 1}.union(links.adjacent)
     follows = bonded.union(links.bridged)
-    connected = DisjointSet(range(len(residues)))
-    for first, second in [*joined, *((residue - 1, residue) for residue in follows)]:
-        connected.merge(first, second)
-    # Molecules are numbered in the order of their first residues.
-    firsts: dict[int, int] = {}
-    roots = [firsts.setdefault(connected[residue], residue) for residue in range(len(residues))]
-    molecules = np.unique(roots, return_inverse=True)[1].tolist()
+    edges = np.array([*joined, *((later - 1, later) for later in follows)], int).reshape(-1, 2)
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(residues),) * 2)
+    molecules = connected_components(graph, directed=False)[1].tolist()
     _reclassify_free_molecules(residues, kinds, molecules)
     if record:
         solutes = [unit for unit in units if kinds[unit.residue.index] is not Kind.SOLVENT]
@@ -116,11 +113,13 @@ def compose(topology: mdtraj.Topology, record: Record | None = None) -> Composit
 def _heavy(residue: Residue, elements_are_true: bool) -> list[Atom]:
     """Its atoms that are neither hydrogens nor virtual sites."""
     atoms = list(residue.atoms)
-    found = [atom.element for atom in atoms]
+    elements = [atom.element for atom in atoms]
     if not elements_are_true:
         clues = (Clues(a.name, a.element.symbol if a.element else "") for a in atoms)
-        found = list(elements_of(residue.name, tuple(clues)))
-    return [atom for atom, own in zip(atoms, found, strict=True) if own.atomic_number > 1]
+        elements = list(elements_of(residue.name, tuple(clues)))
+    return [
+        atom for atom, element in zip(atoms, elements, strict=True) if element.atomic_number > 1
+    ]
 
 
 def _kind(residue: Residue, heavy: list[Atom]) -> Kind:
@@ -168,7 +167,7 @@ def _links(topology: mdtraj.Topology, units: list[Unit], record: Record | None) 
 
 def _unlisted_bonds(topology: mdtraj.Topology, units: list[Unit], record: Record) -> list[Bond]:
     """By geometry, those inside the residues for which neither file nor template has any."""
-    if record.frame is None or not inspect(units, record.frame).physical:
+    if record.frame is None or not bond_quality(units, record.frame).physical:
         return []
     known = {first.residue.index for first, _ in topology.bonds}
     bare = [u.heavy for u in units if u.residue.index not in known and len(u.heavy) > 1]
@@ -184,13 +183,13 @@ def _reclassify_free_molecules(
         if kind not in (Kind.SOLVENT, Kind.ION):
             members[molecules[index]].append(index)
     free = [
-        own
-        for own in members.values()
-        if len(own) == 1 or all(kinds[r] is Kind.LIGAND for r in own)
+        molecule
+        for molecule in members.values()
+        if len(molecule) == 1 or all(kinds[r] is Kind.LIGAND for r in molecule)
     ]
-    copies = Counter(name for own in free for name in {residues[r].name for r in own})
+    copies = Counter(name for molecule in free for name in {residues[r].name for r in molecule})
     among_chains = len(free) < len(members)
-    for index in (residue for own in free for residue in own):
+    for index in (residue for molecule in free for residue in molecule):
         name = residues[index].name
         if among_chains and not names.is_amino_acid(name):
             kinds[index] = Kind.LIGAND

@@ -1,54 +1,46 @@
 """From a selection and the name of a kind to a set of features."""
 
-from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from ranndy.errors import InputError, counted
 from ranndy_app.limits import MAX_FEATURES
 from ranndy_app.molecules.composition import Composition, Kind
-from ranndy_app.molecules.contacts import MIN_SEPARATION, apart, count_contacts
+from ranndy_app.molecules.contacts import (
+    MIN_SEPARATION,
+    SPREAD_PAIRS,
+    all_pairs,
+    apart,
+    count_contacts,
+    evenly,
+    spread_of_pairs,
+)
 from ranndy_app.molecules.ligands import named_complex
-from ranndy_app.molecules.measured_pairs import SPREAD_PAIRS, all_pairs, evenly, spread_of_pairs
-from ranndy_app.molecules.measures import ContactStrengths, Features, PairDistances, Torsions, Union
-from ranndy_app.molecules.torsions import backbone_torsions, side_chain_torsions
-from ranndy_app.molecules.whole import Skeleton, skeleton_of
-
-__all__ = ["KINDS", "Features", "PairDistances", "Subset", "build_features", "split_kinds"]
+from ranndy_app.molecules.measures import FeaturePlan, Features
+from ranndy_app.molecules.names import TRACE_ATOMS
+from ranndy_app.molecules.whole import skeleton_of
 
 KINDS = ("torsions", "sidechains", "contacts", "distances", "ligand")
 # With fewer contacts than five residues have, atom distances describe a molecule better.
 _FEWEST_DEFAULT_CONTACTS = 3
 
 Subset = dict[str, list[int]]  # by kind, the places of the pairs or torsions that are kept
+# An atom is its name, after a sign if it is in the residue before or after. A|B is either name.
+_AMINO_ACID = {"phi": "-C N CA C", "psi": "N CA C +N"}
+_NUCLEOTIDE = {
+    "alpha": "-O3' P O5' C5'",
+    "beta": "P O5' C5' C4'",
+    "gamma": "O5' C5' C4' C3'",
+    "delta": "C5' C4' C3' O3'",
+    "epsilon": "C4' C3' O3' +P",
+    "zeta": "C3' O3' +P +O5'",
+}
+_GAMMA, _DELTA = "CG|CG1|OG|OG1|SG", "CD|CD1|OD1|ND1|SD|SE"
+_SIDE_CHAIN = {"chi1": f"N CA CB {_GAMMA}", "chi2": f"CA CB {_GAMMA} {_DELTA}"}
+_PURINE, _PYRIMIDINE = {"chi": "O4' C1' N9 C4"}, {"chi": "O4' C1' N1 C2"}
 
-
-@dataclass(frozen=True)
-class Plan:
-    """What one kind measures, in atoms of the full topology."""
-
-    kind: str
-    groups: list[list[int]]  # residues, atoms, or the four atoms of each torsion
-    names: list[str]  # of the groups
-    rows: np.ndarray  # the groups of each measurement: (pairs, 2) or (torsions, 1)
-    n_possible: int  # more than the rows, if these are a spread
-    notes: list[str]
-    cutoff: float | None = None  # of contacts that are measured by their strength
-
-    @property
-    def width(self) -> int:
-        """Features to a row: a distance, or a cosine and a sine."""
-        return 2 if self.rows.shape[1] == 1 else 1
-
-    def keeping(self, rows: list[int] | np.ndarray) -> "Plan":
-        """Only these rows, and only the groups that they use."""
-        used, places = np.unique(self.rows[rows], return_inverse=True)
-        return replace(
-            self,
-            groups=[self.groups[group] for group in used],
-            names=[self.names[group] for group in used],
-            rows=places.reshape(-1, self.rows.shape[1]),
-        )
+Quadruples = dict[str, list[int]]  # by label
 
 
 def split_kinds(kind: str) -> list[str]:
@@ -89,7 +81,7 @@ def build_features(
 
 def plan_features(
     composition: Composition, atoms: list[int], kind: str, source: str, ligand: str | None = None
-) -> Plan:
+) -> FeaturePlan:
     """All features of one kind or, above the limit, a spread of them."""
     if kind == "ligand":
         return _ligand(composition, atoms, ligand, source)
@@ -100,29 +92,15 @@ def plan_features(
     return _torsions(composition, set(atoms), kind, source)
 
 
-def assemble(composition: Composition, plans: list[Plan]) -> Features:
+def assemble(composition: Composition, plans: list[FeaturePlan]) -> Features:
     """The planned features, on one skeleton."""
     wanted = (atom for plan in plans for group in plan.groups for atom in group)
     skeleton = skeleton_of(composition, wanted)
-    parts = [_placed(plan, skeleton, notes_on(composition, plan)) for plan in plans]
-    if len(parts) == 1:
-        return parts[0]
-    notes = [note for part in parts for note in part.notes]
-    return Union("+".join(plan.kind for plan in plans), skeleton, notes, parts)
+    notes = [note for plan in plans for note in notes_on(composition, plan)]
+    return Features(plans, skeleton, notes)
 
 
-def _placed(plan: Plan, skeleton: Skeleton, notes: list[str]) -> Features:
-    if plan.width == 2:
-        return Torsions(plan.kind, skeleton, notes, skeleton.positions(plan.groups), plan.names)
-    groups = [skeleton.positions(group).tolist() for group in plan.groups]
-    if plan.cutoff:
-        return ContactStrengths(
-            plan.kind, skeleton, notes, groups, plan.names, plan.rows, plan.cutoff
-        )
-    return PairDistances(plan.kind, skeleton, notes, groups, plan.names, plan.rows)
-
-
-def notes_on(composition: Composition, plan: Plan) -> list[str]:
+def notes_on(composition: Composition, plan: FeaturePlan) -> list[str]:
     """Sentences for the report, with one on what was dropped."""
     if len(plan.rows) == plan.n_possible:
         return list(plan.notes)
@@ -142,7 +120,7 @@ def notes_on(composition: Composition, plan: Plan) -> list[str]:
     ]
 
 
-def molecules_of(composition: Composition, plan: Plan) -> np.ndarray:
+def molecules_of(composition: Composition, plan: FeaturePlan) -> np.ndarray:
     """The molecule of each entry of `plan.rows`."""
     residues = [composition.topology.atom(group[0]).residue.index for group in plan.groups]
     return np.asarray(composition.molecules)[residues][plan.rows]
@@ -164,7 +142,7 @@ def _pairs(composition: Composition, residues: list[int], count: int, nearest: i
     return spread_of_pairs(np.array(small), nearest)
 
 
-def _contacts(composition: Composition, heavy: dict[int, list[int]], source: str) -> Plan:
+def _contacts(composition: Composition, heavy: dict[int, list[int]], source: str) -> FeaturePlan:
     groups = _without_caps(composition, heavy)
     residues, labels = list(groups), composition.labels
     count = count_contacts(composition, residues)
@@ -179,19 +157,23 @@ def _contacts(composition: Composition, heavy: dict[int, list[int]], source: str
         notes.append(f"Ligands count as one residue each: {', '.join(ligands)}.")
     pairs = apart(composition, residues, _pairs(composition, residues, count, MIN_SEPARATION))
     names = [labels[residue] for residue in residues]
-    return Plan("contacts", list(groups.values()), names, pairs, count, notes)
+    return FeaturePlan("contacts", list(groups.values()), names, pairs, count, notes)
 
 
-def _ligand(composition: Composition, atoms: list[int], ligand: str | None, source: str) -> Plan:
+def _ligand(
+    composition: Composition, atoms: list[int], ligand: str | None, source: str
+) -> FeaturePlan:
     if not ligand:
         raise InputError("--features ligand needs to know which. Select its atoms with --ligand.")
-    found = named_complex(composition, atoms, ligand, source)
-    groups, names = found.ligands + found.residues, found.ligand_names + found.residue_names
-    note = f"The ligand {names[0]} is measured against {counted(len(found.residues), 'residue')}."
-    return Plan("ligand", groups, names, found.pairs, len(found.pairs), [note], found.cutoff)
+    binding = named_complex(composition, atoms, ligand, source)
+    groups, names = binding.ligands + binding.residues, binding.ligand_names + binding.residue_names
+    note = f"The ligand {names[0]} is measured against {counted(len(binding.residues), 'residue')}."
+    return FeaturePlan(
+        "ligand", groups, names, binding.pairs, len(binding.pairs), [note], binding.cutoff
+    )
 
 
-def _distances(composition: Composition, heavy: dict[int, list[int]], source: str) -> Plan:
+def _distances(composition: Composition, heavy: dict[int, list[int]], source: str) -> FeaturePlan:
     atoms = [composition.topology.atom(atom) for members in heavy.values() for atom in members]
     if len(atoms) < 2:
         raise InputError(
@@ -202,10 +184,10 @@ def _distances(composition: Composition, heavy: dict[int, list[int]], source: st
     # Atoms three apart in the file are about the nearest whose distance a torsion changes.
     pairs = _pairs(composition, [atom.residue.index for atom in atoms], count, nearest=3)
     names = [f"{composition.labels[a.residue.index]} {a.name or a.index}" for a in atoms]
-    return Plan("distances", [[atom.index] for atom in atoms], names, pairs, count, [])
+    return FeaturePlan("distances", [[atom.index] for atom in atoms], names, pairs, count, [])
 
 
-def _torsions(composition: Composition, selected: set[int], kind: str, source: str) -> Plan:
+def _torsions(composition: Composition, selected: set[int], kind: str, source: str) -> FeaturePlan:
     backbone = kind == "torsions"
     torsions = (backbone_torsions if backbone else side_chain_torsions)(composition, selected)
     if not torsions:
@@ -217,5 +199,78 @@ def _torsions(composition: Composition, selected: set[int], kind: str, source: s
     if any(" torsion " in name for name in torsions):
         notes.append("Without a full backbone, torsions are those of four residues in a row.")
     count = len(torsions)
-    plan = Plan(kind, [*torsions.values()], [*torsions], np.arange(count)[:, None], count, notes)
+    plan = FeaturePlan(
+        kind, [*torsions.values()], [*torsions], np.arange(count)[:, None], count, notes
+    )
     return plan if 2 * count <= MAX_FEATURES else plan.keeping(evenly(count, SPREAD_PAIRS))
+
+
+class _Finder:
+    """Looks atoms up by name along the chains, among the residues that have a selected atom."""
+
+    def __init__(self, composition: Composition, selected: set[int]) -> None:
+        self.composition, self.selected = composition, selected
+        self.atoms = cache(self._atoms)
+
+    def _atoms(self, residue: int) -> dict[str, int]:
+        members = map(self.composition.topology.atom, self.composition.heavy_atoms[residue][::-1])
+        return {atom.name.replace("*", "'"): atom.index for atom in members}
+
+    def residues(self) -> list[int]:
+        """Those whose alpha carbon is selected or, where there is none, any heavy atom."""
+        return [
+            residue
+            for residue in self.composition.residues_of(Kind.AMINO_ACID, Kind.NUCLEOTIDE)
+            for atoms in [self.atoms(residue)]
+            if self.selected.intersection([atoms["CA"]] if "CA" in atoms else atoms.values())
+        ]
+
+    def find(self, residue: int, member: str) -> int | None:
+        other = residue + member.count("+") - member.count("-")
+        first, last = sorted((residue, other))
+        bonded = self.composition.bonded
+        if first < 0 or last >= len(bonded) or not all(bonded[first + 1 : last + 1]):
+            return None
+        atoms = self.atoms(other)
+        return next((atoms[name] for name in member.lstrip("+-").split("|") if name in atoms), None)
+
+    def torsions(self, residue: int, definitions: dict[str, str]) -> Quadruples:
+        quadruples = {}
+        for angle, members in definitions.items():
+            atoms = [a for name in members.split() if (a := self.find(residue, name)) is not None]
+            if len(atoms) == 4:
+                quadruples[f"{angle} {self.composition.labels[residue]}"] = atoms
+        return quadruples
+
+
+def backbone_torsions(composition: Composition, selected: set[int]) -> Quadruples:
+    """Phi and psi, alpha to zeta, or the torsions of four beads in a row."""
+    finder = _Finder(composition, selected)
+    torsions: Quadruples = {}
+    for residue in finder.residues():
+        atoms = finder.atoms(residue)
+        if {"N", "CA", "C"} <= atoms.keys():
+            torsions |= finder.torsions(residue, _AMINO_ACID)
+        elif {"C5'", "C4'", "C3'", "O3'"} <= atoms.keys():
+            torsions |= finder.torsions(residue, _NUCLEOTIDE)
+        elif bead := next((name for name in TRACE_ATOMS if name in atoms), None):
+            trace = f"-{bead} {bead} +{bead} ++{bead}"
+            torsions |= finder.torsions(residue, {f"{bead} torsion": trace})
+    return torsions
+
+
+def side_chain_torsions(composition: Composition, selected: set[int]) -> Quadruples:
+    """Chi1 and chi2 of amino acids, and the glycosidic torsion of nucleotides."""
+    finder = _Finder(composition, selected)
+    torsions: Quadruples = {}
+    for residue in finder.residues():
+        atoms = finder.atoms(residue).keys()
+        if composition.kinds[residue] is Kind.NUCLEOTIDE:
+            definitions = _PURINE if "N9" in atoms else _PYRIMIDINE
+        elif "OD2" in atoms or {"CE1", "CE2", "CZ"} <= atoms:
+            # Half a turn of a carboxylate or a phenyl ring is slow, and changes nothing.
+            definitions = {"chi1": _SIDE_CHAIN["chi1"]}
+        else:
+            definitions = _SIDE_CHAIN
+        torsions |= finder.torsions(residue, definitions)
+    return torsions

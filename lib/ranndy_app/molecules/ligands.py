@@ -39,7 +39,9 @@ class Complex:
 
     def touches(self, xyz: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
         """(frames, pairs): which are within the `cutoff`, from the `atoms` and reduced boxes."""
-        groups = [np.searchsorted(self.atoms, own).tolist() for own in self.ligands + self.residues]
+        groups = [
+            np.searchsorted(self.atoms, group).tolist() for group in self.ligands + self.residues
+        ]
         return closest_distances(xyz, cells, groups, self.pairs) < self.cutoff
 
 
@@ -75,7 +77,7 @@ def found_complex(composition: Composition, selected: list[int]) -> Complex | No
     for residue in composition.residues_of(Kind.LIGAND):
         if (molecule := composition.molecules[residue]) not in chains:
             free.setdefault(molecule, {})[residue] = composition.heavy_atoms[residue]
-    receptor = {r: own for r, own in heavy.items() if composition.molecules[r] in chains}
+    receptor = {r: atoms for r, atoms in heavy.items() if composition.molecules[r] in chains}
     return _complex(composition, list(free.values()), receptor) if free and receptor else None
 
 
@@ -84,15 +86,17 @@ def other_copies(composition: Composition, ligand: list[int]) -> int:
     topology, sequences = composition.topology, dict[int, list[str]]()
     for residue, molecule in zip(topology.residues, composition.molecules, strict=True):
         sequences.setdefault(molecule, []).append(residue.name)
-    own = sequences[composition.molecules[topology.atom(ligand[0]).residue.index]]
-    return sum(sequence == own for sequence in sequences.values()) - 1
+    wanted = sequences[composition.molecules[topology.atom(ligand[0]).residue.index]]
+    return sum(sequence == wanted for sequence in sequences.values()) - 1
 
 
 def _receptor(composition: Composition, heavy: Groups, without: set[int]) -> Groups:
     """The other chains or, for a host that is no polymer, all other molecules."""
-    others = {r: own for r, own in heavy.items() if composition.molecules[r] not in without}
+    others = {r: atoms for r, atoms in heavy.items() if composition.molecules[r] not in without}
     chains = {composition.molecules[r] for r in others if composition.kinds[r] in POLYMER}
-    return {r: own for r, own in others.items() if not chains or composition.molecules[r] in chains}
+    return {
+        r: atoms for r, atoms in others.items() if not chains or composition.molecules[r] in chains
+    }
 
 
 def _cutoff(composition: Composition, residues: list[list[int]]) -> float:
@@ -105,8 +109,11 @@ def _cutoff(composition: Composition, residues: list[list[int]]) -> float:
 def _complex(composition: Composition, ligands: list[Groups], receptor: Groups) -> Complex:
     labels, residues = composition.labels, list(receptor.values())
     return Complex(
-        [" to ".join(dict.fromkeys([labels[min(own)], labels[max(own)]])) for own in ligands],
-        [[atom for atoms in own.values() for atom in atoms] for own in ligands],
+        [
+            " to ".join(dict.fromkeys([labels[min(ligand)], labels[max(ligand)]]))
+            for ligand in ligands
+        ],
+        [[atom for atoms in ligand.values() for atom in atoms] for ligand in ligands],
         [labels[residue] for residue in receptor],
         residues,
         _cutoff(composition, residues),

@@ -71,7 +71,7 @@ class Links:
     adjacent: list[int] = field(default_factory=list)
 
 
-class Inspection(NamedTuple):
+class BondQuality(NamedTuple):
     """What the lengths of known bonds say about a frame."""
 
     intact: bool  # no box that the file lacks has cut them
@@ -79,13 +79,13 @@ class Inspection(NamedTuple):
     scatter: float  # in nm
 
 
-def inspect(units: list[Unit], frame: Frame) -> Inspection:
+def bond_quality(units: list[Unit], frame: Frame) -> BondQuality:
     lengths = frame.lengths([b for unit in units for b in _named(unit, unit, _YARDSTICKS)])
     if len(lengths) == 0:
-        return Inspection(True, True, 0.0)
+        return BondQuality(True, True, 0.0)
     intact = bool(lengths.max() < _TORN_NM)
     usual = (lengths > _YARDSTICK_NM[0]) & (lengths < _YARDSTICK_NM[1])
-    return Inspection(intact, intact and bool(usual.mean() > _USUAL_SHARE), float(lengths.std()))
+    return BondQuality(intact, intact and bool(usual.mean() > _USUAL_SHARE), float(lengths.std()))
 
 
 def infer_links(units: list[Unit], listed: list[Bond], frame: Frame | None) -> Links:
@@ -96,14 +96,14 @@ def infer_links(units: list[Unit], listed: list[Bond], frame: Frame | None) -> L
         _named(a, b, _BACKBONE_LINKS)[:1] if a.in_polymer and b.in_polymer else []
         for a, b in neighbours
     ]
-    found = {} if frame is None else _by_geometry(units, neighbours, backbones, labelled, frame)
+    measured = {} if frame is None else _by_geometry(units, neighbours, backbones, labelled, frame)
     # Programs write a bond from each C to the next N by name, whether it exists or not.
     by_name = {bond for bonds in backbones for bond in bonds}
     links = Links([bond for bond in listed if bond not in by_name])
     for place, (first, second) in enumerate(neighbours):
         before, after = first.residue, second.residue
-        if place in found:
-            links.bonds += found[place]
+        if place in measured:
+            links.bonds += measured[place]
         elif labelled[place]:
             links.bridged.append(after.index)
             capped = before.name in START_CAPS or after.name in END_CAPS
@@ -121,21 +121,21 @@ def _by_geometry(
     frame: Frame,
 ) -> dict[int, list[Bond]]:
     """The bonds, or none, of each pair of neighbours about which the frame tells."""
-    seen = inspect(units, frame)
-    found: dict[int, list[Bond]] = {}
+    seen = bond_quality(units, frame)
+    measured: dict[int, list[Bond]] = {}
     beads: dict[str, dict[int, Bond]] = defaultdict(dict)
     for place, (before, after) in enumerate(neighbours):
         length = frame.lengths(backbones[place])[0] if backbones[place] else None
         if not seen.physical:
             if seen.intact and length and length > _TORN_NM:
-                found[place] = []
+                measured[place] = []
         elif length and length < _COVALENT_NM + _WOBBLES * seen.scatter:
-            found[place] = backbones[place]
+            measured[place] = backbones[place]
         elif trace := _shared_bead(before, after):
             beads[trace][place] = before.named[trace], after.named[trace]
         else:  # a side chain may take the backbone's place, as in glutathione
             ends = [end for _, end in backbones[place]] or after.heavy
-            found[place] = frame.covalent(before.heavy, ends)
+            measured[place] = frame.covalent(before.heavy, ends)
 
     for candidates in beads.values():
         lengths = frame.lengths(list(candidates.values()))
@@ -146,8 +146,8 @@ def _by_geometry(
             # Beads that only touch can be nearly as close as bonded ones: there, labels tip it.
             tight, loose = _BEAD_STRETCH[0] * usual, max(_BEAD_STRETCH[1] * usual, usual + spread)
             for (place, bond), apart in zip(candidates.items(), lengths, strict=True):
-                found[place] = [bond] if apart < (loose if labelled[place] else tight) else []
-    return found
+                measured[place] = [bond] if apart < (loose if labelled[place] else tight) else []
+    return measured
 
 
 def _shared_bead(first: Unit, second: Unit) -> str | None:

@@ -15,7 +15,7 @@ from ranndy_app.molecules.selection import select_atoms
 from ranndy_app.molecules.topologies.loading import load_composition
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     composition: Composition
     selected: list[int]
@@ -52,9 +52,6 @@ def _load(topology: str, select: str | None, version: tuple[object, ...] | None)
     return System(composition, select_atoms(composition, select, topology))
 
 
-_latest: dict[str, tuple[System, Features]] = {}
-
-
 def features_of(
     topology: str,
     select: str | None,
@@ -62,15 +59,15 @@ def features_of(
     subset: Subset | None = None,
     ligand: str | None = None,
 ) -> Features:
-    # `load_system` gives the same object for as long as the file and the selection stay the same.
-    system, key = load_system(topology, select), json.dumps([kind, subset, ligand])
-    known = _latest.get(key)
-    if known is None or known[0] is not system:
-        built = build_features(system.composition, system.selected, kind, topology, subset, ligand)
-        known = system, built
-        _latest.clear()
-        _latest[key] = known
-    return known[1]
+    return _features(load_system(topology, select), topology, kind, json.dumps(subset), ligand)
+
+
+@lru_cache(maxsize=1)  # the system is one object for as long as file and selection stay the same
+def _features(
+    system: System, source: str, kind: str | None, subset: str, ligand: str | None
+) -> Features:
+    atoms = system.selected
+    return build_features(system.composition, atoms, kind, source, json.loads(subset), ligand)
 
 
 def complex_of(topology: str, select: str | None, ligand: str | None) -> Complex | None:

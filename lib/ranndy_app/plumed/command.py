@@ -1,31 +1,25 @@
 """ranndy export: from a folder of results to a PLUMED input."""
 
+import hashlib
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ranndy.atomic import clear_leftovers, write_text
-from ranndy.checks import one_of
 from ranndy.errors import InputError, counted
 from ranndy.estimators.transfer_operators import Koopman
-from ranndy.model_files import load
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.plumed.arguments import Columns
-from ranndy_app.plumed.ramp import fit_ramp
+from ranndy_app.plumed.features import POWERS, AtomActions, Columns
 from ranndy_app.plumed.script import Script
-from ranndy_app.plumed.shrinking import LEAST_CORRELATION, Choice, choose
-from ranndy_app.plumed.variable import Variable, correlation
-from ranndy_app.results.stored import read_labels
-from ranndy_app.storage.records import read_json
+from ranndy_app.plumed.shrinking import LEAST_CORRELATION, Choice, choose, fit_ramp
+from ranndy_app.plumed.variable import CollectiveVariable, correlation
+from ranndy_app.results.result import Result
 
-if TYPE_CHECKING:
-    from ranndy_app.plumed.atoms import Atoms
-
-_SIGNATURE = "Written by ranndy export."
+_SIGNATURE = b"# Written by ranndy export."
 _AGAIN = "Run the same ranndy analyze command again."
 _USELESS_CORRELATION = 0.9  # below this, a fifth of the variable is something other than the mode
 _FEWEST_FRAMES = 16  # a quarter of them is held out
@@ -48,20 +42,22 @@ def export(
     modes are steps between states, the file also defines ramp, which leads smoothly through them.
     `length_unit` is that of the simulation's UNITS line: nm, as by default, or A.
     """
-    model, summary, survey, dataset = _open(folder)
-    _require_ours(plumed)
+    result = Result(folder)
+    stored, model, summary = result.analyzed(), result.model, result.summary
+    survey, dataset = stored.survey, stored.dataset
+    _require_exportable(model, survey, dataset)
+    _require_replaceable(plumed)
     names = [f"mode{number}" for number in range(1, _count(model, summary, modes) + 1)]
     modes_by_name = {name: _full(model, i) for i, name in enumerate(names, start=1)}
-    all_states = _states(folder, dataset)
     for source in _sources(survey, dataset, length_unit):
         sample = source.sample()
-        choices = {name: choose(own, sample, small=small) for name, own in modes_by_name.items()}
-        if min(own.correlation for own in choices.values()) >= LEAST_CORRELATION:
+        choices = {name: choose(mode, sample, small=small) for name, mode in modes_by_name.items()}
+        if min(choice.correlation for choice in choices.values()) >= LEAST_CORRELATION:
             break
     _require_useful(list(choices.values()))
-    states = all_states[sample.frames]
-    variables = {name: own.variable for name, own in choices.items()}
-    notes = [_described(name, own, dataset.n_features) for name, own in choices.items()]
+    states = np.concatenate(result.states.labels)[sample.frames]
+    variables = {name: choice.variable for name, choice in choices.items()}
+    notes = [_described(name, choice, dataset.n_features) for name, choice in choices.items()]
     if np.ptp(states) and model.basis_.network_.layers:
         slowest = modes_by_name["mode1"]
         first = slowest(sample.features)
@@ -72,63 +68,60 @@ def export(
             f"{correlation(ramp(sample.in_plumed), first):.2f}. A mode is flat inside the states, "
             "so ramp is usually the better one to bias."
         )
-    used = np.unique(np.concatenate([own.features for own in variables.values()]))
+    used = np.unique(np.concatenate([variable.features for variable in variables.values()]))
     notes += [f"That is measured on {len(sample.features):,} frames.", *source.notes(used)]
     notes += _warnings(choices, summary)
     script = Script()
-    for note in [_SIGNATURE, *notes]:
+    for note in notes:
         script.comment(note)
     script.lines.append("")
     labels = source.write(script, used, list(variables))
-    for name, own in variables.items():
-        script.define(name, own, [labels[i] for i in own.features])
+    for name, variable in variables.items():
+        script.define(name, variable, [labels[i] for i in variable.features])
     biased = [name for name in variables if name in ("mode1", "ramp")]
     _suggest_bias(script, biased, variables[biased[-1]](sample.in_plumed))
+    text = "\n".join(script.lines) + "\n"
+    _require_replaceable(plumed)  # the refits may have taken minutes
     clear_leftovers(plumed)
-    write_text(plumed, "\n".join(script.lines) + "\n")
+    write_text(plumed, _first_line(text.encode()).decode() + text)
     for note in [*notes, f"Wrote {plumed}"]:
         print(textwrap.fill(note, 100, break_long_words=False, break_on_hyphens=False))
 
 
-def _open(folder: Path) -> tuple[Koopman, dict[str, Any], Survey, Dataset]:
-    if not (folder / "summary.json").is_file() or not (folder / "model.npz").is_file():
-        raise InputError(
-            f"{folder} holds no finished analysis. Give the --out folder of ranndy analyze, or "
-            "one in the analyses folder of a workflow's results."
-        )
-    model = load(folder / "model.npz")
+def _require_exportable(model: Any, survey: Survey, dataset: Dataset) -> None:
     if not isinstance(model, Koopman) or np.iscomplexobj(model.weights_):
         raise InputError(
             f"Only the real modes of a reversible Koopman model can be exported. {_AGAIN}"
         )
-    try:
-        summary = dict(read_json(folder / "summary.json"))
-        survey = Survey.from_json((folder / "work" / "survey.json").read_text(encoding="utf-8"))
-        dataset = Dataset.load(str(folder / "work" / "runs.json"))
-        shapes = [np.load(file, mmap_mode="r").shape for file in dataset.files]
-    except (OSError, ValueError, TypeError, KeyError, EOFError):
-        raise InputError(
-            f"{folder} is from an earlier release, or has lost its work or data folder, and its "
-            f"features are needed. {_AGAIN}"
-        ) from None
+    shapes = [np.load(file, mmap_mode="r").shape for file in dataset.files]
     if shapes != [(n_frames, model.n_features_in_) for n_frames in survey.n_frames]:
-        raise InputError(f"The model and the features in {folder} do not belong together. {_AGAIN}")
+        raise InputError(f"The model and the stored features do not belong together. {_AGAIN}")
     if sum(dataset.lengths) < _FEWEST_FRAMES:
-        raise InputError(f"{folder} has too few frames to check a variable on. Analyze more.")
-    return model, summary, survey, dataset
+        raise InputError("The analysis has too few frames to check a variable on. Analyze more.")
 
 
-def _require_ours(path: Path) -> None:
-    """The input of the user's simulation is likely to have the very name that they give."""
+def _first_line(rest: bytes) -> bytes:
+    return b"%s Checksum: %s\n" % (_SIGNATURE, hashlib.sha256(rest).hexdigest()[:32].encode())
+
+
+def _require_replaceable(path: Path) -> None:
+    """Only a file that is just as we wrote it. The user's own input may have the very name."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give --plumed the name of a file.")
-    if path.exists() and path.stat().st_size:
-        with path.open("rb") as handle:
-            if handle.readline(100).strip() != f"# {_SIGNATURE}".encode():
-                raise InputError(
-                    f"{path} exists, and ranndy export did not write it. Give --plumed another "
-                    "name, and INCLUDE that file in yours."
-                )
+    if not path.exists() or not path.stat().st_size:
+        return
+    with path.open("rb") as handle:
+        first = handle.readline(100)
+        if not first.startswith(_SIGNATURE):
+            raise InputError(
+                f"{path} exists, and ranndy export did not write it. Give --plumed another name, "
+                "and INCLUDE that file in yours."
+            )
+        if first != _first_line(handle.read()):
+            raise InputError(
+                f"{path} was edited after ranndy export wrote it, or has no checksum to tell. "
+                "Give --plumed another name, or delete the file if it holds nothing of yours."
+            )
 
 
 def _count(model: Koopman, summary: dict[str, Any], modes: int | None) -> int:
@@ -145,21 +138,13 @@ def _count(model: Koopman, summary: dict[str, Any], modes: int | None) -> int:
     return modes or min(summary["n_slow_modes"], available)
 
 
-def _states(folder: Path, dataset: Dataset) -> np.ndarray:
-    try:
-        states = read_labels(folder)
-    except (OSError, ValueError, KeyError, EOFError):
-        states = np.empty(0)
-    if len(states) != sum(dataset.lengths):
-        raise InputError(f"{folder} has lost some of its states. {_AGAIN}")
-    return states
+def _full(model: Koopman, mode: int) -> CollectiveVariable:
+    return CollectiveVariable(
+        np.arange(model.n_features_in_), model.basis_.network_, model.weights_[:, mode]
+    )
 
 
-def _full(model: Koopman, mode: int) -> Variable:
-    return Variable(np.arange(model.n_features_in_), model.basis_.network_, model.weights_[:, mode])
-
-
-def _sources(survey: Survey, dataset: Dataset, unit: str | None) -> Iterator["Atoms | Columns"]:
+def _sources(survey: Survey, dataset: Dataset, unit: str | None) -> Iterator[AtomActions | Columns]:
     """The ways in which PLUMED can get the features, the smoothest first."""
     if not survey.molecular:
         if unit:
@@ -169,27 +154,23 @@ def _sources(survey: Survey, dataset: Dataset, unit: str | None) -> Iterator["At
             )
         yield Columns(survey.labels, dataset)
         return
-    from ranndy_app.plumed.atoms import POWERS, Atoms  # loads mdtraj
-    from ranndy_app.plumed.unit_check import PER_NM
-
-    unit = one_of("--length-unit", unit or "nm", PER_NM)
     for power in POWERS:
-        yield (atoms := Atoms(survey, dataset, power, unit))
+        yield (atoms := AtomActions(survey, dataset, power, unit))
         if atoms.n_pairs.max() == 1:  # no minimum is smoothed
             return
 
 
 def _require_useful(choices: list[Choice]) -> None:
-    for mode, own in enumerate(choices, start=1):
-        if own.correlation < _USELESS_CORRELATION:
+    for mode, choice in enumerate(choices, start=1):
+        if choice.correlation < _USELESS_CORRELATION:
             fewer = ", or ask for fewer --modes" if mode > 1 else ""
             raise InputError(
                 f"What PLUMED can compute correlates with mode {mode} at only "
-                f"{own.correlation:.2f}. Analyze with other --features{fewer}."
+                f"{choice.correlation:.2f}. Analyze with other --features{fewer}."
             )
 
 
-def _size(variable: Variable, n_features: int) -> str:
+def _size(variable: CollectiveVariable, n_features: int) -> str:
     form = f"{counted(variable.n_neurons, 'neuron')} on" if variable.n_neurons else "linear in"
     return f"{form} {len(variable.features):,} of {counted(n_features, 'feature')}"
 
@@ -204,18 +185,18 @@ def _described(name: str, choice: Choice, n_features: int) -> str:
 
 
 def _warnings(choices: dict[str, Choice], summary: dict[str, Any]) -> list[str]:
-    found = []
-    for name, own in choices.items():
-        if own.correlation < LEAST_CORRELATION:
-            found.append(f"{name} correlates at less than {LEAST_CORRELATION}, and is rough.")
-    if (most := max(own.variable.n_weights for own in choices.values())) > _COSTLY_WEIGHTS:
-        found.append(
+    doubts = []
+    for name, choice in choices.items():
+        if choice.correlation < LEAST_CORRELATION:
+            doubts.append(f"{name} correlates at less than {LEAST_CORRELATION}, and is rough.")
+    if (most := max(choice.variable.n_weights for choice in choices.values())) > _COSTLY_WEIGHTS:
+        doubts.append(
             f"With {most:,} weights, this will slow a simulation. Analyze fewer features, or give "
             "--small for a cheaper variable."
         )
     if len(choices) > (slow := summary.get("n_slow_modes") or 0):
-        found.append(f"The analysis found only {counted(slow, 'slow mode')}.")
-    return [f"Warning: {warning}" for warning in found]
+        doubts.append(f"The analysis found only {counted(slow, 'slow mode')}.")
+    return [f"Warning: {warning}" for warning in doubts]
 
 
 def _suggest_bias(script: Script, names: list[str], values: np.ndarray) -> None:

@@ -16,7 +16,7 @@ from scipy.sparse import block_diag, csc_array, diags_array, eye_array
 
 from ranndy.errors import InputError
 from ranndy.method.network import Layer, Network
-from ranndy_app.plumed.variable import Variable
+from ranndy_app.plumed.variable import CollectiveVariable
 
 PREFIX = "ranndy_"
 """Of every label but those of the modes."""
@@ -47,9 +47,9 @@ class Sums(NamedTuple):
 
     def column(self, index: int) -> tuple[dict[str, float], float]:
         """The weight of each term, and the constant. Two terms may be the same formula."""
-        own, weights = self.weights[:, [index]].toarray()[:, 0], defaultdict[str, float](float)
-        for row in np.flatnonzero(own):
-            weights[self.terms[row]] += own[row]
+        dense, weights = self.weights[:, [index]].toarray()[:, 0], defaultdict[str, float](float)
+        for row in np.flatnonzero(dense):
+            weights[self.terms[row]] += dense[row]
         return weights or {self.terms[0]: 0}, self.constants[index]  # CUSTOM needs an argument
 
 
@@ -97,7 +97,7 @@ class Script:
     def formula(self, stem: str, formula: str) -> str:
         return self.action(stem, _custom(formula))
 
-    def define(self, label: str, variable: Variable, arguments: Sequence[str]) -> None:
+    def define(self, label: str, variable: CollectiveVariable, arguments: Sequence[str]) -> None:
         """The `arguments` are the labels of the variable's features."""
         network = variable.network
         if id(network) not in self._functions:
@@ -142,13 +142,13 @@ class Script:
         linear = inputs.mapped(layer.weights[:, : layer.n_linear], layer.biases[: layer.n_linear])
         hidden = inputs.mapped(layer.weights[:, layer.n_linear :], layer.biases[layer.n_linear :])
         sums = (self._sum(*hidden.column(i)) for i in range(len(hidden.constants)))
-        neurons = _each([_ACTIVATIONS[layer.activation].replace("@", own) for own in sums])
+        neurons = _each([_ACTIVATIONS[layer.activation].replace("@", term) for term in sums])
         return _side_by_side(linear, neurons) if layer.n_linear else neurons
 
     def _as_values(self, sums: Sums) -> Sums:
         """With an action for each neuron, so that those who share it do not repeat it."""
         terms = (
-            own if _is_value(own) else f"<{self.formula('neuron', own)}>" for own in sums.terms
+            term if _is_value(term) else f"<{self.formula('neuron', term)}>" for term in sums.terms
         )
         return sums._replace(terms=list(terms))
 
@@ -182,7 +182,7 @@ def _written(terms: dict[str, float], constant: float) -> str:
 def _custom(formula: str) -> str:
     labels = dict.fromkeys(_REFERENCE.findall(formula))
     names = {label: f"v{number}" for number, label in enumerate(labels, start=1)}
-    function = _REFERENCE.sub(lambda found: names[found[1]], formula)
+    function = _REFERENCE.sub(lambda match: names[match[1]], formula)
     return (
         f"CUSTOM ARG={','.join(names)} VAR={','.join(names.values())} FUNC={function} PERIODIC=NO"
     )

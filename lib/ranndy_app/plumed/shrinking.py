@@ -7,8 +7,7 @@ import numpy as np
 from ranndy.data.statistics import Encoder
 from ranndy.method.network import Network
 from ranndy_app.plumed.regression import Problem, Shallow, grown, polished, telling_inputs
-from ranndy_app.plumed.sample import FeatureFrames
-from ranndy_app.plumed.variable import Variable, correlation
+from ranndy_app.plumed.variable import CollectiveVariable, FeatureFrames, correlation
 
 TOLERANCE = 0.01
 """How far a variable may be from its mode in any frame. A mode has unit variance."""
@@ -28,17 +27,21 @@ _REWEIGHTINGS = 4
 # near the mode there, at this weight, and the ridge keeps neurons from cancelling each other.
 _OUTSIDE_WEIGHT = 0.05
 _RIDGE = 1e-2  # of the mean squared error that is aimed at
+_RAMP_FRAMES, _RAMP_FEATURES, _RAMP_NEURONS = 4000, 8, 6
+# Noise, in standard deviations of each feature, and a ridge, which both keep the neurons too
+# gentle to make steps, and keep them from cancelling each other outside the data.
+_RAMP_BLUR, _RAMP_RIDGE = 0.5, 0.03
 
 
 @dataclass(frozen=True)
 class Choice:
-    variable: Variable
+    variable: CollectiveVariable
     refitted: bool
     correlation: float
     error: float  # the largest in any frame
 
 
-def choose(full: Variable, sample: FeatureFrames, *, small: bool) -> Choice:
+def choose(full: CollectiveVariable, sample: FeatureFrames, *, small: bool) -> Choice:
     """The smallest variable that is near enough to the mode, which may be the `full` one."""
     target, rng = full(sample.features), np.random.default_rng(0)
     itself = _judged(full, sample, target, refitted=False)
@@ -46,12 +49,12 @@ def choose(full: Variable, sample: FeatureFrames, *, small: bool) -> Choice:
         return _close(full, sample, target, rng) or itself
     rough = _rough(full, sample, target, rng)
     if min(rough.correlation, itself.correlation) >= LEAST_CORRELATION:
-        return min(itself, rough, key=lambda own: own.variable.n_weights)
-    return max(rough, itself, key=lambda own: own.correlation)
+        return min(itself, rough, key=lambda choice: choice.variable.n_weights)
+    return max(rough, itself, key=lambda choice: choice.correlation)
 
 
 def _judged(
-    variable: Variable,
+    variable: CollectiveVariable,
     sample: FeatureFrames,
     target: np.ndarray,
     *,
@@ -63,21 +66,25 @@ def _judged(
     return Choice(variable, refitted, least, float(np.abs(values - target).max()))
 
 
-def encoder_of(full: Variable, x: np.ndarray, features: np.ndarray) -> Encoder:
+def encoder_of(full: CollectiveVariable, x: np.ndarray, features: np.ndarray) -> Encoder:
     """Standardizes these features. Periodic ones stay as the model has them."""
-    own, x = full.network.encoder, x[:, features].astype(float)
-    periodic, deviation = np.isin(features, own.periodic), x.std(axis=0)
+    encoder, x = full.network.encoder, x[:, features].astype(float)
+    periodic, deviation = np.isin(features, encoder.periodic), x.std(axis=0)
     deviation[np.ptp(x, axis=0) == 0] = np.inf
-    factor = np.where(periodic, own.factor[features], 1 / deviation)
-    centre = np.where(periodic, own.centre[features], x.mean(axis=0))
+    factor = np.where(periodic, encoder.factor[features], 1 / deviation)
+    centre = np.where(periodic, encoder.centre[features], x.mean(axis=0))
     return Encoder(centre, factor, np.flatnonzero(periodic))
 
 
-def as_variable(features: np.ndarray, encoder: Encoder, fit: Shallow) -> Variable:
-    return Variable(features, Network(encoder, (fit.layer(),), direct_link=True), fit.outer)
+def as_variable(features: np.ndarray, encoder: Encoder, fit: Shallow) -> CollectiveVariable:
+    return CollectiveVariable(
+        features, Network(encoder, (fit.layer(),), direct_link=True), fit.outer
+    )
 
 
-def ranked_features(full: Variable, x: np.ndarray, target: np.ndarray, most: int) -> np.ndarray:
+def ranked_features(
+    full: CollectiveVariable, x: np.ndarray, target: np.ndarray, most: int
+) -> np.ndarray:
     """Those that tell most about the target, the best first."""
     encoder = encoder_of(full, x, full.features)
     owners = np.r_[full.features, encoder.periodic]
@@ -107,7 +114,7 @@ def _problem(
 
 
 def _close(
-    full: Variable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
+    full: CollectiveVariable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
 ) -> Choice | None:
     """The fewest neurons that are within the tolerance in every frame, if they save anything."""
     features = np.flatnonzero(full.network.encoder.factor)
@@ -141,7 +148,7 @@ def _close(
 
 
 def _rough(
-    full: Variable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
+    full: CollectiveVariable, sample: FeatureFrames, target: np.ndarray, rng: np.random.Generator
 ) -> Choice:
     """The fewest features, and then neurons, that also correlate well in held-out frames."""
     x, held_out = sample.in_plumed, np.arange(3, len(target), 4)
@@ -164,5 +171,28 @@ def _rough(
             on_barriers = correlation(variable(x[along]), target[along])
             if tried[-1].correlation >= _AIMED_CORRELATION and on_barriers >= LEAST_CORRELATION:
                 return tried[-1]
-    enough = (own for own in tried if own.correlation >= _AIMED_CORRELATION)
-    return next(enough, max(tried, key=lambda own: own.correlation))
+    enough = (choice for choice in tried if choice.correlation >= _AIMED_CORRELATION)
+    return next(enough, max(tried, key=lambda choice: choice.correlation))
+
+
+def fit_ramp(
+    full: CollectiveVariable, x: np.ndarray, mode: np.ndarray, states: np.ndarray
+) -> CollectiveVariable:
+    """A variable that is made to be biased: it rises gently through the states, in mode 1's order.
+
+    It stands in for modes that are steps, as those of unbiased runs are. It is a regression on
+    evenly spaced values, one for each state, in which all states weigh alike.
+    """
+    rng = np.random.default_rng(0)
+    members = [np.flatnonzero(states == state) for state in np.unique(states)]
+    members.sort(key=lambda frames: mode[frames].mean())
+    each = _RAMP_FRAMES // len(members)
+    x = x[np.concatenate([rng.choice(frames, each) for frames in members])]
+    targets = np.repeat(np.linspace(-1, 1, len(members)), each)
+    targets /= targets.std()
+    features = np.sort(ranked_features(full, x, targets, _RAMP_FEATURES))
+    encoder = encoder_of(full, x, features)
+    z = encoder(x[:, features], np.float64) + rng.normal(0, _RAMP_BLUR, (len(x), encoder.width))
+    problem = Problem(z, targets, np.full(len(z), len(z) ** -0.5), _RAMP_RIDGE)
+    fit = polished(grown(Shallow.zero(encoder.width), problem, _RAMP_NEURONS, rng), problem)
+    return as_variable(features, encoder, fit)

@@ -117,3 +117,11 @@ def test_the_agulhas_rings():
 def test_refusals(particles, options, words):
     with pytest.raises(ranndy.InputError, match=words):
         ranndy.coherent_sets(particles, **options)
+
+
+def test_too_many_particles_are_refused_before_anything_is_read(tmp_path, monkeypatch):
+    with pytest.raises(ranndy.InputError, match="the limit is 1,000,000"):
+        ranndy.coherent_sets(tmp_path / "absent.nc", n_particles=10**9)
+    monkeypatch.setattr("ranndy.limits.memory_limit", lambda: 10**6)
+    with pytest.raises(ranndy.InputError, match="fewer --particles"):
+        ranndy.coherent_sets(np.random.default_rng(0).random((1000, 3, 2)))

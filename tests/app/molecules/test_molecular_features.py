@@ -104,14 +104,16 @@ def complex_in_water():
 
 def test_by_default_ligands_count_and_caps_ions_and_lipids_do_not(complex_in_water):
     features = features_of(complex_in_water)
-    assert features.group_labels == [*(f"ALA{number}" for number in range(41, 46)), "LIG90"]
+    assert features.plans[0].names == [*(f"ALA{number}" for number in range(41, 46)), "LIG90"]
     assert len(features.labels) == 3 + 5
     assert "ACE40, NME46" in features.notes[0]
 
 
 def test_calcium_is_selected_only_on_purpose(complex_in_water):
-    assert "CA91" not in features_of(complex_in_water, "contacts", "name CA").group_labels
-    assert "CA91" in features_of(complex_in_water, "contacts", "protein or resname CA").group_labels
+    assert "CA91" not in features_of(complex_in_water, "contacts", "name CA").plans[0].names
+    assert (
+        "CA91" in features_of(complex_in_water, "contacts", "protein or resname CA").plans[0].names
+    )
 
 
 def test_chains_are_told_apart_without_chain_names():
@@ -135,7 +137,7 @@ def test_too_many_features_become_a_spread_that_keeps_the_ligand(kind, count):
     add_residue(topology, topology.chain(0), "LIG", 900, ["C1", "C2"])
     features = features_of(topology, kind)
     assert 5_000 < len(features.labels) == len(set(features.labels)) <= 10_000
-    assert len(np.unique(features.pairs)) == len(features.groups)
+    assert len(np.unique(features.plans[0].rows)) == len(features.plans[0].groups)
     assert sum("LIG900" in label for label in features.labels) >= 400
     assert f"Of {count} {kind}" in features.notes[-1]
 

@@ -13,7 +13,7 @@ from ranndy.errors import InputError
 from ranndy_app.cli import main
 from ranndy_app.plumed.command import export
 from ranndy_app.plumed.script import Script
-from ranndy_app.plumed.variable import Variable
+from ranndy_app.plumed.variable import CollectiveVariable
 
 FUNCTIONS = {"tanh": np.tanh, "cos": np.cos, "sin": np.sin, "max": np.maximum}
 
@@ -117,7 +117,7 @@ def test_any_network_is_written_as_it_is(seed):
         widths, activation=activation, direct_link=seed % 2 or not widths, periodic={0: 5.0}
     )
     model = ranndy.Koopman(n_components=2, basis=basis, random_state=seed).fit(x)
-    variable = Variable(np.arange(n_inputs), model.basis_.network_, model.weights_[:, 1])
+    variable = CollectiveVariable(np.arange(n_inputs), model.basis_.network_, model.weights_[:, 1])
     script, names = Script(), [f"in{i}" for i in range(n_inputs)]
     script.define("mode1", variable, names)
     found = of_table("\n".join(script.lines), x, names)["mode1"]
@@ -154,7 +154,9 @@ def test_a_selection_keeps_the_atom_numbers_of_the_full_system(tmp_path):
     assert evaluated(text, {}, frames, per_nm=10)["stopped"].all()
 
     (tmp_path / "run.trr").unlink()
-    assert "nothing checks it" in exported(tmp_path, 1).replace("\n# ", " ")
+    with pytest.raises(InputError, match="--length-unit nm or"):
+        exported(tmp_path, 1)
+    assert "nothing checks it" in exported(tmp_path, 1, length_unit="nm").replace("\n# ", " ")
 
 
 def test_contacts_are_smoothed_and_few(tmp_path, capsys):
@@ -207,12 +209,32 @@ def test_the_users_own_input_is_not_overwritten(table, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text.replace("# opes:", "opes:", 1),
+        lambda text: text + "PRINT ARG=mode1\n",
+        lambda text: text.replace("\n", " mine\n", 1),
+        lambda text: re.sub(" Checksum: .*", "", text),  # as earlier releases wrote it
+    ],
+)
+def test_an_exported_file_is_replaced_only_while_it_is_unchanged(table, tmp_path, edit):
+    folder, _, text = table
+    file = tmp_path / "modes.dat"
+    file.write_text(edit(text))
+    with pytest.raises(InputError, match="was edited"):
+        export(folder, file, None)
+    assert file.read_text() == edit(text) != text
+
+
+@pytest.mark.parametrize(
     ("lost", "modes", "message"),
     [
-        ("model.npz", 1, "no finished analysis"),
+        ("summary.json", 1, "no finished analysis"),
+        ("model.npz", 1, "model.npz"),
         ("work", 1, "earlier release.* again"),
-        ("data", 1, "lost its work or data folder"),
+        ("data", 1, "incomplete or damaged"),
         ("COLVAR", 99, "--modes is 99"),
+        ("COLVAR", 10**12, "Ask for 1 to"),
     ],
 )
 def test_refusals(table, tmp_path, lost, modes, message):

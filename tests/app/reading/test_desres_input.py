@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from peptides import peptide
 from ranndy.errors import InputError
-from ranndy_app.molecules.topologies.loading import load_topology
+from ranndy_app.molecules.topologies.loading import load_composition
 from shared_data import shared
 from stand_ins.desres_files import write_desres
 
@@ -108,19 +108,21 @@ def atom_block_sizes(path):
 
 def test_a_cms_file_counts_its_atoms_once():
     path = shared("maestro/2BP4_charmm27_bulk.cms")
-    topology = load_topology(path)
+    topology = load_composition(path).topology
     assert [topology.n_atoms] * 2 == atom_block_sizes(path)
     assert all(residue.is_protein for residue in topology.residues)
 
 
 def test_solute_and_solvent_blocks_follow_each_other():
     path = shared("maestro/small.mae")
-    assert [chain.n_atoms for chain in load_topology(path).chains] == atom_block_sizes(path)
+    assert [chain.n_atoms for chain in load_composition(path).topology.chains] == atom_block_sizes(
+        path
+    )
 
 
 def test_an_empty_atom_block_is_refused():
     with pytest.raises(InputError, match="lists no atoms"):
-        load_topology(shared("maestro/native.mae"))
+        load_composition(shared("maestro/native.mae"))
 
 
 NAMES = st.text(string.ascii_uppercase + string.digits + "'\"\\#{}: ", min_size=1, max_size=4)
@@ -179,7 +181,7 @@ def test_atoms_survive_any_column_order_and_quoting(
     ]
     path = tmp_path_factory.getbasetemp() / "generated.mae"
     path.write_bytes(newline.join(lines).encode())
-    topology = load_topology(path)
+    topology = load_composition(path).topology
     found = map(topology.atom, range(topology.n_atoms))
     assert [(a.residue.resSeq, a.residue.name, a.name, a.element.number) for a in found] == atoms
     assert topology.n_residues == len(residues)
@@ -191,4 +193,4 @@ def test_a_maestro_file_cut_anywhere_is_refused(delivery):
     for length in range(1, len(text), 7):
         path.write_text(text[:length])
         with pytest.raises(InputError):
-            load_topology(path)
+            load_composition(path)

@@ -1,3 +1,7 @@
+from itertools import pairwise
+
+import mdtraj
+import netCDF4
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -34,15 +38,39 @@ def test_two_atoms_that_changed_places(refusal, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("factor", "cause"), [(1, ""), (0.1, "unit of length"), (10, "unit of length"), (0, "order")]
+    ("factor", "cause"), [(0.1, "unit of length"), (10, "unit of length"), (0, "order")]
 )
-def test_a_coarse_model_is_warned_of(read, tmp_path, factor, cause):
+def test_a_coarse_protein_is_checked_too(read, refusal, tmp_path, factor, cause):
     chain = beads(0.38)
     top = save(chain[0], tmp_path / "top.pdb")
+    assert read(save(chain, tmp_path / "run.trr"), top=top).warnings == ""
     shuffled = chain.xyz[:, np.random.default_rng(0).permutation(30)]
     chain.xyz = factor * chain.xyz if factor else shuffled
-    warnings = read(save(chain, tmp_path / "run.trr"), top=top).warnings
-    assert cause in warnings and bool(cause) == bool(warnings)
+    assert cause in refusal(save(chain, tmp_path / "run.trr"), top=top)
+
+
+def test_beads_of_any_size_are_read_unless_they_are_torn(read, refusal, tmp_path):
+    topology = mdtraj.Topology()
+    residue = topology.add_residue("POL", topology.add_chain())
+    atoms = [topology.add_atom(f"B{n}", mdtraj.element.carbon, residue) for n in range(30)]
+    for pair in pairwise(atoms):
+        topology.add_bond(*pair)
+    chain = mdtraj.Trajectory(beads(1.0).xyz, topology)
+    top = save(chain[0], tmp_path / "top.pdb")
+    result = read(save(chain, tmp_path / "run.dcd"), top=top, features="distances")
+    ends = np.linalg.norm(chain.xyz[:, 0] - chain.xyz[:, -1], axis=1)
+    np.testing.assert_allclose(result.values[:, 28], ends, atol=1e-4)
+    assert "unit of the model" in result.warnings
+    chain.xyz = wrapped(chain.xyz + 7, 14 * np.eye(3))
+    assert "does not record" in refusal(save(chain, tmp_path / "run.dcd"), top=top)
+
+
+def test_a_box_without_angles_cannot_bring_molecules_together(read, refusal, tmp_path):
+    pair = peptide(5, 2)
+    top = save(pair[0], tmp_path / "top.pdb")
+    file = save(boxed(pair, (9, 9, 9)), tmp_path / "run.mdcrd")
+    assert "angles of the box" in refusal(file, top=top)
+    assert "right angles" in read(file, top=top, select="chainid 0").notes
 
 
 @pytest.mark.parametrize("factor", [0.1, 10])
@@ -51,10 +79,16 @@ def test_atoms_in_a_wrong_unit(refusal, tmp_path, run, top, factor):
     assert "unit of length" in refusal(save(run, tmp_path / "run.trr"), top=top)
 
 
-def test_a_dump_in_an_unstated_unit_is_warned_of(read, tmp_path, run, top):
+def test_a_dump_in_an_unstated_unit_is_refused(refusal, tmp_path, run, top):
     cells = np.tile(9 * np.eye(3), (10, 1, 1))
     path = write_dump(tmp_path / "run.dump", run.xyz[:10], cells, range(10), per_nm=1)
-    assert "units yes" in read(path, top=top).warnings
+    assert "units yes" in refusal(path, top=top)
+
+
+def test_a_netcdf_file_in_an_unknown_unit(refusal, tmp_path, run, top):
+    with netCDF4.Dataset(path := save(run, tmp_path / "run.nc"), "a") as file:
+        file["coordinates"].units = "a.u."
+    assert "unknown unit 'a.u.'" in refusal(path, top=top)
 
 
 def test_a_box_that_goes_wrong_late_in_the_file(refusal, tmp_path, run, top):
@@ -82,7 +116,7 @@ def test_one_frame_of_zeros(refusal, tmp_path, run, top):
     "history",
     ["wrapped", "restrained", "fitted", "slightly turned and fitted", "gathered and fitted"],
 )
-def test_a_fit_after_wrapping(read, tmp_path, partner, history):
+def test_a_fit_after_wrapping(read, refusal, tmp_path, partner, history):
     rng, cell, n = np.random.default_rng(0), 6 * np.eye(3), 200
     run = peptide(8, 1, n_frames=n)
     steps = np.diff(run.xyz[0], axis=0, prepend=0)
@@ -104,7 +138,10 @@ def test_a_fit_after_wrapping(read, tmp_path, partner, history):
         xyz[:, 56:] += wrapped(xyz[:, 56:57], cell) - xyz[:, 56:57]
     centres = xyz[:, run.topology.select("chainid 0 and name CA")].mean(axis=1, keepdims=True)
     run.xyz = (xyz - centres) @ turns.mT if "fitted" in history else xyz
-    warnings = read(save(boxed(run, (6, 6, 6)), tmp_path / "run.trr"), top=top).warnings
+    file = save(boxed(run, (6, 6, 6)), tmp_path / "run.trr")
     # A free partner reaches the corners of the box, which the fit turns out of it.
     spoilt = "fitted" in history and (history, partner) != ("gathered and fitted", "bound")
-    assert "fitted (rotated)" in warnings if spoilt else warnings == ""
+    if spoilt:
+        assert "fitted (rotated)" in refusal(file, top=top)
+    else:
+        assert read(file, top=top).warnings == ""

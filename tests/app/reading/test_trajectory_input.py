@@ -10,10 +10,11 @@ import pytest
 from engine_files import save, write_prmtop
 from peptides import boxed, broken, peptide
 from ranndy_app.inputs import extraction
-from ranndy_app.inputs.extraction import contact_layout, extract, read_structures
+from ranndy_app.inputs.extraction import contact_layout, extract
 from ranndy_app.inputs.survey import survey
 from ranndy_app.molecules.trajectories import reader
 from ranndy_app.options import Options
+from ranndy_app.results.structures import read_structures
 from shared_data import shared
 
 BINARY = ["xtc", "trr", "dcd", "nc", "h5"]
@@ -192,6 +193,11 @@ def test_dt_overrules_differing_spacings(read, tmp_path, run, top):
     files = save(run, tmp_path / "a.xtc"), save(run[::2], tmp_path / "b.xtc")
     assert_contacts(read(*files, top=top).values, run[::2] + run[::2])
     assert "b.xtc records frames 0.4 ps apart" in read(*files, top=top, dt="200fs").warnings
+
+
+def test_unevenly_spaced_frames_are_refused(refusal, tmp_path, run, top):
+    run.time = np.geomspace(1, 1e5, 40)
+    assert "unevenly spaced" in refusal(save(run, tmp_path / "run.xtc"), top=top)
 
 
 def test_constant_times_are_ignored(read, tmp_path, run, top):

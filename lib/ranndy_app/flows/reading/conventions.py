@@ -53,9 +53,11 @@ def speed_parts(unit: str) -> tuple[str, float] | None:
 
 def variable_for(role: str, variables: Mapping[Any, Any]) -> Any:
     """By CF's standard name or else by its own, or None."""
-    standard = {str(own.attrs.get("standard_name", "")): name for name, own in variables.items()}
-    found = [standard[name] for name in matching(role, standard)] or matching(role, variables)
-    return found[0] if found else None
+    standard = {
+        str(array.attrs.get("standard_name", "")): name for name, array in variables.items()
+    }
+    names = [standard[name] for name in matching(role, standard)] or matching(role, variables)
+    return names[0] if names else None
 
 
 def unit_of(variable: Any) -> str | None:

@@ -14,8 +14,11 @@ import pandas as pd
 
 from ranndy.errors import InputError, counted
 from ranndy_app.flows.neighbours import seen
-from ranndy_app.flows.reading.cf_tracks import tracks_from_dataset
-from ranndy_app.flows.reading.fields import tracks_from_field, velocity_names
+from ranndy_app.flows.reading.data_sets import (
+    tracks_from_dataset,
+    tracks_from_field,
+    velocity_names,
+)
 from ranndy_app.flows.reading.request import FlowRequest
 from ranndy_app.flows.reading.table_tracks import tracks_from_frame, tracks_from_text
 from ranndy_app.flows.reading.tracks import Tracks, mask_invalid

@@ -12,6 +12,8 @@ from ranndy_app.flows.advection import Region
 from ranndy_app.flows.search import FEWEST_PARTICLES
 from ranndy_app.flows.space import Space
 
+_MOST_PARTICLES = 1_000_000
+
 
 @dataclass(frozen=True)
 class FlowRequest:
@@ -27,7 +29,11 @@ class FlowRequest:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        whole_number("The number of particles", self.n_particles, FEWEST_PARTICLES)
+        if whole_number("--particles", self.n_particles, FEWEST_PARTICLES) > _MOST_PARTICLES:
+            raise InputError(
+                f"--particles is {self.n_particles:,}, and the limit is {_MOST_PARTICLES:,}. A set "
+                "needs about 100, and tracks beyond those that are learned from get a label too."
+            )
         whole_number("seed", self.seed, 0)
         if self.window is not None and np.shape(np.array(self.window, dtype=object)) != (2,):
             raise InputError(f"The window is {self.window!r}. Give its start and its end.")

@@ -11,9 +11,15 @@ import numpy as np
 from mdtraj.formats import PDBTrajectoryFile
 
 from ranndy_app.molecules.composition import Composition, Record, compose
-from ranndy_app.molecules.elements import Clues, elements_of
 from ranndy_app.molecules.links import Bond, Frame
-from ranndy_app.molecules.names import TRACE_ATOMS, WATERS, ion_symbol, is_amino_acid
+from ranndy_app.molecules.names import (
+    TRACE_ATOMS,
+    WATERS,
+    Clues,
+    elements_of,
+    ion_symbol,
+    is_amino_acid,
+)
 
 _SMALLEST_BOX_NM = 1.0  # a smaller one is a placeholder, and would bring all atoms close
 
@@ -46,19 +52,19 @@ def composition_of(table: AtomTable) -> Composition:
     topology = mdtraj.Topology()
     chains, waiting, bonds = {}, {}, []
     members = _residues(table)
-    places = [table.places[own[0]] for own in members]
-    for own, place in zip(members, places, strict=True):
+    places = [table.places[indices[0]] for indices in members]
+    for indices, place in zip(members, places, strict=True):
         key = place.part, place.chain, place.segment
         if key not in chains:
             chains[key] = topology.add_chain(place.chain or None)
-        clues = tuple(table.atoms[atom] for atom in own)
+        clues = tuple(table.atoms[atom] for atom in indices)
         spelled = tuple(atom.name for atom in clues)
         name, names = _standard(place.name, spelled) if table.standardize else (place.name, spelled)
         residue = topology.add_residue(name, chains[key], place.number, place.segment)
-        for atom, *details in zip(own, names, elements_of(place.name, clues), strict=True):
+        for atom, *details in zip(indices, names, elements_of(place.name, clues), strict=True):
             waiting[atom] = (*details, residue)
         if not table.lists_all_bonds:
-            bonds += [(own[a], own[b]) for a, b in _template_bonds(name, names)]
+            bonds += [(indices[a], indices[b]) for a, b in _template_bonds(name, names)]
     atoms = [topology.add_atom(*waiting[atom]) for atom in range(len(table.atoms))]
 
     between = []
@@ -96,8 +102,8 @@ def _residues(table: AtomTable) -> list[list[int]]:
 
     def heavy_names(place: Place, atoms: list[int]) -> set[str]:
         clues = tuple(table.atoms[atom] for atom in atoms)
-        found = zip(clues, elements_of(place.name, clues), strict=True)
-        return {atom.name for atom, element in found if element.atomic_number > 1}
+        paired = zip(clues, elements_of(place.name, clues), strict=True)
+        return {atom.name for atom, element in paired if element.atomic_number > 1}
 
     for place, run in groupby(range(len(table.places)), key=table.places.__getitem__):
         namesakes = earlier[place._replace(part=0)]

@@ -2,16 +2,17 @@
 
 import json
 from collections.abc import Callable, Iterable
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import mdtraj
-from mdtraj.core.topology import Chain, Residue
 
 from ranndy.errors import InputError
 from ranndy_app.memory import InMemory
 from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.composition import Composition
-from ranndy_app.molecules.elements import Clues
+from ranndy_app.molecules.names import Clues
 from ranndy_app.molecules.native import plain_name, reading
 from ranndy_app.molecules.topologies.atom_table import AtomTable, Place, composition_of
 from ranndy_app.molecules.topologies.maestro import read_maestro
@@ -34,27 +35,14 @@ def load_composition(path: str | Path) -> Composition:
     return composition_of(table)
 
 
-def load_topology(path: str | Path) -> mdtraj.Topology:
-    """The topology with atoms in the file's order, and each residue there only once."""
-    return load_composition(path).topology
-
-
 def subset(topology: mdtraj.Topology, atoms: Iterable[int]) -> mdtraj.Topology:
-    """The given atoms, in that order. mdtraj's own subset would renumber residue 0."""
-    result = mdtraj.Topology()
-    chains: dict[int, Chain] = {}
-    residues: dict[int, Residue] = {}
-    copies = {}
-    for index in atoms:
-        atom = topology.atom(index)
-        residue = atom.residue
-        if residue.chain.index not in chains:
-            chains[residue.chain.index] = result.add_chain(residue.chain.chain_id)
-        if residue.index not in residues:
-            residues[residue.index] = result.add_residue(
-                residue.name, chains[residue.chain.index], residue.resSeq, residue.segment_id
-            )
-        copies[index] = result.add_atom(atom.name, atom.element, residues[residue.index])
+    """These atoms in this order, even if it divides a residue. mdtraj's renumbers residue 0."""
+    result, copies = mdtraj.Topology(), dict[int, Any]()
+    for chain, in_chain in groupby(map(topology.atom, atoms), lambda atom: atom.residue.chain):
+        new_chain = result.add_chain(chain.chain_id)
+        for residue, members in groupby(in_chain, lambda atom: atom.residue):
+            copy = result.add_residue(residue.name, new_chain, residue.resSeq, residue.segment_id)
+            copies |= {a.index: result.add_atom(a.name, a.element, copy) for a in members}
     for first, second in topology.bonds:
         if first.index in copies and second.index in copies:
             result.add_bond(copies[first.index], copies[second.index])
@@ -108,28 +96,28 @@ def _read_tpr(path: str | Path) -> AtomTable:
 
     try:
         with plain_name(path) as name:
-            found = TPRParser(name).parse()
+            parsed = TPRParser(name).parse()
     except NotImplementedError:
         raise InputError(
             f"{path} is from a version of GROMACS that MDAnalysis cannot read. Update MDAnalysis, "
             f"or give --top the file from: gmx editconf -f {path} -o top.gro"
         ) from None
-    residues = found.tt.atoms2residues(range(found.n_atoms))
+    residues = parsed.tt.atoms2residues(range(parsed.n_atoms))
     # A tpr file names kinds of molecule, not chains.
     places = [
         Place(name, number, part=molecule)
         for name, number, molecule in zip(
-            found.resnames.values,
-            found.resids.values.tolist(),
-            found.molnums.values.tolist(),
+            parsed.resnames.values,
+            parsed.resids.values.tolist(),
+            parsed.molnums.values.tolist(),
             strict=True,
         )
     ]
-    symbols = found.elements.values if hasattr(found, "elements") else [""] * found.n_atoms
+    symbols = parsed.elements.values if hasattr(parsed, "elements") else [""] * parsed.n_atoms
     return AtomTable(
         places=[places[residue] for residue in residues],
-        atoms=list(map(Clues, found.names.values, symbols, found.masses.values.tolist())),
-        bonds=[(int(first), int(second)) for first, second in found.bonds.values],
+        atoms=list(map(Clues, parsed.names.values, symbols, parsed.masses.values.tolist())),
+        bonds=[(int(first), int(second)) for first, second in parsed.bonds.values],
         lists_all_bonds=True,
         notes=["A tpr file's residues are counted from 1, whatever their numbers in a gro file."],
     )

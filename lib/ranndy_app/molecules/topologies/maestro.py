@@ -9,7 +9,7 @@ from pathlib import Path
 from mdtraj.core.element import Element
 
 from ranndy.errors import InputError
-from ranndy_app.molecules.elements import Clues
+from ranndy_app.molecules.names import Clues
 from ranndy_app.molecules.topologies.atom_table import AtomTable, Place
 from ranndy_app.reading.text import open_text
 
@@ -60,10 +60,10 @@ class _Tokens:
         return self._take(self.value_pattern)
 
     def blocks(self) -> list[Block]:
-        found = []
+        blocks = []
         while _NAME.match(self.text, self.place):
-            found.append(_block(self.name(), self))
-        return found
+            blocks.append(_block(self.name(), self))
+        return blocks
 
 
 def read_blocks(path: str | Path) -> list[Block]:

@@ -1,7 +1,6 @@
 """The atoms of gro, PSF and PDB files.
 
-mdtraj's loaders drop the file's own names, masses and insertion codes, and refuse many sound
-files. Importing MDAnalysis takes longer than most analyses of a small molecule.
+mdtraj's loaders drop the file's names, masses and insertion codes, and refuse many sound files.
 """
 
 import re
@@ -14,8 +13,9 @@ import numpy as np
 from mdtraj.formats.pdb.pdbstructure import PdbStructure
 from mdtraj.utils import lengths_and_angles_to_box_vectors
 
-from ranndy_app.molecules.elements import Clues
+from ranndy_app.molecules.names import Clues
 from ranndy_app.molecules.topologies.atom_table import AtomTable, Place
+from ranndy_app.molecules.trajectories.text_formats import gro_frame
 from ranndy_app.reading.text import open_text
 
 _PSF_SECTION = re.compile(r"\s*(\d+)\s*!(NATOM|NBOND)\b")
@@ -35,18 +35,9 @@ def read_gro(path: str | Path) -> AtomTable:
     last = rows.pop()
     if not rows:
         return AtomTable([], [])
-    # Fields are as wide as their decimal points are apart.
-    point = rows[0].index(".", 20)
-    width = rows[0].index(".", point + 1) - point
-    starts = range(20, 20 + 3 * width, width)
-    xyz = np.array([float(row[start : start + width]) for row in rows for start in starts])
-    sides = [*map(float, re.findall(r"-?\d+\.\d{5}(?=\d+\.)|[-+.\deE]+", last)), *[0.0] * 9]
-    return AtomTable(
-        places=[Place(row[5:10].strip(), int(row[:5])) for row in rows],
-        atoms=[Clues(row[10:15].strip()) for row in rows],
-        xyz=xyz.reshape(-1, 3),
-        box=np.array(sides)[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]],
-    )
+    xyz, box = gro_frame([row.encode("ascii", "replace") for row in rows], last.encode())
+    places = [Place(row[5:10].strip(), int(row[:5])) for row in rows]
+    return AtomTable(places, [Clues(row[10:15].strip()) for row in rows], xyz=xyz, box=box)
 
 
 def read_psf(path: str | Path) -> AtomTable:

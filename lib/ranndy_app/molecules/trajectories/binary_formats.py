@@ -1,5 +1,9 @@
-"""Trajectories in xtc, trr, DCD and NetCDF."""
+"""Trajectories in xtc, trr, DCD and NetCDF, up to their last whole frame.
 
+The libraries' readers would invent the rest of an unfinished one.
+"""
+
+import math
 import struct
 from pathlib import Path
 from typing import Any
@@ -9,8 +13,14 @@ from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFi
 
 from ranndy.errors import InputError
 from ranndy_app.molecules.boxes import box_vectors
-from ranndy_app.molecules.trajectories import truncation
-from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
+from ranndy_app.molecules.trajectories.reader import (
+    Frames,
+    Reader,
+    Stamps,
+    TrajectoryFile,
+    joined,
+    truncated,
+)
 from ranndy_app.reading.formats import coordinates_in
 from ranndy_app.units import UNITLESS, nanometres_in, picoseconds_in
 
@@ -20,6 +30,9 @@ _LAST_IMITATED_VERSION = 25
 # No box has an angle this small, so such a number is an element of a shape matrix.
 _SMALLEST_ANGLE = 10
 _SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])  # a matrix from its six stored elements
+_NETCDF_TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
+_MOST_UNPACKED_ATOMS = 9  # xtc stores so few without compression
+_TRR_HEADER, _TRR_MAGIC = struct.Struct(">I20x11I8x"), 1993  # with the sizes of ten parts
 
 
 def _gathered(path: str, offsets: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -34,7 +47,7 @@ def _gathered(path: str, offsets: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 class _Gromacs(Reader):
-    def __init__(self, source: Source, file: Any) -> None:
+    def __init__(self, source: TrajectoryFile, file: Any) -> None:
         super().__init__(source)
         self.file = source.stack.enter_context(file)
         self.offsets = np.asarray(self.file.offsets, dtype=np.int64)
@@ -46,19 +59,19 @@ class _Gromacs(Reader):
         return Frames(xyz, boxes)
 
     def _stamps(self, offset: int, header: np.dtype) -> Stamps:
-        found = _gathered(self.path, self.offsets + offset, header)
+        headers = _gathered(self.path, self.offsets + offset, header)
         # Converters count frames where an engine counts its steps.
-        simulated = bool(np.any(np.diff(found["step"]) > 1))
-        times = found["time"]
+        simulated = bool(np.any(np.diff(headers["step"]) > 1))
+        times = headers["time"]
         return Stamps(times.astype(times.dtype.newbyteorder("=")), simulated=simulated)
 
 
 class Xtc(_Gromacs):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         super().__init__(source, XTCTrajectoryFile(source.name))
         self.n_atoms = self._read(0, 1).xyz.shape[1]
         size = Path(self.path).stat().st_size
-        end = truncation.xtc_frame_end(self.path, int(self.offsets[-1]), self.n_atoms)
+        end = xtc_frame_end(self.path, int(self.offsets[-1]), self.n_atoms)
         self.unfinished, self.n_frames = end != size, self.n_frames - (end > size)
         self.offsets = self.offsets[: self.n_frames]
 
@@ -67,10 +80,10 @@ class Xtc(_Gromacs):
 
 
 class Trr(_Gromacs):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         file = TRRTrajectoryFile(source.name)
         # mdtraj's own count fails on an unfinished frame.
-        file.offsets, end = truncation.whole_trr_frames(source.path)
+        file.offsets, end = whole_trr_frames(source.path)
         super().__init__(source, file)
         self.unfinished = end != Path(self.path).stat().st_size
         sizes = _gathered(self.path, self.offsets + 24, np.dtype([("of", ">i4", 11)]))["of"]
@@ -99,7 +112,7 @@ class Trr(_Gromacs):
 class _Dcd(Reader):
     """Its header's time step is often wrong, and is not used."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         super().__init__(source)
         self.file = source.stack.enter_context(DCDTrajectoryFile(source.name))
         self.n_frames = len(self.file)
@@ -115,7 +128,7 @@ class _Dcd(Reader):
 class _CharmmDcd(Reader):
     """With fixed atoms or a shape matrix, which mdtraj misreads. MDAnalysis is slow to import."""
 
-    def __init__(self, source: Source, layout: "_DcdLayout") -> None:
+    def __init__(self, source: TrajectoryFile, layout: "_DcdLayout") -> None:
         from MDAnalysis.lib.formats.libdcd import DCDFile
 
         super().__init__(source)
@@ -164,7 +177,7 @@ class _DcdLayout:
         return bool(np.abs(skew).max() > 1 and skew.min() < _SMALLEST_ANGLE)
 
 
-def open_dcd(source: Source) -> Reader:
+def open_dcd(source: TrajectoryFile) -> Reader:
     with Path(source.path).open("rb") as handle:
         order = {b"T\0\0\0CORD": "<", b"\0\0\0TCORD": ">"}.get(handle.read(8))
     if order is None:  # 64-bit record marks, from a few old builds of CHARMM
@@ -182,7 +195,7 @@ def open_dcd(source: Source) -> Reader:
 class NetCdf(Reader):
     """Amber's and LAMMPS's NetCDF, and mdtraj's HDF5. Nothing is unpickled this way."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         import netCDF4
 
         super().__init__(source)
@@ -192,14 +205,17 @@ class NetCdf(Reader):
         self.kind = coordinates_in(self.path, self.variables)
         self.n_frames, self.n_atoms, _ = dataset[self.kind].shape
         if dataset.data_model.startswith("NETCDF3"):
-            missing = truncation.missing_netcdf_frames(self.path)
+            missing = missing_netcdf_frames(self.path)
             self.n_frames, self.unfinished = self.n_frames - missing, missing > 0
         self.scaled = self.kind == "scaled_coordinates"
         unit = self._unit("cell_lengths" if self.scaled else self.kind, "angstrom")
-        self.states_unit = nanometres_in(unit) is not None
         self.scale = nanometres_in(unit) or 0.1
-        if not self.states_unit:
-            self.notes.append(f"Lengths are in the unit {unit!r}, which is taken as an Angstrom.")
+        if unit == "lj":
+            self.notes.append("The unit of length of `units lj` is taken as 1 Angstrom.")
+        elif nanometres_in(unit) is None:
+            raise InputError(
+                f"{self.path} has lengths in the unknown unit {unit!r}. Save it in Angstrom or nm."
+            )
 
     def _unit(self, name: str, default: str) -> str:
         return str(getattr(self.variables.get(name), "units", "")) or default
@@ -235,3 +251,70 @@ class NetCdf(Reader):
                 "box. Dump x y z instead."
             )
         return Frames(xyz @ boxes, boxes)
+
+
+def xtc_frame_end(path: str, offset: int, n_atoms: int) -> int:
+    if n_atoms <= _MOST_UNPACKED_ATOMS:
+        return offset + 56 + 12 * n_atoms
+    with Path(path).open("rb") as handle:
+        handle.seek(offset + 88)
+        packed_bytes = int.from_bytes(handle.read(4))
+    return offset + 92 + (packed_bytes + 3) // 4 * 4
+
+
+def whole_trr_frames(path: str) -> tuple[np.ndarray, int]:
+    """Where each starts, and where the last one ends."""
+    edges, size = [0], Path(path).stat().st_size
+    with Path(path).open("rb", buffering=0) as handle:
+        while edges[-1] + _TRR_HEADER.size <= size:
+            handle.seek(edges[-1])
+            magic, *parts, n_atoms = _TRR_HEADER.unpack(handle.read(_TRR_HEADER.size))
+            if magic != _TRR_MAGIC:
+                raise truncated(path, f"what follows frame {len(edges) - 1:,} is no frame")
+            precision = parts[2] // 9 or max(parts[7:]) // (3 * n_atoms)
+            if (end := edges[-1] + _TRR_HEADER.size + 2 * precision + sum(parts)) > size:
+                break
+            edges.append(end)
+    if len(edges) == 1:
+        raise truncated(path, "it holds no whole frame")
+    return np.array(edges[:-1]), edges[-1]
+
+
+def missing_netcdf_frames(path: str) -> int:
+    """Of a classic file. The NetCDF library reads zeros beyond its end, and does not tell."""
+    with Path(path).open("rb") as handle:
+        version = handle.read(4)[3]
+
+        def number(size: int = 8 if version == 5 else 4) -> int:
+            return int.from_bytes(handle.read(size))
+
+        def skip(item_bytes: int = 1) -> None:
+            handle.seek((number() * item_bytes + 3) // 4 * 4, 1)
+
+        def entries() -> range:
+            number(4)  # the kind of list
+            return range(number())
+
+        def skip_attributes() -> None:
+            for _ in entries():
+                skip()
+                skip(_NETCDF_TYPE_BYTES[number(4)])
+
+        n_records, dimensions, variables = number(), [], []
+        for _ in entries():
+            skip()
+            dimensions.append(number())
+        skip_attributes()
+        for _ in entries():
+            skip()
+            shape = [dimensions[number()] for _ in range(number())]
+            skip_attributes()
+            size = _NETCDF_TYPE_BYTES[number(4)] * math.prod(filter(None, shape))
+            padded, start = number(), number(4 if version == 1 else 8)
+            variables.append((0 in shape, start + size, padded))
+    record_bytes = sum(padded for per_record, _, padded in variables if per_record)
+    end = max(end + per_record * (n_records - 1) * record_bytes for per_record, end, _ in variables)
+    lacking = max(end - Path(path).stat().st_size, 0)
+    if lacking and lacking > (n_records - 1) * record_bytes:
+        raise truncated(path, "it holds no whole frame")
+    return -(-lacking // (record_bytes or 1))

@@ -12,8 +12,15 @@ from ranndy.limits import require_memory
 from ranndy_app.memory import InMemory
 from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.native import plain_name, reading
-from ranndy_app.molecules.trajectories import binary_formats, lammps, text_formats, truncation, xyz
-from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
+from ranndy_app.molecules.trajectories import binary_formats, text_formats
+from ranndy_app.molecules.trajectories.reader import (
+    REMEDY,
+    Frames,
+    Reader,
+    Stamps,
+    TrajectoryFile,
+    joined,
+)
 from ranndy_app.reading import filenames
 from ranndy_app.reading.formats import trajectory_format
 
@@ -23,7 +30,7 @@ _LOADED_SIZE = 10  # mdtraj needs about this many times a text file's size to lo
 class _Sequential(Reader):
     """The rarer formats of mdtraj. They are counted in a first pass, and read in a second."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         super().__init__(source)
         self.source, self.kind = source, filenames.format_of(source.name)
         self.n_atoms = source.topology.n_atoms
@@ -74,7 +81,7 @@ class _Sequential(Reader):
 
 
 class _InMemory(Reader):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         super().__init__(source)
         assert isinstance(source.path, InMemory)
         self.trajectory = source.path.data
@@ -92,27 +99,28 @@ class _InMemory(Reader):
         return Frames(run.xyz[frames], boxes)
 
 
-_READERS: dict[str, Callable[[Source], Reader]] = {
+_READERS: dict[str, Callable[[TrajectoryFile], Reader]] = {
     ".xtc": binary_formats.Xtc,
     ".trr": binary_formats.Trr,
     ".dcd": binary_formats.open_dcd,
     **dict.fromkeys(filenames.NETCDF | filenames.HDF5, binary_formats.NetCdf),
-    **dict.fromkeys(filenames.LAMMPS_DUMPS, lammps.Dump),
+    **dict.fromkeys(filenames.LAMMPS_DUMPS, text_formats.LammpsDump),
     **dict.fromkeys(filenames.MDCRD, text_formats.Mdcrd),
     ".gro": text_formats.Gro,
     ".pdb": text_formats.Pdb,
-    ".xyz": xyz.Xyz,
-    ".extxyz": xyz.Xyz,
+    **dict.fromkeys((".xyz", ".extxyz"), text_formats.Xyz),
 }
 
 
 def _reader(path: str, topology: mdtraj.Topology, topology_path: str, stack: ExitStack) -> Reader:
     if isinstance(path, InMemory):
-        return _InMemory(Source(path, path, topology, topology_path, stack))
+        return _InMemory(TrajectoryFile(path, path, topology, topology_path, stack))
     kind = trajectory_format(path)
     name = stack.enter_context(plain_name(path, kind if kind == ".ncrst" else None))
-    with reading(path, truncation.REMEDY):
-        return _READERS.get(kind, _Sequential)(Source(path, name, topology, topology_path, stack))
+    with reading(path, REMEDY):
+        return _READERS.get(kind, _Sequential)(
+            TrajectoryFile(path, name, topology, topology_path, stack)
+        )
 
 
 @contextmanager

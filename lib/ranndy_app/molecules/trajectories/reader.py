@@ -11,17 +11,17 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy_app.molecules.boxes import opened, upright
 from ranndy_app.molecules.native import reading
-from ranndy_app.molecules.trajectories import truncation
 
 _CHUNK_BYTES = 32_000_000
 # Above this many atoms in the skipped frames, a seek is cheaper than reading through them.
 _SEEK_ATOMS = 1_000
 # NetCDF fills unwritten frames with 1e37; no simulation is a millimetre wide.
 _LARGEST_NM = 1e6
+REMEDY = "Copy it again, or save its intact frames to a new file."
 
 
 @dataclass(frozen=True)
-class Source:
+class TrajectoryFile:
     """A trajectory file to open, and the topology that goes with it."""
 
     path: str
@@ -72,10 +72,10 @@ class Reader(ABC):
     n_frames: int
     n_atoms: int
     unfinished = False  # whether part of another frame follows the last
-    states_unit = True  # whether the format fixes the unit of length, or the file names it
+    assumes_right_angles = False  # whether nothing gives the angles of the box
     reads_through = True  # whether a skipped frame costs less than a seek, if it is small
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         self.path = source.path
         self.notes: list[str] = []
 
@@ -95,13 +95,13 @@ class Reader(ABC):
         """The given atoms of frames in increasing order, checked to be finite and not zeros."""
         wanted = as_indices(frames)
         parts = []
-        with reading(self.path, truncation.REMEDY):
+        with reading(self.path, REMEDY):
             for part in self._stretches(wanted):
                 start, count = int(part[0]), int(part[-1] + 1 - part[0])
                 raw = self._read(start, count)
                 if len(raw.xyz) != count:
                     detail = f"it ends after frame {start + len(raw.xyz):,}"
-                    raise truncation.truncated(self.path, detail)
+                    raise truncated(self.path, detail)
                 parts.append(raw.take(slice(None) if len(part) == count else part - start, atoms))
         result = joined(parts)
         self._check(result, wanted)
@@ -130,5 +130,9 @@ class Reader(ABC):
             if read.xyz.shape[1] > 1 and not read.xyz[frame].any():
                 raise InputError(
                     f"{self.path} holds only zeros in frame {frames[frame] + 1:,}, as when a disk "
-                    f"fills up or a copy is truncated. {truncation.REMEDY}"
+                    f"fills up or a copy is truncated. {REMEDY}"
                 )
+
+
+def truncated(path: str, detail: str = "it ends in the middle of a frame") -> InputError:
+    return InputError(f"{path} is truncated: {detail}. {REMEDY}")

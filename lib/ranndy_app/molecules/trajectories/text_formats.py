@@ -1,6 +1,6 @@
-"""Trajectories in gro, PDB and Amber's mdcrd, streamed frame by frame.
+"""Trajectories in gro, PDB, mdcrd, xyz (plain or extended) and LAMMPS's dumps, frame by frame.
 
-The libraries' readers load these whole, or lose the box or the time of each frame.
+The libraries' readers load these whole, or lose the boxes, times, units and boundaries.
 """
 
 import re
@@ -12,17 +12,42 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy_app.molecules.boxes import box_vectors
-from ranndy_app.molecules.trajectories import truncation
-from ranndy_app.molecules.trajectories.reader import Frames, Reader, Source, Stamps, joined
+from ranndy_app.molecules.trajectories.reader import (
+    Frames,
+    Reader,
+    Stamps,
+    TrajectoryFile,
+    joined,
+    truncated,
+)
 from ranndy_app.reading import filenames
+from ranndy_app.reading.inspection import STEPS
 from ranndy_app.reading.text import is_cut_short, open_lines
+from ranndy_app.units import UNITLESS, nanometres_in, picoseconds_in
 
-NUMBER = rb"([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)"
+_NUMERAL = rb"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?"
+NUMBER = rb"(" + _NUMERAL + rb")"
 _GROMACS_TIME = re.compile(rb"(?<!\w)t=\s*" + NUMBER)
 _OCTAHEDRAL_ANGLE = 109.4712206
 _MOST_UNKNOWN_ATOMS = 1_000_000  # a frame with more is not read just to be counted
 
 Lines = list[bytes]
+_QUOTED = rb'"(?:[^"\\]|\\.)*"'
+# A value is a string, an array in braces, one in brackets that may hold rows, or a bare word.
+_VALUE = _QUOTED + rb"|'[^']*'|\{[^{}]*\}|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\S+"
+_SETTING = re.compile(rb"(" + _QUOTED + rb'|[^\s="]+)(?:\s*=\s*(' + _VALUE + rb"))?")
+_CP2K_TIME = re.compile(rb"i =\s*\d+, time =\s*" + NUMBER)
+_LAMMPS_STEP = re.compile(rb"Timestep:\s*(\d+)")
+_UNIT_STYLES = {
+    "real": ("angstrom", "fs"),
+    "metal": ("angstrom", "ps"),
+    "nano": ("nanometer", "ns"),
+    "micro": ("micrometer", "us"),
+    "electron": ("bohr", "fs"),
+    "cgs": ("centimeter", "s"),
+    "si": ("meter", "s"),
+}
+_POSITIONS = ("x y z", "xu yu zu", "xs ys zs", "xsu ysu zsu")
 
 
 class TextReader(Reader):
@@ -32,7 +57,7 @@ class TextReader(Reader):
     closed_frame = False  # whether the format marked the end of the frame that was read last
     stamp_unit, stamp_scale = "ps", 1.0
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: TrajectoryFile) -> None:
         super().__init__(source)
         self.source = source
         self.n_atoms = source.topology.n_atoms
@@ -75,7 +100,7 @@ class TextReader(Reader):
             )
         lines = list(islice(self.file, count))
         if len(lines) < count or (lines and self._is_cut_short(lines[-1])):
-            raise truncation.truncated(self.path)
+            raise truncated(self.path)
         self.last_lines.extend(lines[-1:])
         return lines
 
@@ -83,7 +108,7 @@ class TextReader(Reader):
         """A last line without its line end is compared with those of earlier frames."""
         if line.endswith(b"\n"):
             return False
-        earlier = [own.decode(errors="replace") for own in self.last_lines if own.endswith(b"\n")]
+        earlier = [row.decode(errors="replace") for row in self.last_lines if row.endswith(b"\n")]
         return is_cut_short(line.decode(errors="replace"), earlier, few_suffice=True)
 
     def _count_atoms(self, n_atoms: int) -> None:
@@ -123,9 +148,15 @@ def _box(lengths: np.ndarray, angles: np.ndarray) -> np.ndarray | None:
 
 
 def _gro_box(line: bytes) -> np.ndarray:
-    # Negative elements may fill their ten columns, and touch the one before.
-    values = [float(value) for value in re.findall(NUMBER, line)]
+    # Elements may fill their ten columns, and touch the one before.
+    values = [float(value) for value in re.findall(rb"-?\d+\.\d{5}(?=\d+\.)|" + _NUMERAL, line)]
     return np.array([*values, *[0] * (9 - len(values))])[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]]
+
+
+def gro_frame(atoms: Lines, box: bytes) -> tuple[np.ndarray, np.ndarray]:
+    point = atoms[0].index(b".", 20)  # any precision is allowed, and sets the width
+    width = atoms[0].index(b".", point + 1) - point
+    return _fixed_columns(atoms, 20, width), _gro_box(box)
 
 
 def _pdb_cell(line: bytes) -> tuple[np.ndarray, np.ndarray]:
@@ -138,19 +169,17 @@ class Gro(TextReader):
         if not (title + count).strip():
             return []
         if not count:
-            raise truncation.truncated(self.path)
+            raise truncated(self.path)
         return [title, *self._take(int(count) + 1)]
 
     def _index(self, lines: Lines) -> float | None:
         self._count_atoms(len(lines) - 2)
         if len(re.findall(NUMBER, lines[-1])) not in (3, 9):
-            raise truncation.truncated(self.path, "a frame ends without its box")
+            raise truncated(self.path, "a frame ends without its box")
         return _gromacs_time(lines[0])
 
     def _parse(self, lines: Lines, frame: int) -> tuple[np.ndarray, np.ndarray]:
-        point = lines[1].index(b".", 20)  # any precision is allowed, and sets the width
-        width = lines[1].index(b".", point + 1) - point
-        return _fixed_columns(lines[1:-1], 20, width), _gro_box(lines[-1])
+        return gro_frame(lines[1:-1], lines[-1])
 
 
 class Pdb(TextReader):
@@ -173,7 +202,7 @@ class Pdb(TextReader):
                 self.closed_frame = True
                 break
         if atoms and len(atoms[-1]) < 54:  # where the positions end
-            raise truncation.truncated(self.path)
+            raise truncated(self.path)
         self.n_headers = len(headers)
         return headers + atoms if atoms else []
 
@@ -203,6 +232,7 @@ class Mdcrd(TextReader):
         self.n_box_values = n_values if n_values in (3, 6) and n_values != 3 * self.n_atoms else 0
         angles = _topology_angles(self.source.topology_path) if self.n_box_values == 3 else None
         self.angles = np.full(3, 90.0) if angles is None else angles
+        self.assumes_right_angles = self.n_box_values == 3 and angles is None
         if self.n_box_values == 3:
             self.notes.append(
                 "An mdcrd file holds no angles of its box. They are taken "
@@ -248,3 +278,136 @@ def _topology_angles(path: str) -> np.ndarray | None:
         return None
     a, b, c = box / np.linalg.norm(box, axis=1, keepdims=True)
     return np.degrees(np.arccos([b @ c, a @ c, a @ b]))
+
+
+def _settings(comment: bytes) -> dict[bytes, bytes]:
+    return {key.strip(b'"').lower(): value.strip(b'"') for key, value in _SETTING.findall(comment)}
+
+
+def _numbers(value: bytes) -> np.ndarray:
+    words = re.findall(rb"[^\s,'\[\]{}]+", value.lower().replace(b"d", b"e"))
+    return np.array(list(map(float, words)))
+
+
+class Xyz(TextReader):
+    def _read_preamble(self) -> None:
+        self.notes.append("Lengths in an xyz file are taken to be in Angstrom.")
+
+    def _next_frame(self) -> Lines:
+        count = next((line for line in self.file if line.strip()), None)
+        return [] if count is None else self._take(int(count) + 1)
+
+    def _index(self, lines: Lines) -> float | None:
+        self._count_atoms(len(lines) - 1)
+        if match := _CP2K_TIME.search(lines[0]):
+            self.stamp_scale = 1e-3
+            return float(match[1])
+        if match := _LAMMPS_STEP.search(lines[0]):
+            self.stamp_unit = STEPS
+            return float(match[1])
+        settings = _settings(lines[0])
+        # The specification gives a time no unit, and LAMMPS's depends on the run's settings.
+        for key, unit in ((b"time", UNITLESS), (b"timestep", STEPS), (b"step", STEPS)):
+            if re.fullmatch(NUMBER, settings.get(key, b"")):
+                self.stamp_unit = unit
+                return float(settings[key])
+        return None
+
+    def _parse(self, lines: Lines, frame: int) -> tuple[np.ndarray, np.ndarray | None]:
+        settings = _settings(lines[0])
+        properties = settings.get(b"properties", b"species:S:1:pos:R:3").split(b":")
+        first = sum(map(int, properties[2 : 3 * properties[::3].index(b"pos") : 3]))
+        try:
+            xyz = np.loadtxt(lines[1:], usecols=range(first, first + 3), ndmin=2, comments=None)
+        except ValueError:  # Fortran's exponents
+            xyz = np.array(
+                [_numbers(b" ".join(line.split()[first : first + 3])) for line in lines[1:]]
+            )
+        xyz = 0.1 * xyz.reshape(len(lines) - 1, 3)
+        if b"lattice" not in settings:
+            return xyz, None
+        edges = _numbers(settings[b"lattice"])
+        edges = np.diag(edges) if len(edges) == 3 else edges.reshape(3, 3)
+        flags = re.findall(rb"\w+", settings.get(b"pbc", b"T").upper())
+        return xyz, 0.1 * edges * np.array([[flag.startswith((b"T", b"1"))] for flag in flags])
+
+
+class LammpsDump(TextReader):
+    def _read_preamble(self) -> None:
+        start = self.file.tell()
+        self.style = self._header().get("UNITS", [b"", b""])[1].strip().decode()
+        self.file.seek(start)
+        length, self.time_unit = _UNIT_STYLES.get(self.style, ("", ""))
+        self.scale = nanometres_in(length) or 0.1
+        self.elapsed: list[float] = []
+        if self.style and not length:
+            self.notes.append(f"The unit of length of `units {self.style}` is taken as 1 Angstrom.")
+        elif not length:
+            self.notes.append(
+                "The dump does not state its units, so lengths are taken to be in Angstrom. With "
+                "`dump_modify ... units yes time yes`, LAMMPS writes the units and the times."
+            )
+
+    def _header(self) -> dict[str, Lines]:
+        """The lines of each item of the next frame, up to the line that names the columns."""
+        items: dict[str, Lines] = {}
+        lines: Lines = []
+        for line in self.file:
+            if line.startswith(b"ITEM:"):
+                lines = items[b"".join(line.split()[1:2]).decode()] = []
+            lines.append(line)
+            if "ATOMS" in items:
+                return items
+        if any(line.strip() for line in lines):
+            raise truncated(self.path)
+        return {}
+
+    def _next_frame(self) -> Lines:
+        self.items = self._header()
+        if not self.items:
+            return []
+        if "NUMBER" not in self.items or (count := int(self.items["NUMBER"][1])) == 0:
+            raise InputError(f"{self.path} has a frame without atoms. Dump a fixed group of atoms.")
+        return self._take(count)
+
+    def _index(self, lines: Lines) -> float:
+        self._count_atoms(len(lines))
+        if "TIME" in self.items:
+            self.elapsed.append(float(self.items["TIME"][1]))
+        return float(self.items["TIMESTEP"][1])
+
+    def stamps(self) -> Stamps:
+        if len(self.elapsed) < self.n_frames:
+            return Stamps(np.array(self.times), STEPS, simulated=True)
+        size = picoseconds_in(self.time_unit)
+        return Stamps(np.array(self.elapsed), "ps" if size else UNITLESS, size or 1, simulated=True)
+
+    def _parse(self, lines: Lines, frame: int) -> tuple[np.ndarray, np.ndarray]:
+        names = self.items["ATOMS"][0].decode().split()[2:]
+        axes = next((a.split() for a in _POSITIONS if set(a.split()) <= set(names)), None)
+        if axes is None:
+            raise InputError(
+                f"{self.path} holds no positions, only {' '.join(names)}. Dump x y z as well."
+            )
+        columns = [names.index(name) for name in (*axes, "id") if name in names]
+        values = np.loadtxt(lines, usecols=columns, ndmin=2, comments=None)
+        xyz = values[values[:, 3].argsort(), :3] if "id" in names else values
+        edges, origin, periodic = _cell(self.items["BOX"])
+        if "s" in axes[0]:
+            xyz = xyz @ edges + origin
+        return self.scale * xyz, self.scale * edges * periodic[:, None]
+
+
+def _cell(lines: Lines) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The edges as rows, the origin, and which edges are periodic."""
+    words = lines[0].decode().split()[3:]
+    boundaries = [word for word in words if len(word) == 2 and set(word) <= set("pfsm")]
+    periodic = np.array([boundary == "pp" for boundary in boundaries or ["pp"] * 3])
+    values = np.array([line.split() for line in lines[1:4]], dtype=float)
+    if "abc" in words:
+        return values[:, :3], values[:, 3], periodic
+    xy, xz, yz = values[:, 2] if values.shape[1] > 2 else (0, 0, 0)
+    # The bounds of a tilted box are those of the upright box around it.
+    low = values[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
+    x, y, z = values[:, 1] - [max(0, xy, xz, xy + xz), max(0, yz), 0] - low
+    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]), low, periodic
