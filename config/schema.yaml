@@ -242,7 +242,7 @@ properties:
         periodic: {type: object, additionalProperties: *positive, description: Periods by axis.}
         sphere: {type: boolean}
         velocity_unit: {type: string}
-        n_particles: *count
+        n_particles: {<<: *count, maximum: 1000000}
         min_kept: *positive
         max_spread: *positive
         min_stirring: *positive

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
-from markupsafe import escape as escape_markup
 
 from ranndy.atomic import write_text
 from ranndy.errors import counted
@@ -36,14 +35,17 @@ def framed(page: Path) -> str:
     return f'<iframe title="RaNNDy report" sandbox style="{look}" srcdoc="{content}"></iframe>'
 
 
-def _folders(provenance: Any) -> list[str]:
-    """Those that hold the inputs. What tells inputs apart, such as a run's folder, stays."""
+def _without_folders(content: Any, provenance: Any) -> Any:
+    """A page is sent on, so it keeps of an input's path only what tells it from the others."""
     paths = [Path(text) for text in _texts(provenance) if Path(text).is_absolute()]
-    common = Path(os.path.commonpath([path.parent for path in paths] or [os.sep]))
-    # Inputs from far apart share too little to hide anything, so each keeps only its name.
-    is_near = all(len(path.relative_to(common).parts) <= _MOST_PARTS for path in paths)
-    folders = {common} if is_near else {path.parent for path in paths}
-    return sorted((f"{folder}{os.sep}" for folder in folders if folder.name), key=len, reverse=True)
+    folders = {path.parent for path in paths}
+    common = Path(os.path.commonpath(list(folders))) if folders else Path()
+    if common.name and all(len(path.relative_to(common).parts) <= _MOST_PARTS for path in paths):
+        folders = {common}
+    text = json.dumps(content)
+    for folder in sorted(folders, key=lambda folder: -len(folder.parts)):
+        text = text.replace(json.dumps(f"{folder}{os.sep}")[1:-1], "")
+    return json.loads(text)
 
 
 def _texts(node: Any) -> Iterator[str]:
@@ -57,14 +59,13 @@ def _texts(node: Any) -> Iterator[str]:
 def write_page(
     path: str | Path, template: Path, provenance: Any, filters: dict[str, Any], **values: Any
 ) -> None:
+    """`s`, among the `values`, is a result's summary."""
+    values["s"], provenance = _without_folders([values.get("s"), provenance], provenance)
     loader = FileSystemLoader([template.parent, Path(__file__).parent])
     environment = Environment(loader=loader, autoescape=True)
     environment.filters.update(filters)
     record = json.dumps(provenance, indent=2, ensure_ascii=False)
     page = environment.get_template(template.name).render(provenance=record, **values)
-    for folder in _folders(provenance):  # a page is sent on, and these would tell where it was made
-        for spelling in (folder, json.dumps(folder, ensure_ascii=False)[1:-1]):
-            page = page.replace(str(escape_markup(spelling)), "")
     write_text(path, page.encode(errors="replace").decode())  # a file name may not be Unicode
 
 
