@@ -165,10 +165,9 @@ def trial(bias: str, saved: str, seed: int, faults: tuple[str, ...] = FAULTS) ->
         return Outcome(False, True, [], True, faults_met, clean)
     right, covered = judge(drawn, clean)
     doubts = [finding["code"] for finding in clean.summary["verdict"]]
-    unchecked = any("unchecked" in warning for warning in clean.summary["warnings"])
     detail = f"{np.sort(drawn.wells.shares)[::-1].round(3)} {clean.states.populations.round(3)}"
     doubted = bool(set(doubts) - {"no_slow_process"})
-    return Outcome(right, doubted, covered, unchecked, faults_met, f"{detail} {doubts}")
+    return Outcome(right, doubted, covered, False, faults_met, f"{detail} {doubts}")
 
 
 def tables() -> Iterator[Table]:

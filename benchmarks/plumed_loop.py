@@ -117,6 +117,7 @@ def learn(colvar: Path, folder: Path, seed: int) -> Path:
         folder / "modes.dat",
     )
     options = f"--bias opes.bias --kT 1 --columns p.x,p.y --seed {seed} --cores 1".split()
+    options += ["--keep-bias", "pot,*wall"]
     subprocess.run([*ranndy, "analyze", colvar, "--out", results, *options], check=True, stdout=2)
     subprocess.run([*ranndy, "export", results, "--plumed", modes], check=True, stdout=2)
     return modes

@@ -1,7 +1,8 @@
-"""Real umbrella windows along a valine's torsion, beside pymbar on the same frames."""
+"""Real umbrella windows beside pymbar, and how often the intervals of many drawn ones cover."""
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,13 @@ import pymbar_script
 import ranndy
 from cases import ALANINE
 from harness import Table, command, in_turns, met, timed
+from ranndy_app.biased.mbar import Restraints
+from ranndy_app.biased.states import weights_of
+from ranndy_app.biased.umbrella import Windows
+
+# Seeds below 100 are for development. After a change to the method, move on to unused ones.
+SEEDS = range(1000, 1040)
+_WINDOWS, _FRAMES, _SPRING = 200, 4000, 90.0
 
 METADATA = ALANINE.parent / "biased" / "valine-umbrella" / "metadata.dat"
 _OPTIONS: dict[str, Any] = {
@@ -38,7 +46,30 @@ def _our_command() -> Any:
         return command(["-m", "ranndy", "analyze", *options, "--out", Path(folder, "out")])
 
 
+def covers(seed: int) -> bool:
+    """Whether the interval holds a tilted double well's exact population, from independent frames.
+
+    The wells are parted at the barrier, so no states are sought and no files are read.
+    """
+    grid, rng = np.linspace(-2.2, 2.2, 8801), np.random.default_rng(seed)
+    energy, centres = 4.5 * (grid**2 - 1) ** 2 + 0.9 * grid, np.linspace(-1.5, 1.5, _WINDOWS)
+    totals = np.exp(-energy - _SPRING / 2 * (grid - centres[:, None]) ** 2).cumsum(axis=1)
+    edges = grid + (grid[1] - grid[0]) / 2
+    points = np.concatenate(
+        [np.interp(rng.random(_FRAMES) * own[-1], own, edges) for own in totals]
+    )
+    restraints = Restraints(centres[:, None], np.full((_WINDOWS, 1), _SPRING), np.zeros(1))
+    members = np.split(np.arange(len(points)), _WINDOWS)
+    logs, resampling = Windows(restraints, points[:, None], members).relaxed().combined()
+    equilibrium = replace(resampling, weights=weights_of(logs))
+    low, high = equilibrium.estimate(equilibrium.shares((points > 0).astype(int), 2)).interval[0]
+    return bool(low <= np.exp(-energy)[grid < 0].sum() / np.exp(-energy).sum() <= high)
+
+
 def tables() -> Iterator[Table]:
+    share = float(np.mean(list(map(covers, SEEDS))))
+    title = f"{_WINDOWS} windows of {_FRAMES:,} frames, drawn {len(SEEDS)} times"
+    yield title, ["intervals that cover", ""], [[f"{share:.1%}", met(share >= 0.9)]]
     if not METADATA.is_file():
         print(f"The umbrella windows were skipped: {METADATA} is missing.")
         return

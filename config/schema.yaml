@@ -295,6 +295,11 @@ properties:
           items: {type: string}
           default: null
           description: The columns whose sum is the energy of the bias.
+        keep_bias:
+          type: [array, string, "null"]
+          items: {type: string}
+          default: null
+          description: The biases that count as part of the system. Patterns work.
         bias_file:
           type: [array, string, "null"]
           items: {type: string}
@@ -308,6 +313,10 @@ properties:
           type: [string, "null"]
           default: null
           description: The column with each frame's weight, computed elsewhere.
+        weight_scale:
+          enum: [linear, log, null]
+          default: null
+          description: Whether that column holds weights or their natural logarithms.
         temperature: {<<: *positive, type: [number, "null"], default: null, description: In kelvin.}
         kT:
           <<: *positive

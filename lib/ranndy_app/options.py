@@ -19,6 +19,7 @@ from ranndy_app.units import BOLTZMANN, parse_time
 Parser = Callable[[str, Any], Any]
 """From an option's flag, and its value as text or as Python has it, to the checked value."""
 READING, BIAS, MODEL = "what to read", "biased runs", "the model"
+_MOST_FRAMES = 10**12  # in a lag or a stride
 
 
 def absolute(path: str | os.PathLike[str]) -> str:
@@ -60,7 +61,7 @@ def names(flag: str, value: Any) -> tuple[str, ...]:
 def _bias_columns(flag: str, value: Any) -> tuple[str, ...]:
     columns = names(flag, ",".join(map(str, _listed(value))))
     if len(set(columns)) < len(columns):
-        raise InputError(f"{flag} names a column twice, which would double it. Name each once.")
+        raise InputError(f"{flag} names a column twice. Name each once.")
     return columns
 
 
@@ -102,6 +103,8 @@ def _time(flag: str, value: Any) -> str:
 
 def _frames_or_time(flag: str, value: Any) -> int | str:
     text, number = _time(flag, value), _number(value)
+    if isinstance(number, int | float):
+        count(flag, math.ceil(number), most=_MOST_FRAMES)
     return number if isinstance(number, int) else text
 
 
@@ -170,6 +173,13 @@ class Options:
         action="append",
         metavar="COLUMN",
     )
+    keep_bias: tuple[str, ...] | None = _option(
+        BIAS,
+        _bias_columns,
+        "A bias that counts as part of the system, such as wall.bias. Patterns work.",
+        action="append",
+        metavar="NAME",
+    )
     bias_file: tuple[str, ...] | None = _option(
         BIAS, _paths, "The table with the bias, one per run. Default: the input.", **_MANY_FILES
     )
@@ -178,6 +188,12 @@ class Options:
     )
     weights: str | None = _option(
         BIAS, _text, "The column with each frame's weight, computed elsewhere.", metavar="COLUMN"
+    )
+    weight_scale: str | None = _option(
+        BIAS,
+        partial(one_of, choices=("linear", "log")),
+        "linear or log: whether that column holds weights or their natural logarithms.",
+        metavar="SCALE",
     )
     temperature: float | None = _option(BIAS, _positive, "That of the run.", metavar="KELVIN")
     energy_unit: str | None = _option(
@@ -210,7 +226,11 @@ class Options:
         "auto",
     )
     seed: int = _option(
-        MODEL, partial(count, least=0), "Of every random draw. Default: 0.", 0, metavar="N"
+        MODEL,
+        partial(count, least=0, most=2**64 - 1),
+        "Of every random draw. Default: 0.",
+        0,
+        metavar="N",
     )
     # Only the workflow's config sets these.
     stand_in: str | None = None
@@ -311,6 +331,8 @@ def _check_bias(options: Options) -> None:
             f"{sources[0]} needs the temperature of the run, once. Give --temperature in kelvin, "
             "or else --kT in the bias's own unit."
         )
+    if options.weight_scale and not options.weights:
+        raise InputError("--weight-scale is for the column of --weights. Give both, or neither.")
     if options.windows and options.bias_file:
         raise InputError("--windows names each window's file itself. Leave out --bias-file.")
 

@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 
+import mdtraj
 import numpy as np
 import pytest
 import yaml
@@ -31,11 +32,12 @@ CASES = {
     "peptide": {
         "files": ["peptide.xtc"],
         **{"topology": "peptide.pdb", "features": "torsions", "select": "resid 1 to 5"},
-        **{"bias": ["opes.bias"], "bias_file": ["COLVAR"], "kT": 1},
+        **{"bias": ["opes.bias"], "bias_file": ["COLVAR"], "kT": 1, "keep_bias": ["wall*"]},
     },
     "weights": {
         "files": ["weighted.csv"],
-        **{"weights": "w", "trajectories": ["peptide.xtc"], "topology": "peptide.pdb"},
+        **{"weights": "w", "weight_scale": "linear"},
+        **{"trajectories": ["peptide.xtc"], "topology": "peptide.pdb"},
     },
     "windows": {"windows": "metadata", "temperature": 120, "energy_unit": "kJ/mol"},
 }
@@ -54,9 +56,10 @@ def write_inputs(folder):
     for name, trajectory in molecules.items():
         trajectory.save(folder / f"{name}.xtc")
         trajectory[0].save(folder / f"{name}.pdb")
-    bias = np.column_stack([frames[:, 2], 0.1 * np.cos(frames[:, 2])])
-    colvar(folder / "COLVAR", bias, names=("phi", "opes.bias"))
-    weighted = np.column_stack([frames[:, 0], np.exp(frames[:, 0] / 2)])
+    psi = np.sin(mdtraj.compute_psi(molecules["peptide"])[1][:, 2])
+    bias = np.column_stack([psi, 0.1 * psi, psi.clip(0.9) - 0.9])
+    colvar(folder / "COLVAR", bias, names=("x", "opes.bias", "wall.bias"))
+    weighted = np.column_stack([psi, np.exp(psi / 2)])
     np.savetxt(folder / "weighted.csv", weighted, delimiter=",", header="x,w", comments="")
     for centre in range(3):
         series = np.column_stack([np.arange(90), rng.normal(centre, 1, 90)])

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ranndy_app.biased.umbrella import Restraints, Windows
+from ranndy_app.biased.mbar import Restraints
+from ranndy_app.biased.umbrella import Windows
 from ranndy_app.inputs.row_matching import Paired, spacing_of
 
 
@@ -19,7 +20,6 @@ class Bias:
     thermal_energy: float | None = None
     """None for weights that were computed elsewhere."""
     energy_unit: str | None = None
-    unit_assumed: bool = False
     adaptive: bool = False
     """Whether its components show a bias that is built during the run, and made to converge."""
     restraints: Restraints | None = None
@@ -42,9 +42,12 @@ class Bias:
 
     @cached_property
     def windows(self) -> Windows | None:
-        sizes = [len(own.rows) for own in self.paired]
-        owners = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        return Windows(self.restraints, self._values, owners) if self.restraints else None
+        if not self.restraints:
+            return None
+        known = np.flatnonzero(~np.isnan(self.energies))
+        ends = np.cumsum([len(own.rows) for own in self.paired])
+        members = np.split(known, np.searchsorted(known, ends[:-1]))
+        return Windows(self.restraints, self._values, members)
 
     def of_frames(self, kept: np.ndarray) -> "Bias":
         """The bias of just the `kept` ones."""

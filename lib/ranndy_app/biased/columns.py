@@ -5,13 +5,15 @@ import re
 import numpy as np
 
 from ranndy.errors import InputError, abridged
-from ranndy_app.reading.tables.bookkeeping import find_bookkeeping, is_bias_energy
+from ranndy_app.biased.active import CONVERGING
+from ranndy_app.inputs.plumed_input import PlumedInput
+from ranndy_app.reading.tables.bookkeeping import action_of, find_bookkeeping, is_bias_energy
 from ranndy_app.reading.tables.column_roles import is_clock_name
 from ranndy_app.reading.tables.table import Table, read_columns
 
 _MOST_VARIABLES = 200
 _OPES = {"zed", "neff", "nker"}
-_RESTRAINT_SETTING = re.compile(r".+_(cntr|kappa)")
+_LOGARITHM = re.compile(r"log|(^|[^a-z])(ln|lw($|[^a-z]))|bias", re.IGNORECASE)
 _UNITS = {
     "kJ/mol": r"\bkj\s*(/|per)\s*mol|kilojoule|\bkj[ _.]mol",
     "kcal/mol": r"\bkcal|kilocalorie",
@@ -35,12 +37,8 @@ def variables_in(table: Table, bias: list[str]) -> list[str]:
     return [n for n in table.names if n not in others and not is_clock_name(n)][:_MOST_VARIABLES]
 
 
-def _action(name: str) -> str:
-    return name.partition(".")[0]
-
-
 def _components(table: Table, column: str) -> set[str]:
-    prefix = f"{_action(column)}."
+    prefix = f"{action_of(column)}."
     return {name.removeprefix(prefix) for name in table.names if name.startswith(prefix)}
 
 
@@ -74,74 +72,66 @@ def _require_energy(table: Table, name: str) -> None:
         )
 
 
-def _require_standing(table: Table, name: str) -> None:
-    """PLUMED's MOVINGRESTRAINT prints its centres and springs, and Colvars its x0_ and W_."""
-    if table.program == "Colvars":
-        settings = [own for own in table.names if own == f"W_{name.removeprefix('E_')}"]
-    else:
-        own = sorted(filter(_RESTRAINT_SETTING.fullmatch, _components(table, name)))
-        settings = [f"{_action(name)}.{component}" for component in own]
-    for setting in settings:
-        if np.ptp(read_columns(table, [setting])):
-            raise InputError(
-                f"The bias {name} moves, as {setting} shows. A steered run is out of equilibrium, "
-                "and no weight per frame undoes that. Run umbrella windows along its path, and "
-                "give them with --windows."
-            )
-
-
 def _energy(table: Table, name: str) -> np.ndarray:
     _require_energy(table, name)
-    _require_standing(table, name)
     energy, components = read_columns(table, [name])[:, 0], _components(table, name)
     if not name.endswith(".bias"):
         return energy
     if "rbias" in components:
         raise InputError(
             f"{name} is the raw bias of metadynamics, which grows without end and so cannot "
-            f"reweight. Give --bias {_action(name)}.rbias in its place."
+            f"reweight. Give --bias {action_of(name)}.rbias in its place."
         )
     # OPES prints an rct too, which is not for reweighting. Its bias starts below zero.
     if "rct" in components and not components & _OPES and energy.min() >= 0:
-        return energy - read_columns(table, [f"{_action(name)}.rct"])[:, 0]
+        return energy - read_columns(table, [f"{action_of(name)}.rct"])[:, 0]
     return energy
 
 
 def bias_energies(table: Table, columns: list[str]) -> np.ndarray:
     """(rows, 1): the sum of the `columns`, each less its c(t) if it is raw metadynamics."""
     require_named(table, columns, "--bias")
+    actions = [action_of(name) for name in columns if name.endswith((".bias", ".rbias"))]
+    if twice := [name for name in columns if actions.count(action_of(name)) > 1]:
+        raise InputError(f"--bias names one bias twice, in {abridged(twice)}. Name it once.")
     energies = np.sum([_energy(table, name) for name in columns], axis=0)[:, None]
     require_complete(table, energies, "bias")
     return energies
 
 
-def log_weights(table: Table, column: str) -> np.ndarray:
+def _weight_scale(table: Table, column: str, inputs: list[PlumedInput]) -> str:
+    """PLUMED's REWEIGHT actions give logarithms, under any label."""
+    actions = {action.name for own in inputs for action in own.actions if action.label == column}
+    if actions and all(name.startswith("REWEIGHT_") for name in actions):
+        return "log"
+    from_plumed = table.program == "PLUMED" or any(name.endswith(".bias") for name in table.names)
+    if from_plumed or _LOGARITHM.search(column):
+        raise InputError(
+            f"{column} in {table.path} may hold weights, or their logarithms, as PLUMED's REWEIGHT "
+            "actions print them. Say which with --weight-scale linear or log."
+        )
+    return "linear"
+
+
+def log_weights(
+    table: Table, column: str, scale: str | None, inputs: list[PlumedInput]
+) -> np.ndarray:
     """(rows, 1), and NaN for a weight of zero."""
     require_named(table, [column], "--weights")
     weights = read_columns(table, [column])
     require_complete(table, weights, "weight")
+    if (scale or _weight_scale(table, column, inputs)) == "log":
+        return weights
     if weights.min() < 0:
         raise InputError(
             f"{column} in {table.path} is negative in row {np.argmax(weights < 0) + 1:,}, so it is "
-            f"no weight. If it is a weight's logarithm, give --bias {column} --kT 1."
+            "no weight. If it is a weight's natural logarithm, give --weight-scale log."
         )
     return np.log(np.where(weights > 0, weights, np.nan))
 
 
 def is_adaptive(table: Table, columns: list[str]) -> bool:
-    return any(_components(table, name) & {*_OPES, "rct", "rbias"} for name in columns)
-
-
-def uncounted(table: Table, columns: list[str]) -> list[str]:
-    """The energies of other biases, where they are not zero throughout."""
-    counted = set(map(_action, columns))
-    names = [n for n in table.names if is_bias_energy(table, n) and _action(n) not in counted]
-    names = [name for name in names if not name.endswith("_bias")]  # parts of an action's bias
-    if not names:
-        return []
-    blocks = table.blocks(names, strict=False)
-    felt = np.any([np.nan_to_num(block).any(axis=0) for block in blocks], axis=0)
-    return [name for name, own in zip(names, felt, strict=True) if own]
+    return any(_components(table, name) & CONVERGING for name in columns)
 
 
 def stated_unit(table: Table, columns: list[str]) -> str | None:

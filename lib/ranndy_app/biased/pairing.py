@@ -6,13 +6,12 @@ a shift of one frame spoils them even where neighbouring frames are nearly alike
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
 
 import numpy as np
 
 from ranndy.data.frames import Run, take_rows
-from ranndy.errors import InputError, abridged, counted
+from ranndy.errors import InputError, counted
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.columns import rows_of, variables_in
 from ranndy_app.inputs.row_matching import Paired
@@ -28,7 +27,10 @@ _EXPLAINED = 0.9  # the most that a fit may leave, and still show that the two b
 _DETERMINED = 0.5  # and still show that the bias is a function of the inputs
 _BETTER = 0.75  # of what the given pairing leaves
 _STRETCHES = 30  # within one of so many, a moving restraint stands nearly still
-_MOST_VALUES = 2**22
+_MOST_VALUES, _MOST_COLUMNS = 2**22, 8
+
+Course = Callable[[Paired], np.ndarray]
+"""For each row of a table, a value that its frame should predict."""
 
 
 def _slopes(lengths: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -93,70 +95,84 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """The frames of one input, against which rows are tried."""
 
-    bias: Bias
     pairing: Paired
+    others: list[Paired]
+    """The tables of all inputs, one of which may be the right one."""
     inputs_at: Callable[[np.ndarray], np.ndarray]
     most: int
+    course: Course
+    holds: str = "bias"
 
     @cached_property
     def known(self) -> np.ndarray:
         return np.flatnonzero(~np.isnan(self.pairing.at_frames(self.pairing.values)[:, 0]))
 
+    @property
+    def is_short(self) -> bool:
+        return len(self.known) - 1 - len(self.known) // 10 < _FEWEST_PAIRS
+
     def left(
-        self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None
+        self, candidates: list[tuple[Paired, np.ndarray]], part: slice | None = None, lag: int = 1
     ) -> np.ndarray:
-        """What the inputs leave unexplained of each table's values at these rows, with chance."""
+        """What the inputs leave unexplained of each table's course at these rows, with chance."""
         part = part or slice(len(self.known) // 10, None)  # a bias changes fastest at first
-        first = thinned(np.arange(len(self.known) - 1)[part], self.most)
+        first = thinned(np.arange(len(self.known) - lag)[part], self.most)
         if len(first) < _FEWEST_PAIRS:
             return np.ones(len(candidates))
-        frames = self.known[[first, first + 1]]
-        energies = [
-            self._course(pairing).take(rows[frames], mode="clip") for pairing, rows in candidates
+        frames = self.known[[first, first + lag]]
+        tables = {pairing.table.path: pairing for pairing, _ in candidates}
+        courses = {path: self.course(pairing) for path, pairing in tables.items()}
+        values = [
+            courses[own.table.path].take(rows[frames], mode="clip") for own, rows in candidates
         ]
-        shares = unexplained(
-            np.array(list(map(self.inputs_at, frames))), np.stack(energies, axis=-1)
-        )
+        shares = unexplained(np.array(list(map(self.inputs_at, frames))), np.stack(values, axis=-1))
         return shares * (1 + 2 / len(first) ** 0.5)
 
-    def _course(self, pairing: Paired) -> np.ndarray:
-        """Per row, the bias or how far the restrained variables are from where they start."""
-        if restraints := self.bias.restraints:
-            steps = restraints.apart(pairing.values, pairing.values[0])
-            return steps @ np.sqrt(np.median(restraints.springs, axis=0))
-        return np.nan_to_num(pairing.values[:, 0], nan=np.nanmin(pairing.values))
+
+def _course_of(bias: Bias, pairing: Paired) -> np.ndarray:
+    """The bias, or how far the restrained variables are from where they start."""
+    if restraints := bias.restraints:
+        steps = restraints.apart(pairing.values, pairing.values[0])
+        return steps @ np.sqrt(np.mean(restraints.springs, axis=0))
+    return np.nan_to_num(pairing.values[:, 0], nan=np.nanmin(pairing.values))
+
+
+def column_course(name: str, pairing: Paired) -> np.ndarray:
+    table = pairing.table
+    values = np.nan_to_num(table.column(name)) if name in table.names else np.zeros(1)
+    return np.sin(values * np.pi * 2 / table.periods[name]) if name in table.periods else values
 
 
 def _shifted(pairing: Paired, rows: int) -> InputError:
     frames, rest = divmod(abs(rows), pairing.rows_per_frame)
     amount = counted(abs(rows), "row") if rest else counted(frames, "frame")
     return InputError(
-        f"The bias in {pairing.table.path} is shifted by {amount} against the frames of "
-        f"{pairing.input}: each frame fits the row that comes {counted(abs(rows), 'row')} "
+        f"{pairing.table.path} is shifted by {amount} against the frames of {pairing.input}: each "
+        f"frame fits the row that comes {counted(abs(rows), 'row')} "
         f"{'after' if rows > 0 else 'before'} its own. One of the two may lack the first frame, or "
         "have wrong times. Correct the times, or give exactly the rows of the frames."
     )
 
 
-def _checked(trial: _Trial) -> tuple[Paired, float]:
+def _checked(trial: Trial) -> tuple[Paired, float]:
     """The pairing, put right if its times fit better, and what the inputs leave unexplained."""
-    pairing, bias = trial.pairing, trial.bias
+    pairing = trial.pairing
     shifts = list(dict.fromkeys([0, *_SHIFTS * pairing.rows_per_frame, *_SHIFTS[:2]]))
     candidates = [(pairing, pairing.rows + shift) for shift in shifts]
     if pairing.by_time is not None:
         candidates.append((pairing, np.where(pairing.by_time < 0, pairing.rows, pairing.by_time)))
     left = trial.left(candidates)
-    if left.min() > _EXPLAINED and pairing.table.path != pairing.input and len(bias.paired) > 1:
-        rivals = [other for other in bias.paired if other.input != pairing.input]
+    rivals = [other for other in trial.others if other.input != pairing.input]
+    if left.min() > _EXPLAINED and pairing.table.path != pairing.input and rivals:
         theirs = trial.left([(other, pairing.rows) for other in rivals])
         if theirs.min() < min(_EXPLAINED, _BETTER * left.min()):
             raise InputError(
-                f"The files are swapped: the frames of {pairing.input} fit the bias in "
-                f"{rivals[theirs.argmin()].table.path}, and not that in {pairing.table.path}. Give "
-                "each run its own file, named or numbered as the run is."
+                f"The files are swapped: the frames of {pairing.input} fit the {trial.holds} in "
+                f"{rivals[theirs.argmin()].table.path}, and not that in {pairing.table.path}. "
+                "Give each run its own file, named or numbered as the run is."
             )
     if left.min() < min(_BETTER * left[0], _EXPLAINED):
         if pairing.by_time is not None and _BETTER * left[-1] <= left.min():
@@ -165,7 +181,32 @@ def _checked(trial: _Trial) -> tuple[Paired, float]:
     return pairing, left[0]
 
 
-def _require_standing(trial: _Trial) -> None:
+def borne_out(trial: Trial, names: list[str], remedy: str) -> Paired:
+    """The pairing, if the frames predict one of these columns of its table, or the course itself.
+
+    Failing that from frame to frame, slow changes still show that both are of the same run.
+    """
+    pairing = trial.pairing
+    both = f"Nothing shows that the rows of {pairing.table.path} are those of {pairing.input}"
+    if trial.is_short and pairing.timed:
+        return pairing
+    if trial.is_short:
+        raise InputError(
+            f"{both}: {len(trial.known)} frames are too few to test that. Give more, or files "
+            "that both record their times."
+        )
+    names = names[:: len(names) // _MOST_COLUMNS + 1]
+    trials = [replace(trial, course=partial(column_course, name)) for name in names]
+    for own in trials:
+        if (found := _checked(own))[1] <= _EXPLAINED:
+            return found[0]
+    for own in (trial, *trials):
+        if own.left([(pairing, pairing.rows)], lag=len(own.known) // _STRETCHES)[0] < _DETERMINED:
+            return pairing
+    raise InputError(f"{both}: the frames predict none of its columns. {remedy}")
+
+
+def _require_standing(trial: Trial) -> None:
     """A bias that the features predict for a short while, but not for long, moves."""
     size, pairing = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.pairing
     starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
@@ -180,9 +221,9 @@ def _require_standing(trial: _Trial) -> None:
         )
 
 
-def _by_its_own_table(trial: _Trial) -> _Trial:
+def _by_its_own_table(trial: Trial, names: list[str]) -> Trial:
     """A bias may be a function of columns beside it that are no features."""
-    pairing, names = trial.pairing, variables_in(trial.pairing.table, trial.bias.columns)
+    pairing = trial.pairing
     columns = rows_of(pairing.table, names, pairing.rows[thinned(trial.known, trial.most)])
     columns = np.nan_to_num(columns)
 
@@ -190,54 +231,60 @@ def _by_its_own_table(trial: _Trial) -> _Trial:
         centred = rows_of(pairing.table, names, pairing.rows[frames]) - columns.mean(axis=0)
         return np.nan_to_num(centred / (columns.std(axis=0) + 1e-9))
 
-    return replace(trial, inputs_at=inputs_at)
+    return replace(trial, inputs_at=inputs_at, others=[])
 
 
-def _borne_out(trial: _Trial) -> tuple[Paired, bool]:
-    """Whether the rows are those of the frames, and the bias a function of some configuration."""
-    (pairing, left), bias = _checked(trial), trial.bias
-    is_paired = left <= _EXPLAINED or pairing.table.path == pairing.input
-    if left <= _DETERMINED or bias.restraints:
-        return pairing, is_paired
-    if variables_in(pairing.table, bias.columns):
-        trial = _by_its_own_table(replace(trial, pairing=pairing))
-        if _checked(trial)[1] <= _DETERMINED:
-            return pairing, is_paired
-        is_paired = False
-    if not is_paired and bias.thermal_energy:
+def _require_function(trial: Trial, bias: Bias, left: float) -> None:
+    """A bias that stands still is a function of the features, or of the columns beside it."""
+    if names := variables_in(trial.pairing.table, bias.columns):
+        trial = _by_its_own_table(trial, names)
+        left = min(left, _checked(trial)[1])
+    if left > _DETERMINED:
         _require_standing(trial)
-    return pairing, is_paired
+    if left > _EXPLAINED and not (bias.adaptive or trial.is_short):
+        raise InputError(
+            f"Neither the features nor the columns of {trial.pairing.table.path} predict "
+            f"{' + '.join(bias.columns)}. So the bias moves, as in a steered run, which no weight "
+            "undoes; or the column is no bias; or the biased variables are missing. If they are, "
+            "print them beside it."
+        )
+
+
+def _checked_run(trial: Trial, bias: Bias) -> Paired:
+    pairing, left = _checked(trial)
+    trial = replace(trial, pairing=pairing)
+    if left > _EXPLAINED and pairing.table.path != pairing.input:
+        remedy = (
+            "Give each run its own file, with the biased variables in it, and choose features "
+            "that hold them."
+        )
+        names = variables_in(pairing.table, [] if bias.restraints else bias.columns)
+        trial = replace(trial, pairing=borne_out(trial, names, remedy))
+    if left > _DETERMINED and bias.thermal_energy and not bias.restraints:
+        _require_function(trial, bias, left)
+    return trial.pairing
 
 
 def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> Bias:
-    """Refuse rows that fit better when shifted or swapped, and warn where none can tell."""
-    encoder, paired, unchecked, first = rough_encoder(runs, periods), [], [], 0
+    """Refuse rows that fit better when shifted or swapped, or that nothing ties to the frames."""
+    encoder, paired, first = rough_encoder(runs, periods), [], 0
     most = min(_MOST_PAIRS, _PAIRS_IN_ALL // len(bias.paired), _MOST_VALUES // encoder.width)
     for pairing in bias.paired:
-        trial = _Trial(
-            bias,
+        trial = Trial(
             pairing,
+            bias.paired,
             lambda frames, first=first: take_rows(runs, first + frames, encoder),  # type: ignore[misc]
             max(most, 10 * _FEWEST_PAIRS),
+            partial(_course_of, bias),
         )
         first, is_input = first + len(pairing.rows), pairing.table.path == pairing.input
         varies = len(trial.known) and np.nanmax(pairing.values) > np.nanmin(pairing.values)
-        if varies and not (bias.restraints and is_input):
-            pairing, borne_out = _borne_out(trial)
-            if not borne_out and (bias.thermal_energy or not is_input):
-                unchecked.append(Path(pairing.table.path).name)
-        paired.append(pairing)
-    warnings, rows = list(bias.warnings), np.concatenate([pairing.rows for pairing in paired])
+        is_plain = bias.restraints and is_input
+        paired.append(_checked_run(trial, bias) if varies and not is_plain else pairing)
+    warnings, rows = [], np.concatenate([pairing.rows for pairing in paired])
     if (known := np.count_nonzero(rows >= 0)) < len(rows):
         warnings.append(
             f"The bias is known for {known:,} of {len(rows):,} frames. The others get modes and "
             "states, but no weight."
-        )
-    if unchecked:
-        warnings.append(
-            "The pairing of frames and bias is unchecked: the features do not predict "
-            f"{' + '.join(bias.columns)} in {abridged(unchecked, 4)}. That is harmless if they "
-            "leave out the biased variables. Otherwise the file is another run's, the column is no "
-            "bias, or the bias moves, and the populations are wrong."
         )
     return replace(bias, paired=paired, warnings=warnings)

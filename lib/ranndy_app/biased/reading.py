@@ -2,30 +2,41 @@
 
 from bisect import bisect_left
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from ranndy.errors import InputError, abridged
+from ranndy_app.biased.active import kept_biases
 from ranndy_app.biased.bias import Bias
-from ranndy_app.biased.columns import (
-    bias_energies,
-    is_adaptive,
-    log_weights,
-    stated_unit,
-    uncounted,
+from ranndy_app.biased.columns import bias_energies, is_adaptive, log_weights, stated_unit
+from ranndy_app.biased.mbar import Restraints
+from ranndy_app.biased.window_checks import require_whole
+from ranndy_app.biased.windows import (
+    count_variables,
+    listed_windows,
+    restrained_positions,
+    restraint_numbers,
 )
-from ranndy_app.biased.umbrella import Restraints
-from ranndy_app.biased.windows import listed_windows, read_windows
-from ranndy_app.inputs.row_matching import Paired, files_by_run, matched, paired_files
+from ranndy_app.inputs.plumed_input import (
+    PlumedInput,
+    energy_units,
+    inputs_of,
+    survey_in_plumed_time,
+)
+from ranndy_app.inputs.row_matching import files_by_run, matched, paired_files
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.options import Options
+from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.units import BOLTZMANN
 
 _FEWEST_FRAMES = 50  # fewer cannot be split into the blocks that give error bars
+_EXACT = 0.05  # of a column's spread: what rounding leaves of a fit
 
 
 def _bias_files(options: Options) -> list[str]:
@@ -40,8 +51,22 @@ def window_files(options: Options) -> list[str]:
 
 
 def files_of_weights(options: Options) -> list[str]:
-    """All that is read to weigh the frames."""
-    return [*_bias_files(options), *filter(None, [options.windows]), *window_files(options)]
+    """All that is read to weigh the frames, and the PLUMED inputs that give tables their units."""
+    tables, inventory = [*_bias_files(options), *window_files(options)], discover(options.of_input)
+    beside = inputs_of(tables if inventory.molecular else [*tables, *inventory.files])
+    plumed = [file for inputs in beside for own in inputs for file in own.files]
+    return [*tables, *filter(None, [options.windows]), *plumed]
+
+
+def survey_of_input(options: Options, *, of_windows: bool = False) -> Survey:
+    """Of the windows' own series, only the restrained variables are features by default."""
+    if of_windows and not options.columns:
+        listed = listed_windows(str(options.windows))
+        tables = [open_table(window.path) for window in listed]
+        size = count_variables(listed, tables, _thermal_energy(options)[0])
+        restrained_positions(tables[0], size)
+        options = replace(options, columns=("2", "3")[:size])
+    return survey_in_plumed_time(options, of_windows=of_windows)
 
 
 def _tables(found: Survey, options: Options) -> list[tuple[Table, list[int]]]:
@@ -60,60 +85,73 @@ def _tables(found: Survey, options: Options) -> list[tuple[Table, list[int]]]:
     return tables
 
 
-def _thermal_energy(
-    options: Options, table: Table, columns: list[str]
-) -> tuple[float, str | None, bool]:
-    """kT, its unit, and whether that is only assumed."""
-    given, windows = options.energy_unit, options.windows
-    stated = None if windows else stated_unit(table, columns)
-    if given and stated and given != stated:
+def _declared_unit(options: Options, table: Table, inputs: list[PlumedInput]) -> str | None:
+    """By the table itself, or else by the PLUMED input beside it."""
+    units, source = energy_units(inputs), abridged([own.files[0] for own in inputs], 3)
+    if stated := stated_unit(table, list(options.bias or ())):
+        units, source = {stated}, table.path
+    if len(units) > 1 and not (options.energy_unit or options.kT):
         raise InputError(
-            f"{table.path} says that its energies are in {stated}, and --energy-unit is {given}. "
-            "Leave the option out, or correct the file's header."
+            f"The PLUMED inputs {source} disagree on the unit of energy. Give --energy-unit, or "
+            f"keep just the one that wrote {table.path} beside it."
         )
+    unit = units.pop() if len(units) == 1 else None
+    if unit and options.energy_unit not in (None, unit):
+        raise InputError(
+            f"{source} says that its energies are in {unit}, and --energy-unit is "
+            f"{options.energy_unit}. Leave the option out, or correct the file."
+        )
+    return unit
+
+
+def _thermal_energy(
+    options: Options, table: Table | None = None, declared: str | None = None
+) -> tuple[float, str | None]:
+    """kT and its unit, for the energies in a `table`, or else for the springs of windows."""
+    unit = options.energy_unit or declared
     if options.kT:
-        return options.kT, given or stated, False
-    if not (given or stated) and (windows or table.program == "Colvars"):
-        what = f"the springs in {windows}" if windows else f"the energies in {table.path}"
+        return options.kT, unit
+    if not unit:
+        what = f"the energies in {table.path}" if table else f"the springs in {options.windows}"
         raise InputError(
             f"Nothing says in which unit {what} are. NAMD, Amber and WHAM use kcal/mol, and "
-            "GROMACS and PLUMED kJ/mol. Give --energy-unit."
+            "GROMACS kJ/mol, as does PLUMED unless its input has UNITS. Give --energy-unit or, for "
+            "any other unit, --kT in place of the temperature."
         )
-    unit = given or stated or "kJ/mol"
     assert options.temperature
-    return options.temperature * BOLTZMANN[unit], unit, not (given or stated)
+    return options.temperature * BOLTZMANN[unit], unit
 
 
-def _of_windows(tables: list[Table], options: Options) -> tuple[Bias, list[np.ndarray]]:
-    path, periodic = str(options.windows), dict(options.periodic or {})
-    thermal, unit, _ = _thermal_energy(options, tables[0], [])
-    read = read_windows(path, listed_windows(path), tables, periodic, options.temperature)
-    restraints = Restraints(read.centres, read.springs / thermal, read.periods)
-    return Bias(
-        [], np.zeros(0), read.variables, thermal, unit, restraints=restraints
-    ), read.positions
+def _of_windows(
+    found: Survey, tables: list[Table], options: Options
+) -> tuple[Bias, list[np.ndarray]]:
+    listed, (thermal, unit) = listed_windows(str(options.windows)), _thermal_energy(options)
+    size = count_variables(listed, tables, thermal)
+    temperature = thermal / BOLTZMANN[unit] if unit else None
+    centres, springs = restraint_numbers(str(options.windows), listed, size, temperature)
+    positions = [restrained_positions(table, size) for table in tables]
+    for window, variable in np.argwhere(springs == 0):  # whose centre means nothing
+        centres[window, variable] = np.median(positions[window][:, variable])
+    names, known = tables[0].names[1 : 1 + size], dict[str, float]()
+    if tables[0].named or tables[0].path in found.files:
+        known = {found.labels[column]: period for column, period in found.periods.items()}
+    known |= tables[0].periods | dict(options.periodic or {})
+    periods = np.array([known.get(name, 0.0) for name in names])
+    restraints = Restraints(centres, springs / thermal, periods)
+    return Bias([], np.zeros(0), names, thermal, unit, restraints=restraints), positions
 
 
 def _of_columns(tables: list[Table], options: Options) -> tuple[Bias, list[np.ndarray]]:
+    beside = list(zip(tables, inputs_of([table.path for table in tables]), strict=True))
     if column := options.weights:
-        return Bias([], np.zeros(0), [column]), [log_weights(table, column) for table in tables]
-    columns, warnings = list(options.bias or ()), []
-    energies = [bias_energies(table, columns) for table in tables]
-    units = [_thermal_energy(options, table, columns) for table in tables]
-    thermal, unit, assumed = units[0]
-    if assumed and tables[0].program != "PLUMED":
-        warnings.append(
-            "The table does not say in which unit its energies are, so "
-            "kJ/mol is assumed. With another unit the populations are wrong. Give --energy-unit."
-        )
-    if others := [name for table in tables for name in uncounted(table, columns)]:
-        warnings.append(
-            "Not in --bias, and so taken as part of the system: "
-            f"{', '.join(dict.fromkeys(others))}. Add those whose effect should be undone."
-        )
-    adaptive = is_adaptive(tables[0], columns)
-    bias = Bias([], np.zeros(0), columns, thermal, unit, assumed, adaptive, warnings=warnings)
-    return bias, [own / kt for own, (kt, _, _) in zip(energies, units, strict=True)]
+        logs = [log_weights(table, column, options.weight_scale, own) for table, own in beside]
+        return Bias([], np.zeros(0), [column]), logs
+    columns, energies, units = list(options.bias or ()), [], []
+    for table, inputs in beside:
+        energy = bias_energies(table, columns)
+        units.append(_thermal_energy(options, table, _declared_unit(options, table, inputs)))
+        energies.append(energy / units[-1][0])
+    return Bias([], np.zeros(0), columns, *units[0], is_adaptive(tables[0], columns)), energies
 
 
 def _starts(found: Survey) -> np.ndarray:
@@ -130,17 +168,14 @@ def read_bias(found: Survey, options: Options) -> Bias | None:
     if not options.is_biased:
         return None
     tables, inputs = zip(*_tables(found, options), strict=True)
-    bias, values = (_of_windows if options.windows else _of_columns)(list(tables), options)
+    if options.windows:
+        bias, values = _of_windows(found, list(tables), options)
+    else:
+        bias, values = _of_columns(list(tables), options)
     order = sorted(range(len(tables)), key=inputs.__getitem__)
-    paired, warnings = list[Paired](), list(bias.warnings)
-    for place in order:
-        own, doubts = matched(found, inputs[place], tables[place], values[place])
-        paired.append(own)
-        warnings += doubts
-    if own_restraints := bias.restraints:
-        centres, springs = own_restraints.centres[order], own_restraints.springs[order]
-        bias = replace(bias, restraints=replace(own_restraints, centres=centres, springs=springs))
-    bias = replace(bias, paired=paired, starts=_starts(found), warnings=warnings)
+    paired = [matched(found, inputs[place], tables[place], values[place]) for place in order]
+    restraints = bias.restraints and bias.restraints.of_windows(order)
+    bias = replace(bias, paired=paired, starts=_starts(found), restraints=restraints)
     if (known := np.count_nonzero(~np.isnan(bias.energies))) < _FEWEST_FRAMES:
         raise InputError(
             f"Only {known} frames have a weight, too few to reweight. Give a longer run, and "
@@ -149,9 +184,51 @@ def read_bias(found: Survey, options: Options) -> Bias | None:
     return bias
 
 
-def without_bias(found: Survey, options: Options, bias: Bias) -> Survey:
-    """The survey of a run that is reweighted: its bias is no feature, and no cause for warning."""
+def _restraints_among(bias: Bias, table: Table, names: list[str]) -> list[str]:
+    """The columns that are the energy or force of a window's springs, at most one per variable."""
+    assert bias.restraints
+    for paired, centre in zip(bias.paired, bias.restraints.centres, strict=True):
+        if names and paired.table is table:
+            steps = bias.restraints.apart(paired.values, centre)
+            design = np.column_stack([np.ones(len(steps)), steps, steps**2])
+            columns = np.nan_to_num(np.column_stack(list(map(table.column, names))))
+            misses = columns - design @ np.linalg.lstsq(design, columns)[0]
+            names = list(compress(names, misses.std(axis=0) < _EXACT * columns.std(axis=0)))
+    return names if len(names) <= len(bias.columns) else []
+
+
+def _kept(found: Survey, options: Options, bias: Bias | None) -> list[str]:
+    """The biases of --keep-bias, in every table of the analysis."""
+    tables = [own.table for own in bias.paired] if bias else []
+    if not found.molecular:
+        paths = {table.path for table in tables}
+        tables += [found.table(k) for k, file in enumerate(found.files) if file not in paths]
+    kept = []
+    for table, inputs in zip(tables, inputs_of([own.path for own in tables]), strict=True):
+        among = partial(_restraints_among, bias, table) if bias and bias.restraints else None
+        kept += kept_biases(table, inputs, options, among)
+    return list(dict.fromkeys(kept))
+
+
+def periodic_features(found: Survey, options: Options) -> dict[str, float]:
+    """--periodic, without the variables of windows that come beside other features."""
+    periodic = dict(options.periodic or {})
+    if periodic and options.windows:
+        for name in set(open_table(window_files(options)[0]).names[1:3]) - set(found.labels):
+            periodic.pop(name, None)
+    return periodic
+
+
+def without_bias(found: Survey, options: Options, bias: Bias | None) -> Survey:
+    """The survey of a run whose every bias is named. One that is undone is no feature."""
     notes, periods = list(found.notes), dict(found.periods)
+    if bias and bias.windows:
+        require_whole(bias, bias.windows)
+    if kept := _kept(found, options, bias):
+        notes.append(f"Kept as part of the system: the bias in {abridged(kept, 12)}.")
+    found = replace(found, warnings=[own for own in found.warnings if not is_bias_warning(own)])
+    if not bias:
+        return replace(found, notes=notes)
     if apart := [own for own in bias.paired if own.table.path != own.input]:
         pairs = [f"{Path(own.input).name} from {Path(own.table.path).name}" for own in apart]
         notes.append(f"The bias is read for {abridged(pairs, 4, '; ')}.")
@@ -166,6 +243,5 @@ def without_bias(found: Survey, options: Options, bias: Bias) -> Survey:
     labels = [n for n in found.labels if n not in hidden or n in (options.columns or ())]
     if not labels:
         raise InputError(f"{found.files[0]} has no columns besides the bias. Give features too.")
-    warnings = [warning for warning in found.warnings if not is_bias_warning(warning)]
-    found = replace(found, notes=notes, warnings=warnings, periods=periods, arrangement=arrangement)
+    found = replace(found, notes=notes, periods=periods, arrangement=arrangement)
     return found.with_labels(labels)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.errors import InputError
+from ranndy_app.inputs.plumed_input import time_size
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.options import Options
 from ranndy_app.reading.clock import read_clock
@@ -21,7 +22,6 @@ from ranndy_app.units import picoseconds_in
 
 _SAME_TIME = 0.01  # of the finer spacing, beyond the rounding of the stamps
 _LEAST_MATCHED = 0.9  # of a run. A stopped simulation leaves its files a few lines apart.
-_LEAST_USED = 0.5  # of a bias file's span. With less, the two clocks probably differ.
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Paired:
     """From one frame of the input's file to the next."""
     by_time: np.ndarray | None = None
     """The rows that the times name, where one row per frame has overruled them."""
+    timed: bool = False
+    """Whether the clocks of both files name these rows."""
 
     def at_frames(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.rows[:, None] >= 0, values[self.rows], np.nan)
@@ -83,9 +85,8 @@ def _table_times(table: Table) -> _Times | None:
     for name in sorted(clocks, key=lambda name: time_unit_in(name) is None):
         unit = time_unit_in(name)
         scale = picoseconds_in(unit or table.time_unit or "") if unit is not None else None
-        if times := _Times.of(
-            read_columns(table, [name])[:, 0], scale or 1, counts_steps=unit is None
-        ):
+        scale = (scale or 1) * (time_size(table) or 1)
+        if times := _Times.of(read_columns(table, [name])[:, 0], scale, counts_steps=unit is None):
             return times
     return None
 
@@ -175,13 +176,11 @@ def _covers(found: np.ndarray) -> bool:
     return len(matched) > 1 and len(matched) * spacing_of(matched) >= _LEAST_MATCHED * len(found)
 
 
-def matched(
-    survey: Survey, indices: list[int], table: Table, values: np.ndarray
-) -> tuple[Paired, list[str]]:
-    """The `table` and its `values`, paired with the kept frames of a run's files; and warnings."""
+def matched(survey: Survey, indices: list[int], table: Table, values: np.ndarray) -> Paired:
+    """The `table` and its `values`, paired with the kept frames of a run's files."""
     name, kept = survey.files[indices[0]], [np.asarray(survey.kept_frames(i), int) for i in indices]
     if table.path == name:
-        return Paired(name, table, values, kept[0]), []
+        return Paired(name, table, values, kept[0])
     counts, stamps = zip(*(frame_times(survey, index) for index in indices), strict=True)
     firsts, rows = np.cumsum([0, *counts]), _table_times(table)
     frames = np.concatenate([own + first for own, first in zip(kept, firsts, strict=False)])
@@ -190,18 +189,14 @@ def matched(
     if firsts[-1] == len(values):
         by_time = _rows_at(times, rows)[frames] if times and rows else frames
         differs = _covers(by_time) and np.any(by_time != frames)
-        return Paired(name, table, values, frames, 1, by_time if differs else None), []
-    times, warnings = times or _implied_times(firsts[-1], spacing, rows), []
+        timed = bool(times) and np.array_equal(by_time, frames)
+        return Paired(name, table, values, frames, 1, by_time if differs else None, timed)
+    timed, times = bool(times), times or _implied_times(firsts[-1], spacing, rows)
     if times and rows:
         if not _covers((found := _rows_at(times, rows))[frames]):
             raise InputError(
                 f"The times do not match: {name} has {times}, and {table.path} has {rows}. Give "
                 "each run its own file, with times in ps."
-            )
-        if np.ptp(times.values) < _LEAST_USED * np.ptp(rows.values):
-            warnings.append(
-                f"{Path(name).name} has {times}, which is only part of {Path(table.path).name} "
-                f"({rows}). If its times are wrong, so are the weights: give --dt."
             )
     elif (counted := _evenly(firsts[-1], len(values))) is not None:
         found = counted
@@ -211,9 +206,8 @@ def matched(
             "times or steps match them. Give one row per frame, or files of the same span with an "
             "evenly spaced time column and --dt."
         )
-    return Paired(
-        name, table, values, found[frames], max(spacing_of(found[found >= 0]), 1)
-    ), warnings
+    rows_per_frame = max(spacing_of(found[found >= 0]), 1)
+    return Paired(name, table, values, found[frames], rows_per_frame, timed=timed)
 
 
 def spacing_of(frames: np.ndarray) -> int:

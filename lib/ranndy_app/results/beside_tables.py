@@ -1,17 +1,27 @@
 """Trajectories that come beside tables of features, and give their states structures."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ranndy.errors import InputError
+from ranndy_app.biased.pairing import Trial, borne_out, column_course
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import matched, paired_files
 from ranndy_app.inputs.survey import Survey, survey
 from ranndy_app.kinetics.projection import Projection
+from ranndy_app.kinetics.sample import thinned
 from ranndy_app.kinetics.states import typical_frames
 from ranndy_app.options import Options
+
+_MOST_PAIRS, _MOST_FEATURES = 1500, 2000  # by which a trajectory is tested against its table
+_REMEDY = (
+    "Give --trajectories the runs that the tables were computed from, and --select the atoms that "
+    "their columns measure; or leave the option out."
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,32 @@ class Atoms:
         return found
 
 
+def _reader_of(found: Survey, files: list[int]) -> Callable[[np.ndarray], np.ndarray]:
+    """From places among the frames of a run's `files` to their features, standardized."""
+    from ranndy_app.molecules.system import load_system  # loads mdtraj
+    from ranndy_app.molecules.trajectories.opening import open_trajectory
+
+    features, source = found.molecular_features(), found.atoms_from
+    topology = load_system(source, found.select).composition.topology
+    starts = np.cumsum([0, *(found.n_frames[file] for file in files)])
+
+    @cache
+    def read(places: tuple[int, ...]) -> np.ndarray:
+        parts = np.split(np.array(places), np.searchsorted(places, starts[1:-1]))
+        values = []
+        for file, start, part in zip(files, starts, parts, strict=False):
+            if len(part):
+                with open_trajectory(found.files[file], topology, source) as reader:
+                    kept = np.asarray(found.kept_frames(file))[part - start]
+                    frames = reader.read(kept, features.skeleton.atoms)
+                values.append(features.compute(frames.xyz, frames.boxes))
+        return np.vstack(values)[:, :: len(features.labels) // _MOST_FEATURES + 1]
+
+    sample = read(tuple(thinned(np.arange(starts[-1]), _MOST_PAIRS)))
+    mean, spread = sample.mean(axis=0), sample.std(axis=0) + 1e-6
+    return lambda places: (read(tuple(places)) - mean) / spread
+
+
 def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> Atoms | None:
     """Frames are matched to rows as those of a bias are. With no `dataset`, it is only tried."""
     if not options.trajectories:
@@ -55,12 +91,16 @@ def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> A
             "trajectories to the option."
         )
     firsts, places = np.cumsum([0, *found.n_frames]), []
-    for index, own in enumerate(
-        paired_files(found, options.of_trajectories, tables.files, "table")
-    ):
+    inputs = paired_files(found, options.of_trajectories, tables.files, "table")
+    paired = []
+    for index, own in enumerate(inputs):
         n_rows = (table := tables.table(index)).measure()[0]
-        rows = matched(found, own, table, np.empty((n_rows, 0)))[0].rows
-        by_row = np.full(n_rows + 1, -1)
+        paired.append(matched(found, own, table, np.zeros((n_rows, 1))))
+    for index, (own, pairing) in enumerate(zip(inputs, paired, strict=True)):
+        course = partial(column_course, tables.labels[0])
+        trial = Trial(pairing, paired, _reader_of(found, own), _MOST_PAIRS, course, "data")
+        rows = borne_out(trial, tables.labels, _REMEDY).rows
+        by_row = np.full(len(pairing.values) + 1, -1)
         by_row[rows] = firsts[own[0]] + np.arange(len(rows))
         places.append(by_row[np.asarray(tables.kept_frames(index), int)])
     spans = (span for run in (dataset.spans if dataset else ()) for span in run)

@@ -22,11 +22,12 @@ from ranndy_app.biased.states import (
 )
 from ranndy_app.biased.weights import (
     WHY_NO_RATES,
+    FrameWeights,
     for_fitting,
     frame_weights,
     pooled_unless_all_roam,
 )
-from ranndy_app.biased.window_checks import window_findings, window_summary
+from ranndy_app.biased.window_checks import require_agreement, weak_links, window_summary
 from ranndy_app.inputs.row_matching import spacing_of
 from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hierarchy import Hierarchy
@@ -34,10 +35,7 @@ from ranndy_app.kinetics.sample import sample_of
 from ranndy_app.states.interface import Entries, Kinetics, Wanted, with_intervals
 from ranndy_app.states.slow_models import SlowModels, unfitted, with_doubts
 
-_OF_THE_WEIGHTS = {
-    *("bias_not_settled", "runs_differ"),
-    *("springs_do_not_fit", "poor_overlap", "windows_disagree"),
-}
+_OF_THE_WEIGHTS = {"runs_differ", "poor_overlap"}
 """The findings that hold whatever the states are."""
 _WITHOUT_RATES = (
     *("lifetimes", "lifetime_intervals", "rates", "rate_intervals", "transition_counts"),
@@ -110,7 +108,8 @@ class BiasedKinetics(Kinetics):
             )
         frames = f"{summary['n_frames']:,} frames"
         if left_out := bias["frames_left_out"]:
-            frames += f", leaving out {left_out:,} at the start where the bias still changed,"
+            why = "windows still relaxed" if bias["windows"] else "the bias still changed"
+            frames += f", leaving out {left_out:,} at the start where {why},"
         worth = f"{bias['effective_frames']:,.0f} frames of equal weight"
         return (
             f"{text} Weighted, the {frames} are as precise as {worth}. A biased run gives no rates."
@@ -120,15 +119,15 @@ class BiasedKinetics(Kinetics):
         return self.profiles
 
 
-def _weighting(bias: Bias, weights: np.ndarray, left_out: int) -> Entries:
+def _weighting(bias: Bias, weights: np.ndarray, found: FrameWeights) -> Entries:
     return {
         "columns": bias.columns,
         "kT": bias.thermal_energy,
         "energy_unit": bias.energy_unit,
-        "energy_unit_assumed": bias.unit_assumed,
-        "windows": bias.windows and window_summary(bias, bias.windows),
+        "energy_unit_assumed": False,
+        "windows": found.windows and window_summary(bias, found.windows),
         "effective_frames": effective_count(weights),
-        "frames_left_out": left_out,
+        "frames_left_out": found.left_out,
         "why_no_rates": WHY_NO_RATES,
     }
 
@@ -150,12 +149,14 @@ def find_biased(models: SlowModels, lag: int | None, bias: Bias) -> BiasedKineti
     count = models.options.n_states or levels.chosen
     borders = borders_at(levels, count)
     labels = borders.labels(projection)
-    found = pooled_unless_all_roam(found, labels, projection.coordinates[:, 0], bias.starts)
+    found = pooled_unless_all_roam(found, labels, projection, bias.starts, models.periodic, runs)
     weights = weights_of(found.logs)
     borders, labels = most_populated_first(borders, labels, weights)
-    states = reweighted_states(projection, levels, labels, weights, found.windows)
+    states = reweighted_states(projection, levels, labels, weights, found.resampling)
     verdict = [*found.findings]
-    verdict += window_findings(bias, bias.windows, levels.sample) if bias.windows else ()
+    if found.windows:
+        require_agreement(bias, found.windows, levels.sample)
+        verdict += weak_links(bias, found.windows)
     verdict += reweighted_verdict(states, windows=bool(bias.windows))
     if count > 1 and not borders.on_modes.size:
         wanted = models.options.n_components or max(model.n_components, count)
@@ -171,5 +172,5 @@ def find_biased(models: SlowModels, lag: int | None, bias: Bias) -> BiasedKineti
         verdict=verdict,
         lags_tried=[lag],
         warnings=doubts,
-        weighting=_weighting(bias, states.weights, found.left_out),
+        weighting=_weighting(bias, states.weights, found),
     )

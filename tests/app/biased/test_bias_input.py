@@ -1,7 +1,5 @@
 """Each frame gets its own bias, or the input is refused."""
 
-from pathlib import Path
-
 import mdtraj
 import numpy as np
 import pytest
@@ -113,8 +111,8 @@ def test_the_unit_is_the_files_own_or_asked_for(tmp_path):
     )
     with pytest.raises(InputError, match="says that its energies are in kcal/mol"):
         read(stated, bias="V", temperature=300, energy_unit="kJ/mol")
-    assumed = read(table("plain", "step x V"), bias="V", temperature=300)
-    assert (assumed.unit_assumed, "kJ/mol is assumed" in assumed.warnings[0]) == (True, True)
+    with pytest.raises(InputError, match="Give --energy-unit"):
+        read(table("plain", "step x V"), bias="V", temperature=300)
     with pytest.raises(InputError, match="Give --energy-unit"):
         read(table("a.colvars.traj", "step x E_opes"), bias="E_opes", temperature=300)
 
@@ -130,10 +128,6 @@ def test_a_bias_is_known_by_its_components(colvar):
     assert read(opes, bias="m.bias", kT=1).energies == pytest.approx(NOISE**2, abs=1e-5)
     with pytest.raises(InputError, match=r"m\.rct is no bias.*m\.bias"):
         read(opes, bias="m.rct", kT=1)
-    steered = colvar("C", x=NOISE, s_bias=NOISE**2, **{"s.x_cntr": rising})
-    Path(steered).write_text(Path(steered).read_text().replace("x.cntr", "x_cntr"))
-    with pytest.raises(InputError, match=r"moves, as s\.x_cntr shows"):
-        read(steered, bias="s.bias", kT=1)
 
 
 def test_bias_files_follow_the_order_in_which_the_runs_are_given(colvar):
@@ -167,7 +161,12 @@ def test_times_that_do_not_match_are_refused(rows, colvar):
         ({"bias": "o.bias", "kT": 1, "bias_file": "nowhere"}, "not a file"),
         ({"temperature": 300}, "--bias"),
         ({"bias": "o.bias", "weights": "x", "kT": 1}, "Give one of them"),
-        ({"weights": "x"}, "negative.*--bias x --kT 1"),
+        ({"weights": "x"}, "Say which with --weight-scale"),
+        ({"weights": "x", "weight_scale": "linear"}, "negative.*--weight-scale log"),
+        ({"weight_scale": "log"}, "Give both"),
+        ({"stride": 10**30}, "the limit is"),
+        ({"lag": "1e300"}, "the limit is"),
+        ({"seed": 2**64}, "the limit is"),
         ({"windows": "nowhere", "kT": 1}, "not a file"),
     ],
 )

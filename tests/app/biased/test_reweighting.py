@@ -52,7 +52,8 @@ def test_a_static_bias_is_undone(wells, colvar, analyze):
 
 def test_the_start_of_opes_is_left_out_whatever_its_name(colvar, analyze):
     frames, bias = runs.opes(THREE, 0, 8000, 150)
-    found, states = analyze(table(colvar, frames, V=2.494 * bias), bias="V", temperature=300)
+    path = table(colvar, frames, V=2.494 * bias)
+    found, states = analyze(path, bias="V", temperature=300, energy_unit="kJ/mol")
     assert_right(found, states, THREE, frames)
     left_out = found["bias"]["frames_left_out"]
     assert 800 <= left_out <= 4000
@@ -88,7 +89,7 @@ def test_states_need_no_memory_and_populations_are_plain_reweighting(wells, colv
         own[np.random.default_rng(0).permutation(3000)] for own in runs.static(wells, 3, 3000, 300)
     )
     path = table(colvar, runs.hidden_among_noise(frames, 0, 4), w=np.exp(bias))
-    found, states = analyze(path, weights="w")
+    found, states = analyze(path, weights="w", weight_scale="linear")
     assert_wells(states, wells, frames)
     plain = np.bincount(states.labels[0], np.exp(bias)) / np.exp(bias).sum()
     assert found["populations"] == pytest.approx(plain, rel=1e-4)
@@ -131,17 +132,41 @@ def test_times_that_fit_better_than_one_row_per_frame_are_taken(colvar, analyze)
 
 def test_a_bias_that_is_no_function_of_the_frames_is_not_trusted(colvar, analyze):
     (frames, _), (_, other) = (runs.static(TWO, seed, 1500, 100) for seed in range(2))
-    found, _ = analyze(table(colvar, frames), bias="V", kT=1, bias_file=colvar("B", V=other))
-    assert "unchecked" in found["warnings"][0]
+    with pytest.raises(InputError, match=r"Nothing shows that the rows of \S*B are those of"):
+        analyze(table(colvar, frames), bias="V", kT=1, bias_file=colvar("B", V=other))
     centre, lead = np.linspace(-1, 1, 4000), np.random.default_rng(0).normal(0, 0.1, 4000)
     with pytest.raises(InputError, match="moves"):
         analyze(colvar("pulled", x=centre + lead, V=50 * lead**2), bias="V", kT=1)
+    for printed in (20 * centre + lead, frames[:, 1].repeat(3)[:4000] + centre):
+        with pytest.raises(InputError, match="moves"):
+            analyze(colvar("pulled", x=printed, V=50 * lead**2), bias="V", kT=1)
 
 
-def test_umbrella_windows_are_doubted(colvar, analyze):
+def test_a_bias_of_a_variable_that_is_no_feature_is_paired_by_the_other_columns(colvar, analyze):
+    frames, _ = runs.static(TWO, 0, 1500, 100)
+    hidden = np.random.default_rng(0).normal(size=1500)
+    file = colvar("B", y=frames[:, 1], z=hidden, V=hidden**2 / 4)
+    _, states = analyze(table(colvar, frames), bias="V", kT=1, bias_file=file)
+    assert np.ptp(np.log(states.weights) - hidden**2 / 4) < 1e-4
+
+
+def test_runs_that_miss_a_state_are_pooled_only_under_one_bias(colvar, analyze):
     made = [runs.umbrella(TWO, i, centre, 500) for i, centre in enumerate(np.linspace(-1, 1, 9))]
     paths = [table(colvar, x, f"window{i}", V=v) for i, (x, v) in enumerate(made)]
-    assert "runs_differ" in doubts(analyze(*paths, bias="V", kT=1)[0])
+    with pytest.raises(InputError, match=r"different biases.*--windows"):
+        analyze(*paths, bias="V", kT=1)
+    frames, bias = runs.static(TWO, 0, 4000, 100)
+    left = frames[:, 0] < -0.3
+    paths = [table(colvar, frames[own], f"walker{own[0]}", V=bias[own]) for own in (left, ~left)]
+    found, _ = analyze(*paths, bias="V", kT=1)
+    assert "runs_differ" in doubts(found)
+    assert found["populations"] == pytest.approx(TWO.shares, abs=0.05)
+
+
+def test_an_opes_bias_that_never_levels_off_is_refused(colvar, analyze):
+    frames, bias = runs.static(TWO, 0, 3000, 100)
+    with pytest.raises(InputError, match="until it levels off"):
+        analyze(table(colvar, frames, V=bias + np.linspace(0, 8, 3000)), bias="V", kT=1)
 
 
 def test_one_well_is_one_state(colvar, analyze):
@@ -168,13 +193,12 @@ def test_columns_add_up_in_kilocalories_as_in_kt(colvar, analyze):
     parts, _ = analyze(path, bias=["a.bias", "w.bias"], **options)
     assert parts["populations"] == pytest.approx(whole["populations"], rel=0.01)
     assert parts["warnings"] == []
-    assert "w.bias" in analyze(path, bias="a.bias", **options)[0]["warnings"][0]
 
 
 @pytest.mark.parametrize("source", ["distances", "trajectory"])
 def test_alanine_dipeptide(source, analyze):
     folder = shared("biased/alanine-opes")
-    options = {"bias": "opes.bias", "temperature": 300}
+    options = {"bias": "opes.bias", "temperature": 300, "energy_unit": "kJ/mol"}
     if source == "distances":
         found, states = analyze(folder / "COLVAR", columns=("d_*",), **options)
     else:
@@ -191,7 +215,7 @@ def test_alanine_dipeptide(source, analyze):
 
 def test_the_mueller_potential(analyze):
     path = shared("biased/mueller-opes/COLVAR")
-    found, _ = analyze(path, columns=("p.x", "p.y"), bias="opes.bias", kT=1)
+    found, _ = analyze(path, columns=("p.x", "p.y"), bias="opes.bias", keep_bias="pot,*wall", kT=1)
     assert found["populations"] == pytest.approx([0.69, 0.24, 0.07], abs=0.05)
     assert doubts(found) == {"few_transitions"}
 
@@ -204,6 +228,7 @@ def test_a_trajectory_with_an_engines_own_bias_file(folder, files, share, analyz
     folder = shared(f"faults/{folder}")
     column = "ext.bias" if files == "COLVAR" else "Boost-Energy-Potential,Boost-Energy-Dihedral"
     options = {"bias": column, "bias_file": str(folder / files), "temperature": 300}
+    options |= {"energy_unit": "kJ/mol"} if files == "COLVAR" else {}
     found, _ = analyze(folder / "run.xtc", topology=folder / "top.pdb", **options)
     assert found["populations"] == pytest.approx([share, 1 - share], abs=0.01)
 

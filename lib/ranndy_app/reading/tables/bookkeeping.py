@@ -7,7 +7,7 @@ from ranndy_app.reading.tables.table import Table
 
 _BIAS_WARNING = "The run is biased"
 
-_BIAS_ENERGY = re.compile(r"(^|[._ ])r?bias($|[._ ])", re.IGNORECASE)
+_BIAS_ENERGY = re.compile(r"(^|[._ ])r?bias($|[._ ])|^boost[-_ ]energy", re.IGNORECASE)
 _REWEIGHTING = re.compile(r"(^|[._ ])rct($|[._ ])", re.IGNORECASE)
 _PLUMED_COMPONENT = re.compile(
     r".+\.(zed|neff|nker|nlker|nlsteps|acc|work|force2|maxbias|transbias|pace|height|ct"
@@ -31,8 +31,8 @@ def find_bookkeeping(table: Table) -> Bookkeeping:
     names = [*table.names, *table.later_names]
     bias = {name for name in names if _BIAS_ENERGY.search(name) or _REWEIGHTING.search(name)}
     others = set(filter(_OPENMM.fullmatch, names))
-    if table.program == "PLUMED":
-        biasing = tuple(name.removesuffix("bias") for name in names if name.endswith(".bias"))
+    biasing = tuple(name.removesuffix("bias") for name in names if name.endswith(".bias"))
+    if table.program == "PLUMED" or biasing:  # which a copy in another format still shows
         bias |= {n for n in names if _PLUMED_COMPONENT.fullmatch(n) or n.startswith(biasing)}
         if "height" in names and any(name.startswith("sigma_") for name in names):
             bias |= set(filter(_PLUMED_KERNEL.fullmatch, names))
@@ -46,6 +46,11 @@ def find_bookkeeping(table: Table) -> Bookkeeping:
                 others.add(name)
     bias -= table.text_columns
     return Bookkeeping([n for n in names if n in bias | others], [n for n in names if n in bias])
+
+
+def action_of(name: str) -> str:
+    """PLUMED names a column by the label of its action, a dot and a component."""
+    return name.partition(".")[0]
 
 
 def is_bias_energy(table: Table, name: str) -> bool:

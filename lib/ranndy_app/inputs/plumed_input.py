@@ -1,0 +1,177 @@
+"""What the PLUMED input beside a table says of it: its units, and the actions of the run."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import isclose
+from pathlib import Path
+
+from ranndy.errors import InputError, abridged
+from ranndy_app.inputs.survey import Survey, survey
+from ranndy_app.memory import InMemory
+from ranndy_app.options import Options
+from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.tables.opening import open_table
+from ranndy_app.reading.tables.table import Table
+from ranndy_app.reading.text import open_text
+from ranndy_app.storage.provenance import file_stamp
+from ranndy_app.units import BOLTZMANN, UNITLESS, parse_time
+
+_NAME = re.compile(r"(?!bck\.|[#.]).*(plumed[^.]*|\.(dat|inp?|plm|txt|cfg))(\.\d+)?", re.I)
+_MOST_BYTES = 2**22
+_SIGN = re.compile(r"^[^#\n]*\b(UNITS|PRINT|INCLUDE)\b", re.I | re.M)
+_SIZES = {  # in PLUMED's default units, which come first
+    "ENERGY": {"kj/mol": 1, "kcal/mol": 4.184, "j/mol": 1e-3, "ev": 96.485307, "ha": 2625.4996},
+    "TIME": {"ps": 1, "ns": 1e3, "fs": 1e-3, "atomic": 2.418884e-5},
+}
+_QUANTITIES = {*_SIZES, "LENGTH", "MASS", "CHARGE", "NATURAL"}
+
+
+@dataclass(frozen=True)
+class Action:
+    label: str
+    """Its name, if it has none."""
+    name: str
+    keywords: dict[str, str]
+
+
+@dataclass(frozen=True)
+class PlumedInput:
+    files: list[str]
+    """The input, and those that it includes."""
+    actions: list[Action]
+
+    def prints(self, table: str) -> bool:
+        """Replicas put their number into the file's name, and backups a prefix."""
+        name = re.sub(r"^bck\.\d+\.", "", Path(table).name)
+        names = {name, re.sub(r"\.\d+(?=(\.[^.]+)?$)", "", name)}
+        return any(Path(own.keywords.get("FILE", "")).name in names for own in self.named("PRINT"))
+
+    def named(self, name: str) -> list[Action]:
+        return [action for action in self.actions if action.name == name]
+
+    def size_of(self, quantity: str) -> float | None:
+        """Of its unit, in kJ/mol or ps. None if the units are natural or are not to be seen."""
+        units = {key: text for own in self.named("UNITS") for key, text in own.keywords.items()}
+        if "NATURAL" in units or (self.named("INCLUDE") and not units):
+            return None
+        text = units.get(quantity, "1").lower()
+        try:
+            return _SIZES[quantity].get(text) or float(text)
+        except ValueError:
+            raise InputError(
+                f"{self.files[0]} has {quantity}={units[quantity]} in its UNITS, which is not "
+                "understood. Write it as a number."
+            ) from None
+
+
+def _action(line: str) -> Action:
+    words = line.split()
+    label = words.pop(0)[:-1] if len(words) > 1 and words[0].endswith(":") else None
+    keywords = {word.partition("=")[0].upper(): word.partition("=")[2] for word in words[1:]}
+    return Action(label or keywords.get("LABEL", words[0]), words[0].upper(), keywords)
+
+
+@lru_cache(4096)
+def _actions_in(path: Path, _stamp: object) -> list[Action]:
+    try:
+        with open_text(path, errors="replace") as handle:
+            text = handle.read()
+    except InputError:  # no text, and so no input
+        return []
+    if not _SIGN.search(text):
+        return []
+    text = re.sub(r"#.*", "", text).partition("ENDPLUMED")[0]
+    # An action goes on from a line that ends in dots to one that starts with them.
+    text = re.sub(r"(?s)\.\.\.\s*\n(.*?)\.\.\.[^\n]*", lambda m: " ".join(m[1].split()), text)
+    return [_action(line) for line in text.splitlines() if line.strip()]
+
+
+def _with_included(path: Path, above: tuple[Path, ...] = ()) -> PlumedInput:
+    """An INCLUDE stays among the actions if its file is missing."""
+    files, actions = [str(path)], []
+    for action in _actions_in(path, file_stamp(str(path))):
+        file = path.parent / action.keywords.get("FILE", "")
+        if action.name == "INCLUDE" and file.is_file() and file not in above:
+            included = _with_included(file, (*above, path))
+            files += included.files
+            actions += included.actions
+        else:
+            actions.append(action)
+    return PlumedInput(files, actions)
+
+
+def _is_input(found: PlumedInput) -> bool:
+    """Other programs have commands of the same names."""
+    has_units = any(_QUANTITIES & set(own.keywords) for own in found.named("UNITS"))
+    return has_units or any("ARG" in own.keywords for own in found.named("PRINT"))
+
+
+def inputs_in(folder: Path) -> list[PlumedInput]:
+    """Those that no other includes."""
+    paths = sorted(path for path in folder.iterdir() if _NAME.fullmatch(path.name))
+    paths = [path for path in paths if path.is_file() and path.stat().st_size < _MOST_BYTES]
+    found = list(filter(_is_input, map(_with_included, paths)))
+    included = {file for own in found for file in own.files[1:]}
+    return [own for own in found if own.files[0] not in included]
+
+
+def inputs_of(tables: list[str]) -> list[list[PlumedInput]]:
+    """For each table that PLUMED wrote, the inputs that print it, or else all beside it."""
+    on_disk = [table for table in tables if not isinstance(table, InMemory)]
+    by_folder = {folder: inputs_in(folder) for folder in {Path(own).parent for own in on_disk}}
+    found = {}
+    for table in on_disk:
+        if (beside := by_folder[Path(table).parent]) and open_table(table).program == "PLUMED":
+            printing = [own for own in beside if own.prints(table)]
+            found[table] = printing or beside * any(own.named("UNITS") for own in beside)
+    return [found.get(table, []) for table in tables]
+
+
+def energy_units(inputs: list[PlumedInput]) -> set[str | None]:
+    """None stands for one that has no name."""
+
+    def named(size: float | None) -> str | None:
+        sizes = {unit: BOLTZMANN["kJ/mol"] / own for unit, own in BOLTZMANN.items()}
+        return next((unit for unit in sizes if isclose(sizes[unit], size or 0, rel_tol=1e-4)), None)
+
+    return {named(own.size_of("ENERGY")) for own in inputs}
+
+
+def _time_size(tables: list[str]) -> float | None:
+    """The picoseconds in a unit of the tables' times, or None if that is not physical."""
+    found = inputs_of(tables)
+    sizes = {own.size_of("TIME") for inputs in found for own in inputs}
+    if len(sizes | ({1} if not all(found) else set())) > 1:
+        files = list(dict.fromkeys(own.files[0] for inputs in found for own in inputs))
+        raise InputError(
+            f"The unit of time is not the same for all of {abridged(tables, 2)}, by the PLUMED "
+            f"input in {abridged(files, 3)}. Keep beside each table just the input that wrote it."
+        )
+    return next(iter(sizes), 1)
+
+
+def time_size(table: Table) -> float | None:
+    return _time_size([table.path]) if table.program == "PLUMED" else 1
+
+
+def survey_in_plumed_time(options: Options, *, of_windows: bool = False) -> Survey:
+    """A table does not record the unit in which PLUMED wrote its times, and is read as in ps."""
+    inventory = discover(options)
+    size = 1 if options.dt or inventory.molecular else _time_size(inventory.files)
+    if size == 1:
+        return survey(options, of_windows=of_windows)
+    stride, unit = parse_time(options.stride)
+    if unit == "ps":
+        if size is None:
+            raise InputError(
+                "PLUMED's times are in no known unit. Give --dt, or --stride in frames."
+            )
+        options = replace(options, stride=f"{stride / size}ps")
+    found = survey(options, of_windows=of_windows)
+    if found.spacing is None or found.time_unit != "ps":
+        return found
+    spacing, unit = found.spacing * (size or 1), "ps" if size else UNITLESS
+    notes = [note for note in found.notes if not note.startswith(("Frames are", "PLUMED's time"))]
+    notes.append(f"Frames are {spacing:g} {unit} apart, by the UNITS of the PLUMED input.")
+    return replace(found, spacing=spacing, time_unit=unit, notes=notes)
