@@ -10,11 +10,18 @@ from typing import Any
 from ranndy.errors import InputError
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.pairing import checked_pairing
-from ranndy_app.biased.reading import files_of_weights, read_bias, window_files, without_bias
+from ranndy_app.biased.reading import (
+    files_of_weights,
+    periodic_features,
+    read_bias,
+    survey_of_input,
+    window_files,
+    without_bias,
+)
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
-from ranndy_app.inputs.survey import Survey, split_runs, survey
+from ranndy_app.inputs.survey import Survey, split_runs
 from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
 from ranndy_app.reading.discovery import discover
@@ -95,19 +102,18 @@ def _are_windows(options: Options) -> bool:
 def _check(options: Options, progress: Progress) -> Surveyed:
     progress.say("Checking the files")
     of_windows = bool(options.windows) and _are_windows(options)
-    found, tried = survey(options.of_input, of_windows=of_windows), list[dict[str, Any]]()
+    found, tried = survey_of_input(options.of_input, of_windows=of_windows), list[dict[str, Any]]()
     if options.most_frames and sum(found.n_frames) > options.most_frames:
         stride = found.stride * ceil(sum(found.n_frames) / options.most_frames)
-        found = survey(replace(options.of_input, stride=stride), of_windows=of_windows)
-    if bias := read_bias(found, options):
-        found = without_bias(found, options, bias)
+        found = survey_of_input(replace(options.of_input, stride=stride), of_windows=of_windows)
+    found = without_bias(found, options, read_bias(found, options))
     _kept_lag(found, options.lag)
     atoms_beside(found, None, options)
     if found.molecular:
         from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj
 
         found, tried = choose_features(found, seed=options.seed, given=bool(options.features))
-    _periods(found, options.periodic)
+    _periods(found, periodic_features(found, options))
     progress.say(
         f"Frames: {sum(found.n_frames):,}, features: {len(found.labels):,} ({found.features}), "
         f"files: {len(found.files):,}"
@@ -147,7 +153,7 @@ def prepare(options: Options, store: Store, progress: Progress = SILENT) -> Prep
         lag=_kept_lag(found, options.lag),
         frame_time=(found.spacing or 1) * found.stride,
         time_unit=found.time_unit,
-        periods=_periods(found, options.periodic),
+        periods=_periods(found, periodic_features(found, options)),
     )
     sound, bias = sound_frames(found, dataset), read_bias(found, options)
     if bias:
