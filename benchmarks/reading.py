@@ -1,6 +1,7 @@
-"""Checking and featurizing trajectory files, against the readers of the last release.
+"""Reading a long CSV file against pandas, and trajectory files against an earlier release.
 
-Each side runs in a process of its own, with its library first on the path. Needs the git history.
+For trajectories, each side runs in a process of its own, with its library first on the path.
+That needs the git history.
 """
 
 import io
@@ -10,20 +11,27 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import mdtraj
 import numpy as np
+import pandas as pd
 
 from harness import Table, met
+from ranndy_app.inputs.extraction import extract
+from ranndy_app.inputs.survey import survey
 from ranndy_app.molecules.native import silenced
+from ranndy_app.options import Options
+from ranndy_app.reading.tables.opening import forget_tables
 from stand_ins.folding import simulate_folding
 
 RELEASE = "031b0ad"
 ROOT = Path(__file__).resolve().parents[1]
 ROUNDS = 3
 SLOWEST_RATIO = 1.1
+CSV_ROWS, SLOWEST_CSV_RATIO = 1_000_000, 2
 
 # What a workflow does with the input: the first pass compiles and imports, the others are timed.
 _READ = """
@@ -65,7 +73,40 @@ def _write(folder: Path, molecule: str, n_frames: int, n_files: int, kind: str) 
     return run.topology
 
 
+def _read_csv(path: Path) -> None:
+    forget_tables()
+    extract(survey(Options((str(path),))), 0, path.with_suffix(".npy"))
+
+
+def csv_table() -> Table:
+    """Checking the file and storing its features, against `pandas.read_csv` alone."""
+    rng, rows = np.random.default_rng(0), []
+    values = pd.DataFrame(rng.normal(size=(CSV_ROWS, 3)).round(5), columns=["x", "y", "z"])
+    timed = values.assign(time=np.arange(CSV_ROWS) / 2)
+    cases = {
+        "four columns of numbers": timed,
+        "and one of text": timed.assign(note=rng.choice(["folded", "open"], CSV_ROWS)),
+        "dates as the time": values.assign(
+            date=pd.date_range("2001", periods=CSV_ROWS, freq="min")
+        ),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, table in cases.items():
+            table.to_csv(path := Path(scratch, "table.csv"), index=False)
+            seconds = []
+            for read in [pd.read_csv, _read_csv] * 5:
+                start = time.process_time()
+                read(path)
+                seconds.append(time.process_time() - start)
+            theirs, ours = np.median(np.reshape(seconds, (-1, 2)), axis=0)
+            figures = (f"{value:.2f}" for value in (theirs, ours, ours / theirs))
+            rows.append([name, *figures, met(ours <= SLOWEST_CSV_RATIO * theirs)])
+    header = ["columns", "pandas, processor seconds", "RaNNDy", "ratio", ""]
+    return f"A CSV of {CSV_ROWS:,} rows", header, rows
+
+
 def tables() -> Iterator[Table]:
+    yield csv_table()
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", RELEASE, "lib"], cwd=ROOT)

@@ -22,9 +22,11 @@ from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs
+from ranndy_app.inputs.unexplained import require_explained
 from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
 from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.tables.opening import forget_tables
 from ranndy_app.results.beside_tables import atoms_beside
 from ranndy_app.storage.provenance import checksum, file_stamp
 from ranndy_app.storage.records import read_json, write_json
@@ -132,11 +134,15 @@ def _read(path: Path) -> Surveyed:
 
 def surveyed(options: Options, store: Store, progress: Progress = SILENT) -> Surveyed:
     """Open every file, refuse at once what would fail later, and choose the features."""
+    forget_tables()
     depends_on = asdict(options.before_the_model), list(map(file_stamp, all_inputs(options)))
     found, tried = store.kept(
         "survey", "preparation.py", depends_on, lambda: _check(options, progress), _write, _read
     )
-    FeatureFiles(found, store).require_room()
+    features = FeatureFiles(found, store)
+    features.require_room()
+    if not found.molecular:  # the survey has parsed them, and another job would do so again
+        features.fill(progress=progress)
     return found, tried
 
 
@@ -156,6 +162,8 @@ def prepare(options: Options, store: Store, progress: Progress = SILENT) -> Prep
         periods=_periods(found, periodic_features(found, options)),
     )
     sound, bias = sound_frames(found, dataset), read_bias(found, options)
+    if not found.molecular:
+        require_explained(found, sound.dataset)
     if bias:
         bias = checked_pairing(bias.of_frames(sound.kept), sound.dataset.runs(), dataset.periods)
     found.notes += sound.notes

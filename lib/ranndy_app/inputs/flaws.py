@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.data.frames import Run, read_chunks
+from ranndy.data.frames import Run, read_chunks, spread_rows
 from ranndy.errors import InputError, abridged, counted
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
@@ -82,6 +82,13 @@ def _frozen(hashes: list[np.ndarray], whole: list[np.ndarray]) -> tuple[np.ndarr
     frozen |= ~inner & ~recurs & np.isin(values, values[frozen])  # the same padding, but short
     steady = recurs & ~frozen & (usual * np.log(len(runs) / n_values) < least)
     return np.column_stack([runs, starts, stops])[frozen], int((repeats + 1)[steady].sum())
+
+
+def _blank(hashes: list[np.ndarray]) -> list[Stretch]:
+    """Runs of zeros that far outlast the zeros of any run that varies, however coarse the data."""
+    stays = [np.diff(_stretches(own == 0)).max(initial=1) for own in hashes if np.ptp(own)]
+    longest = _FEWEST_VISITS * max(stays, default=np.inf)
+    return [(run, 0, len(h)) for run, h in enumerate(hashes) if len(h) > longest and not h.any()]
 
 
 def _shared(first: np.ndarray, second: np.ndarray) -> int:
@@ -164,6 +171,7 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
         return Sound(_cut(dataset, kept), np.concatenate(kept), notes)
 
     frozen, n_steady = _frozen(hashes, kept)
+    frozen = np.unique(np.vstack([frozen, *_blank(hashes)]), axis=0)
     for run, start, stop in frozen:
         kept[run][start:stop] = False
     if len(frozen):
@@ -173,11 +181,17 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
             "feature is constant, as it never is elsewhere. They are left out, and runs are cut "
             f"there: {_first([place(run, start) for run, start, _ in frozen[:4]])}."
         )
-    if n_steady:
-        warnings.append(
+    # Counts and labels take the same value again and again. Measurements do not.
+    if n_steady and not survey.columns and np.any(spread_rows(dataset.runs(), 100) % 1 > 0):
+        raise InputError(
             f"In {counted(n_steady, 'frame')}, every feature is frozen at a value that keeps "
-            "coming back. They are kept, and may make a state. If they are padding or dropouts, "
-            "set them to NaN."
+            "coming back, which would make a state. If they are padding or dropouts, set them to "
+            "NaN. If that state is real, confirm the features with --columns, such as '*'."
+        )
+    if n_steady:
+        notes.append(
+            f"In {counted(n_steady, 'frame')}, every feature stays at a value that keeps coming "
+            "back. They are kept, and may make a state."
         )
     if copies := list(_copies(hashes, kept)):
         for (run, start, stop), _ in copies:

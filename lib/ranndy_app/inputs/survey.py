@@ -157,9 +157,7 @@ def survey(options: Options, *, of_windows: bool = False) -> Survey:
         recorded = describe_complex(topology, select, ligand)
     else:
         sizes = [size for _, size, _ in stamps]
-        found = inspect_tables(
-            inventory.files, sizes, options.columns, options.dt is not None, of_windows
-        )
+        found = inspect_tables(inventory.files, sizes, options, of_windows)
     timeline = build_timeline(inventory, found.files, options.dt)
     stride = to_frames(options.stride, timeline.spacing, timeline.unit, "--stride")
 

@@ -1,6 +1,6 @@
 """One clock for every format: a steady rhythm from stamps that are rounded, repeat or have gaps."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _MOST_REPEATS = 0.4
 # A time or an index advances this evenly, in this share of its rows. No measured quantity does.
 _EVENNESS, _EVEN_SHARE = 1e-3, 0.75
 _SINGLE_PRECISION = 3e-7
+_TELLING_STAMPS = 10_000  # say all about any number that are exactly even
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ def read_clock(stamps: np.ndarray, *, gaps: bool = False) -> Clock | None:
         times = times[before] + usual * (np.arange(len(times)) - before)
     if not np.isfinite(times).all():
         return None
+    if len(times) > _TELLING_STAMPS and np.ptp(np.diff(times)) < 1e-6 * (times[1] - times[0]):
+        clock = read_clock(times[-_TELLING_STAMPS:].astype(stamps.dtype))
+        return clock and replace(clock, first=float(times[0]))
     rounding = _rounding(times)
     ends = float(times[0]), float(times[-1]), float(rounding.max())
     if len(times) == 1:

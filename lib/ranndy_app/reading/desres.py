@@ -14,7 +14,6 @@ from ranndy_app.reading.text import read_text
 
 _PIECE = re.compile(r"(?P<stem>.+)-(?P<number>\d{3,})\.dcd")
 _RUN = re.compile(r"(?P<system>.+)-\d+-(?P<atoms>protein|c-alpha|all)")
-USUAL_SPACING_PS = 200.0
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ def schedule(run: Run, lengths: dict[str, int]) -> Schedule:
     for name, later in pairwise(lengths):
         joined = series_step(name, later) == 1
         if joined and name in starts and later in starts:
-            frames = (starts[later] - starts[name]) / (spacing or USUAL_SPACING_PS)
+            frames = (starts[later] - starts[name]) / (spacing or math.inf)
             joined = abs(frames - lengths[name]) < 0.5
         if not joined:
             warnings.append(f"{later} does not start where {name} ends, so the run is cut there.")

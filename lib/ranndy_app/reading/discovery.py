@@ -7,16 +7,17 @@ from pathlib import Path
 from ranndy.errors import InputError
 from ranndy_app.memory import InMemory, is_readable
 from ranndy_app.options import Options
-from ranndy_app.reading import desres as desres_layout
-from ranndy_app.reading import filenames
+from ranndy_app.reading import desres, filenames
 from ranndy_app.reading.filenames import format_of, natural_key
 from ranndy_app.reading.formats import require_molecule, trajectory_format
+from ranndy_app.storage.folders import Content, content_of
 
 _TOPOLOGIES = filenames.STRUCTURES | filenames.BARE_TOPOLOGIES
 # Not the settings and states of the Colvars module, nor a plot or a script.
 _PLUMED_OUTPUT = re.compile(
     r"COLVAR(?!.*\.(conf|cfg|in|inp|state|old|bak|traj|tcl|py|sh|log|png|pdf)(\.gz)?$)", re.I
 )
+_RESTART_FRAMES = re.compile(r"restarts\.(trr|csv)|restart-\d+\.\w+")
 _RESULT_MARKS = ("summary.json", ".snakemake")  # the tables beside these are results, not runs
 
 
@@ -39,11 +40,16 @@ def discover(options: Options) -> Inventory:
         return _in_memory(options, options.files[0].molecular)
     paths = [Path(path) for path in options.files]
     files = sorted((file for path in paths for file in _expand(path)), key=filenames.reading_order)
+    if not (files := [file for file in files if not _is_our_restart(file)]):
+        raise InputError(
+            f"{paths[0]} holds the frames from which new runs are to start, and those are no run. "
+            "Give the runs."
+        )
     _refuse_duplicates(files)
     molecular = _is_molecular(files)
     _refuse_foreign_options(options, files[0], molecular)
 
-    runs = [desres_layout.run_of(file) for file in files]
+    runs = [desres.run_of(file) for file in files]
     delivered = list(dict.fromkeys(run for run in runs if run))
     if delivered:
         _refuse_mixed_deliveries(files, runs)
@@ -90,7 +96,7 @@ def _expand(path: Path) -> list[Path]:
         if marker.is_file():
             return [marker]
         if path.is_dir():
-            return desres_layout.pieces_under(path) or _files_in(path)
+            return desres.pieces_under(path) or _files_in(path)
         _check_data_file(path)
     except OSError as error:
         raise InputError(
@@ -123,11 +129,18 @@ def _check_data_file(path: Path) -> None:
         raise InputError(f"{path} is empty. Leave it out, or copy it again.")
 
 
+def _is_our_restart(file: Path) -> bool:
+    """New runs may be started in that folder, and those are data."""
+    named = _RESTART_FRAMES.fullmatch(file.name)
+    return bool(named) and content_of(file.parent) == Content.RESTARTS
+
+
 def _visible_files(folder: Path) -> list[Path]:
     # bck.* and #*# are the backups that PLUMED and GROMACS leave behind.
     skipped = (".", "#", "bck.", "readme", "license", "licence")
     entries = sorted(folder.iterdir(), key=natural_key)
-    return [e for e in entries if not e.is_dir() and not e.name.lower().startswith(skipped)]
+    files = [e for e in entries if not e.is_dir() and not e.name.lower().startswith(skipped)]
+    return [file for file in files if not _is_our_restart(file)]
 
 
 def _data_in(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -158,7 +171,8 @@ def _data_below(folder: Path) -> tuple[list[Path], list[Path]]:
         if run.is_dir() and not run.name.startswith("."):
             own_trajectories, own_tables = _data_in(run)
             trajectories += own_trajectories
-            if not any((run / mark).exists() for mark in _RESULT_MARKS):
+            is_result = any((run / mark).exists() for mark in _RESULT_MARKS)
+            if not is_result and content_of(run) in (None, Content.RESTARTS):
                 tables += own_tables
     return trajectories, tables
 
@@ -235,7 +249,7 @@ def _refuse_foreign_options(options: Options, file: Path, molecular: bool) -> No
             )
 
 
-def _refuse_mixed_deliveries(files: list[Path], runs: list[desres_layout.Run | None]) -> None:
+def _refuse_mixed_deliveries(files: list[Path], runs: list[desres.Run | None]) -> None:
     if None in runs:
         raise InputError(
             f"{files[runs.index(None)]} is not part of the DESRES runs given with it. Analyze "
@@ -250,7 +264,7 @@ def _refuse_mixed_deliveries(files: list[Path], runs: list[desres_layout.Run | N
         )
 
 
-def _topology(options: Options, files: list[Path], delivered: list[desres_layout.Run]) -> str:
+def _topology(options: Options, files: list[Path], delivered: list[desres.Run]) -> str:
     if options.topology:
         if not is_readable(options.topology):
             raise InputError(f"The topology {options.topology} is not a file. Check --top.")

@@ -1,8 +1,8 @@
 """Opening text as people save it: any Unicode encoding, any line ending, gzipped or not."""
 
-import codecs
 import gzip
 import io
+import json
 import os
 import re
 import zlib
@@ -16,18 +16,7 @@ from ranndy.errors import InputError
 from ranndy.limits import readable_size
 from ranndy_app.limits import MAX_LINE_BYTES, require_unpackable
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_SAMPLE_BYTES, _BUFFER_BYTES = 4096, 2**20
-_ROWS_FOR_DECIMALS = 20
-# Without a mark, wide text is this much ASCII once decoded the right way, and binary data is not.
-_ASCII_SHARE = 0.9
+_BUFFER_BYTES, _ROWS_FOR_DECIMALS = 2**20, 20
 
 
 @contextmanager
@@ -138,30 +127,13 @@ def unfinished_note(path: str) -> str:
     )
 
 
-def _encoding(path: str | os.PathLike[str], sample: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if sample.startswith(mark):
-            return encoding
-    if b"\0" not in sample:
-        return "utf-8"
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        text = sample.decode(encoding, errors="replace")
-        plain = sum(" " <= letter <= "~" or letter in "\t\r\n" for letter in text)
-        if plain > _ASCII_SHARE * len(text):
-            return encoding
-    raise InputError(
-        f"{path} is not a text file. Save it as plain text or, if it is a trajectory or an "
-        "array, give it its format's extension."
-    )
-
-
 @contextmanager
 def open_text(
     path: str | os.PathLike[str], *, errors: str = "strict", size: int | None = None
 ) -> Iterator[IO[str]]:
     """Open a text file for streaming; every line ending arrives as a line feed."""
     with open_lines(path, size) as handle:
-        encoding = _encoding(path, handle.read(_SAMPLE_BYTES))
+        encoding = json.detect_encoding(handle.read(4))  # which of Unicode's it is
         handle.seek(0)
         try:
             with io.TextIOWrapper(handle, encoding=encoding, errors=errors) as text:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ranndy.errors import InputError
 from ranndy_app.reading import desres
-from ranndy_app.reading import desres as desres_layout
 from ranndy_app.reading.discovery import Inventory
 from ranndy_app.reading.filenames import format_of, series_step
 from ranndy_app.reading.inspection import STEPS, FileFacts
@@ -24,43 +23,38 @@ class Timeline:
     unit: str = "frames"
     follows: list[bool] = field(default_factory=list)
     thinning: dict[str, int] = field(default_factory=dict)  # a file's frames to one of `spacing`
-    assumed: bool = False  # the spacing, in which case a note says so
     arrangement: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None) -> Timeline:
-    timeline = Timeline()
-    files = inventory.files
-    if inventory.molecular and desres_layout.run_of(files[0]):
-        recorded = _read_deliveries(timeline, files, facts, dt is not None)
-        origin = "the DESRES times file"
+    timeline, files = Timeline(), inventory.files
+    if inventory.molecular and desres.run_of(files[0]):
+        recorded, origin = _read_deliveries(timeline, files, facts), "the DESRES times file"
     else:
         _arrange(timeline, inventory, facts)
         spaced = {path: own for path, own in zip(files, facts, strict=True) if own.spacing}
-        stamped = {path: (own.spacing or 0, own.unit) for path, own in spaced.items()}
-        recorded = {path: own for path, own in stamped.items() if own[1] != STEPS}
+        recorded = {path: (own.spacing or 0, own.unit) for path, own in spaced.items()}
         origin = "the time stamps" if inventory.molecular else "the time column"
         _doubt_stamps(timeline, spaced, dt is not None)
-        timeless = [
-            path
-            for path, own in zip(files, facts, strict=True)
-            if path not in recorded and (own.n_frames > 1 or not recorded)
-        ]
-        if timeless and dt is None:
-            _explain_unknown_spacing(timeline, timeless[0], bool(recorded))
-            _common_spacing(timeline, recorded or stamped, files)
-            return timeline
-        recorded = recorded or stamped
+        if dt is None:
+            _require_times_in_all_or_none(files, facts)
 
-    if dt is None:
-        timeline.spacing, timeline.unit = _common_spacing(timeline, recorded, files)
-        if timeline.assumed:
-            return timeline
-    else:
+    if dt is not None:
         _apply_dt(timeline, dt, recorded)
         origin = "--dt"
+    elif (common := _common_spacing(timeline, recorded, files))[1] != STEPS:
+        timeline.spacing, timeline.unit = common
+    else:
+        consequence = "Times are given in frames; --dt gives the spacing."
+        if format_of(files[0]) == ".dcd":
+            timeline.warnings.append(
+                f"The time step in a DCD header is often wrong, so it is ignored. {consequence}"
+            )
+        else:
+            timeline.notes.append(f"The input records no times. {consequence}")
+        return timeline
     assert timeline.spacing is not None
     timeline.notes.append(
         f"Frames are {_exact_time(timeline.spacing, timeline.unit)} apart, by {origin}."
@@ -138,27 +132,25 @@ def _doubt_stamps(timeline: Timeline, spaced: dict[str, FileFacts], dt_given: bo
         )
 
 
-def _explain_unknown_spacing(timeline: Timeline, path: str, others_known: bool) -> None:
-    consequence = "Times are given in frames; --dt gives the spacing."
-    if format_of(path) == ".dcd":
-        timeline.warnings.append(
-            f"The time step in a DCD header is often wrong, so it is ignored. {consequence}"
+def _require_times_in_all_or_none(files: list[str], facts: list[FileFacts]) -> None:
+    timed = {
+        bool(own.spacing) and own.unit != STEPS: path
+        for path, own in zip(files, facts, strict=True)
+        if own.n_frames > 1
+    }
+    if len(timed) > 1:
+        raise InputError(
+            f"{timed[False]} records no times and {timed[True]} does, so their frames may not be "
+            "equally far apart. If they are, give that time with --dt."
         )
-    elif others_known:
-        timeline.warnings.append(
-            f"{Path(path).name} records no times, and is assumed to have the spacing of the "
-            f"other files. {consequence}"
-        )
-    else:
-        timeline.notes.append(f"The input records no times. {consequence}")
 
 
 def _read_deliveries(
-    timeline: Timeline, files: list[str], facts: list[FileFacts], dt_given: bool
+    timeline: Timeline, files: list[str], facts: list[FileFacts]
 ) -> dict[str, tuple[float, str]]:
     recorded, n_runs = {}, 0
     entries = zip(files, facts, strict=True)
-    for run, pieces in groupby(entries, key=lambda entry: desres_layout.run_of(entry[0])):
+    for run, pieces in groupby(entries, key=lambda entry: desres.run_of(entry[0])):
         assert run is not None  # discovery refuses a mixture
         found = desres.schedule(run, {Path(path).name: own.n_frames for path, own in pieces})
         timeline.follows += found.follows
@@ -170,13 +162,6 @@ def _read_deliveries(
         f"The input is {n_runs} DESRES run{'s, kept apart' if n_runs > 1 else ''}; the pieces of "
         "a run are joined in order."
     )
-    if not recorded and not dt_given:
-        timeline.assumed = True
-        recorded[files[0]] = (desres.USUAL_SPACING_PS, "ps")
-        timeline.notes.append(
-            f"Frames are taken to be {desres.USUAL_SPACING_PS:g} ps apart, as is usual for DESRES "
-            "runs: there are no two start times to measure it by. --dt overrides this."
-        )
     return recorded
 
 

@@ -50,6 +50,11 @@ def test_gaps_and_repeats_are_found_wherever_the_digits_show_them(seed):
     assert (clock.step, clock.repeats, clock.breaks) == (step, list(repeats), list(gaps))
 
 
+def test_a_long_even_clock_keeps_its_ends():
+    clock = read_clock(7 + 0.002 * np.arange(50_001))
+    assert (clock.step, clock.first, clock.last, clock.breaks) == (0.002, 7, 107, [])
+
+
 def test_a_long_gap_is_found_among_coarse_times():
     clock = read_clock(printed(1e6 + 2 * np.r_[:1000, 1100:2000], "%g"))
     assert (clock.step, clock.breaks, clock.coarse) == (2, [1000], True)

@@ -55,7 +55,7 @@ def test_a_missing_piece_is_never_bridged(read, delivery, times):
         file.unlink()
     result = read(delivery)
     assert result.runs == [[(0, 0, 10)], [(1, 0, 10), (2, 0, 5)]]
-    assert result.survey.spacing == (200 if times == "removed" else 50)
+    assert result.survey.spacing == (None if times == "removed" else 50)
     assert "cut there" in result.warnings
 
 
@@ -65,10 +65,10 @@ def test_a_short_piece_is_a_gap(read, delivery, run):
     assert (result.survey.spacing, [len(spans) for spans in result.runs]) == (50, [1, 3])
 
 
-def test_one_piece_has_the_usual_spacing(read, tmp_path, run):
+def test_one_piece_has_no_known_spacing(read, tmp_path, run):
     result = read(write_desres(tmp_path / "é {x}", "toy", 0, run, 100, 50.0))
-    assert result.survey.spacing == 200
-    assert "taken to be 200 ps" in result.notes
+    assert (result.survey.spacing, result.survey.time_unit) == (None, "frames")
+    assert "--dt gives the spacing" in result.warnings
 
 
 def test_different_proteins_are_not_pooled(refusal, tmp_path, delivery, run):

@@ -41,6 +41,21 @@ def test_results_are_not_a_run_of_tables(tmp_path):
     assert discover(Options((str(tmp_path),))).files == [table]
 
 
+@pytest.mark.parametrize(("marker", "text"), [(".ranndy", "restarts"), (".ranndy-restarts", "")])
+def test_restart_frames_are_no_run_and_runs_started_beside_them_are(tmp_path, marker, text):
+    for name in ("run1", "next"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "next" / marker).write_text(text)
+    ours = touch(tmp_path / "next", "restarts.trr", "restarts.csv", "restart-1.pdb")
+    run, top = touch(tmp_path, "run1/restarts.trr", "top.pdb")
+    assert discover(Options((str(tmp_path),))).files == [run]
+    assert discover(Options((run, ours[0]), top)).files == [run]
+    with pytest.raises(InputError, match="those are no run"):
+        discover(Options(ours[:1], top))
+    (new,) = touch(tmp_path, "next/md.trr")
+    assert discover(Options((str(tmp_path),))).files == [new, run]
+
+
 def test_gromacs_parts_follow_the_file_that_they_continue(tmp_path):
     names = ["a.xtc", "a.part0002.xtc", "b.part0001.xtc", "b.part0002.xtc", "c.xtc"]
     touch(tmp_path, *names, "topol.tpr")

@@ -54,7 +54,7 @@ def test_plumeds_accounts_are_left_out_unless_named(read, write, name):
 
 
 def test_a_wall_counts_only_if_it_is_ever_touched(read, write, monkeypatch):
-    monkeypatch.setattr(text_tables, "BLOCK_CELLS", 40)
+    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 400)
     for last, warned in ((0, False), (0.5, True)):
         wall = dict.fromkeys(["uwall.bias", "uwall.force2"], last * (ROWS == N - 1))
         result = read(write(plumed(time=ROWS, d=X, **wall), "COLVAR"))
@@ -69,7 +69,7 @@ def test_hills(read, write):
 
 @pytest.mark.parametrize("stride", [1, 2, 7])
 def test_a_row_repeated_at_a_restart_is_dropped_before_the_stride(read, write, monkeypatch, stride):
-    monkeypatch.setattr(text_tables, "BLOCK_CELLS", 16)
+    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 160)
     parts = (slice(0, 21), slice(20, 36), slice(35, N))
     result = read(write("".join(plumed(time=ROWS[p], d=X[p]) for p in parts)), stride=stride)
     np.testing.assert_array_equal(result.values[:, 0], X[::stride])
@@ -104,12 +104,6 @@ def test_openmm(read, write):
     result = read(write(text))
     np.testing.assert_array_equal(result.values, X[:, None])
     assert (result.survey.spacing, result.warnings) == (0.2, "")
-
-
-def test_a_column_that_only_rises_is_suspect(read, write):
-    path = write("x count y\n" + lines(X, np.cumsum(np.abs(Z)), Y))
-    assert "only ever rises in table.csv: count." in read(path).warnings
-    assert read(path, columns=("x", "count")).warnings == ""
 
 
 @pytest.mark.parametrize("copies", [1, 2])

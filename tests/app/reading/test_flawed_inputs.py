@@ -74,11 +74,13 @@ def test_labels_of_states_are_no_runs():
     assert (summary["n_runs"], summary["n_features"], summary["warnings"]) == (1, 1, [])
 
 
-def test_a_count_that_is_named_like_runs_stays_a_feature():
+def test_a_count_that_is_named_like_runs_is_asked_about():
     counts = np.random.default_rng(0).poisson(20 * RUNS[0][:, 0])
-    summary = analyze(pd.DataFrame({"trace": counts, "y": RUNS[0][:, 1]})).summary
+    table = pd.DataFrame({"trace": counts, "y": RUNS[0][:, 1]})
+    with pytest.raises(ranndy.InputError, match="'trace' is named as if it told runs apart"):
+        analyze(table)
+    summary = analyze(table, columns=["trace", "y"]).summary
     assert (summary["n_runs"], summary["n_features"]) == (1, 2)
-    assert "named as if it told runs apart: trace" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize("form", ["array", "masked", "dropped", "cells", "rows", "timed rows"])
@@ -183,10 +185,10 @@ def test_sound_data_loses_no_frame(seed, tmp_path):
         files = [str(tmp_path / f"{name}{number}.npy") for number in range(6)]
         for file in files:
             np.save(file, draw()[:, None].astype(float))
-        found = survey(Options(tuple(files)))
+        found = survey(Options(tuple(files), columns=("*",) if name == "clipped" else None))
         sound = sound_frames(found, Dataset(files, split_runs(found)[0], 1, None, 1, "frames"))
         assert sound.kept.all(), name
-        assert len(sound.warnings) == (name == "clipped"), name
+        assert (sound.warnings, len(sound.notes)) == ([], name == "clipped"), name
 
 
 ANGLE = 170 + 120 * (RUNS[0][:, 0] - 1)

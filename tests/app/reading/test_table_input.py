@@ -36,6 +36,11 @@ SAVED_FORMS = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "empty last column": CLEAN.replace("y\n", "y,remark\n").replace("\n", ",\n").replace("k,", "k"),
     "text column": CLEAN.replace("\n", ",folded\n"),
+    "line breaks in names": '"time\n(ps)",x,y\n' + BODY,
+    "line breaks in text": "time (ps),x,y,note\n" + BODY.replace("\n", ',"one,\ntwo"\n'),
+    "remarks in a legacy code page": ("# Übung 3\n" + CLEAN).encode("cp1252"),
+    "remarks after rows": "time_ps x y\n" + SPACED.replace("\n", " # a, b\n"),
+    "tabs and spaces": "time_ps x y\n" + SPACED.replace("  -", "\t-"),
     "row of units": "time,x,y\nps,,-\n" + BODY,
     "commented header": "# made on Monday\n# time_ps x y\n" + SPACED,
     "minus signs": CLEAN.replace("-", "\N{MINUS SIGN}"),
@@ -105,7 +110,7 @@ def test_files_are_matched_by_column_name(read, refusal, write):
 
 @pytest.mark.parametrize("stride", [1, 4])
 def test_a_plumed_restart_with_an_overlap_and_new_column_order(read, write, monkeypatch, stride):
-    monkeypatch.setattr(text_tables, "BLOCK_CELLS", 21)
+    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 210)
     bounds = "#! SET min_x -pi\n#! SET max_x pi\n"
     first = "".join(f" {t} {x} {y} 1.{t}\n" for t, (x, y) in enumerate(VALUES[:18]))
     second = "".join(f" {t} {y} {x} 0\n" for t, (x, y) in enumerate(VALUES[18:], start=15))
@@ -139,7 +144,12 @@ def test_a_repeated_header_cuts_unless_time_runs_on(read, write):
         ("time,x,y\n", {}, "no rows of numbers"),
         (SPACED + "&\n" + SPACED, {}, "second data set"),
         (gzip.compress(CLEAN.encode())[:-20], {}, "truncated"),
-        (bytes(range(256)), {}, "not a text file"),
+        (CLEAN.replace("x,", "x (Å),").encode("cp1252"), {}, "Save it as UTF-8"),
+        (CLEAN + "15.0,1,2,3\n", {}, "line 32: 4 values where there are 3"),
+        ("date,x\n2001-01-01,oops\n2001-01-02,0.5\n2001-01-03,1.5\n", {}, "line 2, column 'x'"),
+        ("time,x\nnoon,1.5\ndusk,2.5\ndawn,0.5\n", {}, "give --dt"),
+        ("date,x\n01/02/2024,1.5\n02/02/2024,2.5\n03/02/2024,0.5\n", {}, "day or the month"),
+        (bytes(range(256)), {}, "Give plain text"),
         (CLEAN, {"columns": ("z",)}, "no column 'z'. Choose --columns from: time (ps), x, y"),
         (CLEAN, {"columns": ("time",)}, "cannot be a feature"),
     ],
@@ -149,6 +159,20 @@ def test_bad_tables_name_the_cause(refusal, write, content, options, cause):
     message = refusal(write(content), **options)
     assert "table.csv" in message
     assert cause in message
+
+
+@pytest.mark.parametrize("form", SAVED_FORMS)
+def test_blocks_may_end_anywhere(read, write, monkeypatch, form):
+    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 110)
+    result = read(write(SAVED_FORMS[form]))
+    np.testing.assert_array_equal(result.values, VALUES)
+    assert result.runs == [[(0, 0, 30)]]
+
+
+def test_a_bad_cell_in_a_later_block_is_named_by_its_line(refusal, write, monkeypatch):
+    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 110)
+    content = CLEAN.replace("\n5.0,", "\n\n# a remark\n5.0,") + "15.0,1,oops\n"
+    assert "line 34, column 'y'" in refusal(write(content))
 
 
 def test_a_bad_column_can_be_left_out(read, write):

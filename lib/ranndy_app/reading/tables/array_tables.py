@@ -5,8 +5,9 @@ import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,13 @@ from ranndy.limits import require_memory
 from ranndy_app.limits import MAX_LINE_BYTES, require_columns, require_unpackable
 from ranndy_app.reading.filenames import natural_key
 from ranndy_app.reading.tables.column_roles import is_clock_name
-from ranndy_app.reading.tables.table import BLOCK_CELLS, Table, column_names
+from ranndy_app.reading.tables.table import Table, column_names
 from ranndy_app.reading.text import open_bytes
 
 _RUN_NAME = re.compile(r"(arr|run|traj|trajectory|rep|replica|walker)?[_ -]?\d+", re.IGNORECASE)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError)
-_REAL = "biuf"
+_REAL, _TEXT = "biuf", "UmM"  # dates and durations count as text
+BLOCK_CELLS = 500_000  # 4 MB at a time
 _FEWEST_ROWS = 256  # to a block, or a very wide array would be opened for every few rows
 
 Runs = list[list[np.ndarray]]
@@ -52,7 +54,7 @@ def _width(array: np.ndarray) -> int:
 def _check(array: np.ndarray, source: str) -> None:
     require_columns(source, _width(array))
     names = array.dtype.names
-    kinds = {array.dtype[name].kind for name in names} - {"U"} if names else {array.dtype.kind}
+    kinds = {array.dtype[name].kind for name in names} - set(_TEXT) if names else {array.dtype.kind}
     if not kinds <= set(_REAL):
         raise InputError(f"{source} holds {array.dtype} values. Save real numbers.")
     if array.ndim not in ((1,) if names else (1, 2)) or not array.size:
@@ -64,7 +66,7 @@ def _check(array: np.ndarray, source: str) -> None:
 def _numbers(array: np.ndarray) -> list[np.ndarray]:
     """Its columns, singly or together. A field of text holds no numbers."""
     fields = [array[name] for name in array.dtype.names or ()] or [array]
-    return [np.full(len(f), np.nan, "f") if f.dtype.kind == "U" else f for f in fields]
+    return [np.full(len(f), np.nan, "f") if f.dtype.kind in _TEXT else f for f in fields]
 
 
 class ArrayTable(Table):
@@ -79,22 +81,20 @@ class ArrayTable(Table):
         self.named = bool(names or first.dtype.names)
         self.names = column_names(names or first.dtype.names or [""] * width)
         self._fields = dict(zip(self.names, first.dtype.names or (), strict=False))
-        self.text_columns = {n for n, f in self._fields.items() if first.dtype[f].kind == "U"}
-        self.first_texts = {name: str(first[0][self._fields[name]]) for name in self.text_columns}
+        self.text_columns = {n for n, f in self._fields.items() if first.dtype[f].kind in _TEXT}
+        cells = (array[0] if array.dtype.names else array[0].ravel() for array in runs[0])
+        if self.named:
+            self.first_row = dict(zip(self.names, map(str, chain(*cells)), strict=True))
         heads = (part for run in runs for array in run for part in _numbers(array[:1]))
-        self._single = all(part.dtype.char in "ef" for part in heads)
-
-    @property
-    def dtype(self) -> type[np.floating]:
-        return np.float32 if self._single else np.float64
+        self.dtype = np.float32 if all(part.dtype.char in "ef" for part in heads) else np.float64
 
     def measure(self) -> tuple[int, list[int]]:
         return sum(self._lengths), self.run_starts
 
-    def texts(self, name: str) -> np.ndarray:
+    def _texts(self, name: str) -> np.ndarray:
         return np.concatenate([run[0][self._fields[name]] for run in self._load()])
 
-    def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
+    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]:
         place = {name: index for index, name in enumerate(self.names)}
         columns = np.array([place[name] for name in names], int)
         size, done = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names)), 0

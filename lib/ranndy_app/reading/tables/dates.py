@@ -1,102 +1,113 @@
-"""Dates as a clock: in months, in days or, if there are several to a day, in seconds."""
+"""Dates, for tables and tracks alike: which columns hold them, and what they say."""
 
 import re
-import warnings
-from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy_app.reading.clock import read_clock
-from ranndy_app.reading.inspection import FileFacts
-from ranndy_app.reading.tables.dialect import is_missing
 from ranndy_app.reading.tables.table import Table
-from ranndy_app.units import DAYS, MONTHS, PICOSECONDS
 
-_DATE = re.compile(
+DATE = re.compile(
     r"\d{4}[-/.]\d\d?([-/.]\d\d?([T ].*)?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4}( .*)?|\d\d?/\d{4}"
     r"|(\d\d?[- ])?[A-Za-z]{3,9}[- ](\d\d?, )?\d{4}( .*)?|\d{4}-?Q[1-4]"
 )
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
-_PACKED = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")  # 197901, 19790131
-_PACKED_NAME = re.compile(r"date|month|day|yyyymm(dd)?", re.IGNORECASE)
-_PARTS = ("year|yr|yyyy", "month|mon|mo|mm", "day|dy|dd", "hour|hr|hh")
-_SHORTEST_MONTH = 28
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.I)
+_YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)( .*)?")
+_PACKED = re.compile(r"(?i)(date|month|day|yyyymm(dd)?) (1[6-9]|2[01])\d\d[01]\d([0-3]\d)?(\.0*)?")
+_DAY_PARTS = {"year": "year|yr|yy(yy)?", "month": "month|mon|mo|mm", "day": "day|dy|dd"}
+_TIME_PARTS = {"hour": "hour|hr|hh", "minute": "minute|min|mn|mm", "second": "second|sec|ss"}
 
 
-def date_columns(table: Table) -> list[str]:
-    """One column of dates, with that of the time of day; or those of year, month and so on."""
-    texts = table.first_texts
-    if date := next((name for name, cell in texts.items() if _DATE.fullmatch(cell)), None):
-        return [date, *[name for name, cell in texts.items() if _TIME_OF_DAY.fullmatch(cell)][:1]]
-    numeric = [name for name in table.names if name not in table.text_columns]
+def _parts(names: list[str], patterns: dict[str, str]) -> list[str]:
+    """The columns of the leading parts. A minute without an hour would be something else."""
     parts: list[str] = []
-    for pattern in _PARTS:
-        if not (named := [name for name in numeric if re.fullmatch(pattern, name.lower())]):
+    for pattern in patterns.values():
+        if not (named := [n for n in names if re.fullmatch(pattern, n, re.I) and n not in parts]):
             break
-        parts += named[:1]
-    if len(parts) > 1:
-        return parts
-    for name in filter(_PACKED_NAME.fullmatch, numeric):
-        with closing(table.blocks([name], strict=False)) as blocks:
-            if all(_PACKED.fullmatch(f"{value:.10g}") for value in next(blocks)[:100, 0]):
-                return [name]
-    return []
+        parts.append(named[0])
+    return parts
 
 
-def _readings(table: Table, names: list[str]) -> list[Any]:
-    """The dates, once for each order of day and month that the text allows."""
+def date_columns(table: Table, preferred: str = "time") -> list[str]:
+    """A column of dates, or those of year, month and day; then any of the time of day."""
+    cells = dict(sorted(table.first_row.items(), key=lambda item: item[0] != preferred))
+    texts = [name for name in cells if name in table.text_columns]
+    numeric = [name for name in cells if name not in table.text_columns]
+    dates = [name for name in texts if DATE.fullmatch(cells[name])]
+    dates += [name for name in numeric if _PACKED.fullmatch(f"{name} {cells[name]}")]
+    times = [name for name in texts if _TIME_OF_DAY.fullmatch(cells[name])][:1]
+    if dates:
+        return [dates[0], *(times or _parts(numeric, _TIME_PARTS | {"hour": "hour"}))]
+    parts = _parts(numeric, _DAY_PARTS if times else _DAY_PARTS | _TIME_PARTS)
+    return parts + times if len(parts) > 1 else []
+
+
+def _formats(cell: str) -> list[str]:
+    """Every way in which a column with this date can be meant."""
+    from pandas.tseries.api import guess_datetime_format
+
+    if not (match := _YEAR_LAST.fullmatch(cell)):
+        return ["ISO8601" if re.fullmatch(r"\d{4}[-/.][-+\d/.:TZ ]+", cell) else "mixed"]
+    time = guess_datetime_format(f"2001-01-31{match[3] or ''}") or ""
+    orders = ("dmY", "mdY") if len(match[2]) == 4 else ("dmy", "mdy", "ymd")
+    days = (match[1].join(f"%{part}" for part in order) for order in orders)
+    return [day + time.removeprefix("%Y-%m-%d") for day in days]
+
+
+def _is_steady(dates: np.ndarray) -> bool:
+    days = np.unique(dates[~np.isnat(dates)].astype("M8[D]"))
+    steps = np.diff(days), np.diff(days.astype("M8[M]"))
+    return any(len(set(own)) == 1 and own.all() for own in steps)
+
+
+def _parsed(
+    table: Table, name: str, cells: np.ndarray, source: Any, formats: list[Any]
+) -> np.ndarray:
+    """A format must fit all cells. Of several, only the one with a steady step is beyond doubt."""
     import pandas as pd
 
-    columns = [table.column(name) for name in names]
-    options: dict[str, Any] = {"errors": "coerce", "utc": True}
-    if names[0] in table.text_columns:
-        cells = pd.Series([" ".join(own) for own in zip(*columns, strict=True)])
-        if re.match(r"\d{4}-\d\d", cells[0]):
-            return [pd.to_datetime(cells, format="ISO8601", **options)]
-        with warnings.catch_warnings(action="ignore"):  # of each guess at the format
-            return [pd.to_datetime(cells, dayfirst=first, **options) for first in (False, True)]
-    if len(columns) == 1:
-        packed = np.where(columns[0] < 1e6, 100 * columns[0] + 1, columns[0])
-        columns = [packed // 10_000, packed // 100 % 100, packed % 100]
-    parts = dict(zip(("year", "month", "day", "hour"), columns, strict=False))
-    return [pd.to_datetime(pd.DataFrame({"day": 1} | parts), **options)]
-
-
-def _stamps(dates: Any) -> tuple[np.ndarray, str, float]:
-    """Their values, their unit, and the scale that turns them into it."""
-    seconds = (dates.dt.tz_localize(None).to_numpy() - np.datetime64(0, "s")) / np.timedelta64(
-        1, "s"
-    )
-    steps = np.diff(seconds) / 86_400
-    steps = steps[steps > 0]
-    usual = np.median(steps) if len(steps) else 1
-    if usual >= _SHORTEST_MONTH and np.mean(np.abs(steps - usual) < 0.1) < 0.9:
-        return (12 * dates.dt.year + dates.dt.month).to_numpy(float), MONTHS, 1
-    return (seconds / 86_400, DAYS, 1) if usual >= 1 else (seconds, "ps", PICOSECONDS["s"])
-
-
-def dated(table: Table, names: list[str], facts: FileFacts) -> FileFacts | None:
-    """The `facts` with the clock of these columns, if they are dates with a steady step."""
-    found = []
-    for dates in _readings(table, names):
-        stamps, unit, scale = _stamps(dates)
-        start = stamps[np.isfinite(stamps).argmax()]  # large stamps would pass for rounded ones
-        if clock := read_clock(np.round(stamps - start, 6), gaps=True):
-            clock = replace(clock, first=clock.first + start, last=clock.last + start)
-            sides = [str(dates[row])[:19] for at in clock.breaks[:1] for row in (at - 1, at)]
-            gap = " to ".join(sides).replace(" 00:00:00", "")
-            unread = np.flatnonzero(dates.isna())
-            found.append((len(unread) + len(clock.breaks), unit, scale, gap, clock, unread))
-    if not found:
-        return None
-    _, unit, scale, gap, clock, unread = min(found, key=lambda own: own[0])
-    cells = table.column(names[0])[unread] if len(unread) else ()
-    if odd := [str(cell) for cell in cells if not is_missing(str(cell))]:
+    given = cells != "" if name in table.text_columns else ~np.isnan(cells)
+    readings = [pd.to_datetime(source, format=own, errors="coerce", utc=True) for own in formats]
+    readings = [pd.DatetimeIndex(own).tz_localize(None).to_numpy() for own in readings]
+    unread = [given & np.isnat(own) for own in readings]
+    fitting = [own for own, odd in zip(readings, unread, strict=True) if not odd.any()]
+    if not fitting:
         raise InputError(
-            f"{table.path}: {odd[0]!r} in the column {names[0]!r} is no date like the others. Mend "
-            "it or, if the row is a total or a remark, remove the row."
+            f"{table.path}: {str(cells[min(unread, key=np.sum).argmax()])!r} in the column "
+            f"{name!r} is no date or time like the others. Mend it, or remove the row."
         )
-    return replace(facts, clock=clock, unit=unit, scale=scale, first_gap=gap)
+    if all(np.array_equal(own, fitting[0], equal_nan=True) for own in fitting[1:]):
+        return fitting[0]
+    if len(steady := list(filter(_is_steady, fitting))) == 1:
+        return steady[0]
+    raise InputError(
+        f"{table.path}: {str(cells[given.argmax()])!r} in the column {name!r} may have the day or "
+        "the month first. Write the dates as 2020-01-31."
+    )
+
+
+def read_dates(table: Table, names: list[str]) -> np.ndarray:
+    """From the `date_columns`, as datetime64. Durations in a DataFrame stay what they are."""
+    dates, later = table.column(names[0]), names[1:]
+    if dates.dtype.kind in "OU":
+        dates = _parsed(table, names[0], dates, dates, _formats(table.first_row[names[0]]))
+    elif dates.dtype.kind == "f":
+        if dates[0] > 1e5:  # 197901 or 19790131
+            packed = np.where(dates < 1e6, 100 * dates + 1, dates)
+            columns = [packed // 10_000, packed // 100 % 100, packed % 100]
+        else:
+            columns = [table.column(name) for name in _parts(names, _DAY_PARTS)]
+            later = names[len(columns) :]
+        parts = {"day": np.ones(len(dates))} | dict(zip(_DAY_PARTS, columns, strict=False))
+        dates = _parsed(table, names[0], dates, parts, [None])
+    if later and np.any(dates > dates.astype("M8[D]")):  # they have their time of day already
+        return dates
+    for name, seconds in zip(later, (3600, 60, 1), strict=False):
+        cells = table.column(name)
+        if name in table.text_columns:
+            times = _parsed(table, name, cells, [c and f"1970-01-01 {c}" for c in cells], ["mixed"])
+            dates = dates + (times - np.datetime64(0, "s"))
+        else:
+            dates = dates + cells * np.timedelta64(seconds * 10**6, "us")
+    return dates

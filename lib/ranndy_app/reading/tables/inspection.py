@@ -1,30 +1,29 @@
 """A first look at a set of tables."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ranndy.errors import InputError, TooLargeError
 from ranndy_app.limits import MAX_FEATURES
+from ranndy_app.options import Options
 from ranndy_app.reading.clock import read_clock
 from ranndy_app.reading.inspection import STEPS, FileFacts, Inspection
+from ranndy_app.reading.tables.angles import periods_of
 from ranndy_app.reading.tables.column_roles import Roles, assign_roles, is_clock_name, time_unit_in
-from ranndy_app.reading.tables.dates import dated
+from ranndy_app.reading.tables.dates import read_dates
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
-from ranndy_app.units import UNITLESS, picoseconds_in
+from ranndy_app.units import DAYS, MONTHS, PICOSECONDS, UNITLESS, picoseconds_in
 
 _NO_FEATURES = 100  # columns that may turn out to be clocks and bookkeeping
+_DAY, _SHORTEST_MONTH = 86_400, 28
 
 
 def inspect_tables(
-    files: list[str],
-    n_bytes: list[int],
-    columns: tuple[str, ...] | None,
-    dt_given: bool,
-    of_windows: bool,
+    files: list[str], n_bytes: list[int], options: Options, of_windows: bool
 ) -> Inspection:
+    columns = options.columns
     tables = [open_table(path, columns, size) for path, size in zip(files, n_bytes, strict=True)]
     for table in () if columns else tables:  # before the rows are read
         _require_few_features(table.path, len(table.names) - len(table.text_columns), _NO_FEATURES)
@@ -34,63 +33,23 @@ def inspect_tables(
     roles = [assign_roles(table, columns, of_windows) for table in tables]
     if of_windows and not all(map(_has_sound_times, tables)):
         roles = [replace(own, clock=None) for own in roles]
-
-    labels = roles[0].features
+    labels, facts = roles[0].features, []
     _require_few_features(files[0], len(labels))
-    periods = [
-        {i: table.periods[name] for i, name in enumerate(labels) if name in table.periods}
-        for table in tables
-    ]
-    for path, own, own_periods in zip(files, roles, periods, strict=True):
+    for table, own, (n_rows, restarts) in zip(tables, roles, sizes, strict=True):
         if differing := sorted(set(own.features) ^ set(labels)):
             raise InputError(
-                f"{path} has {len(own.features):,} features and {files[0]} has {len(labels):,}; "
-                f"only one of them has {differing[0]!r}. Choose shared ones with --columns."
+                f"{table.path} has {len(own.features):,} features and {files[0]} has "
+                f"{len(labels):,}; only one of them has {differing[0]!r}. Choose shared ones with "
+                "--columns."
             )
-        if own_periods != periods[0]:
-            raise InputError(
-                f"{path} and {files[0]} declare different periodic columns. Give them the same "
-                "'#! SET' lines."
-            )
-
-    # A run in which no torsion happens to wrap has the same columns as one in which some do.
-    shown = {name: period for own in roles for name, period in own.periods.items()}
-    for path, own in zip(files, roles, strict=True):
-        if differing := [name for name, period in own.periods.items() if period != shown[name]]:
-            raise InputError(
-                f"The angle {differing[0]!r} has the period {own.periods[differing[0]]:.4g} in "
-                f"{path}, and {shown[differing[0]]:.4g} in another file. Give all in degrees, or "
-                "all in radians."
-            )
-    periods[0] |= {i: shown[name] for i, name in enumerate(labels) if name in shown}
-    warnings = [warning for own in roles for warning in own.warnings]
-    facts = [
-        _timing(
-            table,
-            own,
-            FileFacts(
-                n_rows,
-                restarts=restarts,
-                run_starts=table.run_starts,
-                reordered=table.order is not None,
-            ),
-            dt_given,
-            warnings,
-        )
-        for table, own, (n_rows, restarts) in zip(tables, roles, sizes, strict=True)
-    ]
+        timed = _timed(table, own, FileFacts(n_rows, restarts=restarts), bool(options.dt))
+        facts.append(replace(timed, run_starts=table.run_starts, reordered=table.order is not None))
     notes = [note for own in roles for note in own.notes]
-    if periods[0]:
-        notes.append(f"Periodic columns: {', '.join(labels[i] for i in periods[0])}.")
-    return Inspection(
-        files=facts,
-        features="columns",
-        labels=labels,
-        notes=notes,
-        warnings=warnings,
-        periods=periods[0],
-        bytes_per_value=max(np.dtype(table.dtype).itemsize for table in tables),
-    )
+    if periods := periods_of(tables, labels):
+        notes.append(f"Periodic columns: {', '.join(labels[index] for index in periods)}.")
+    warnings = [warning for own in roles for warning in own.warnings]
+    n_bytes_per_value = max(np.dtype(table.dtype).itemsize for table in tables)
+    return Inspection(facts, "columns", labels, notes, warnings, periods, n_bytes_per_value)
 
 
 def _has_sound_times(table: Table) -> bool:
@@ -107,40 +66,49 @@ def _require_few_features(path: str, count: int, spare: int = 0) -> None:
         )
 
 
-def _timing(
-    table: Table, roles: Roles, facts: FileFacts, dt_given: bool, warnings: list[str]
-) -> FileFacts:
-    column = roles.clock
-    if roles.dates and not (column and time_unit_in(column)):
-        if found := dated(table, roles.dates, facts):
-            return found
-        warnings.append(
-            f"The dates in {Path(table.path).name} are unreadable or have no steady step. The rows "
-            "are taken to be evenly spaced, and gaps in time cannot be noticed."
-        )
-    if column is None:
+def _dated(dates: np.ndarray, facts: FileFacts) -> FileFacts:
+    """In months, in days or, if there are several to a day, in physical time."""
+    stamps = (dates - dates[np.isnat(dates).argmin()]) / np.timedelta64(1, "s")
+    start = dates[np.isnat(dates).argmin()].astype(f"{dates.dtype.kind}8[us]").astype(int) / 1e6
+    days = np.diff(stamps)[np.diff(stamps) > 0] / _DAY
+    usual, unit, scale = np.median(days) if len(days) else 1, "ps", PICOSECONDS["s"]
+    if usual >= _SHORTEST_MONTH and np.mean(np.abs(days - usual) < 0.1) < 0.9:
+        stamps = (dates.astype("M8[M]") - np.datetime64(0, "M")) / np.timedelta64(1, "M")
+        start, unit, scale = 0, MONTHS, 1
+    elif usual >= 1:
+        stamps, start, unit, scale = stamps / _DAY, start / _DAY, DAYS, 1
+    # They count from the first, since large stamps would pass for rounded ones.
+    if not (clock := read_clock(stamps, gaps=True)):
         return facts
-    facts.clock = read_clock(np.concatenate(list(table.blocks([column])))[:, 0], gaps=True)
-    if facts.clock is None:
-        finding = f"the column {column!r} does not advance in even steps"
-        if not dt_given:
-            raise InputError(
-                f"{table.path}: {finding}. Keep one row per step, in order, with one file per run "
-                "or a column named run; or, if only the times are wrong, give --dt."
-            )
-        warnings.append(
-            f"In {Path(table.path).name}, {finding}. The rows are taken to be --dt apart, and gaps "
-            "cannot be noticed."
+    clock = replace(clock, first=clock.first + start, last=clock.last + start)
+    sides = [str(dates[row])[:19] for at in clock.breaks[:1] for row in (at - 1, at)]
+    gap = " to ".join(sides).replace("T00:00:00", "")
+    return replace(facts, clock=clock, unit=unit, scale=scale, first_gap=gap)
+
+
+def _timed(table: Table, roles: Roles, facts: FileFacts, dt_given: bool) -> FileFacts:
+    column, unit = roles.clock, time_unit_in(roles.clock or "")
+    if roles.dates and not (unit and column not in table.text_columns):
+        facts = _dated(read_dates(table, roles.dates), facts)
+    if column and not facts.clock:
+        stamps = table.column(column, strict=True)
+        if stamps.dtype.kind == "m":
+            return _dated(stamps, facts)
+        if column not in table.text_columns and (clock := read_clock(stamps, gaps=True)):
+            facts = replace(facts, clock=clock, column=column)
+            if column.lower().removesuffix("s") in ("year", "month", "day"):
+                facts.unit = f"{column.lower().removesuffix('s')}s"
+            elif unit is None:
+                facts.unit = STEPS if is_clock_name(column) or clock.step == 1 else UNITLESS
+            else:
+                size = picoseconds_in(unit or table.time_unit or "")
+                facts.unit, facts.scale = ("ps", size) if size else (UNITLESS, 1.0)
+    if (column or roles.dates) and not (facts.clock or dt_given):
+        raise InputError(
+            f"{table.path}: the column {column or roles.dates[0]!r} holds no numbers or dates that "
+            "advance in even steps. Keep one row per step, in order, with one file per run or a "
+            "column named run; or, if the rows are evenly spaced, give --dt."
         )
-        return facts
-    facts.column, unit = column, time_unit_in(column)
-    if column.lower().removesuffix("s") in ("year", "month", "day"):
-        facts.unit = f"{column.lower().removesuffix('s')}s"
-    elif unit is None:
-        facts.unit = STEPS if is_clock_name(column) or facts.clock.step == 1 else UNITLESS
-    else:
-        size = picoseconds_in(unit or table.time_unit or "")
-        facts.unit, facts.scale = ("ps", size) if size else (UNITLESS, 1.0)
     return facts
 
 

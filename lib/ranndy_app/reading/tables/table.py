@@ -2,15 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-BLOCK_CELLS = 500_000  # 4 MB at a time
+from ranndy.limits import require_memory
 
 
 class Table(ABC):
     """Rows are frames."""
+
+    dtype: type[np.floating] = np.float64  # the smallest that loses nothing
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -19,13 +21,12 @@ class Table(ABC):
         self.program: str | None = None  # that wrote it, where that gives names their meaning
         self.named = False  # whether the file itself names the columns
         self.text_columns: set[str] = set()
+        self.first_row: dict[str, str] = {}
         self.periods: dict[str, float] = {}
         self.time_unit: str | None = None  # where the format, not the column's name, gives it
         self.notes: list[str] = []
         self.preamble: list[str] = []  # the lines above the first row
-        self.first_texts: dict[str, str] = {}  # the first cell of each text column
         self.run_columns: list[str] = []  # that tell its runs apart
-        self.doubtful_run_columns: list[str] = []  # named so, but not laid out so
         self.run_starts: list[int] = []  # rows at which an independent run starts, after the first
         self.order: np.ndarray | None = None  # each row's place in the file, if that differs
 
@@ -34,25 +35,23 @@ class Table(ABC):
         """The number of rows, and the rows at which the file marks a new run or a restart."""
 
     @abstractmethod
-    def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
-        """The named columns, some rows at a time.
+    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]: ...
 
-        Missing cells are NaN. Other bad cells are errors or, if not strict, NaN too.
-        """
+    @abstractmethod
+    def _texts(self, name: str) -> np.ndarray: ...
 
-    def texts(self, name: str) -> np.ndarray:
-        """The cells of one of the `text_columns`."""
-        raise NotImplementedError
+    def blocks(self, names: list[str], *, strict: bool = True) -> Iterator[np.ndarray]:
+        """Some rows at a time. Missing cells are NaN, and so are bad ones unless `strict`."""
+        if self.order is None:
+            return self._blocks(names, strict)
+        remedy = "Sort its rows by run, or save a file for each."
+        require_memory(24 * len(self.order) * len(names), f"Sorting {self.path}", remedy)
+        return iter([np.concatenate(list(self._blocks(names, strict)))[self.order]])
 
-    def column(self, name: str) -> np.ndarray:
-        if name in self.text_columns:
-            return self.texts(name)
-        return np.concatenate(list(self.blocks([name], strict=False)))[:, 0]
-
-    @property
-    def dtype(self) -> type[np.floating]:
-        """The smallest type that loses nothing."""
-        return np.float64
+    def column(self, name: str, *, strict: bool = False) -> np.ndarray:
+        if name not in self.text_columns:
+            return np.concatenate(list(self.blocks([name], strict=strict)))[:, 0]
+        return self._texts(name) if self.order is None else self._texts(name)[self.order]
 
 
 def column_names(given: Iterable[str]) -> list[str]:

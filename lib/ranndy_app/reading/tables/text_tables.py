@@ -1,316 +1,254 @@
-"""Tables in text files: CSV, TSV, white space, and those of GROMACS, PLUMED and Colvars."""
+"""Tables in text files. pandas parses them block by block, and the values wait on disk."""
 
-import math
+import io
+import os
 import re
-import statistics
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ranndy.errors import InputError
 from ranndy_app.limits import MAX_COLUMNS, require_columns
-from ranndy_app.reading.tables import engine_rows, headers
+from ranndy_app.reading.tables import engines, layout
 from ranndy_app.reading.tables.column_roles import is_clock_name
-from ranndy_app.reading.tables.dialect import detect_dialect, is_missing, is_numeral
-from ranndy_app.reading.tables.engine_rows import Line
-from ranndy_app.reading.tables.table import BLOCK_CELLS, Table, column_names
+from ranndy_app.reading.tables.dates import date_columns
+from ranndy_app.reading.tables.layout import COMMENT, EMPTY, has_open_quote, numbered_rows, split
+from ranndy_app.reading.tables.table import Table, column_names
 from ranndy_app.reading.text import is_cut_short, open_text, unfinished_note
+from ranndy_app.storage.spool import shared_spool
 
-_COMMENT = ("#", "@", "%", "//")
-_EMPTY = ' \t\n,;|"\N{NO-BREAK SPACE}\x1a'
+BLOCK_LETTERS = 2_000_000
 # The layout is told from this many rows or, if they are long, until rows times letters reach this.
-_SAMPLE_LINES, _FEWEST_LINES = 200, 4
-_SAMPLE_LETTERS = 20_000_000
-_MOST_HEADER_LINES = 3 * MAX_COLUMNS  # PLUMED gives two to each periodic column
-_BLOCK_LINES = 50_000  # as text, a line takes more memory than its few numbers do
-_DEGREES = re.compile(r"\bdeg(rees?)?\b", re.IGNORECASE)
-_TIME_AXIS = re.compile(r"time|frame|step|\b[fpnuµm]?s\b|^t?$", re.IGNORECASE)
+_SAMPLE_ROWS, _FEWEST_ROWS, _SAMPLE_LETTERS = 200, 4, 20_000_000
+_BRACKETS = str.maketrans("(,)", "   ")  # of a vector of Colvars
+_BOM, _UNDECODED = "\N{ZERO WIDTH NO-BREAK SPACE}", "\N{REPLACEMENT CHARACTER}"
 
 
-def _is_comment(line: str) -> bool:
-    text = line.lstrip()
-    # Spreadsheets write failed cells as #N/A or #DIV/0!, and those rows must not vanish.
-    return text.startswith(_COMMENT) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
+class _Block(NamedTuple):
+    line: int
+    n_rows: int
+    restarted: bool  # whether it follows a repeated header
+    columns: dict[str, int]  # of its numbers
+    numbers: int  # their place in the spool
+    texts: dict[str, tuple[int, int]]  # the places of a column's words, and of each row's number
+    faults: dict[str, str]  # the first bad cell of each column
 
 
 class TextTable(Table):
     def __init__(self, path: str, size: int | None = None) -> None:
         super().__init__(path)
-        self.size = size
-        self.rewrite: Callable[[str, Iterator[Line]], Iterator[Line]] | None = None
+        self._size, self._spool = size, shared_spool(os.getpid())
         head = self._head()
-        self._recognize([line for _, line in head])
-        if self.rewrite:
-            head = self._head()
-        sample = [(number, line) for number, line in head if not _is_comment(line)]
-        if not sample:
-            raise InputError(f"{path} holds no rows of numbers. Leave it out.")
-        self.dialect = detect_dialect(path, sample)
-        rows = {number: self.dialect.split(line) for number, line in sample}
-        numeric = self._numeric_columns(list(rows.values()))
-        self.first_line = self._first_data_line(rows, numeric)
-        above = [line.strip(" \n") for number, line in head if number < self.first_line]
-        self._name_columns(above, len(numeric))
-        self._refuse_ambiguous_commas([line for n, line in sample if n >= self.first_line])
-        if len(numeric) == len(self.names):
-            self.text_columns = {n for n, ok in zip(self.names, numeric, strict=True) if not ok}
-            first = dict(zip(self.names, rows[self.first_line], strict=False))
-            self.first_texts = {n: cell for n, cell in first.items() if n in self.text_columns}
-        self.preamble = above
-        self.header = above[-1].strip() if above else None
-        self._read_axes(headers.xvg_axes(above), list(rows.values()))
-
-    def _recognize(self, lines: list[str]) -> None:
-        first_row = next((line for line in lines if not _is_comment(line)), "")
-        if engine_rows.is_colvars(self.path, lines):
-            self.program, self.rewrite = "Colvars", engine_rows.colvars_rows
-        elif engine_rows.is_rama(headers.xvg_axes(lines), first_row):
-            self.program, self.rewrite = "gmx rama", engine_rows.rama_rows
-            self.notes.append("The rows of gmx rama, one for each residue, are joined into frames.")
-        elif any(map(headers.plumed_fields, lines)):
-            self.program, self.time_unit = "PLUMED", "ps"
+        self.program = engines.program_of(path, list(head.values()))
+        lines = {n: self._bare(line) for n, line in head.items() if not COMMENT.match(line)}
+        self._delimiter = layout.delimiter_of(list(lines.values()))
+        rows = {number: split(line, self._delimiter) for number, line in lines.items()}
+        numeric = layout.numeric_columns(path, list(rows.values()))
+        self._start = layout.first_data_line(rows, numeric)
+        rows = {number: row for number, row in rows.items() if number >= self._start}
+        self._decimal = layout.decimal_of(path, rows, self._delimiter)
+        self._sample = [head[number] for number in rows]
+        self.preamble = [line.strip(" \n") for number, line in head.items() if number < self._start]
+        self._name_columns(list(rows.values()), len(numeric))
+        self.text_columns = {n for n, ok in zip(self.names, numeric, strict=False) if not ok}
+        self.first_row = dict(zip(self.names, rows[self._start], strict=False))
+        # Words that repeat are quicker to read as categories, and dates much slower.
+        columns = zip(self.names, zip_longest(*rows.values()), strict=False)
+        varied = {name for name, cells in columns if 2 * len(set(cells)) > len(rows)}
+        self._text_types = {n: "object" if n in varied else "category" for n in self.text_columns}
+        self.periods = engines.declared_periods(self)
+        if self.program == "PLUMED":
+            self.time_unit = "ps"
             self.notes.append("PLUMED's time is taken to be in ps, its default unit.")
 
-    def _read_axes(self, axes: dict[str, str], rows: list[list[str]]) -> None:
-        """What the axes of an xvg file say about its rows and columns."""
-        if self.program == "gmx rama":
-            self.periods = dict.fromkeys(self.names, 360.0)
-        if _DEGREES.search(axes.get("y", "")):
-            self.periods = dict.fromkeys(self.names[1:], 360.0)
-        if _TIME_AXIS.search(axes.get("x", "")):
-            return
-        # Two projections against each other have a row for each frame, and go up and down.
-        firsts = [
-            float(row[0]) for row in rows if re.fullmatch(r"[-+]?\d*\.?\d+(e[-+]?\d+)?", row[0])
-        ]
-        if re.match(r"residue|atom", axes["x"], re.IGNORECASE) or firsts == sorted(firsts):
-            raise InputError(
-                f"{self.path} is a plot against {axes['x']!r}, so its rows are not frames in time. "
-                "Give a time series, such as those of gmx distance, angle -ov or rama."
-            )
-
-    def _lines(self) -> Iterator[Line]:
-        return self.rewrite(self.path, self._raw_lines()) if self.rewrite else self._raw_lines()
-
-    def _raw_lines(self, blank: str | None = None) -> Iterator[Line]:
-        """Rows of empty cells are skipped or, between others, given as `blank`."""
-        earlier, empty = deque[str](maxlen=_SAMPLE_LINES // 2), []
-        # Numbers are ASCII in every code page, so an unknown one can only garble a name.
-        with open_text(self.path, errors="replace", size=self.size) as handle:
-            for number, line in enumerate(handle, start=1):
-                if not line.strip(_EMPTY):
-                    if blank and line.strip(" \t\n\x1a"):
-                        empty.append((number, blank))
+    def _head(self) -> dict[int, str]:
+        head, n_rows, n_letters = dict[int, str](), 0, 0
+        with open_text(self.path, errors="replace", size=self._size) as handle:
+            # PLUMED's header gives two lines to each periodic column.
+            for number, line in islice(numbered_rows(handle, 1), 3 * MAX_COLUMNS):
+                if not line.strip(EMPTY + "()") or is_cut_short(line, head.values()):
                     continue
-                if line[-1] != "\n" and not _is_comment(line) and is_cut_short(line, earlier):
-                    if (note := unfinished_note(self.path)) not in self.notes:
-                        self.notes.append(note)
-                    return
-                if empty:
-                    yield from empty
-                    empty = []
-                earlier.append(line)
-                yield number, line.lstrip("\N{ZERO WIDTH NO-BREAK SPACE}") or " #"
-
-    def _head(self) -> list[Line]:
-        head, n_rows, n_letters = [], 0, 0
-        for number, line in self._lines():
-            head.append((number, line))
-            if not _is_comment(line):
-                n_rows, n_letters = n_rows + 1, n_letters + len(line)
-                cells = max(len(line.split()), *(line.count(mark) + 1 for mark in ",;|\t"))
-                require_columns(self.path, cells)
-            if len(head) > _MOST_HEADER_LINES:
-                break
-            if n_rows >= _SAMPLE_LINES or (
-                n_rows * n_letters > _SAMPLE_LETTERS and n_rows >= _FEWEST_LINES
-            ):
-                break
+                head[number] = line.lstrip(_BOM)
+                if not COMMENT.match(line):
+                    n_rows, n_letters = n_rows + 1, n_letters + len(line)
+                    n_cells = max(len(line.split()), *(line.count(mark) + 1 for mark in ",;|\t"))
+                    require_columns(self.path, n_cells)
+                is_long = n_rows * n_letters > _SAMPLE_LETTERS
+                if n_rows >= (_FEWEST_ROWS if is_long else _SAMPLE_ROWS):
+                    break
         return head
 
-    def _numeric_columns(self, all_rows: list[list[str]]) -> list[bool]:
-        """One flag per column, from the rows that look most like data."""
-        rows = [row for row in all_rows if any(map(is_numeral, row))]
-        if not rows:
-            raise InputError(
-                f"{self.path} holds no rows of numbers. Give a table with one row per frame, in "
-                "cells separated by commas, semicolons, tabs or spaces."
-            )
-        rows = [row for row in rows if 2 * sum(map(is_numeral, row)) >= len(row)] or rows
-        width = statistics.mode(len(row) for row in rows)
-        columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
-        # A last column without values or a name is a delimiter at the end of each row.
-        while not any(columns[-1]) and not any(
-            len(row) == width and row[len(columns) - 1] for row in all_rows
-        ):
-            columns.pop()
-        # A column that mixes numbers and text counts as numeric, so its bad cells are reported.
-        return [
-            sum(map(is_numeral, cells)) > 1
-            or (any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells))
-            for cells in columns
-        ]
+    def _bare(self, text: str) -> str:
+        return text.translate(_BRACKETS) if self.program == "Colvars" else text
 
-    def _first_data_line(self, rows: dict[int, list[str]], numeric: list[bool]) -> int:
-        def is_data(row: list[str]) -> bool:
-            cells = [cell for cell, wanted in zip(row, numeric, strict=False) if wanted]
-            if any(map(is_clock_name, cells)):
-                return False
-            numerals = [c for c in cells if is_numeral(c) or c.lower().lstrip("-") == "nan"]
-            # A row with a bad cell is still data, to be refused later, and not a header.
-            measured = sum(not cell.isdigit() for cell in numerals)
-            flawed = len(row) >= len(numeric) and measured > 0 and 2 * len(numerals) >= len(cells)
-            return flawed or bool(numerals and all(is_numeral(c) or is_missing(c) for c in cells))
-
-        first, *later = [n for n, row in rows.items() if is_data(row)] or [max(rows)]
-        # pandas heads unnamed columns 0, 1, 2, ...
-        cells = rows[first][1:] if rows[first][0] == "" else rows[first]
-        if later and cells == [str(column) for column in range(len(cells))]:
-            whole = all(cell.lstrip("-").isdigit() for n in later for cell in rows[n])
-            if not whole or rows[first][0] == "":
-                return later[0]
-        return first
-
-    def _name_columns(self, above: list[str], width: int) -> None:
-        fields = [found for line in above if (found := headers.plumed_fields(line))]
-        if fields:
-            names: list[str] | None = fields[-1]
-            self.periods = headers.plumed_periods(self.path, above)
-        else:
-            names = headers.xvg_names(above, width) or headers.plain_names(
-                above, self.dialect, width
-            )
+    def _name_columns(self, rows: list[list[str]], width: int) -> None:
+        above = self.preamble
+        declared = (engines.declared_names(self.program, h, self._sample[0]) for h in above[::-1])
+        firsts = [layout.number_in(row[0], self._decimal) or 0 for row in rows]
+        n_filled = max(k for row in rows for k, cell in enumerate(row[:width], 1) if cell or k == 1)
+        names = (
+            next(filter(None, declared), None)
+            or engines.xvg_names(self.path, "\n".join(above), width, firsts)
+            or layout.plain_names(above, self._delimiter, width)
+            or layout.plain_names(above, self._delimiter, n_filled)  # rows end in a delimiter
+        )
         self.named = names is not None
-        self.names = column_names(names or [""] * width)
-        if not self.named and above and not _is_comment(above[-1]):
+        self.names = column_names([*(names or ()), *[""] * (width - len(names or ()))])
+        self._require_decoded(" ".join(self.names))
+        if not names and all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in self._sample):
+            raise InputError(
+                f"{self.path}, line {self._start}: {self._sample[0].strip()!r} may be one number "
+                "with a decimal comma, or two. Use decimal points, or add a header of two names."
+            )
+        if not names and above and not COMMENT.match(above[-1]):
             self.notes.append(
                 f"The line above the numbers in {Path(self.path).name} does not have {width} "
                 "names, so it is taken as a title and the columns are numbered."
             )
-        if any("\N{REPLACEMENT CHARACTER}" in name for name in self.names):
-            self.notes.append(f"{Path(self.path).name} is not UTF-8, so names may look garbled.")
 
-    def _refuse_ambiguous_commas(self, lines: list[str]) -> None:
-        if not self.named and all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines):
-            raise InputError(
-                f"{self.path}, line {self.first_line}: {lines[0].strip()!r} may be one number "
-                "with a decimal comma, or two. Use decimal points, or add a header of two names."
-            )
+    def _require_decoded(self, text: str) -> None:
+        if _UNDECODED in text:
+            raise InputError(f"{self.path} has names that are not Unicode text. Save it as UTF-8.")
 
-    def _stretches(self) -> Iterator[tuple[list[str], list[Line], bool]]:
-        """Blocks of data lines, each with its column names and whether it follows a header."""
-        names, block, restarted, ended = self.names, list[Line](), False, False
-        size = max(1, min(_BLOCK_LINES, BLOCK_CELLS // len(names)))
+    def _chunks(self) -> Iterator[str]:
+        """Whole rows, each after a line feed."""
+        size = BLOCK_LETTERS * (1 + len(self.names) // 1000)  # pandas takes time for each column
+        with open_text(self.path, errors="replace", size=self._size) as handle:
+            next(islice(handle, self._start - 1, self._start - 1), None)
+            while text := handle.read(size) + handle.readline():
+                while has_open_quote(text) and (more := handle.readline()):
+                    text += more
+                last = text[text.rfind("\n") + 1 :]
+                is_row = last.strip(EMPTY + "&") and not COMMENT.match(last)
+                if is_row and is_cut_short(last, self._sample):
+                    self.notes.append(unfinished_note(self.path))
+                    text = text.removesuffix(last)
+                if len(text) < size:  # empty rows at the end are no frames
+                    end = len(text.rstrip(EMPTY))
+                    text = text[:end] + text[end:].partition("\n")[0] * bool(end)
+                yield "\n" + text.removesuffix("\n").replace(_BOM, "").replace("\0", _UNDECODED)
+
+    @cached_property
+    def _parsed(self) -> list[_Block]:
+        header = self.preamble[-1].strip() if self.preamble else "#"
+        marks = [COMMENT.pattern, "&", re.escape(header)]
         # With a clock, a row of empty cells shows as a gap in time, if it is one.
-        timed = self.rewrite or any(map(is_clock_name, names))
-        blank = None if timed else (self.dialect.delimiter or " ").join(["nan"] * len(names))
-        for number, line in self._raw_lines(blank) if blank else self._lines():
-            if number < self.first_line:
-                continue
-            text = line.strip()
-            if text[0] not in "-0123456789" or text == self.header:
-                fields = headers.plumed_fields(text)
-                if fields or text == self.header:
-                    if block:
-                        yield names, block, restarted
-                    names, block, restarted = column_names(fields) if fields else names, [], True
-                    continue
-                ended |= text == "&"
-                if text == "&" or _is_comment(text):
-                    continue
-            if ended:
+        if self._delimiter and (any(map(is_clock_name, self.names)) or date_columns(self)):
+            marks.append(rf'[{self._delimiter}" ]+')
+        not_rows = re.compile(rf"\n( *(?:{'|'.join(marks)})[ \t]*)(?=\n|\Z)")
+        starts = list(f'#@%&/" \t{self._delimiter or ""}{header[0]}'.encode())
+        blocks, names, line, above = list[_Block](), self.names, self._start - 1, list[str]()
+        for chunk in self._chunks():
+            # Looking at each line's first letter takes a tenth of the time that the pattern does.
+            letters = np.frombuffer(chunk.encode(), np.uint8)
+            initials = letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1]
+            parts = not_rows.split(chunk) if np.isin(initials, starts).any() else [chunk]
+            for text, mark in zip_longest(parts[::2], parts[1::2]):
+                if first := re.search(r"\S.*", text):
+                    if "&" in above:
+                        raise InputError(
+                            f"{self.path}, line {line + 1}: a second data set starts after '&'. "
+                            "Save the sets as columns side by side, or as separate files."
+                        )
+                    fields = [engines.declared_names(self.program, own, first[0]) for own in above]
+                    names = column_names(next(filter(None, fields[::-1]), names))
+                    restarted = any(fields) or (header in above and bool(self.preamble))
+                    blocks.append(self._parse(self._bare(text), line, names, restarted))
+                    above = []
+                above += [mark.strip()] if mark else []
+                line += text.count("\n") + bool(mark) if parts[1:] else len(initials)
+        seen = dict.fromkeys(name for block in blocks for name in block.columns)
+        self.later_names = [name for name in seen if name not in self.first_row]
+        return blocks
+
+    def _parse(self, text: str, line: int, names: list[str], restarted: bool) -> _Block:
+        frame = self._frame(text, line, names)
+        texts, faults = {}, {}
+        for name in self.text_columns.intersection(names):
+            codes, words = frame.pop(name).factorize()
+            letters = np.frombuffer("\0".join([*words.tolist(), ""]).encode(), np.uint8)
+            texts[name] = self._spool.put(letters), self._spool.put(codes)
+
+        def note_fault(name: str, row: int, cell: object) -> None:
+            number, _ = next(islice(numbered_rows(io.StringIO(text), line), row, None), (line, ""))
+            cause = "ambiguous" if layout.is_numeral(str(cell)) else "not a finite number"
+            faults[name] = f"line {number}, column {name!r}: {str(cell)[:40]!r} is {cause}"
+
+        for name in [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]:
+            cells = list(map(str, frame[name]))
+            frame[name] = np.array([layout.number_in(c, self._decimal) for c in cells], float)
+            unread = np.flatnonzero(frame[name].isna())
+            for row in islice((row for row in unread if not layout.is_missing(cells[row])), 1):
+                note_fault(name, row, cells[row])
+        numbers = frame.to_numpy(float, copy=True)
+        for column in np.flatnonzero(np.isinf(numbers).any(axis=0)):
+            row = int(np.isinf(numbers[:, column]).argmax())
+            note_fault(frame.columns[column], row, numbers[row, column])
+            numbers[np.isinf(numbers[:, column]), column] = np.nan
+        columns = {name: column for column, name in enumerate(frame.columns)}
+        place = self._spool.put(numbers)
+        return _Block(line + 1, len(frame), restarted, columns, place, texts, faults)
+
+    def _frame(self, text: str, line: int, names: list[str]) -> Any:
+        import pandas as pd
+
+        delimiter, frame = self._delimiter, None
+        rows = re.sub(" #.*", "", text) if delimiter is None and "#" in text else text
+        width_row = (delimiter or " ").join(["nan"] * len(names))  # pandas refuses longer ones
+        with suppress(pd.errors.ParserError):
+            frame = pd.read_csv(
+                io.BytesIO((width_row + rows).encode()),
+                sep=delimiter or r"\s+",
+                decimal=self._decimal,
+                names=names,
+                dtype=self._text_types,
+                skipinitialspace=True,
+                low_memory=False,
+            )[1:]
+        # It pads shorter ones, which then lack their last cell.
+        if frame is not None and (
+            frame[names[-1]].notna().all()
+            or (delimiter and text.count(delimiter) == len(frame) * (len(names) - 1))
+        ):
+            return frame
+        for number, row in numbered_rows(io.StringIO(text), line):
+            if any(cells := split(row, delimiter)) and len(cells) != len(names):
                 raise InputError(
-                    f"{self.path}, line {number}: a second data set starts after '&'. Save the "
-                    "sets as columns side by side, or as separate files."
+                    f"{self.path}, line {number}: {len(cells)} values where there are {len(names)} "
+                    "columns. Mend that line or, if the file was cut off there, remove it."
                 )
-            block.append((number, line))
-            if len(block) == size:
-                yield names, block, restarted
-                block, restarted = [], False
-        if block:
-            yield names, block, restarted
+        if frame is None:
+            raise InputError(f"{self.path} has a stray quote or delimiter after line {line}.")
+        return frame
 
     def measure(self) -> tuple[int, list[int]]:
-        n_rows, restarts = 0, []
-        seen = dict.fromkeys(self.names)
-        for names, block, restarted in self._stretches():
-            if restarted:
-                restarts.append(n_rows)
-                seen |= dict.fromkeys(names)
-            n_rows += len(block)
-        self.later_names = list(seen)[len(self.names) :]
-        return n_rows, restarts
+        starts = np.cumsum([0, *(block.n_rows for block in self._parsed)]).tolist()
+        restarts = [row for row, own in zip(starts, self._parsed, strict=False) if own.restarted]
+        return starts[-1], sorted({*self.run_starts, *(restarts if self.order is None else ())})
 
-    def blocks(self, names: list[str], *, strict: bool = True) -> Generator[np.ndarray]:
-        for present, block, _ in self._stretches():
-            place = {name: index for index, name in enumerate(present)}
-            there = [name in place for name in names]
-            if strict and not all(there):
-                raise InputError(
-                    f"{self.path}, line {block[0][0]}: the column {names[there.index(False)]!r} is "
-                    "gone after the restart. Choose columns that are there throughout with "
-                    "--columns."
-                )
-            columns = [place.get(name, 0) for name in names]
-            values = self._parse_at_once(block, len(present))
-            if values is None or np.isinf(values := values[:, columns]).any():
-                values = np.array([self._parse_row(row, present, columns, strict) for row in block])
-            yield values if all(there) else np.where(there, values, np.nan)
+    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]:
+        for block in self._parsed:
+            for name in names if strict else ():
+                if name in block.faults:
+                    raise InputError(f"{self.path}, {block.faults[name]}. Mend or empty the cell.")
+                if name not in block.columns:
+                    raise InputError(
+                        f"{self.path}, line {block.line}: the column {name!r} is gone after the "
+                        "restart. Choose columns that are there throughout with --columns."
+                    )
+            columns = np.array([block.columns.get(name, -1) for name in names], int)
+            values = self._spool.get(block.numbers)[:, columns]
+            values[:, columns < 0] = np.nan
+            yield values
 
-    def texts(self, name: str) -> np.ndarray:
+    def _texts(self, name: str) -> np.ndarray:
         cells = []
-        for present, block, _ in self._stretches():
-            rows = (dict(zip(present, self.dialect.split(line), strict=False)) for _, line in block)
-            cells += [row.get(name, "")[:100] for row in rows]
-        return np.array(cells)
-
-    def _parse_at_once(self, block: list[Line], width: int) -> np.ndarray | None:
-        """The fast way, for rows of plain numbers."""
-        lines = [line for _, line in block]
-        if self.dialect.decimal == ",":
-            if self.dialect.delimiter == "," or any("." in line for line in lines):
-                return None
-            lines = [line.replace(",", ".") for line in lines]
-        try:
-            values = np.loadtxt(
-                lines, delimiter=self.dialect.delimiter, comments=None, quotechar='"', ndmin=2
-            )
-        except ValueError:
-            return None
-        return values if values.shape == (len(lines), width) else None
-
-    def _parse_row(
-        self, line: Line, names: list[str], columns: list[int], strict: bool
-    ) -> list[float]:
-        number, text = line
-        cells = self.dialect.split(text)
-        if len(cells) < len(names) or any(islice(cells, len(names), None)):
-            raise InputError(
-                f"{self.path}, line {number}: {len(cells)} values where there are {len(names)} "
-                "columns. Mend that line or, if the file was cut off there, remove it."
-            )
-        values = []
-        for column in columns:
-            try:
-                values.append(self.dialect.number(cells[column]))
-            except ValueError:
-                values.append(math.nan)
-            absent = is_missing(cells[column]) and "inf" not in cells[column].lower()
-            if strict and not math.isfinite(values[-1]) and not absent:
-                raise self._bad_cell(number, names[column], cells[column])
-        return values
-
-    def _bad_cell(self, number: int, name: str, cell: str) -> InputError:
-        where = f"{self.path}, line {number}, column {name!r}"
-        if is_numeral(cell) and {",", "."} & set(cell) - {self.dialect.decimal}:
-            return InputError(
-                f"{where}: {cell!r} is ambiguous in a table whose decimal mark is "
-                f"{self.dialect.decimal!r}. Use one decimal mark and no thousands separators."
-            )
-        return InputError(
-            f"{where}: {cell[:40]!r} is not a finite number. Mend it, empty the cell, or leave the "
-            "column out with --columns."
-        )
+        for words, codes in (map(self._spool.get, own.texts[name]) for own in self._parsed):
+            self._require_decoded(text := words.tobytes().decode())
+            cells.append(np.array(list(map(str.strip, text.split("\0"))), object)[codes])
+        return np.concatenate(cells)
