@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from ranndy_app.reading.tables import text_tables
-from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from shared_data import shared
 
@@ -48,23 +47,13 @@ def test_plumeds_accounts_are_left_out_unless_named(read, write, name):
     result = read(path, columns=("*",))
     assert result.survey.labels == read(path).survey.labels == ["d.x"]
     assert f"bookkeeping: {name}." in result.notes
-    assert [is_bias_warning(warning) for warning in result.survey.warnings] == [True]
-    assert "--bias" in result.warnings
     np.testing.assert_array_equal(read(path, columns=(name,)).values[:, 0], Y)
-
-
-def test_a_wall_counts_only_if_it_is_ever_touched(read, write, monkeypatch):
-    monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 400)
-    for last, warned in ((0, False), (0.5, True)):
-        wall = dict.fromkeys(["uwall.bias", "uwall.force2"], last * (ROWS == N - 1))
-        result = read(write(plumed(time=ROWS, d=X, **wall), "COLVAR"))
-        assert (result.survey.labels, "biased" in result.warnings) == (["d"], warned)
 
 
 def test_hills(read, write):
     text = plumed(time=ROWS, d=X, sigma_d=0 * X + 0.1, height=np.exp(-ROWS), biasf=0 * X + 10)
     result = read(write(text, "HILLS"))
-    assert (result.survey.labels, "biased" in result.warnings) == (["d"], True)
+    assert result.survey.labels == ["d"]
 
 
 @pytest.mark.parametrize("stride", [1, 2, 7])
@@ -88,7 +77,7 @@ def test_colvars(read, write, tmp_path):
         result = read(path)
         assert result.survey.labels == ["d", "com[0]", "com[1]", "com[2]", "r_gyr"]
         np.testing.assert_array_equal(result.values, np.column_stack([X, vector, Y]))
-        assert (len(result.runs), "(E_wall)" in result.warnings) == (1, True)
+        assert (len(result.runs), "E_wall" in result.notes) == (1, True)
 
 
 def test_colvars_prefixes_mean_nothing_in_other_tables(read, write):

@@ -41,6 +41,9 @@ SAVED_FORMS = {
     "remarks in a legacy code page": ("# Übung 3\n" + CLEAN).encode("cp1252"),
     "remarks after rows": "time_ps x y\n" + SPACED.replace("\n", " # a, b\n"),
     "tabs and spaces": "time_ps x y\n" + SPACED.replace("  -", "\t-"),
+    "true and false": CLEAN.replace("\n", ",True\n"),
+    "a few remarks": "time (ps),x,y,note\n"
+    + BODY.replace("\n", ",ok\n", 3).replace("\n", ",\n").replace("k,", "k"),
     "row of units": "time,x,y\nps,,-\n" + BODY,
     "commented header": "# made on Monday\n# time_ps x y\n" + SPACED,
     "minus signs": CLEAN.replace("-", "\N{MINUS SIGN}"),
@@ -83,6 +86,11 @@ def test_what_pandas_writes_for_a_bare_array(read, write, index):
     assert result.survey.time_unit == "frames"
 
 
+def test_rows_that_pandas_has_dropped_are_gaps(read, write):
+    result = read(write(pd.DataFrame(VALUES).drop(range(3, 30, 3)).to_csv()))
+    assert (result.values.shape, len(result.runs)) == ((21, 2), 10)
+
+
 def test_an_unnamed_time_column_with_a_gap(read, write):
     result = read(write("\n".join(ROWS[:12] + ROWS[13:])), dt="2ns")
     assert result.survey.labels == ["column 2", "column 3"]
@@ -120,7 +128,6 @@ def test_a_plumed_restart_with_an_overlap_and_new_column_order(read, write, monk
     cut = math.ceil(18 / stride)
     assert result.runs == [[(0, 0, cut)], [(0, cut, len(result.values))]]
     assert result.survey.periods == {0: 2 * math.pi}
-    assert "unphysical" in result.warnings
 
 
 def test_a_repeated_header_cuts_unless_time_runs_on(read, write):
@@ -254,4 +261,4 @@ def test_a_real_colvar_file(read):
     result = read(path, columns=("phi", "psi"))
     np.testing.assert_array_equal(result.values, np.loadtxt(path)[:, 1:3])
     assert result.survey.periods == {0: 2 * math.pi, 1: 2 * math.pi}
-    assert "opes.bias" in result.warnings
+    assert "bookkeeping: opes.bias" in result.notes

@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
 import numpy as np
 
 from ranndy.errors import InputError, abridged
 from ranndy_app.reading.clock import is_progression
-from ranndy_app.reading.tables.bookkeeping import bias_warning, find_bookkeeping
+from ranndy_app.reading.tables.bookkeeping import find_bookkeeping
 from ranndy_app.reading.tables.dates import date_columns
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.units import PICOSECONDS
@@ -23,6 +23,7 @@ _INDEX = re.compile(r"(frame|index|idx|(time ?)?step)s?([ _]?(no|number|index|id
 STATE_LABEL = re.compile(
     r"(cluster|label|(micro|macro)?state)s?([ _]?(no|number|index|id|label))?", re.I
 )
+CALENDAR = ("year", "years", "month", "months", "day", "days")
 _SAMPLE_ROWS = 10_000  # show whether a column counts evenly
 
 
@@ -32,8 +33,6 @@ class Roles:
     clock: str | None  # the time column or, failing that, an index column
     dates: list[str]
     notes: list[str]
-    warnings: list[str]
-    periods: dict[str, float] = field(default_factory=dict)
 
 
 def _time_match(name: str) -> re.Match[str] | None:
@@ -60,7 +59,7 @@ def _is_clock(table: Table, name: str, chosen: tuple[str, ...]) -> bool:
     bare = match and match["word"] == "t" and not match["unit"]
     if is_clock_name(name) and not bare:
         return True
-    if name in chosen or not (bare or name == table.names[0]):
+    if name in chosen or not (bare or name == table.names[0] or name.lower() in CALENDAR):
         return False
     values = next(table.blocks([name], strict=False))[:_SAMPLE_ROWS, 0]
     return is_progression(values[np.isfinite(values)])
@@ -94,11 +93,9 @@ def assign_roles(table: Table, chosen: tuple[str, ...] | None, of_windows: bool 
         "Left out as text or empty": texts,
     }
     notes = table.notes + [f"{why}: {', '.join(own)}." for why, own in left_out.items() if own]
-    active = [name for name in books.of_bias if np.nan_to_num(table.column(name)).any()]
     clocks.sort(key=lambda name: (not _time_match(name), is_clock_name(name)))
     clocks += [name for name in texts if _time_match(name) and table.first_row.get(name)]
-    warnings = [bias_warning(active)] if active else []
-    return Roles(features, clocks[0] if clocks else None, dates, notes, warnings)
+    return Roles(features, clocks[0] if clocks else None, dates, notes)
 
 
 def _chosen_columns(

@@ -14,7 +14,7 @@ def _named(index: Any) -> Any:
         usual = [*(f"level_{level}_id" for level in range(index.nlevels - 1)), "index"]
         return index.set_names([own or name for own, name in zip(index.names, usual, strict=True)])
     if index.dtype.kind in "mM" or index.dtype.name.startswith("period"):
-        return index.rename("time")
+        return index.rename("time" if index.dtype.kind == "m" else "date")
     if index.name is None and index.dtype.kind in "iuf" and len(index) > 2:
         # Labels that sorting has shuffled say nothing of time.
         steps = np.diff(index.to_numpy(float))

@@ -10,7 +10,13 @@ from ranndy_app.options import Options
 from ranndy_app.reading.clock import read_clock
 from ranndy_app.reading.inspection import STEPS, FileFacts, Inspection
 from ranndy_app.reading.tables.angles import periods_of
-from ranndy_app.reading.tables.column_roles import Roles, assign_roles, is_clock_name, time_unit_in
+from ranndy_app.reading.tables.column_roles import (
+    CALENDAR,
+    Roles,
+    assign_roles,
+    is_clock_name,
+    time_unit_in,
+)
 from ranndy_app.reading.tables.dates import read_dates
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
@@ -47,9 +53,8 @@ def inspect_tables(
     notes = [note for own in roles for note in own.notes]
     if periods := periods_of(tables, labels):
         notes.append(f"Periodic columns: {', '.join(labels[index] for index in periods)}.")
-    warnings = [warning for own in roles for warning in own.warnings]
     n_bytes_per_value = max(np.dtype(table.dtype).itemsize for table in tables)
-    return Inspection(facts, "columns", labels, notes, warnings, periods, n_bytes_per_value)
+    return Inspection(facts, "columns", labels, notes, [], periods, n_bytes_per_value)
 
 
 def _has_sound_times(table: Table) -> bool:
@@ -96,7 +101,7 @@ def _timed(table: Table, roles: Roles, facts: FileFacts, dt_given: bool) -> File
             return _dated(stamps, facts)
         if column not in table.text_columns and (clock := read_clock(stamps, gaps=True)):
             facts = replace(facts, clock=clock, column=column)
-            if column.lower().removesuffix("s") in ("year", "month", "day"):
+            if column.lower() in CALENDAR:
                 facts.unit = f"{column.lower().removesuffix('s')}s"
             elif unit is None:
                 facts.unit = STEPS if is_clock_name(column) or clock.step == 1 else UNITLESS

@@ -104,7 +104,7 @@ def numeric_columns(path: str, rows: list[list[str]]) -> list[bool]:
     width = statistics.mode(map(len, reversed(rows)))
     return [
         sum(map(is_numeral, cells)) > 1
-        or (any(cells) and 2 * sum(is_numeral(c) or is_missing(c) for c in cells) >= len(cells))
+        or (any(cells) and 2 * sum(map(is_numeral, cells)) >= sum(not is_missing(c) for c in cells))
         for cells in zip(*(row for row in rows if len(row) == width), strict=True)
     ]
 
@@ -142,7 +142,7 @@ def plain_names(lines: list[str], delimiter: str | None, width: int) -> list[str
     """From the last line above the data that has a name for each column, and a row of units."""
     rows = [row for line in lines[-3:] if (row := _header_cells(line, delimiter, width))]
     if len(rows) < 2:
-        return rows[0] if rows else None
+        return [rows[0][0] or "index", *rows[0][1:]] if rows else None  # pandas leaves it unnamed
     names, units = rows[-2:]
     known = [bool(_UNIT.fullmatch(cell)) for cell in units if cell]
     timed = any(map(is_clock_name, names)) and not any(map(is_clock_name, units))

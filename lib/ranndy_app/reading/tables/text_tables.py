@@ -171,7 +171,7 @@ class TextTable(Table):
         texts, faults = {}, {}
         for name in self.text_columns.intersection(names):
             codes, words = frame.pop(name).factorize()
-            letters = np.frombuffer("\0".join([*words.tolist(), ""]).encode(), np.uint8)
+            letters = np.frombuffer("\0".join([*map(str, words.tolist()), ""]).encode(), np.uint8)
             texts[name] = self._spool.put(letters), self._spool.put(codes)
 
         def note_fault(name: str, row: int, cell: object) -> None:
