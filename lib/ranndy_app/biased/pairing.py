@@ -27,6 +27,7 @@ _EXPLAINED = 0.9  # the most that a fit may leave, and still show that the two b
 _DETERMINED = 0.5  # and still show that the bias is a function of the inputs
 _BETTER = 0.75  # of what the given pairing leaves
 _STRETCHES = 30  # within one of so many, a moving restraint stands nearly still
+_SAME_SLOPE, _ON_THE_SLOPE = 1.2, 0.15  # a factor, and a share of steps. Chance gives 0.06.
 _MOST_VALUES, _MOST_COLUMNS = 2**22, 8
 
 Course = Callable[[Paired], np.ndarray]
@@ -89,7 +90,9 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
         gradients = (1 - neurons**2) @ (slopes * weights[:count]).T + weights[count:]
         turns = [_steps(white * part[:, None]) for part in gradients.T[:_TURNED]]
         whole = np.hstack([design, *(part / (target.std() + 1e-30) for part in turns)])
-        shifts = _ridge(whole.T @ whole, whole.T @ target)[design.shape[1] :] / target.std()
+        shifts = _ridge(whole.T @ whole, whole.T @ target)[design.shape[1] :] / (
+            target.std() + 1e-30
+        )
         points[:, : len(turns)] += white @ shifts.reshape(len(turns), -1).T
     return best
 
@@ -206,19 +209,34 @@ def borne_out(trial: Trial, names: list[str], remedy: str) -> Paired:
     raise InputError(f"{both}: the frames predict none of its columns. {remedy}")
 
 
-def _require_standing(trial: Trial) -> None:
-    """A bias that the features predict for a short while, but not for long, moves."""
+def _is_brief(trial: Trial) -> bool:
+    """Whether the inputs predict the bias for a short while."""
     size, pairing = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.pairing
     starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
     briefly = [
         trial.left([(pairing, pairing.rows)], slice(a, a + size))[0] for a in starts if a > size / 2
     ]
-    if briefly and np.median(briefly) < _DETERMINED:
-        raise InputError(
-            f"The bias in {pairing.table.path} moves: it is a function of the features for a short "
-            "while, but not throughout. A steered run is out of equilibrium, and no weight per "
-            "frame undoes that. Run umbrella windows along its path, and give them with --windows."
-        )
+    return bool(briefly and np.median(briefly) < _DETERMINED)
+
+
+def _is_pulled(trial: Trial) -> bool:
+    """Whether the bias is a spring on some input from frame to frame, yet no function of it.
+
+    The root of a spring's energy changes in proportion to its variable, wherever the centre is.
+    """
+    first = thinned(np.arange(len(trial.known) - 1), trial.most)
+    frames = trial.known[[first, first + 1]]
+    roots = np.sqrt(trial.pairing.values[trial.pairing.rows[frames], 0])
+    before, after = map(trial.inputs_at, frames)
+    for start, stop in zip(before.T, after.T, strict=True):
+        moved = (start != stop) & (roots[0] != roots[1])
+        slopes = np.sort(np.abs((roots[1] - roots[0])[moved] / (stop - start)[moved]))
+        alike = np.searchsorted(slopes, _SAME_SLOPE * slopes) - np.arange(len(slopes))
+        scatter = np.median(np.abs(np.diff(roots[0][np.argsort(start)])))
+        is_spring = alike.max(initial=0) > _ON_THE_SLOPE * len(first) + len(first) ** 0.5
+        if is_spring and scatter > roots.std() / 4:
+            return True
+    return False
 
 
 def _by_its_own_table(trial: Trial, names: list[str]) -> Trial:
@@ -236,12 +254,22 @@ def _by_its_own_table(trial: Trial, names: list[str]) -> Trial:
 
 def _require_function(trial: Trial, bias: Bias, left: float) -> None:
     """A bias that stands still is a function of the features, or of the columns beside it."""
+    energies, trials = trial.pairing.values[trial.pairing.rows[trial.known]], [trial]
+    if np.mean(energies == 0) > 0.5:  # a wall, which acts too seldom for a fit
+        return
     if names := variables_in(trial.pairing.table, bias.columns):
-        trial = _by_its_own_table(trial, names)
-        left = min(left, _checked(trial)[1])
-    if left > _DETERMINED:
-        _require_standing(trial)
-    if left > _EXPLAINED and not (bias.adaptive or trial.is_short):
+        trials.append(_by_its_own_table(trial, names))
+        left = min(left, _checked(trials[-1])[1])
+    may_be_spring = energies.min() >= 0
+    is_pulled = may_be_spring and left > _CLEAR and any(map(_is_pulled, trials))
+    if is_pulled or (left > _DETERMINED and _is_brief(trials[-1])):
+        raise InputError(
+            f"The bias in {trial.pairing.table.path} moves: it is a function of the features for a "
+            "short while, but not throughout. A steered run is out of equilibrium, and no weight "
+            "per frame undoes that. Run umbrella windows along its path, and give them with "
+            "--windows."
+        )
+    if left > (_DETERMINED if may_be_spring else _EXPLAINED) and not bias.adaptive:
         raise InputError(
             f"Neither the features nor the columns of {trial.pairing.table.path} predict "
             f"{' + '.join(bias.columns)}. So the bias moves, as in a steered run, which no weight "
@@ -260,7 +288,7 @@ def _checked_run(trial: Trial, bias: Bias) -> Paired:
         )
         names = variables_in(pairing.table, [] if bias.restraints else bias.columns)
         trial = replace(trial, pairing=borne_out(trial, names, remedy))
-    if left > _DETERMINED and bias.thermal_energy and not bias.restraints:
+    if left > _CLEAR and bias.thermal_energy and not (bias.restraints or trial.is_short):
         _require_function(trial, bias, left)
     return trial.pairing
 

@@ -142,6 +142,17 @@ def test_a_bias_that_is_no_function_of_the_frames_is_not_trusted(colvar, analyze
             analyze(colvar("pulled", x=printed, V=50 * lead**2), bias="V", kT=1)
 
 
+def test_a_spring_that_is_dragged_to_and_fro_is_told_from_one_that_stands(colvar, analyze):
+    centre = np.abs(np.arange(4000) / 100 % 4 - 2) - 1
+    noise = np.random.default_rng(0).normal(0, 0.08, 4000)
+    x = centre + 0.2 * np.sin(3 * centre) + noise  # the potential holds it off the centre
+    with pytest.raises(InputError, match="moves"):
+        analyze(colvar("pulled", x=x, V=40 * (x - centre) ** 2), bias="V", kT=1)
+    for standing in (x**2, 100 * (x - 1.15).clip(0) ** 2):
+        _, states = analyze(colvar("held", x=x, V=standing), bias="V", kT=1, n_states=1)
+        assert np.ptp(np.log(states.weights[2000:]) - standing[2000:]) < 1e-4
+
+
 def test_a_bias_of_a_variable_that_is_no_feature_is_paired_by_the_other_columns(colvar, analyze):
     frames, _ = runs.static(TWO, 0, 1500, 100)
     hidden = np.random.default_rng(0).normal(size=1500)
