@@ -30,7 +30,6 @@ from ranndy_app.inputs.row_matching import files_by_run, matched, paired_files
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.options import Options
 from ranndy_app.reading.discovery import discover
-from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.units import BOLTZMANN
@@ -226,7 +225,6 @@ def without_bias(found: Survey, options: Options, bias: Bias | None) -> Survey:
         require_whole(bias, bias.windows)
     if kept := _kept(found, options, bias):
         notes.append(f"Kept as part of the system: the bias in {abridged(kept, 12)}.")
-    found = replace(found, warnings=[own for own in found.warnings if not is_bias_warning(own)])
     if not bias:
         return replace(found, notes=notes)
     if apart := [own for own in bias.paired if own.table.path != own.input]:

@@ -124,8 +124,10 @@ def _resampled(weights: np.ndarray, labels: np.ndarray, crossings: np.ndarray) -
     places = np.cumsum(weights > 0)
     groups = np.maximum(places - 1, 0) * blocks // places[-1] * count + labels
     draws = block_weights(blocks) ** widening(level, blocks)
-    # Few stays can be alike by chance.
-    chance = np.random.default_rng(0).normal(size=(len(draws), count)) * _FEWEST_BLOCKS / passages
+    # Few stays can be alike by chance, and few heavy frames say little of those that were missed.
+    heavy = [effective_count(weights[labels == state]) for state in range(count)]
+    chance = np.random.default_rng(0).normal(size=(len(draws), count))
+    chance *= _FEWEST_BLOCKS / np.minimum(passages, heavy)
     chance[0] = 0
     factors = draws[:, :, None] * np.exp(np.clip(chance, -10, 10))[:, None]
     return Equilibrium(weights, groups.astype(np.int16), factors.reshape(len(draws), -1), level)
@@ -175,14 +177,13 @@ def _few_frames(states: ReweightedStates) -> Iterator[Finding]:
         yield Finding(
             "few_effective_frames",
             f"Few frames carry the weight: the run is worth {count:.0f} of its "
-            f"{len(states.weights):,}, so the populations and even their intervals are "
-            f"unreliable. {remedy}",
+            f"{len(states.weights):,}, so the intervals are widened. {remedy}",
         )
     elif (count := states.effective_frames.min()) < _ENOUGH_IN_A_STATE:
         yield Finding(
             "few_effective_frames",
             f"Few frames carry the weight of state {states.effective_frames.argmin() + 1}: "
-            f"effectively {count:.0f}, so its population is unreliable. {remedy}",
+            f"effectively {count:.0f}, so its interval is widened. {remedy}",
         )
 
 

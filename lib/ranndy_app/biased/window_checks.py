@@ -21,6 +21,7 @@ _SPRING_FACTOR = 1.2  # within which the estimate is not exact for a curved pote
 _ERRORS = 4  # standard errors, beyond which nothing is put down to chance
 _LEAST_MISFIT, _MISFIT_BY_CHANCE = 0.04, 20  # in squared spreads, and in squared standard errors
 _SUSPECTS = 4
+_MOST_STRAIN = 50  # kT: ten widths, by which the potential would push a window off its centre
 _DISAGREE = 1.5  # spreads
 _TINY = 1e-30
 
@@ -132,13 +133,21 @@ def _require_own_lines(bias: Bias, windows: Windows) -> None:
     allowed = _SPRING_FACTOR * (1 + _ERRORS * error)
     if not (1 - _ERRORS * error) / _SPRING_FACTOR < factor < allowed:
         raise InputError(_why_no_springs(bias, windows, factor))
+    # A common offset would pass for a slope of the potential.
+    offsets = windows.moments[0]
+    strains = np.sum(windows.restraints.springs * offsets**2, axis=1) / 2
+    if np.median(strains) > _MOST_STRAIN:
+        window = int(np.argsort(strains)[len(strains) // 2])
+        raise InputError(
+            f"Most windows lie far from their centres, as {_name(bias, window)} does by "
+            f"{_numbers(offsets[window], 3)}. Give the centres the series' own origin and unit or, "
+            "if that is a whole turn, give the period with --periodic."
+        )
     # Whatever the potential, two windows cost less under their own restraints than exchanged.
     (means, variances), pairs = windows.gains, np.array(windows.restraints.neighbours)
     errors = np.sqrt(np.sum(variances / windows.moments[2].min(axis=1)[pairs], axis=1))
     crossed = pairs[means[:, 1] - means[:, 0] > (_ERRORS + 1) * errors + _TINY]
     if len(crossed):
-        offsets = windows.moments[0]
-        strains = np.sum(windows.restraints.springs * offsets**2, axis=1)
         window = crossed.flat[strains[crossed].argmax()]
         place = _numbers(windows.restraints.centres[window] + offsets[window], 3)
         raise InputError(

@@ -193,6 +193,7 @@ def test_thousands_of_kt_give_a_doubt_and_no_overflow(colvar, analyze):
     assert "few_effective_frames" in doubts(found)
     assert sum(found["populations"]) == pytest.approx(1)
     assert np.isfinite(found["free_energy_intervals"]).all()
+    assert found["n_states"] == 1 or np.ptp(found["free_energy_intervals"][1]) > 10
 
 
 def test_columns_add_up_in_kilocalories_as_in_kt(colvar, analyze):

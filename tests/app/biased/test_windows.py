@@ -225,13 +225,14 @@ def test_a_free_run_counts_only_if_it_is_in_equilibrium(windows):
         analyze(metadata)
 
 
-@pytest.mark.parametrize("cause", ["forces of these springs", "replicas", "not follow"])
+@pytest.mark.parametrize("cause", ["forces of these springs", "replicas", "not follow", "origin"])
 def test_series_of_another_kind_are_refused_for_what_they_are(cause, windows):
     metadata, series = windows(), np.array(list(map(drawn, CENTRES)))
     series = {
         "forces of these springs": 80 * (CENTRES[:, None] - series),
         "replicas": np.array([np.roll(own, t // 10) for t, own in enumerate(series.T)]).T,
         "not follow": series[::-1],
+        "origin": series - 2 * np.pi,
     }[cause]
     for k, own in enumerate(series):
         rewrite(metadata, k, own)

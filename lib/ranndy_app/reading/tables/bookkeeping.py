@@ -57,15 +57,5 @@ def is_bias_energy(table: Table, name: str) -> bool:
     return bool(_BIAS_ENERGY.search(name)) or (table.program == "Colvars" and name.startswith("E_"))
 
 
-def bias_warning(active: list[str]) -> str:
-    """About the columns of a bias that are not zero throughout."""
-    energies = [name for name in active if _BIAS_ENERGY.search(name) or name.startswith("E_")]
-    return (
-        f"{_BIAS_WARNING}, as its columns show ({', '.join(energies or active)}). Its dynamics is "
-        "not the physical one, so the timescales and populations are unphysical. Name the bias's "
-        "energy with --bias to reweight it."
-    )
-
-
 def is_bias_warning(warning: str) -> bool:
     return warning.startswith(_BIAS_WARNING)
