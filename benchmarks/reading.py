@@ -98,6 +98,7 @@ def csv_table() -> Table:
                 start = time.process_time()
                 read(path)
                 seconds.append(time.process_time() - start)
+                path.with_suffix(".npy").unlink(missing_ok=True)
             theirs, ours = np.median(np.reshape(seconds, (-1, 2)), axis=0)
             figures = (f"{value:.2f}" for value in (theirs, ours, ours / theirs))
             rows.append([name, *figures, met(ours <= SLOWEST_CSV_RATIO * theirs)])

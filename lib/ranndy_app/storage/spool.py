@@ -1,4 +1,4 @@
-"""Arrays that wait on disk, in a temporary file without a name, which no crash leaves behind."""
+"""Arrays that wait: the first in memory, the rest in a file that no crash leaves behind."""
 
 import tempfile
 import threading
@@ -10,14 +10,21 @@ import numpy as np
 
 from ranndy_app.limits import require_disk
 
+MEMORY_BYTES = 64_000_000
+Place = np.ndarray | int
+
 
 class Spool:
     def __init__(self) -> None:
         self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
+        self._n_bytes = 0
 
-    def put(self, array: np.ndarray) -> int:
+    def put(self, array: np.ndarray) -> Place:
         """Gives the place from which to `get` it."""
+        self._n_bytes += array.nbytes
+        if self._n_bytes <= MEMORY_BYTES:
+            return array
         folder, remedy = Path(tempfile.gettempdir()), "Set TMPDIR to a folder with more room."
         require_disk(2 * array.nbytes, folder, "The next rows of the table", remedy)
         with self._lock:
@@ -25,7 +32,9 @@ class Spool:
             np.save(self._file, array)
         return place
 
-    def get(self, place: int) -> np.ndarray:
+    def get(self, place: Place) -> np.ndarray:
+        if isinstance(place, np.ndarray):
+            return place
         with self._lock:
             self._file.seek(place)
             return np.load(self._file)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from ranndy_app.reading.tables import array_tables, text_tables
+from ranndy_app.storage import spool
 from shared_data import shared
 
 VALUES = np.random.default_rng(0).normal(size=(30, 2)).round(4)
@@ -171,6 +172,7 @@ def test_bad_tables_name_the_cause(refusal, write, content, options, cause):
 @pytest.mark.parametrize("form", SAVED_FORMS)
 def test_blocks_may_end_anywhere(read, write, monkeypatch, form):
     monkeypatch.setattr(text_tables, "BLOCK_LETTERS", 110)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 0)
     result = read(write(SAVED_FORMS[form]))
     np.testing.assert_array_equal(result.values, VALUES)
     assert result.runs == [[(0, 0, 30)]]

@@ -1,4 +1,4 @@
-"""Tables in text files. pandas parses them block by block, and the values wait on disk."""
+"""Tables in text files. pandas parses them block by block, and the values wait in a spool."""
 
 import io
 import os
@@ -20,9 +20,9 @@ from ranndy_app.reading.tables.dates import date_columns
 from ranndy_app.reading.tables.layout import COMMENT, EMPTY, has_open_quote, numbered_rows, split
 from ranndy_app.reading.tables.table import Table, column_names
 from ranndy_app.reading.text import is_cut_short, open_text, unfinished_note
-from ranndy_app.storage.spool import shared_spool
+from ranndy_app.storage.spool import Place, shared_spool
 
-BLOCK_LETTERS = 2_000_000
+BLOCK_LETTERS = 4_000_000
 # The layout is told from this many rows or, if they are long, until rows times letters reach this.
 _SAMPLE_ROWS, _FEWEST_ROWS, _SAMPLE_LETTERS = 200, 4, 20_000_000
 _BRACKETS = str.maketrans("(,)", "   ")  # of a vector of Colvars
@@ -34,8 +34,8 @@ class _Block(NamedTuple):
     n_rows: int
     restarted: bool  # whether it follows a repeated header
     columns: dict[str, int]  # of its numbers
-    numbers: int  # their place in the spool
-    texts: dict[str, tuple[int, int]]  # the places of a column's words, and of each row's number
+    numbers: Place
+    texts: dict[str, tuple[Place, Place]]  # a column's words, and which each row has
     faults: dict[str, str]  # the first bad cell of each column
 
 
@@ -117,7 +117,7 @@ class TextTable(Table):
 
     def _chunks(self) -> Iterator[str]:
         """Whole rows, each after a line feed."""
-        size = BLOCK_LETTERS * (1 + len(self.names) // 1000)  # pandas takes time for each column
+        size = BLOCK_LETTERS * (1 + len(self.names) // 2000)  # pandas takes time for each column
         with open_text(self.path, errors="replace", size=self._size) as handle:
             next(islice(handle, self._start - 1, self._start - 1), None)
             while text := handle.read(size) + handle.readline():
@@ -170,11 +170,15 @@ class TextTable(Table):
         frame = self._frame(text, line, names)
         texts, faults = {}, {}
         for name in self.text_columns.intersection(names):
-            codes, words = frame.pop(name).factorize()
+            series = frame.pop(name)
+            if series.dtype == object:
+                codes, words = np.arange(len(series)), series.fillna("")
+            else:
+                codes, words = series.factorize()
             letters = np.frombuffer("\0".join([*map(str, words.tolist()), ""]).encode(), np.uint8)
             texts[name] = self._spool.put(letters), self._spool.put(codes)
 
-        def note_fault(name: str, row: int, cell: object) -> None:
+        def note_fault(name: str, row: Any, cell: object) -> None:
             number, _ = next(islice(numbered_rows(io.StringIO(text), line), row, None), (line, ""))
             cause = "ambiguous" if layout.is_numeral(str(cell)) else "not a finite number"
             faults[name] = f"line {number}, column {name!r}: {str(cell)[:40]!r} is {cause}"
@@ -187,7 +191,7 @@ class TextTable(Table):
                 note_fault(name, row, cells[row])
         numbers = frame.to_numpy(float, copy=True)
         for column in np.flatnonzero(np.isinf(numbers).any(axis=0)):
-            row = int(np.isinf(numbers[:, column]).argmax())
+            row = np.isinf(numbers[:, column]).argmax()
             note_fault(frame.columns[column], row, numbers[row, column])
             numbers[np.isinf(numbers[:, column]), column] = np.nan
         columns = {name: column for column, name in enumerate(frame.columns)}
