@@ -20,7 +20,6 @@ dependencies:
       - numpy==2.4.6
       - pandas==3.1.2
       - psutil==7.2.2
-      - pymbar==4.0.3
       - PyYAML==6.0.5
       - scikit-learn==1.9.1
       - scipy==1.17.1

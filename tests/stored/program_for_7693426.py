@@ -62,7 +62,8 @@ with tempfile.TemporaryDirectory() as name:
 
     # The levels are visited alike under a bias of log 4 kT on one, which so holds four fifths.
     bias = np.log(4) * truth
-    biased = ranndy.analyze(table.assign(V=2.494 * bias), bias="V", temperature=300, progress=False)
+    thermal = {"temperature": 300, "energy_unit": "kJ/mol"}
+    biased = ranndy.analyze(table.assign(V=2.494 * bias), bias="V", **thermal, progress=False)
     assert np.allclose(biased.summary["populations"], [0.8, 0.2], atol=0.08)
     assert (biased.summary["timescales"], biased.summary["bias"]["columns"]) == ([], ["V"])
     assert {"kT", "energy_unit", "effective_frames", "frames_left_out", "why_no_rates"} <= set(

@@ -6,7 +6,6 @@ from string import ascii_lowercase
 from typing import Any
 
 import matplotlib.style
-import numpy as np
 from matplotlib.figure import Figure
 
 from ranndy.atomic import atomic_path
@@ -35,27 +34,10 @@ def letter(axes: Any, titles: list[str], marks: str | None = None) -> None:
         ax.set_title(title if mark == " " else rf"$\bf{{({mark})}}$ {title}")
 
 
-def points_in_plane(ax: Any, points: np.ndarray, colours: Any, **options: Any) -> Any:
-    size = float(np.clip(30_000 / len(points), 1, 12))
-    ax.set(xlabel="$x$", ylabel="$y$", aspect="equal")
-    return ax.scatter(*points.T, c=colours, s=size, linewidths=0, rasterized=True, **options)
-
-
-def function_in_plane(ax: Any, points: np.ndarray, values: np.ndarray, label: str) -> None:
-    limit = np.quantile(np.abs(values), 0.995)
-    dots = points_in_plane(ax, points, values, cmap="coolwarm", vmin=-limit, vmax=limit)
-    colour_bar(ax, dots, label)
-
-
 def colour_bar(ax: Any, image: Any, label: str, **options: Any) -> None:
     """Beside the axes and exactly as tall, whatever their aspect."""
     width = 0.04 * min(1, 1.5 * ax.get_data_ratio()) if ax.get_aspect() == 1 else 0.04
     ax.figure.colorbar(image, cax=ax.inset_axes([1.03, 0, width, 1]), label=label, **options)
-
-
-def mark_runs(ax: Any, starts: np.ndarray) -> None:
-    for start in starts[1:] if len(starts) <= 50 else ():
-        ax.axvline(start, color="0.5", linewidth=0.5, linestyle=":")
 
 
 def save(figure: Figure, *paths: str | Path, crop: bool = True) -> None:

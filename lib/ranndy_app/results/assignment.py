@@ -14,6 +14,7 @@ from ranndy_app.biased.borders import Borders
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
+from ranndy_app.inputs.plumed_input import survey_in_plumed_time
 from ranndy_app.inputs.survey import Survey, split_runs, survey
 from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.projection import Projection, project
@@ -21,7 +22,6 @@ from ranndy_app.memory import is_readable
 from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
 from ranndy_app.reading.discovery import discover
-from ranndy_app.reading.tables.bookkeeping import is_bias_warning
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.files import write_files
 from ranndy_app.results.stored import Stored, read_stored
@@ -76,13 +76,13 @@ def _tables(known: Survey, options: Options, first: str) -> Survey:
                 f"{first} lacks columns that were analyzed: {abridged(missing)}. Give tables with "
                 "the same columns."
             )
-        found = survey(replace(options, columns=("*",)))
+        found = survey_in_plumed_time(replace(options, columns=("*",)))
         return replace(found.with_labels(known.labels), columns=known.labels)
     if len(table.names) == len(known.labels):
         columns = ["*"]
     elif not named:
         columns = known.columns or []
-    found = survey(replace(options, columns=tuple(columns) or None))
+    found = survey_in_plumed_time(replace(options, columns=tuple(columns) or None))
     if len(found.labels) != len(known.labels):
         raise InputError(
             f"{first} has {len(found.labels):,} features, and {len(known.labels):,} were analyzed "
@@ -190,9 +190,7 @@ def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> A
             np.load(file, mmap_mode="r+")[:, column] *= factor
         projection = project(stored.model, dataset.runs())
         labels = _states_of(stored, found, projection)
-        # A bias changes how often a state is visited, and not which state a frame is in.
-        warnings = [text for text in found.warnings + cuts if not is_bias_warning(text)]
-        warnings += sound.notes
+        warnings = found.warnings + cuts + sound.notes
         if (foreign := _foreign(stored, dataset)).any():
             labels[foreign], projection.coordinates[foreign] = -1, np.nan
             warnings.append(

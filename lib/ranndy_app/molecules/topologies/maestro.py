@@ -109,10 +109,6 @@ def _value(token: str) -> str:
     return "" if token == "<>" else token
 
 
-def quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-
-
 def read_maestro(path: str | Path) -> AtomTable:
     """The atoms and bonds of a .mae or .cms file, in the order of its trajectories."""
     structures = [block for block in read_blocks(path) if block.name in ("f_m_ct", "p_m_ct")]

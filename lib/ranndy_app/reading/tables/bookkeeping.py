@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 from ranndy_app.reading.tables.table import Table
 
-_BIAS_WARNING = "The run is biased"
-
 _BIAS_ENERGY = re.compile(r"(^|[._ ])r?bias($|[._ ])|^boost[-_ ]energy", re.IGNORECASE)
 _REWEIGHTING = re.compile(r"(^|[._ ])rct($|[._ ])", re.IGNORECASE)
 _PLUMED_COMPONENT = re.compile(
@@ -55,7 +53,3 @@ def action_of(name: str) -> str:
 
 def is_bias_energy(table: Table, name: str) -> bool:
     return bool(_BIAS_ENERGY.search(name)) or (table.program == "Colvars" and name.startswith("E_"))
-
-
-def is_bias_warning(warning: str) -> bool:
-    return warning.startswith(_BIAS_WARNING)

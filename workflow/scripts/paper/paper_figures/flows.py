@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ranndy_app.drawing.canvas import Numbers, function_in_plane, letter, panels, points_in_plane
+from paper_figures.planes import function_in_plane, points_in_plane
+from ranndy_app.drawing.canvas import Numbers, letter, panels
 
 _FRAME = {"xlim": (0, 20), "ylim": (-3.6, 3.6), "xticks": range(0, 21, 5), "yticks": (-3, 0, 3)}
 _DISCS = (("Starts in a vortex", "#F2C500"), ("Starts between two", "#B2182B"))

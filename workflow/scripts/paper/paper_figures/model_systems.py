@@ -9,13 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
+from paper_figures.planes import function_in_plane, points_in_plane
 from ranndy_app.drawing.canvas import (
     Numbers,
     colour_bar,
-    function_in_plane,
     letter,
     panels,
-    points_in_plane,
 )
 
 _METHODS = {"ranndy": ("RaNNDy", "o"), "vampnet": ("VAMPnet", "s"), "floor": ("Exact basis", "^")}

@@ -8,7 +8,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
-from ranndy_app.drawing.canvas import Numbers, colour_bar, letter, mark_runs, panels
+from ranndy_app.drawing.canvas import Numbers, colour_bar, letter, panels
+
+
+def mark_runs(ax: Any, starts: np.ndarray) -> None:
+    for start in starts[1:] if len(starts) <= 50 else ():
+        ax.axvline(start, color="0.5", linewidth=0.5, linestyle=":")
 
 
 def _backbones(ax: Any, chains: np.ndarray, reach: float) -> None:

@@ -7,8 +7,11 @@ import mdtraj
 
 from ranndy.atomic import atomic_path, write_text
 from ranndy_app.molecules.native import plain_name, silenced
-from ranndy_app.molecules.topologies.maestro import quoted
 from ranndy_app.reading.desres import Run
+
+
+def quoted(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def write_desres(
