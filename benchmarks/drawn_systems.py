@@ -59,11 +59,11 @@ def populations_of(rates: np.ndarray) -> np.ndarray:
     return np.linalg.solve(rates.T + 1, np.ones(len(rates)))
 
 
-def _log_uniform(rng: Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
+def log_uniform(rng: Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
-def _coloured(rng: Generator, shape: tuple[int, ...], memory: float) -> np.ndarray:
+def coloured(rng: Generator, shape: tuple[int, ...], memory: float) -> np.ndarray:
     """Gaussian noise of unit variance that keeps `memory` of itself from frame to frame."""
     kicks = rng.normal(size=shape)
     kicks[1:] *= np.sqrt(1 - memory**2)
@@ -82,13 +82,13 @@ def _rate_matrix(rng: Generator, count: int, kind: str) -> np.ndarray:
     elif graph == "full":
         links = np.triu(np.ones((count, count)), 1)
     elif graph == "groups":
-        links[count // 2 - 1, count // 2] = 1 / _log_uniform(rng, 5, 60)
-    flux = links * _log_uniform(rng, 1, 4, count * count).reshape(count, count)
+        links[count // 2 - 1, count // 2] = 1 / log_uniform(rng, 5, 60)
+    flux = links * log_uniform(rng, 1, 4, count * count).reshape(count, count)
     flux = flux if kind == "one-way" else flux + flux.T
     if kind == "cycle":
         flux += rng.uniform(2, 8) * np.roll(np.eye(count), 1, axis=1)
-    rates = with_diagonal(flux / _log_uniform(rng, 1, rng.choice([3, 10, 50]), count)[:, None])
-    return rates / -rates.diagonal().min() / _log_uniform(rng, _SHORTEST_LIFETIME, 100)
+    rates = with_diagonal(flux / log_uniform(rng, 1, rng.choice([3, 10, 50]), count)[:, None])
+    return rates / -rates.diagonal().min() / log_uniform(rng, _SHORTEST_LIFETIME, 100)
 
 
 def walk(
@@ -112,20 +112,20 @@ def walk(
 
 def _run_plan(rng: Generator, rates: np.ndarray, kind: str) -> tuple[np.ndarray, int]:
     """Each run's first state, and their length."""
-    slowest, total, count = timescales_of(rates)[0], int(_log_uniform(rng, 8e3, 8e4)), len(rates)
+    slowest, total, count = timescales_of(rates)[0], int(log_uniform(rng, 8e3, 8e4)), len(rates)
     length = total // int(rng.choice([1, 1, 2, 5, 20]))
     if kind == "one-way":
         length = int(rng.uniform(2, 5) * np.sum(timescales_of(rates)))
         return np.zeros(min(max(total // length, 1), 200), int), length
     if kind in ("short runs", "off equilibrium"):
-        length = int(np.clip(slowest * _log_uniform(rng, 0.5, 5), 30, total))
+        length = int(np.clip(slowest * log_uniform(rng, 0.5, 5), 30, total))
     if kind == "unequal runs":
-        length = int(np.clip(slowest * _log_uniform(rng, 15, 150), 200, total // 4))
+        length = int(np.clip(slowest * log_uniform(rng, 15, 150), 200, total // 4))
     shares = rng.dirichlet(np.ones(count)) if kind == "off equilibrium" else populations_of(rates)
     return rng.choice(count, total // length, p=shares), length
 
 
-def _spaced(rng: Generator, count: int, width: int) -> np.ndarray:
+def spaced(rng: Generator, count: int, width: int) -> np.ndarray:
     """(states, width) levels, of which the nearest two are 1 apart."""
     if width == 1:
         return rng.permutation(np.cumsum(np.r_[0, 1, rng.uniform(1, 2, count - 2)]))[:, None]
@@ -136,7 +136,7 @@ def _spaced(rng: Generator, count: int, width: int) -> np.ndarray:
             return levels / apart.min()
 
 
-def _bent(rng: Generator, width: int) -> Callable[[np.ndarray], np.ndarray]:
+def bending(rng: Generator, width: int) -> Callable[[np.ndarray], np.ndarray]:
     """A smooth map that loses nothing: each feature is curved, and then bends the next."""
     stretch, bend = rng.uniform(-0.8, 0.8, width), rng.uniform(0.5, 2, width)
 
@@ -159,25 +159,25 @@ def _observe(
     )
     seen = "channel" if kind == "baseline" else seen
     width = {
-        "features": int(_log_uniform(rng, 2, 50)),
+        "features": int(log_uniform(rng, 2, 50)),
         "channel": 1,
         "counts": int(rng.integers(1, 3)),
     }
-    levels = _spaced(rng, count, width.get(seen, int(rng.integers(2, 5))))
+    levels = spaced(rng, count, width.get(seen, int(rng.integers(2, 5))))
     memory = rng.uniform(0.3, _MOST_MEMORY) if kind == "filtered noise" else 0
     samples = max(lifetime * (1 - memory) / (1 + memory), 1)
     least = max(_LEAST_EVIDENCE / np.sqrt(samples), 1.5)
     least = max(least, 6) if kind == "baseline" else least  # only clear switching shows on one
-    levels = levels * _log_uniform(rng, least, max(2 * least, 8))  # in units of the noise
+    levels = levels * log_uniform(rng, least, max(2 * least, 8))  # in units of the noise
     if seen == "counts":  # the root of a count has a noise of one half
         levels = ((levels - levels.min(axis=0)) / 2 + rng.uniform(0.5, 3)) ** 2
     averaged = kind == "frame averages" or (seen == "counts" and rng.random() < 0.5)
     freedom, spread = rng.uniform(2.5, 5), rng.uniform(0.1, 0.4)
-    bent, turn = _bent(rng, levels.shape[1]), np.ptp(levels) + 10
+    bent, turn = bending(rng, levels.shape[1]), np.ptp(levels) + 10
     centre, runs = rng.uniform(0, 2 * np.pi, levels.shape[1]), []
     for path in paths:
         signal = levels[path].mean(axis=1) if averaged else levels[path[:, _SUBFRAMES // 2]]
-        x = signal + _coloured(rng, signal.shape, memory)
+        x = signal + coloured(rng, signal.shape, memory)
         if kind == "heavy tails":
             x = signal + rng.standard_t(freedom, signal.shape) * np.sqrt(1 - 2 / freedom)
         elif seen == "counts":
@@ -193,14 +193,14 @@ def _observe(
             x = (x - levels.min(axis=0)) * np.exp(rng.normal(0, spread)) + offset
         runs.append(x)
     if kind == "baseline":
-        memory = np.exp(-1 / (timescales_of(rates)[0] * _log_uniform(rng, 20, 200)))
-        size = np.diff(np.sort(levels[:, 0])).min() * _log_uniform(rng, 0.2, 1)
-        runs = [x + size * _coloured(rng, x.shape, memory) for x in runs]
+        memory = np.exp(-1 / (timescales_of(rates)[0] * log_uniform(rng, 20, 200)))
+        size = np.diff(np.sort(levels[:, 0])).min() * log_uniform(rng, 0.2, 1)
+        runs = [x + size * coloured(rng, x.shape, memory) for x in runs]
     if kind == "slow nuisance":
-        memory = np.exp(-1 / (timescales_of(rates)[0] * _log_uniform(rng, 3, 30)))
-        extra, size = int(rng.integers(1, 4)), _log_uniform(rng, 3, 30)
+        memory = np.exp(-1 / (timescales_of(rates)[0] * log_uniform(rng, 3, 30)))
+        extra, size = int(rng.integers(1, 4)), log_uniform(rng, 3, 30)
         mixing = np.linalg.qr(rng.normal(size=(levels.shape[1] + extra,) * 2))[0]
-        slow = [size * _coloured(rng, (len(x), extra), memory) for x in runs]
+        slow = [size * coloured(rng, (len(x), extra), memory) for x in runs]
         slow = [own + rng.normal(size=own.shape) for own in slow]
         runs = [np.hstack(both) @ mixing for both in zip(runs, slow, strict=True)]
     return runs, dict.fromkeys(range(levels.shape[1]), 2 * np.pi) if seen == "angles" else {}
@@ -259,14 +259,14 @@ def _diffuse(
     return frames, labels, jumps, dwell
 
 
-def _embedded(rng: Generator, x: np.ndarray, noise: float) -> np.ndarray:
+def embedded(rng: Generator, x: np.ndarray, noise: float) -> np.ndarray:
     """As it is, bent, or mixed into many noisy features."""
     x, way = (x - x.mean(axis=0)) / x.std(axis=0), rng.integers(3)
     x = x + rng.normal(0, noise, x.shape)
     if way == 2:
         x = np.hstack([x, rng.normal(size=(len(x), rng.integers(2, 20)))])
         return x @ rng.normal(size=(x.shape[1],) * 2)
-    return _bent(rng, x.shape[1])(x) if way else x
+    return bending(rng, x.shape[1])(x) if way else x
 
 
 def _wells(rng: Generator, fewest: int, most: float) -> Drawn | None:
@@ -277,30 +277,30 @@ def _wells(rng: Generator, fewest: int, most: float) -> Drawn | None:
         new = rng.choice(centres) + rng.uniform(5, 6.5) * np.array([np.cos(angle), np.sin(angle)])
         if np.linalg.norm(centres - new, axis=1).min() >= 5:
             centres = np.vstack([centres, new])
-    length, steps = int(_log_uniform(rng, 8e3, 8e4)), int(_log_uniform(rng, 4, 100))
-    depths, seed = _log_uniform(rng, 1, 4, count), int(rng.integers(2**31))
+    length, steps = int(log_uniform(rng, 8e3, 8e4)), int(log_uniform(rng, 4, 100))
+    depths, seed = log_uniform(rng, 1, 4, count), int(rng.integers(2**31))
     frames, labels, jumps, dwell = _diffuse(centres, depths, length, steps, seed)
     if not fewest <= jumps.sum(axis=0).min() < most:
         return None
-    return Drawn([_embedded(rng, frames, rng.uniform(0, 0.05))], [labels], jumps, dwell, smooth=0)
+    return Drawn([embedded(rng, frames, rng.uniform(0, 0.05))], [labels], jumps, dwell, smooth=0)
 
 
 def _no_barrier(rng: Generator) -> Drawn:
     """One well, a walk between walls or round a circle, a glow of counts, or white noise."""
     shape = rng.choice(["well", "well", "walls", "walls", "circle", "glow", "white"])
-    length, width = int(_log_uniform(rng, 5e3, 6e4)), int(rng.integers(1, 4))
-    times = _log_uniform(rng, 2, length / 100, width)
-    x = np.column_stack([_coloured(rng, (length,), np.exp(-1 / time)) for time in times])
+    length, width = int(log_uniform(rng, 5e3, 6e4)), int(rng.integers(1, 4))
+    times = log_uniform(rng, 2, length / 100, width)
+    x = np.column_stack([coloured(rng, (length,), np.exp(-1 / time)) for time in times])
     angles = np.cumsum(rng.normal(size=x.shape) * np.sqrt(2 / times), axis=0)
     if shape == "glow":
-        x = rng.poisson(_log_uniform(rng, 1, 50) * np.exp(rng.uniform(0.2, 0.6) * x)).astype(float)
+        x = rng.poisson(log_uniform(rng, 1, 50) * np.exp(rng.uniform(0.2, 0.6) * x)).astype(float)
     elif shape == "circle":
         x = angles % (2 * np.pi)
     else:
         x = {"well": x, "walls": np.arccos(np.cos(angles)), "white": rng.normal(size=x.shape)}[
             shape
         ]
-        x = _embedded(rng, x, rng.choice([0, 0.1, 0.5]))
+        x = embedded(rng, x, rng.choice([0, 0.1, 0.5]))
     runs = np.array_split(x, rng.choice([1, 1, 4, 20]))
     periodic = dict.fromkeys(range(width), 2 * np.pi) if shape == "circle" else {}
     labels, due = (

@@ -7,8 +7,10 @@ from scipy.optimize import linear_sum_assignment
 
 from drawn_systems import Drawn, populations_of, timescales_of, with_diagonal
 from ranndy_app.kinetics.states import States
+from thin_systems import Thin, crossings
 
 TIMESCALE_FACTOR, RATE_FACTOR, POPULATION_MARGIN = 1.3, 1.15, 0.03
+LEAST_OVERLAP = 0.8  # Jaccard's index, of each side of the slowest border with the states on it
 # The doubts that name each fault. Too few transitions excuse none: the truth has just as few.
 _NAMED_BY = {
     "states": {"unsteady_states", "runs_differ", "disconnected", "not_markovian"},
@@ -69,3 +71,47 @@ def judge(drawn: Drawn, states: States, doubts: set[str]) -> Outcome:
             }
     undue = frozenset(doubts - drawn.due)
     return Outcome(fault, undue, bool(fault and undue & _NAMED_BY[fault]), match, covered)
+
+
+class ThinOutcome(NamedTuple):
+    n_states: int
+    timescale: float
+    """The slowest between states, or NaN."""
+    found: bool
+    covered: bool
+    false_return: bool | None
+    """None if the border was crossed both ways."""
+
+
+def losing_frames(thin: Thin, seed: int) -> Thin:
+    """Without a hundredth of the frames, which the seed picks."""
+    rng = np.random.default_rng(seed)
+    kept = [rng.random(len(run)) > 0.01 for run in thin.runs]
+    runs = [run[rows] for run, rows in zip(thin.runs, kept, strict=True)]
+    beyond = [run[rows] for run, rows in zip(thin.beyond, kept, strict=True)]
+    return Thin(runs, beyond, thin.timescale)
+
+
+def judge_thin(thin: Thin, states: States) -> ThinOutcome:
+    labels, beyond = np.concatenate(states.labels), np.concatenate(thin.beyond)
+    is_beyond = np.bincount(labels, beyond) > np.bincount(labels) / 2
+    wrong = np.sum(is_beyond[labels] != beyond)
+    right = min(np.sum(is_beyond[labels] & beyond), np.sum(~is_beyond[labels] & ~beyond))
+    times, intervals = states.network.timescales()
+    rates = states.network.rates().value
+    rated = np.array([rates[~is_beyond][:, is_beyond].any(), rates[is_beyond][:, ~is_beyond].any()])
+    unseen = np.array(crossings(thin.beyond)) == 0
+    return ThinOutcome(
+        states.n_states,
+        times[0] if len(times) else np.nan,
+        bool(right / (right + wrong) > LEAST_OVERLAP),
+        any(_inside(np.array([thin.timescale]), intervals[:1])),
+        bool(rated[unseen].any()) if unseen.any() else None,
+    )
+
+
+def agree(outcomes: list[ThinOutcome]) -> bool:
+    """On the number of states and on the slowest timescale."""
+    times = np.array([outcome.timescale for outcome in outcomes])
+    same_count = len({outcome.n_states for outcome in outcomes}) == 1
+    return same_count and not times.max() > TIMESCALE_FACTOR * times.min()

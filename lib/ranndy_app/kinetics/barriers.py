@@ -45,14 +45,19 @@ _CENTRES, _MOST_CLIMBS, _TURNS = 9, 3, 3
 
 
 def discriminants(
-    points: np.ndarray, labels: np.ndarray, weights: np.ndarray
+    points: np.ndarray, labels: np.ndarray, weights: np.ndarray, emphasis: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fisher's axes between the states, which all count alike, and the states' means along them."""
+    """Fisher's axes between the states, and the states' means along them.
+
+    The spreads of all states count alike, or each by its `emphasis`.
+    """
     members = np.eye(labels.max() + 1, dtype=points.dtype)[labels]
     members *= weights[:, None].astype(points.dtype)
     members /= members.sum(axis=0)
     means = members.T @ points
-    residuals = (points - means[labels]) * np.sqrt(members.mean(axis=1, keepdims=True))
+    emphasis = np.ones(len(means)) if emphasis is None else emphasis
+    shares = members @ (emphasis / emphasis.sum()).astype(points.dtype)
+    residuals = (points - means[labels]) * np.sqrt(shares)[:, None]
     contrasts = (means[1:] - means[0]).astype(float)
     variances, whitening = np.linalg.eigh((residuals.T @ residuals).astype(float))
     # Some coordinates do not vary within a state, or are copies of others.
@@ -60,6 +65,22 @@ def discriminants(
     whitening /= np.sqrt(np.abs(variances) + 1e-6 * variances[-1] + 1e-5 * separation + 1e-12)
     axes = whitening @ np.linalg.svd(contrasts @ whitening, full_matrices=False)[2].T
     return axes.astype(points.dtype), means @ axes
+
+
+def narrowness(variances: np.ndarray) -> np.ndarray:
+    return 1 / (variances + variances.max() / 300 + 1e-30)
+
+
+def tight_discriminants(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for states of unequal width (Anderson and Bahadur 1962).
+
+    What a wide state does by chance must not blur a narrow one, which therefore counts for more.
+    """
+    weights = np.ones(len(points))
+    axes, means = discriminants(points, labels, weights)
+    squares = np.sum((points @ axes - means[labels]) ** 2, axis=1)
+    variances = np.bincount(labels, squares) / np.bincount(labels)
+    return discriminants(points, labels, weights, narrowness(variances))
 
 
 def _is_sampled(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ranndy.method.solves import timescales
 from ranndy.parallel import slices
-from ranndy_app.kinetics.barriers import discriminants
+from ranndy_app.kinetics.barriers import tight_discriminants
 from ranndy_app.kinetics.baum_welch import Expected, expectation_step
 from ranndy_app.kinetics.calibration import (
     decode_on_baseline,
@@ -20,7 +20,7 @@ from ranndy_app.kinetics.calibration import (
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
-from ranndy_app.kinetics.thresholds import LONGEST_STEP, STEP_GROWTH
+from ranndy_app.kinetics.thresholds import BRIEF_VISIT, CLEAR_OVERLAP, FEW_ATTEMPTS, LONGEST_STEP, SHORT_OF_BULK, STEP_GROWTH
 from ranndy_app.kinetics.transition_network import step_matrices
 
 _CELLS_PER_STATE = 12
@@ -135,10 +135,21 @@ def first_guess(
     sample: Sample, labels: np.ndarray, *, own_levels: bool = False
 ) -> tuple[HiddenChain, np.ndarray]:
     """A chain with the states of the `labels`, and the cells of the sample."""
+    if 0 < sample.linear.start < sample.points.shape[1]:
+        chain, cells = _guess_in(sample, sample.linear, labels, own_levels)
+        if chain.overlap < CLEAR_OVERLAP:
+            return chain, cells
+    return _guess_in(sample, slice(None), labels, own_levels)
+
+
+def _guess_in(
+    sample: Sample, columns: slice, labels: np.ndarray, own_levels: bool
+) -> tuple[HiddenChain, np.ndarray]:
     count = int(labels.max()) + 1
     members = [thinned(np.flatnonzero(labels == state), 4000) for state in range(count)]
     rows = np.concatenate(members)
-    axes, signals = discriminants(sample.points[rows], labels[rows], np.ones(len(rows)))
+    axes, signals = tight_discriminants(sample.points[rows, columns], labels[rows])
+    axes = np.pad(axes, [(sample.points.shape[1] - len(axes), 0), (0, 0)])
     points = sample.points @ axes
     centres = np.vstack([k_means(points[frames], _CELLS_PER_STATE) for frames in members])
     readout = sample.on_modes_and_inputs(np.pad(axes, [(1, 0), (0, 0)]))
@@ -195,9 +206,49 @@ def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> Hidd
     return chain
 
 
+def _without_failed_attempts(
+    chain: HiddenChain, cells: np.ndarray, labels: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """The cells, with those of a failed attempt replaced by one of the state that it began in.
+
+    That is a brief visit that stops short of a state's bulk. Each direction of a border is judged
+    on its own, since one such visit may be all that speaks for a return.
+    """
+    edges = np.union1d(np.flatnonzero(np.diff(labels)) + 1, starts)
+    visited, lengths, count = labels[edges[:-1]], np.diff(edges), len(chain.matrix)
+    # A run's first visit is compared with its second, and a run's only visit with itself.
+    is_first, is_last = np.isin(edges[:-1], starts), np.isin(edges[1:], starts)
+    origins = visited[np.arange(len(visited)) + np.where(is_first, 1 - is_last, -1)]
+    moves = np.zeros((count, count))
+    np.add.at(moves, (origins[~is_first], visited[~is_first]), 1)
+    lifetimes = chain.shares * len(labels) / np.maximum(moves.sum(axis=1), 1)
+    is_rare = (origins != visited) & (moves[origins, visited] < FEW_ATTEMPTS)
+    means, cleared = chain.emissions.T @ chain.centres, cells.copy()
+    for visit in np.flatnonzero(is_rare & (lengths < BRIEF_VISIT * lifetimes[visited])):
+        state, origin, frames = visited[visit], origins[visit], slice(*edges[visit : visit + 2])
+        short_by = (chain.centres - means[state]) @ (means[origin] - means[state])
+        spread = np.sqrt(chain.emissions[:, state] @ short_by**2)
+        if short_by[cells[frames]].mean() > SHORT_OF_BULK * spread:
+            cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
+    return cleared
+
+
+def fit_and_decode(
+    guess: HiddenChain, cells: np.ndarray, starts: np.ndarray
+) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
+    """The fitted chain, the cells without failed attempts, and each frame's state."""
+    chain = fit_chain(guess, cells, starts)
+    labels = chain.decode(cells, starts)
+    cleared = _without_failed_attempts(chain, cells, labels, starts)
+    if np.array_equal(cleared, cells):
+        return chain, cells, labels
+    chain = fit_chain(guess, cleared, starts)
+    return chain, cleared, chain.decode(cleared, starts)
+
+
 def smoothed(sample: Sample, labels: np.ndarray) -> np.ndarray:
     """The `labels` as a chain with these states decodes them."""
     if not labels.any() or np.diff(sample.starts).max() < 3:
         return labels
     chain, cells = first_guess(sample, labels)
-    return renumbered(fit_chain(chain, cells, sample.starts).decode(cells, sample.starts))
+    return renumbered(fit_and_decode(chain, cells, sample.starts)[2])

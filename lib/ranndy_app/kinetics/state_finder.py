@@ -6,6 +6,7 @@ linear coordinates of reweighted frames it looks for dips of the density instead
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -20,18 +21,24 @@ from ranndy_app.kinetics.barriers import (
     nearness,
 )
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
+from ranndy_app.kinetics.passages import Course, course_of, lie_apart, passage_score, tightest_cut
 from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
     FEWEST_CROSSINGS,
     FEWEST_PAIRS,
     LEAST_BARRIER,
     MODE_OVERFIT,
+    MOST_PASSAGES,
     MOST_STATES,
     SELECTION_LUCK,
 )
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
+_UNCHANGED = 0.002  # of a state's frames
+
+Split = Callable[[np.ndarray], np.ndarray]
+"""From the frames of a state to their parts."""
 
 
 def _has_enough_pairs(windows: WindowMeans) -> bool:
@@ -149,10 +156,34 @@ def _split(
     return _without_strays(parts, first, runs)[windows.of_frame]
 
 
+def _split_at_passages(sample: Sample, members: np.ndarray) -> np.ndarray:
+    course = course_of(sample, members, _views(sample)[0][0])
+    return tightest_cut(course).astype(int)[course.of_frame]
+
+
+def _course_between(sample: Sample, one: np.ndarray, other: np.ndarray) -> tuple[Course, np.ndarray]:
+    members = np.flatnonzero(one | other)
+    course = course_of(sample, members, _views(sample)[0][0])
+    return course, 2 * np.bincount(course.of_frame, one[members]) > np.bincount(course.of_frame)
+
+
 def barrier_between(
     sample: Sample, one: np.ndarray, other: np.ndarray, widths: Sequence[int], enough: float
 ) -> float:
-    """The highest at any of the `widths` between two masks of frames, or one that is `enough`."""
+    """The score between two masks of frames, by all the evidence, or one that is `enough`."""
+    first = sample.first
+    crossings = np.count_nonzero(one[first] & other[first + 1] | other[first] & one[first + 1])
+    if sample.reweighted or not 0 < crossings <= MOST_PASSAGES:
+        return _highest_barrier(sample, one, other, widths, enough)
+    score = passage_score(*_course_between(sample, one, other))
+    if score >= enough or crossings < FEWEST_CROSSINGS:
+        return score
+    return max(score, _highest_barrier(sample, one, other, widths, enough))
+
+
+def _highest_barrier(
+    sample: Sample, one: np.ndarray, other: np.ndarray, widths: Sequence[int], enough: float
+) -> float:
     members, highest = np.flatnonzero(one | other), NO_BARRIER
     for columns, overfit in _views(sample) if len(members) else ():
         if _by_density(sample, columns):
@@ -191,24 +222,49 @@ def _most_alike(sample: Sample, labels: np.ndarray, frames: np.ndarray) -> np.nd
 def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
     """Of two states without a barrier, the smaller gives its frames to the most alike."""
     labels = renumbered(labels)
-    for pair in _closest_pairs(flux_between(sample, labels)):
+    flux = flux_between(sample, labels)
+    crossings = flux.sum(axis=1) - flux.diagonal()
+    groups = connected_components(flux > 0, directed=False)[1]
+    for pair in map(list, _closest_pairs(flux)):
         small, large = sorted((labels == state for state in pair), key=np.count_nonzero)
         if not small.any():
             continue
-        if barrier_between(sample, small, large, widths, LEAST_BARRIER) < LEAST_BARRIER:
+        if np.ptp(groups[pair]):
+            holds = lie_apart(*_course_between(sample, small, large))
+        elif not flux[*pair] and crossings[pair].min() <= MOST_PASSAGES:
+            holds = True  # it rests on its few passages, which lead elsewhere
+        else:
+            holds = barrier_between(sample, small, large, widths, LEAST_BARRIER) >= LEAST_BARRIER
+        if not holds:
             labels[small] = _most_alike(sample, labels, small)
     return renumbered(labels)
 
 
+def _once(split: Split) -> Split:
+    """A state that has hardly changed since a search found nothing in it is not searched again."""
+    whole = list[np.ndarray]()
+
+    def remembering(members: np.ndarray) -> np.ndarray:
+        for known in whole:
+            leeway = _UNCHANGED * len(members)
+            if abs(len(known) - len(members)) <= leeway and len(np.setxor1d(known, members, True)) <= leeway:
+                return np.zeros_like(members)
+        if not (parts := split(members)).any():
+            whole.append(members)
+        return parts
+
+    return remembering
+
+
 def _divided(
-    sample: Sample, labels: np.ndarray, width: int, columns: slice, overfit: float
+    labels: np.ndarray, split: Split
 ) -> np.ndarray:
     """Every state split, and its parts too, for as long as barriers show."""
     labels, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
         state = waiting.pop(0)
         members = np.flatnonzero(labels == state)
-        parts = _split(sample, members, width, columns, overfit)
+        parts = split(members)
         if parts.any():
             labels[members] = np.where(parts, parts + count - 1, state)
             waiting += [state, *range(count, count + parts.max())]
@@ -219,11 +275,13 @@ def find_states(
     sample: Sample,
     refined: Callable[[Sample, np.ndarray], np.ndarray],
     widths: Sequence[int] = WIDTHS,
+    *,
+    seldom_crossed: bool = True,
 ) -> np.ndarray:
     """Each frame's state, at the finest level that barriers support.
 
     New labels are `refined`. The search then starts again, since a barrier that had not yet been
-    found may have blurred another.
+    found may have blurred another. Borders that are `seldom_crossed` are sought first and last.
     """
 
     def consolidated(labels: np.ndarray) -> np.ndarray:
@@ -236,16 +294,25 @@ def find_states(
                 return labels
 
     labels = np.zeros(len(sample.frames), np.int16)
-    searches = list(product(_views(sample), widths[::2]))
-    search = highest_label = 0
+    searches = [
+        _once(partial(_split, sample, width=width, columns=columns, overfit=overfit))
+        for (columns, overfit), width in product(_views(sample), widths[::2])
+    ]
+
+    def extended(labels: np.ndarray, split: Split) -> np.ndarray:
+        """A search that adds no state in the end leaves no trace."""
+        divided = _divided(labels, split)
+        if divided.max() > labels.max() and (divided := consolidated(divided)).max() > labels.max():
+            return divided
+        return labels
+
+    if seldom_crossed and not sample.reweighted:
+        searches.append(_once(partial(_split_at_passages, sample)))
+        labels = extended(labels, searches[-1])
+    search = 0
     while search < len(searches):
-        view, width = searches[search]
-        divided = _divided(sample, labels, width, *view)
-        if divided.max() > labels.max():
-            labels = consolidated(divided)
-        start_again = search > 0 and labels.max() > highest_label
-        search = 0 if start_again else search + 1
-        highest_label = max(highest_label, labels.max())
+        before, labels = labels.max(), extended(labels, searches[search])
+        search = 0 if search > 0 and labels.max() > before else search + 1
     return labels
 
 

@@ -15,6 +15,7 @@ from ranndy_app.kinetics.hidden_chain import (
     FIRST_OVERLAP,
     HiddenChain,
     first_guess,
+    fit_and_decode,
     fit_chain,
     one_state,
     smoothed,
@@ -155,10 +156,9 @@ def _hidden_markov_model(
     chain, _ = first_guess(levels.sample, labels, own_levels=levels.own_levels)
     cells, starts = chain.cells(projection), projection.starts
     if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
-        fitted = fit_chain(chain, cells, starts)
-        decoded = fitted.decode(cells, starts)
+        fitted, cleared, decoded = fit_and_decode(chain, cells, starts)
         if np.bincount(decoded, minlength=len(chain.matrix)).all():
-            return fitted, cells, decoded
+            return fitted, cleared, decoded
     # Not all of these states last, so each cell stays with the one that it was cut from.
     owners = np.argmax(chain.emissions, axis=1)
     sharp = replace(chain, emissions=np.eye(len(chain.matrix))[owners] + 1e-30)

@@ -23,12 +23,22 @@ LEFT_BY_DIFFUSION = 1 - 8 / math.pi**2
 DIFFUSIVE_GAP = 4  # the widest ratio between two timescales that diffusion alone shows
 LEAST_SEPARATION = 3  # spreads between the sides' means. The halves of a Gaussian are 2.65 apart.
 FEWEST_PAIRS = 8  # independent ones on each side, for a barrier to be judged at all
-FEWEST_CROSSINGS = 5  # where frames are averaged or missing, smooth wandering can fake fewer
+FEWEST_CROSSINGS = 5  # smooth wandering can fake fewer, so only their passages can vouch for them
 CROSSING_LUCK = 2  # over the root of the crossings, off the score: a few are quick by chance
 SELECTION_LUCK = 3  # over the root of the pairs, off the score: the best of many cuts is lucky
 MODE_OVERFIT = 0.3  # off a score in the modes, which were fitted to this very data and sharpen it
 DIP_ERRORS = 2  # standard errors, by which a density's peaks are lowered and its valleys raised
 DIP_RIPPLE = 0.5  # kT off a dip's depth: the ripple that reweighting leaves in a single well
+
+# The score of a border that is seldom crossed
+
+DIFFUSIVE_STEP = 2.8  # usual steps: the size that a passage has merely because it is one
+PASSAGE_LUCK = 0.9  # over the root of the passages, off the score: the best of many cuts is lucky
+SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
+MOST_PASSAGES = 60  # a border with more is left to statistics
+# Runs that never meet are in two states if they lie so many times further apart than they wander.
+# Less will do if they have settled: their wandering is then under this share of their spread.
+FAR_APART, SETTLED_APART, SETTLED_SHARE = 100, 20, 0.4
 
 # The number of states
 
@@ -43,8 +53,13 @@ MOST_STATES = 24  # a person reads no more
 
 # The hidden Markov model
 
+# Linear coordinates that confuse fewer frames are used alone, since they are the same on any seed.
+CLEAR_OVERLAP = 0.04
 STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale by more
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
+FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
+BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
+SHORT_OF_BULK = 1.5  # and lies so many of the state's spreads short of its mean
 MOST_RELABELLED = 0.25  # of the frames of a user's state. A model that overrules more is not used.
 LEAST_RATE = 0.1  # of what counting gives, for a transition that was seen, whatever noise does
 

@@ -108,9 +108,9 @@ class TransitionNetwork:
         allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
         reached = np.isfinite(shortest_path(csr_array(allowed)))
         counts = resampled(blocks)[: replicates and 1 + replicates] * reached
-        # The scatter of n events falls short of their counting error by 1 / n: one has none.
-        shape, draws = np.maximum(counts[0, 0], 1) ** 2, (len(counts) - 1, 1, *seen.shape)
-        counts[1:] *= np.random.default_rng(0).gamma(shape, 1 / shape, draws)
+        # A few events may be fewer than is usual. Jeffreys's prior adds half of one.
+        unseen = allowed * np.random.default_rng(0).gamma(0.5, size=counts[1:, :1].shape)
+        counts[1:] *= 1 + unseen / np.maximum(counts[1:, :1], 0.01)
         least = LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
         generators = rates_of(step_matrices(counts), least) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9

@@ -36,6 +36,11 @@ _PARTS = 4  # of a run, whose scatter says how well its mean is known
 _MOST_ON_BASELINE = 5  # states
 
 
+def _switching_states(sample: Sample) -> np.ndarray:
+    """Only states that switch often can be told from a gain or a baseline."""
+    return find_states(sample, smoothed, seldom_crossed=False)
+
+
 def _runs_differ(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> bool:
     """Whether runs differ in signals or states by more than their own parts do (an F-test)."""
     sizes = np.bincount(runs)
@@ -107,13 +112,13 @@ def _calibrated(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarray]
 def _shared_states(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarray]:
     """Calibrate from the `labels` or from standardized runs, and seek the states anew."""
     centred = sample.only_linear(standardized(sample.points[:, sample.linear], sample.runs))
-    guesses = labels, with_more_states(centred, find_states(centred, smoothed), 2)
+    guesses = labels, with_more_states(centred, _switching_states(centred), 2)
     fits = [_calibrated(sample, guess) for guess in guesses if guess.any()]
     calibrated, labels = max(
         fits, key=lambda fit: log_likelihood(fit[0], fit[1], fit[1]), default=(centred, labels)
     )
     for _ in range(2):
-        before, labels = labels.max(), find_states(calibrated, smoothed)
+        before, labels = labels.max(), _switching_states(calibrated)
         if labels.max() in (0, before):
             break
         calibrated, labels = _calibrated(sample, labels)
@@ -167,7 +172,7 @@ def states_on_baseline(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.n
         return None
     fits = [_fit_baseline(sample, dwell, count) for count in range(2, _MOST_ON_BASELINE + 1)]
     flat = max(fits, key=lambda fit: fit[0])[1]
-    states = find_states(flat, smoothed)
+    states = _switching_states(flat)
     gain = log_likelihood(sample, states, states) - log_likelihood(sample, labels, labels)
     gain += BASELINE_GAIN * max(labels.max() - states.max(), 0)
     return (replace(flat, wanders=True), states) if states.any() and gain > BASELINE_GAIN else None

@@ -1,0 +1,233 @@
+"""Borders that are crossed too seldom for statistics, and are known by their passages instead.
+
+Under diffusion, however bent, a step across a border is like the steps just before and after it.
+A passage over a barrier is far larger than those, and parts two long stays. This is the jump test
+of Lee and Mykland (2008), on means over windows of several widths.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ranndy_app.kinetics.barriers import NO_BARRIER, narrowness
+from ranndy_app.kinetics.sample import Sample, thinned
+from ranndy_app.kinetics.thresholds import (
+    DIFFUSIVE_STEP,
+    FAR_APART,
+    FEWEST_PAIRS,
+    LEAST_BARRIER,
+    MOST_PASSAGES,
+    PASSAGE_LUCK,
+    SETTLED_APART,
+    SETTLED_SHARE,
+    SHORTEST_STAY,
+)
+
+_MOST_POINTS, _MOST_FITTED = 25_000, 1000  # more frames than these are averaged
+_WIDTHS = (1, 2, 4, 8, 16, 32, 64)
+_NEARBY = 12  # widths on each side of a passage, whose steps it is compared with
+_JUMP_WIDTHS, _JUMPS = (2, 8, 24), 3  # the largest steps at each width suggest a cut
+_MOST_COORDINATES = 8
+_ROUNDS, _SETTLED, _LEEWAY = 8, 0.03, 1.1
+
+
+class Course(NamedTuple):
+    """Some of a sample's frames in their order, without those in between."""
+
+    points: np.ndarray
+    stretches: np.ndarray
+    follows: np.ndarray
+    """Whether a point comes right after the one before."""
+    of_frame: np.ndarray
+
+
+def course_of(sample: Sample, members: np.ndarray, columns: slice) -> Course:
+    width = len(members) // _MOST_POINTS + 1
+    windows = sample.windows(members, width, columns)
+    firsts = members[np.flatnonzero(np.diff(windows.of_frame, prepend=-1))]
+    stretches = np.searchsorted(sample.starts, firsts, side="right")
+    follows = np.diff(sample.clock[firsts] // width, prepend=-2) == 1
+    return Course(windows.means.astype(float), stretches, follows, windows.of_frame)
+
+
+def _extents(opens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per point, the start and the stop of its piece. `opens` marks where a new piece begins."""
+    edges, pieces = np.r_[0, np.flatnonzero(opens) + 1, len(opens) + 1], np.r_[0, np.cumsum(opens)]
+    return edges[pieces], edges[pieces + 1]
+
+
+def _steps(values: np.ndarray, width: int) -> np.ndarray:
+    """Onto each point: from the mean of a window before it to that of one after. NaN at the ends.
+
+    The windows leave about a `width` between them, for the passage itself.
+    """
+    sums = np.cumsum(np.insert(values, 0, 0, axis=0), axis=0)
+    means, reach = (sums[width:] - sums[:-width]) / width, width + width // 2
+    steps, apart = np.full(values.shape, np.nan), 2 * reach - width
+    steps[reach : len(values) - reach + 1] = means[apart:] - means[:-apart]
+    return steps
+
+
+def _room(opens: np.ndarray) -> np.ndarray:
+    """How far each point's piece reaches to both sides of the step onto it."""
+    (starts, stops), places = _extents(opens), np.arange(len(opens) + 1)
+    return np.minimum(places - starts, stops - places)
+
+
+def _along_axis(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Along the axis of `tight_discriminants`, which for two sides takes only two solves."""
+    parts = [points[thinned(np.flatnonzero(side), _MOST_FITTED)] for side in (~sides, sides)]
+    means = [np.full(len(part), 1 / len(part)) @ part for part in parts]
+    offsets = [part - mean for part, mean in zip(parts, means, strict=True)]
+    spreads, contrast = np.array([x.T @ x / len(x) for x in offsets]), means[1] - means[0]
+    spreads += (1e-6 * np.mean(contrast**2) + 1e-12) * np.eye(len(contrast))
+    axis = np.linalg.solve(spreads.sum(axis=0), contrast)
+    emphasis = narrowness(spreads @ axis @ axis)
+    return points @ np.linalg.solve(np.tensordot(emphasis, spreads, 1), contrast)
+
+
+def _smaller(sides: np.ndarray) -> int:
+    count = np.count_nonzero(sides)
+    return min(count, len(sides) - count)
+
+
+def _crossings(course: Course, sides: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(sides) & course.follows[1:]))
+
+
+def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
+    """The median passage's size in usual steps, at its best width."""
+    crosses = np.diff(sides)
+    opens = crosses | (np.diff(course.stretches) > 0)
+    passages = np.flatnonzero(crosses & course.follows[1:]) + 1
+    (starts, stops), room, best = _extents(opens), _room(opens), 0.0
+    stays = np.minimum(passages - starts[passages - 1], stops[passages] - passages)
+    for width in _WIDTHS:
+        is_quiet = room >= width + width // 2
+        if np.bincount(sides[is_quiet], minlength=2).min() < FEWEST_PAIRS * max(width, 3):
+            break
+        steps = _steps(values, width)
+        usual = [np.mean(steps[is_quiet & (sides == side)] ** 2) for side in (False, True)]
+        sizes = np.zeros(len(passages))
+        for place in np.flatnonzero(stays >= max(2 * width, SHORTEST_STAY)):
+            at, reach = passages[place], _NEARBY * max(width, 2)
+            before = slice(max(at - reach, starts[at - 1]), at)
+            after = slice(at, min(at + reach, stops[at]))
+            squares = [
+                np.append(steps[near][is_quiet[near]] ** 2, 0).mean() for near in (before, after)
+            ]
+            squares = np.maximum(squares, usual if sides[at] else usual[::-1])
+            rise = steps[at] if sides[at] else -steps[at]
+            sizes[place] = rise / (np.prod(squares) + 1e-30) ** 0.25
+        best = max(best, float(np.quantile(sizes, 0.5, method="higher")))
+    return best
+
+
+def passage_score(course: Course, sides: np.ndarray) -> float:
+    """On the scale of a barrier's: how much sharper the passages are than diffusion, less luck."""
+    count = _crossings(course, sides)
+    if not 0 < count <= MOST_PASSAGES or _smaller(sides) < 3 * FEWEST_PAIRS:
+        return NO_BARRIER
+    size = _sharpness(_along_axis(course.points, sides), course, sides)
+    score = 2 * np.log(max(size, 1e-9) / DIFFUSIVE_STEP) - PASSAGE_LUCK / np.sqrt(count)
+    return max(float(score), NO_BARRIER)
+
+
+def lie_apart(course: Course, sides: np.ndarray) -> bool:
+    """Whether two sides that never meet have settled so far apart that they did not wander there."""
+    if sides.all() or not sides.any():
+        return False
+    values = _along_axis(course.points, sides)
+    levels = np.bincount(sides, values) / np.bincount(sides)
+    offsets = values - levels[sides.astype(int)]
+    starts, stops = _extents(np.diff(course.stretches) > 0)
+    quarters = starts * 4 + (np.arange(len(values)) - starts) * 4 // (stops - starts)
+    wandering = np.std((np.bincount(quarters, offsets) / np.bincount(quarters).clip(1))[quarters])
+    is_settled = wandering < SETTLED_SHARE * offsets.std()
+    return bool(np.ptp(levels) > wandering * (SETTLED_APART if is_settled else FAR_APART))
+
+
+def _quartiles(values: np.ndarray) -> np.ndarray:
+    ordered = np.sort(thinned(values, _MOST_FITTED))
+    return ordered[[len(ordered) // 4, 3 * len(ordered) // 4]]
+
+
+def _committed(values: np.ndarray, stretches: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """The sides anew, changing only on the way from the bulk of one to that of the other."""
+    (low, low_edge), (high_edge, high) = _quartiles(values[~sides]), _quartiles(values[sides])
+    share = (low_edge - low + 1e-12) / (low_edge - low + high - high_edge + 2e-12)
+    is_above = values > low_edge + share * (high_edge - low_edge)
+    in_core = np.where(is_above, values >= high_edge, values <= low_edge)
+    places, (starts, stops) = np.arange(len(values)), _extents(np.diff(stretches) > 0)
+    # A stretch may begin or end on its way, and counts as there if it is over halfway.
+    is_end = (places == starts) | (places == stops - 1)
+    in_core |= is_end & (is_above == (values > (low_edge + high_edge) / 2))
+    last = np.maximum.accumulate(np.where(in_core, places, -1))
+    coming = np.minimum.accumulate(np.where(in_core, places, len(values))[::-1])[::-1]
+    last = np.where(last >= starts, last, np.minimum(coming, stops - 1))
+    coming = np.where(coming < stops, coming, last)
+    origin, goal = is_above[last], is_above[coming]
+    # On its way, a run spends as many frames on the old side as it has values there.
+    above = np.r_[0, np.cumsum(is_above)]
+    n_above = above[coming + 1] - above[last]
+    n_old = np.where(origin, n_above, coming + 1 - last - n_above)
+    return np.where(places - last < n_old, origin, goal)
+
+
+def _first_cuts(course: Course) -> Iterator[np.ndarray]:
+    """Across the largest steps, and across each coordinate."""
+    points = course.points - course.points.mean(axis=0)
+    variances, axes = np.linalg.eigh(points.T @ points)
+    white = points @ (axes / np.sqrt(np.abs(variances) + 1e-9 * variances[-1]))
+    room = _room(np.diff(course.stretches) > 0)
+    for width in _JUMP_WIDTHS:
+        reach = width + width // 2
+        if not (fits := room >= reach).any():
+            break
+        steps = np.where(fits[:, None], _steps(white, width), 0)
+        surprise = np.sum(steps @ np.linalg.pinv(steps.T @ steps) * steps, axis=1)
+        for _ in range(_JUMPS):
+            at = int(np.argmax(surprise))
+            around = slice(max(at - reach, 0), at + reach)
+            surprise[max(at - 2 * reach, 0) : at + 2 * reach] = 0
+            values = white @ steps[at]
+            yield values > values[around].mean()
+    for values in points.T[:_MOST_COORDINATES]:
+        yield values > (values.min() + values.max()) / 2
+
+
+def _is_among(sides: np.ndarray, cuts: list[np.ndarray]) -> bool:
+    leeway = _SETTLED * _smaller(sides)
+    differences = (np.count_nonzero(sides != cut) for cut in cuts)
+    return any(min(count, len(sides) - count) <= leeway for count in differences)
+
+
+def _leakiness(course: Course, sides: np.ndarray) -> float:
+    """Crossings per point of the smaller side."""
+    smaller = _smaller(sides)
+    return (_crossings(course, sides) + 1) / smaller if smaller >= FEWEST_PAIRS else np.inf
+
+
+def _tightened(course: Course, sides: np.ndarray, tried: list[np.ndarray]) -> np.ndarray:
+    """Axis and sides refine each other for as long as the border gets tighter. Adds to `tried`."""
+    for _ in range(_ROUNDS):
+        if np.isinf(leakiness := _leakiness(course, sides)) or _is_among(sides, tried):
+            break
+        tried.append(sides)
+        refined = _committed(_along_axis(course.points, sides), course.stretches, sides)
+        if _leakiness(course, refined) > _LEEWAY * leakiness:
+            break
+        sides = refined
+    return sides
+
+
+def tightest_cut(course: Course) -> np.ndarray:
+    """Each point's side of the least crossed border that has sharp passages, or all False."""
+    uncut, tried = np.zeros(len(course.points), bool), list[np.ndarray]()
+    if len(uncut) < 8 * FEWEST_PAIRS or not np.ptp(course.points, axis=0).any():
+        return uncut
+    cuts = [_tightened(course, sides, tried) for sides in _first_cuts(course)]
+    cuts.sort(key=partial(_leakiness, course))
+    return next((cut for cut in cuts if passage_score(course, cut) >= LEAST_BARRIER), uncut)
