@@ -13,8 +13,10 @@ from ranndy_app.binding.sites import (
     UNBOUND,
     Whereabouts,
     at_a_site,
+    equal_sites,
     mixed_states,
     state_names,
+    stays,
     whereabouts,
 )
 from ranndy_app.inputs.ligand_contacts import LigandContacts
@@ -23,9 +25,13 @@ from ranndy_app.units import picoseconds_in
 
 _MOLAR = 1e24 / Avogadro  # one molecule in a cubic nanometre
 _LISTED_SHARE, _MOST_LISTED = 0.25, 12  # of a state's frames, and residues
+_SITE_RESIDUES = 3  # which name a site
 _ALWAYS = 0.99  # of the frames: a ligand that touches in fewer may have left and come back
 _FEWEST_PASSAGES = 5  # each way
-_BIASED = "A biased run gives no binding constants, only where the ligand is in each state."
+_BIASED = (
+    "A biased run gives no binding constants, nor does any other without true times. It shows only "
+    "where the ligand is in each state."
+)
 _FINER = "Try more --states, frames that lie closer together, or longer runs."
 _SHOWN = (
     ("k_on", "k_on", ".1e", "/M/s"),
@@ -64,14 +70,21 @@ def summarize_ligands(
         return {"ligands": ligands, "binding": None}
     picoseconds = picoseconds_in(time_unit)
     seconds = frame_time * picoseconds * 1e-12 if picoseconds else np.nan
-    names = state_names(by_ligand[0], populations, frames)
-    binding = _binding(by_ligand[0], names, labels, frames, network, seconds, temperature or np.nan)
+    where = by_ligand[0]
+    # Without times, the most populated site stands for that of the longest stay.
+    names = state_names(where, stays(where, labels)[0] if network else np.nan_to_num(populations))
+    binding = _binding(where, names, labels, frames, network, seconds, temperature or np.nan)
     if contacts.other_copies:
         binding["warnings"].append(
             f"The box holds {counted(contacts.other_copies + 1, 'molecule')} of this ligand, and "
             "only one is followed. If another takes the site, k_on is too low and binding too weak."
         )
-    name = contacts.ligands[0]
+    name, bound = contacts.ligands[0], frames * (names == BOUND)
+    equal = equal_sites(where, names, labels) if network else []
+    binding["site"] = _held(bound @ where.shares / max(bound.sum(), 1), contacts.residues)
+    binding["equal_sites"] = [
+        {"state": state + 1, "site": _held(where.shares[state], contacts.residues)} for state in equal
+    ]
     binding = {"ligand": name, "headline": _headline(name, binding)} | binding
     return {"ligands": ligands, "binding": binding}
 
@@ -101,7 +114,15 @@ def _headline(ligand: str, binding: dict[str, Any]) -> str:
             parts.append(f"{name} is below {high:{form}} {unit}")
         elif np.isfinite(low) and low:
             parts.append(f"{name} is above {low:{form}} {unit}")
-    return f"For {ligand}, {'; '.join(parts) or 'there are no binding constants'}."
+    site = f" at {', '.join(binding['site'])}" * bool(binding["site"])
+    text = f"For {ligand}{site}, {'; '.join(parts) or 'there are no binding constants'}."
+    for other in binding["equal_sites"]:
+        text += f" It stays as long at {', '.join(other['site'])} (state {other['state']})."
+    return text + " The constants are for the first site alone." * bool(binding["equal_sites"])
+
+
+def _held(shares: np.ndarray, residues: list[str]) -> list[str]:
+    return list(_most_touched(shares, residues))[:_SITE_RESIDUES]
 
 
 def _most_touched(shares: np.ndarray, residues: list[str]) -> dict[str, float]:
@@ -219,7 +240,7 @@ def _doubts(
             "even their intervals are rough. Simulate for longer."
         )
     traps = np.flatnonzero((names == BETWEEN) & at_a_site(where) & ~leaves)
-    if off and len(traps):
+    if len(traps) and off:
         doubts.append(
             f"The ligand never gets back to the solvent from {_numbered(traps)}, at another site. "
             "It may bind more strongly there than in the bound state."

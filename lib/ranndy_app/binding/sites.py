@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy_app.inputs.ligand_contacts import LigandContacts
+from ranndy_app.kinetics.transition_network import count_passages
 
 UNBOUND, BOUND, BETWEEN = "unbound", "bound", "in between"
 _SAMPLE_FRAMES = 4000  # of each state
@@ -13,6 +14,7 @@ _SAME_SITE = 2 / 3  # the overlap of two states' contacts, by Ruzicka's index
 # A sticky ligand in a small box brushes its receptor in most frames of the unbound state, and one
 # that crawls over the surface in nearly all.
 _LEAST_FREE = 0.2
+_EQUAL_STAYS = 1.25, 3  # factors within which two stays always count as equal, and ever can
 _MIXED = 0.2  # of a state's frames: with so many that belong elsewhere, it is two states in one
 
 
@@ -45,22 +47,51 @@ def at_a_site(where: Whereabouts) -> np.ndarray:
     return where.shares.max(axis=1) >= _HELD
 
 
-def state_names(where: Whereabouts, populations: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """Bound are the most populated state at a site, and the others at that site.
+def _sites(where: Whereabouts) -> np.ndarray:
+    """(states, states): for each state at a site, the states at that same site."""
+    held, shares = at_a_site(where), where.shares
+    shared = np.minimum(shares[:, None], shares).sum(axis=2)
+    either = np.maximum(shares[:, None], shares).sum(axis=2)
+    return (shared >= _SAME_SITE * either) & held & held[:, None]
 
-    The number of `frames` in each decides where the `populations` are not all known.
-    """
-    held = at_a_site(where)
+
+def _unbound(where: Whereabouts) -> np.ndarray:
     # The freest state is the solvent. Others are too, unless the ligand lingers near some residue.
     loose = (where.shares.max(axis=1) < _MIXED) | (where.touching == where.touching.min())
-    names = np.where(loose & ~held & (where.touching <= 1 - _LEAST_FREE), UNBOUND, BETWEEN)
-    if held.any():
-        weights = populations if np.isfinite(populations[held]).all() else frames
-        ours = where.shares[held]
-        overlaps = np.minimum(ours[:, None], ours).sum(2) / np.maximum(ours[:, None], ours).sum(2)
-        same = overlaps[np.argmax(weights[held])] >= _SAME_SITE
-        names[np.flatnonzero(held)[same]] = BOUND
+    return loose & ~at_a_site(where) & (where.touching <= 1 - _LEAST_FREE)
+
+
+def stays(where: Whereabouts, labels: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Per state, the frames spent at its site for each departure, and those departures plus one.
+
+    The one is the stay that is still going on, which is all there is to a site that is never left.
+    """
+    sites, unbound, frames = _sites(where), _unbound(where), np.bincount(np.concatenate(labels))
+    ends = ((site, unbound if unbound.any() else ~site) for site in sites)
+    departures = 1 + np.array([count_passages(labels, *pair) for pair in ends])
+    return sites @ frames / departures, departures
+
+
+def state_names(where: Whereabouts, preferences: np.ndarray) -> np.ndarray:
+    """Bound are the states at the site of the state with the highest of the `preferences`."""
+    names = np.where(_unbound(where), UNBOUND, BETWEEN)
+    names[_sites(where)[np.argmax(np.where(at_a_site(where), preferences, -1))]] = BOUND
     return names
+
+
+def equal_sites(where: Whereabouts, names: np.ndarray, labels: list[np.ndarray]) -> list[int]:
+    """A state at each other site where the ligand stays as long, as far as the data can tell."""
+    (lengths, departures), sites, taken = stays(where, labels), _sites(where), names == BOUND
+    if not taken.any():
+        return []
+    best, equal = np.argmax(lengths * taken), []
+    errors = np.sqrt(1 / departures + 1 / departures[best])
+    factors = np.clip(np.exp(2 * errors), *_EQUAL_STAYS)
+    for state in np.flatnonzero(lengths * factors >= lengths[best]):
+        if not taken[state]:
+            equal.append(int(state))
+            taken = taken | sites[state]
+    return equal
 
 
 def mixed_states(where: Whereabouts, names: np.ndarray) -> np.ndarray:

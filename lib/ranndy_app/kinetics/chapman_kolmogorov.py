@@ -10,7 +10,7 @@ from ranndy.errors import InputError
 from ranndy.intervals import N_BLOCKS, joint_threshold, resampled, student_allowance
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States
-from ranndy_app.kinetics.thresholds import MARKOV_TOLERANCE
+from ranndy_app.kinetics.thresholds import LEAST_REACH, MARKOV_TOLERANCE, WIDEST_BAR
 
 _STAYS_SHARE = 0.8  # of the chance of a false alarm goes to the stays, which have the most power
 _N_LAGS = 6
@@ -29,6 +29,8 @@ class ChapmanKolmogorov:
     """(lags, states): the chance of not leaving at all, which shows memory most sharply."""
     observed_stays: np.ndarray
     stay_half_widths: np.ndarray
+    reach: float = 1
+    """The longest lag over the slowest timescale."""
 
     @property
     def largest_miss(self) -> float:
@@ -43,11 +45,20 @@ class ChapmanKolmogorov:
         )
 
     @property
+    def outcome(self) -> str:
+        """passed, failed or, if no wrong rate of the slowest process could show, untestable."""
+        if self.largest_miss:
+            return "failed"
+        is_blind = self.half_widths[-1].diagonal().max() >= WIDEST_BAR
+        return "untestable" if is_blind or self.reach < LEAST_REACH else "passed"
+
+    @property
     def passed(self) -> bool:
-        return not self.largest_miss
+        return self.outcome == "passed"
 
 
 def _probabilities(joint: np.ndarray) -> np.ndarray:
+    joint = np.maximum(joint, 0)  # taking off the noise can overshoot
     return joint / np.maximum(joint.sum(axis=-1, keepdims=True), 1e-12)
 
 
@@ -83,7 +94,7 @@ def _stays(
     step = states.chain.step
     first, second = staying(step), staying(2 * step)
     further_steps = np.maximum(lags[:, None, None] / step - 1, 0)
-    predicted = first * (second / (first + 1e-12)) ** further_steps
+    predicted = first * np.minimum(second / (first + 1e-12), 1) ** further_steps
     return predicted, np.array([staying(lag) for lag in lags])
 
 
@@ -130,7 +141,8 @@ def chapman_kolmogorov(
 
     Returns
     -------
-    ChapmanKolmogorov : `passed`, and the `predicted` and `observed` probabilities at the `lags`.
+    ChapmanKolmogorov : The `outcome`, which is "passed", "failed" or "untestable", and the
+        `predicted` and `observed` probabilities at the `lags`.
     """
     fraction("level", level)
     if multiples is None:
@@ -155,4 +167,5 @@ def chapman_kolmogorov(
         expected[:, 0],
         stays[:, 0],
         _half_widths(stays - expected, visits, 1 - 2 * _STAYS_SHARE * chance),  # one side counts
+        lags.max() / states.network.timescales().value.max(initial=1),
     )

@@ -20,7 +20,7 @@ from ranndy_app.kinetics.calibration import (
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
-from ranndy_app.kinetics.thresholds import BRIEF_VISIT, CLEAR_OVERLAP, FEW_ATTEMPTS, LONGEST_STEP, SHORT_OF_BULK, STEP_GROWTH
+from ranndy_app.kinetics.thresholds import BRIEF_VISIT, CLEAR_OVERLAP, FEW_ATTEMPTS, LONGEST_STEP, SHORT_OF_BULK, STEP_GROWTH, WITHIN_REACH
 from ranndy_app.kinetics.transition_network import step_matrices
 
 _CELLS_PER_STATE = 12
@@ -226,9 +226,13 @@ def _without_failed_attempts(
     means, cleared = chain.emissions.T @ chain.centres, cells.copy()
     for visit in np.flatnonzero(is_rare & (lengths < BRIEF_VISIT * lifetimes[visited])):
         state, origin, frames = visited[visit], origins[visit], slice(*edges[visit : visit + 2])
-        short_by = (chain.centres - means[state]) @ (means[origin] - means[state])
-        spread = np.sqrt(chain.emissions[:, state] @ short_by**2)
-        if short_by[cells[frames]].mean() > SHORT_OF_BULK * spread:
+        places = chain.centres @ (means[state] - means[origin])
+        ends = chain.emissions[:, [origin, state]]
+        middles = places @ ends
+        spreads = np.sqrt(np.sum(ends * (places[:, None] - middles) ** 2, axis=0)) + 1e-30
+        beyond, short = (places[cells[frames]].mean() - middles) / spreads * [1, -1]
+        passes = not is_last[visit] and visited[visit + 1] != origin
+        if short > SHORT_OF_BULK and (passes or beyond < WITHIN_REACH):
             cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
     return cleared
 

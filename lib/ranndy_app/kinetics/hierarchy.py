@@ -14,8 +14,11 @@ from ranndy_app.kinetics.thresholds import (
     BARRIER_MARGIN,
     DETAIL_SPEEDUP,
     DIFFUSIVE_GAP,
+    FEWEST_CROSSINGS,
     FIRM_BARRIER,
+    HANDFUL,
     HIGH_BARRIER,
+    MOST_SHOWN,
     RARE_SHARE,
     WELL_SAMPLED,
 )
@@ -64,13 +67,27 @@ def _is_rare(sample: Sample, members: np.ndarray, share: float) -> bool:
     return share < RARE_SHARE and not sampled
 
 
-def _fastest_pair(flux: np.ndarray, groups: np.ndarray) -> tuple[int, int]:
-    """The two groups of states that exchange fastest."""
-    size = int(groups.max()) + 1
-    members = np.eye(size)[groups]
-    moves = members.T @ flux @ members
-    leaving = moves / moves.sum(axis=1, keepdims=True) * (1 - np.eye(size))
-    return divmod(int(np.argmax(leaving + leaving.T)), size)
+def _lumped(flux: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    members = np.eye(groups.max() + 1)[groups]
+    return members.T @ flux @ members
+
+
+def _eigenvalues(flux: np.ndarray) -> np.ndarray:
+    """Without the constant's."""
+    return np.sort(np.linalg.eigvals(flux / flux.sum(axis=1, keepdims=True)).real)[-2::-1]
+
+
+def _exchange(moves: np.ndarray) -> np.ndarray:
+    """How fast each two groups of states would mix on their own."""
+    leaving = moves / moves.sum(axis=1, keepdims=True) * (1 - np.eye(len(moves)))
+    return leaving + leaving.T
+
+
+def _episodes(moves: np.ndarray) -> np.ndarray:
+    """(groups, groups): the borders of a visit or two that are far from the slowest process."""
+    is_seldom = moves.sum(axis=1) - moves.diagonal() < FEWEST_CROSSINGS
+    is_fast = _exchange(moves) > DIFFUSIVE_GAP * (1 - _eigenvalues(moves)[0]) + 1e-12
+    return is_fast & (is_seldom | is_seldom[:, None])
 
 
 def _barrier_of_groups(
@@ -89,26 +106,38 @@ def _barrier_of_groups(
 
 
 def _reported_count(barriers: dict[int, float], eigenvalues: np.ndarray, firm: float) -> int:
-    """Fast processes over shallow barriers are detail within the states, if a firm one follows."""
+    """Fast processes over shallow barriers are detail within the states, if a firm one follows.
+
+    Of more states than a person reads, the handful behind the widest gap in timescales is taken.
+    """
     finest = len(eigenvalues) + 1
     count = max((size for size, score in barriers.items() if score >= firm), default=finest)
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
-    return count
+    if count <= MOST_SHOWN:
+        return count
+    rates = -np.log(np.clip(eigenvalues, 1e-9, 1 - 1e-12))
+    return max(HANDFUL, key=lambda size: rates[size - 1] / rates[size - 2])
 
 
 def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Hierarchy:
-    """Lump the finest states across the fastest process, again and again."""
+    """Lump the finest states across the fastest process, again and again.
+
+    Mere episodes go first, and always count as detail.
+    """
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
     groups, barriers = {count: np.arange(count)}, dict[int, float]()
     for size in range(count, 1, -1):
-        kept, other = _fastest_pair(flux, groups[size])
+        moves = _lumped(flux, groups[size])
+        episodes = _episodes(moves) & (not barriers and not sample.reweighted)
+        exchange = _exchange(moves) * (episodes if episodes.any() else 1)
+        kept, other = divmod(int(np.argmax(exchange)), size)
         sides = np.array([groups[size] == kept, groups[size] == other])
-        barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
+        if not episodes.any():
+            barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
-    matrix = flux / flux.sum(axis=1, keepdims=True)
-    eigenvalues = np.sort(np.linalg.eigvals(matrix).real)[-2::-1]  # without the constant's
+    eigenvalues = _eigenvalues(_lumped(flux, groups[max(barriers, default=1)]))
     chosen = _reported_count(barriers, eigenvalues, FIRM_BARRIER)
     if_stricter = _reported_count(barriers, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
     if_laxer = _reported_count(barriers, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)

@@ -6,7 +6,6 @@ of Lee and Mykland (2008), on means over windows of several widths.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -110,9 +109,11 @@ def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
             break
         steps = _steps(values, width)
         usual = [np.mean(steps[is_quiet & (sides == side)] ** 2) for side in (False, True)]
-        sizes = np.zeros(len(passages))
-        for place in np.flatnonzero(stays >= max(2 * width, SHORTEST_STAY)):
-            at, reach = passages[place], _NEARBY * max(width, 2)
+        lasting, sizes = passages[stays >= max(2 * width, SHORTEST_STAY)], []
+        if 2 * len(lasting) < len(passages):  # diffusion crosses in bursts
+            break
+        for at in lasting:
+            reach = _NEARBY * max(width, 2)
             before = slice(max(at - reach, starts[at - 1]), at)
             after = slice(at, min(at + reach, stops[at]))
             squares = [
@@ -120,8 +121,8 @@ def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
             ]
             squares = np.maximum(squares, usual if sides[at] else usual[::-1])
             rise = steps[at] if sides[at] else -steps[at]
-            sizes[place] = rise / (np.prod(squares) + 1e-30) ** 0.25
-        best = max(best, float(np.quantile(sizes, 0.5, method="higher")))
+            sizes.append(rise / (np.prod(squares) + 1e-30) ** 0.25)
+        best = max(best, float(np.quantile(sizes, 0.5, method="lower")))
     return best
 
 
@@ -163,14 +164,15 @@ def _committed(values: np.ndarray, stretches: np.ndarray, sides: np.ndarray) -> 
     places, (starts, stops) = np.arange(len(values)), _extents(np.diff(stretches) > 0)
     # A stretch may begin or end on its way, and counts as there if it is over halfway.
     is_end = (places == starts) | (places == stops - 1)
-    in_core |= is_end & (is_above == (values > (low_edge + high_edge) / 2))
+    is_over_halfway = values > (low_edge + high_edge) / 2
+    in_core |= is_end & (is_above == is_over_halfway)
     last = np.maximum.accumulate(np.where(in_core, places, -1))
     coming = np.minimum.accumulate(np.where(in_core, places, len(values))[::-1])[::-1]
     last = np.where(last >= starts, last, np.minimum(coming, stops - 1))
     coming = np.where(coming < stops, coming, last)
     origin, goal = is_above[last], is_above[coming]
     # On its way, a run spends as many frames on the old side as it has values there.
-    above = np.r_[0, np.cumsum(is_above)]
+    above = np.r_[0, np.cumsum(is_over_halfway)]
     n_above = above[coming + 1] - above[last]
     n_old = np.where(origin, n_above, coming + 1 - last - n_above)
     return np.where(places - last < n_old, origin, goal)
@@ -223,11 +225,12 @@ def _tightened(course: Course, sides: np.ndarray, tried: list[np.ndarray]) -> np
     return sides
 
 
-def tightest_cut(course: Course) -> np.ndarray:
-    """Each point's side of the least crossed border that has sharp passages, or all False."""
+def sharpest_cut(course: Course) -> np.ndarray:
+    """Each point's side of the border with the sharpest passages, or all False if none has any."""
     uncut, tried = np.zeros(len(course.points), bool), list[np.ndarray]()
     if len(uncut) < 8 * FEWEST_PAIRS or not np.ptp(course.points, axis=0).any():
         return uncut
     cuts = [_tightened(course, sides, tried) for sides in _first_cuts(course)]
-    cuts.sort(key=partial(_leakiness, course))
-    return next((cut for cut in cuts if passage_score(course, cut) >= LEAST_BARRIER), uncut)
+    cuts = [cut for place, cut in enumerate(cuts) if not _is_among(cut, cuts[:place])]
+    scores = [passage_score(course, cut) for cut in cuts]
+    return cuts[np.argmax(scores)] if max(scores) >= LEAST_BARRIER else uncut

@@ -21,7 +21,7 @@ from ranndy_app.kinetics.barriers import (
     nearness,
 )
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
-from ranndy_app.kinetics.passages import Course, course_of, lie_apart, passage_score, tightest_cut
+from ranndy_app.kinetics.passages import Course, course_of, lie_apart, passage_score, sharpest_cut
 from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
     FEWEST_CROSSINGS,
@@ -31,6 +31,7 @@ from ranndy_app.kinetics.thresholds import (
     MOST_PASSAGES,
     MOST_STATES,
     SELECTION_LUCK,
+    STATES_APART,
 )
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
@@ -158,7 +159,7 @@ def _split(
 
 def _split_at_passages(sample: Sample, members: np.ndarray) -> np.ndarray:
     course = course_of(sample, members, _views(sample)[0][0])
-    return tightest_cut(course).astype(int)[course.of_frame]
+    return sharpest_cut(course).astype(int)[course.of_frame]
 
 
 def _course_between(sample: Sample, one: np.ndarray, other: np.ndarray) -> tuple[Course, np.ndarray]:
@@ -219,23 +220,49 @@ def _most_alike(sample: Sample, labels: np.ndarray, frames: np.ndarray) -> np.nd
     return states[nearest(sample.points[frames] @ axes, means)]
 
 
+def _distances(sample: Sample, labels: np.ndarray) -> np.ndarray:
+    """(states, states): Mahalanobis's, in how far the frames stray within their states."""
+    rows = thinned(np.arange(len(labels)), 20_000)
+    rows = np.union1d(rows, np.unique(labels, return_index=True)[1])
+    points, sizes = sample.points[rows, _views(sample)[0][0]], np.bincount(labels)
+    means = discriminants(points, labels[rows], np.ones(len(rows)), sizes)[1]
+    return np.linalg.norm(means[:, None] - means, axis=-1)
+
+
 def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
-    """Of two states without a barrier, the smaller gives its frames to the most alike."""
+    """Of two states without a barrier, the smaller gives its frames to the most alike.
+
+    Slow motion can leave the visits to one state as several, which no passage joins. So a state
+    that is seldom crossed into must also lie apart from the nearest one.
+    """
     labels = renumbered(labels)
+    if not labels.any():
+        return labels
     flux = flux_between(sample, labels)
-    crossings = flux.sum(axis=1) - flux.diagonal()
+    crossings, pairs = flux.sum(axis=1) - flux.diagonal(), _closest_pairs(flux)
     groups = connected_components(flux > 0, directed=False)[1]
-    for pair in map(list, _closest_pairs(flux)):
-        small, large = sorted((labels == state for state in pair), key=np.count_nonzero)
-        if not small.any():
-            continue
-        if np.ptp(groups[pair]):
-            holds = lie_apart(*_course_between(sample, small, large))
-        elif not flux[*pair] and crossings[pair].min() <= MOST_PASSAGES:
-            holds = True  # it rests on its few passages, which lead elsewhere
-        else:
-            holds = barrier_between(sample, small, large, widths, LEAST_BARRIER) >= LEAST_BARRIER
-        if not holds:
+    is_seldom = (crossings <= MOST_PASSAGES) & (not sample.reweighted)
+    distances = _distances(sample, labels) if is_seldom.any() else np.zeros_like(flux)
+    twins = np.triu((flux == 0) & (distances < STATES_APART) & (is_seldom | is_seldom[:, None]), 1)
+
+    def holds(one: int, other: int) -> bool:
+        sides = labels == one, labels == other
+        if groups[one] != groups[other] and not sample.reweighted:
+            return lie_apart(*_course_between(sample, *sides))
+        is_thin = is_seldom[[one, other]].any() and flux[one, other] < FEWEST_CROSSINGS
+        if is_thin and not flux[one, other]:
+            return bool(distances[one, other] >= STATES_APART)
+        if barrier_between(sample, *sides, widths, LEAST_BARRIER) >= LEAST_BARRIER:
+            return True
+        if not is_thin or distances[one, other] < STATES_APART:
+            return False
+        # The stay before a passage may be long only if that in other states counts too.
+        rarer = sides[int(crossings[other] < crossings[one])]
+        return passage_score(*_course_between(sample, rarer, ~rarer)) >= LEAST_BARRIER
+
+    for pair in dict.fromkeys([*map(tuple, np.argwhere(twins).tolist()), *pairs]):
+        small = min((labels == state for state in pair), key=np.count_nonzero)
+        if small.any() and not holds(*pair):
             labels[small] = _most_alike(sample, labels, small)
     return renumbered(labels)
 
@@ -293,25 +320,25 @@ def find_states(
             if labels.max() == before:
                 return labels
 
+    def extended(labels: np.ndarray, split: Split, overfit: float) -> np.ndarray:
+        """The modes differ by seed, so a search in them that adds no state leaves no trace."""
+        divided = _divided(labels, split)
+        if divided.max() == labels.max():
+            return labels
+        divided = consolidated(divided)
+        return divided if divided.max() >= labels.max() + bool(overfit) else labels
+
     labels = np.zeros(len(sample.frames), np.int16)
     searches = [
-        _once(partial(_split, sample, width=width, columns=columns, overfit=overfit))
+        (_once(partial(_split, sample, width=width, columns=columns, overfit=overfit)), overfit)
         for (columns, overfit), width in product(_views(sample), widths[::2])
     ]
-
-    def extended(labels: np.ndarray, split: Split) -> np.ndarray:
-        """A search that adds no state in the end leaves no trace."""
-        divided = _divided(labels, split)
-        if divided.max() > labels.max() and (divided := consolidated(divided)).max() > labels.max():
-            return divided
-        return labels
-
     if seldom_crossed and not sample.reweighted:
-        searches.append(_once(partial(_split_at_passages, sample)))
-        labels = extended(labels, searches[-1])
+        searches.append((_once(partial(_split_at_passages, sample)), 0))
+        labels = extended(labels, *searches[-1])
     search = 0
     while search < len(searches):
-        before, labels = labels.max(), extended(labels, searches[search])
+        before, labels = labels.max(), extended(labels, *searches[search])
         search = 0 if search > 0 and labels.max() > before else search + 1
     return labels
 

@@ -85,6 +85,11 @@ class States:
         """A state without a population has no weight."""
         return self.weighted(np.nan_to_num(self.network.stationary))
 
+    @property
+    def as_sampled(self) -> Equilibrium:
+        """Every frame counts alike, whether or not that is equilibrium."""
+        return replace(self.equilibrium, factors=np.repeat(block_weights(), self.n_states, axis=1))
+
     def weighted(self, shares: np.ndarray) -> Equilibrium:
         """The frames, resampled as the network is, with these `shares` of the weight by state."""
         labels, count = np.concatenate(self.labels), self.n_states

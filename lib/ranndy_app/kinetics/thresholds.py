@@ -36,6 +36,7 @@ DIFFUSIVE_STEP = 2.8  # usual steps: the size that a passage has merely because 
 PASSAGE_LUCK = 0.9  # over the root of the passages, off the score: the best of many cuts is lucky
 SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
 MOST_PASSAGES = 60  # a border with more is left to statistics
+STATES_APART = 5  # times the spread within the states, for two that no passage joins to be two
 # Runs that never meet are in two states if they lie so many times further apart than they wander.
 # Less will do if they have settled: their wandering is then under this share of their spread.
 FAR_APART, SETTLED_APART, SETTLED_SHARE = 100, 20, 0.4
@@ -49,17 +50,19 @@ HIGH_BARRIER = 1  # far beyond doubt, so no higher score is sought
 DETAIL_SPEEDUP = 1.5  # a process must be so much faster than all that are reported, to be detail
 RARE_SHARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
 WELL_SAMPLED = 50  # effective frames. A state to which a bias gave so many does not count as rare.
-MOST_STATES = 24  # a person reads no more
+MOST_STATES = 24  # in the finest level
+MOST_SHOWN, HANDFUL = 12, range(3, 8)  # more states than a person reads open with a few main ones
 
 # The hidden Markov model
 
 # Linear coordinates that confuse fewer frames are used alone, since they are the same on any seed.
-CLEAR_OVERLAP = 0.04
+CLEAR_OVERLAP = 0.1
 STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale by more
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
 BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
-SHORT_OF_BULK = 1.5  # and lies so many of the state's spreads short of its mean
+SHORT_OF_BULK = 1.5  # lies so many of the state's spreads short of its mean,
+WITHIN_REACH = 3.5  # and it passes through, or keeps within so many spreads of the state before
 MOST_RELABELLED = 0.25  # of the frames of a user's state. A model that overrules more is not used.
 LEAST_RATE = 0.1  # of what counting gives, for a transition that was seen, whatever noise does
 
@@ -78,8 +81,11 @@ BASELINE_GAIN = 0.01  # in log likelihood per frame, which a baseline and each s
 # The verdict
 
 ENOUGH_TRANSITIONS = 10  # with fewer, a rate is uncertain by a factor of two, as is its error bar
+ENOUGH_EACH_WAY = 5  # of a border that is crossed both ways
 # No real system is exactly a Markov chain. A smaller miss is no reason for doubt, however certain.
 MARKOV_TOLERANCE = 0.05
+# The Chapman-Kolmogorov test must reach this share of the slowest timescale, with narrower bars.
+LEAST_REACH, WIDEST_BAR = 0.25, 0.5
 # A net flux beyond this many standard errors, and this share of the traffic, is no accident.
 NET_FLUX_ERRORS, NET_FLUX_SHARE = 4, 0.1
 # Overfit matters once it is both visible and a quarter of a mode's rate.

@@ -16,6 +16,8 @@ from ranndy_app.kinetics.thresholds import LEAST_RATE
 
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
 
+_VISITED = 0.5  # frames. A condition may never be in a state that it shares with others.
+
 End = int | Sequence[int]
 """A state, or a set of them."""
 
@@ -23,7 +25,7 @@ End = int | Sequence[int]
 class Pathway(NamedTuple):
     states: list[int]
     flux: Estimate
-    """Passages along it per frame, in equilibrium."""
+    """Passages along it per frame: in equilibrium or, where runs do not return, as sampled."""
     share: Estimate
 
 
@@ -141,10 +143,18 @@ class TransitionNetwork:
 
     @cached_property
     def in_equilibrium(self) -> np.ndarray:
-        """(states,): the set with the most frames in which runs get from each to every other."""
-        both_ways = self.reached & self.reached.T
-        members = both_ways[np.argmax((both_ways @ self.dwell) * (both_ways.sum(axis=1) > 1))]
-        return members & (members.sum() > 1 or len(members) == 1)
+        """(states,): the set that runs move about in and never leave, if it is the system's.
+
+        It must be the only one, and hold most frames. Shares within any other are no populations.
+        """
+        closed = (self.reached <= self.reached.T).all(axis=1) & (self.dwell > _VISITED)
+        is_one_set = self.reached[closed][:, closed].all()
+        is_moved_in = closed.sum() > 1 or len(closed) == 1
+        return closed & (is_one_set and is_moved_in and self.shares[closed].sum() > 1 / 2)
+
+    def is_balanced(self, sources: list[int], targets: list[int]) -> bool:
+        """Whether passages between them are those of equilibrium."""
+        return bool(self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any())
 
     def highest_unseen_rate(self, dwell: np.ndarray) -> np.ndarray:
         """The rate at which no event in so many frames is only just plausible (Poisson)."""
@@ -266,13 +276,14 @@ class TransitionNetwork:
         return estimate(committors, self.level)
 
     def slowest_ends(self) -> tuple[int, int] | None:
-        """The two states in equilibrium that the slowest process among those parts most."""
-        members = np.flatnonzero(self.in_equilibrium)
-        if len(members) < 2:
+        """The two states that the slowest process parts most, in an order that runs follow."""
+        if not (leads := self.reached & ~np.eye(len(self.dwell), dtype=bool)).any():
             return None
-        rates, shapes = np.linalg.eig(with_diagonal(self._within(members)[0]))
-        order = np.argsort(shapes[:, np.argsort(-rates.real)[1]].real)
-        return min(ends := members[order[[0, -1]]].tolist()), max(ends)
+        rates, shapes = np.linalg.eig(self.generators[0])
+        shape = shapes[:, np.argsort(-rates.real)[1]].real
+        # Ties are usual where runs never return. Those states with the most frames then stand.
+        apart = np.abs(shape[:, None] - shape) + 1e-9 * (self.shares[:, None] + self.shares)
+        return divmod(int(np.argmax(apart * leads)), len(shape))
 
     def traffic(self) -> np.ndarray:
         """(1 + replicates, from, to): transitions per frame in equilibrium."""
@@ -280,12 +291,21 @@ class TransitionNetwork:
         return np.nan_to_num(flux)
 
     def net_flux(self, source: End, target: End) -> tuple[np.ndarray, np.ndarray]:
-        """Per replicate, that of each link, and the share of the time since the `source`."""
-        (sources, targets), traffic = self.ends(source, target), self.traffic()
-        onward = self.committors_under(self.generators, sources, targets)
-        came_from = self.committors_under(with_diagonal(traffic.mT), targets, sources)
-        flux = came_from[..., None] * traffic * onward[:, None]
-        return np.maximum(flux - flux.mT, 0), np.nansum(came_from * self.stationary, axis=1)
+        """Per replicate, that of each link, and the share of the time since the `source`.
+
+        Without an equilibrium, the sources have the share of the frames that they were given.
+        """
+        (sources, targets), rates = self.ends(source, target), self.generators
+        shares = self.stationary if self.is_balanced(sources, targets) else self.shares
+        since = np.zeros(rates.shape[:2])
+        since[:, sources] = np.nan_to_num(shares[..., sources])
+        between = self.reached[:, targets].any(axis=1)
+        between[[*sources, *targets]] = False
+        inflow = np.einsum("ri,rij->rj", since, rates[..., between])
+        since[:, between] = np.linalg.solve(-self._within(between).mT, inflow[..., None])[..., 0]
+        onward = self.committors_under(rates, sources, targets)
+        flux = since[..., None] * np.maximum(rates, 0) * onward[:, None]
+        return np.maximum(flux - flux.mT, 0), since.sum(axis=1)
 
     def pathways(self, source: End, target: End) -> list[Pathway]:
         """The routes that carry most of the net flux (Metzner, Schütte and Vanden-Eijnden 2009).
@@ -300,8 +320,6 @@ class TransitionNetwork:
         list of Pathway : At most five, each with its `states`, its `flux` and its `share` of all.
         """
         sources, targets = self.ends(source, target)
-        if not (self.in_equilibrium[sources].any() and self.in_equilibrium[targets].any()):
-            return []
         flux = self.net_flux(sources, targets)[0]
         total, routes = np.maximum(flux[:, sources].sum(axis=(1, 2)), 1e-300), list[Pathway]()
         while len(routes) < _MOST_PATHWAYS and (path := _widest_path(flux[0], sources, targets)):

@@ -17,8 +17,10 @@ from ranndy_app.kinetics.thresholds import (
     BEAT_POWER,
     CLEAR_GROWTH,
     DRIFT_SHARE,
+    ENOUGH_EACH_WAY,
     ENOUGH_TRANSITIONS,
     FEWEST_SWAPS,
+    LEAST_REACH,
     LOWEST_AUTOCORRELATION,
     NET_FLUX_ERRORS,
     NET_FLUX_SHARE,
@@ -30,6 +32,8 @@ from ranndy_app.kinetics.thresholds import (
 
 _RUNS, _FRAMES = 64, 2**18  # at most so much is looked at
 _PARTS = 20
+# With these findings, held-out data says nothing about overfitting.
+_MISLEADING = {"disconnected", "drift", "periodic", "replica_exchange", "runs_differ", "wandering_baseline"}
 _BAND = 256  # frequencies that share a background
 
 
@@ -64,20 +68,24 @@ def apart(counts: np.ndarray, labels: list[np.ndarray]) -> Iterator[Finding]:
 
 
 def few_transitions(counts: np.ndarray) -> Iterator[Finding]:
-    crossings = counts + counts.T
+    """Each direction of a border is judged on its own. One that is never seen has no rate."""
     # A border between two groups of states can be rarely crossed although each state is busy.
-    busy = connected_components(crossings >= ENOUGH_TRANSITIONS, directed=False)[1]
-    sides = [busy == group for group in np.unique(busy)]
-    borders = [(int(crossings[side][:, ~side].sum()), np.flatnonzero(side)) for side in sides]
-    rare = [border for border in borders if 0 < border[0] < ENOUGH_TRANSITIONS]
+    busy = connected_components(counts >= ENOUGH_EACH_WAY, connection="strong")[1]
+    rare = []
+    for side in (busy == group for group in np.unique(busy)):
+        ways = int(counts[~side][:, side].sum()), int(counts[side][:, ~side].sum())
+        fewest = min((count for count in ways if count), default=np.inf)
+        if fewest < ENOUGH_EACH_WAY or 0 < sum(ways) < ENOUGH_TRANSITIONS:
+            rare.append((fewest, ways, np.flatnonzero(side)))
     if rare:
-        count, side = min(rare, key=lambda border: (border[0], -border[1][0]))
+        _, (inward, outward), side = min(rare, key=lambda border: (border[0], -border[2][0]))
+        count = inward + outward
         yield Finding(
             "few_transitions",
             f"Too few transitions: the border of {_listed('state', side)} is crossed only "
-            f"{'once' if count == 1 else f'{count} times'}. With fewer than {ENOUGH_TRANSITIONS} "
-            "crossings, the figures are rough and even their intervals unreliable. Simulate for "
-            "longer.",
+            f"{'once' if count == 1 else f'{count} times'} ({inward} in, {outward} out). With "
+            f"fewer than {ENOUGH_TRANSITIONS} crossings, or {ENOUGH_EACH_WAY} in one direction, "
+            "the figures are rough: quote their intervals. Simulate for longer.",
         )
 
 
@@ -120,7 +128,8 @@ def _balance(states: States) -> Iterator[Finding]:
     traffic = network.traffic()
     net = (traffic - traffic.mT) / (traffic + traffic.mT + 1e-300)
     errors = np.maximum(net[1:].std(axis=0), 1 / np.sqrt(counts + counts.T + 1))
-    excess = np.where(net[0] > NET_FLUX_SHARE, net[0] / errors, 0)
+    counted = (counts - counts.T) / np.sqrt(counts + counts.T + 1)  # the jumps must show it too
+    excess = np.where(net[0] > NET_FLUX_SHARE, np.minimum(net[0] / errors, 2 * counted), 0)
     start, end = np.unravel_index(np.argmax(excess), excess.shape)
     if excess[start, end] > NET_FLUX_ERRORS:
         yield Finding(
@@ -206,7 +215,7 @@ def _no_plateau(reason: str | None) -> Iterator[Finding]:
 def _memory(projection: Projection, states: States, test: ChapmanKolmogorov) -> Iterator[Finding]:
     if states.n_states == 1 or projection.longest_run < 4:
         return
-    if test.passed:
+    if not test.largest_miss:
         if not states.network.in_equilibrium.all():  # which the pencil assumes
             return
         check = pencil_of_states(projection, states.chain, states.cells, states.weights)
@@ -245,12 +254,12 @@ def verdict(
 
     Returns
     -------
-    list of Finding : Each has a `code` and a `message`. The list is empty if all checks passed.
+    list of Finding : Each has a `code` and a `message`. It is empty if no check failed.
     """
     unbalanced = list(_balance(states))
     findings = list(apart(states.transition_counts, states.labels))
     # A chain that is out of balance makes the modes swing too, and its rates allow for that.
-    findings += _artefacts(projection, states, circles=bool(unbalanced) and test.passed)
+    findings += _artefacts(projection, states, circles=bool(unbalanced) and not test.largest_miss)
     findings += _unequal_runs(states)
     if not len(states.relaxation.timescales):
         return findings or [_nothing_slow(projection)]
@@ -262,6 +271,37 @@ def verdict(
     findings += overfitted
     findings += _no_plateau(implied.shortfall(projection.model.lag))
     return [*findings, *_memory(projection, states, test)]
+
+
+def checks(
+    projection: Projection, states: States, test: ChapmanKolmogorov, findings: list[Finding]
+) -> dict[str, str]:
+    """Whether each check has passed or failed, or is untestable on this data."""
+    codes = {finding.code for finding in findings}
+    slow, counts = states.relaxation, states.transition_counts
+    slowest = slow.timescales.max(initial=0)
+    reaches_slowest = 3 * slow.rungs[-1].lag >= LEAST_REACH * slowest > 0
+
+    def outcome(failures: set[str], is_testable: bool = True) -> str:
+        return "failed" if codes & failures else "passed" if is_testable else "untestable"
+
+    outcomes = {
+        "No drift, drive or replica exchange": outcome(
+            {"drift", "periodic", "replica_exchange"}, bool(len(_longest_runs(projection)))
+        ),
+        "No overfitting": outcome({"overfitting"}, slowest > 0 and not codes & _MISLEADING),
+        "Level timescales": outcome({"not_level"}, reaches_slowest),
+    }
+    if states.n_states == 1:
+        return outcomes
+    return outcomes | {
+        "Connected runs": outcome({"disconnected"}),
+        "Enough transitions": outcome({"few_transitions"}, counts.any()),
+        "Equilibrium": outcome(
+            {"not_in_equilibrium"}, not codes & {"disconnected", "few_transitions"}
+        ),
+        "Chapman-Kolmogorov test": outcome({"not_markovian"}, test.passed),
+    }
 
 
 def _longest_runs(projection: Projection) -> np.ndarray:

@@ -56,9 +56,12 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
 
 
 def profile(answer: Any, ax: Axes | None = None) -> Axes:
-    return draw_free_energy(
-        parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval
-    )
+    ax = draw_free_energy(parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval)
+    if answer.as_sampled:
+        ax.set_title("As sampled: \N{MINUS SIGN}ln density, which is no free energy", size="medium")
+        if len(answer.names) == 1:
+            ax.set_ylabel("\N{MINUS SIGN}ln density")
+    return ax
 
 
 def pathways(answer: Any, ax: Axes | None = None) -> Axes:

@@ -69,7 +69,8 @@ def _room_for_keys(result: Drawable) -> float:
 
 
 def _has_kinetics(result: Drawable) -> bool:
-    return not result.summary.get("bias") and result.summary["n_states"] > 1
+    summary = result.summary
+    return not summary.get("bias") and summary.get("gives_times", True) and summary["n_states"] > 1
 
 
 def modes(result: Drawable) -> Figure:
@@ -142,7 +143,7 @@ def network(result: Drawable) -> Figure | None:
 
 
 def convergence(result: Drawable) -> Figure | None:
-    if "growing_times" not in result.numbers:
+    if "growing_times" not in result.numbers or not _has_kinetics(result):
         return None
     figure, axes = _grid(2, (2.35, 2), columns=2, right=_room_for_keys(result), left=0.75)
     for quantity, ax in zip(("timescale", "populations"), axes, strict=True):

@@ -18,6 +18,7 @@ _REFERENCES = {
     "(2009).",
     "mdtraj": "R. T. McGibbon and others, Biophys. J. 109, 1528 (2015).",
 }
+_OUTCOMES = {True: "was passed", False: "was failed", None: "was not possible on so little data"}
 _HOW_STATES = {
     "number": "{count}, the number that we asked for",
     "groups": "{count}, by grouping those that barriers part",
@@ -67,13 +68,19 @@ def _states(summary: dict[str, Any]) -> list[str]:
     if summary["n_states"] == 1:
         return ["All frames form one state." if summary["states_from"] else "No barrier was found."]
     sentences = [f"The frames were divided into {how}."]
-    if not bias:
-        outcome = "passed" if summary["chapman_kolmogorov_passed"] else "failed"
+    if not bias and summary["gives_times"]:
+        step = readable_time(summary["kinetic_lag"], summary["time_unit"])
         sentences.append(
-            "Rates, populations and timescales follow from one hidden Markov chain <chain> and its "
-            f"rate matrix <rates>, which {outcome} a Chapman-Kolmogorov test <test>."
+            "Rates, populations and timescales follow from one hidden Markov chain <chain> with a "
+            f"step of {step}, and its rate matrix <rates>. A Chapman-Kolmogorov test <test> "
+            f"{_OUTCOMES[summary['chapman_kolmogorov_passed']]}."
         )
     return sentences
+
+
+def _doubt(message: str) -> str:
+    """Its first sentence says what was found. The others give advice."""
+    return message.partition(". ")[0].removesuffix(".") + "."
 
 
 def methods(summary: dict[str, Any]) -> dict[str, Any]:
@@ -100,6 +107,7 @@ def methods(summary: dict[str, Any]) -> dict[str, Any]:
         *([_PERIODS] if summary.get("oscillations") else []),
         "Intervals are at the 95% level, from a Bayesian bootstrap <bootstrap> over stretches of "
         "the runs.",
+        *(_doubt(finding["message"]) for finding in summary["verdict"]),
     ]
     text = " ".join(sentences)
     cited = sorted(

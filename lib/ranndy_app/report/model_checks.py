@@ -11,7 +11,7 @@ from ranndy_app.drawing import parts
 from ranndy_app.drawing.canvas import Numbers
 from ranndy_app.drawing.colours import state_colour
 
-_MOST_MODES = 6
+_MOST_MODES, _MOST_STATES = 4, 6  # in one panel
 _HOLLOW: parts.Keywords = {"mfc": "white", "mew": 0.7, "zorder": 3}
 _WIDEST = 20  # an interval's high end over its low one. A wider one tells nothing.
 
@@ -98,27 +98,26 @@ def chapman_kolmogorov(
     """The chance of being in the same state again or, with `stays`, of never having left it.
 
     Lines are predicted, points observed, and bars are how far the two may part by chance. `test`
-    is a result, or what `kinetics.chapman_kolmogorov` returns.
+    is a result, or what `kinetics.chapman_kolmogorov` returns. Of many states, the six that are
+    predicted worst are drawn.
     """
     lags, (predicted, observed, errors), unit = _test_numbers(test, stays)
+    misses = np.max(np.abs(predicted - observed) / (errors + 1e-12), axis=0)
+    shown = np.sort(np.argsort(-misses, kind="stable")[:_MOST_STATES])
     ax, (size, unit) = parts.axes(ax), parts.time_unit(lags, unit)
     lags, logarithmic = lags / size, lags.max() > 8 * lags.min() > 0
     spacing = np.diff(np.log(lags) if logarithmic else lags).min() if len(lags) > 1 else 0
-    for state, shift in enumerate(0.6 * spacing * parts.side_by_side(predicted.shape[1])):
+    for state, shift in zip(shown, 0.6 * spacing * parts.side_by_side(len(shown)), strict=True):
         colour, at = state_colour(state), lags * np.exp(shift) if logarithmic else lags + shift
         ax.plot(at, predicted[:, state], lw=1, color=colour)
-        parts.bars(
-            ax,
-            at,
-            observed[:, state, None] + errors[:, state, None] * [-1, 1],
-            colour,
-            len(errors.T),
-        )
+        bounds = np.clip(observed[:, state, None] + errors[:, state, None] * [-1, 1], 0, 1)
+        parts.bars(ax, at, bounds, colour, len(shown))
         ax.plot(at, observed[:, state], "o", ms=2.8, color=colour)
     if logarithmic:
         parts.log_axis(ax, "x", lags.min() / 1.4, lags.max() * 1.4)
     chance = "Chance of never having left" if stays else "Chance of the same state again"
     ax.set(xlabel=f"Time ({unit})", ylabel=chance, ylim=(-0.03, 1.03))
     if legend:
-        parts.legend(ax, parts.state_keys(predicted.shape[1]))
+        keys = parts.state_keys(predicted.shape[1])
+        parts.legend(ax, [keys[state] for state in shown])
     return ax

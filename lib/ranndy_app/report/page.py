@@ -5,6 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ranndy_app.drawing.canvas import Numbers, save, style
 from ranndy_app.drawing.colours import state_colour
 from ranndy_app.drawing.pages import embedded, number_filters, write_page
@@ -12,6 +14,8 @@ from ranndy_app.drawing.parts import Drawable
 from ranndy_app.report.figures import FIGURES
 from ranndy_app.report.methods import basis_in_words
 from ranndy_app.report.structures import Stroke, strokes
+from ranndy_app.states.plain_summary import to_known_digits
+from ranndy_app.units import display_unit
 
 # Cutting a TrueType font down for each PDF would take as long as all the drawing.
 _QUICK = {"figure.constrained_layout.use": False, "pdf.fonttype": 3}
@@ -26,6 +30,15 @@ def _drivers(summary: dict[str, Any]) -> list[list[str]]:
         for own in summary["driving_features"]
     )
     return [list(dict.fromkeys(own))[:3] for own in names]
+
+
+def _rate_filters(unit: str) -> dict[str, Any]:
+    def rate(value: float) -> str:
+        size, name = display_unit(1 / value, unit) if value else (1, unit)
+        name = name.removesuffix("s") if len(name) > 2 else name
+        return f"{np.format_float_positional(value * size, 3, fractional=False, trim='-')} per {name}"
+
+    return {"rate": rate, "to_known_digits": to_known_digits}
 
 
 def _draw(result: Drawable, folder: Path, name: str) -> Path | None:
@@ -68,7 +81,7 @@ def write_report(summary: dict[str, Any], numbers: Numbers, page: Path) -> list[
         page,
         Path(__file__).with_name("pages") / "analysis.html",
         summary["provenance"],
-        number_filters(summary["time_unit"]),
+        number_filters(summary["time_unit"]) | _rate_filters(summary["time_unit"]),
         s=summary,
         numbers=numbers,
         images={name: embedded(png) for name, png in drawn.items()},

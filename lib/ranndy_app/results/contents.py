@@ -93,7 +93,7 @@ def contents_of(kinetics: Kinetics, inputs: Inputs, known: Entries) -> Contents:
     ligands = summarize_ligands(
         ligand_contacts(survey, dataset),
         states.labels,
-        getattr(states, "network", None),
+        states.network if summary.get("gives_times") else None,
         populations=states.populations,
         frame_time=dataset.frame_time,
         time_unit=dataset.time_unit,

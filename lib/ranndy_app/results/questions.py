@@ -15,7 +15,7 @@ from ranndy_app.biased.states import ReweightedStates
 from ranndy_app.biased.variables import Variable, within_turn
 from ranndy_app.biased.weights import WHY_NO_RATES
 from ranndy_app.kinetics import observables as questions
-from ranndy_app.kinetics.observables import Exponentials, StateMeans, WithinStates, exponentials
+from ranndy_app.kinetics.observables import Equilibrium, Exponentials, StateMeans, WithinStates, exponentials
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import Pathway
 from ranndy_app.results.frame_values import variable_of
@@ -24,8 +24,9 @@ from ranndy_app.results.stored import Stored
 
 _MOST_BINS = 40_000
 _NO_EQUILIBRIUM = (
-    "The runs never both leave a state and come back to it, so there is no equilibrium to ask "
-    "about. Simulate until they return."
+    "The runs do not both leave their states and come back, so there is no equilibrium to ask "
+    "about. Simulate until they return, or see the density of the frames with "
+    "free_energy(..., as_sampled=True)."
 )
 
 
@@ -70,6 +71,8 @@ class Profile(_Answer):
     edges: list[np.ndarray]
     value: np.ndarray
     interval: np.ndarray
+    as_sampled: bool = False
+    """Whether it is minus the logarithm of the frames' own density, and so no free energy."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ class Pathways(_Answer):
     committors: Estimate
     """From each state, the chance of reaching a target before a source."""
     flux: Estimate
-    """Passages from the sources to the targets per frame, in equilibrium."""
+    """Passages from the sources to the targets per frame: in equilibrium, or else as sampled."""
     rate: Estimate
     """The same per frame since a source was the last to be visited."""
     routes: list[Pathway]
@@ -160,6 +163,9 @@ class Questioning(ABC):
         stored, states = self._model()
         if isinstance(states, ReweightedStates):
             raise InputError(f"A biased run has no {question}. {WHY_NO_RATES}")
+        if not self.summary.get("gives_times", True):
+            reasons = " ".join(finding["message"] for finding in self.summary["verdict"])
+            raise InputError(f"These runs give no {question}. {reasons}")
         return stored, states
 
     def _populations(self, *, needed: bool = True) -> np.ndarray:
@@ -173,6 +179,21 @@ class Questioning(ABC):
             text = f"Runs do not both enter and leave state {names}, so equilibrium is without it."
             warnings.warn(_NO_EQUILIBRIUM if outside.all() else text, DataWarning, stacklevel=3)
         return np.nan_to_num(found)
+
+    def _equilibrium_frames(self) -> Equilibrium:
+        self._populations()
+        if not np.isfinite(np.array(self.summary["free_energies"], float)).any() and None not in self.summary["populations"]:
+            raise InputError(
+                "The system is driven, so it has no free energy. See the density of the frames "
+                "with free_energy(..., as_sampled=True)."
+            )
+        return self._model()[1].equilibrium
+
+    def _sampled_frames(self) -> Equilibrium:
+        states = self._model()[1]
+        if isinstance(states, ReweightedStates):
+            raise InputError("The frames of a biased run show the bias. Leave out as_sampled.")
+        return states.as_sampled
 
     def _means(self, variable: Variable, shares: np.ndarray) -> StateMeans:
         states = self._model()[1]
@@ -212,10 +233,10 @@ class Questioning(ABC):
             overall, by_state = means.overall, means.means
         return Average(variable.name, estimate(overall, 0.95), estimate(by_state, 0.95))
 
-    def free_energy(self, values: Any, bins: Any = 40) -> Profile:
+    def free_energy(self, values: Any, bins: Any = 40, *, as_sampled: bool = False) -> Profile:
         """In kT along one quantity, or over a pair of them, between the edges in `bins`."""
-        (stored, states), (given, asked) = self._model(), _quantities(values, bins)
-        self._populations()
+        stored, (given, asked) = self._model()[0], _quantities(values, bins)
+        frames = self._sampled_frames() if as_sampled else self._equilibrium_frames()
         variables = [variable_of(stored, own) for own in given]
         edges = [_edges(*own) for own in zip(asked, variables, strict=True)]
         if np.prod([len(own) - 1 for own in edges]) > _MOST_BINS:
@@ -223,10 +244,10 @@ class Questioning(ABC):
         turned = [
             within_turn(v.values, v.period, e[0]) for v, e in zip(variables, edges, strict=True)
         ]
-        found = questions.free_energy(states.equilibrium, turned, edges)
+        found = questions.free_energy(frames, turned, edges)
         if np.isnan(found.value).all():
             raise InputError("No frame with a weight lies within the bins. Check their unit.")
-        return Profile([own.name for own in variables], edges, *found)
+        return Profile([own.name for own in variables], edges, *found, as_sampled)
 
     def _decay(self, name: str, lags: np.ndarray, terms: Exponentials, rest: Any = 0) -> Decay:
         stored, states = self._kinetic("decay")
@@ -309,8 +330,8 @@ class Questioning(ABC):
         sources, targets = network.ends(sources, targets)
         if not (routes := network.pathways(sources, targets)):
             raise InputError(
-                "Runs do not go both ways between these states, so they have no flux in "
-                "equilibrium. The summary has their rates and passage times."
+                "No transitions lead from these sources to these targets, only the other way. "
+                "Swap them."
             )
         links, share = network.net_flux(sources, targets)
         flux = links[:, sources].sum(axis=(1, 2))

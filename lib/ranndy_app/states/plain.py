@@ -19,7 +19,7 @@ from ranndy_app.kinetics.states import (
     states_at,
     states_of_labels,
 )
-from ranndy_app.kinetics.verdict import Finding
+from ranndy_app.kinetics.verdict import Finding, checks
 from ranndy_app.kinetics.verdict import verdict as doubts_about
 from ranndy_app.options import Options
 from ranndy_app.oscillations.cycles import Cycles, without_swings
@@ -27,12 +27,16 @@ from ranndy_app.progress import SILENT, Progress
 from ranndy_app.states.interface import Entries, Kinetics, Wanted
 from ranndy_app.states.plain_summary import (
     check_numbers,
+    gives_times,
     plain_headline,
     rate_entries,
     sampling_numbers,
     timescale_entries,
+    without_times,
 )
 from ranndy_app.states.slow_models import SlowModels
+
+_PASSED = {"passed": True, "failed": False}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +77,19 @@ class PlainKinetics(Kinetics):
     def entries(self, labels: list[str], frame_time: float) -> Entries:
         timescales = timescale_entries(self.model, self.states, self.verdict, frame_time)
         oscillations = self.cycles.entries(labels, frame_time) if self.cycles else []
-        return {
+        assert self.test is not None
+        codes = {finding.code for finding in self.verdict}
+        is_driven = "not_in_equilibrium" in codes and self.states.network.reached.all()
+        entries = {
             **(without_swings(timescales) if oscillations else timescales),
-            **rate_entries(self.states, frame_time),
-            "chapman_kolmogorov_passed": self.test and self.test.passed,
+            **rate_entries(self.states, frame_time, is_driven=is_driven),
+            "chapman_kolmogorov_passed": _PASSED.get(self.test.outcome),
+            "checks": checks(self.projection, self.states, self.test, self.verdict),
+            "gives_times": gives_times(codes, self.states.n_states, oscillates=bool(oscillations)),
             "oscillations": oscillations,
             "bias": None,
         }
+        return entries if entries["gives_times"] else without_times(entries)
 
     def headline(self, summary: Entries) -> str:
         return plain_headline(summary)

@@ -1,5 +1,7 @@
 """The timescales and rates of plain runs as the summary holds them, and the figures' numbers."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,19 +18,67 @@ from ranndy_app.states.interface import Entries, with_intervals
 from ranndy_app.units import UNBOUNDED, readable_time, span
 
 _RESTARTS = 20
+_ONE_DIGIT, _TWO_DIGITS = 10, 1.3  # an interval's high end over its low one
+_PASSAGES = "passage_times", "passage_time_intervals"
+_TIMES = re.compile(r"(timescale|lifetime|rate|passage_time)(s|_intervals)$")
 _MOST_COLUMNS = 200  # of more runs, neighbours share one
 _LOWER_BOUND = {"not_level", "disconnected"}  # the true timescale is at least the measured one
 _UNLESS_STATES = {"drift", "periodic"}  # a mode's timescale is then none, but states may hold
 
 
-def _takes(summary: dict[str, Any], process: int) -> str:
-    time, low, high = (
-        readable_time(time, summary["time_unit"])
-        for time in (summary["timescales"][process], *summary["timescale_intervals"][process])
-    )
-    if (summary["timescale_is_lower_bound"] and not process) or high == UNBOUNDED:
+def to_known_digits(value: float | None, interval: Sequence[float | None]) -> list[float | None]:
+    """The value and its bounds, with no more digits than the interval's width leaves."""
+    low, high = interval
+    width = high / low if low and high else np.inf
+    digits = 1 if width > _ONE_DIGIT else 2 if width > _TWO_DIGITS else 3
+    return [number and float(f"{number:.{digits}g}") for number in (value, low, high)]
+
+
+def _stated(value: float, interval: Sequence[float], unit: str, *, is_bound: bool = False) -> str:
+    time, low, high = (readable_time(time, unit) for time in to_known_digits(value, interval))
+    if is_bound or high == UNBOUNDED:
         return f"at least {low}, and the data gives no upper bound"
     return f"{time} (95% interval: {span([low, high])})"
+
+
+def _takes(summary: dict[str, Any], process: int) -> str:
+    return _stated(
+        summary["timescales"][process],
+        summary["timescale_intervals"][process],
+        summary["time_unit"],
+        is_bound=summary["timescale_is_lower_bound"] and not process,
+    )
+
+
+def _time_to_leave(summary: dict[str, Any]) -> str:
+    route = summary.get("slowest_route")
+    if not route or not route.get("one_way"):
+        return ""
+    ends = route["from"] - 1, route["to"] - 1
+    time, interval = (np.array(summary[key])[ends] for key in _PASSAGES)
+    return (
+        f" Runs get from state {route['from']} to state {route['to']} in "
+        f"{_stated(time, interval, summary['time_unit'])}, and none returns."
+    )
+
+
+def gives_times(codes: set[str], n_states: int, *, oscillates: bool) -> bool:
+    """Whether rates and timescales mean anything, given the verdict's `codes`."""
+    unexplained = codes & _UNLESS_STATES and (n_states == 1 or "not_markovian" in codes)
+    return "replica_exchange" not in codes and (oscillates or not unexplained)
+
+
+def without_times(entries: Entries) -> Entries:
+    """With every rate and time unknown, since a wrong number is worse than none."""
+    unknown = {key: np.array(entries[key], float) * np.nan for key in entries if _TIMES.search(key)}
+    nothing = [None] * len(entries["timescales"])
+    return entries | unknown | {
+        "timescale_sources": nothing,
+        "timescale_modes": nothing,
+        "n_slow_modes": 0,
+        "slowest_route": None,
+        "chapman_kolmogorov_passed": None,
+    }
 
 
 def plain_headline(summary: dict[str, Any]) -> str:
@@ -46,8 +96,7 @@ def plain_headline(summary: dict[str, Any]) -> str:
 
 def _relaxation_headline(summary: dict[str, Any]) -> str:
     codes, count = {finding["code"] for finding in summary["verdict"]}, summary["n_states"]
-    unexplained = codes & _UNLESS_STATES and (count == 1 or "not_markovian" in codes)
-    if unexplained or "replica_exchange" in codes:
+    if not gives_times(codes, count, oscillates=False):
         return "These runs give no reliable kinetics."
     if "disconnected" in codes:
         return (
@@ -60,6 +109,7 @@ def _relaxation_headline(summary: dict[str, Any]) -> str:
         return f"The slowest process takes {_takes(summary, 0)}, and the data stays in 1 state."
     first = summary["timescale_sources"].index("states")
     text = f"takes {_takes(summary, first)}, and the data falls into {count} states."
+    text += _time_to_leave(summary)
     if not first:
         return f"The slowest process {text}"
     return (
@@ -100,9 +150,9 @@ def timescale_entries(
 def _route(states: States, step: float) -> dict[str, Any] | None:
     """Committors and pathways between the ends of the slowest process. States count from 1."""
     network = states.network
-    if not (ends := network.slowest_ends()):
+    if not (slowest := network.slowest_ends()):
         return None
-    source, target = ends
+    source, target = slowest
     pathways = [
         {"states": [state + 1 for state in path.states]}
         | {"flux": path.flux.value / step, "flux_interval": path.flux.interval / step}
@@ -110,14 +160,17 @@ def _route(states: States, step: float) -> dict[str, Any] | None:
         for path in network.pathways(source, target)
     ]
     committors = with_intervals("committor", "committors", network.committors(source, target))
-    return {"from": source + 1, "to": target + 1, **committors, "pathways": pathways}
+    ends = {"from": source + 1, "to": target + 1, "one_way": not network.reached[target, source]}
+    return ends | committors | {"pathways": pathways}
 
 
-def rate_entries(states: States, step: float) -> dict[str, Any]:
+def rate_entries(states: States, step: float, *, is_driven: bool) -> dict[str, Any]:
+    """The populations of a steady state that `is_driven` give no free energies."""
     network = states.network
     return {
         **with_intervals("population", "populations", network.populations()),
-        **with_intervals("free_energy", "free_energies", network.free_energies()),
+        **with_intervals("free_energy", "free_energies", network.free_energies(), np.nan if is_driven else 1),
+        "kinetic_lag": network.step * step,
         **with_intervals("lifetime", "lifetimes", network.lifetimes(), step),
         "transition_counts": states.transition_counts,
         **with_intervals("rate", "rates", network.rates(), 1 / step),
