@@ -83,7 +83,8 @@ def summarize_ligands(
     equal = equal_sites(where, names, labels) if network else []
     binding["site"] = _held(bound @ where.shares / max(bound.sum(), 1), contacts.residues)
     binding["equal_sites"] = [
-        {"state": state + 1, "site": _held(where.shares[state], contacts.residues)} for state in equal
+        {"state": state + 1, "site": _held(where.shares[state], contacts.residues)}
+        for state in equal
     ]
     binding = {"ligand": name, "headline": _headline(name, binding)} | binding
     return {"ligands": ligands, "binding": binding}

@@ -20,7 +20,15 @@ from ranndy_app.kinetics.calibration import (
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import Sample, along_axes, thinned
-from ranndy_app.kinetics.thresholds import BRIEF_VISIT, CLEAR_OVERLAP, FEW_ATTEMPTS, LONGEST_STEP, SHORT_OF_BULK, STEP_GROWTH, WITHIN_REACH
+from ranndy_app.kinetics.thresholds import (
+    BRIEF_VISIT,
+    CLEAR_OVERLAP,
+    FEW_ATTEMPTS,
+    LONGEST_STEP,
+    SHORT_OF_BULK,
+    STEP_GROWTH,
+    WITHIN_REACH,
+)
 from ranndy_app.kinetics.transition_network import step_matrices
 
 _CELLS_PER_STATE = 12
@@ -163,12 +171,15 @@ def _guess_in(
     return chain.with_counts(moves, seen, first), cells
 
 
-def _baum_welch(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
-    counts = np.zeros_like(chain.matrix)
+def _baum_welch(
+    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray, pinned: np.ndarray | bool
+) -> HiddenChain:
+    counts, given = np.zeros_like(chain.matrix), chain.emissions
     for _ in range(_MOST_ROUNDS):
         before, expected = counts, chain.expect(cells, starts)
         counts = expected.moves[:, 0].sum(axis=0)
         chain = chain.with_counts(counts, expected.seen, expected.first)
+        chain = replace(chain, emissions=np.where(pinned, given, chain.emissions))
         # Beyond a thousand events, a count need not be better than a thousand give it.
         if (np.abs(counts - before) <= _SETTLED * np.sqrt(counts + 1 + counts**2 / 1000)).all():
             break
@@ -182,19 +193,24 @@ def _doubled(chain: HiddenChain) -> HiddenChain:
     return replace(chain, emissions=emissions, matrix=matrix, step=2 * chain.step)
 
 
-def fit_chain(chain: HiddenChain, cells: np.ndarray, starts: np.ndarray) -> HiddenChain:
-    """Noise that outlasts a step passes for transitions, so it doubles while timescales grow."""
+def fit_chain(
+    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray, pinned: np.ndarray | bool = False
+) -> HiddenChain:
+    """Noise that outlasts a step passes for transitions, so it doubles while timescales grow.
+
+    The states that are `pinned` keep their emissions.
+    """
 
     def implied_timescales(chain: HiddenChain) -> np.ndarray:
         matrix = step_matrices(chain.expect(cells, starts, doubles=True).moves.sum(axis=0))
         return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
 
-    shortest = _baum_welch(chain, cells, starts)
+    shortest = _baum_welch(chain, cells, starts, pinned)
     most_overlap = 2 * max(shortest.overlap, chain.overlap, FIRST_OVERLAP)
     chain, times = shortest, implied_timescales(shortest)
     longest_run = np.diff(starts).max()
     while 2 * chain.step <= min(longest_run / 8, LONGEST_STEP * times.min(initial=np.inf)):
-        longer = _baum_welch(_doubled(chain), cells, starts)
+        longer = _baum_welch(_doubled(chain), cells, starts, pinned)
         by_chance = 4 * np.sqrt(chain.step / len(cells) / chain.shares.min())
         before, times = times, implied_timescales(longer)
         grows = (times > (STEP_GROWTH + by_chance) * before) & (before < len(cells))
@@ -241,12 +257,14 @@ def fit_and_decode(
     guess: HiddenChain, cells: np.ndarray, starts: np.ndarray
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """The fitted chain, the cells without failed attempts, and each frame's state."""
-    chain = fit_chain(guess, cells, starts)
+    # A state with few visits has little weight, and would be traded for slow motion in another.
+    pinned = guess.shares * len(cells) * (1 - guess.matrix.diagonal()) < FEW_ATTEMPTS / 2
+    chain = fit_chain(guess, cells, starts, pinned)
     labels = chain.decode(cells, starts)
     cleared = _without_failed_attempts(chain, cells, labels, starts)
     if np.array_equal(cleared, cells):
         return chain, cells, labels
-    chain = fit_chain(guess, cleared, starts)
+    chain = fit_chain(guess, cleared, starts, pinned)
     return chain, cleared, chain.decode(cleared, starts)
 
 

@@ -16,12 +16,14 @@ from ranndy_app.kinetics.thresholds import (
     DIFFUSIVE_STEP,
     FAR_APART,
     FEWEST_PAIRS,
+    HIGH_BARRIER,
     LEAST_BARRIER,
     MOST_PASSAGES,
     PASSAGE_LUCK,
     SETTLED_APART,
     SETTLED_SHARE,
     SHORTEST_STAY,
+    STATES_APART,
 )
 
 _MOST_POINTS, _MOST_FITTED = 25_000, 1000  # more frames than these are averaged
@@ -196,6 +198,8 @@ def _first_cuts(course: Course) -> Iterator[np.ndarray]:
             surprise[max(at - 2 * reach, 0) : at + 2 * reach] = 0
             values = white @ steps[at]
             yield values > values[around].mean()
+            if width == _JUMP_WIDTHS[1]:  # a step that is never undone
+                yield (np.arange(len(room)) >= at) & (course.stretches == course.stretches[at])
     for values in points.T[:_MOST_COORDINATES]:
         yield values > (values.min() + values.max()) / 2
 
@@ -225,12 +229,27 @@ def _tightened(course: Course, sides: np.ndarray, tried: list[np.ndarray]) -> np
     return sides
 
 
+def _is_gap(course: Course, sides: np.ndarray) -> bool:
+    """Whether the sides lie far apart, and the passages between them lead through other states."""
+    if _smaller(sides) < 3 * FEWEST_PAIRS or _crossings(course, sides):
+        return False
+    values = _along_axis(course.points, sides)
+    low, high = values[~sides], values[sides]
+    return bool(high.mean() - low.mean() > STATES_APART * np.hypot(low.std(), high.std()))
+
+
 def sharpest_cut(course: Course) -> np.ndarray:
-    """Each point's side of the border with the sharpest passages, or all False if none has any."""
+    """Each point's side of the border with the sharpest passages, or all False if none has any.
+
+    Of borders that are beyond doubt, the least crossed comes first: a faster one may cut across it.
+    """
     uncut, tried = np.zeros(len(course.points), bool), list[np.ndarray]()
     if len(uncut) < 8 * FEWEST_PAIRS or not np.ptp(course.points, axis=0).any():
         return uncut
     cuts = [_tightened(course, sides, tried) for sides in _first_cuts(course)]
     cuts = [cut for place, cut in enumerate(cuts) if not _is_among(cut, cuts[:place])]
-    scores = [passage_score(course, cut) for cut in cuts]
-    return cuts[np.argmax(scores)] if max(scores) >= LEAST_BARRIER else uncut
+    cuts.sort(key=lambda cut: _leakiness(course, cut))
+    scores = np.array([passage_score(course, cut) for cut in cuts])
+    if scores.max() >= LEAST_BARRIER:
+        return cuts[np.argmax(np.minimum(scores, HIGH_BARRIER))]
+    return cuts[0] if _is_gap(course, cuts[0]) else uncut

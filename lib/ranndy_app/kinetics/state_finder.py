@@ -36,6 +36,7 @@ from ranndy_app.kinetics.thresholds import (
 
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
+_REPEATS, _CHANGES = 0.3, 8  # the share of frames that repeat a usual value; changes in a window
 _UNCHANGED = 0.002  # of a state's frames
 
 Split = Callable[[np.ndarray], np.ndarray]
@@ -162,7 +163,9 @@ def _split_at_passages(sample: Sample, members: np.ndarray) -> np.ndarray:
     return sharpest_cut(course).astype(int)[course.of_frame]
 
 
-def _course_between(sample: Sample, one: np.ndarray, other: np.ndarray) -> tuple[Course, np.ndarray]:
+def _course_between(
+    sample: Sample, one: np.ndarray, other: np.ndarray
+) -> tuple[Course, np.ndarray]:
     members = np.flatnonzero(one | other)
     course = course_of(sample, members, _views(sample)[0][0])
     return course, 2 * np.bincount(course.of_frame, one[members]) > np.bincount(course.of_frame)
@@ -267,6 +270,22 @@ def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[
     return renumbered(labels)
 
 
+def _beyond_repeats(sample: Sample, widths: Sequence[int]) -> Sequence[int]:
+    """The widths that span many changes of value, if the frames were replaced by cluster centres.
+
+    Nothing moves within a cluster, so at shorter ones each would pass for a state.
+    """
+    values, first = sample.points[:, -1], sample.first
+    distinct, clusters = np.unique(values[first], return_inverse=True)
+    if len(distinct) <= MOST_STATES or sample.reweighted:
+        return widths
+    repeats = np.bincount(clusters, values[first] == values[first + 1]) / np.bincount(clusters)
+    if np.median(repeats) < _REPEATS:
+        return widths
+    shortest = _CHANGES / np.mean(values[first] != values[first + 1])
+    return [width for width in widths if width >= shortest] or widths[-1:]
+
+
 def _once(split: Split) -> Split:
     """A state that has hardly changed since a search found nothing in it is not searched again."""
     whole = list[np.ndarray]()
@@ -274,7 +293,10 @@ def _once(split: Split) -> Split:
     def remembering(members: np.ndarray) -> np.ndarray:
         for known in whole:
             leeway = _UNCHANGED * len(members)
-            if abs(len(known) - len(members)) <= leeway and len(np.setxor1d(known, members, True)) <= leeway:
+            if (
+                abs(len(known) - len(members)) <= leeway
+                and len(np.setxor1d(known, members, True)) <= leeway
+            ):
                 return np.zeros_like(members)
         if not (parts := split(members)).any():
             whole.append(members)
@@ -283,9 +305,7 @@ def _once(split: Split) -> Split:
     return remembering
 
 
-def _divided(
-    labels: np.ndarray, split: Split
-) -> np.ndarray:
+def _divided(labels: np.ndarray, split: Split) -> np.ndarray:
     """Every state split, and its parts too, for as long as barriers show."""
     labels, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting and (count := int(labels.max()) + 1) < MOST_STATES:
@@ -328,7 +348,7 @@ def find_states(
         divided = consolidated(divided)
         return divided if divided.max() >= labels.max() + bool(overfit) else labels
 
-    labels = np.zeros(len(sample.frames), np.int16)
+    labels, widths = np.zeros(len(sample.frames), np.int16), _beyond_repeats(sample, widths)
     searches = [
         (_once(partial(_split, sample, width=width, columns=columns, overfit=overfit)), overfit)
         for (columns, overfit), width in product(_views(sample), widths[::2])

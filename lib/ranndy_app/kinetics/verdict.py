@@ -33,7 +33,14 @@ from ranndy_app.kinetics.thresholds import (
 _RUNS, _FRAMES = 64, 2**18  # at most so much is looked at
 _PARTS = 20
 # With these findings, held-out data says nothing about overfitting.
-_MISLEADING = {"disconnected", "drift", "periodic", "replica_exchange", "runs_differ", "wandering_baseline"}
+_MISLEADING = {
+    "disconnected",
+    "drift",
+    "periodic",
+    "replica_exchange",
+    "runs_differ",
+    "wandering_baseline",
+}
 _BAND = 256  # frequencies that share a background
 
 

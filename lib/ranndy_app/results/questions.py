@@ -15,7 +15,13 @@ from ranndy_app.biased.states import ReweightedStates
 from ranndy_app.biased.variables import Variable, within_turn
 from ranndy_app.biased.weights import WHY_NO_RATES
 from ranndy_app.kinetics import observables as questions
-from ranndy_app.kinetics.observables import Equilibrium, Exponentials, StateMeans, WithinStates, exponentials
+from ranndy_app.kinetics.observables import (
+    Equilibrium,
+    Exponentials,
+    StateMeans,
+    WithinStates,
+    exponentials,
+)
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import Pathway
 from ranndy_app.results.frame_values import variable_of
@@ -182,7 +188,10 @@ class Questioning(ABC):
 
     def _equilibrium_frames(self) -> Equilibrium:
         self._populations()
-        if not np.isfinite(np.array(self.summary["free_energies"], float)).any() and None not in self.summary["populations"]:
+        if (
+            not np.isfinite(np.array(self.summary["free_energies"], float)).any()
+            and None not in self.summary["populations"]
+        ):
             raise InputError(
                 "The system is driven, so it has no free energy. See the density of the frames "
                 "with free_energy(..., as_sampled=True)."

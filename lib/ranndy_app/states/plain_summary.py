@@ -72,13 +72,17 @@ def without_times(entries: Entries) -> Entries:
     """With every rate and time unknown, since a wrong number is worse than none."""
     unknown = {key: np.array(entries[key], float) * np.nan for key in entries if _TIMES.search(key)}
     nothing = [None] * len(entries["timescales"])
-    return entries | unknown | {
-        "timescale_sources": nothing,
-        "timescale_modes": nothing,
-        "n_slow_modes": 0,
-        "slowest_route": None,
-        "chapman_kolmogorov_passed": None,
-    }
+    return (
+        entries
+        | unknown
+        | {
+            "timescale_sources": nothing,
+            "timescale_modes": nothing,
+            "n_slow_modes": 0,
+            "slowest_route": None,
+            "chapman_kolmogorov_passed": None,
+        }
+    )
 
 
 def plain_headline(summary: dict[str, Any]) -> str:
@@ -169,7 +173,9 @@ def rate_entries(states: States, step: float, *, is_driven: bool) -> dict[str, A
     network = states.network
     return {
         **with_intervals("population", "populations", network.populations()),
-        **with_intervals("free_energy", "free_energies", network.free_energies(), np.nan if is_driven else 1),
+        **with_intervals(
+            "free_energy", "free_energies", network.free_energies(), np.nan if is_driven else 1
+        ),
         "kinetic_lag": network.step * step,
         **with_intervals("lifetime", "lifetimes", network.lifetimes(), step),
         "transition_counts": states.transition_counts,
