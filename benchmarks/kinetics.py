@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from multiprocessing import get_context
 
 import numpy as np
@@ -9,13 +10,17 @@ from threadpoolctl import threadpool_limits
 
 from drawn_systems import KINDS, draw
 from harness import Table, met
-from judging import Outcome, judge
+from judging import Outcome, ThinOutcome, agree, judge, judge_thin, losing_frames
 from ranndy.limits import available_cores
+from ranndy_app.options import Options
 from ranndy_app.states.plain import find_plain
 from ranndy_app.states.slow_models import SlowModels
+from thin_systems import DATA, RECORDS, THIN_KINDS, cut_record, draw_thin, draw_wandering
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS, MORE_SEEDS = range(2000, 2025), range(2025, 2060)
+THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(3000, 3023), range(3000, 3005), range(3000, 3060)
+REPEATS = range(5)  # the seeds of the analysis, each of which loses other frames
 RARE_KINDS = ("features", "channel", "counts", "angles", "short runs", "off equilibrium")
 QUANTITIES = ("timescales", "rates", "populations")
 
@@ -46,7 +51,78 @@ def _coverage(outcomes: list[Outcome], quantity: str) -> float:
     return float(np.mean([own for o in outcomes for own in o.covered.get(quantity, [])]))
 
 
+def _thin_trial(kind: str, seed: int) -> list[ThinOutcome]:
+    """As for a molecule, whose runs have no gain or offset."""
+    thin, outcomes = (cut_record if kind in RECORDS else draw_thin)(kind, seed), []
+    for own_seed in REPEATS:
+        kept = losing_frames(thin, own_seed)
+        with threadpool_limits(1):
+            models = SlowModels(list(kept.runs), options=Options(seed=own_seed))
+            outcomes.append(judge_thin(kept, find_plain(models, unequal_runs=False).states))
+    return outcomes
+
+
+def _wandering_trial(seed: int) -> int:
+    with threadpool_limits(1):
+        return find_plain(SlowModels(list(draw_wandering(seed)))).states.n_states
+
+
+def _thin_shares(systems: list[list[ThinOutcome]]) -> list[float]:
+    every = [outcome for repeats in systems for outcome in repeats]
+    one_way = [outcome.false_return for outcome in every if outcome.false_return is not None]
+    return [
+        float(np.mean([outcome.found for outcome in every])),
+        float(np.mean([agree(repeats) for repeats in systems])),
+        sum(outcome.covered for outcome in every) / len(every),
+        sum(one_way) / max(len(one_way), 1),
+    ]
+
+
+def _share_table(title: str, shares: Sequence[tuple[str, float, float, float]]) -> Table:
+    rows = [
+        [name, f"{value:.1%}", f"{low:.0%} to {high:.0%}", met(low <= value <= high)]
+        for name, value, low, high in shares
+    ]
+    return title, ["share", "measured", "wanted", ""], rows
+
+
+def thin_tables() -> Iterator[Table]:
+    records = RECORDS if DATA.is_dir() else RECORDS[2:]  # the others are simulated
+    plans = dict.fromkeys(THIN_KINDS, THIN_SEEDS) | dict.fromkeys(records, RECORD_SEEDS)
+    with ProcessPoolExecutor(available_cores(), get_context("spawn")) as pool:
+        jobs = {kind: pool.map(_thin_trial, repeat(kind), seeds) for kind, seeds in plans.items()}
+        counts = np.array(list(pool.map(_wandering_trial, WANDERING_SEEDS)))
+        found = {kind: list(systems) for kind, systems in jobs.items()}
+    found["all"] = [repeats for systems in found.values() for repeats in systems]
+    header = ["kind", "systems", "slowest state found", "seeds agree", "covered", "false return"]
+    rows = [
+        [kind, len(systems), *(f"{share:.0%}" for share in _thin_shares(systems))]
+        for kind, systems in found.items()
+    ]
+    yield f"Few transitions, on {len(REPEATS)} seeds each", header, rows
+
+    has_state, agreed, covered, false_return = _thin_shares(found["all"])
+    shares = [
+        ("The slowest state is found", has_state, 0.9, 1),
+        ("Seeds agree on the number of states and the slowest timescale", agreed, 0.95, 1),
+        ("Covered: the slowest timescale", covered, 0.88, 0.99),
+        ("A return that never happened has a rate", false_return, 0, 0.02),
+        (
+            f"One state, of {len(counts)} brief ones without a barrier",
+            np.mean(counts == 1),
+            0.95,
+            1,
+        ),
+    ]
+    yield _share_table("Shares with few transitions", shares)
+
+
 def tables() -> Iterator[Table]:
+    yield from well_sampled_tables()
+    yield from thin_tables()
+
+
+def well_sampled_tables() -> Iterator[Table]:
     found = _outcomes(KINDS, SEEDS)
     every = [outcome for own in found.values() for outcome in own]
     tallies = {kind: _tally(own) for kind, own in (found | {"all": every}).items()}
@@ -80,8 +156,4 @@ def tables() -> Iterator[Table]:
             1,
         ),
     ]
-    rows = [
-        [name, f"{value:.1%}", f"{low:.0%} to {high:.0%}", met(low <= value <= high)]
-        for name, value, low, high in shares
-    ]
-    yield "Shares", ["share", "measured", "wanted", ""], rows
+    yield _share_table("Shares", shares)

@@ -12,6 +12,7 @@ import mdtraj
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from cases import SETTINGS
 from drawn_systems import (
     Generator,
     bending,
@@ -154,11 +155,14 @@ def _record(name: str) -> tuple[np.ndarray, np.ndarray]:
         force = np.loadtxt(DATA / "tables" / "rnase-h-force.txt", skiprows=1)
         steady = uniform_filter1d(force, 5)
         return force[:, None], _last_core(steady < -10.5, steady > -8.8)
-    frames = simulate_folding(name, n_frames=20_000, steps_per_frame=200, temperature=1, seed=0)
+    settings = SETTINGS["stand_ins"][name]
+    length = {"n_frames": settings["frames"], "steps_per_frame": settings["steps_per_frame"]}
+    frames = simulate_folding(name, **length, temperature=settings["temperature"], seed=0)
     formed = uniform_filter1d(native_fraction(name, frames.xyz), 3)
+    folded = _last_core(formed < settings["clearly_unfolded"], formed > settings["clearly_folded"])
     residues = np.linspace(0, frames.n_atoms - 1, 6).astype(int)
     pairs = residues[np.column_stack(np.triu_indices(len(residues), 1))]
-    return mdtraj.compute_distances(frames, pairs), _last_core(formed < 0.25, formed > 0.8)
+    return mdtraj.compute_distances(frames, pairs), folded
 
 
 def cut_record(name: str, seed: int) -> Thin:

@@ -72,7 +72,7 @@ def summarize_ligands(
     seconds = frame_time * picoseconds * 1e-12 if picoseconds else np.nan
     where = by_ligand[0]
     # Without times, the most populated site stands for that of the longest stay.
-    names = state_names(where, stays(where, labels)[0] if network else np.nan_to_num(populations))
+    names = state_names(where, stays(where, network)[0] if network else np.nan_to_num(populations))
     binding = _binding(where, names, labels, frames, network, seconds, temperature or np.nan)
     if contacts.other_copies:
         binding["warnings"].append(
@@ -80,7 +80,7 @@ def summarize_ligands(
             "only one is followed. If another takes the site, k_on is too low and binding too weak."
         )
     name, bound = contacts.ligands[0], frames * (names == BOUND)
-    equal = equal_sites(where, names, labels) if network else []
+    equal = equal_sites(where, names, network) if network else []
     binding["site"] = _held(bound @ where.shares / max(bound.sum(), 1), contacts.residues)
     binding["equal_sites"] = [
         {"state": state + 1, "site": _held(where.shares[state], contacts.residues)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy_app.inputs.ligand_contacts import LigandContacts
-from ranndy_app.kinetics.transition_network import count_passages
+from ranndy_app.kinetics.transition_network import TransitionNetwork, rate_constants
 
 UNBOUND, BOUND, BETWEEN = "unbound", "bound", "in between"
 _SAMPLE_FRAMES = 4000  # of each state
@@ -61,15 +61,18 @@ def _unbound(where: Whereabouts) -> np.ndarray:
     return loose & ~at_a_site(where) & (where.touching <= 1 - _LEAST_FREE)
 
 
-def stays(where: Whereabouts, labels: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def stays(where: Whereabouts, network: TransitionNetwork) -> tuple[np.ndarray, np.ndarray]:
     """Per state, the frames spent at its site for each departure, and those departures plus one.
 
     The one is the stay that is still going on, which is all there is to a site that is never left.
     """
-    sites, unbound, frames = _sites(where), _unbound(where), np.bincount(np.concatenate(labels))
-    ends = ((site, unbound if unbound.any() else ~site) for site in sites)
-    departures = 1 + np.array([count_passages(labels, *pair) for pair in ends])
-    return sites @ frames / departures, departures
+    sites, unbound, rates = _sites(where), _unbound(where), np.zeros(len(network.dwell))
+    for state in np.flatnonzero(at_a_site(where)):
+        away = unbound if unbound.any() else ~sites[state]
+        rates[state] = rate_constants(network, sites[state], away)[0]
+    frames = sites @ network.dwell
+    departures = rates * frames + 1
+    return frames / departures, departures
 
 
 def state_names(where: Whereabouts, preferences: np.ndarray) -> np.ndarray:
@@ -79,9 +82,9 @@ def state_names(where: Whereabouts, preferences: np.ndarray) -> np.ndarray:
     return names
 
 
-def equal_sites(where: Whereabouts, names: np.ndarray, labels: list[np.ndarray]) -> list[int]:
+def equal_sites(where: Whereabouts, names: np.ndarray, network: TransitionNetwork) -> list[int]:
     """A state at each other site where the ligand stays as long, as far as the data can tell."""
-    (lengths, departures), sites, taken = stays(where, labels), _sites(where), names == BOUND
+    (lengths, departures), sites, taken = stays(where, network), _sites(where), names == BOUND
     if not taken.any():
         return []
     best, equal = np.argmax(lengths * taken), []

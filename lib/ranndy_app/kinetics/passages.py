@@ -13,6 +13,7 @@ import numpy as np
 from ranndy_app.kinetics.barriers import NO_BARRIER, narrowness
 from ranndy_app.kinetics.sample import Sample, thinned
 from ranndy_app.kinetics.thresholds import (
+    AXIS_OVERFIT,
     DIFFUSIVE_STEP,
     FAR_APART,
     FEWEST_PAIRS,
@@ -135,6 +136,7 @@ def passage_score(course: Course, sides: np.ndarray) -> float:
         return NO_BARRIER
     size = _sharpness(_along_axis(course.points, sides), course, sides)
     score = 2 * np.log(max(size, 1e-9) / DIFFUSIVE_STEP) - PASSAGE_LUCK / np.sqrt(count)
+    score -= AXIS_OVERFIT * course.points.shape[1] / _smaller(sides)
     return max(float(score), NO_BARRIER)
 
 

@@ -24,6 +24,7 @@ from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.passages import Course, course_of, lie_apart, passage_score, sharpest_cut
 from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
+    FEW_ATTEMPTS,
     FEWEST_CROSSINGS,
     FEWEST_PAIRS,
     LEAST_BARRIER,
@@ -37,6 +38,7 @@ from ranndy_app.kinetics.thresholds import (
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
 _REPEATS, _CHANGES = 0.3, 8  # the share of frames that repeat a usual value; changes in a window
+_AVERAGED = 8  # frames, so that noise does not count as straying
 _UNCHANGED = 0.002  # of a state's frames
 
 Split = Callable[[np.ndarray], np.ndarray]
@@ -224,12 +226,18 @@ def _most_alike(sample: Sample, labels: np.ndarray, frames: np.ndarray) -> np.nd
 
 
 def _distances(sample: Sample, labels: np.ndarray) -> np.ndarray:
-    """(states, states): Mahalanobis's, in how far the frames stray within their states."""
-    rows = thinned(np.arange(len(labels)), 20_000)
-    rows = np.union1d(rows, np.unique(labels, return_index=True)[1])
-    points, sizes = sample.points[rows, _views(sample)[0][0]], np.bincount(labels)
-    means = discriminants(points, labels[rows], np.ones(len(rows)), sizes)[1]
-    return np.linalg.norm(means[:, None] - means, axis=-1)
+    """(states, states): Mahalanobis's, in how far means over a few frames stray within a state."""
+    opens = np.r_[True, (np.diff(labels) != 0) | (np.diff(sample.clock // _AVERAGED) != 0)]
+    firsts, sizes = np.flatnonzero(opens), np.bincount(np.cumsum(opens))[1:]
+    points = np.add.reduceat(sample.points[:, _views(sample)[0][0]], firsts) / sizes[:, None]
+    states = labels[firsts]
+    axes, means = discriminants(points, states, sizes, np.bincount(labels))
+    contrasts, offsets = means[:, None] - means, points @ axes - means[states]
+    distances = np.linalg.norm(contrasts, axis=-1) + 1e-30
+    # A state may be wider than the usual one, on the way to another.
+    along = (offsets[states == state] @ contrasts[state].T for state in range(len(means)))
+    spreads = np.array([values.std(axis=0) for values in along]) / distances
+    return distances / np.maximum((spreads + spreads.T) / 2, 1)
 
 
 def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
@@ -244,7 +252,7 @@ def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[
     flux = flux_between(sample, labels)
     crossings, pairs = flux.sum(axis=1) - flux.diagonal(), _closest_pairs(flux)
     groups = connected_components(flux > 0, directed=False)[1]
-    is_seldom = (crossings <= MOST_PASSAGES) & (not sample.reweighted)
+    is_seldom = (crossings <= FEW_ATTEMPTS) & (not sample.reweighted)
     distances = _distances(sample, labels) if is_seldom.any() else np.zeros_like(flux)
     twins = np.triu((flux == 0) & (distances < STATES_APART) & (is_seldom | is_seldom[:, None]), 1)
 

@@ -34,6 +34,7 @@ DIP_RIPPLE = 0.5  # kT off a dip's depth: the ripple that reweighting leaves in 
 
 DIFFUSIVE_STEP = 2.8  # usual steps: the size that a passage has merely because it is one
 PASSAGE_LUCK = 0.9  # over the root of the passages, off the score: the best of many cuts is lucky
+AXIS_OVERFIT = 5  # times the coordinates per frame of the smaller side, off the score
 SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
 MOST_PASSAGES = 60  # a border with more is left to statistics
 STATES_APART = 5  # times the spread within the states, for two that no passage joins to be two

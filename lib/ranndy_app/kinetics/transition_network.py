@@ -110,9 +110,11 @@ class TransitionNetwork:
         allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
         reached = np.isfinite(shortest_path(csr_array(allowed)))
         counts = resampled(blocks)[: replicates and 1 + replicates] * reached
-        # A few events may be fewer than is usual. Jeffreys's prior adds half of one.
-        unseen = allowed * np.random.default_rng(0).gamma(0.5, size=counts[1:, :1].shape)
-        counts[1:] *= 1 + unseen / np.maximum(counts[1:, :1], 0.01)
+        # The scatter of n events falls short of their counting error by about 1 / n.
+        rng, draws, shape = np.random.default_rng(0), counts[1:, :1].shape, (counts[0, 0] + 1) ** 2
+        counts[1:] *= rng.gamma(shape, 1 / shape, draws)
+        # They may also be fewer than is usual. Jeffreys's prior adds half of one.
+        counts[1:] *= 1 + allowed * rng.gamma(0.5, size=draws) / np.maximum(counts[1:, :1], 0.01)
         least = LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
         generators = rates_of(step_matrices(counts), least) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9

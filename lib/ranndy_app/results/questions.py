@@ -188,10 +188,8 @@ class Questioning(ABC):
 
     def _equilibrium_frames(self) -> Equilibrium:
         self._populations()
-        if (
-            not np.isfinite(np.array(self.summary["free_energies"], float)).any()
-            and None not in self.summary["populations"]
-        ):
+        populations, energies = self.summary["populations"], self.summary["free_energies"]
+        if None not in populations and energies[0] is None:
             raise InputError(
                 "The system is driven, so it has no free energy. See the density of the frames "
                 "with free_energy(..., as_sampled=True)."

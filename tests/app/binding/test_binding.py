@@ -195,3 +195,18 @@ def test_the_ligand_joins_a_selection_and_other_features(two_copies):
     assert found.labels[-10:-8] == ["contact LIG101-LEU1", "contact LIG101-SER2"]
     assert found.complex["other_copies"] == 1
     assert two_copies().complex["ligands"] == ["LIG100", "LIG101"]
+
+
+def test_the_bound_site_is_that_of_the_longest_stay_even_if_it_is_never_left():
+    rates = {(0, 2): 1e11, (2, 0): 1e9, (0, 1): 1e8}
+    found = answered(rates, [0, 2] * 8 + [0, 1])
+    assert found["state_names"] == ["unbound", "bound", "in between"]
+    assert found["k_on"] == pytest.approx(1e8)
+
+
+def test_the_headline_names_the_site_and_an_equal_one():
+    rates = {(0, 1): 1e10, (1, 0): 1e8, (0, 2): 1e10, (2, 0): 1.05e8}
+    found = answered(rates, [0, 1, 0, 2] * 6)
+    assert found["equal_sites"] == [{"state": 3, "site": ["B"]}]
+    assert "LIG1 at A," in found["headline"]
+    assert "as long at B" in found["headline"]

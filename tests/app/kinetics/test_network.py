@@ -84,9 +84,22 @@ def test_what_was_never_crossed_has_only_bounds():
         found.committors(0, 2)
 
 
-def test_a_state_that_is_never_left_leaves_the_others_their_balance():
-    found = network([[0, 40, 0], [40, 0, 1], [0, 0, 0]], [3000, 1000, 500])
-    assert found.populations().value == pytest.approx([0.75, 0.25, np.nan], nan_ok=True)
+def test_only_a_set_that_is_never_left_and_holds_most_frames_has_populations():
+    passing = network([[0, 40, 0], [40, 0, 1], [0, 0, 0]], [3000, 1000, 500])
+    assert np.isnan(passing.populations().value).all()
+    settling = [[0, 40, 0], [40, 0, 0], [0, 1, 0]]
+    found = network(settling, [3000, 1000, 500]).populations().value
+    assert found == pytest.approx([0.75, 0.25, np.nan], nan_ok=True)
+    assert np.isnan(network(settling, [300, 100, 5000]).populations().value).all()
+
+
+def test_runs_that_never_return_have_pathways_and_committors():
+    found = network([[0, 30, 10, 0], [10, 0, 0, 20], [0, 0, 0, 10], [0] * 4], [5000, 500, 900, 99])
+    routes = found.pathways(0, 3)
+    assert [route.states for route in routes] == [[0, 1, 3], [0, 2, 3]]
+    assert [route.share.value for route in routes] == pytest.approx([2 / 3, 1 / 3])
+    assert found.committors(0, 3).value == pytest.approx([0, 2 / 3, 1, 1])
+    assert found.slowest_ends() == (0, 3)
 
 
 @pytest.mark.parametrize("drive", [0, 0.006])

@@ -1,0 +1,103 @@
+"""Simulations with few transitions, against the hidden paths that made them."""
+
+import numpy as np
+import pytest
+
+import ranndy
+from processes import autoregressive, markov_chain
+from ranndy import InputError
+from ranndy_app.options import Options
+from ranndy_app.states.plain import find_plain
+from ranndy_app.states.slow_models import SlowModels
+from shared_data import shared
+
+
+def found_in(runs, seed=0):
+    return find_plain(SlowModels(runs, options=Options(seed=seed)), unequal_runs=False)
+
+
+def wandering(rng, length, times):
+    return np.hstack([autoregressive(length, np.exp(-1 / t), rng.integers(2**31)) for t in times])
+
+
+@pytest.fixture(scope="module")
+def departures():
+    """Runs that leave a narrow site for a wide solvent, beside motion as slow as a run."""
+    rng, runs = np.random.default_rng(4), []
+    leaves = rng.geometric(1 / 700, 24)
+    for leaving in leaves:
+        slow = wandering(rng, 300, [60, 15, 200, 300, 400])
+        ion = np.where(np.arange(300) < leaving, slow[:, 0], 30 + 6 * slow[:, 1])
+        runs.append(np.column_stack([ion, slow[:, 2:] + rng.normal(0, 0.3, (300, 3))]))
+    return ranndy.analyze(runs, progress=False), runs, leaves
+
+
+def test_departures_give_a_time_to_leave_and_no_return(departures):
+    result, _, leaves = departures
+    summary, count = result.summary, np.sum(leaves < 300)
+    assert summary["transition_counts"] == [[0, count], [0, 0]]
+    assert summary["lifetimes"][0] == pytest.approx(np.minimum(leaves, 300).sum() / count, rel=0.05)
+    assert (summary["rates"][1][0], summary["populations"]) == (0, [None, None])
+    assert "from state 1 to state 2" in summary["headline"]
+    assert summary["checks"]["Equilibrium"] == "failed"
+
+
+def test_one_way_data_has_pathways_and_a_density_only_as_sampled(departures):
+    result, runs, _ = departures
+    routes = result.pathways(0, 1)
+    assert routes.rate.value == pytest.approx(1 / result.summary["lifetimes"][0])
+    with pytest.raises(InputError, match="Swap"):
+        result.pathways(1, 0)
+    ion, edges = [run[:, 0] for run in runs], np.array([-10, 10, 30])
+    with pytest.raises(InputError, match="as_sampled"):
+        result.free_energy(ion, edges)
+    profile, counts = result.free_energy(ion, edges, as_sampled=True), np.histogram(ion, edges)[0]
+    assert profile.as_sampled
+    assert profile.value == pytest.approx(np.log(counts[0] / counts))
+
+
+def test_a_late_trap_takes_the_populations_from_the_states_before_it():
+    rng = np.random.default_rng(0)
+    path = np.r_[markov_chain([[0.98, 0.02], [0.02, 0.98]], 3600), np.full(400, 2)]
+    x = np.column_stack([8 * np.eye(3)[path, 1:], 3 * wandering(rng, 4000, [1500, 3000])])
+    found = found_in([x + rng.normal(size=x.shape)])
+    assert np.array_equal(found.states.labels[0] == 2, path == 2)
+    assert np.isnan(found.states.populations).all()
+    assert found.states.network.slowest_ends()[1] == 2
+    assert found.test.outcome == "untestable"
+
+
+@pytest.mark.parametrize("n_runs", [1, 10])
+def test_brief_wandering_has_no_states(n_runs):
+    rng = np.random.default_rng(n_runs)
+    runs = [wandering(rng, 3000 // n_runs, [400, 700, 1200]) for _ in range(n_runs)]
+    assert found_in(runs).states.n_states == 1
+
+
+def test_cluster_centres_are_no_states():
+    path = markov_chain([[0.999, 0.001], [0.001, 0.999]], 40_000)
+    x = wandering(np.random.default_rng(0), len(path), [5, 10, 20]) + [9, 0, 0] * path[:, None]
+    centres = x[::1000]
+    states = found_in([centres[np.linalg.norm(x[:, None] - centres, axis=2).argmin(axis=1)]]).states
+    assert states.n_states == 2
+    expected = len(path) / 2 / np.count_nonzero(np.diff(path))
+    assert states.relaxation.timescales[0] == pytest.approx(expected, rel=0.2)
+
+
+def test_swaps_between_replicas_give_no_times(tmp_path):
+    rng = np.random.default_rng(0)
+    run = np.repeat(rng.integers(2, size=400), 25) + rng.normal(0, 0.1, 10_000)
+    result = ranndy.analyze(run, out=tmp_path, progress=False)
+    assert "replica_exchange" in [finding["code"] for finding in result.summary["verdict"]]
+    for key in ("timescales", "plain_timescales", "lifetimes", "rates", "passage_times"):
+        assert np.isnan(np.array(result.summary[key], float)).all()
+    assert "Lifetime" not in (tmp_path / "report.html").read_text()
+    with pytest.raises(InputError, match="give no pathways"):
+        result.pathways(0, 1)
+
+
+def test_octa_alanine_keeps_its_frayed_end():
+    result = ranndy.analyze(shared("octa-alanine"), seed=5, progress=False)
+    labels = result.states.labels[0]
+    assert set(labels[-450:]).isdisjoint(labels[:-470])
+    assert 23_000 < result.summary["timescales"][0] < 50_000
