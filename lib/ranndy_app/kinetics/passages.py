@@ -141,7 +141,7 @@ def passage_score(course: Course, sides: np.ndarray) -> float:
 
 
 def lie_apart(course: Course, sides: np.ndarray) -> bool:
-    """Whether two sides that never meet have settled so far apart that they did not wander there."""
+    """Whether two sides that never meet lie too far apart to have wandered there."""
     if sides.all() or not sides.any():
         return False
     values = _along_axis(course.points, sides)

@@ -283,8 +283,9 @@ class TransitionNetwork:
             return None
         rates, shapes = np.linalg.eig(self.generators[0])
         shape = shapes[:, np.argsort(-rates.real)[1]].real
-        # Ties are usual where runs never return. Those states with the most frames then stand.
-        apart = np.abs(shape[:, None] - shape) + 1e-9 * (self.shares[:, None] + self.shares)
+        # Where runs never return, all later states tie, and the last of them is taken.
+        onward = self.reached.sum(axis=1)
+        apart = np.abs(shape[:, None] - shape) + 1e-9 * (onward[:, None] - onward + 1)
         return divmod(int(np.argmax(apart * leads)), len(shape))
 
     def traffic(self) -> np.ndarray:
