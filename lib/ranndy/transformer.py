@@ -50,7 +50,7 @@ class Transformer(_Container, auto_wrap_output_keys=None):  # type: ignore[call-
 
         Parameters
         ----------
-        X, Y, **options : as in `fit`.
+        X, Y, options : as in `fit`.
         """
         return self.fit(X, Y, **options).transform(X)
 

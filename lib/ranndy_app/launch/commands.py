@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ranndy.atomic import naming_a_full_disk, write_text
 from ranndy.errors import InputError
+from ranndy.limits import available_cores
 from ranndy_app.launch import runner
 from ranndy_app.launch.plan import DONE, REQUEST, require_flow
 from ranndy_app.launch.settings import Settings, read_config
@@ -120,7 +121,8 @@ def _run(
         claim(out, content)
         _run_workflow(config, out, [*arguments, *(["--cores", str(cores)] if cores else [])])
     else:
-        with naming_a_full_disk(out), locked(out, content), threadpool_limits(cores):
+        threads = cores and min(cores, available_cores())
+        with naming_a_full_disk(out), locked(out, content), threadpool_limits(threads):
             here()
     _print_summary(out)
 
