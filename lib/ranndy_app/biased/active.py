@@ -97,6 +97,10 @@ def _unprinted(table: Table, inputs: list[PlumedInput], options: Options) -> lis
             raise _steered(table, f"{steering[0].name} in {own.files[0]}")
         if options.windows:
             biases = [action for action in biases if "RESTRAINT" not in action.name]
+        # PLUMED prints an action that has no label as @ and a number.
+        numbered = [name for name in table.names if re.fullmatch(r"@.*\.bias", name)]
+        if sum(action.label == action.name for action in biases) <= len(numbered):
+            biases = [action for action in biases if action.label != action.name]
         labels += [action.label for action in biases if action.label not in printed]
     return labels
 

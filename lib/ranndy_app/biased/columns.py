@@ -15,11 +15,12 @@ _MOST_VARIABLES = 200
 _OPES = {"zed", "neff", "nker"}
 _LOGARITHM = re.compile(r"log|(^|[^a-z])(ln|lw($|[^a-z]))|bias", re.IGNORECASE)
 _UNITS = {
-    "kJ/mol": r"\bkj\s*(/|per)\s*mol|kilojoule|\bkj[ _.]mol",
+    "kJ/mol": r"\bkj\s*(/|per)\s*mol|kilojoule|\bkj[ .]mol",
     "kcal/mol": r"\bkcal|kilocalorie",
     "J/mol": r"\bj\s*/\s*mol",
     "eV": r"[(\[]ev[)\]]|\bin ev\b",
     "hartree": r"\bhartree",
+    "kT": r"[(\[]k ?b?t[)\]]",
 }
 
 
@@ -135,8 +136,11 @@ def is_adaptive(table: Table, columns: list[str]) -> bool:
 
 
 def stated_unit(table: Table, columns: list[str]) -> str | None:
-    """The energy unit that the columns' names give, or else the only one in the file's header."""
-    for text in (" ".join(columns).lower(), "\n".join(table.preamble).lower()):
-        if len(found := [unit for unit, words in _UNITS.items() if re.search(words, text)]) == 1:
-            return found[0]
-    return None
+    """The energy unit in the columns' names, or else the header's, unless another column has it."""
+
+    def units_in(texts: list[str]) -> set[str]:
+        text = "\n".join(texts).lower().replace("_", " ")
+        return {unit for unit, words in _UNITS.items() if re.search(words, text)}
+
+    found = units_in(columns) or units_in(table.preamble) - units_in(table.names) - {"kT"}
+    return found.pop() if len(found) == 1 else None

@@ -94,7 +94,14 @@ def _declared_unit(options: Options, table: Table, inputs: list[PlumedInput]) ->
             f"The PLUMED inputs {source} disagree on the unit of energy. Give --energy-unit, or "
             f"keep just the one that wrote {table.path} beside it."
         )
-    unit = units.pop() if len(units) == 1 else None
+    if units == {"kT"} and options.kT != 1:
+        raise InputError(f"{source} says that its bias is in kT. Give --kT 1, and no temperature.")
+    if units == {None} and not options.kT and any(own.named("UNITS") for own in inputs):
+        raise InputError(
+            f"The UNITS in {source} are natural, or have no name. Give --kT in place of the "
+            "temperature, in the bias's own unit."
+        )
+    unit = units.pop() if len(units) == 1 and units != {"kT"} else None
     if unit and options.energy_unit not in (None, unit):
         raise InputError(
             f"{source} says that its energies are in {unit}, and --energy-unit is "

@@ -55,7 +55,7 @@ class PlumedInput:
         units = {key: text for own in self.named("UNITS") for key, text in own.keywords.items()}
         if "NATURAL" in units or (self.named("INCLUDE") and not units):
             return None
-        text = units.get(quantity, "1").lower()
+        text = units.get(quantity, "1").lower().strip("{}")
         try:
             return _SIZES[quantity].get(text) or float(text)
         except ValueError:

@@ -181,3 +181,30 @@ def test_trajectories_beside_a_table_must_be_its_own(check, tmp_path):
         beside(angles[1:])
     with pytest.raises(InputError, match="predict none of its columns"):
         beside(np.random.default_rng(0).permutation(angles[1:]))
+
+
+def test_the_unit_of_another_column_is_not_that_of_the_bias(written, check):
+    path = written({"Potential (kJ/mol)": X**3, "V": X**2}, "run.csv", "time,x", ",")
+    with pytest.raises(InputError, match="Nothing says in which unit"):
+        check(path, bias="V", temperature=300)
+    _, bias = check(path, bias="V", temperature=300, energy_unit="kcal/mol")
+    assert bias.energies == pytest.approx(X**2 / 0.59616, abs=1e-3)
+
+
+def test_reduced_units_take_no_temperature(written, check, tmp_path):
+    path = written({"bias (kT)": X**2}, "run.csv", "time,x", ",")
+    with pytest.raises(InputError, match="--kT 1"):
+        check(path, bias="bias (kT)", temperature=300, energy_unit="kJ/mol")
+    assert check(path, bias="bias (kT)", kT=1)[1].energies == pytest.approx(X**2, abs=1e-5)
+    (tmp_path / "plumed.dat").write_text(f"UNITS NATURAL\n{PRINT}")
+    with pytest.raises(InputError, match="--kT in place"):
+        check(written({"a.bias": X**2}), bias="a.bias", temperature=1, energy_unit="kJ/mol")
+
+
+def test_a_bias_without_a_label_is_printed_under_a_number(written, check, tmp_path):
+    restraint, path = "RESTRAINT ARG=x AT=0 KAPPA=2\n", written({"@1.bias": X**2})
+    (tmp_path / "plumed.dat").write_text(restraint + PRINT)
+    assert check(path, bias="@1.bias", kT=1)[1].columns == ["@1.bias"]
+    (tmp_path / "plumed.dat").write_text(f"{restraint}UPPER_WALLS ARG=x AT=1 KAPPA=9\n{PRINT}")
+    with pytest.raises(InputError, match="UPPER_WALLS"):
+        check(path, bias="@1.bias", kT=1)
