@@ -1,6 +1,7 @@
 """What Python gives as data: paths and patterns, arrays, DataFrames and mdtraj trajectories."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from glob import glob
@@ -99,6 +100,11 @@ def save_copy(source: InMemory, folder: Path) -> str:
         save_array(path := folder / f"{source}.npy", data)
     elif source == "topology":
         data.save_pdb(str(path := folder / "topology.pdb"))
+        names = (atom.residue.name.rjust(3) for atom in data.topology.atoms)  # mdtraj cuts them
+        text = re.sub(
+            r"(?m)^(ATOM.{13}).{4}", lambda m: f"{m[1]}{next(names):4.4}", path.read_text()
+        )
+        path.write_text(text)
     elif data.time.dtype.kind == "f":
         data.save_trr(str(path := folder / f"{source}.trr"))
     else:  # mdtraj has made its times up, and this format can omit them

@@ -16,6 +16,8 @@ from ranndy_app.units import TURNS
 _ACROSS, _MIDWAY = 0.8, 0.35  # shares of the period
 _LONGEST_CROSSING = 3.5  # usual steps. Taken the short way round, a crossing is a step like others.
 _FEWEST_CROSSINGS = 30  # of a bound that is no turn, for their mean length to be known
+_NEARER_THAN_ENDS = 1.3  # a crossing, over the distance from an end. Saturation gives 2 or more.
+_TINY = 1e-12  # keeps the logarithm of a distance finite
 _FEWEST_RISES, _RISES_PER_RUN = 20, 5  # a run may also step through a few states, one way
 _RESETS = 1e-3  # of a count's steps may go back
 
@@ -53,21 +55,24 @@ def _wraps(
     Those between two states are longer than that. A feature that saturates at both ends passes
     this test, but it also jumps part of the way, or jumps however far from the end it is.
     """
-    totals, n_steps = np.zeros((7, len(columns))), 1
+    totals, n_steps = np.zeros((8, len(columns))), 1
     for chunk in _chunks(runs, columns):
         places = (chunk - low) / periods
         steps = np.diff(places, axis=0)
         across, short = np.abs(steps) > _ACROSS, np.abs(steps - np.rint(steps))
-        from_end = np.abs(places - np.rint(places))
+        # In logarithms, since a few frames would decide the mean of a feature that saturates.
+        from_end = np.log(np.abs(places - np.rint(places)) + _TINY)
+        lengths = short * across, short * ~across, np.log(short + 2 * _TINY) * across, from_end
         counts = across, short > _MIDWAY, short > 1 - _ACROSS, chunk % 1 > 0
-        totals += [own.sum(axis=0) for own in (*counts, short * across, short * ~across, from_end)]
+        totals += [own.sum(axis=0) for own in (*counts, *lengths)]
         n_steps += len(steps)
-    n_across, n_midway, n_long, n_fractional, crossing, staying, from_end = totals
+    n_across, n_midway, n_long, n_fractional, crossing, staying, log_crossing, from_end = totals
     crossing /= np.maximum(n_across, 1)
     is_ordinary = crossing < _LONGEST_CROSSING * staying / (n_steps - n_across)
     is_measured = (n_fractional > 0) | (periods == 360)  # and no count or label
     is_angle = np.isin(periods, TURNS) & (n_midway < n_across)
-    is_box = (n_across >= _FEWEST_CROSSINGS * (1 + n_long)) & (crossing < from_end / n_steps)
+    relative = np.exp(log_crossing / np.maximum(n_across, 1) - from_end / n_steps)
+    is_box = (n_across >= _FEWEST_CROSSINGS * (1 + n_long)) & (relative < _NEARER_THAN_ENDS)
     return is_ordinary & is_measured & (is_angle | is_box)
 
 

@@ -176,6 +176,8 @@ def _foreign(stored: Stored, dataset: Dataset) -> np.ndarray:
 def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> Assigned:
     """Every frame of the files, whatever stride the analysis had."""
     found = _same_features(stored.survey, options)
+    if max(found.thinning, default=1) > 1:
+        raise InputError("The runs have different spacings in time. Assign each spacing by itself.")
     with tempfile.TemporaryDirectory(prefix="ranndy-") as scratch:
         features = FeatureFiles(found, Store(Path(scratch), temporary=True))
         features.require_room()

@@ -97,9 +97,10 @@ def test_sound_features_are_not_asked_about(prepared, seed):
         np.clip(states + 0.1 * noise, 0, 1),
         expit(12 * states - 6 + noise),
         expit(8 * noise),
+        expit(24 * states - 12 + 2.4 * noise),
         noise.cumsum(axis=0),
     ]
-    assert prepared(pd.DataFrame(np.hstack(kinds)).add_prefix("f")).dataset.n_features == 360
+    assert prepared(pd.DataFrame(np.hstack(kinds)).add_prefix("f")).dataset.n_features == 400
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -159,6 +160,7 @@ DATED = {
     "one column": {"time": WHEN},
     "date and time": {"time": WHEN.strftime("%H:%M"), "date": WHEN.strftime("%d.%m.%Y")},
     "twelve hours": {"Date": WHEN.strftime("%m/%d/%y"), "Time": WHEN.strftime("%I:%M %p")},
+    "twelve hours in one": {"time": WHEN.strftime("%m/%d/%Y %I:%M %p")},
     "date and hour": {"date": WHEN.strftime("%Y%m%d"), "hour": WHEN.hour, "minute": WHEN.minute},
     "parts": PARTS,
     "time zone": {"time": WHEN.tz_localize("UTC").tz_convert("Etc/GMT-2")},
@@ -202,3 +204,44 @@ def test_a_row_of_units_above_tracks(write):
 def test_a_part_of_the_time_never_reorders_tracks(times):
     with pytest.raises(InputError, match="different orders"):
         tracks_from_frame(tracks(times), None, False)
+
+
+DAYS = pd.date_range("2001-01-01", periods=70).delete(range(20, 30))
+
+
+@pytest.mark.parametrize("index", [DAYS.date, DAYS.strftime("%Y-%m-%d"), DAYS.strftime("%d-%b-%y")])
+def test_an_index_of_dates_needs_no_name(prepared, index):
+    found = prepared(pd.DataFrame({"x": NOISE[:60]}, index)).dataset
+    assert (found.lengths, found.time_unit) == ([20, 40], "days")
+
+
+@pytest.mark.parametrize(
+    ("levels", "n_runs"),
+    [
+        ([range(1000), ["a", "b", "c"]], 3),
+        ([pd.date_range("2020", periods=1000), range(3)], 3),
+        ([[0.1, 0.5], range(1500)], 2),
+        ([range(100), range(30)], 100),
+    ],
+)
+def test_the_levels_of_an_index_are_runs_and_a_clock(prepared, levels, n_runs):
+    found = prepared(pd.DataFrame({"x": SIGNAL}, pd.MultiIndex.from_product(levels)))
+    assert (found.survey.labels, found.dataset.lengths) == (["x"], [N // n_runs] * n_runs)
+
+
+@pytest.mark.parametrize("as_files", [False, True])
+def test_a_time_of_day_needs_no_date(prepared, as_files):
+    times = pd.date_range("2020", periods=N, freq="2s").strftime("%H:%M:%S")
+    found = prepared({"time": times, "x": SIGNAL}, as_files=as_files).dataset
+    assert (found.lengths, found.frame_time) == ([N], 2e12)
+
+
+def test_text_among_numbered_columns_is_left_out(prepared):
+    assert prepared({0: SIGNAL, 1: "note"}).survey.labels == ["column 1"]
+
+
+def test_an_index_is_no_feature_under_any_name(prepared):
+    levels = pd.MultiIndex.from_product([[300, 310], range(N // 2)], names=["kelvin", "sample"])
+    for index, lengths in (levels, [N // 2] * 2), (pd.RangeIndex(N, name="sample"), [N]):
+        found = prepared(pd.DataFrame({"x": SIGNAL}, index))
+        assert (found.survey.labels, found.dataset.lengths) == (["x"], lengths)

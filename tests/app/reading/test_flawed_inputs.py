@@ -1,5 +1,6 @@
 """A flaw in the input gives the numbers of the same data without it, and is named."""
 
+import mdtraj
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from exportable import folding
 from processes import markov_chain
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.flaws import sound_frames
+from ranndy_app.inputs.from_python import save_copy, sources_of
 from ranndy_app.inputs.survey import split_runs, survey
 from ranndy_app.options import Options
 
@@ -242,3 +244,16 @@ def test_runs_are_brought_to_a_common_spacing():
     assert result.summary["lag"] == 6
     with pytest.raises(ranndy.InputError, match="no common spacing"):
         analyze(timed((1, 1.37, 1)))
+
+
+def test_assign_thins_no_run():
+    table = pd.DataFrame({"time (ps)": np.arange(1000), "x": RUNS[0][:, 0]})
+    with pytest.raises(ranndy.InputError, match="different spacings"):
+        analyze(table).assign([table, table[::2]])
+
+
+def test_the_copy_of_a_topology_keeps_names_of_four_letters(tmp_path):
+    frame = folding(200)[0]
+    frame.topology.residue(1).name = "HISE"
+    name = save_copy(sources_of(frame, None)[1], tmp_path)
+    assert mdtraj.load(tmp_path / name).topology.residue(1).name == "HISE"

@@ -11,12 +11,14 @@ from ranndy_app.reading.tables.table import Table
 DATE = re.compile(
     r"\d{4}[-/.]\d\d?([-/.]\d\d?([T ].*)?)?|\d\d?[-/.]\d\d?[-/.]\d{2,4}( .*)?|\d\d?/\d{4}"
     r"|(\d\d?[- ])?[A-Za-z]{3,9}[- ](\d\d?, )?\d{4}( .*)?|\d{4}-?Q[1-4]"
+    r"|\d\d?-[A-Za-z]{3}-\d\d"
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.I)
 _YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)( .*)?")
 _PACKED = re.compile(r"(?i)(date|month|day|yyyymm(dd)?) (1[6-9]|2[01])\d\d[01]\d([0-3]\d)?(\.0*)?")
 _DAY_PARTS = {"year": "year|yr|yy(yy)?", "month": "month|mon|mo|mm", "day": "day|dy|dd"}
 _TIME_PARTS = {"hour": "hour|hr|hh", "minute": "minute|min|mn|mm", "second": "second|sec|ss"}
+DATE_PART = re.compile(f"(date|{'|'.join((_DAY_PARTS | _TIME_PARTS).values())})s?", re.I)
 
 
 def _parts(names: list[str], patterns: dict[str, str]) -> list[str]:
@@ -47,9 +49,13 @@ def _formats(cell: str) -> list[str]:
     """Every way in which a column with this date can be meant."""
     from pandas.tseries.api import guess_datetime_format
 
+    if re.fullmatch(r"\d\d?-[A-Za-z]{3}-\d\d", cell):  # as Excel writes them
+        return ["%d-%b-%y"]
     if not (match := _YEAR_LAST.fullmatch(cell)):
         return ["ISO8601" if re.fullmatch(r"\d{4}[-/.][-+\d/.:TZ ]+", cell) else "mixed"]
-    time = guess_datetime_format(f"2001-01-31{match[3] or ''}") or ""
+    # pandas knows the twelve-hour clock only where it reads the same as the other.
+    clock = re.sub(r"(?i)\d+(:.*)[AP]M", r"11\1AM", match[3] or "")
+    time = guess_datetime_format(f"2001-01-31{clock}") or ""
     orders = ("dmY", "mdY") if len(match[2]) == 4 else ("dmy", "mdy", "ymd")
     days = (match[1].join(f"%{part}" for part in order) for order in orders)
     return [day + time.removeprefix("%Y-%m-%d") for day in days]

@@ -1,5 +1,6 @@
 """A first look at a set of tables."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -97,6 +98,10 @@ def _timed(table: Table, roles: Roles, facts: FileFacts, dt_given: bool) -> File
         facts = _dated(read_dates(table, roles.dates), facts)
     if column and not facts.clock:
         stamps = table.column(column, strict=True)
+        if re.fullmatch(r"\d+:\d\d:\d\d(\.\d+)?", str(stamps[0])):  # a time of day, or elapsed
+            import pandas as pd
+
+            stamps = pd.to_timedelta(stamps, errors="coerce").to_numpy()
         if stamps.dtype.kind == "m":
             return _dated(stamps, facts)
         if column not in table.text_columns and (clock := read_clock(stamps, gaps=True)):

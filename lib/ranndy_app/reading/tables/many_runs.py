@@ -11,7 +11,7 @@ from ranndy_app.reading.tables.column_roles import STATE_LABEL, is_clock_name, i
 from ranndy_app.reading.tables.dates import date_columns
 from ranndy_app.reading.tables.table import Table
 
-_RUN_NAME = re.compile(
+RUN_NAME = re.compile(
     r"id|(walker|replica|replicate|rep|trace|track|traj|trajectory|run|sim|simulation|seed|clone"
     r"|chain|molecule|mol|particle|trial|subject|series|segment|file|source)"
     r"([ _.]?(id|no|nr|num|number|index|idx|name))?|\w+[ _]id",
@@ -42,7 +42,7 @@ def _are_runs(table: Table, names: list[str], codes: np.ndarray) -> bool:
 
 def split_by_run(table: Table, chosen: tuple[str, ...]) -> Table:
     """The table itself, unless it has such a column, and that was not `chosen` as a feature."""
-    names = [name for name in table.names if _RUN_NAME.fullmatch(name) and name not in chosen]
+    names = [name for name in table.names if RUN_NAME.fullmatch(name) and name not in chosen]
     names = [name for name in names if len(table.names) > 1 and not STATE_LABEL.fullmatch(name)]
     names = [name for name in names if name in table.text_columns or is_whole(table, name)]
     names = [name for name in names if np.bincount(_codes(table, [name])).mean() >= _FEWEST_ROWS]
