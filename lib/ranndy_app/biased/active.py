@@ -134,9 +134,8 @@ def kept_biases(
         elif missing := [
             n for n in unnamed if n not in table.names or not is_bias_energy(table, n)
         ]:
-            remedy = (
-                f"The table lacks the energy of {action_of(missing[0])}, so print that. {remedy}"
-            )
+            lacking = f"The table lacks the energy of {action_of(missing[0])}"
+            remedy = f"{lacking}, so print that or give --weights. {remedy}"
         raise InputError(
             f"The run in {table.path} is biased by {abridged(unnamed, 8)}, which changes its "
             f"populations and rates. {remedy} --keep-bias to count it as part of the system."

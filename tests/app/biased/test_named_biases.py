@@ -2,6 +2,7 @@
 
 import mdtraj
 import numpy as np
+import pandas as pd
 import pytest
 
 import ranndy
@@ -208,3 +209,9 @@ def test_a_bias_without_a_label_is_printed_under_a_number(written, check, tmp_pa
     (tmp_path / "plumed.dat").write_text(f"{restraint}UPPER_WALLS ARG=x AT=1 KAPPA=9\n{PRINT}")
     with pytest.raises(InputError, match="UPPER_WALLS"):
         check(path, bias="@1.bias", kT=1)
+
+
+def test_a_column_of_log_weights_is_no_feature():
+    x = np.random.default_rng(0).normal(size=300)
+    with pytest.raises(InputError, match=r"biased by logweight.*`weights`"):
+        ranndy.analyze(pd.DataFrame({"x": x, "logweight": x**2 / 4}), progress=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ranndy_app.reading.tables.table import Table
 
 _BIAS_ENERGY = re.compile(r"(^|[._ ])r?bias($|[._ ])|^boost[-_ ]energy", re.IGNORECASE)
-_REWEIGHTING = re.compile(r"(^|[._ ])rct($|[._ ])", re.IGNORECASE)
+_REWEIGHTING = re.compile(r"(^|[._ ])(rct|log[_ ]?weights?)($|[._ ])", re.IGNORECASE)
 _PLUMED_COMPONENT = re.compile(
     r".+\.(zed|neff|nker|nlker|nlsteps|acc|work|force2|maxbias|transbias|pace|height|ct"
     r"|.+_(cntr|kappa|work|fict|vfict|coupling))([-_]\d+)?"
