@@ -153,8 +153,8 @@ def _record(name: str) -> tuple[np.ndarray, np.ndarray]:
         return features, _last_core(np.abs(psi[:, 0] + 0.6) < 0.4, np.abs(psi[:, 0] - 2.6) < 0.4)
     if name == "RNase H":
         force = np.loadtxt(DATA / "tables" / "rnase-h-force.txt", skiprows=1)
-        steady = uniform_filter1d(force, 5)
-        return force[:, None], _last_core(steady < -10.5, steady > -8.8)
+        steady = uniform_filter1d(force, 31)
+        return force[:, None], _last_core(steady < -11.1, steady > -10.6)
     settings = SETTINGS["stand_ins"][name]
     length = {"n_frames": settings["frames"], "steps_per_frame": settings["steps_per_frame"]}
     frames = simulate_folding(name, **length, temperature=settings["temperature"], seed=0)

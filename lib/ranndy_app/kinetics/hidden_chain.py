@@ -238,6 +238,9 @@ def _without_failed_attempts(
     moves = np.zeros((count, count))
     np.add.at(moves, (origins[~is_first], visited[~is_first]), 1)
     lifetimes = chain.shares * len(labels) / np.maximum(moves.sum(axis=1), 1)
+    # The visit that a usual frame belongs to, which failed attempts hardly shorten.
+    usual = np.bincount(visited, lengths**2, count) / np.bincount(visited, lengths, count).clip(1)
+    lifetimes = np.maximum(lifetimes, usual)
     is_rare = (origins != visited) & (moves[origins, visited] < FEW_ATTEMPTS)
     means, cleared = chain.emissions.T @ chain.centres, cells.copy()
     for visit in np.flatnonzero(is_rare & (lengths < BRIEF_VISIT * lifetimes[visited])):
@@ -248,7 +251,8 @@ def _without_failed_attempts(
         spreads = np.sqrt(np.sum(ends * (places[:, None] - middles) ** 2, axis=0)) + 1e-30
         beyond, short = (places[cells[frames]].mean() - middles) / spreads * [1, -1]
         passes = not is_last[visit] and visited[visit + 1] != origin
-        if short > SHORT_OF_BULK and (passes or beyond < WITHIN_REACH):
+        # One that the end of its run cuts off may have lasted, and must stop twice as far short.
+        if short > SHORT_OF_BULK * (1 + is_last[visit]) and (passes or beyond < WITHIN_REACH):
             cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
     return cleared
 

@@ -14,7 +14,9 @@ from ranndy_app.kinetics.barriers import NO_BARRIER, narrowness
 from ranndy_app.kinetics.sample import Sample, thinned
 from ranndy_app.kinetics.thresholds import (
     AXIS_OVERFIT,
+    CLEAN_PASSAGES,
     DIFFUSIVE_STEP,
+    ENOUGH_TRANSITIONS,
     FAR_APART,
     FEWEST_PAIRS,
     HIGH_BARRIER,
@@ -29,6 +31,7 @@ from ranndy_app.kinetics.thresholds import (
 
 _MOST_POINTS, _MOST_FITTED = 25_000, 1000  # more frames than these are averaged
 _WIDTHS = (1, 2, 4, 8, 16, 32, 64)
+_MOST_MEASURED = 25  # passages, which stand for the others
 _NEARBY = 12  # widths on each side of a passage, whose steps it is compared with
 _JUMP_WIDTHS, _JUMPS = (2, 8, 24), 3  # the largest steps at each width suggest a cut
 _MOST_COORDINATES = 8
@@ -115,7 +118,7 @@ def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
         lasting, sizes = passages[stays >= max(2 * width, SHORTEST_STAY)], []
         if 2 * len(lasting) < len(passages):  # diffusion crosses in bursts
             break
-        for at in lasting:
+        for at in thinned(lasting, _MOST_MEASURED):
             reach = _NEARBY * max(width, 2)
             before = slice(max(at - reach, starts[at - 1]), at)
             after = slice(at, min(at + reach, stops[at]))
@@ -235,6 +238,8 @@ def _is_gap(course: Course, sides: np.ndarray) -> bool:
     """Whether the sides lie far apart, and the passages between them lead through other states."""
     if _smaller(sides) < 3 * FEWEST_PAIRS or _crossings(course, sides):
         return False
+    if np.bincount(sides, ~course.follows).min() > ENOUGH_TRANSITIONS:  # visits to the rarer side
+        return False
     values = _along_axis(course.points, sides)
     low, high = values[~sides], values[sides]
     return bool(high.mean() - low.mean() > STATES_APART * np.hypot(low.std(), high.std()))
@@ -243,7 +248,7 @@ def _is_gap(course: Course, sides: np.ndarray) -> bool:
 def sharpest_cut(course: Course) -> np.ndarray:
     """Each point's side of the border with the sharpest passages, or all False if none has any.
 
-    Of borders that are beyond doubt, the least crossed comes first: a faster one may cut across it.
+    Of borders with clean passages, the least crossed comes first: a faster one may cut across it.
     """
     uncut, tried = np.zeros(len(course.points), bool), list[np.ndarray]()
     if len(uncut) < 8 * FEWEST_PAIRS or not np.ptp(course.points, axis=0).any():
@@ -253,5 +258,6 @@ def sharpest_cut(course: Course) -> np.ndarray:
     cuts.sort(key=lambda cut: _leakiness(course, cut))
     scores = np.array([passage_score(course, cut) for cut in cuts])
     if scores.max() >= LEAST_BARRIER:
-        return cuts[np.argmax(np.minimum(scores, HIGH_BARRIER))]
+        enough = max(HIGH_BARRIER, CLEAN_PASSAGES * scores.max())
+        return cuts[np.argmax(np.minimum(scores, enough))]
     return cuts[0] if _is_gap(course, cuts[0]) else uncut

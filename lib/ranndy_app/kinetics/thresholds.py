@@ -35,8 +35,9 @@ DIP_RIPPLE = 0.5  # kT off a dip's depth: the ripple that reweighting leaves in 
 DIFFUSIVE_STEP = 2.8  # usual steps: the size that a passage has merely because it is one
 PASSAGE_LUCK = 0.9  # over the root of the passages, off the score: the best of many cuts is lucky
 AXIS_OVERFIT = 5  # times the coordinates per frame of the smaller side, off the score
+CLEAN_PASSAGES = 1 / 2  # of the best cut's score. One with less may also run through a state.
 SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
-MOST_PASSAGES = 60  # a border with more is left to statistics
+MOST_PASSAGES = 200  # a border with more is left to statistics
 STATES_APART = 5  # times the spread within the states, for two that no passage joins to be two
 # Runs that never meet are in two states if they lie so many times further apart than they wander.
 # Less will do if they have settled: their wandering is then under this share of their spread.
@@ -62,7 +63,7 @@ STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
 BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
-SHORT_OF_BULK = 1.5  # lies so many of the state's spreads short of its mean,
+SHORT_OF_BULK = 0.75  # lies so many of the state's spreads short of its mean,
 WITHIN_REACH = 3.5  # and it passes through, or keeps within so many spreads of the state before
 MOST_RELABELLED = 0.25  # of the frames of a user's state. A model that overrules more is not used.
 LEAST_RATE = 0.1  # of what counting gives, for a transition that was seen, whatever noise does
