@@ -72,12 +72,15 @@ def narrowness(variances: np.ndarray) -> np.ndarray:
 
 
 def tight_discriminants(points: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same for states of unequal width (Anderson and Bahadur 1962).
+    """The same, but for two states of unequal width that of Anderson and Bahadur (1962).
 
     What a wide state does by chance must not blur a narrow one, which therefore counts for more.
+    Among more states, that would blur the borders between the wide ones.
     """
     weights = np.ones(len(points))
     axes, means = discriminants(points, labels, weights)
+    if len(means) > 2:
+        return axes, means
     squares = np.sum((points @ axes - means[labels]) ** 2, axis=1)
     variances = np.bincount(labels, squares) / np.bincount(labels)
     return discriminants(points, labels, weights, narrowness(variances))

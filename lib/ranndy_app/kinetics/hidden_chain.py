@@ -67,10 +67,14 @@ class HiddenChain:
         return np.sort(timescales(np.linalg.eigvals(self.matrix), self.step))[-2::-1]
 
     @property
-    def overlap(self) -> float:
-        """How often a single frame would be taken for another state, if all were equally likely."""
+    def confusions(self) -> np.ndarray:
+        """(states,): how often one frame would be taken for another's, if all were as likely."""
         chances = self.emissions / self.emissions.sum(axis=1, keepdims=True)
-        return float(1 - np.sum(self.emissions * chances) / len(self.matrix))
+        return 1 - np.sum(self.emissions * chances, axis=0)
+
+    @property
+    def overlap(self) -> float:
+        return float(self.confusions.mean())
 
     @property
     def _framewise(self) -> np.ndarray:
@@ -145,7 +149,7 @@ def first_guess(
     """A chain with the states of the `labels`, and the cells of the sample."""
     if 0 < sample.linear.start < sample.points.shape[1]:
         chain, cells = _guess_in(sample, sample.linear, labels, own_levels)
-        if chain.overlap < CLEAR_OVERLAP:
+        if chain.confusions.max() < CLEAR_OVERLAP:
             return chain, cells
     return _guess_in(sample, slice(None), labels, own_levels)
 

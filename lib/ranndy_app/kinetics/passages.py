@@ -18,9 +18,11 @@ from ranndy_app.kinetics.thresholds import (
     DIFFUSIVE_STEP,
     ENOUGH_TRANSITIONS,
     FAR_APART,
+    FEW_ATTEMPTS,
     FEWEST_PAIRS,
     HIGH_BARRIER,
     LEAST_BARRIER,
+    LEAST_SEPARATION,
     MOST_PASSAGES,
     PASSAGE_LUCK,
     SETTLED_APART,
@@ -132,12 +134,21 @@ def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
     return best
 
 
+def _separation(values: np.ndarray, sides: np.ndarray) -> float:
+    """In spreads of a side."""
+    low, high = values[~sides], values[sides]
+    return float(2 * (high.mean() - low.mean()) / (low.std() + high.std() + 1e-30))
+
+
 def passage_score(course: Course, sides: np.ndarray) -> float:
     """On the scale of a barrier's: how much sharper the passages are than diffusion, less luck."""
     count = _crossings(course, sides)
     if not 0 < count <= MOST_PASSAGES or _smaller(sides) < 3 * FEWEST_PAIRS:
         return NO_BARRIER
-    size = _sharpness(_along_axis(course.points, sides), course, sides)
+    values = _along_axis(course.points, sides)
+    if _separation(values, sides) < LEAST_SEPARATION:
+        return NO_BARRIER
+    size = _sharpness(values, course, sides)
     score = 2 * np.log(max(size, 1e-9) / DIFFUSIVE_STEP) - PASSAGE_LUCK / np.sqrt(count)
     score -= AXIS_OVERFIT * course.points.shape[1] / _smaller(sides)
     return max(float(score), NO_BARRIER)
@@ -234,15 +245,21 @@ def _tightened(course: Course, sides: np.ndarray, tried: list[np.ndarray]) -> np
     return sides
 
 
+def _cut_score(course: Course, sides: np.ndarray) -> float:
+    """A cut through slow motion collects the passages of fast states, so a busy one needs a gap."""
+    if (score := passage_score(course, sides)) < LEAST_BARRIER:
+        return score
+    is_wide = _separation(_along_axis(course.points, sides), sides) >= STATES_APART
+    return score if is_wide or _crossings(course, sides) <= FEW_ATTEMPTS else NO_BARRIER
+
+
 def _is_gap(course: Course, sides: np.ndarray) -> bool:
     """Whether the sides lie far apart, and the passages between them lead through other states."""
     if _smaller(sides) < 3 * FEWEST_PAIRS or _crossings(course, sides):
         return False
     if np.bincount(sides, ~course.follows).min() > ENOUGH_TRANSITIONS:  # visits to the rarer side
         return False
-    values = _along_axis(course.points, sides)
-    low, high = values[~sides], values[sides]
-    return bool(high.mean() - low.mean() > STATES_APART * np.hypot(low.std(), high.std()))
+    return _separation(_along_axis(course.points, sides), sides) > STATES_APART * np.sqrt(2)
 
 
 def sharpest_cut(course: Course) -> np.ndarray:
@@ -256,7 +273,7 @@ def sharpest_cut(course: Course) -> np.ndarray:
     cuts = [_tightened(course, sides, tried) for sides in _first_cuts(course)]
     cuts = [cut for place, cut in enumerate(cuts) if not _is_among(cut, cuts[:place])]
     cuts.sort(key=lambda cut: _leakiness(course, cut))
-    scores = np.array([passage_score(course, cut) for cut in cuts])
+    scores = np.array([_cut_score(course, cut) for cut in cuts])
     if scores.max() >= LEAST_BARRIER:
         enough = max(HIGH_BARRIER, CLEAN_PASSAGES * scores.max())
         return cuts[np.argmax(np.minimum(scores, enough))]

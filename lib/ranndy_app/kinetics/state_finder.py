@@ -276,7 +276,9 @@ def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[
         if not np.isin(pair, labels).all() or holds(*pair):
             continue
         if is_seldom[list(pair)].any():  # frame by frame, slow motion would scatter it
-            return _without_false_borders(sample, np.where(labels == pair[1], pair[0], labels), widths)
+            return _without_false_borders(
+                sample, np.where(labels == pair[1], pair[0], labels), widths
+            )
         labels[small] = _most_alike(sample, labels, small)
     return renumbered(labels)
 
