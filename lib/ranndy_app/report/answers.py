@@ -10,6 +10,7 @@ from ranndy_app.drawing import parts
 from ranndy_app.drawing.colours import state_colour
 from ranndy_app.units import readable_time
 
+AS_SAMPLED = "As sampled: \N{MINUS SIGN}ln density, and no free energy"
 _MOST_BARS = 8
 _MOST_TERMS, _FAINT_TERM = 3, 0.02  # of the largest amplitude
 
@@ -58,7 +59,7 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
 def profile(answer: Any, ax: Axes | None = None) -> Axes:
     ax = draw_free_energy(parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval)
     if answer.as_sampled:
-        ax.set_title("As sampled: \N{MINUS SIGN}ln density, which is no free energy", size="medium")
+        ax.set_title(AS_SAMPLED, size="medium")
         if len(answer.names) == 1:
             ax.set_ylabel("\N{MINUS SIGN}ln density")
     return ax

@@ -85,7 +85,7 @@ def modes(result: Drawable) -> Figure:
 
 
 def free_energy(result: Drawable) -> Figure:
-    figure, (ax,) = _grid(1, (3.2, 2.5), right=0.75)
+    figure, (ax,) = _grid(1, (3.2, 2.5), right=0.75, above=0.28)
     slow_modes.free_energy(result, ax)
     return figure
 

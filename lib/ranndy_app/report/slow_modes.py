@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from ranndy.errors import InputError
 from ranndy_app.drawing import parts
 from ranndy_app.drawing.surface import Surface, draw_surface, smoothed
+from ranndy_app.report.answers import AS_SAMPLED
 
 _WIDEST_BAND = 0.5  # of the mode's range. A wider one would fill the panel, and is put in words.
 _CANDIDATES = 200  # frames of a state, among which its mark is placed
@@ -71,6 +72,8 @@ def free_energy(result: Any, ax: Axes | None = None) -> Axes:
     names = ("Mode 1", "Mode 2") if frames else ("First mode", "Second mode")
     ax.set(xlabel=names[0], ylabel=names[1])
     draw_surface(ax, surface)
+    if frames and summary["free_energies"][0] is None:
+        ax.set_title(AS_SAMPLED, size="medium")
     if frames and result.summary["n_states"] > 1:
         _mark_states(ax, result.numbers, surface)
     return ax

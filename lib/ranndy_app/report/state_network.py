@@ -226,7 +226,7 @@ def network(result: Any, ax: Axes | None = None, *, least_share: float = LEAST_S
         arcs = [_arc(places[a], radii[a], bend) for a, bend in zip(arrows, bends, strict=True)]
         strengths = 1 - np.log(rates.max() / rates) / max(np.ptp(np.log(rates)), 2)
         shafts, covered = _arrows(ax, arcs, strengths, scale), np.vstack(arcs)
-        texts = [f"1 / {readable_time(1 / rate, summary['time_unit'])}" for rate in rates]
+        texts = [f"1 / {readable_time(1 / rate, summary['time_unit'], 2)}" for rate in rates]
         size = min(size, unit / max(15, 0.8 * max(map(len, texts))))  # labels must not meet
         if len(arrows) <= _MOST_LABELS and size >= _SMALLEST_FONT:
             covered = np.vstack([covered, _label_arrows(ax, arcs, texts, size)])
