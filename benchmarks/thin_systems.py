@@ -132,7 +132,7 @@ def draw_wandering(seed: int) -> list[np.ndarray]:
     else:
         steps = rng.normal(size=(n_runs, length, width)) * np.sqrt(2 / times)
         x = np.arccos(np.cos(steps.cumsum(axis=1) + rng.uniform(0, np.pi, (n_runs, 1, width))))
-    return np.split(embedded(rng, np.vstack(x), rng.choice([0, 0.1, 0.5])), n_runs)
+    return np.split(embedded(rng, x.reshape(-1, width), rng.choice([0, 0.1, 0.5])), n_runs)
 
 
 def _last_core(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -83,6 +83,15 @@ def _exchange(moves: np.ndarray) -> np.ndarray:
     return leaving + leaving.T
 
 
+def _urgency(moves: np.ndarray) -> np.ndarray:
+    """The same, but a rare group goes to its main neighbour as fast as it is left at all."""
+    exchange, sizes = _exchange(moves), moves.sum(axis=1)
+    rare = np.flatnonzero(sizes < RARE_SHARE * sizes.sum())
+    main = rare, exchange[rare].argmax(axis=1)
+    exchange[main] = np.maximum(exchange[main], 1 - moves[rare, rare] / sizes[rare])
+    return exchange
+
+
 def _episodes(moves: np.ndarray) -> np.ndarray:
     """(groups, groups): the borders of a visit or two that are far from the slowest process."""
     is_seldom = moves.sum(axis=1) - moves.diagonal() < FEWEST_CROSSINGS
@@ -130,7 +139,8 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
     for size in range(count, 1, -1):
         moves = _lumped(flux, groups[size])
         episodes = _episodes(moves) & (not barriers and not sample.reweighted)
-        exchange = _exchange(moves) * (episodes if episodes.any() else 1)
+        exchange = _exchange(moves) if sample.reweighted else _urgency(moves)
+        exchange *= episodes if episodes.any() else 1
         kept, other = divmod(int(np.argmax(exchange)), size)
         sides = np.array([groups[size] == kept, groups[size] == other])
         if not episodes.any():

@@ -96,7 +96,7 @@ def _along_axis(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 
 def _smaller(sides: np.ndarray) -> int:
-    count = np.count_nonzero(sides)
+    count = int(np.count_nonzero(sides))
     return min(count, len(sides) - count)
 
 
@@ -127,9 +127,9 @@ def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
             squares = [
                 np.append(steps[near][is_quiet[near]] ** 2, 0).mean() for near in (before, after)
             ]
-            squares = np.maximum(squares, usual if sides[at] else usual[::-1])
+            variances = np.maximum(squares, usual if sides[at] else usual[::-1])
             rise = steps[at] if sides[at] else -steps[at]
-            sizes.append(rise / (np.prod(squares) + 1e-30) ** 0.25)
+            sizes.append(rise / (np.prod(variances) + 1e-30) ** 0.25)
         best = max(best, float(np.quantile(sizes, 0.5, method="lower")))
     return best
 

@@ -302,7 +302,7 @@ class TransitionNetwork:
         shares = self.stationary if self.is_balanced(sources, targets) else self.shares
         since = np.zeros(rates.shape[:2])
         since[:, sources] = np.nan_to_num(shares[..., sources])
-        between = self.reached[:, targets].any(axis=1)
+        between = np.asarray(self.reached[:, targets].any(axis=1))
         between[[*sources, *targets]] = False
         inflow = np.einsum("ri,rij->rj", since, rates[..., between])
         since[:, between] = np.linalg.solve(-self._within(between).mT, inflow[..., None])[..., 0]

@@ -303,7 +303,7 @@ def checks(
         return outcomes
     return outcomes | {
         "Connected runs": outcome({"disconnected"}),
-        "Enough transitions": outcome({"few_transitions"}, counts.any()),
+        "Enough transitions": outcome({"few_transitions"}, bool(counts.any())),
         "Equilibrium": outcome(
             {"not_in_equilibrium"}, not codes & {"disconnected", "few_transitions"}
         ),

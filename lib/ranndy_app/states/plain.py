@@ -79,7 +79,7 @@ class PlainKinetics(Kinetics):
         oscillations = self.cycles.entries(labels, frame_time) if self.cycles else []
         assert self.test is not None
         codes = {finding.code for finding in self.verdict}
-        is_driven = "not_in_equilibrium" in codes and self.states.network.reached.all()
+        is_driven = "not_in_equilibrium" in codes and bool(self.states.network.reached.all())
         entries = {
             **(without_swings(timescales) if oscillations else timescales),
             **rate_entries(self.states, frame_time, is_driven=is_driven),

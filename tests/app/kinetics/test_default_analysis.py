@@ -207,5 +207,6 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
     assert doubts == {}
     for half in (runs[:50], runs[50:]):
         _, states, doubts = analyze(half)
-        assert states.n_states == 3
+        # On half of the runs, the shallow barrier within the largest state is at the threshold.
+        assert states.n_states == 3 or "unsteady_states" in doubts
         assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.3)

@@ -148,6 +148,6 @@ def test_a_measured_hairpin_has_two_levels_and_not_dim_and_bright_molecules():
 
 
 def test_sparse_frames_of_a_biased_run_show_both_wells():
-    options = {"bias": "ext.bias", "temperature": 300}
+    options = {"bias": "ext.bias", "temperature": 300, "energy_unit": "kJ/mol"}
     summary = analyze(shared("faults/sparse-frames/COLVAR"), **options)[1]
     assert summary["populations"] == pytest.approx([0.886, 0.114], abs=0.01)
