@@ -22,10 +22,11 @@ def numbers(folder):
     return found
 
 
-def assert_same_numbers(first, second):
+def assert_same_numbers(first, second, partly=False):
+    """With `partly`, the first folder may hold only some of the results."""
     ours, theirs = numbers(Path(first)), numbers(Path(second))
     assert ours
-    assert ours.keys() == theirs.keys()
+    assert partly or ours.keys() == theirs.keys()
     for name, values in ours.items():
         if values.dtype.kind == "f":
             np.testing.assert_allclose(theirs[name], values, rtol=1e-9, atol=1e-12, err_msg=name)

@@ -12,6 +12,7 @@ import pytest
 import ranndy
 from command_line import RANNDY, refusal, run, summary
 from processes import blurred, markov_chain
+from ranndy_app.cli import main
 from ranndy_app.storage.folders import Content, claim
 from shared_data import shared
 
@@ -163,7 +164,8 @@ def test_another_number_of_states_redoes_only_the_states(tmp_path):
     np.save(tmp_path / "run.npy", blurred(markov_chain(chain, 6000)))
 
     def analyzed(out, *options):
-        run(*RANNDY, "analyze", "run.npy", "--out", out, *options, cwd=tmp_path)
+        words = ("analyze", tmp_path / "run.npy", "--out", tmp_path / out, *options)
+        assert main(list(map(str, words))) == 0
         kept = (tmp_path / out / "data" / "input" / "kept").iterdir()
         return summary(tmp_path / out), {path.name: path.stat().st_mtime_ns for path in kept}
 

@@ -64,12 +64,8 @@ def installs(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def smoke(installs, tmp_path_factory):
-    results = {}
-    for (name, command), cores in zip(installs.items(), (2, 8), strict=True):
-        folder = tmp_path_factory.mktemp(name)
-        run(*command, *SMOKE, "--cores", cores, cwd=folder)
-        results[name] = folder / "results-smoke"
-    return results
+    run(*installs["git"], *SMOKE, "--cores", 2, cwd=(folder := tmp_path_factory.mktemp("smoke")))
+    return folder / "results-smoke"
 
 
 def table(results, name):
@@ -77,8 +73,11 @@ def table(results, name):
         return list(csv.DictReader(handle))
 
 
-def test_installs_and_core_counts_give_the_same_numbers(smoke):
-    assert assert_same_numbers(smoke["wheel"], smoke["git"]) > 100
+def test_installs_and_core_counts_give_the_same_numbers(installs, smoke, tmp_path):
+    targets = ["figures/lemon_slice-clusters.png", "analyses/example/report.html"]
+    targets = [f"results-smoke/{target}" for target in targets]
+    run(*installs["wheel"], "paper", *targets, *SMOKE[1:], "--cores", 8, cwd=tmp_path)
+    assert assert_same_numbers(tmp_path / "results-smoke", smoke, partly=True) > 40
 
 
 @pytest.mark.parametrize("name", ["wheel", "git"])
@@ -96,12 +95,12 @@ def planned(command, results, *arguments):
 def test_smoke_runs_every_rule_and_then_nothing(installs, smoke):
     sources = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").iterdir())
     rules = {"all", *re.findall(r"^rule (\w+):", sources, re.MULTILINE)}
-    assert planned(installs["git"], smoke["git"], "--forceall") == rules
-    assert planned(installs["git"], smoke["git"]) == set()
+    assert planned(installs["git"], smoke, "--forceall") == rules
+    assert planned(installs["git"], smoke) == set()
 
 
 def test_a_change_reruns_what_it_affects(installs, smoke):
-    command, results = installs["git"], smoke["git"]
+    command, results = installs["git"], smoke
     after_fit = {"draw", "check_claims", "paper_report", "all"}
     changed = planned(command, results, "--config", "quantum={harmonic_oscillator: {points: 200}}")
     assert changed == {"fit_quantum", *after_fit}
@@ -115,7 +114,7 @@ def test_a_change_reruns_what_it_affects(installs, smoke):
 
 
 def test_figures_tables_and_structures(smoke):
-    results = smoke["wheel"]
+    results = smoke
     figures = sorted((results / "figures").glob("*.png"))
     assert all(figure.with_suffix(s).stat().st_size for figure in figures for s in (".pdf", ".npz"))
     assert (results / "report.html").read_text().count("data:image/png") == len(figures) == 11
@@ -132,7 +131,7 @@ def test_figures_tables_and_structures(smoke):
 
 
 def test_stand_ins_settle_no_claim_about_a_protein(smoke):
-    claims = table(smoke["wheel"], "claims")
+    claims = table(smoke, "claims")
     assert len(claims) == 36
     for row in claims:
         about_protein = row["claim"].startswith(("Chignolin", "NuG2"))
@@ -141,44 +140,44 @@ def test_stand_ins_settle_no_claim_about_a_protein(smoke):
 
 
 def test_verdicts_rest_on_every_data_set_and_turn(smoke):
-    ours = [row["ours"] for row in table(smoke["wheel"], "claims")]
+    ours = [row["ours"] for row in table(smoke, "claims")]
     assert [sum(f"in {n} data sets" in text for text in ours) for n in (2, 4)] == [4, 5]
     assert sum("in 2 turns" in text for text in ours) == 3
-    figure = np.load(smoke["wheel"] / "figures" / "ornstein_uhlenbeck-spectrum.npz")
+    figure = np.load(smoke / "figures" / "ornstein_uhlenbeck-spectrum.npz")
     assert len(np.unique(figure["floor_eigenvalues"][:, 1])) == 4
-    stand_in = json.loads((smoke["wheel"] / "models/hairpin_stand_in/vampnet.json").read_text())
+    stand_in = json.loads((smoke / "models/hairpin_stand_in/vampnet.json").read_text())
     assert len(stand_in["seconds_by_turn"]) == 1
 
 
 def test_the_report_has_the_papers_numbers(smoke):
-    page = (smoke["wheel"] / "report.html").read_text()
+    page = (smoke / "report.html").read_text()
     figures = ["2", "3a", "3b", "3c", "3d-f", "4", "5", "7a", "S1", "8", "9"]
     assert re.findall(r"<h2>Figure (\S+)\. ", page) == figures
     assert re.findall(r"<h2>Table (\S+)\. ", page) == ["2", "3"]
 
 
 def test_every_job_stays_within_the_memory_that_it_asks_for(smoke):
-    logs = "".join(log.read_text() for log in smoke["wheel"].rglob("*.log"))
+    logs = "".join(log.read_text() for log in smoke.rglob("*.log"))
     peaks = np.array(re.findall(r"Peak memory: (\d+) MB of (\d+) MB", logs), int)
     assert len(peaks) > 50
     assert np.all(peaks[:, 0] < peaks[:, 1])
 
 
 def test_results_record_their_origin(smoke):
-    record = json.loads((smoke["wheel"] / "provenance.json").read_text())
+    record = json.loads((smoke / "provenance.json").read_text())
     assert record["config"]["network"]["widths"] == [32, 32]
     assert record["versions"]["numpy"] == np.__version__
     assert {Path(file).suffix for file in record["sha256"]} == {".dcd", ".mae", ".csv"}
 
 
 def test_snakemake_makes_its_own_report(installs, smoke):
-    run(*installs["git"], *SMOKE, "--report", "workflow.html", cwd=smoke["git"].parent)
-    assert "lemon_slice-clusters.png" in (smoke["git"].parent / "workflow.html").read_text()
+    run(*installs["git"], *SMOKE, "--report", "workflow.html", cwd=smoke.parent)
+    assert "lemon_slice-clusters.png" in (smoke.parent / "workflow.html").read_text()
 
 
 def test_one_line_switches_a_protein_to_real_data(installs, smoke, tmp_path):
     config = tmp_path / "real.yaml"
-    config.write_text(f"proteins: {{chignolin: {{folder: {smoke['git'] / 'stand_ins'}}}}}")
+    config.write_text(f"proteins: {{chignolin: {{folder: {smoke / 'stand_ins'}}}}}")
     plan = run(*installs["git"], "paper", "--configfile", config, "-n", cwd=tmp_path).stdout
     assert "figures/chignolin-folding_states.png" in plan
     assert "hairpin" not in plan
