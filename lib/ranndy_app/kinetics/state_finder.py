@@ -182,7 +182,9 @@ def barrier_between(
     if sample.reweighted or not 0 < crossings <= MOST_PASSAGES:
         return _highest_barrier(sample, one, other, widths, enough)
     score = passage_score(*_course_between(sample, one, other))
-    if score >= enough or crossings < FEWEST_CROSSINGS:
+    # States that are often entered from elsewhere have their statistics, however seldom they meet.
+    entries = min(np.count_nonzero(side[first] != side[first + 1]) for side in (one, other))
+    if score >= enough or (crossings < FEWEST_CROSSINGS and entries <= FEW_ATTEMPTS):
         return score
     return max(score, _highest_barrier(sample, one, other, widths, enough))
 

@@ -90,7 +90,7 @@ def test_contacts_are_formed_or_broken_and_mapped():
 
 def test_the_drawn_molecule_has_its_bonds_and_its_handedness(alanine_runs):
     structure = alanine_runs[0][:3]
-    files = SimpleNamespace(topology=shared("alanine-dipeptide/ala2.pdb"), select=None)
+    files = SimpleNamespace(atoms_from=shared("alanine-dipeptide/ala2.pdb"), select=None)
     numbers = structure_numbers(files, [structure])
     heavy = structure.atom_slice(structure.top.select("not element H"))
     bonds = {tuple(sorted((a.index, b.index))) for a, b in heavy.top.bonds}
@@ -167,6 +167,7 @@ def test_a_plot_that_cannot_be_drawn_says_why(table_result, name, options, messa
 def test_a_biased_run_shows_states_and_no_kinetics(tmp_path):
     path = shared("biased/alanine-opes/COLVAR")
     options = {"columns": "phi,psi", "bias": "opes.bias", "temperature": 300}
+    options["energy_unit"] = "kJ/mol"
     result = ranndy.analyze(path, **options, out=tmp_path)
     page = unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert result.summary["bias"]["why_no_rates"] in page
