@@ -1,67 +1,27 @@
 """Writes that leave either the old file or the whole new one."""
 
-import errno
 import os
-import re
 import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_SHORT_WRITE = re.compile(r"\d+ requested and \d+ written")  # all that NumPy says of it
 
-
-class FullDiskError(OSError):
-    """Its message names the path, which that of a failed write does not."""
-
-    def __str__(self) -> str:
-        return (
-            f"The disk is full, or a quota is reached: {self.filename} could not be written "
-            f"({self.strerror}). Free some space, and run the same command again."
-        )
-
-
-@contextmanager
-def naming_a_full_disk(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except FullDiskError:
-        raise
-    except OSError as error:
-        if error.errno not in _NO_ROOM and not _SHORT_WRITE.search(str(error)):
-            raise
-        code = error.errno or errno.ENOSPC
-        raise FullDiskError(code, os.strerror(code), str(Path(path).absolute())) from None
-
-
-def _partial_prefix(target: Path) -> str:
+def partial_prefix(target: Path) -> str:
     return f".partial-{zlib.crc32(os.fsencode(target.name)):08x}"
-
-
-def clear_leftovers(target: Path) -> None:
-    """Those of killed writes to a file that lies in no folder of ours."""
-    for leftover in target.parent.glob(f"{_partial_prefix(target)}*"):
-        leftover.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
     target = Path(path)
-    temporary = target.with_name(f"{_partial_prefix(target)}{uuid.uuid4().hex[:8]}{target.suffix}")
-    with naming_a_full_disk(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield temporary
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
-
-
-def write_text(path: str | os.PathLike[str], text: str) -> None:
-    with atomic_path(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    temporary = target.with_name(f"{partial_prefix(target)}{uuid.uuid4().hex[:8]}{target.suffix}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -32,7 +32,3 @@ class DataWarning(UserWarning):
 def abridged(names: Sequence[str], most: int = 6, separator: str = ", ") -> str:
     """The first names, for a message that must stay one line."""
     return separator.join(names[:most]) + f"{separator}..." * (len(names) > most)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

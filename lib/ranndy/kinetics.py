@@ -1,23 +1,4 @@
 """Kinetics from a reversible `Koopman` model, and periods of what goes round. Times are frames."""
 
-from ranndy_app.kinetics.chapman_kolmogorov import chapman_kolmogorov
-from ranndy_app.kinetics.lags import implied_timescales, suggest_lag
-from ranndy_app.kinetics.observables import driving_features, free_energy_surface
-from ranndy_app.kinetics.projection import project
-from ranndy_app.kinetics.relaxation import relaxation
-from ranndy_app.kinetics.states import metastable_states
-from ranndy_app.kinetics.verdict import verdict
-from ranndy_app.oscillations.periods import oscillations
-
-__all__ = [
-    "chapman_kolmogorov",
-    "driving_features",
-    "free_energy_surface",
-    "implied_timescales",
-    "metastable_states",
-    "oscillations",
-    "project",
-    "relaxation",
-    "suggest_lag",
-    "verdict",
-]
+from ranndy_app.kinetics_functions import *  # noqa: F403
+from ranndy_app.kinetics_functions import __all__ as __all__

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.atomic import write_text
 from ranndy.data.frames import read_chunks
 from ranndy_app.kinetics.observables import driving_features
 from ranndy_app.options import Options
@@ -14,6 +13,7 @@ from ranndy_app.results.beside_tables import atoms_beside
 from ranndy_app.results.contents import Contents, contents_of
 from ranndy_app.results.stored import Inputs
 from ranndy_app.states.finding import find_kinetics
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.provenance import package_versions
 from ranndy_app.storage.records import load_arrays
 from ranndy_app.storage.replacement import replacing

@@ -130,3 +130,7 @@ def span(ends: Iterable[str]) -> str:
     unit = low.partition(" ")[2]
     shared = unit and unit == high.partition(" ")[2]
     return f"{low.partition(' ')[0] if shared else low} to {high}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

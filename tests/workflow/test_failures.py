@@ -19,10 +19,10 @@ import pytest
 import ranndy
 from command_line import RANNDY, refusal, run, summary
 from exportable import colvar, two_wells
-from ranndy.atomic import write_text
 from ranndy_app import pipeline
 from ranndy_app.cli import main
 from ranndy_app.preparation import prepare
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.folders import Content, locked
 
 CHANGES = ("os.rename", "os.link", "os.symlink", "os.mkdir", "os.remove", "os.rmdir")

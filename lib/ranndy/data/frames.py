@@ -1,14 +1,13 @@
 """Runs: arrays of (frames, features) that are checked, read and mapped in slices."""
 
 import mmap
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ranndy.errors import DataWarning, InputError, abridged
+from ranndy.errors import InputError, abridged
 from ranndy.parallel import own_threads, parallel_map, slices
 
 _NUMBERS_PER_READ = 2**18  # stays in the cache
@@ -202,18 +201,15 @@ def require_finite_runs(runs: Sequence[Run], names: Sequence[str]) -> None:
             require_finite(chunk, start, name)
 
 
-def warn_of_coordinates(X: Any) -> None:
+def refuse_coordinates(X: Any) -> None:
     """They come in threes, with more runs than frames, or runs more alike than their frames."""
     if not isinstance(X, np.ndarray) or X.shape[2:] != (3,) or min(X.shape) < 2:
         return
     across, along = (np.abs(np.diff(X[:20, :200].astype(float), axis=a)).mean() for a in (0, 1))
     if len(X) > X.shape[1] or 2 * across < along:
-        warnings.warn(
-            f"X has the shape {X.shape}, and is read as {len(X):,} runs of 3 features. If it is "
-            "(frames, atoms, 3), give distances or torsions, or X.reshape(len(X), -1) of "
-            "superposed frames. If they are runs, give list(X).",
-            DataWarning,
-            stacklevel=4,
+        raise InputError(
+            f"X has the shape {X.shape}, as (frames, atoms, 3) do. Give distances or torsions, or "
+            "X.reshape(len(X), -1) of superposed frames. If these are runs, give list(X)."
         )
 
 

@@ -15,7 +15,7 @@ from ranndy.data.frames import (
     column_names,
     read_chunks,
     read_rows,
-    warn_of_coordinates,
+    refuse_coordinates,
 )
 from ranndy.data.streaming import Pairs, Segment
 from ranndy.errors import DataWarning, InputError
@@ -28,7 +28,7 @@ def make_pairs(X: Any, Y: Any, lag: int, columns: Columns = None) -> Pairs:
     whole_number("lag", lag)
     columns = columns or column_names(X)
     runs = as_runs(X, "X", columns)
-    warn_of_coordinates(X)
+    refuse_coordinates(X)
     pairs = _lagged(runs, lag) if Y is None else _given(runs, as_runs(Y, "Y", columns), lag)
     return replace(pairs, columns=columns)
 

@@ -48,7 +48,14 @@ def draw_free_energy(
 
 
 def profile(result: Any, ax: Axes | None = None, *, variable: int | None = None) -> Axes:
-    """The free energy of a biased run over its biased variables, or along one of them."""
+    """The free energy of a biased run over its biased variables, or along one of them.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    variable : one of the biased variables, counted from 1.
+    """
     numbers = parts.numbers_of(result, "profiles", "Only a biased run has biased variables.")
     names, edges = numbers["profile_names"], numbers["profile_edges"]
     if variable is None and len(names) == 2:
@@ -60,7 +67,13 @@ def profile(result: Any, ax: Axes | None = None, *, variable: int | None = None)
 
 
 def overlap(result: Any, ax: Axes | None = None) -> Axes:
-    """How much neighbouring umbrella windows share, between their centres."""
+    """How much neighbouring umbrella windows share, between their centres.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    """
     windows = (result.summary.get("bias") or {}).get("windows")
     if not windows:
         raise InputError("Only umbrella windows have an overlap. Analyze them with `windows`.")

@@ -11,11 +11,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from ranndy.data.frames import Run, take_rows
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.columns import rows_of, variables_in
 from ranndy_app.inputs.row_matching import Paired
 from ranndy_app.kinetics.sample import bias_axes, principal_axes, rough_encoder, thinned
+from ranndy_app.units import counted
 
 _FOLDS, _RIDGE = 4, 1e-5
 _MOST_NEURONS, _FRAMES_PER_NEURON = 128, 12

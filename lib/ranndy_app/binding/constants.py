@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy.constants import Avogadro, R
 
-from ranndy.errors import counted
 from ranndy.intervals import Estimate, estimate
 from ranndy_app.binding.sites import (
     BETWEEN,
@@ -21,7 +20,7 @@ from ranndy_app.binding.sites import (
 )
 from ranndy_app.inputs.ligand_contacts import LigandContacts
 from ranndy_app.kinetics.transition_network import TransitionNetwork, count_passages, rate_constants
-from ranndy_app.units import picoseconds_in
+from ranndy_app.units import counted, picoseconds_in
 
 _MOLAR = 1e24 / Avogadro  # one molecule in a cubic nanometre
 _LISTED_SHARE, _MOST_LISTED = 0.25, 12  # of a state's frames, and residues

@@ -29,7 +29,15 @@ def _rates(summaries: list[Any]) -> list[tuple[int, int]]:
 def conditions(
     comparison: Any, ax: Axes | None = None, *, quantity: str = "populations", legend: bool = True
 ) -> Axes:
-    """The "populations" or the "rates" under each condition. An arrow marks an upper bound."""
+    """The "populations" or the "rates" under each condition. An arrow marks an upper bound.
+
+    Parameters
+    ----------
+    comparison : what `ranndy.compare` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    quantity : which of the two to draw.
+    legend : whether to draw the key.
+    """
     summary = getattr(comparison, "summary", {})
     if "conditions" not in summary or quantity not in ("populations", "rates"):
         raise InputError('Give a result of ranndy.compare, and "populations" or "rates".')

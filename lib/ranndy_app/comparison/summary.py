@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.errors import counted
 from ranndy.intervals import estimate
 from ranndy_app.comparison.differences import beyond_chance, difference
 from ranndy_app.comparison.shared_states import Condition, Shared
 from ranndy_app.kinetics.verdict import Finding, state_count
 from ranndy_app.results.stored import Stored
 from ranndy_app.states.interface import FORMAT_VERSION
+from ranndy_app.units import counted
 
 _LEVEL = 0.95
 _BY_STATE = {"population": "populations", "free_energy": "free_energies", "lifetime": "lifetimes"}

@@ -11,9 +11,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader
 
-from ranndy.atomic import write_text
-from ranndy.errors import counted
-from ranndy_app.units import ONCE, readable_time, span
+from ranndy_app.storage.atomic import write_text
+from ranndy_app.units import ONCE, counted, readable_time, span
 
 _MOST_PARTS = 2  # of a path on a page: a run's folder, and a file
 

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from ranndy.errors import counted
 from ranndy_app.drawing.canvas import PAGE_WIDTH, letter, panels, save
 from ranndy_app.drawing.colours import paler, state_colour
 from ranndy_app.drawing.pages import embedded, write_page
@@ -16,6 +15,7 @@ from ranndy_app.drawing.parts import as_text
 from ranndy_app.flows.neighbours import seen
 from ranndy_app.flows.reading.tracks import Tracks
 from ranndy_app.flows.space import Space
+from ranndy_app.units import counted
 
 _MOST_DRAWN = 30_000
 _BACKGROUND = "#C9CED3"

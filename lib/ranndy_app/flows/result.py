@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ranndy.atomic import write_text
 from ranndy.errors import DataWarning
 from ranndy_app.drawing.canvas import style
 from ranndy_app.flows.reading.opening import read_tracks
@@ -21,6 +20,7 @@ from ranndy_app.flows.search import search
 from ranndy_app.flows.selection import Criteria
 from ranndy_app.flows.summary import summarize_sets, write_sets
 from ranndy_app.progress import SILENT, Progress
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.folders import Content, require_outside, writing
 from ranndy_app.storage.provenance import checksum, package_versions
 from ranndy_app.storage.records import plain, write_json
@@ -64,7 +64,12 @@ class CoherentSets:
             write_sets_report(self.summary, self.plot(), folder)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write what `ranndy sets --out` writes, into a new folder or one saved before."""
+        """Write what `ranndy sets --out` writes, into a new folder or one saved before.
+
+        Parameters
+        ----------
+        folder : a new or empty one, or one that holds earlier sets, which are replaced.
+        """
         target = Path(folder).expanduser().absolute()
         require_outside(filter(None, [self.summary["provenance"]["input"]]), target)
         with writing(target, Content.SETS) as new:

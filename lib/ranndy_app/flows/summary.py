@@ -7,11 +7,11 @@ import netCDF4
 import numpy as np
 
 from ranndy.atomic import atomic_path
-from ranndy.errors import counted
 from ranndy.version import __version__
 from ranndy_app.flows.neighbours import seen
 from ranndy_app.flows.reading.tracks import Tracks
 from ranndy_app.flows.search import Search
+from ranndy_app.units import counted
 
 FORMAT_VERSION = 1
 _SMALL_SET = 100  # fitted particles. Sets of half that many are often missed.

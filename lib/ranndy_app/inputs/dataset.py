@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.atomic import write_text
 from ranndy.data.frames import JoinedRun, LazyRun, Run
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.records import read_json
 
 

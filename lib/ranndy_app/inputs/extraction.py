@@ -77,8 +77,7 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
 
 
 def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:
-    from ranndy.contacts import reduced
-    from ranndy_app.molecules.boxes import volumes
+    from ranndy_app.molecules.boxes import reduced, volumes
     from ranndy_app.molecules.system import complex_of, load_system
     from ranndy_app.molecules.trajectories.opening import open_trajectory
     from ranndy_app.molecules.trajectories.reader import as_indices

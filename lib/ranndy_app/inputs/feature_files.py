@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ranndy.atomic import write_text
 from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.limits import require_disk
 from ranndy_app.progress import SILENT, Progress
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.provenance import checksum, file_stamp
 from ranndy_app.storage.store import Store
 

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from ranndy.data.frames import Run, read_chunks, spread_rows
-from ranndy.errors import InputError, abridged, counted
+from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
+from ranndy_app.units import counted
 
 _CHANCE = 1e-6  # that sound data has so long a stretch of equal frames anywhere
 _FEWEST_VISITS = 10  # a value that runs enter and leave this often may be a true state

@@ -13,7 +13,6 @@ from pathlib import Path
 import yaml
 from threadpoolctl import threadpool_limits
 
-from ranndy.atomic import naming_a_full_disk, write_text
 from ranndy.errors import InputError
 from ranndy.limits import available_cores
 from ranndy_app.launch import runner
@@ -22,6 +21,7 @@ from ranndy_app.launch.settings import Settings, read_config
 from ranndy_app.locations import CONFIG
 from ranndy_app.options import Options
 from ranndy_app.progress import PrintedProgress
+from ranndy_app.storage.atomic import naming_a_full_disk, write_text
 from ranndy_app.storage.folders import Content, claim, locked, require_outside
 from ranndy_app.storage.records import plain
 from ranndy_app.storage.store import Store

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ranndy.atomic import write_text
 from ranndy.errors import InputError, TooLargeError
 from ranndy_app.launch.runner import ERROR, PROGRESS, collect_garbage_seldom
 from ranndy_app.progress import PrintedProgress
+from ranndy_app.storage.atomic import naming_a_full_disk, write_text
 from ranndy_app.storage.fingerprints import digest
 
 
@@ -60,7 +60,8 @@ def run(main: Callable[[Job], None]) -> None:
     refusal.unlink(missing_ok=True)
     print(f"Host: {platform.node()}. Python: {sys.executable}", flush=True)
     try:
-        main(job)
+        with naming_a_full_disk("."):
+            main(job)
     except (InputError, OSError) as error:
         job.say(str(error), ERROR)
         # Another attempt has more memory, and may find a file system that has come back.

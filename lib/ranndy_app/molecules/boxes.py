@@ -57,3 +57,15 @@ def upright(xyz: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     turned = np.tril(boxes @ turns)
     turned[:, 2] *= handedness
     return (xyz @ turns).astype(np.float32), turned
+
+
+def reduced(boxes: np.ndarray | None) -> np.ndarray | None:
+    """The same lattices with the least skew. Boxes are lower triangular, a vector to a row."""
+    if boxes is None or not np.all(np.diagonal(boxes, axis1=1, axis2=2) > 0):
+        return None
+    result = np.array(boxes, dtype=np.float64)
+    for row, by in ((2, 1), (2, 0), (1, 0)):
+        result[:, row] -= result[:, by] * np.rint(result[:, row, by] / result[:, by, by])[:, None]
+    # Right angles that went through a cosine leave a trace that would select the slow kernel.
+    result[np.abs(result) < 1e-6] = 0
+    return result.astype(np.float32)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import mdtraj
 import numpy as np
 
-from ranndy.contacts import closest_distances, reduced
+from ranndy.contacts import closest_distances
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy_app.molecules.boxes import box_vectors
+from ranndy_app.molecules.boxes import box_vectors, reduced
 from ranndy_app.molecules.composition import Composition, Kind, compose
 
 MIN_SEPARATION = 3

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy_app.limits import MAX_FEATURES
 from ranndy_app.molecules.composition import Composition, Kind
 from ranndy_app.molecules.contacts import (
@@ -20,6 +20,7 @@ from ranndy_app.molecules.ligands import named_complex
 from ranndy_app.molecules.measures import FeaturePlan, Features
 from ranndy_app.molecules.names import TRACE_ATOMS
 from ranndy_app.molecules.whole import skeleton_of
+from ranndy_app.units import counted
 
 KINDS = ("torsions", "sidechains", "contacts", "distances", "ligand")
 # With fewer contacts than five residues have, atom distances describe a molecule better.

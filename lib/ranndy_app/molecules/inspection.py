@@ -6,9 +6,8 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from ranndy.contacts import reduced
 from ranndy.errors import InputError
-from ranndy_app.molecules.boxes import OPEN_NM, volumes
+from ranndy_app.molecules.boxes import OPEN_NM, reduced, volumes
 from ranndy_app.molecules.composition import POLYMER, Composition
 from ranndy_app.molecules.ligands import other_copies
 from ranndy_app.molecules.selection import describe_selection

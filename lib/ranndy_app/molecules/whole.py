@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import DisjointSet
 
 from ranndy.compiled import kernel
-from ranndy.contacts import Vector, reduced
+from ranndy.contacts import Vector
+from ranndy_app.molecules.boxes import reduced
 from ranndy_app.molecules.composition import Composition
 from ranndy_app.molecules.contacts import all_pairs
 

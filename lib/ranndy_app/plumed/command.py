@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.atomic import clear_leftovers, write_text
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy.estimators.transfer_operators import Koopman
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
@@ -18,6 +17,8 @@ from ranndy_app.plumed.script import Script
 from ranndy_app.plumed.shrinking import LEAST_CORRELATION, Choice, choose, fit_ramp
 from ranndy_app.plumed.variable import CollectiveVariable, correlation
 from ranndy_app.results.result import Result
+from ranndy_app.storage.atomic import clear_leftovers, write_text
+from ranndy_app.units import counted
 
 _SIGNATURE = b"# Written by ranndy export."
 _AGAIN = "Run the same ranndy analyze command again."

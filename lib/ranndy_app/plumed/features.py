@@ -12,11 +12,11 @@ import mdtraj
 import numpy as np
 
 from ranndy.checks import one_of
-from ranndy.contacts import reduced
 from ranndy.errors import InputError
 from ranndy_app.inputs.chosen_frames import places_of, read_frames
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
+from ranndy_app.molecules.boxes import reduced
 from ranndy_app.molecules.measures import STRENGTH, SWITCH_POWER, strength_of
 from ranndy_app.molecules.system import load_system
 from ranndy_app.molecules.trajectories.reader import Frames

@@ -41,7 +41,15 @@ def _label(axis: Axis, numbers: Numbers, place: int) -> None:
 def trace(
     result: Any, ax: Axes | None = None, *, feature: str | None = None, legend: bool = True
 ) -> Axes:
-    """A feature along time, coloured by state. By default it is the most telling one."""
+    """A feature along time, coloured by state. By default it is the most telling one.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    feature : its name. By default the one that best parts the states.
+    legend : whether to draw the key.
+    """
     numbers = parts.numbers_of(result, "shown_trace")
     place, ax = _place(numbers, feature), parts.axes(ax, (7, 2.4))
     parts.along_time(ax, result, numbers["shown_trace"][:, place])
@@ -59,7 +67,16 @@ def histogram(
     sideways: bool = False,
     legend: bool = True,
 ) -> Axes:
-    """A feature's distribution in each state. All have the same area, so that rare states show."""
+    """A feature's distribution in each state. All have the same area, so that rare states show.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    feature : its name. By default the one that best parts the states.
+    sideways : put the feature on the vertical axis.
+    legend : whether to draw the key.
+    """
     numbers = parts.numbers_of(result, "shown_samples")
     place, ax = _place(numbers, feature), parts.axes(ax)
     samples, period = numbers["shown_samples"][..., place], numbers["shown_periods"][place]
@@ -82,7 +99,12 @@ def ramachandran(
 ) -> Axes:
     """Phi and psi of equally many frames of each state, by default of the most telling residue.
 
-    `residue` is a label such as "ALA2" or, for a table, the name of the column of phi or psi.
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    residue : a label such as "ALA2" or, for a table, the name of the column of phi or psi.
+    legend : whether to draw the key.
     """
     numbers = parts.numbers_of(result, "ramachandran_pairs")
     pairs, names = numbers["ramachandran_pairs"], numbers["shown_names"]
@@ -109,7 +131,16 @@ def ramachandran(
 def contact_map(
     result: Any, ax: Axes | None = None, *, state: int = 2, reference: int = 1, legend: bool = True
 ) -> Axes:
-    """How much more often each contact is formed in a state than in the `reference` state."""
+    """How much more often each contact is formed in a state than in the `reference` state.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    state : counted from 1.
+    reference : the state to compare with.
+    legend : whether to draw the key.
+    """
     why_not = 'The features are no contacts. Analyze with features="contacts".'
     numbers = parts.numbers_of(result, "contact_shares", why_not)
     shares, residues = numbers["contact_shares"], numbers["contact_residues"]

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ranndy.errors import counted
-from ranndy_app.units import readable_time
+from ranndy_app.units import counted, readable_time
 
 _REFERENCES = {
     "method": "M. Tabish, B. Leimkuhler and S. Klus, arXiv:2509.19930 (2025).",
@@ -39,14 +38,16 @@ def _weights(bias: dict[str, Any]) -> str:
     if bias["kT"] is None:
         return f"Frames were weighted by the column {bias['columns'][0]}."
     thermal = f"kT = {bias['kT']:.4g} {bias['energy_unit'] or ''}".strip()
+    left_out = f", after leaving out {counted(bias['frames_left_out'], 'frame')} at the start"
+    left_out *= bool(bias["frames_left_out"])
     if windows := bias.get("windows"):
         count = len(windows["files"])
         return (
-            f"The {count} umbrella windows <umbrella> were combined by MBAR <mbar>, at {thermal}."
+            f"The {count} umbrella windows <umbrella> were combined by MBAR <mbar>, at {thermal}"
+            f"{left_out}."
         )
     text = f"Frames were weighted by exp(V/kT), with the bias V from {' + '.join(bias['columns'])}"
-    left_out = f", after leaving out {counted(bias['frames_left_out'], 'frame')} at the start"
-    return f"{text} and {thermal}{left_out * bool(bias['frames_left_out'])}."
+    return f"{text} and {thermal}{left_out}."
 
 
 _PERIODS = (

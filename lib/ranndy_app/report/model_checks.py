@@ -36,7 +36,10 @@ def _implied_numbers(implied: Any) -> tuple[Numbers, int, str]:
 def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     """Timescales over the lag, with 95% intervals.
 
-    `implied` is a result, or what `kinetics.implied_timescales` or `kinetics.relaxation` returns.
+    Parameters
+    ----------
+    implied : a result, or what `kinetics.implied_timescales` or `kinetics.relaxation` returns.
+    ax : the axes to draw into. By default those of a new figure.
     """
     numbers, count, unit = _implied_numbers(implied)
     if not count:
@@ -97,9 +100,15 @@ def chapman_kolmogorov(
 ) -> Axes:
     """The chance of being in the same state again or, with `stays`, of never having left it.
 
-    Lines are predicted, points observed, and bars are how far the two may part by chance. `test`
-    is a result, or what `kinetics.chapman_kolmogorov` returns. Of many states, the six that are
+    Lines are predicted, points observed, and bars are how far the two may part by chance.
     predicted worst are drawn.
+
+    Parameters
+    ----------
+    test : a result, or what `kinetics.chapman_kolmogorov` returns.
+    ax : the axes to draw into. By default those of a new figure.
+    stays : draw the chance of never having left.
+    legend : whether to draw the key.
     """
     lags, (predicted, observed, errors), unit = _test_numbers(test, stays)
     misses = np.max(np.abs(predicted - observed) / (errors + 1e-12), axis=0)

@@ -46,6 +46,13 @@ def convergence(
     """The slowest "timescale" between states, or the "populations", from the data's first parts.
 
     Bars are 95% intervals. A triangle is a lower bound, from runs that had not yet met.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    quantity : which of the two to draw.
+    legend : whether to draw the key.
     """
     one_of("quantity", quantity, ("timescale", "populations"))
     numbers, unit = _numbers(result, "growing_times"), result.summary["time_unit"]
@@ -84,7 +91,13 @@ def convergence(
 
 
 def visits(result: Any, ax: Axes | None = None) -> Axes:
-    """Which runs visit which states. A cell darkens with the run's share in it; white is never."""
+    """Which runs visit which states. A cell darkens with the run's share in it; white is never.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    """
     numbers = _numbers(result, "visit_shares")
     shares, edges, runs = (
         numbers["visit_shares"].T,

@@ -17,7 +17,15 @@ _PEAK_WIDTH = 0.015  # of the surface
 
 
 def modes(result: Any, ax: Axes | None = None, *, mode: int = 1, legend: bool = True) -> Axes:
-    """One mode along time, coloured by state, on its 95% band."""
+    """One mode along time, coloured by state, on its 95% band.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    mode : counted from 1.
+    legend : whether to draw the key.
+    """
     numbers = parts.numbers_of(result, "trace")
     column = parts.counted_from_one("mode", mode, numbers["trace"].shape[1] - 1) + 1
     ax, values = parts.axes(ax, (7, 2.4)), numbers["trace"][:, column]
@@ -59,6 +67,11 @@ def free_energy(result: Any, ax: Axes | None = None) -> Axes:
     """The free energy over the slowest modes, smoothed over about a bin of its histogram.
 
     It also takes a `kinetics.free_energy_surface`.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
     """
     if hasattr(result, "energy"):
         edges, energy, frames = result.edges, result.energy, None

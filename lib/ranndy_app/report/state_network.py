@@ -205,6 +205,12 @@ def network(result: Any, ax: Axes | None = None, *, least_share: float = LEAST_S
     States that exchange fast lie close. Two are joined if at least `least_share` of the exchange
     between them is direct, so 0 draws every transition. The band follows the pathway that carries
     most of the slowest process.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    least_share : the least share of an exchange that must be direct, for an arrow.
     """
     parts.require_kinetics(result)
     parts.numbers_of(result, "shown_names")

@@ -52,7 +52,14 @@ def strokes(numbers: dict[str, Any], state: int) -> list[Stroke]:
 
 
 def structures(result: Any, ax: Axes | None = None, *, state: int = 1) -> Axes:
-    """A state's most typical frame over its other typical ones: heavy atoms, or chains' traces."""
+    """A state's most typical frame over its other typical ones: heavy atoms, or chains' traces.
+
+    Parameters
+    ----------
+    result : what `ranndy.analyze` or `ranndy.load` returned.
+    ax : the axes to draw into. By default those of a new figure.
+    state : counted from 1.
+    """
     why_not = "A table has no structures. Analyze trajectories to see some."
     numbers = parts.numbers_of(result, "structure_xyz", why_not)
     index = parts.counted_from_one("state", state, result.summary["n_states"])

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.atomic import write_text
 from ranndy.data.frames import read_chunks
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.results.structures import save_models, viewer_scripts
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.records import save_array, save_rows, write_csv
 
 

@@ -241,7 +241,14 @@ class Questioning(ABC):
         return Average(variable.name, estimate(overall, 0.95), estimate(by_state, 0.95))
 
     def free_energy(self, values: Any, bins: Any = 40, *, as_sampled: bool = False) -> Profile:
-        """In kT along one quantity, or over a pair of them, between the edges in `bins`."""
+        """In kT along one quantity, or over a pair of them, between the edges in `bins`.
+
+        Parameters
+        ----------
+        values : an array for each run or the name of a column; or a pair of these.
+        bins : their number or their rising edges, for each quantity.
+        as_sampled : give the density of the frames as they are, which needs no equilibrium.
+        """
         stored, (given, asked) = self._model()[0], _quantities(values, bins)
         frames = self._sampled_frames() if as_sampled else self._equilibrium_frames()
         variables = [variable_of(stored, own) for own in given]
@@ -272,7 +279,13 @@ class Questioning(ABC):
         )
 
     def correlation(self, values: Any, lags: Any) -> Decay:
-        """E[a(0) a(lag)] in equilibrium, with `lags` in frames."""
+        """E[a(0) a(lag)] in equilibrium, with `lags` in frames.
+
+        Parameters
+        ----------
+        values : an array for each run, or the name of a column.
+        lags : in frames.
+        """
         (stored, states), lags = self._kinetic("correlation functions"), _lags(lags)
         variable = self._linear(values)
         found = self._means(variable, self._populations())
@@ -295,7 +308,14 @@ class Questioning(ABC):
         return self._decay(f"Correlation of {variable.name}", lags, terms, rest)
 
     def relaxation(self, values: Any, lags: Any, start: Any) -> Decay:
-        """The mean at `lags` frames after a `start`: a state from 0, or a share for each state."""
+        """The mean at `lags` frames after a `start`: a state from 0, or a share for each state.
+
+        Parameters
+        ----------
+        values : an array for each run, or the name of a column.
+        lags : in frames.
+        start : a state, counted from 0, or a share for each state.
+        """
         states, lags = self._kinetic("relaxation")[1], _lags(lags)
         if self.summary["oscillations"]:
             warnings.warn(
@@ -321,8 +341,13 @@ class Questioning(ABC):
     ) -> list[Restart]:
         """The frames from which new runs would most narrow the slowest timescale and populations.
 
-        The most useful comes first. `length` is that of each new run, in analyzed frames or as a
-        time such as "10ns". With `out`, that folder gets what `ranndy restarts` writes.
+        The most useful comes first.
+
+        Parameters
+        ----------
+        count : of new runs.
+        length : that of each new run, in analyzed frames or as a time such as "10ns".
+        out : a folder for what `ranndy restarts` writes.
         """
         stored, states = self._kinetic("rates to rank restarts by")
         chosen = restarts(states, stored.survey, stored.dataset, count, length, stored.atoms)
@@ -332,7 +357,13 @@ class Questioning(ABC):
         return chosen
 
     def pathways(self, sources: Any, targets: Any) -> Pathways:
-        """The routes from one state or set of states to another. States count from 0."""
+        """The routes from one state or set of states to another. States count from 0.
+
+        Parameters
+        ----------
+        sources : a state or a set of states, counted from 0.
+        targets : the same.
+        """
         network = self._kinetic("pathways")[1].network
         sources, targets = network.ends(sources, targets)
         if not (routes := network.pathways(sources, targets)):

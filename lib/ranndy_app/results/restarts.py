@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ranndy.checks import whole_number
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.adaptive_sampling import allocate, starting_frames, usual_length
@@ -15,7 +15,7 @@ from ranndy_app.results.beside_tables import Atoms
 from ranndy_app.results.structures import save_restarts, whole_systems
 from ranndy_app.storage.folders import Content, require_ours, require_outside, writing
 from ranndy_app.storage.records import write_csv
-from ranndy_app.units import readable_time, to_frames
+from ranndy_app.units import counted, readable_time, to_frames
 
 TABLE = "restarts.csv"
 _MOST_RESTARTS = 100_000

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ranndy.atomic import atomic_path, write_text
+from ranndy.atomic import atomic_path
 from ranndy.errors import DataWarning, InputError
 from ranndy.model_files import load
 from ranndy_app.biased.states import ReweightedStates
@@ -33,6 +33,7 @@ from ranndy_app.results.files import by_input, write_listing
 from ranndy_app.results.questions import Questioning
 from ranndy_app.results.wanted_states import wanted_states
 from ranndy_app.states.interface import Kinetics
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.folders import Content, locked, require_outside
 from ranndy_app.storage.records import load_arrays, read_json
 from ranndy_app.storage.replacement import add_to_ledger, ledger, replacing

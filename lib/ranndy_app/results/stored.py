@@ -8,7 +8,6 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from ranndy.atomic import write_text
 from ranndy.errors import InputError
 from ranndy.model_files import load
 from ranndy_app.biased.borders import Borders
@@ -29,6 +28,7 @@ from ranndy_app.states.biased import BiasedKinetics
 from ranndy_app.states.interface import Kinetics
 from ranndy_app.states.plain import PlainKinetics
 from ranndy_app.states.slow_models import SlowModels, runs_of
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.records import load_arrays, plain, save_arrays
 from ranndy_app.storage.upgrades import labels_by_input, too_old
 

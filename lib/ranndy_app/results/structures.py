@@ -11,7 +11,7 @@ from jinja2 import Template
 from mdtraj.formats import TRRTrajectoryFile
 from scipy.spatial import KDTree
 
-from ranndy.atomic import atomic_path, write_text
+from ranndy.atomic import atomic_path
 from ranndy_app.drawing.colours import rgb, state_colour
 from ranndy_app.inputs.chosen_frames import changed, read_frames
 from ranndy_app.inputs.dataset import Dataset
@@ -23,6 +23,7 @@ from ranndy_app.molecules.system import load_system
 from ranndy_app.molecules.topologies.loading import subset
 from ranndy_app.molecules.trajectories.reader import Frames, joined
 from ranndy_app.molecules.whole import skeleton_of
+from ranndy_app.storage.atomic import write_text
 
 _MOST_DRAWN_ATOMS = 60  # heavy ones. Of more, only the chains' traces can be made out.
 _LONGEST_BOND_NM = 0.195  # between heavy atoms, but for sulphur's

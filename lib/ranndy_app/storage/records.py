@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.atomic import atomic_path, write_text
+from ranndy.atomic import atomic_path
+from ranndy_app.storage.atomic import write_text
 
 Rows = Sequence[Sequence[Any]]
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ranndy.atomic import naming_a_full_disk
 from ranndy.errors import InputError
+from ranndy_app.storage.atomic import naming_a_full_disk
 from ranndy_app.storage.records import read_json, write_json
 from ranndy_app.storage.upgrades import unlisted_files
 

@@ -183,7 +183,7 @@ def test_a_generator_gives_a_seed_that_repeats_the_fit(generator, tmp_path):
 def test_coordinates_are_not_silently_taken_for_runs():
     xyz = autoregressive(500, 0.95, width=30).reshape(500, 10, 3)
     for frames in (xyz, xyz[:9]):
-        with pytest.warns(DataWarning, match="frames, atoms, 3"):
+        with pytest.raises(InputError, match="frames, atoms, 3"):
             model(basis=RandomNetwork((4,))).fit(frames)
     with warnings.catch_warnings(action="error"):
         assert model().fit(xyz.swapaxes(0, 1)).eigenvalues_[1] == pytest.approx(0.95, abs=0.02)

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from ranndy.atomic import write_text
 from ranndy_app.flows.result import run_sets
 from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.atomic import write_text
 
 
 def main(job: Job) -> None:

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from ranndy.atomic import write_text
 from ranndy_app.launch.job import Job, run
 from ranndy_app.options import Options
 from ranndy_app.preparation import surveyed
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.store import Store
 
 

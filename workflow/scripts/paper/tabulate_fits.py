@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ranndy.atomic import write_text
 from ranndy_app.launch.job import Job, run
+from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.records import load_arrays, read_json, write_csv
 from table_formats import latex, markdown
 

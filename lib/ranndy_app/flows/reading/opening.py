@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy_app.flows.neighbours import seen
 from ranndy_app.flows.reading.data_sets import (
     tracks_from_dataset,
@@ -24,6 +24,7 @@ from ranndy_app.flows.reading.table_tracks import tracks_from_frame, tracks_from
 from ranndy_app.flows.reading.tracks import Tracks, mask_invalid
 from ranndy_app.flows.space import Space
 from ranndy_app.reading.text import first_bytes
+from ranndy_app.units import counted
 
 _ZARR_FILES = (".zgroup", ".zmetadata", "zarr.json")
 _ROUNDING = 1e-9  # of the window

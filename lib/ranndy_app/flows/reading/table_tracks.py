@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ranndy.errors import InputError, abridged, counted
+from ranndy.errors import InputError, abridged
 from ranndy_app.flows.reading.clock import read_times
 from ranndy_app.flows.reading.conventions import space_of
 from ranndy_app.flows.reading.tracks import Tracks, from_rows
@@ -17,6 +17,7 @@ from ranndy_app.reading.tables.data_frames import records_of
 from ranndy_app.reading.tables.dates import date_columns, read_dates
 from ranndy_app.reading.tables.table import Table, read_columns
 from ranndy_app.reading.tables.text_tables import TextTable
+from ranndy_app.units import counted
 
 _REMEDY = "Name them in this order with --variables, as in --variables id,time,lon,lat."
 

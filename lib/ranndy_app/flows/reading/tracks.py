@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ranndy.errors import InputError, counted
+from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.parallel import slices
 from ranndy_app.flows.reading.clock import Clock
 from ranndy_app.flows.space import Space
+from ranndy_app.units import counted
 
 _FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 999.999, -999.9)
 _HUGE = 1e19  # the fill values of NetCDF and of most models are larger

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import mdtraj
 
-from ranndy.atomic import atomic_path, write_text
+from ranndy.atomic import atomic_path
 from ranndy_app.molecules.native import plain_name, silenced
 from ranndy_app.reading.desres import Run
+from ranndy_app.storage.atomic import write_text
 
 
 def quoted(text: str) -> str:
