@@ -99,7 +99,7 @@ def unexplained(inputs: np.ndarray, energies: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Trial:
+class PairingTrial:
     """The frames of one input, against which rows are tried."""
 
     pairing: Paired
@@ -161,7 +161,7 @@ def _shifted(pairing: Paired, rows: int) -> InputError:
     )
 
 
-def _checked(trial: Trial) -> tuple[Paired, float]:
+def _checked(trial: PairingTrial) -> tuple[Paired, float]:
     """The pairing, put right if its times fit better, and what the inputs leave unexplained."""
     pairing = trial.pairing
     shifts = list(dict.fromkeys([0, *_SHIFTS * pairing.rows_per_frame, *_SHIFTS[:2]]))
@@ -185,7 +185,7 @@ def _checked(trial: Trial) -> tuple[Paired, float]:
     return pairing, left[0]
 
 
-def borne_out(trial: Trial, names: list[str], remedy: str) -> Paired:
+def borne_out(trial: PairingTrial, names: list[str], remedy: str) -> Paired:
     """The pairing, if the frames predict one of these columns of its table, or the course itself.
 
     Failing that from frame to frame, slow changes still show that both are of the same run.
@@ -210,7 +210,7 @@ def borne_out(trial: Trial, names: list[str], remedy: str) -> Paired:
     raise InputError(f"{both}: the frames predict none of its columns. {remedy}")
 
 
-def _is_brief(trial: Trial) -> bool:
+def _is_brief(trial: PairingTrial) -> bool:
     """Whether the inputs predict the bias for a short while."""
     size, pairing = max(len(trial.known) // _STRETCHES, 3 * _FEWEST_PAIRS), trial.pairing
     starts = np.linspace(0, len(trial.known) - size, 7)[1:-1].astype(int)
@@ -220,7 +220,7 @@ def _is_brief(trial: Trial) -> bool:
     return bool(briefly and np.median(briefly) < _DETERMINED)
 
 
-def _is_pulled(trial: Trial) -> bool:
+def _is_pulled(trial: PairingTrial) -> bool:
     """Whether the bias is a spring on some input from frame to frame, yet no function of it.
 
     The root of a spring's energy changes in proportion to its variable, wherever the centre is.
@@ -240,7 +240,7 @@ def _is_pulled(trial: Trial) -> bool:
     return False
 
 
-def _by_its_own_table(trial: Trial, names: list[str]) -> Trial:
+def _by_its_own_table(trial: PairingTrial, names: list[str]) -> PairingTrial:
     """A bias may be a function of columns beside it that are no features."""
     pairing = trial.pairing
     columns = rows_of(pairing.table, names, pairing.rows[thinned(trial.known, trial.most)])
@@ -253,7 +253,7 @@ def _by_its_own_table(trial: Trial, names: list[str]) -> Trial:
     return replace(trial, inputs_at=inputs_at, others=[])
 
 
-def _require_function(trial: Trial, bias: Bias, left: float) -> None:
+def _require_function(trial: PairingTrial, bias: Bias, left: float) -> None:
     """A bias that stands still is a function of the features, or of the columns beside it."""
     energies, trials = trial.pairing.values[trial.pairing.rows[trial.known]], [trial]
     if np.mean(energies == 0) > 0.5:  # a wall, which acts too seldom for a fit
@@ -279,7 +279,7 @@ def _require_function(trial: Trial, bias: Bias, left: float) -> None:
         )
 
 
-def _checked_run(trial: Trial, bias: Bias) -> Paired:
+def _checked_run(trial: PairingTrial, bias: Bias) -> Paired:
     pairing, left = _checked(trial)
     trial = replace(trial, pairing=pairing)
     if left > _EXPLAINED and pairing.table.path != pairing.input:
@@ -299,7 +299,7 @@ def checked_pairing(bias: Bias, runs: list[Run], periods: dict[int, float]) -> B
     encoder, paired, first = rough_encoder(runs, periods), [], 0
     most = min(_MOST_PAIRS, _PAIRS_IN_ALL // len(bias.paired), _MOST_VALUES // encoder.width)
     for pairing in bias.paired:
-        trial = Trial(
+        trial = PairingTrial(
             pairing,
             bias.paired,
             lambda frames, first=first: take_rows(runs, first + frames, encoder),  # type: ignore[misc]

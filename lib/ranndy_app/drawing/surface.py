@@ -57,8 +57,8 @@ def smoothed(edges: Sequence[np.ndarray], energy: np.ndarray, frames: float | No
     return Surface(grids, np.log(smooth.max() / smooth), np.clip(highest, 1, _HIGHEST), support)
 
 
-def draw_surface(ax: Axes, surface: Surface) -> None:
-    (grids, energy, highest, frames), label = surface, "Free energy (kT)"
+def draw_surface(ax: Axes, surface: Surface, label: str) -> None:
+    grids, energy, highest, frames = surface
     if len(grids) == 1:
         ax.plot(grids[0], np.where(energy <= highest, energy, np.nan), color="0.15")
         ax.set_ylabel(label)

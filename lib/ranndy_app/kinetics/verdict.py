@@ -77,9 +77,13 @@ def apart(counts: np.ndarray, labels: list[np.ndarray]) -> Iterator[Finding]:
 def few_transitions(counts: np.ndarray) -> Iterator[Finding]:
     """Each direction of a border is judged on its own. One that is never seen has no rate."""
     # A border between two groups of states can be rarely crossed although each state is busy.
-    busy = connected_components(counts >= ENOUGH_EACH_WAY, connection="strong")[1]
+    # A group may also hold modestly crossed borders within, so each grouping is tried.
+    groupings = (
+        connected_components(counts >= least, connection="strong")[1]
+        for least in range(1, ENOUGH_EACH_WAY + 1)
+    )
     rare = []
-    for side in (busy == group for group in np.unique(busy)):
+    for side in (groups == group for groups in groupings for group in np.unique(groups)):
         ways = int(counts[~side][:, side].sum()), int(counts[side][:, ~side].sum())
         fewest = min((count for count in ways if count), default=np.inf)
         if fewest < ENOUGH_EACH_WAY or 0 < sum(ways) < ENOUGH_TRANSITIONS:
@@ -149,12 +153,13 @@ def _balance(states: States) -> Iterator[Finding]:
     one_way = counts * ~network.reached.T
     if one_way.any():
         start, end = np.unravel_index(np.argmax(one_way), one_way.shape)
+        outside = np.flatnonzero(~network.in_equilibrium)
+        which = "any state" if len(outside) == len(counts) else _listed("state", outside)
         yield Finding(
             "not_in_equilibrium",
             f"The data is not in equilibrium: runs go from state {start + 1} to state {end + 1}, "
-            f"and none finds a way back. No population can be given for "
-            f"{_listed('state', np.flatnonzero(~network.in_equilibrium))}, and a state that is "
-            "never left has only a bound on its lifetime. Simulate until runs return.",
+            f"and none finds a way back. No population can be given for {which}, and a state "
+            "that is never left has only a bound on its lifetime. Simulate until runs return.",
         )
 
 

@@ -34,7 +34,9 @@ def _drivers(summary: dict[str, Any]) -> list[list[str]]:
 
 def _rate_filters(unit: str) -> dict[str, Any]:
     def rate(value: float) -> str:
-        size, name = display_unit(100 / value, unit) if value else (1, unit)
+        if not value:
+            return "0"
+        size, name = display_unit(100 / value, unit)
         name = name.removesuffix("s") if len(name) > 2 else name
         return (
             f"{np.format_float_positional(value * size, 3, fractional=False, trim='-')} per {name}"

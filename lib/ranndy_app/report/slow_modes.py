@@ -84,8 +84,9 @@ def free_energy(result: Any, ax: Axes | None = None) -> Axes:
     ax, surface = parts.axes(ax), smoothed(edges, energy, frames)
     names = ("Mode 1", "Mode 2") if frames else ("First mode", "Second mode")
     ax.set(xlabel=names[0], ylabel=names[1])
-    draw_surface(ax, surface)
-    if frames and summary["free_energies"][0] is None:
+    as_sampled = frames and summary["free_energies"][0] is None
+    draw_surface(ax, surface, "\N{MINUS SIGN}ln density" if as_sampled else "Free energy (kT)")
+    if as_sampled:
         ax.set_title(AS_SAMPLED, size="medium")
     if frames and result.summary["n_states"] > 1:
         _mark_states(ax, result.numbers, surface)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.bases.automatic.basis import Trial
 from ranndy.errors import InputError
-from ranndy_app.biased.pairing import Trial, borne_out, column_course
+from ranndy_app.biased.pairing import borne_out, column_course
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import matched, paired_files
 from ranndy_app.inputs.survey import Survey, survey

@@ -6,6 +6,7 @@ from mode_clusters import agreement
 from processes import autoregressive, blurred, lemon_slice, markov_chain
 from ranndy import kinetics
 from ranndy_app.kinetics.transition_network import transition_counts
+from ranndy_app.kinetics.verdict import few_transitions
 
 CHAIN = np.array([[0.99, 0.01, 0], [0.02, 0.97, 0.01], [0, 0.02, 0.98]])
 TRUTH = markov_chain(CHAIN, 60_000)
@@ -126,3 +127,13 @@ def test_more_states_than_the_modes_support_warn(chain):
 def test_transitions_are_counted_across_frames_in_no_state():
     runs = [np.array([-1, 0, -1, 0, -1, 1, 2, 2, -1, 0, 0]), np.array([1, 1, 1])]
     assert transition_counts(runs, 3).tolist() == [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+
+
+def test_a_rare_border_is_found_between_groups_that_have_modest_ones_within():
+    counts = np.zeros((4, 4), int)
+    counts[0, 1] = counts[1, 0] = counts[2, 3] = counts[3, 2] = 4
+    counts = np.kron(counts, np.ones((2, 2), int))  # so each pair of states is entered 16 times
+    counts += np.kron(np.eye(4, dtype=int), [[0, 50], [50, 0]])
+    counts[3, 4] = 1
+    (finding,) = few_transitions(counts)
+    assert "only once" in finding.message

@@ -16,7 +16,7 @@ _ROUNDING = 1e-6  # of the whole span
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeAxis:
     """Dated times are in days since the first. Others keep their own unit, if they have one."""
 
     units: str | None = None
@@ -74,10 +74,10 @@ class Clock:
 
 def read_times(
     values: np.ndarray, units: str | None = None, calendar: str = "standard"
-) -> tuple[np.ndarray, Clock]:
+) -> tuple[np.ndarray, TimeAxis]:
     """From numbers with CF's attributes, or from dates or durations that are already decoded."""
     if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "D"), Clock("days")
+        return values / np.timedelta64(1, "D"), TimeAxis("days")
     if values.dtype.kind == "M":
         values, units = (
             (values - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
@@ -92,7 +92,7 @@ def read_times(
         raise InputError("All times are missing. Check the variable or column that holds them.")
     unit, _, origin = (units or "").partition(" since ")
     if not origin or not (seconds := seconds_in(unit)):
-        return values, Clock(unit if unit not in ("", "1") else None)
+        return values, TimeAxis(unit if unit not in ("", "1") else None)
     first = np.floor(np.nanmin(values) * seconds)
     try:
         date = cftime.num2date(first, f"seconds since {origin}", calendar)
@@ -101,5 +101,5 @@ def read_times(
             f"The times, in {units!r} of the calendar {calendar!r}, make no dates. Mend these "
             "attributes, or mark the missing times."
         ) from None
-    clock = Clock(f"days since {date.strftime('%Y-%m-%d %H:%M:%S')}", calendar)
+    clock = TimeAxis(f"days since {date.strftime('%Y-%m-%d %H:%M:%S')}", calendar)
     return (values * seconds - first) / _DAY, clock

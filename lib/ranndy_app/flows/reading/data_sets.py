@@ -9,7 +9,7 @@ import numpy as np
 from ranndy.errors import InputError, abridged
 from ranndy.limits import require_memory
 from ranndy_app.flows.advection import Region, VelocityField, advect, seed_particles
-from ranndy_app.flows.reading.clock import Clock, read_times
+from ranndy_app.flows.reading.clock import TimeAxis, read_times
 from ranndy_app.flows.reading.conventions import (
     metres_in,
     seconds_in,
@@ -81,7 +81,7 @@ def _rising(name: Any, values: np.ndarray) -> slice:
 
 
 def _per_axis_unit(
-    name: Any, unit: str | None, space: Space, clock: Clock, y: np.ndarray
+    name: Any, unit: str | None, space: Space, clock: TimeAxis, y: np.ndarray
 ) -> np.ndarray:
     """(y, 1, 2): what turns the velocities into the axes' units per unit of time."""
     if not (unit or space.unit or clock.unit):
@@ -126,7 +126,7 @@ def _placed(field: VelocityField, region: Region | None) -> tuple[VelocityField,
 
 def read_field(
     dataset: Any, names: list[Any], request: FlowRequest
-) -> tuple[VelocityField, Clock, tuple[float, float]]:
+) -> tuple[VelocityField, TimeAxis, tuple[float, float]]:
     """The part of the field that covers the window, its clock, and the window."""
     u, v = (dataset[name] for name in names)
     time, rows, columns = axes = _axes(dataset, u, v)
@@ -172,7 +172,7 @@ def tracks_from_field(dataset: Any, names: list[Any], request: FlowRequest) -> T
     return Tracks(positions, times, field.space, clock, notes=notes)
 
 
-def times_of(variable: Any) -> tuple[np.ndarray, Clock]:
+def times_of(variable: Any) -> tuple[np.ndarray, TimeAxis]:
     calendar = str(variable.attrs.get("calendar", "standard")).lower()
     return read_times(variable.values, unit_of(variable), calendar)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy.parallel import slices
-from ranndy_app.flows.reading.clock import Clock
+from ranndy_app.flows.reading.clock import TimeAxis
 from ranndy_app.flows.space import Space
 from ranndy_app.units import counted
 
@@ -26,7 +26,7 @@ class Tracks:
     """(particles, times, axes). Every axis is NaN where a particle was not seen."""
     times: np.ndarray
     space: Space
-    clock: Clock = field(default_factory=Clock)
+    clock: TimeAxis = field(default_factory=TimeAxis)
     ids: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     """What a user should know of how the input was read."""
@@ -87,7 +87,7 @@ def from_rows(
     times: np.ndarray,
     points: np.ndarray,
     space: Space,
-    clock: Clock,
+    clock: TimeAxis,
 ) -> Tracks:
     """Rows in any order. `owners` are places in `ids`, and `points` is (rows, axes)."""
     notes = mask_invalid(points, space)
