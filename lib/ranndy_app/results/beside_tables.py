@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ranndy.bases.automatic.basis import Trial
 from ranndy.errors import InputError
-from ranndy_app.biased.pairing import borne_out, column_course
+from ranndy_app.biased.pairing import PairingTrial, borne_out, column_course
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import matched, paired_files
 from ranndy_app.inputs.survey import Survey, survey
@@ -99,7 +98,7 @@ def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> A
         paired.append(matched(found, own, table, np.zeros((n_rows, 1))))
     for index, (own, pairing) in enumerate(zip(inputs, paired, strict=True)):
         course = partial(column_course, tables.labels[0])
-        trial = Trial(pairing, paired, _reader_of(found, own), _MOST_PAIRS, course, "data")
+        trial = PairingTrial(pairing, paired, _reader_of(found, own), _MOST_PAIRS, course, "data")
         rows = borne_out(trial, tables.labels, _REMEDY).rows
         by_row = np.full(len(pairing.values) + 1, -1)
         by_row[rows] = firsts[own[0]] + np.arange(len(rows))
