@@ -182,7 +182,7 @@ def test_the_conda_file_stands_alone_with_the_pinned_versions():
 
     *_, by_pip = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = (project["optional-dependencies"][extra] for extra in ("slurm", "flows", "umbrella"))
+    extras = (project["optional-dependencies"][extra] for extra in ("slurm", "flows"))
     needed = sum(extras, start=project["dependencies"])
     pins = {name(line): line for line in (ROOT / "envs" / "requirements.txt").read_text().split()}
     assert sorted(by_pip["pip"]) == sorted(pins[name(requirement)] for requirement in needed)

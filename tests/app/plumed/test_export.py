@@ -172,7 +172,7 @@ def test_contacts_are_smoothed_and_few(tmp_path, capsys):
 def test_labels_stay_in_their_place(tmp_path):
     names = ["a FILE=x #{...", "column1", "(.*)\\"]
     np.savetxt(tmp_path / "t.csv", two_wells(), delimiter=",", header=",".join(names), comments="")
-    _, modes = analyzed(tmp_path, [tmp_path / "t.csv"])
+    _, modes = analyzed(tmp_path, [tmp_path / "t.csv"], periodic={names[2]: 2 * np.pi})
     text = exported(tmp_path)
     found = of_table(text, two_wells(), ["column1_", "column1", "column3"])
     assert np.abs(found["mode1"] - modes[:, 0]).max() <= 0.01

@@ -248,7 +248,7 @@ def test_slow_imports_wait_for_the_formats_that_need_them(tmp_path, run, top):
     code = (
         "import sys; from ranndy_app.reading.discovery import Options;"
         "from ranndy_app.inputs.survey import survey;"
-        "print(survey(Options(('a.xtc', 'b.dcd'), 'top.pdb')).n_frames,"
+        "print(survey(Options(('a.xtc', 'b.dcd'), 'top.pdb', dt='1ps')).n_frames,"
         "*{'MDAnalysis', 'netCDF4'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
