@@ -2,7 +2,6 @@
 
 import inspect
 import os
-from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,10 @@ from ranndy_app import pipeline
 from ranndy_app.inputs.from_python import naming_keywords, sources_of
 from ranndy_app.options import DECLARED, Options, absolute, by_field_name, count, keyword_of
 from ranndy_app.preparation import all_inputs, with_files
-from ranndy_app.progress import SILENT, Bar
 from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.result import Result, temporary_folder
+from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, require_outside
 from ranndy_app.storage.store import Store
 
@@ -68,7 +67,7 @@ def analyze(
         of one of these. With `windows`, it may be left out.
     out : a folder in which the result is also saved.
     cores : the most threads to use. Default: all.
-    progress : whether to show a progress bar.
+    progress : whether this and the result's questions show a bar in a terminal or a notebook.
     {options}
 
     Examples
@@ -90,10 +89,11 @@ def analyze(
         with (
             temporary_folder() as folder,
             threadpool_limits(None if cores is None else count("cores", cores)),
-            closing(Bar(_STEPS)) if progress else nullcontext(SILENT) as bar,
+            progress_bar("Analyzing", progress, _STEPS) as bar,
         ):
             store = Store(folder / "data" / "input", temporary=True)
             result = Result(folder, pipeline.run(chosen, folder, store, bar, report=False))
+    result.progress = progress
     if out is not None:
         result.save(out)
     return result

@@ -95,7 +95,7 @@ def test_the_worked_notebook(tmp_path, monkeypatch):
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert not any(cell["outputs"] for cell in code)
     (tmp_path / "shared").mkdir()
-    (tmp_path / "shared" / "data").symlink_to(shared("alanine-dipeptide").parent)
+    (tmp_path / "shared" / "data").symlink_to(shared("octa-alanine").parent)
     (tmp_path / "checkout" / "docs").mkdir(parents=True)
     monkeypatch.chdir(tmp_path / "checkout" / "docs")
     pyplot.switch_backend("agg")
@@ -103,5 +103,7 @@ def test_the_worked_notebook(tmp_path, monkeypatch):
     for cell in code:
         exec("".join(cell["source"]), scope)
     pyplot.close("all")
-    assert scope["result"].summary["state_descriptions"][0][0]["feature"] == "psi of ALA2"
-    assert len(scope["new"].labels[0]) == scope["runs"][-1].n_frames
+    rmsd, mine = scope["states"]["rmsd"], scope["mine"].states
+    assert rmsd[scope["frayed"]] > 2 * rmsd[scope["folded"]]
+    assert scope["shares"] == pytest.approx(mine.populations, abs=0.03)
+    assert np.mean(scope["new"].labels[0] == scope["is_open"][:200]) > 0.95

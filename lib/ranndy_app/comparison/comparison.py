@@ -19,6 +19,7 @@ from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.files import array_names, by_input
 from ranndy_app.results.result import Result
 from ranndy_app.results.stored import DAMAGE, damaged
+from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, writing
 from ranndy_app.storage.provenance import package_versions
 from ranndy_app.storage.records import plain, read_json, save_array, write_json
@@ -104,7 +105,7 @@ def _comparable(given: Any) -> dict[str, Result]:
 
 
 def compare(
-    results: Mapping[str, Any], *, states: int | None = None, out: Any = None
+    results: Mapping[str, Any], *, states: int | None = None, out: Any = None, progress: bool = True
 ) -> Comparison:
     """Shared states for results or their folders, by name, from the features that all have.
 
@@ -115,20 +116,22 @@ def compare(
     results : two or more by name, each from `ranndy.analyze` or the folder of one.
     states : their number. By default the data sets it.
     out : a folder in which the comparison is also saved.
+    progress : whether to show a bar in a terminal or a notebook.
     """
     if out is not None:
         require_ours(Path(out).expanduser(), Content.COMPARISON)
     given = _comparable(results)
     stored = {name: own.analyzed() for name, own in given.items()}
-    unequal = any(getattr(own.assigner, "levels", np.zeros(0)).size for own in stored.values())
     count = None if states is None else options.count("states", states, most=MAX_STATES)
-    with tempfile.TemporaryDirectory(prefix="ranndy-") as scratch:
-        shared = shared_states(stored, count, Path(scratch), unequal_runs=unequal)
+    with (
+        tempfile.TemporaryDirectory(prefix="ranndy-") as scratch,
+        progress_bar("Comparing", progress, n_steps=3) as bar,
+    ):
+        shared = shared_states(stored, count, Path(scratch), bar)
         summary = comparison_summary(shared, stored)
         samples = sample_states(shared.runs, shared.pooled.states)[shared.order]
-    traits = describe_states(shared.survey, shared.periods, samples, spread_rows(shared.runs, 100))[
-        0
-    ]
+    trace = spread_rows(shared.runs, 100)
+    traits, _ = describe_states(shared.survey, shared.periods, samples, trace)
     labels, files = {}, {}
     for place, (name, own) in enumerate(shared.conditions.items(), start=1):
         known, every = stored[name], own.visited[np.concatenate(own.states.labels)].astype(np.int16)

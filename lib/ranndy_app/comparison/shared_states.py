@@ -17,6 +17,7 @@ from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
 from ranndy_app.kinetics.transition_network import transition_counts
 from ranndy_app.options import Options
+from ranndy_app.progress import Progress
 from ranndy_app.reading.run_parts import RunPart
 from ranndy_app.results.stored import Stored
 from ranndy_app.states.plain import PlainKinetics, find_plain
@@ -131,7 +132,7 @@ def _own_kinetics(
 
 
 def shared_states(
-    results: Mapping[str, Stored], n_states: int | None, scratch: Path, *, unequal_runs: bool
+    results: Mapping[str, Stored], n_states: int | None, scratch: Path, progress: Progress
 ) -> Shared:
     """One model and one search on all frames. The first state is the most common to all."""
     columns, first = common_columns(results), next(iter(results.values()))
@@ -149,7 +150,8 @@ def shared_states(
         ]
     )
     models = SlowModels(runs, periods, Options(n_states=n_states), Store(scratch, temporary=True))
-    pooled = find_plain(models, unequal_runs=unequal_runs)
+    unequal = any(getattr(own.assigner, "levels", np.zeros(0)).size for own in results.values())
+    pooled = find_plain(models, progress=progress, unequal_runs=unequal)
     ends = np.cumsum([0, *(len(own.dataset.spans) for own in results.values())]).tolist()
     parts = list(map(slice, ends, ends[1:]))
     by_run, count = pooled.states.labels, pooled.states.n_states

@@ -47,9 +47,8 @@ def _in_shared_states(summary: dict[str, Any], visited: np.ndarray, count: int) 
     summary["verdict"] = [own | {"message": renamed(own["message"])} for own in summary["verdict"]]
     if route := summary["slowest_route"]:
         route |= {end: shared(route[end]) for end in ("from", "to")}
-        route |= {
-            k: _spread(route[k], visited, count, 1) for k in ("committors", "committor_intervals")
-        }
+        for key in ("committors", "committor_intervals"):
+            route[key] = _spread(route[key], visited, count, 1)
         for path in route["pathways"]:
             path["states"] = list(map(shared, path["states"]))
     return summary
@@ -60,9 +59,8 @@ def _with_bounds(summary: dict[str, Any], others: list[dict[str, Any]]) -> None:
     time = summary["n_frames"] * summary["lag"] / summary["lag_frames"]
     summary["never_visited"] = np.flatnonzero(summary["frame_shares"] == 0) + 1
     for state in summary["never_visited"] - 1:
-        longest = [
-            own["lifetime_intervals"][state, 1] for own in others if own["frame_shares"][state]
-        ]
+        visitors = [own for own in others if own["frame_shares"][state]]
+        longest = [own["lifetime_intervals"][state, 1] for own in visitors]
         lifetime = np.nan_to_num(np.max(longest), nan=np.inf, posinf=np.inf)
         bound = 1 / (1 + time / (-np.log(1 - _LEVEL) * lifetime))
         summary["populations"][state], summary["population_intervals"][state] = 0, (0, bound)
@@ -97,9 +95,8 @@ def _bounded(name: str, first: str, summaries: Mapping[str, Any]) -> Iterator[di
         interval = ours["population_intervals"][state] - theirs["population_intervals"][state, ::-1]
         entry = both | {"quantity": "population", "states": [state + 1], "value": value}
         yield entry | {"interval": interval, "differs": np.prod(interval) > 0}
-    for pair in np.argwhere(
-        (ours["rates"] * theirs["rates"] == 0) & (ours["rates"] != theirs["rates"])
-    ):
+    in_one_only = (ours["rates"] * theirs["rates"] == 0) & (ours["rates"] != theirs["rates"])
+    for pair in np.argwhere(in_one_only):
         with np.errstate(divide="ignore", invalid="ignore"):
             value = ours["rates"][*pair] / theirs["rates"][*pair]
             interval = ours["rate_intervals"][*pair] / theirs["rate_intervals"][*pair, ::-1]
@@ -123,9 +120,8 @@ def _differences(
     differ = beyond_chance(np.column_stack(list(found.values())), _LEVEL) if found else np.zeros(0)
     entries = []
     for ((name, quantity, *states), own), differs in zip(found.items(), differ, strict=True):
-        value, interval = estimate(
-            np.exp(own) if quantity in ("rate", "timescale") else own, _LEVEL
-        )
+        is_ratio = quantity in ("rate", "timescale")
+        value, interval = estimate(np.exp(own) if is_ratio else own, _LEVEL)
         entry = {"condition": name, "against": first, "quantity": quantity, "states": states}
         entries.append(entry | {"value": value, "interval": interval, "differs": differs})
     return entries + [own for name, _ in others for own in _bounded(name, first, summaries)]

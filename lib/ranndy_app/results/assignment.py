@@ -25,6 +25,7 @@ from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.files import write_files
 from ranndy_app.results.stored import Stored, read_stored
+from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, require_outside, writing
 from ranndy_app.storage.store import Store
 from ranndy_app.units import TURNS
@@ -47,9 +48,8 @@ class Assigned:
 def _trajectories(known: Survey, options: Options) -> Survey:
     from ranndy_app.molecules.system import features_of
 
-    found = survey(
-        replace(options, features=known.features, select=known.select, ligand=known.ligand)
-    )
+    same = replace(options, features=known.features, select=known.select, ligand=known.ligand)
+    found = survey(same)
     try:
         asked = known.select, known.features, known.subset, known.ligand
         labels = features_of(found.atoms_from, *asked).labels
@@ -190,6 +190,7 @@ def assigned(stored: Stored, options: Options, progress: Progress = SILENT) -> A
         factors = _angle_factors(stored, found, spread_rows(dataset.runs(), count))
         for file, (column, factor) in product(files, factors.items()):
             np.load(file, mmap_mode="r+")[:, column] *= factor
+        progress.say("Assigning")
         projection = project(stored.model, dataset.runs())
         labels = _states_of(stored, found, projection)
         warnings = found.warnings + cuts + sound.notes
@@ -207,7 +208,8 @@ def assign_files(folder: Path, options: Options, out: Path) -> None:
     stored = read_stored(folder)
     require_ours(out, Content.ASSIGNMENT)
     require_outside([*options.files, *filter(None, [options.topology])], out)
-    new = assigned(stored, options)
+    with progress_bar("Reading", wanted=True) as bar:
+        new = assigned(stored, options, bar)
     with writing(out, Content.ASSIGNMENT) as aside:
         write_files(aside, new.survey, new.dataset, new.projection, new.labels, [])
     for warning in new.warnings:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy_app.biased.pairing import PairingTrial, borne_out, column_course
+from ranndy_app.inputs.chosen_frames import places_of
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.row_matching import matched, paired_files
 from ranndy_app.inputs.survey import Survey, survey
@@ -16,6 +17,7 @@ from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.sample import thinned
 from ranndy_app.kinetics.states import typical_frames
 from ranndy_app.options import Options
+from ranndy_app.results.structures import read_features
 
 _MOST_PAIRS, _MOST_FEATURES = 1500, 2000  # by which a trajectory is tested against its table
 _REMEDY = (
@@ -56,26 +58,14 @@ class Atoms:
 
 def _reader_of(found: Survey, files: list[int]) -> Callable[[np.ndarray], np.ndarray]:
     """From places among the frames of a run's `files` to their features, standardized."""
-    from ranndy_app.molecules.system import load_system  # loads mdtraj
-    from ranndy_app.molecules.trajectories.opening import open_trajectory
-
-    features, source = found.molecular_features(), found.atoms_from
-    topology = load_system(source, found.select).composition.topology
-    starts = np.cumsum([0, *(found.n_frames[file] for file in files)])
+    spans = [(file, 0, found.n_frames[file]) for file in files]
 
     @cache
     def read(places: tuple[int, ...]) -> np.ndarray:
-        parts = np.split(np.array(places), np.searchsorted(places, starts[1:-1]))
-        values = []
-        for file, start, part in zip(files, starts, parts, strict=False):
-            if len(part):
-                with open_trajectory(found.files[file], topology, source) as reader:
-                    kept = np.asarray(found.kept_frames(file))[part - start]
-                    frames = reader.read(kept, features.skeleton.atoms)
-                values.append(features.compute(frames.xyz, frames.boxes))
-        return np.vstack(values)[:, :: len(features.labels) // _MOST_FEATURES + 1]
+        values = read_features(found, places_of(spans, np.array(places)))
+        return values[:, :: values.shape[1] // _MOST_FEATURES + 1]
 
-    sample = read(tuple(thinned(np.arange(starts[-1]), _MOST_PAIRS)))
+    sample = read(tuple(thinned(np.arange(sum(stop for _, _, stop in spans)), _MOST_PAIRS)))
     mean, spread = sample.mean(axis=0), sample.std(axis=0) + 1e-6
     return lambda places: (read(tuple(places)) - mean) / spread
 

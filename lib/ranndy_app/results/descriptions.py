@@ -27,7 +27,7 @@ _BULK = 0.8  # of a state's frames lie in the range that is quoted
 _CENTRAL = 0.3  # of that range: a peak this near its middle stands for the state
 
 
-def _spread_by_weight(inside: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+def spread_by_weight(inside: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
     total = weights[inside].astype(float)
     np.cumsum(total, out=total)  # in place, since on long runs this is where memory peaks
     places = np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])
@@ -39,7 +39,7 @@ def sample_states(runs: list[Run], states: Any) -> np.ndarray:
     """(states, frames, features), spread through each state as it is in equilibrium."""
     labels, weights, width = np.concatenate(states.labels), states.weights, runs[0].shape[1]
     size = np.clip(_SAMPLE_VALUES // (states.n_states * width), _FEWEST_FRAMES, _MOST_FRAMES)
-    chosen = [_spread_by_weight(labels == state, weights, size) for state in range(states.n_states)]
+    chosen = [spread_by_weight(labels == state, weights, size) for state in range(states.n_states)]
     frames, places = np.unique(chosen, return_inverse=True)
     return take_rows(runs, frames)[places.reshape(len(chosen), size)]
 
@@ -124,7 +124,7 @@ def _ramachandran_pairs(quantities: list[Quantity], order: list[int]) -> list[tu
     return list(dict.fromkeys(partners[place] for place in order if place in partners))
 
 
-def _contact_numbers(contacts: Contacts, formed: np.ndarray) -> dict[str, Any]:
+def contact_numbers(contacts: Contacts, formed: np.ndarray) -> dict[str, Any]:
     return {
         "contact_shares": formed,
         "contact_pairs": contacts.pairs,
@@ -147,7 +147,7 @@ def describe_states(
     if contacts:
         places = np.isin([own.columns[0] for own in quantities], contacts.columns)
         formed[:, places] = np.mean(values[..., places] < contacts.cutoff, axis=1)
-        numbers = _contact_numbers(contacts, formed[:, places])
+        numbers = contact_numbers(contacts, formed[:, places])
         # That a contact forms says more than that two distant residues part further.
         separations[..., places] = np.minimum(
             separations[..., places], _APART + separations[..., places] / 100

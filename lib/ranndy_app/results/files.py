@@ -58,9 +58,8 @@ def write_files(
     scripts = {f"structures/{name}": text for name, text in viewer_scripts(len(models)).items()}
     count = projection.model.n_components
     all_modes = by_input(survey, dataset, projection.coordinates, np.nan)
-    for name, modes, own in zip(
-        names, all_modes, by_input(survey, dataset, labels + 1, 0), strict=True
-    ):
+    all_labels = by_input(survey, dataset, labels + 1, 0)
+    for name, modes, own in zip(names, all_modes, all_labels, strict=True):
         chunks = (np.insert(chunk[:, : count - 1], 0, 1, axis=1) for _, chunk in read_chunks(modes))
         save_rows(folder / "projections" / name, (len(modes), count), chunks)
         save_array(folder / "states" / name, own)

@@ -1,18 +1,31 @@
-"""A user's quantity at each analyzed frame, from a column's name or from arrays."""
+"""A user's quantity at each analyzed frame, from arrays, a column or the trajectories."""
 
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
+import mdtraj
 import numpy as np
 
 from ranndy.data.frames import JoinedRun, read_chunks, spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.biased.variables import Variable
-from ranndy_app.inputs.quantities import measure, quantities_of
+from ranndy_app.inputs.chosen_frames import places_of, read_frames
+from ranndy_app.inputs.quantities import contacts_of, measure, quantities_of
 from ranndy_app.memory import is_readable
+from ranndy_app.molecules.order_parameters import ORDER_PARAMETERS
+from ranndy_app.molecules.system import load_system
+from ranndy_app.molecules.topologies.loading import subset
+from ranndy_app.molecules.whole import skeleton_of
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
+from ranndy_app.results.beside_tables import Atoms
+from ranndy_app.results.descriptions import contact_numbers, spread_by_weight
 from ranndy_app.results.stored import Stored
+from ranndy_app.results.structures import read_features, require_same_frames
+from ranndy_app.results.waiting import progress_bar
+
+_FRAMES_PER_STATE = 500  # of a contact map
 
 
 def _analyzed(stored: Stored, by_file: list[np.ndarray]) -> np.ndarray:
@@ -26,9 +39,8 @@ def _kept(stored: Stored, index: int, values: np.ndarray) -> np.ndarray | None:
     survey = stored.survey
     kept = np.asarray(survey.kept_frames(index), int)
     spare = len(values) - kept.max(initial=-1)
-    if len(values) != len(kept) and not 0 < spare <= survey.stride_of(index) + len(
-        survey.repeats[index]
-    ):
+    most_spare = survey.stride_of(index) + len(survey.repeats[index])
+    if len(values) != len(kept) and not 0 < spare <= most_spare:
         return None
     if survey.reordered and survey.reordered[index]:
         kept = np.asarray(survey.table(index).order)[kept]
@@ -57,11 +69,9 @@ def per_frame(stored: Stored, given: Any, what: str = "values") -> np.ndarray:
                 return _analyzed(stored, fitting)
         if list(map(len, parts)) in (lengths, [sum(lengths)]):
             return np.concatenate(parts)
-    shapes = abridged(
-        [" by ".join(f"{n:,}" for n in own.shape) or "none" for own in parts], 4, "; "
-    )
+    shapes = [" by ".join(f"{n:,}" for n in own.shape) or "none" for own in parts]
     raise InputError(
-        f"The {what} have the wrong length ({shapes}). The inputs have "
+        f"The {what} have the wrong length ({abridged(shapes, 4, '; ')}). The inputs have "
         f"{abridged([f'{n:,}' for n in counts], 4, '; ')} frames. Give an array for each, with "
         "one entry per frame."
     )
@@ -83,8 +93,57 @@ def _column(table: Table, name: str, rows: np.ndarray) -> np.ndarray:
     return np.where(rows >= 0, values[rows], np.nan) if rows.min(initial=0) < 0 else values[rows]
 
 
-def named(stored: Stored, name: str) -> Variable:
-    """A feature, an angle behind two features, or a column of the inputs or the bias files."""
+def _atoms_of(stored: Stored) -> Atoms:
+    """Whether the trajectories were the input, or came beside its tables."""
+    survey = (stored.atoms or stored).survey
+    if not survey.molecular:
+        raise InputError("Tables have no atoms, and so no contacts or shape. Give `trajectories`.")
+    if lost := [file for file in (*survey.files, survey.atoms_from) if not is_readable(file)]:
+        raise InputError(f"{lost[0]} has moved or is gone. Put it back, or run the analysis again.")
+    if stored.atoms:
+        return stored.atoms
+    last = [(file, stop - 1) for run in stored.dataset.spans for file, _, stop in run]
+    require_same_frames(survey, stored.dataset, last)
+    by_file = np.split(np.arange(sum(survey.n_frames)), np.cumsum(survey.n_frames)[:-1])
+    return Atoms(survey, _analyzed(stored, by_file))
+
+
+def _order_parameter(stored: Stored, name: str, reference: Any, progress: bool) -> Variable:
+    """From whole molecules. NaN for the row of a table that has no frame."""
+    atoms = _atoms_of(stored)
+    survey, known = atoms.survey, atoms.frames >= 0
+    system = load_system(survey.atoms_from, survey.select)
+    label, used, measure = ORDER_PARAMETERS[name](system, reference)
+    skeleton = skeleton_of(system.composition, used)
+    topology, columns = subset(system.composition.topology, used), skeleton.positions(used)
+    frames, order = np.unique(atoms.frames[known], return_inverse=True)
+    parts, values = [], np.full(len(known), np.nan)
+    with progress_bar(label, progress) as bar:
+        for part in read_frames(survey, places_of(atoms.dataset.spans[0], frames), skeleton.atoms):
+            skeleton.make_whole(part.xyz, part.boxes)
+            skeleton.gather(part.xyz, part.boxes)
+            parts.append(measure(mdtraj.Trajectory(part.xyz[:, columns], topology)))
+            bar.progress(label)(sum(map(len, parts)), len(frames))
+    values[known] = np.concatenate(parts)[order]
+    return Variable(label, values)
+
+
+def state_contacts(stored: Stored, states: Any) -> dict[str, Any]:
+    """The numbers of a contact map, from frames that are spread through each state."""
+    atoms, labels, shares = _atoms_of(stored), np.concatenate(states.labels), []
+    survey = replace(atoms.survey, features="contacts", subset=None, ligand=None)
+    contacts = contacts_of(survey)
+    assert contacts is not None
+    for state in range(states.n_states):
+        inside = (labels == state) & (atoms.frames >= 0)
+        frames = atoms.frames[spread_by_weight(inside, states.weights, _FRAMES_PER_STATE)]
+        distances = read_features(survey, places_of(atoms.dataset.spans[0], frames))
+        shares.append(np.mean(distances < contacts.cutoff, axis=0))
+    return contact_numbers(contacts, np.array(shares))
+
+
+def named(stored: Stored, name: str, *, progress: bool = False) -> Variable:
+    """A feature, an angle behind two, a column of the inputs or the bias files, or a shape."""
     survey, dataset = stored.survey, stored.dataset
     chunks = (chunk for _, chunk in read_chunks(JoinedRun(dataset.runs())))
     if name in survey.labels:
@@ -103,18 +162,21 @@ def named(stored: Stored, name: str) -> Variable:
     if beside and all(name in table.names for table in beside):
         parts = [_column(t, name, r) for t, (_, r) in zip(beside, stored.bias_rows, strict=True)]
         return Variable(name, np.concatenate(parts), beside[0].periods.get(name, 0))
-    known = [own.name for own in quantities] + [
-        n for t in (*inputs[:1], *beside[:1]) for n in t.names
-    ]
+    if name in ORDER_PARAMETERS and (stored.atoms or stored).survey.molecular:
+        return _order_parameter(stored, name, None, progress)
+    known = [*ORDER_PARAMETERS] * survey.molecular + [own.name for own in quantities]
+    known += [column for table in (*inputs[:1], *beside[:1]) for column in table.names]
     known = list(dict.fromkeys([*get_close_matches(name, known), *known]))
     raise InputError(
         f"There is no column {name!r}. Give arrays, or choose among: {abridged(known, 8)}."
     )
 
 
-def variable_of(stored: Stored, values: Any) -> Variable:
-    if isinstance(values, str):
-        found = named(stored, values)
+def variable_of(stored: Stored, values: Any, reference: Any, *, progress: bool) -> Variable:
+    if isinstance(values, str) and values in ORDER_PARAMETERS and reference is not None:
+        found = _order_parameter(stored, values, reference, progress)
+    elif isinstance(values, str):
+        found = named(stored, values, progress=progress)
     else:
         found = Variable(str(getattr(values, "name", None) or "Value"), per_frame(stored, values))
     if found.values.dtype.kind not in "biuf" or np.isinf(found.values).any():

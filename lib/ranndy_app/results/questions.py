@@ -2,13 +2,13 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ranndy.data.reweighting import effective_count
 from ranndy.errors import DataWarning, InputError, abridged
 from ranndy.intervals import Estimate, estimate
 from ranndy_app.biased.states import ReweightedStates
@@ -27,8 +27,9 @@ from ranndy_app.kinetics.transition_network import Pathway
 from ranndy_app.results.frame_values import variable_of
 from ranndy_app.results.restarts import Restart, restarts, write_restarts
 from ranndy_app.results.stored import Stored
+from ranndy_app.results.waiting import progress_bar
 
-_MOST_BINS = 40_000
+_MOST_BINS, _MOST_CHOSEN_BINS = 40_000, 100  # in all, and along one quantity
 _NO_EQUILIBRIUM = (
     "The runs do not both leave their states and come back, so there is no equilibrium to ask "
     "about. Simulate until they return, or see the density of the frames with "
@@ -95,9 +96,6 @@ class Pathways(_Answer):
     """The same per frame since a source was the last to be visited."""
     routes: list[Pathway]
 
-    def __iter__(self) -> Iterator[Pathway]:
-        return iter(self.routes)
-
     def __len__(self) -> int:
         return len(self.routes)
 
@@ -105,14 +103,32 @@ class Pathways(_Answer):
         return self.routes[place]
 
 
-def _lags(given: Any) -> np.ndarray:
+def _numbers(given: Any) -> np.ndarray:
+    """Empty, unless it is one finite number or a list of them."""
     try:
-        lags = np.atleast_1d(np.asarray(given, float))
+        numbers = np.atleast_1d(np.asarray(given, float))
     except (TypeError, ValueError):
-        lags = np.zeros(0)
-    if lags.ndim != 1 or not lags.size or not np.all(np.isfinite(lags) & (lags >= 0)):
+        return np.zeros(0)
+    return numbers if numbers.ndim == 1 and np.isfinite(numbers).all() else np.zeros(0)
+
+
+def _lags(given: Any) -> np.ndarray:
+    if not len(lags := _numbers(given)) or lags.min() < 0:
         raise InputError("Give the lags in frames, as numbers from 0 up, such as range(100).")
     return lags
+
+
+def _chosen_bins(variable: Variable, frames: Equilibrium, n_quantities: int) -> int | np.ndarray:
+    """By Rice's rule. Values that come in steps, as counts do, get as many steps in each bin."""
+    known = ~np.isnan(variable.values)
+    count = round(2 * effective_count(frames.weights[known]) ** (1 / (2 + n_quantities)))
+    count, distinct = np.clip(count, 2, _MOST_CHOSEN_BINS), np.unique(variable.values[known])
+    span = float(distinct[-1] - distinct[0])
+    step = float(np.diff(distinct).min(initial=span))
+    if variable.period or step <= span / _MOST_BINS:
+        return count
+    width = step * np.ceil(span / step / count)
+    return distinct[0] - step / 2 + width * np.arange((span + step / 2) // width + 2)
 
 
 def _edges(bins: Any, variable: Variable) -> np.ndarray:
@@ -121,15 +137,7 @@ def _edges(bins: Any, variable: Variable) -> np.ndarray:
         if period := variable.period:
             low = 0 if low >= 0 else -period / 2
         return np.linspace(float(low), low + (period or float(high - low) or 1), bins + 1)
-    try:
-        edges = np.asarray(bins, float)
-    except (TypeError, ValueError):
-        edges = np.zeros(0)
-    if (
-        edges.ndim != 1
-        or len(edges) < 2
-        or not np.all(np.isfinite(edges[1:]) & (np.diff(edges) > 0))
-    ):
+    if len(edges := _numbers(bins)) < 2 or np.diff(edges).min() <= 0:
         raise InputError("Give the bins as rising edges or as their number, for each quantity.")
     return edges
 
@@ -144,9 +152,8 @@ def _direction(resultants: np.ndarray, period: float, start: float) -> np.ndarra
 def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
     """One or two of each. Two are a pair of names or of lists, or arrays with two columns."""
     listed = isinstance(values, list | tuple)
-    paired_bins = (
-        isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2 and np.ndim(bins[0])
-    )
+    has_two = isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2
+    paired_bins = has_two and np.ndim(bins[0])
     runs = values if listed else [values]
     if runs and all(getattr(own, "shape", ())[1:] == (2,) for own in runs):
         values = [[np.asarray(own)[:, column] for own in runs] for column in range(2)]
@@ -158,12 +165,20 @@ def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
 
 
 class Questioning(ABC):
-    """`values` is an array for each run, or the name of a column."""
+    """`values` is an array for each run, or a name."""
 
     summary: dict[str, Any]
+    progress = True
+    """Whether long steps show a bar, in a terminal or a notebook."""
 
     @abstractmethod
     def _model(self) -> tuple[Stored, States | ReweightedStates]: ...
+
+    @abstractmethod
+    def with_states(self, states: Any) -> "Questioning": ...
+
+    def _variable(self, values: Any, reference: Any) -> Variable:
+        return variable_of(self._model()[0], values, reference, progress=self.progress)
 
     def _kinetic(self, question: str) -> tuple[Stored, States]:
         stored, states = self._model()
@@ -209,8 +224,8 @@ class Questioning(ABC):
         )
         return questions.state_means(frames, np.concatenate(states.labels), variable.values, shares)
 
-    def _linear(self, values: Any) -> Variable:
-        variable = variable_of(self._model()[0], values)
+    def _linear(self, values: Any, reference: Any) -> Variable:
+        variable = self._variable(values, reference)
         if variable.period:
             raise InputError(
                 f"{variable.name} is an angle, so this would depend on where the circle is cut. "
@@ -218,14 +233,16 @@ class Questioning(ABC):
             )
         return variable
 
-    def average(self, values: Any) -> Average:
+    def average(self, values: Any, *, reference: Any = None) -> Average:
         """The mean in `equilibrium`, and `by_state`. That of an angle is its circular mean.
 
         Parameters
         ----------
-        values : an array for each run, or the name of a column.
+        values : an array for each run, the name of a column or, of trajectories, "rmsd",
+            "radius of gyration", "native contacts" or "helicity".
+        reference : the structure for "rmsd" and "native contacts". By default the topology.
         """
-        variable, shares = variable_of(self._model()[0], values), self._populations(needed=False)
+        variable, shares = self._variable(values, reference), self._populations(needed=False)
         if period := variable.period:
             phases = 2 * np.pi / period * variable.values
             cosines, sines = (
@@ -240,24 +257,28 @@ class Questioning(ABC):
             overall, by_state = means.overall, means.means
         return Average(variable.name, estimate(overall, 0.95), estimate(by_state, 0.95))
 
-    def free_energy(self, values: Any, bins: Any = 40, *, as_sampled: bool = False) -> Profile:
+    def free_energy(
+        self, values: Any, bins: Any = None, *, as_sampled: bool = False, reference: Any = None
+    ) -> Profile:
         """In kT along one quantity, or over a pair of them, between the edges in `bins`.
 
         Parameters
         ----------
-        values : an array for each run or the name of a column; or a pair of these.
-        bins : their number or their rising edges, for each quantity.
+        values : an array for each run or a name as for `average`; or a pair of these.
+        bins : their number or their rising edges, for each quantity. By default the data sets them.
         as_sampled : give the density of the frames as they are, which needs no equilibrium.
+        reference : the structure for "rmsd" and "native contacts". By default the topology.
         """
-        stored, (given, asked) = self._model()[0], _quantities(values, bins)
+        given, asked = _quantities(values, bins)
         frames = self._sampled_frames() if as_sampled else self._equilibrium_frames()
-        variables = [variable_of(stored, own) for own in given]
+        variables = [self._variable(own, reference) for own in given]
+        if bins is None:
+            asked = [_chosen_bins(own, frames, len(given)) for own in variables]
         edges = [_edges(*own) for own in zip(asked, variables, strict=True)]
         if np.prod([len(own) - 1 for own in edges]) > _MOST_BINS:
             raise InputError(f"There are over {_MOST_BINS:,} bins. Give fewer.")
-        turned = [
-            within_turn(v.values, v.period, e[0]) for v, e in zip(variables, edges, strict=True)
-        ]
+        axes = zip(variables, edges, strict=True)
+        turned = [within_turn(own.values, own.period, ends[0]) for own, ends in axes]
         found = questions.free_energy(frames, turned, edges)
         if np.isnan(found.value).all():
             raise InputError("No frame with a weight lies within the bins. Check their unit.")
@@ -278,25 +299,33 @@ class Questioning(ABC):
             time_unit=stored.dataset.time_unit,
         )
 
-    def correlation(self, values: Any, lags: Any) -> Decay:
+    def correlation(
+        self, values: Any, lags: Any, *, centred: bool = False, reference: Any = None
+    ) -> Decay:
         """E[a(0) a(lag)] in equilibrium, with `lags` in frames.
 
         Parameters
         ----------
-        values : an array for each run, or the name of a column.
+        values : an array for each run, or a name as for `average`.
         lags : in frames.
+        centred : take the mean off first, which gives the autocovariance.
+        reference : the structure for "rmsd" and "native contacts". By default the topology.
         """
         (stored, states), lags = self._kinetic("correlation functions"), _lags(lags)
-        variable = self._linear(values)
-        found = self._means(variable, self._populations())
+        variable = self._linear(values, reference)
+        found = self._means(variable, shares := self._populations())
+        if centred:
+            variable = variable._replace(values=variable.values - found.overall[0])
+            found = self._means(variable, shares)
         means, starts = np.nan_to_num(found.means), np.cumsum([0, *stored.dataset.lengths])
         if np.isnan(found.overall[0]):
             raise InputError("The values are NaN throughout a state. Give some in each.")
         labels, rest = np.concatenate(states.labels), np.zeros((len(means), len(lags)))
         within = WithinStates(states.equilibrium, labels, starts, variable.values, found)
-        horizon = np.inf if self.summary["oscillations"] else within.horizon()
-        for place in np.flatnonzero(lags < horizon):
-            rest[:, place] = within.at(round(lags[place])) if lags[place] <= within.longest else 0
+        with progress_bar("Correlating", self.progress):
+            horizon = np.inf if self.summary["oscillations"] else within.horizon()
+            for place in np.flatnonzero((lags < horizon) & (lags <= within.longest)):
+                rest[:, place] = within.at(round(lags[place]))
         if np.isinf(horizon) and lags.max() > within.longest:
             warnings.warn(
                 f"Within the states, {variable.name} is still correlated after {within.longest:,} "
@@ -307,21 +336,21 @@ class Questioning(ABC):
         terms = exponentials(states.network, found.shares * means, means)
         return self._decay(f"Correlation of {variable.name}", lags, terms, rest)
 
-    def relaxation(self, values: Any, lags: Any, start: Any) -> Decay:
+    def relaxation(self, values: Any, lags: Any, start: Any, *, reference: Any = None) -> Decay:
         """The mean at `lags` frames after a `start`: a state from 0, or a share for each state.
 
         Parameters
         ----------
-        values : an array for each run, or the name of a column.
+        values : an array for each run, or a name as for `average`.
         lags : in frames.
         start : a state, counted from 0, or a share for each state.
+        reference : the structure for "rmsd" and "native contacts". By default the topology.
         """
         states, lags = self._kinetic("relaxation")[1], _lags(lags)
         if self.summary["oscillations"]:
-            warnings.warn(
-                "The data oscillates, which this curve leaves out.", DataWarning, stacklevel=2
-            )
-        count, variable = states.n_states, self._linear(values)
+            text = "The data oscillates, which this curve leaves out."
+            warnings.warn(text, DataWarning, stacklevel=2)
+        count, variable = states.n_states, self._linear(values, reference)
         is_state = isinstance(start, int | np.integer) and 0 <= start < count
         shares = np.eye(count)[start] if is_state else np.asarray(start)
         if (
@@ -356,15 +385,24 @@ class Questioning(ABC):
             write_restarts(chosen, stored.survey, stored.dataset, out, stored.atoms)
         return chosen
 
-    def pathways(self, sources: Any, targets: Any) -> Pathways:
+    def pathways(self, sources: Any, targets: Any, *, level: int | None = None) -> Pathways:
         """The routes from one state or set of states to another. States count from 0.
 
         Parameters
         ----------
         sources : a state or a set of states, counted from 0.
         targets : the same.
+        level : one of `state_levels`. Coarser states count as in `state_groups`, but from 0, and
+            finer ones as in `with_states(level)`.
         """
-        network = self._kinetic("pathways")[1].network
+        states = self._kinetic("pathways")[1]
+        if level not in (None, states.n_states):
+            if level not in (levels := list(states.levels)):
+                raise InputError(f"level is {level!r}. Choose among {levels}, or use with_states.")
+            groups = states.levels[level]
+            is_coarser = len(groups) == level < states.n_states
+            return self.with_states(groups if is_coarser else level).pathways(sources, targets)
+        network = states.network
         sources, targets = network.ends(sources, targets)
         if not (routes := network.pathways(sources, targets)):
             raise InputError(

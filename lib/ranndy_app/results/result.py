@@ -6,7 +6,7 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -25,12 +25,14 @@ from ranndy_app.inputs.ligand_contacts import contacts_file
 from ranndy_app.kinetics.states import States
 from ranndy_app.memory import InMemory
 from ranndy_app.options import Options
-from ranndy_app.progress import Bar
 from ranndy_app.results import stored
 from ranndy_app.results.assignment import assigned
 from ranndy_app.results.contents import OF_THE_INPUT, Contents, contents_of
 from ranndy_app.results.files import by_input, write_listing
+from ranndy_app.results.frame_values import state_contacts
+from ranndy_app.results.microstates import Microstates, microstates
 from ranndy_app.results.questions import Questioning
+from ranndy_app.results.waiting import progress_bar
 from ranndy_app.results.wanted_states import wanted_states
 from ranndy_app.states.interface import Kinetics
 from ranndy_app.storage.atomic import write_text
@@ -108,7 +110,7 @@ class Result(Questioning):
     def analyzed(self) -> stored.Stored:
         """The inputs, their features and the model, as the folder keeps them."""
         if not self._stored:
-            raise too_old(self._folder, "compare or regroup its states")
+            raise too_old(self._folder, "compare, cluster or regroup its states")
         self._require_unchanged()
         if lost := [file for file in self._stored.dataset.files if not Path(file).is_file()]:
             raise stored.damaged(self._folder, FileNotFoundError(f"{lost[0]} is gone"))
@@ -125,6 +127,25 @@ class Result(Questioning):
             return self._contents.kinetics
         return stored.kinetics_from(self._folder, *self._model(), self.summary, self.numbers)
 
+    @cached_property
+    def contact_numbers(self) -> dict[str, Any]:
+        """Those that `plots.contact_map` draws, whatever the features were."""
+        if "contact_shares" in self.numbers:
+            return self.numbers
+        with progress_bar("Measuring contacts", self.progress):
+            return state_contacts(*self._model())
+
+    def microstates(self, count: int) -> Microstates:
+        """Fine clusters in the slow modes: `labels`, `centres`, `memberships`, `to_deeptime()`.
+
+        Parameters
+        ----------
+        count : their number, up to 1,000. There are fewer if the modes have fewer distinct values.
+        """
+        self.analyzed()  # refuses if the features are gone
+        with progress_bar("Clustering the slow modes", self.progress):
+            return microstates(self._kinetics.projection, count, self)
+
     def with_states(self, states: Any) -> "Result":
         """A new result from the same modes, with its own report.
 
@@ -137,12 +158,14 @@ class Result(Questioning):
         wanted = wanted_states(states, self.analyzed(), earlier)
         kept = {key: self.summary[key] for key in OF_THE_INPUT}
         kept |= {"warnings": other_warnings(self.summary), "states_from": wanted.kind}
-        contents = contents_of(self._kinetics.in_states(wanted), inputs, kept)
+        with progress_bar("Measuring the states", self.progress):
+            contents = contents_of(self._kinetics.in_states(wanted), inputs, kept)
         with temporary_folder() as folder:
             with replacing(folder) as new:
                 contents.write(new, folder)
             result = Result(folder, contents)
         result._source = self  # whose features it reads
+        result.progress = self.progress
         return result
 
     def _report(self) -> Path:
@@ -178,7 +201,13 @@ class Result(Questioning):
             Store(target / "data" / "input").remove_unused(features)
 
     def assign(
-        self, data: Any, *, top: Any = None, pieces: bool = False, dt: str | float | None = None
+        self,
+        data: Any,
+        *,
+        top: Any = None,
+        pieces: bool = False,
+        dt: str | float | None = None,
+        progress: bool = True,
     ) -> Assignment:
         """The modes and the state of every frame of new data.
 
@@ -188,10 +217,11 @@ class Result(Questioning):
         top : their topology. By default their own, or else that of the analysis.
         pieces : they are consecutive pieces of one run.
         dt : the time between their frames, such as "1ps", where they do not say.
+        progress : whether to show a bar, if the result shows any.
         """
         if not self._stored:
             raise too_old(self._folder, "assign new runs")
-        with naming_keywords(), closing(Bar(1)) as bar:
+        with naming_keywords(), progress_bar("Reading", progress and self.progress) as bar:
             files, topology = sources_of(data, top)
             options = Options.of({"files": files, "top": topology, "dt": dt, "pieces": pieces})
             new = assigned(self._stored, options, bar)

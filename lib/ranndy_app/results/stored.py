@@ -113,9 +113,7 @@ def read_stored(folder: Path) -> Stored:
     try:
         arrays = load_arrays(work / "states.npz")
         kind = Borders if "on_inputs" in arrays else HiddenChain
-        assigner = kind(
-            **{own.name: arrays[own.name] for own in fields(kind) if own.name in arrays}
-        )
+        assigner = kind(**{name: arrays[name] for name in _names(kind) if name in arrays})
         survey = _read_survey(folder, "survey.json")
         dataset = Dataset.load(str(work / "runs.json"))
         bias_files, bias_rows = arrays.get("bias_files", np.zeros(0)).tolist(), []

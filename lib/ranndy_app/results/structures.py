@@ -87,17 +87,17 @@ class WholeSystems(NamedTuple):
     frames: mdtraj.Trajectory
 
 
-def _require_unchanged(
-    survey: Survey, dataset: Dataset, places: list[tuple[int, int]], frames: Frames
-) -> None:
+def read_features(survey: Survey, places: Any) -> np.ndarray:
+    features = survey.molecular_features()
+    frames = _read_in_order(survey, places, features.skeleton.atoms)
+    return features.compute(frames.xyz, frames.boxes)
+
+
+def require_same_frames(survey: Survey, dataset: Dataset, places: list[tuple[int, int]]) -> None:
     """A run that has grown since is welcome, so the frames' features decide and not a checksum."""
     if not dataset.n_features:  # of trajectories beside tables
         return
-    features = survey.molecular_features()
-    measured = frames.take(slice(None), features.skeleton.atoms)
-    for (file, row), now in zip(
-        places, features.compute(measured.xyz, measured.boxes), strict=True
-    ):
+    for (file, row), now in zip(places, read_features(survey, places), strict=True):
         if Path(dataset.files[file]).is_file():  # the user may have cleared the features
             then = np.load(dataset.files[file], "r")[row]
             if now.shape != then.shape or not np.allclose(now, then, atol=1e-2):
@@ -110,7 +110,7 @@ def whole_systems(survey: Survey, dataset: Dataset, frames: list[tuple[int, int]
     skeleton = skeleton_of(composition, range(composition.topology.n_atoms))
     places = [dataset.locate(*frame) for frame in frames]
     read = _read_in_order(survey, places, skeleton.atoms)
-    _require_unchanged(survey, dataset, places, read)
+    require_same_frames(survey, dataset, places)
     skeleton.make_whole(read.xyz, read.boxes)
     # Engines match atoms by their order, so that of the topology's file is kept.
     systems = mdtraj.Trajectory(read.xyz, subset(composition.topology, skeleton.atoms))

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy_app.biased.states import (
-    ReweightedStates,
-)
+from ranndy_app.biased.states import ReweightedStates
 from ranndy_app.kinetics.states import States
 from ranndy_app.limits import MAX_STATES
 from ranndy_app.results.frame_values import named, per_frame
@@ -39,9 +37,8 @@ def _own_labels(values: np.ndarray, lengths: list[int]) -> np.ndarray:
     labels = np.zeros(len(values), np.int16)
     labels[known] = np.searchsorted(names, values[known])
     ends = np.cumsum(lengths)[:-1]
-    for run, (own, mask) in enumerate(
-        zip(np.split(labels, ends), np.split(known, ends), strict=True)
-    ):
+    runs = zip(np.split(labels, ends), np.split(known, ends), strict=True)
+    for run, (own, mask) in enumerate(runs):
         if not mask.any():
             raise InputError(
                 f"No frame of run {run + 1} has a label. Give it one, or leave it out."
@@ -60,10 +57,7 @@ def wanted_states(given: Any, stored: Stored, states: States | ReweightedStates)
     if is_short and sum(len(g) if hasattr(g, "__len__") else 1 for g in given) <= 2 * MAX_STATES:
         merged = _groups(list(given), states.n_states)
         return Wanted("groups", len(given), merged[np.concatenate(states.labels)], merged)
-    values = (
-        named(stored, given).values
-        if isinstance(given, str)
-        else per_frame(stored, given, "labels")
-    )
+    is_name = isinstance(given, str)
+    values = named(stored, given).values if is_name else per_frame(stored, given, "labels")
     labels = _own_labels(values, stored.dataset.lengths)
     return Wanted("labels", int(labels.max()) + 1, labels)

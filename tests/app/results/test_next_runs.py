@@ -112,6 +112,9 @@ def test_a_table_with_sparser_trajectories_gets_their_frames(alanine_runs, tmp_p
     rows = [own.file_frame for own in result.restarts(6, out=tmp_path / "next")]
     written = mdtraj.load(tmp_path / "next" / "restarts.trr", top=run)
     assert mdtraj.compute_psi(written)[1][:, 0] == pytest.approx(psi[rows], abs=1e-4)
+    sizes = np.where(np.arange(3000) % 5, np.nan, mdtraj.compute_rg(run))
+    by_name, by_array = (result.average(own).by_state for own in ("radius of gyration", sizes))
+    assert by_name.value == pytest.approx(by_array.value)
 
 
 def test_the_smooth_surface_is_nearer_the_exact_one_than_its_histogram():

@@ -1,6 +1,7 @@
 """A result's answers and comparisons, against chains whose every number is exact."""
 
 import gc
+import sys
 import tarfile
 from html import unescape
 
@@ -66,6 +67,8 @@ def test_answers_agree_with_the_exact_values(made, result, hidden):
     assert_near(correlation := result.correlation(NAME, LAGS), SYSTEM.correlation(LAGS))
     inside = correlation.value[0] - correlation.limit.value - correlation.amplitudes.value.sum()
     assert inside == pytest.approx(SYSTEM.noise**2, rel=0.05)
+    covariance = SYSTEM.correlation(LAGS) - (SYSTEM.populations @ levels) ** 2
+    assert_near(result.correlation(NAME, LAGS, centred=True), covariance)
     assert_near(result.relaxation(values, LAGS, 2), SYSTEM.relaxation(LAGS, hidden[2]))
     edges = np.linspace(levels.min() - 0.2, levels.max() + 0.2, 6)
     assert_near(result.free_energy(np.concatenate(values), edges), SYSTEM.free_energy(edges))
@@ -99,6 +102,36 @@ def test_pathways_between_sets_carry_the_exact_flux(result, hidden):
     between = result.pathways(0, 2)
     assert_near(between.committors, [0, rates[1, 2] / -rates[1, 1], 1])
     assert sorted(route.states for route in between) == [[0, 1, 2], [0, 2]]
+
+
+def test_pathways_at_a_coarser_level_are_between_the_listed_groups(result, hidden, monkeypatch):
+    monkeypatch.setitem(result.states.levels, 2, [[2], [0, 1]])
+    rates = SYSTEM.generator[np.ix_(hidden, hidden)]
+    coarse = result.pathways(0, 1, level=2)
+    assert [route.states for route in coarse] == [[0, 1]]
+    assert_near(coarse.rate, -rates[2, 2])
+
+
+def test_chosen_bins_follow_the_data(made, result):
+    values = np.concatenate(made[1])[:, 0]
+    profile = result.free_energy(values)
+    assert profile.edges[0][0] <= values.min() < values.max() <= profile.edges[0][-1]
+    assert 2 < SYSTEM.noise / np.diff(profile.edges[0]).max() < 20
+    by_state = result.free_energy([own / 7 for own in result.states.labels])
+    assert by_state.value == pytest.approx(result.summary["free_energies"])
+    evenly = result.free_energy(np.arange(len(values)) % 400, as_sampled=True)
+    assert evenly.value.max() < 1e-9  # no bin has a step more than another
+
+
+@pytest.mark.parametrize(("terminal", "wanted"), [(True, True), (True, False), (False, True)])
+def test_a_bar_shows_only_in_a_terminal_that_wants_it(
+    terminal, wanted, made, result, capsys, monkeypatch
+):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    result.assign(pd.DataFrame(made[1][0][:50], columns=[NAME, "y"]), progress=wanted)
+    assert ("Assigning" in capsys.readouterr().err) == (terminal and wanted)
+    made[2].microstates(3)  # of an analysis with progress=False
+    assert not capsys.readouterr().err
 
 
 def test_each_answer_has_a_plot(result):
@@ -165,6 +198,8 @@ def test_values_follow_a_stride_and_gaps():
         (lambda r: r.free_energy("y", [50, 60]), "within the bins"),
         (lambda r: r.relaxation("y", 1, 3), "from 0 to 2"),
         (lambda r: r.pathways([0, 1], [1]), "without a common one"),
+        (lambda r: r.pathways(0, 1, level=17), "Choose among"),
+        (lambda r: r.average("rmsd", reference="top.pdb"), "Tables have no atoms"),
         (lambda r: r.with_states([[0], [1]]), "each of the states"),
         (lambda r: r.with_states("y"), "labels take"),
         (lambda r: ranndy.compare({"a": r}), "two or more"),
@@ -212,9 +247,11 @@ def test_conditions_share_states_and_keep_their_rates(made, result, hidden, tmp_
     assert "<i>" not in (tmp_path / "both" / "report.html").read_text()
 
 
-def test_two_samples_of_one_condition_do_not_differ(result):
-    again = analyzed(SYSTEM, 2)[2]
-    assert "No difference" in ranndy.compare({"a": result, "b": again}).summary["headline"]
+def test_two_samples_of_one_condition_do_not_differ(result, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    both = ranndy.compare({"a": result, "b": analyzed(SYSTEM, 2)[2]}, progress=False)
+    assert "No difference" in both.summary["headline"]
+    assert not capsys.readouterr().err
     with pytest.raises(InputError, match="no feature in common"):
         ranndy.compare(
             {"a": result, "b": ranndy.analyze(SYSTEM.simulate(3, 500, 1)[1], progress=False)}
