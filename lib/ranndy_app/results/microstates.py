@@ -43,7 +43,7 @@ class Microstates:
                 "and come back. Simulate until they do, or analyze the part in which they do."
             )
         slowest = times[0] * summary["lag_frames"] / summary["lag"]
-        longest = max(min(slowest, max(map(len, self.labels))) / 2, 1)
+        longest = max(min(slowest, max(map(len, self.labels)) / 2), 1)
         is_driven = summary["free_energies"][0] is None or summary["oscillations"]
         # Detailed balance makes timescales too long if many microstates have few frames.
         for reversible in [False] if is_driven else [True, False]:
