@@ -1,8 +1,8 @@
-"""Opening text as people save it: any Unicode encoding, any line ending, gzipped or not."""
+"""Opening text as people save it: in Unicode, with any line ending, gzipped or not."""
 
+import codecs
 import gzip
 import io
-import json
 import os
 import re
 import zlib
@@ -17,6 +17,11 @@ from ranndy.limits import readable_size
 from ranndy_app.limits import MAX_LINE_BYTES, require_unpackable
 
 _BUFFER_BYTES, _ROWS_FOR_DECIMALS = 2**20, 20
+# Text is UTF-8, unless its byte-order mark declares otherwise. UTF-32's starts like UTF-16's.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 @contextmanager
@@ -133,7 +138,10 @@ def open_text(
 ) -> Iterator[IO[str]]:
     """Open a text file for streaming; every line ending arrives as a line feed."""
     with open_lines(path, size) as handle:
-        encoding = json.detect_encoding(handle.read(4))  # which of Unicode's it is
+        start = handle.read(4)
+        encoding = next((name for name in _MARKS if start.startswith(_MARKS[name])), "utf-8-sig")
+        if encoding == "utf-8-sig" and b"\0" in start:
+            raise InputError(f"{path} is not UTF-8 text. Give plain text, and save it as UTF-8.")
         handle.seek(0)
         try:
             with io.TextIOWrapper(handle, encoding=encoding, errors=errors) as text:

@@ -1,9 +1,11 @@
 """Arrays that wait: the first in memory, the rest in a file that no crash leaves behind."""
 
+import os
 import tempfile
 import threading
 import weakref
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,8 @@ import numpy as np
 from ranndy_app.limits import require_disk
 
 MEMORY_BYTES = 64_000_000
-Place = np.ndarray | int
+Loader = Callable[[], np.ndarray]
+"""Maps an array anew for each use, so that it does not stay in memory."""
 
 
 class Spool:
@@ -20,27 +23,27 @@ class Spool:
         weakref.finalize(self, self._file.close)
         self._n_bytes = 0
 
-    def put(self, array: np.ndarray) -> Place:
-        """Gives the place from which to `get` it."""
+    def put(self, array: np.ndarray) -> Loader:
         self._n_bytes += array.nbytes
-        if self._n_bytes <= MEMORY_BYTES:
-            return array
+        if self._n_bytes <= MEMORY_BYTES or not array.size:
+            return lambda: array
         folder, remedy = Path(tempfile.gettempdir()), "Set TMPDIR to a folder with more room."
         require_disk(2 * array.nbytes, folder, "The next rows of the table", remedy)
         with self._lock:
-            place = self._file.seek(0, 2)
-            np.save(self._file, array)
-        return place
+            offset = self._file.seek(0, 2)
+            np.ascontiguousarray(array).tofile(self._file)
+        return partial(self._mapped, array.dtype, offset, array.shape)
 
-    def get(self, place: Place) -> np.ndarray:
-        if isinstance(place, np.ndarray):
-            return place
+    def _mapped(self, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> np.ndarray:
         with self._lock:
-            self._file.seek(place)
-            return np.load(self._file)
+            return np.memmap(self._file, dtype, "r", offset, shape)
 
 
 @cache
 def shared_spool(_process: int) -> Spool:
     """One for all tables, of which there may be more than a process may have files open."""
     return Spool()
+
+
+def spooled(array: np.ndarray) -> Loader:
+    return shared_spool(os.getpid()).put(array)

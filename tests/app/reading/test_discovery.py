@@ -104,13 +104,14 @@ def test_options_that_do_not_apply_are_not_ignored(tmp_path):
         discover(Options(touch(tmp_path, "a.h5"), columns=("x",)))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_text_in_any_unicode_encoding(tmp_path, encoding):
     (tmp_path / "config").write_bytes("name: café au lait\r\nlag: 1\r\n".encode(encoding))
     assert read_text(tmp_path / "config") == "name: café au lait\nlag: 1\n"
 
 
-def test_a_legacy_code_page_is_not_guessed(tmp_path):
-    (tmp_path / "config").write_bytes("name: café\n".encode("cp1252"))
-    with pytest.raises(InputError, match="Save it as UTF-8"):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-be", "utf-16-le"])
+def test_an_encoding_without_a_mark_is_not_guessed(tmp_path, encoding):
+    (tmp_path / "config").write_bytes("name: café\n".encode(encoding))
+    with pytest.raises(InputError, match="ave it as UTF-8"):
         read_text(tmp_path / "config")

@@ -140,7 +140,7 @@ def test_a_repeated_header_cuts_unless_time_runs_on(read, write):
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
-        (CLEAN + "15.0,inf,1\n", {}, "line 32, column 'x': 'inf'"),
+        (CLEAN + "15.0,inf,1\n", {}, "inf in row 31 of 'x'"),
         ("x,y\n" + 5 * "1.5,failed\n" + 2 * "0.5,1.5\n", {}, "'failed' is not a finite"),
         (CLEAN + "15.0,0.3\n", {}, "line 32: 2 values where there are 3"),
         (CLEAN + "#DIV/0!,1,2\n", {}, "line 32"),

@@ -5,10 +5,11 @@ import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -17,17 +18,15 @@ from ranndy.limits import require_memory
 from ranndy_app.limits import MAX_LINE_BYTES, require_columns, require_unpackable
 from ranndy_app.reading.filenames import natural_key
 from ranndy_app.reading.tables.column_roles import is_clock_name
-from ranndy_app.reading.tables.table import Table, column_names
+from ranndy_app.reading.tables.table import Block, Table, column_names
 from ranndy_app.reading.text import open_bytes
+from ranndy_app.storage.spool import Loader, spooled
 
 _RUN_NAME = re.compile(r"(arr|run|traj|trajectory|rep|replica|walker)?[_ -]?\d+", re.IGNORECASE)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError)
 _REAL, _TEXT = "biuf", "UmM"  # dates and durations count as text
 BLOCK_CELLS = 500_000  # 4 MB at a time
 _FEWEST_ROWS = 256  # to a block, or a very wide array would be opened for every few rows
-
-Runs = list[list[np.ndarray]]
-"""Per run, its arrays side by side."""
 
 
 @contextmanager
@@ -47,12 +46,8 @@ def _loading(path: str) -> Iterator[None]:
         ) from None
 
 
-def _width(array: np.ndarray) -> int:
-    return len(array.dtype.names) if array.dtype.names else int(np.prod(array.shape[1:]))
-
-
-def _check(array: np.ndarray, source: str) -> None:
-    require_columns(source, _width(array))
+def _width(array: np.ndarray, source: str) -> int:
+    """Its number of columns. What is no table is refused."""
     names = array.dtype.names
     kinds = {array.dtype[name].kind for name in names} - set(_TEXT) if names else {array.dtype.kind}
     if not kinds <= set(_REAL):
@@ -61,80 +56,58 @@ def _check(array: np.ndarray, source: str) -> None:
         raise InputError(
             f"{source} has the shape {array.shape}. Save each run as (frames, features)."
         )
+    require_columns(source, width := len(names) if names else array[0].size)
+    return width
 
 
-def _numbers(array: np.ndarray) -> list[np.ndarray]:
-    """Its columns, singly or together. A field of text holds no numbers."""
-    fields = [array[name] for name in array.dtype.names or ()] or [array]
-    return [np.full(len(f), np.nan, "f") if f.dtype.kind in _TEXT else f for f in fields]
+def _numbers(load: Loader, rows: slice) -> np.ndarray:
+    array = load()[rows]
+    if not (names := array.dtype.names):
+        return array.reshape(len(array), -1)
+    return np.column_stack([array[n] for n in names if array.dtype[n].kind in _REAL])
 
 
 class ArrayTable(Table):
-    """`load` is called for each block, so that a mapped file does not stay in memory."""
-
-    def __init__(self, path: str, load: Callable[[], Runs], names: list[str] | None = None) -> None:
+    def __init__(self, path: str, load: Loader, names: list[str] | None = None) -> None:
         super().__init__(path)
-        self._load, runs = load, load()
-        self._lengths, first = [len(run[0]) for run in runs], runs[0][0]
-        self.run_starts = np.cumsum(self._lengths)[:-1].tolist()
-        require_columns(path, width := sum(map(_width, runs[0])))
-        self.named = bool(names or first.dtype.names)
-        self.names = column_names(names or first.dtype.names or [""] * width)
-        self._fields = dict(zip(self.names, first.dtype.names or (), strict=False))
-        self.text_columns = {n for n, f in self._fields.items() if first.dtype[f].kind in _TEXT}
-        cells = (array[0] if array.dtype.names else array[0].ravel() for array in runs[0])
+        array = load()
+        width, fields = _width(array, path), array.dtype.names or ()
+        self.named = bool(names or fields)
+        self.names = column_names(names or fields or [""] * width)
+        by_name = {name: array[field] for name, field in zip(self.names, fields, strict=False)}
+        texts = {name: np.array(own) for name, own in by_name.items() if own.dtype.kind in _TEXT}
+        self.text_columns = set(texts)
         if self.named:
-            self.first_row = dict(zip(self.names, map(str, chain(*cells)), strict=True))
-        heads = (part for run in runs for array in run for part in _numbers(array[:1]))
-        self.dtype = np.float32 if all(part.dtype.char in "ef" for part in heads) else np.float64
-
-    def measure(self) -> tuple[int, list[int]]:
-        return sum(self._lengths), self.run_starts
-
-    def _texts(self, name: str) -> np.ndarray:
-        return np.concatenate([run[0][self._fields[name]] for run in self._load()])
-
-    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]:
-        place = {name: index for index, name in enumerate(self.names)}
-        columns = np.array([place[name] for name in names], int)
-        size, done = max(_FEWEST_ROWS, BLOCK_CELLS // len(self.names)), 0
-        for run, length in enumerate(self._lengths):
-            for start in range(0, length, size):
-                arrays = (array[start : start + size] for array in self._load()[run])
-                block = np.column_stack([part for array in arrays for part in _numbers(array)])
-                block = block.take(columns, axis=1).astype(self.dtype, copy=False)
-                if strict and np.isinf(block).any():
-                    row, column = np.argwhere(np.isinf(block))[0]
-                    raise InputError(
-                        f"{self.path} holds {block[row, column]} in row {done + row + 1:,} of "
-                        f"{names[column]!r}. Leave that column out with --columns, or split the "
-                        "file at that row."
-                    )
-                done += len(block)
-                yield block
+            cells = array[0] if fields else array[0].ravel()
+            self.first_row = dict(zip(self.names, map(str, cells), strict=True))
+        if all(own.dtype.char in "ef" + _TEXT for own in by_name.values() or [array]):
+            self.dtype = np.float32
+        columns = {name: k for k, name in enumerate(n for n in self.names if n not in texts)}
+        size, self.parsed = max(_FEWEST_ROWS, BLOCK_CELLS // width), []
+        for start in range(0, len(array), size):
+            rows = slice(start, start + size)
+            words = {name: column[rows] for name, column in texts.items()}
+            numbers = partial(_numbers, load, rows)
+            self.parsed.append(Block(len(array[rows]), columns, numbers, words))
 
 
 def of_array(name: str, array: np.ndarray) -> ArrayTable:
-    _check(array, name)
-    return ArrayTable(name, lambda: [[array]])
+    return ArrayTable(name, lambda: array)
 
 
 def open_npy(path: str) -> ArrayTable:
     with open_bytes(path) as handle, _loading(path):
         if not isinstance(handle, io.BufferedReader):  # it is packed, and cannot be mapped
-            return of_array(path, np.load(handle, max_header_size=MAX_LINE_BYTES))
-
-    def mapped() -> np.memmap:
-        with _loading(path):
-            return np.load(path, mmap_mode="r", max_header_size=MAX_LINE_BYTES)
-
-    _check(array := mapped(), path)
+            return ArrayTable(path, spooled(np.load(handle, max_header_size=MAX_LINE_BYTES)))
+        array = np.load(path, mmap_mode="r", max_header_size=MAX_LINE_BYTES)
     if Path(path).stat().st_size > array.offset + array.nbytes:
         raise InputError(f"{path} holds more than one array. Save each in a file of its own.")
-    return ArrayTable(path, lambda: [[np.asarray(mapped())]])
+    order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
+    mapped = partial(np.memmap, path, array.dtype, "r", array.offset, array.shape, order)
+    return ArrayTable(path, _loading(path)(mapped))
 
 
-def _arrays_in(path: str, columns: tuple[str, ...] | None) -> dict[str, np.ndarray]:
+def _arrays_in(path: str, columns: tuple[str, ...]) -> dict[str, np.ndarray]:
     with open_bytes(path) as handle, _loading(path), np.load(handle) as archive:
         sizes = {own.filename: own.file_size for own in zipfile.ZipFile(handle).infolist()}
         require_unpackable(path, sum(sizes.values()), Path(path).stat().st_size)
@@ -147,34 +120,26 @@ def _arrays_in(path: str, columns: tuple[str, ...] | None) -> dict[str, np.ndarr
     return {name: array for name, array in arrays.items() if array.ndim}  # and no settings
 
 
-def open_npz(path: str, columns: tuple[str, ...] | None) -> ArrayTable:
+def open_npz(path: str, columns: tuple[str, ...]) -> ArrayTable:
     """Numbered arrays are independent runs; named arrays of one length are columns."""
-    arrays = _arrays_in(path, columns)
-    if not arrays:
+    if not (arrays := _arrays_in(path, columns)):
         raise InputError(f"{path} holds no arrays. Save the data with numpy.savez.")
-    for member, array in arrays.items():
-        _check(array, f"{path} (array {member!r})")
-    chosen, values = bool(columns) and set(columns or ()) <= set(arrays), list(arrays.values())
+    widths = {name: _width(array, f"{path} (array {name!r})") for name, array in arrays.items()}
+    chosen = bool(columns) and set(columns) <= set(arrays)
     if len(arrays) == 1 and not chosen:
-        return of_array(path, values[0])
-
-    numbered = all(_RUN_NAME.fullmatch(member) for member in arrays)
-    one_length = len(set(map(len, values))) == 1
-    one_width = len({(_width(array), array.dtype.names) for array in values}) == 1
-    n_matrices = sum(_width(array) > 1 for array in values)
-    if one_width and (numbered or not one_length):
-        runs = [[arrays[member]] for member in sorted(arrays, key=natural_key)]
-        table = ArrayTable(path, lambda: runs)
+        return ArrayTable(path, spooled(*arrays.values()))
+    one_length = len(set(map(len, arrays.values()))) == 1
+    layouts = {(array.shape[1:], array.dtype.names) for array in arrays.values()}
+    if len(layouts) == 1 and (all(map(_RUN_NAME.fullmatch, arrays)) or not one_length):
+        runs = [arrays[name] for name in sorted(arrays, key=natural_key)]
+        table = ArrayTable(path, spooled(np.concatenate(runs)))
+        table.run_starts = np.cumsum(list(map(len, runs)))[:-1].tolist()
         table.notes.append(f"The arrays in {Path(path).name} are taken as independent runs.")
         return table
-    if one_length and (n_matrices <= 1 or chosen):
-        require_columns(path, sum(map(_width, values)))
-        names = [
-            member if _width(array) == 1 else f"{member}[{column}]"
-            for member, array in arrays.items()
-            for column in range(_width(array))
-        ]
-        return ArrayTable(path, lambda: [values], names)
+    are_plain = not any(array.dtype.names for array in arrays.values())
+    if one_length and are_plain and (chosen or sum(width > 1 for width in widths.values()) <= 1):
+        names = [f"{n}[{k}]" if w > 1 else n for n, w in widths.items() for k in range(w)]
+        return ArrayTable(path, spooled(np.column_stack(list(arrays.values()))), names)
     shapes = ", ".join(f"{member} {array.shape}" for member, array in list(arrays.items())[:4])
     raise InputError(
         f"{path} holds arrays that may be runs or features: {shapes}. Choose arrays of one length "

@@ -8,7 +8,8 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
 from ranndy_app.reading.tables.array_tables import ArrayTable
-from ranndy_app.reading.tables.table import Table
+from ranndy_app.reading.tables.table import Table, read_columns
+from ranndy_app.storage.spool import spooled
 
 _PLUMED_FIELDS = re.compile(r"#!\s*FIELDS\s+(.*)")
 _PLUMED_BOUND = re.compile(r"^#!\s*SET\s+(min|max)_(\S+)\s+(\S+)", re.M)
@@ -33,11 +34,13 @@ def program_of(path: str, lines: list[str]) -> str | None:
     return "PLUMED" if any(map(_PLUMED_FIELDS.match, lines)) else None
 
 
-def declared_names(program: str | None, line: str, row: str = "") -> list[str] | None:
-    """If the line is a header of PLUMED or Colvars. Vectors show in the `row` below it."""
-    match = (_COLVARS_FIELDS if program == "Colvars" else _PLUMED_FIELDS).match(line.strip())
-    if not match or "(" not in row:
-        return match[1].split() if match else None
+def declared_names(program: str | None, lines: list[str], rows: str) -> list[str] | None:
+    """By the last header of PLUMED or Colvars among the lines. Vectors show in the `rows` below."""
+    header = _COLVARS_FIELDS if program == "Colvars" else _PLUMED_FIELDS
+    if not (match := next(filter(None, (header.match(own.strip()) for own in lines[::-1])), None)):
+        return None
+    if "(" not in (row := rows.lstrip().partition("\n")[0]):
+        return match[1].split()
     return [
         f"{name}[{axis}]" if cell.startswith("(") else name
         for name, cell in zip(match[1].split(), re.findall(r"\([^)]*\)|\S+", row), strict=False)
@@ -89,7 +92,7 @@ def frames_of_rama(rows: Table) -> Table:
     """`gmx rama` writes a row for each residue of each frame. Those of a frame become one."""
     require_memory(150 * rows.measure()[0], f"Regrouping {rows.path}", "Give the trajectory.")
     labels = rows.column(rows.names[-1])
-    angles = np.concatenate(list(rows.blocks(rows.names[:2])))
+    angles = read_columns(rows, rows.names[:2])
     starts = np.flatnonzero(labels == labels[0])[1:100]
     size = next((int(n) for n in starts if np.all(labels[n:] == labels[:-n])), len(labels))
     # Copies of a chain have the same labels. Only their angles tell them from later frames.
@@ -103,7 +106,7 @@ def frames_of_rama(rows: Table) -> Table:
             "remove its last frame."
         )
     names = [f"{angle}_{residue}" for residue in labels[:size] for angle in ("phi", "psi")]
-    table = ArrayTable(rows.path, lambda: [[angles.reshape(-1, 2 * size)]], names)
+    table = ArrayTable(rows.path, spooled(angles.reshape(-1, 2 * size)), names)
     table.periods = dict.fromkeys(table.names, 360.0)
     table.notes.append("The rows of gmx rama, one for each residue, are joined into frames.")
     return table

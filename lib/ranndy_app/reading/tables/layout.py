@@ -71,11 +71,12 @@ def delimiter_of(lines: list[str]) -> str | None:
     """Semicolons and tabs never fill the rows by chance, whereas commas may mark decimals."""
 
     def separates(mark: str, line: str) -> bool:
-        words = split(line, None)
-        if mark == "," and len(words) > 1:
+        if mark not in line:
+            return False
+        if mark == "," and len(words := split(line, None)) > 1:
             return any(mark in word and not is_numeral(word) for word in words)
         spaced = (cell.split(" ") for cell in split(line, mark) if mark == "\t" and " " in cell)
-        return mark in line and not any(is_numeral(c[0]) and is_numeral(c[-1]) for c in spaced)
+        return not any(is_numeral(c[0]) and is_numeral(c[-1]) for c in spaced)
 
     rows = [line for line in lines[-20:] if re.search(r"\d", line)]  # below any titles
     return next((m for m in ";\t|," if 2 * sum(separates(m, r) for r in rows) > len(rows)), None)

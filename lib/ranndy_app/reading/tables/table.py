@@ -1,17 +1,33 @@
 """What every kind of table offers, whether text or an array."""
 
-from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from ranndy.errors import InputError
 from ranndy.limits import require_memory
+from ranndy_app.storage.spool import Loader
 
 
-class Table(ABC):
+@dataclass
+class Block:
+    """Some rows of a table."""
+
+    n_rows: int
+    columns: dict[str, int]  # of its numbers
+    numbers: Loader
+    texts: dict[str, Any]  # arrays of NumPy's or of pandas'
+    faults: dict[str, str] = field(default_factory=dict)  # why a column cannot be used
+    restarted: bool = False  # whether it follows a repeated header
+
+
+class Table:
     """Rows are frames."""
 
+    parsed: list[Block]
     dtype: type[np.floating] = np.float64  # the smallest that loses nothing
 
     def __init__(self, path: str) -> None:
@@ -30,15 +46,32 @@ class Table(ABC):
         self.run_starts: list[int] = []  # rows at which an independent run starts, after the first
         self.order: np.ndarray | None = None  # each row's place in the file, if that differs
 
-    @abstractmethod
     def measure(self) -> tuple[int, list[int]]:
         """The number of rows, and the rows at which the file marks a new run or a restart."""
+        starts = np.cumsum([0, *(block.n_rows for block in self.parsed)]).tolist()
+        restarts = [row for row, own in zip(starts, self.parsed, strict=False) if own.restarted]
+        return starts[-1], sorted({*self.run_starts, *(restarts if self.order is None else ())})
 
-    @abstractmethod
-    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]: ...
+    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]:
+        done = 0
+        for block in self.parsed:
+            if strict and (faults := [block.faults[n] for n in names if n in block.faults]):
+                raise InputError(f"{self.path}, {faults[0]}")
+            columns = np.array([block.columns.get(name, -1) for name in names], int)
+            values = np.asarray(block.numbers()[:, columns], self.dtype)
+            values[:, columns < 0] = np.nan
+            if (infinite := np.isinf(values)).any() and strict:
+                row, column = np.argwhere(infinite)[0]
+                raise InputError(
+                    f"{self.path} holds {values[row, column]} in row {done + row + 1:,} of "
+                    f"{names[column]!r}. Leave that column out with --columns, or set it to NaN."
+                )
+            values[infinite] = np.nan
+            done += len(values)
+            yield values
 
-    @abstractmethod
-    def _texts(self, name: str) -> np.ndarray: ...
+    def _texts(self, name: str) -> np.ndarray:
+        return np.concatenate([block.texts[name] for block in self.parsed])
 
     def blocks(self, names: list[str], *, strict: bool = True) -> Iterator[np.ndarray]:
         """Some rows at a time. Missing cells are NaN, and so are bad ones unless `strict`."""

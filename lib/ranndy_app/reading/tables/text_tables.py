@@ -1,14 +1,13 @@
 """Tables in text files. pandas parses them block by block, and the values wait in a spool."""
 
 import io
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from ranndy_app.reading.tables import engines, layout
 from ranndy_app.reading.tables.column_roles import is_clock_name
 from ranndy_app.reading.tables.dates import date_columns
 from ranndy_app.reading.tables.layout import COMMENT, EMPTY, has_open_quote, numbered_rows, split
-from ranndy_app.reading.tables.table import Table, column_names
+from ranndy_app.reading.tables.table import Block, Table, column_names
 from ranndy_app.reading.text import is_cut_short, open_text, unfinished_note
-from ranndy_app.storage.spool import Place, shared_spool
+from ranndy_app.storage.spool import spooled
 
 BLOCK_LETTERS = 4_000_000
 # The layout is told from this many rows or, if they are long, until rows times letters reach this.
@@ -29,20 +28,10 @@ _BRACKETS = str.maketrans("(,)", "   ")  # of a vector of Colvars
 _BOM, _UNDECODED = "\N{ZERO WIDTH NO-BREAK SPACE}", "\N{REPLACEMENT CHARACTER}"
 
 
-class _Block(NamedTuple):
-    line: int
-    n_rows: int
-    restarted: bool  # whether it follows a repeated header
-    columns: dict[str, int]  # of its numbers
-    numbers: Place
-    texts: dict[str, tuple[Place, Place]]  # a column's words, and which each row has
-    faults: dict[str, str]  # the first bad cell of each column
-
-
 class TextTable(Table):
     def __init__(self, path: str, size: int | None = None) -> None:
         super().__init__(path)
-        self._size, self._spool = size, shared_spool(os.getpid())
+        self._size = size
         head = self._head()
         self.program = engines.program_of(path, list(head.values()))
         lines = {n: self._bare(line) for n, line in head.items() if not COMMENT.match(line)}
@@ -57,10 +46,6 @@ class TextTable(Table):
         self._name_columns(list(rows.values()), len(numeric))
         self.text_columns = {n for n, ok in zip(self.names, numeric, strict=False) if not ok}
         self.first_row = dict(zip(self.names, rows[self._start], strict=False))
-        # Words that repeat are quicker to read as categories, and dates much slower.
-        columns = zip(self.names, zip_longest(*rows.values()), strict=False)
-        varied = {name for name, cells in columns if 2 * len(set(cells)) > len(rows)}
-        self._text_types = {n: "object" if n in varied else "category" for n in self.text_columns}
         self.periods = engines.declared_periods(self)
         if self.program == "PLUMED":
             self.time_unit = "ps"
@@ -88,11 +73,10 @@ class TextTable(Table):
 
     def _name_columns(self, rows: list[list[str]], width: int) -> None:
         above = self.preamble
-        declared = (engines.declared_names(self.program, h, self._sample[0]) for h in above[::-1])
         firsts = [layout.number_in(row[0], self._decimal) or 0 for row in rows]
         n_filled = max(k for row in rows for k, cell in enumerate(row[:width], 1) if cell or k == 1)
         names = (
-            next(filter(None, declared), None)
+            engines.declared_names(self.program, above, self._sample[0])
             or engines.xvg_names(self.path, "\n".join(above), width, firsts)
             or layout.plain_names(above, self._delimiter, width)
             or layout.plain_names(above, self._delimiter, n_filled)  # rows end in a delimiter
@@ -133,8 +117,8 @@ class TextTable(Table):
                     text = text[:end] + text[end:].partition("\n")[0] * bool(end)
                 yield "\n" + text.removesuffix("\n").replace(_BOM, "").replace("\0", _UNDECODED)
 
-    @cached_property
-    def _parsed(self) -> list[_Block]:
+    def _stretches(self) -> Iterator[tuple[int, list[str], str]]:
+        """Unbroken rows, after the number of the line above them and the remarks since the last."""
         header = self.preamble[-1].strip() if self.preamble else "#"
         marks = [COMMENT.pattern, "&", re.escape(header)]
         # With a clock, a row of empty cells shows as a gap in time, if it is one.
@@ -142,61 +126,57 @@ class TextTable(Table):
             marks.append(rf'[{self._delimiter}" ]+')
         not_rows = re.compile(rf"\n( *(?:{'|'.join(marks)})[ \t]*)(?=\n|\Z)")
         starts = list(f'#@%&/" \t{self._delimiter or ""}{header[0]}'.encode())
-        blocks, names, line, above = list[_Block](), self.names, self._start - 1, list[str]()
+        line, remarks = self._start - 1, list[str]()
         for chunk in self._chunks():
             # Looking at each line's first letter takes a tenth of the time that the pattern does.
             letters = np.frombuffer(chunk.encode(), np.uint8)
             initials = letters[np.flatnonzero(letters[:-1] == ord("\n")) + 1]
             parts = not_rows.split(chunk) if np.isin(initials, starts).any() else [chunk]
             for text, mark in zip_longest(parts[::2], parts[1::2]):
-                if first := re.search(r"\S.*", text):
-                    if "&" in above:
-                        raise InputError(
-                            f"{self.path}, line {line + 1}: a second data set starts after '&'. "
-                            "Save the sets as columns side by side, or as separate files."
-                        )
-                    fields = [engines.declared_names(self.program, own, first[0]) for own in above]
-                    names = column_names(next(filter(None, fields[::-1]), names))
-                    restarted = any(fields) or (header in above and bool(self.preamble))
-                    blocks.append(self._parse(self._bare(text), line, names, restarted))
-                    above = []
-                above += [mark.strip()] if mark else []
+                if text and not text.isspace():
+                    yield line, remarks, text
+                    remarks = []
+                remarks += [mark.strip()] if mark else []
                 line += text.count("\n") + bool(mark) if parts[1:] else len(initials)
+
+    @cached_property
+    def parsed(self) -> list[Block]:  # type: ignore[override]
+        blocks, names = [], self.names
+        for line, remarks, text in self._stretches():
+            if "&" in remarks:
+                raise InputError(
+                    f"{self.path}, line {line + 1}: a second data set starts after '&'. "
+                    "Save the sets as columns side by side, or as separate files."
+                )
+            fields = engines.declared_names(self.program, remarks, text)
+            names = column_names(fields or names)
+            blocks.append(block := self._block(self._bare(text), line, names))
+            block.restarted = bool(fields) or any(
+                own.strip() in remarks for own in self.preamble[-1:]
+            )
+            for name in set(self.names) - set(names):
+                block.faults[name] = (
+                    f"line {line + 1}: the column {name!r} is gone after the restart. Choose "
+                    "columns that are there throughout with --columns."
+                )
         seen = dict.fromkeys(name for block in blocks for name in block.columns)
         self.later_names = [name for name in seen if name not in self.first_row]
         return blocks
 
-    def _parse(self, text: str, line: int, names: list[str], restarted: bool) -> _Block:
-        frame = self._frame(text, line, names)
-        texts, faults = {}, {}
-        for name in self.text_columns.intersection(names):
-            series = frame.pop(name)
-            if series.dtype == object:
-                codes, words = np.arange(len(series)), series.fillna("")
-            else:
-                codes, words = series.factorize()
-            letters = np.frombuffer("\0".join([*map(str, words.tolist()), ""]).encode(), np.uint8)
-            texts[name] = self._spool.put(letters), self._spool.put(codes)
-
-        def note_fault(name: str, row: Any, cell: object) -> None:
-            number, _ = next(islice(numbered_rows(io.StringIO(text), line), row, None), (line, ""))
-            cause = "ambiguous" if layout.is_numeral(str(cell)) else "not a finite number"
-            faults[name] = f"line {number}, column {name!r}: {str(cell)[:40]!r} is {cause}"
-
+    def _block(self, text: str, line: int, names: list[str]) -> Block:
+        frame, faults = self._frame(text, line, names), {}
+        texts = {name: frame.pop(name).array for name in self.text_columns.intersection(names)}
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]:
             cells = list(map(str, frame[name]))
             frame[name] = np.array([layout.number_in(c, self._decimal) for c in cells], float)
             unread = np.flatnonzero(frame[name].isna())
             for row in islice((row for row in unread if not layout.is_missing(cells[row])), 1):
-                note_fault(name, row, cells[row])
-        numbers = frame.to_numpy(float, copy=True)
-        for column in np.flatnonzero(np.isinf(numbers).any(axis=0)):
-            row = np.isinf(numbers[:, column]).argmax()
-            note_fault(frame.columns[column], row, numbers[row, column])
-            numbers[np.isinf(numbers[:, column]), column] = np.nan
+                number = next(islice(numbered_rows(io.StringIO(text), line), row, None), [line])[0]
+                cause = "ambiguous" if layout.is_numeral(cells[row]) else "not a finite number"
+                cell = f"line {number}, column {name!r}: {cells[row][:40]!r}"
+                faults[name] = f"{cell} is {cause}. Mend or empty the cell."
         columns = {name: column for column, name in enumerate(frame.columns)}
-        place = self._spool.put(numbers)
-        return _Block(line + 1, len(frame), restarted, columns, place, texts, faults)
+        return Block(len(frame), columns, spooled(frame.to_numpy(float)), texts, faults)
 
     def _frame(self, text: str, line: int, names: list[str]) -> Any:
         import pandas as pd
@@ -210,8 +190,7 @@ class TextTable(Table):
                 sep=delimiter or r"\s+",
                 decimal=self._decimal,
                 names=names,
-                dtype=self._text_types,
-                skipinitialspace=True,
+                skipinitialspace=" " in rows,  # which takes a quarter longer
                 low_memory=False,
             )[1:]
         # It pads shorter ones, which then lack their last cell.
@@ -230,29 +209,10 @@ class TextTable(Table):
             raise InputError(f"{self.path} has a stray quote or delimiter after line {line}.")
         return frame
 
-    def measure(self) -> tuple[int, list[int]]:
-        starts = np.cumsum([0, *(block.n_rows for block in self._parsed)]).tolist()
-        restarts = [row for row, own in zip(starts, self._parsed, strict=False) if own.restarted]
-        return starts[-1], sorted({*self.run_starts, *(restarts if self.order is None else ())})
-
-    def _blocks(self, names: list[str], strict: bool) -> Iterator[np.ndarray]:
-        for block in self._parsed:
-            for name in names if strict else ():
-                if name in block.faults:
-                    raise InputError(f"{self.path}, {block.faults[name]}. Mend or empty the cell.")
-                if name not in block.columns:
-                    raise InputError(
-                        f"{self.path}, line {block.line}: the column {name!r} is gone after the "
-                        "restart. Choose columns that are there throughout with --columns."
-                    )
-            columns = np.array([block.columns.get(name, -1) for name in names], int)
-            values = self._spool.get(block.numbers)[:, columns]
-            values[:, columns < 0] = np.nan
-            yield values
-
     def _texts(self, name: str) -> np.ndarray:
-        cells = []
-        for words, codes in (map(self._spool.get, own.texts[name]) for own in self._parsed):
-            self._require_decoded(text := words.tobytes().decode())
-            cells.append(np.array(list(map(str.strip, text.split("\0"))), object)[codes])
-        return np.concatenate(cells)
+        import pandas as pd
+
+        cells = pd.concat(pd.Series(block.texts[name], dtype="string") for block in self.parsed)
+        words = cells.fillna("").str.strip().to_numpy(object)
+        self._require_decoded("".join(words))
+        return words
