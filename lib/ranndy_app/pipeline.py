@@ -2,14 +2,10 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from ranndy.data.frames import read_chunks
 from ranndy_app.kinetics.observables import driving_features
 from ranndy_app.options import Options
 from ranndy_app.preparation import prepare
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.results.beside_tables import atoms_beside
 from ranndy_app.results.contents import Contents, contents_of
 from ranndy_app.results.stored import Inputs
 from ranndy_app.states.finding import find_kinetics
@@ -39,9 +35,7 @@ def analyzed(options: Options, store: Store, progress: Progress = SILENT) -> Con
         },
     }
     bias_rows = [(paired.table.path, paired.rows) for paired in (bias.paired if bias else ())]
-    extremes = [(chunk.min(axis=0), chunk.max(axis=0)) for _, chunk in read_chunks(features[0])]
-    extent = np.array([np.min(extremes, axis=(0, 1)), np.max(extremes, axis=(0, 1))])
-    inputs = Inputs(survey, dataset, bias_rows, atoms_beside(survey, dataset, options), extent)
+    inputs = Inputs(survey, dataset, bias_rows, prepared.atoms, prepared.feature_range)
     return contents_of(kinetics, inputs, of_the_input)
 
 

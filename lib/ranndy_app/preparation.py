@@ -7,11 +7,14 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ranndy.errors import InputError
 from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.pairing import checked_pairing
 from ranndy_app.biased.reading import (
     files_of_weights,
+    inventory_of,
     periodic_features,
     read_bias,
     survey_of_input,
@@ -22,12 +25,12 @@ from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs
-from ranndy_app.inputs.unexplained import require_explained
+from ranndy_app.inputs.unexplained import Extents, require_explained
 from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.discovery import Inventory, discover
 from ranndy_app.reading.tables.opening import forget_tables
-from ranndy_app.results.beside_tables import atoms_beside
+from ranndy_app.results.beside_tables import Atoms, atoms_beside
 from ranndy_app.storage.provenance import checksum, file_stamp
 from ranndy_app.storage.records import read_json, write_json
 from ranndy_app.storage.store import Store
@@ -42,6 +45,9 @@ class Prepared:
     survey: Survey
     dataset: Dataset
     bias: Bias | None
+    atoms: Atoms | None
+    feature_range: np.ndarray
+    """(2, features): the lowest and the highest values."""
     features_tried: list[dict[str, Any]]
     checksums: dict[str, str]
 
@@ -53,13 +59,13 @@ def with_files(options: Options) -> Options:
     return replace(options, files=options.files or tuple(window_files(options)))
 
 
-def all_inputs(options: Options) -> list[str]:
-    """Every file that the analysis reads."""
-    inventories = [discover(options.of_input)]
+def all_inputs(options: Options, inventory: Inventory | None = None) -> list[str]:
+    """Every file that the analysis reads. The `inventory` is that of the input, if it is known."""
+    inventories = [inventory or discover(options.of_input)]
     if options.trajectories:
         inventories.append(discover(options.of_trajectories))
     files = [file for own in inventories for file in (*own.files, *own.companions)]
-    return list(dict.fromkeys([*files, *files_of_weights(options)]))
+    return list(dict.fromkeys([*files, *files_of_weights(options, inventories[0])]))
 
 
 def _kept_lag(found: Survey, lag: Any) -> int | None:
@@ -94,35 +100,6 @@ def _periods(found: Survey, periodic: Mapping[str, float] | None) -> dict[int, f
     return found.periods | {found.labels.index(name): p for name, p in (periodic or {}).items()}
 
 
-def _are_windows(options: Options) -> bool:
-    """Whether the inputs are the umbrella windows' own series."""
-    series = {Path(file).resolve() for file in window_files(options)}
-    inputs = {Path(file).resolve() for file in discover(options.of_input).files}
-    return inputs == series
-
-
-def _check(options: Options, progress: Progress) -> Surveyed:
-    progress.say("Checking the files")
-    of_windows = bool(options.windows) and _are_windows(options)
-    found, tried = survey_of_input(options.of_input, of_windows=of_windows), list[dict[str, Any]]()
-    if options.most_frames and sum(found.n_frames) > options.most_frames:
-        stride = found.stride * ceil(sum(found.n_frames) / options.most_frames)
-        found = survey_of_input(replace(options.of_input, stride=stride), of_windows=of_windows)
-    found = without_bias(found, options, read_bias(found, options))
-    _kept_lag(found, options.lag)
-    atoms_beside(found, None, options)
-    if found.molecular:
-        from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj
-
-        found, tried = choose_features(found, seed=options.seed, given=bool(options.features))
-    _periods(found, periodic_features(found, options))
-    progress.say(
-        f"Frames: {sum(found.n_frames):,}, features: {len(found.labels):,} ({found.features}), "
-        f"files: {len(found.files):,}"
-    )
-    return found, tried
-
-
 def _write(path: Path, surveyed: Surveyed) -> None:
     write_json(path, [surveyed[0].to_json(), surveyed[1]])
 
@@ -132,42 +109,75 @@ def _read(path: Path) -> Surveyed:
     return Survey.from_json(text), tried
 
 
-def surveyed(options: Options, store: Store, progress: Progress = SILENT) -> Surveyed:
-    """Open every file, refuse at once what would fail later, and choose the features."""
-    forget_tables()
-    depends_on = asdict(options.before_the_model), list(map(file_stamp, all_inputs(options)))
-    found, tried = store.kept(
-        "survey", "preparation.py", depends_on, lambda: _check(options, progress), _write, _read
-    )
-    features = FeatureFiles(found, store)
-    features.require_room()
-    if not found.molecular:  # the survey has parsed them, and another job would do so again
-        features.fill(progress=progress)
-    return found, tried
+class Preparation:
+    """Opens every file, refuses at once what would fail later, and chooses the features."""
+
+    def __init__(self, options: Options, store: Store, progress: Progress = SILENT) -> None:
+        forget_tables()
+        self._options, self._progress = options, progress
+        self._inventory = inventory_of(options)
+        self._inputs = all_inputs(options, self._inventory)
+        self._paired: tuple[Bias | None, Atoms | None] | None = None  # unless the store had it all
+        depends_on = asdict(options.before_the_model), list(map(file_stamp, self._inputs))
+        self.survey, self._tried = store.kept(
+            "survey", "preparation.py", depends_on, self._check, _write, _read
+        )
+        self.features = FeatureFiles(self.survey, store)
+        self.features.require_room()
+
+    def _check(self) -> Surveyed:
+        options, tried = self._options, list[dict[str, Any]]()
+        self._progress.say("Checking the files")
+        found = survey_of_input(options.of_input, self._inventory)
+        if options.most_frames and sum(found.n_frames) > options.most_frames:
+            stride = found.stride * ceil(sum(found.n_frames) / options.most_frames)
+            found = survey_of_input(replace(options.of_input, stride=stride), self._inventory)
+        bias = read_bias(found, options)
+        found = without_bias(found, options, bias)
+        _kept_lag(found, options.lag)
+        self._paired = bias, atoms_beside(found, options)
+        if found.molecular:
+            from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj
+
+            found, tried = choose_features(found, seed=options.seed, given=bool(options.features))
+        _periods(found, periodic_features(found, options))
+        self._progress.say(
+            f"Frames: {sum(found.n_frames):,}, features: {len(found.labels):,} ({found.features}), "
+            f"files: {len(found.files):,}"
+        )
+        return found, tried
+
+    def finish(self) -> Prepared:
+        """Read what the store lacks, join pieces into runs, and leave out flawed frames."""
+        found, options = self.survey, self._options
+        self.features.fill(progress=self._progress)
+        spans, cuts = split_runs(found)
+        dataset = Dataset(
+            files=list(map(str, self.features.paths)),
+            spans=spans,
+            n_features=len(found.labels),
+            lag=_kept_lag(found, options.lag),
+            frame_time=(found.spacing or 1) * found.stride,
+            time_unit=found.time_unit,
+            periods=_periods(found, periodic_features(found, options)),
+        )
+        sound = sound_frames(found, dataset)
+        runs = sound.dataset.runs()
+        seen = Extents(runs, with_steps=not found.molecular)
+        if not found.molecular:
+            require_explained(found, runs, dataset.periods, seen)
+        bias, atoms = self._paired or (read_bias(found, options), atoms_beside(found, options))
+        if bias:
+            bias = checked_pairing(bias.of_frames(sound.kept), runs, dataset.periods)
+        if atoms:
+            atoms = replace(atoms, frames=atoms.frames[sound.kept])
+        found.notes += sound.notes
+        warnings = found.warnings + cuts + sound.warnings + (bias.warnings if bias else [])
+        checksums = self.features.checksums()
+        checksums |= {file: checksum(file) for file in self._inputs if file not in checksums}
+        dataset, extent = replace(sound.dataset, warnings=warnings), np.array([seen.low, seen.high])
+        return Prepared(found, dataset, bias, atoms, extent, self._tried, checksums)
 
 
 def prepare(options: Options, store: Store, progress: Progress = SILENT) -> Prepared:
-    """Survey and read what the store lacks, join pieces into runs, and leave out flawed frames."""
-    found, tried = surveyed(options, store, progress)
-    features = FeatureFiles(found, store)
-    features.fill(progress=progress)
-    spans, cuts = split_runs(found)
-    dataset = Dataset(
-        files=list(map(str, features.paths)),
-        spans=spans,
-        n_features=len(found.labels),
-        lag=_kept_lag(found, options.lag),
-        frame_time=(found.spacing or 1) * found.stride,
-        time_unit=found.time_unit,
-        periods=_periods(found, periodic_features(found, options)),
-    )
-    sound, bias = sound_frames(found, dataset), read_bias(found, options)
-    if not found.molecular:
-        require_explained(found, sound.dataset)
-    if bias:
-        bias = checked_pairing(bias.of_frames(sound.kept), sound.dataset.runs(), dataset.periods)
-    found.notes += sound.notes
-    warnings = found.warnings + cuts + sound.warnings + (bias.warnings if bias else [])
-    checksums = features.checksums()
-    checksums |= {file: checksum(file) for file in all_inputs(options) if file not in checksums}
-    return Prepared(found, replace(sound.dataset, warnings=warnings), bias, tried, checksums)
+    return Preparation(options, store, progress).finish()

@@ -10,7 +10,12 @@ import numpy as np
 from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.plumed_input import PlumedInput
 from ranndy_app.options import Options
-from ranndy_app.reading.tables.bookkeeping import action_of, find_bookkeeping, is_bias_energy
+from ranndy_app.reading.tables.bookkeeping import (
+    WEIGHT,
+    action_of,
+    find_bookkeeping,
+    is_bias_energy,
+)
 from ranndy_app.reading.tables.table import Table
 
 CONVERGING = {"zed", "neff", "nker", "rct", "rbias"}
@@ -105,6 +110,29 @@ def _unprinted(table: Table, inputs: list[PlumedInput], options: Options) -> lis
     return labels
 
 
+def _weights(table: Table, options: Options) -> list[str]:
+    """Columns named as weights, unless the options say what they are. Only --keep-bias is left."""
+    names = [name for name in filter(WEIGHT.fullmatch, table.names) if not options.is_biased]
+    names = [name for name in names if name not in (*table.text_columns, *(options.columns or ()))]
+    names = [name for name in names if _varies(table.column(name))]
+    for name in set(names) - set(options.keep_bias or ()):
+        raise InputError(
+            f"The column {name!r} in {table.path} may hold the frames' statistical weights. If so, "
+            "name it in --weights. Otherwise name it as a feature in --columns, or in --keep-bias "
+            "to leave it unused."
+        )
+    return names
+
+
+def _undone(options: Options, inputs: list[PlumedInput]) -> set[str]:
+    """The actions in --bias, and those that one of them adds up as PLUMED's COMBINE does."""
+    names = list(options.bias or ())
+    for action in (action for own in inputs for action in own.named("COMBINE")):
+        if action.label in names and {"COEFFICIENTS", "POWERS"}.isdisjoint(action.keywords):
+            names += action.keywords.get("ARG", "").split(",")
+    return set(map(action_of, names))
+
+
 def kept_biases(
     table: Table,
     inputs: list[PlumedInput],
@@ -118,8 +146,7 @@ def kept_biases(
     biases = {label: [f"{label}.bias"] for label in _unprinted(table, inputs, options)}
     for action, columns in _active(table, printed):
         biases[action] = sorted(columns, key=lambda name: not is_bias_energy(table, name))
-    undone = set(map(action_of, options.bias or ()))
-    kept, unnamed = list[str](), list[str]()
+    undone, kept, unnamed = _undone(options, inputs), _weights(table, options), list[str]()
     for action in (action for action in biases if action not in undone):
         names, patterns = [action, *biases[action]], options.keep_bias or ()
         is_kept = any(own == name or fnmatchcase(name, own) for own in patterns for name in names)

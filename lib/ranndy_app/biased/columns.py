@@ -1,6 +1,7 @@
 """The energy of a bias in a table: known by its action's components, never by its label."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ranndy_app.reading.tables.column_roles import is_clock_name
 from ranndy_app.reading.tables.table import Table, read_columns
 
 _MOST_VARIABLES = 200
+_PRINTED = 0.01  # of a column's spread: what rounding leaves of a sum
 _OPES = {"zed", "neff", "nker"}
 _LOGARITHM = re.compile(r"log|(^|[^a-z])(ln|lw($|[^a-z]))|bias", re.IGNORECASE)
 _UNITS = {
@@ -73,8 +75,24 @@ def _require_energy(table: Table, name: str) -> None:
         )
 
 
+def _require_no_sum(table: Table, name: str) -> None:
+    """Naming a sum and then its parts would undo them twice, and a sum hides which of them grow."""
+    parts = [own for own in table.names if own.endswith((".bias", ".rbias"))]
+    if name in parts or not parts:
+        return
+    values = np.nan_to_num(np.column_stack(list(map(table.column, [name, *parts]))))
+    values -= values.mean(axis=0)
+    included = np.linalg.lstsq(values[:, 1:], values[:, 0])[0] > 0.5
+    if (values[:, 0] - values[:, 1:] @ included).std() < _PRINTED * values[:, 0].std():
+        raise InputError(
+            f"{name} in {table.path} only adds up biases that are printed too. Give --bias "
+            f"{','.join(compress(parts, included))} in its place."
+        )
+
+
 def _energy(table: Table, name: str) -> np.ndarray:
     _require_energy(table, name)
+    _require_no_sum(table, name)
     energy, components = read_columns(table, [name])[:, 0], _components(table, name)
     if not name.endswith(".bias"):
         return energy

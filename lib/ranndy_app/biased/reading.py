@@ -29,7 +29,7 @@ from ranndy_app.inputs.plumed_input import (
 from ranndy_app.inputs.row_matching import files_by_run, matched, paired_files
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.options import Options
-from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.discovery import Inventory, discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.units import BOLTZMANN
@@ -49,23 +49,32 @@ def window_files(options: Options) -> list[str]:
     return [window.path for window in listed_windows(options.windows)] if options.windows else []
 
 
-def files_of_weights(options: Options) -> list[str]:
+def files_of_weights(options: Options, inventory: Inventory) -> list[str]:
     """All that is read to weigh the frames, and the PLUMED inputs that give tables their units."""
-    tables, inventory = [*_bias_files(options), *window_files(options)], discover(options.of_input)
+    tables = [*_bias_files(options), *window_files(options)]
     beside = inputs_of(tables if inventory.molecular else [*tables, *inventory.files])
     plumed = [file for inputs in beside for own in inputs for file in own.files]
     return [*tables, *filter(None, [options.windows]), *plumed]
 
 
-def survey_of_input(options: Options, *, of_windows: bool = False) -> Survey:
+def survey_of_input(options: Options, inventory: Inventory) -> Survey:
     """Of the windows' own series, only the restrained variables are features by default."""
-    if of_windows and not options.columns:
+    if inventory.are_windows and not options.columns:
         listed = listed_windows(str(options.windows))
         tables = [open_table(window.path) for window in listed]
         size = count_variables(listed, tables, _thermal_energy(options)[0])
         restrained_positions(tables[0], size)
         options = replace(options, columns=("2", "3")[:size])
-    return survey_in_plumed_time(options, of_windows=of_windows)
+    return survey_in_plumed_time(options, inventory)
+
+
+def inventory_of(options: Options) -> Inventory:
+    """Of the input, which may be the very series that the windows' metadata lists."""
+    inventory = discover(options.of_input)
+    if series := {Path(file).resolve() for file in window_files(options)}:
+        inputs = {Path(file).resolve() for file in inventory.files}
+        return replace(inventory, are_windows=inputs == series)
+    return inventory
 
 
 def _tables(found: Survey, options: Options) -> list[tuple[Table, list[int]]]:

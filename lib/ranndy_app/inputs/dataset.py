@@ -3,9 +3,11 @@
 import json
 import os
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ranndy.data.frames import JoinedRun, LazyRun, Run
 from ranndy_app.storage.atomic import write_text
@@ -13,16 +15,28 @@ from ranndy_app.storage.records import read_json
 
 
 class StoredSpan(LazyRun):
-    """Rows of a .npy file. It is mapped anew for each read, so nothing stays open or resident."""
+    """Rows of a .npy file. It is opened anew for each read, so nothing stays open or resident."""
 
-    def __init__(self, path: Path, start: int, stop: int, n_features: int) -> None:
+    def __init__(self, path: str, start: int, stop: int, n_features: int) -> None:
         self.path, self.start, self.shape = path, start, (stop - start, n_features)
 
+    @cached_property
+    def _header(self) -> tuple[np.dtype, int]:
+        """The type of its numbers, and the first one's place in the file."""
+        with open(self.path, "rb") as file:  # noqa: PTH123
+            npy.read_magic(file)
+            return npy.read_array_header_1_0(file)[2], file.tell()
+
     def rows(self, start: int, stop: int) -> np.ndarray:
-        return np.array(np.load(self.path, mmap_mode="r")[self.start + start : self.start + stop])
+        (dtype, offset), width = self._header, self.shape[1]
+        offset += (self.start + start) * width * dtype.itemsize
+        values = np.fromfile(self.path, dtype, (stop - start) * width, offset=offset)
+        return values.reshape(stop - start, width)
 
     def take(self, indices: np.ndarray) -> np.ndarray:
-        return np.asarray(np.load(self.path, mmap_mode="r")).take(self.start + indices, axis=0)
+        (dtype, offset), shape = self._header, (self.start + len(self), self.shape[1])
+        mapped = np.asarray(np.memmap(self.path, dtype, "r", offset, shape))
+        return mapped.take(self.start + indices, axis=0)
 
 
 @dataclass
@@ -57,7 +71,7 @@ class Dataset:
 
     def runs(self) -> list[Run]:
         return [
-            JoinedRun([StoredSpan(Path(self.files[f]), a, b, self.n_features) for f, a, b in run])
+            JoinedRun([StoredSpan(self.files[f], a, b, self.n_features) for f, a, b in run])
             for run in self.spans
         ]
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 
@@ -22,14 +23,18 @@ Chunk = tuple[np.ndarray, np.ndarray | None]  # features and times
 
 
 def extract(
-    survey: Survey, index: int, out: Path, progress: Callable[[int, int], None] | None = None
+    survey: Survey,
+    index: int,
+    out: Path,
+    progress: Callable[[int, int], None] | None = None,
+    lasting: bool = True,
 ) -> np.ndarray | None:
     """Write the (frames, features) array of file `index` to `out`, and return its frames' times.
 
     The times are those that the file records, or None if it has none that can be trusted. They
     are in ps for a trajectory, unless it only counts steps, and in its own unit for a table.
     `progress` is called with the number of frames done and their total. The contacts of any
-    ligands go into a file beside `out`.
+    ligands go into a file beside `out`. Only a `lasting` file is worth the wait for the disk.
     """
     path, shape = survey.files[index], (survey.n_frames[index], len(survey.labels))
     chunks = (
@@ -38,7 +43,9 @@ def extract(
     first = next(chunks, (np.empty((0, shape[1]), dtype=np.float32), None))
     dtype = first[0].dtype
     stamps, done = [], 0
-    with atomic_path(out) as temporary, temporary.open("wb") as handle:
+    out.parent.mkdir(parents=True, exist_ok=True)
+    writing = atomic_path if lasting else nullcontext
+    with writing(out) as temporary, temporary.open("wb") as handle:
         n_bytes = shape[0] * shape[1] * dtype.itemsize
         require_disk(n_bytes, temporary.parent, f"The features of {path}", "Raise --stride.")
         header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}

@@ -7,18 +7,22 @@ from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.limits import require_disk
 from ranndy_app.progress import SILENT, Progress
-from ranndy_app.storage.atomic import write_text
 from ranndy_app.storage.provenance import checksum, file_stamp
 from ranndy_app.storage.store import Store
 
 READER = "inputs/extraction.py"
+_CHECKSUM_LETTERS = 64
+
+
+def _is_complete(array: Path) -> bool:
+    """Its input's checksum is written last. A crash may leave that empty, or cut it short."""
+    beside = array.with_suffix(".sha256")
+    return beside.exists() and beside.stat().st_size == _CHECKSUM_LETTERS and array.exists()
 
 
 class FeatureFiles:
-    """Beside each array lies its input's checksum, which also says that it is complete."""
-
     def __init__(self, survey: Survey, store: Store) -> None:
-        self.survey, self._folder = survey, store.folder
+        self.survey, self._store = survey, store
         shared = [survey.select, survey.columns, survey.topology and file_stamp(survey.topology)]
         self.paths = [
             store.path("features/{}.npy", READER, [shared, stamp, survey.frames_key(index)])
@@ -27,15 +31,14 @@ class FeatureFiles:
 
     def _missing(self, indices: Iterable[int] | None = None) -> list[int]:
         indices = range(len(self.paths)) if indices is None else indices
-        needed = ((i, (self.paths[i], self.paths[i].with_suffix(".sha256"))) for i in indices)
-        return [index for index, files in needed if not all(map(Path.exists, files))]
+        return [index for index in indices if not _is_complete(self.paths[index])]
 
     def require_room(self) -> None:
         n_frames = sum(self.survey.n_frames[index] for index in self._missing())
-        self._folder.mkdir(parents=True, exist_ok=True)
+        self._store.folder.mkdir(parents=True, exist_ok=True)
         require_disk(
             n_frames * len(self.survey.labels) * self.survey.bytes_per_value,
-            self._folder,
+            self._store.folder,
             f"{n_frames:,} frames of {len(self.survey.labels):,} features",
             "Raise --stride, or narrow --select or --columns.",
         )
@@ -49,9 +52,9 @@ class FeatureFiles:
             return lambda frames, _: update(earlier + frames, max(total, 1))
 
         for index in missing:
-            extract(self.survey, index, self.paths[index], after(done))
+            extract(self.survey, index, self.paths[index], after(done), not self._store.temporary)
             digest = checksum(self.survey.files[index], self.survey.stamps[index][1])
-            write_text(self.paths[index].with_suffix(".sha256"), digest)
+            self.paths[index].with_suffix(".sha256").write_text(digest)
             done += self.survey.n_frames[index]
 
     def checksums(self) -> dict[str, str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ranndy.data.frames import Run, read_chunks, spread_rows
+from ranndy.data.frames import Run, read_chunks
 from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
@@ -182,8 +182,9 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
             "feature is constant, as it never is elsewhere. They are left out, and runs are cut "
             f"there: {_first([place(run, start) for run, start, _ in frozen[:4]])}."
         )
-    # Counts and labels take the same value again and again. Measurements do not.
-    if n_steady and not survey.columns and np.any(spread_rows(dataset.runs(), 100) % 1 > 0):
+    # A molecule's contacts may stay the same while it moves. Nothing vouches for a table's values.
+    are_contacts = survey.molecular and survey.features == "contacts"
+    if n_steady and not (survey.columns or are_contacts):
         raise InputError(
             f"In {counted(n_steady, 'frame')}, every feature is frozen at a value that keeps "
             "coming back, which would make a state. If they are padding or dropouts, set them to "

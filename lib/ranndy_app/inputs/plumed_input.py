@@ -10,7 +10,7 @@ from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.survey import Survey, survey
 from ranndy_app.memory import InMemory
 from ranndy_app.options import Options
-from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.discovery import Inventory, discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.reading.text import open_text
@@ -155,12 +155,12 @@ def time_size(table: Table) -> float | None:
     return _time_size([table.path]) if table.program == "PLUMED" else 1
 
 
-def survey_in_plumed_time(options: Options, *, of_windows: bool = False) -> Survey:
+def survey_in_plumed_time(options: Options, inventory: Inventory | None = None) -> Survey:
     """A table does not record the unit in which PLUMED wrote its times, and is read as in ps."""
-    inventory = discover(options)
+    inventory = inventory or discover(options)
     size = 1 if options.dt or inventory.molecular else _time_size(inventory.files)
     if size == 1:
-        return survey(options, of_windows=of_windows)
+        return survey(options, inventory)
     stride, unit = parse_time(options.stride)
     if unit == "ps":
         if size is None:
@@ -168,7 +168,7 @@ def survey_in_plumed_time(options: Options, *, of_windows: bool = False) -> Surv
                 "PLUMED's times are in no known unit. Give --dt, or --stride in frames."
             )
         options = replace(options, stride=f"{stride / size}ps")
-    found = survey(options, of_windows=of_windows)
+    found = survey(options, inventory)
     if found.spacing is None or found.time_unit != "ps":
         return found
     spacing, unit = found.spacing * (size or 1), "ps" if size else UNITLESS

@@ -15,7 +15,7 @@ import numpy as np
 from ranndy.errors import InputError
 from ranndy_app.options import Options
 from ranndy_app.reading.continuity import trace
-from ranndy_app.reading.discovery import discover
+from ranndy_app.reading.discovery import Inventory, discover
 from ranndy_app.reading.tables.inspection import inspect_tables
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
@@ -139,12 +139,9 @@ def _skipping(places: np.ndarray, dropped: list[int]) -> np.ndarray:
     return places + np.searchsorted(dropped - np.arange(len(dropped)), places, side="right")
 
 
-def survey(options: Options, *, of_windows: bool = False) -> Survey:
-    """Open every file, and raise InputError for whatever would make the analysis fail later.
-
-    `of_windows` says that the files are the series that WHAM's metadata lists.
-    """
-    inventory = discover(options)
+def survey(options: Options, inventory: Inventory | None = None) -> Survey:
+    """Open every file, and raise InputError for whatever would make the analysis fail later."""
+    inventory = inventory or discover(options)
     stamps = list(map(file_stamp, inventory.files))
     select, ligand, recorded = options.select, options.ligand, None
     if (topology := inventory.topology) is not None:
@@ -157,7 +154,7 @@ def survey(options: Options, *, of_windows: bool = False) -> Survey:
         recorded = describe_complex(topology, select, ligand)
     else:
         sizes = [size for _, size, _ in stamps]
-        found = inspect_tables(inventory.files, sizes, options, of_windows)
+        found = inspect_tables(inventory, sizes, options)
     timeline = build_timeline(inventory, found.files, options.dt)
     stride = to_frames(options.stride, timeline.spacing, timeline.unit, "--stride")
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ranndy.data.frames import Run, read_chunks
 from ranndy.errors import InputError
-from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.units import TURNS
 
@@ -27,21 +26,23 @@ def _chunks(runs: list[Run], columns: np.ndarray) -> Iterator[np.ndarray]:
         yield from (chunk[:, columns].astype(float) for _, chunk in read_chunks(run))
 
 
-class _Extents:
-    """What one pass shows of each feature."""
+class Extents:
+    """What one pass shows of each feature's values and, `with_steps`, of its changes."""
 
-    def __init__(self, runs: list[Run], n_features: int) -> None:
+    def __init__(self, runs: list[Run], *, with_steps: bool) -> None:
+        n_features = runs[0].shape[1]
         self.low, self.high = np.full(n_features, np.inf), np.full(n_features, -np.inf)
         self.span, self.jump, self.rises, self.falls = np.zeros((4, n_features))
         self.high_if_signed = np.zeros(n_features)  # among the runs that go below zero
         for run in runs:
             low, high = np.full(n_features, np.inf), np.full(n_features, -np.inf)
             for _, chunk in read_chunks(run):
-                steps = np.diff(chunk, axis=0)
                 low, high = np.minimum(low, chunk.min(axis=0)), np.maximum(high, chunk.max(axis=0))
-                self.jump = np.maximum(self.jump, np.abs(steps).max(axis=0, initial=0))
-                self.rises += np.count_nonzero(steps > 0, axis=0)
-                self.falls += np.count_nonzero(steps < 0, axis=0)
+                if with_steps:
+                    steps = np.diff(chunk, axis=0)
+                    self.jump = np.maximum(self.jump, np.abs(steps).max(axis=0, initial=0))
+                    self.rises += np.count_nonzero(steps > 0, axis=0)
+                    self.falls += np.count_nonzero(steps < 0, axis=0)
             self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
             self.span = np.maximum(self.span, high - low)
             self.high_if_signed = np.maximum(self.high_if_signed, high * (low < 0))
@@ -93,11 +94,15 @@ def _ask_for_period(name: str, finding: str, period: float, otherwise: str) -> I
     )
 
 
-def require_explained(survey: Survey, dataset: Dataset) -> None:
-    """With --columns, the user has said what the features are, and only angles are asked about."""
-    runs, names = dataset.runs(), survey.labels
-    seen = _Extents(runs, len(names))
-    unexplained = ~np.isin(np.arange(len(names)), list(dataset.periods))
+def require_explained(
+    survey: Survey, runs: list[Run], known: dict[int, float], seen: Extents
+) -> None:
+    """With --columns, the user has said what the features are, and only angles are asked about.
+
+    `known` are the periods, by feature.
+    """
+    names = survey.labels
+    unexplained = ~np.isin(np.arange(len(names)), list(known))
     periods = seen.span.copy()
     for turn in TURNS:
         periods[(0.95 * turn < periods) & (periods < 1.002 * turn)] = turn

@@ -125,10 +125,10 @@ def _timing(reader: Reader, warnings: list[str]) -> FileFacts:
             "so gaps in it cannot be noticed."
         )
         return FileFacts(reader.n_frames)
-    facts = FileFacts(reader.n_frames, clock, stamps.unit, stamps.scale)
-    from_start = round(clock.first * stamps.scale) in (0, 1)
-    facts.counted = from_start and (facts.spacing, facts.unit) == (1, "ps") and not stamps.simulated
-    return facts
+    # Writers that were given no times put in 0, 1, 2 ps. As a count, they are right either way.
+    if (clock.step, stamps.scale, stamps.unit) == (1, 1, "ps") and not stamps.simulated:
+        return FileFacts(reader.n_frames, clock, counted=True)
+    return FileFacts(reader.n_frames, clock, stamps.unit, stamps.scale)
 
 
 class FitDetector:

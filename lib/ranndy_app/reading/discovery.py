@@ -30,6 +30,7 @@ class Inventory:
     topology: str | None
     molecular: bool
     companions: list[str]
+    are_windows: bool = False  # umbrella windows' series, whose first column WHAM never uses
 
 
 def discover(options: Options) -> Inventory:

@@ -1,5 +1,6 @@
 """What a file's name says: its format, and its place in a series."""
 
+import os
 import re
 from pathlib import Path
 
@@ -26,7 +27,8 @@ _GROMACS_PART = re.compile(r"\.part\d{4,}(?=\.)")
 
 def format_of(path: str | Path) -> str:
     """The lower-case extension, looking through a final .gz."""
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    name = os.fspath(path).lower().removesuffix(".gz")
+    return os.path.splitext(name)[1]  # noqa: PTH122  (pathlib takes ten times as long)
 
 
 def natural_key(path: str | Path) -> tuple[list[str | int], str]:

@@ -52,7 +52,7 @@ def build_timeline(inventory: Inventory, facts: list[FileFacts], dt: str | None)
             timeline.warnings.append(
                 f"The time step in a DCD header is often wrong, so it is ignored. {consequence}"
             )
-        else:
+        elif not any(own.counted for own in facts):
             timeline.notes.append(f"The input records no times. {consequence}")
         return timeline
     assert timeline.spacing is not None
@@ -127,8 +127,8 @@ def _doubt_stamps(timeline: Timeline, spaced: dict[str, FileFacts], dt_given: bo
         )
     if not dt_given and (counted := [path for path, own in spaced.items() if own.counted]):
         timeline.notes.append(
-            f"The time stamps in {Path(counted[0]).name} count frames in steps of 1 ps, so a "
-            "program that converted the file may have made them up. If so, give --dt."
+            f"The time stamps in {Path(counted[0]).name} are 1 ps apart, as programs make "
+            "them up, so they only count frames. If they are true, give --dt 1ps."
         )
 
 

@@ -70,8 +70,8 @@ def _reader_of(found: Survey, files: list[int]) -> Callable[[np.ndarray], np.nda
     return lambda places: (read(tuple(places)) - mean) / spread
 
 
-def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> Atoms | None:
-    """Frames are matched to rows as those of a bias are. With no `dataset`, it is only tried."""
+def atoms_beside(tables: Survey, options: Options) -> Atoms | None:
+    """Frames are matched to rows as those of a bias are."""
     if not options.trajectories:
         return None
     found = survey(options.of_trajectories)
@@ -93,5 +93,4 @@ def atoms_beside(tables: Survey, dataset: Dataset | None, options: Options) -> A
         by_row = np.full(len(pairing.values) + 1, -1)
         by_row[rows] = firsts[own[0]] + np.arange(len(rows))
         places.append(by_row[np.asarray(tables.kept_frames(index), int)])
-    spans = (span for run in (dataset.spans if dataset else ()) for span in run)
-    return Atoms(found, np.concatenate([np.zeros(0, int), *(places[f][a:b] for f, a, b in spans)]))
+    return Atoms(found, np.concatenate(places))

@@ -20,12 +20,12 @@ class Store:
     """
 
     def __init__(self, folder: Path, *, temporary: bool = False) -> None:
-        self.folder, self._temporary = folder, temporary
+        self.folder, self.temporary = folder, temporary
         self._in_use: set[str] = set()
 
     def path(self, pattern: str, module: str, depends_on: Any) -> Path:
         """Of a step that `module` computes. The digest goes into the `pattern`'s braces."""
-        name = digest(self._temporary or code_digest(module), depends_on)
+        name = digest(self.temporary or code_digest(module), depends_on)
         self._in_use.add(name)
         return self.folder / pattern.format(name)
 
@@ -38,7 +38,7 @@ class Store:
         write: Callable[[Path, Value], None] = write_json,
         read: Callable[[Path], Any] = read_json,
     ) -> Value:
-        if self._temporary:
+        if self.temporary:
             return compute()
         path = self.path(f"kept/{step}.{{}}", module, depends_on)
         if not path.exists():

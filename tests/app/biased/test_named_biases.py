@@ -10,7 +10,7 @@ from exportable import folding
 from ranndy import InputError
 from ranndy_app.biased.reading import read_bias
 from ranndy_app.options import Options
-from ranndy_app.preparation import all_inputs, prepare, surveyed
+from ranndy_app.preparation import Preparation, all_inputs, prepare
 from ranndy_app.storage.store import Store
 
 N = 300
@@ -36,7 +36,7 @@ def check(tmp_path):
 
     def run(path, **given):
         options = Options.of({"files": path} | given)
-        found = surveyed(options, Store(tmp_path / "store", temporary=True))[0]
+        found = Preparation(options, Store(tmp_path / "store", temporary=True)).survey
         return found, read_bias(found, options)
 
     return run
@@ -215,3 +215,21 @@ def test_a_column_of_log_weights_is_no_feature():
     x = np.random.default_rng(0).normal(size=300)
     with pytest.raises(InputError, match=r"biased by logweight.*`weights`"):
         ranndy.analyze(pd.DataFrame({"x": x, "logweight": x**2 / 4}), progress=False)
+
+
+def test_a_sum_of_biases_is_undone_once(written, check, tmp_path):
+    wall = 3 * X.clip(1)
+    path = written({"a.bias": X**2, "top.bias": wall, "both": X**2 + wall})
+    for names in "both", "both,a.bias,top.bias":
+        with pytest.raises(InputError, match=r"Give --bias a\.bias,top\.bias in its place"):
+            check(path, bias=names, kT=1)
+    actions = "a: RESTRAINT ARG=x\ntop: UPPER_WALLS ARG=x\nboth: COMBINE ARG=a.bias,top.bias\n"
+    (tmp_path / "plumed.dat").write_text(actions + PRINT)
+    found, bias = check(written({"both": X**2 + wall}), bias="both", kT=1)
+    assert (found.labels, bias.energies) == (["x"], pytest.approx(X**2 + wall, abs=1e-5))
+
+
+@pytest.mark.parametrize("name", ["bias_V", "current_bias", "voltage.bias", "bias (eV)"])
+def test_a_bias_that_only_sounds_electric_must_be_named(written, check, name):
+    with pytest.raises(InputError, match="is biased by"):
+        check(written({name: X**2}, "run.csv", "time,x", ","))

@@ -1,5 +1,7 @@
 """What nothing explains is asked about, and sound data is not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from ranndy_app.inputs.from_python import sources_of
 from ranndy_app.inputs.survey import survey
 from ranndy_app.options import Options
 from ranndy_app.preparation import prepare
+from ranndy_app.reading.discovery import discover
 from ranndy_app.storage.store import Store
 
 N = 3000
@@ -150,7 +153,8 @@ def test_an_analysis_parses_each_file_once(prepared, monkeypatch):
 def test_the_first_column_of_a_window_is_never_used(write):
     uneven = np.sort(RNG.uniform(size=50))
     path = write("".join(f"{t} {x}\n" for t, x in zip(uneven, NOISE, strict=False)))
-    found = survey(Options((str(path),)), of_windows=True)
+    options = Options((str(path),))
+    found = survey(options, replace(discover(options), are_windows=True))
     assert (found.labels, found.spacing, found.cuts) == (["column 2"], None, [[0]])
 
 
@@ -245,3 +249,49 @@ def test_an_index_is_no_feature_under_any_name(prepared):
     for index, lengths in (levels, [N // 2] * 2), (pd.RangeIndex(N, name="sample"), [N]):
         found = prepared(pd.DataFrame({"x": SIGNAL}, index))
         assert (found.survey.labels, found.dataset.lengths) == (["x"], lengths)
+
+
+@pytest.mark.parametrize(("name", "form"), [("time", "%Y%m%d%H%M"), ("TIMESTAMP", "%Y%m%d%H%M%S")])
+@pytest.mark.parametrize("as_files", [False, True])
+def test_stamps_packed_into_digits(prepared, name, form, as_files):
+    found = prepared({name: WHEN.strftime(form).astype(int), "x": NOISE[:60]}, as_files=as_files)
+    assert (found.dataset.lengths, found.dataset.frame_time) == ([60], 3000e12)
+
+
+@pytest.mark.parametrize(("quote", "delimiter", "prefix"), [('"', " ", ""), ("", "\t", "row")])
+def test_what_r_writes(read, write, quote, delimiter, prefix):
+    lines = [delimiter.join(f"{quote}{name}{quote}" for name in ("time", "x"))]
+    lines += [
+        delimiter.join([f"{quote}{prefix}{row + 1}{quote}", str(row / 2), f"{x:.4f}"])
+        for row, x in enumerate(NOISE[:30])
+    ]
+    result = read(write("\n".join([*lines, ""])))
+    assert (result.survey.labels, result.survey.spacing) == (["x"], 0.5)
+    assert result.values[:, 0] == pytest.approx(NOISE[:30], abs=1e-4)
+
+
+def test_a_header_that_lacks_names_is_no_title(refusal, write):
+    rows = "".join(f"{row / 2},{x},{-x},{2 * x}\n" for row, x in enumerate(NOISE[:30]))
+    assert "not with 4 names" in refusal(write("time,x\n" + rows))
+
+
+def test_a_column_of_weights_is_asked_about(prepared):
+    table = {"x": SIGNAL, "weight": np.exp(WOBBLE)}
+    for columns in None, ("x",), ("*",):
+        with pytest.raises(InputError, match=r"statistical weights.*--weights"):
+            prepared(table, columns=columns)
+    assert prepared(table, columns=("x", "weight")).survey.labels == ["x", "weight"]
+    assert prepared(table, keep_bias=("weight",)).survey.labels == ["x"]
+    assert prepared(table, weights="weight").bias.energies == pytest.approx(WOBBLE)
+
+
+@pytest.mark.parametrize("name", ["bias_voltage", "Bias (mV)", "gate bias [V]", "bias current"])
+def test_an_electric_bias_is_a_feature(prepared, name):
+    assert prepared({"x": SIGNAL, name: WOBBLE}).survey.labels == ["x", name]
+
+
+def test_dropouts_among_counts_are_asked_about(prepared):
+    counts = np.where(np.arange(N) % 200 > 170, 0, np.random.default_rng(0).poisson(30, N))
+    with pytest.raises(InputError, match="set them to NaN"):
+        prepared({"photons": counts})
+    assert prepared({"photons": counts}, columns=("*",)).dataset.lengths == [N]

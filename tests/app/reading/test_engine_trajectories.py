@@ -288,11 +288,13 @@ def test_a_gap_that_the_stride_would_hide_is_cut(read, tmp_path, run, top):
     assert len(read(save(run, tmp_path / "run.xtc"), top=top, stride=3).runs) == 2
 
 
-def test_stamps_that_only_count_frames_are_doubted(read, tmp_path, run, top):
+def test_stamps_that_writers_make_up_only_count_frames(read, tmp_path, run, top):
     run.time = np.arange(12.0)
     path = save(run, tmp_path / "run.xtc")
-    assert "made them up" in read(path, top=top).notes
-    assert "made them up" not in read(path, top=top, dt="1ps").notes
+    counted = read(path, top=top)
+    assert (counted.survey.time_unit, "--dt 1ps" in counted.notes) == ("frames", True)
+    given = read(path, top=top, dt="5ps")
+    assert (given.survey.spacing, given.warnings) == (5, "")
     with mdtraj.open(str(path), "w") as file:
         file.write(run.xyz, run.time, step=500 * np.arange(12))
-    assert "made them up" not in read(path, top=top).notes
+    assert read(path, top=top).survey.time_unit == "ps"

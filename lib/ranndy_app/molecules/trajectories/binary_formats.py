@@ -201,7 +201,7 @@ class NetCdf(Reader):
         super().__init__(source)
         dataset = source.stack.enter_context(netCDF4.Dataset(source.name))
         dataset.set_auto_mask(False)
-        self.variables = dataset.variables
+        self.variables, self.program = dataset.variables, str(getattr(dataset, "program", ""))
         self.kind = coordinates_in(self.path, self.variables)
         self.n_frames, self.n_atoms, _ = dataset[self.kind].shape
         if dataset.data_model.startswith("NETCDF3"):
@@ -228,9 +228,8 @@ class NetCdf(Reader):
         factor = float(f"{getattr(time, 'scale_factor', 1):.7g}")
         size = picoseconds_in(self._unit("time", "ps"))
         unit = "ps" if size else UNITLESS
-        return Stamps(
-            time[: self.n_frames], unit, factor * (size or 1), "scale_factor" in time.ncattrs()
-        )
+        simulated = self.program.lower().startswith(("pmemd", "sander", "lammps"))
+        return Stamps(time[: self.n_frames], unit, factor * (size or 1), simulated)
 
     def _read(self, start: int, count: int) -> Frames:
         xyz, lengths, angles, ids = (

@@ -63,7 +63,9 @@ class _Sequential(Reader):
 
     def stamps(self) -> Stamps | None:
         # For the other formats mdtraj makes times up by counting frames.
-        return Stamps(np.concatenate(self.times)) if self.kind in filenames.DESMOND else None
+        if self.kind not in filenames.DESMOND:
+            return None
+        return Stamps(np.concatenate(self.times), simulated=True)
 
     def _read(self, start: int, count: int) -> Frames:
         if start < self.offset:

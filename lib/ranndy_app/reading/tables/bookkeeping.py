@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 from ranndy_app.reading.tables.table import Table
 
-_BIAS_ENERGY = re.compile(r"(^|[._ ])r?bias($|[._ ])|^boost[-_ ]energy", re.IGNORECASE)
+# Not the electric bias of a junction or a pore, which is a reading like any other.
+_ELECTRIC = r"[^.]*(volt|bias[_ ]current|[(\[][mkµ]?v[)\]]|_mv)[^.]*$"
+_BIAS_ENERGY = re.compile(rf"^(?!{_ELECTRIC})(.*[._ ])?r?bias($|[._ ])|^boost[-_ ]energy", re.I)
 _REWEIGHTING = re.compile(r"(^|[._ ])(rct|log[_ ]?weights?)($|[._ ])", re.IGNORECASE)
+WEIGHT = re.compile(r"((frame|sample|stat(istical)?|mbar|wham|we)[._ ])?(re)?weights?", re.I)
 _PLUMED_COMPONENT = re.compile(
     r".+\.(zed|neff|nker|nlker|nlsteps|acc|work|force2|maxbias|transbias|pace|height|ct"
     r"|.+_(cntr|kappa|work|fict|vfict|coupling))([-_]\d+)?"
@@ -28,7 +31,7 @@ class Bookkeeping:
 def find_bookkeeping(table: Table) -> Bookkeeping:
     names = [*table.names, *table.later_names]
     bias = {name for name in names if _BIAS_ENERGY.search(name) or _REWEIGHTING.search(name)}
-    others = set(filter(_OPENMM.fullmatch, names))
+    others = {name for name in names if _OPENMM.fullmatch(name) or WEIGHT.fullmatch(name)}
     biasing = tuple(name.removesuffix("bias") for name in names if name.endswith(".bias"))
     if table.program == "PLUMED" or biasing:  # which a copy in another format still shows
         bias |= {n for n in names if _PLUMED_COMPONENT.fullmatch(n) or n.startswith(biasing)}

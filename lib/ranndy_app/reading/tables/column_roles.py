@@ -65,14 +65,13 @@ def _is_clock(table: Table, name: str, chosen: tuple[str, ...]) -> bool:
     return is_progression(values[np.isfinite(values)])
 
 
-def assign_roles(table: Table, chosen: tuple[str, ...] | None, of_windows: bool = False) -> Roles:
-    """In the series `of_windows`, the first column is never a feature, as in WHAM."""
+def assign_roles(table: Table, chosen: tuple[str, ...] | None) -> Roles:
     chosen, books = chosen or (), find_bookkeeping(table)
     dates = date_columns(table) if set(date_columns(table)).isdisjoint(chosen) else []
     others = {*books.columns, *table.run_columns, *dates}
     texts = [name for name in table.names if name in table.text_columns and name not in others]
     numeric = [n for n in table.names if n not in others and n not in table.text_columns]
-    clocks = table.names[:1] if of_windows else [n for n in numeric if _is_clock(table, n, chosen)]
+    clocks = [n for n in numeric if _is_clock(table, n, chosen)]
     features = [name for name in numeric if name not in clocks]
     labels = [name for name in filter(STATE_LABEL.fullmatch, features) if is_whole(table, name)]
     if chosen:

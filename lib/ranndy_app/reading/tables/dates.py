@@ -15,7 +15,12 @@ DATE = re.compile(
 )
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?", re.I)
 _YEAR_LAST = re.compile(r"\d\d?([-/.])\d\d?\1(\d{4}|\d\d)( .*)?")
-_PACKED = re.compile(r"(?i)(date|month|day|yyyymm(dd)?) (1[6-9]|2[01])\d\d[01]\d([0-3]\d)?(\.0*)?")
+# By a column's name and first cell. Under the name time, fewer digits may be steps or seconds.
+_YEAR_AND_MONTH = r"(1[6-9]|2[01])\d\d[01]\d"
+_PACKED = re.compile(
+    rf"(?i)((date|month|day|yyyymm\w*) {_YEAR_AND_MONTH}([0-3]\d([0-2]\d)?)?"
+    rf"|(.*(date|time).*|yyyymm\w*) {_YEAR_AND_MONTH}[0-3]\d[0-2]\d([0-5]\d){{1,2}})(\.0*)?"
+)
 _DAY_PARTS = {"year": "year|yr|yy(yy)?", "month": "month|mon|mo|mm", "day": "day|dy|dd"}
 _TIME_PARTS = {"hour": "hour|hr|hh", "minute": "minute|min|mn|mm", "second": "second|sec|ss"}
 DATE_PART = re.compile(f"(date|{'|'.join((_DAY_PARTS | _TIME_PARTS).values())})s?", re.I)
@@ -98,13 +103,12 @@ def read_dates(table: Table, names: list[str]) -> np.ndarray:
     dates, later = table.column(names[0]), names[1:]
     if dates.dtype.kind in "OU":
         dates = _parsed(table, names[0], dates, dates, _formats(table.first_row[names[0]]))
+    elif dates.dtype.kind == "f" and dates[0] > 1e5:  # from 197901 to 19790131120000
+        digits = np.char.mod("%.0f", dates)
+        dates = _parsed(table, names[0], dates, digits, ["%Y%m%d%H%M%S"[: len(digits[0]) - 2]])
     elif dates.dtype.kind == "f":
-        if dates[0] > 1e5:  # 197901 or 19790131
-            packed = np.where(dates < 1e6, 100 * dates + 1, dates)
-            columns = [packed // 10_000, packed // 100 % 100, packed % 100]
-        else:
-            columns = [table.column(name) for name in _parts(names, _DAY_PARTS)]
-            later = names[len(columns) :]
+        columns = [table.column(name) for name in _parts(names, _DAY_PARTS)]
+        later = names[len(columns) :]
         parts = {"day": np.ones(len(dates))} | dict(zip(_DAY_PARTS, columns, strict=False))
         dates = _parsed(table, names[0], dates, parts, [None])
     if later and np.any(dates > dates.astype("M8[D]")):  # they have their time of day already

@@ -9,6 +9,7 @@ from ranndy.errors import InputError, TooLargeError
 from ranndy_app.limits import MAX_FEATURES
 from ranndy_app.options import Options
 from ranndy_app.reading.clock import read_clock
+from ranndy_app.reading.discovery import Inventory
 from ranndy_app.reading.inspection import STEPS, FileFacts, Inspection
 from ranndy_app.reading.tables.angles import periods_of
 from ranndy_app.reading.tables.column_roles import (
@@ -27,19 +28,17 @@ _NO_FEATURES = 100  # columns that may turn out to be clocks and bookkeeping
 _DAY, _SHORTEST_MONTH = 86_400, 28
 
 
-def inspect_tables(
-    files: list[str], n_bytes: list[int], options: Options, of_windows: bool
-) -> Inspection:
-    columns = options.columns
+def inspect_tables(inventory: Inventory, n_bytes: list[int], options: Options) -> Inspection:
+    files, columns = inventory.files, options.columns
     tables = [open_table(path, columns, size) for path, size in zip(files, n_bytes, strict=True)]
     for table in () if columns else tables:  # before the rows are read
         _require_few_features(table.path, len(table.names) - len(table.text_columns), _NO_FEATURES)
     sizes = [table.measure() for table in tables]
     if not columns:
         _refuse_transposed(tables, [n_rows for n_rows, _ in sizes])
-    roles = [assign_roles(table, columns, of_windows) for table in tables]
-    if of_windows and not all(map(_has_sound_times, tables)):
-        roles = [replace(own, clock=None) for own in roles]
+    roles = [assign_roles(table, columns) for table in tables]
+    if inventory.are_windows:
+        roles = _as_wham_reads(tables, roles)
     labels, facts = roles[0].features, []
     _require_few_features(files[0], len(labels))
     for table, own, (n_rows, restarts) in zip(tables, roles, sizes, strict=True):
@@ -58,10 +57,18 @@ def inspect_tables(
     return Inspection(facts, "columns", labels, notes, [], periods, n_bytes_per_value)
 
 
-def _has_sound_times(table: Table) -> bool:
-    """Whether the first column is declared as a time with a unit, and has a steady step."""
-    unit = time_unit_in(table.names[0]) or table.time_unit
-    return bool(unit and read_clock(table.column(table.names[0])))
+def _as_wham_reads(tables: list[Table], roles: list[Roles]) -> list[Roles]:
+    """The first column is no feature. It is the clock only if it has a unit and a steady step."""
+    units = (time_unit_in(table.names[0]) or table.time_unit for table in tables)
+    are_timed = all(units) and all(read_clock(table.column(table.names[0])) for table in tables)
+    return [
+        replace(
+            own,
+            features=[name for name in own.features if name != table.names[0]],
+            clock=table.names[0] if are_timed else None,
+        )
+        for table, own in zip(tables, roles, strict=True)
+    ]
 
 
 def _require_few_features(path: str, count: int, spare: int = 0) -> None:

@@ -153,6 +153,16 @@ def plain_names(lines: list[str], delimiter: str | None, width: int) -> list[str
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
 
 
+def names_after_row_names(
+    lines: list[str], delimiter: str | None, rows: list[list[str]]
+) -> list[str] | None:
+    """R's write.table starts each row with a number or a name, for which it has no heading."""
+    names = split(lines[-1], delimiter) if lines and not COMMENT.match(lines[-1]) else []
+    firsts = {row[0] for row in rows if row[0].isdigit() or not is_numeral(row[0])}
+    is_header = names and len(names) == len(rows[0]) - 1 and not any(map(is_numeral, names))
+    return ["index", *names] if is_header and len(firsts) == len(rows) else None
+
+
 def _header_cells(line: str, delimiter: str | None, width: int) -> list[str] | None:
     text, commented = line.lstrip("#%"), line.startswith(("#", "%"))
     splits = [split(text, delimiter)]

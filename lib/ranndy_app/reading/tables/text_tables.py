@@ -81,15 +81,21 @@ class TextTable(Table):
             or layout.plain_names(above, self._delimiter, width)
             or layout.plain_names(above, self._delimiter, n_filled)  # rows end in a delimiter
         )
-        self.named = names is not None
-        self.names = column_names([*(names or ()), *[""] * (width - len(names or ()))])
-        self._require_decoded(" ".join(self.names))
         if not names and all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in self._sample):
             raise InputError(
                 f"{self.path}, line {self._start}: {self._sample[0].strip()!r} may be one number "
                 "with a decimal comma, or two. Use decimal points, or add a header of two names."
             )
+        names = names or layout.names_after_row_names(above, self._delimiter, rows)
+        self.named = names is not None
+        self.names = column_names([*(names or ()), *[""] * (width - len(names or ()))])
+        self._require_decoded(" ".join(self.names))
         if not names and above and not COMMENT.match(above[-1]):
+            if any(map(is_clock_name, cells := split(above[-1], self._delimiter)[:1])):
+                raise InputError(
+                    f"{self.path} has a header that starts with {cells[0]!r}, but not with {width} "
+                    "names. Give each column one or, if the line is a title, start it with #."
+                )
             self.notes.append(
                 f"The line above the numbers in {Path(self.path).name} does not have {width} "
                 "names, so it is taken as a title and the columns are numbered."
