@@ -175,7 +175,7 @@ class TextTable(Table):
         for name in [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]:
             cells = list(map(str, frame[name]))
             frame[name] = np.array([layout.number_in(c, self._decimal) for c in cells], float)
-            unread = np.flatnonzero(frame[name].isna())
+            unread = np.flatnonzero(frame[name].isna()).tolist()
             for row in islice((row for row in unread if not layout.is_missing(cells[row])), 1):
                 number = next(islice(numbered_rows(io.StringIO(text), line), row, None), [line])[0]
                 cause = "ambiguous" if layout.is_numeral(cells[row]) else "not a finite number"
