@@ -12,9 +12,13 @@ import pymbar_script
 import ranndy
 from cases import ALANINE
 from harness import Table, command, in_turns, met, timed
+from ranndy_app.biased.bias import Bias
 from ranndy_app.biased.mbar import Restraints
 from ranndy_app.biased.states import weights_of
 from ranndy_app.biased.umbrella import Windows
+from ranndy_app.biased.weights import frame_weights
+from ranndy_app.inputs.row_matching import Paired
+from ranndy_app.reading.tables.array_tables import of_array
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
 SEEDS = range(1000, 1040)
@@ -66,10 +70,53 @@ def covers(seed: int) -> bool:
     return bool(low <= np.exp(-energy)[grid < 0].sum() / np.exp(-energy).sum() <= high)
 
 
+def _with_a_wrong_line(seed: int, n_frames: int, shift: float, factor: float) -> bool | None:
+    """Whether the interval holds the exact free energy of one well. None if it is refused."""
+    rng, grid = np.random.default_rng([seed, n_frames]), np.linspace(-2, 2, 4001)
+    energy, centres = 5 * (grid**2 - 1) ** 2 + 0.8 * grid, np.linspace(-1.5, 1.5, 21)
+    springs, paired = np.full(len(centres), 80.0), []
+    for centre, spring in zip(centres, springs, strict=True):
+        density = np.exp(-energy - spring / 2 * (grid - centre) ** 2)
+        series = rng.choice(grid, (n_frames, 1), p=density / density.sum())
+        paired.append(Paired("", of_array(str(centre), series), series, np.arange(n_frames)))
+    wrong = rng.integers(4, 17)
+    centres[wrong] += shift * rng.choice([-1, 1])
+    springs[wrong] *= factor
+    restraints = Restraints(centres[:, None], springs[:, None], np.zeros(1))
+    bias = Bias(paired, np.zeros(0), ["x"], 1, restraints=restraints)
+    try:
+        found = frame_weights(bias, [], {})
+    except ranndy.InputError:
+        return None
+    assert found.resampling
+    wells = np.concatenate([1 * (own.values[:, 0] >= 0) for own in paired])
+    sides = replace(found.resampling, weights=np.exp(found.logs)).sums(wells, 2)
+    low, high = np.quantile(sides[1:, 0] / sides[1:, 1], [0.025, 0.975])
+    return bool(low <= np.exp(-energy)[grid < 0].sum() / np.exp(-energy)[grid >= 0].sum() <= high)
+
+
+def wrong_lines() -> Table:
+    errors = {
+        "no error": (0, 1),
+        "a centre off by 0.45 widths": (0.05, 1),
+        "by 1.3 widths": (0.15, 1),
+        "a spring doubled": (0, 2),
+        "halved": (0, 0.5),
+    }
+    rows = []
+    for n_frames in (30, 100, 400):
+        rows.append([str(n_frames)])
+        for error in errors.values():
+            found = [_with_a_wrong_line(seed, n_frames, *error) for seed in range(40)]
+            rows[-1].append(f"{len(found) - found.count(None)}, {found.count(True)}")
+    return "One wrong line of 21: draws of 40 that pass, and that cover", ["frames", *errors], rows
+
+
 def tables() -> Iterator[Table]:
     share = float(np.mean(list(map(covers, SEEDS))))
     title = f"{_WINDOWS} windows of {_FRAMES:,} frames, drawn {len(SEEDS)} times"
     yield title, ["intervals that cover", ""], [[f"{share:.1%}", met(share >= 0.9)]]
+    yield wrong_lines()
     if not METADATA.is_file():
         print(f"The umbrella windows were skipped: {METADATA} is missing.")
         return

@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ranndy.errors import InputError
+from ranndy.limits import available_cores
 from ranndy_app import pipeline
 from ranndy_app.inputs.from_python import naming_keywords, sources_of
 from ranndy_app.options import DECLARED, Options, absolute, by_field_name, count, keyword_of
@@ -88,7 +89,9 @@ def analyze(
             require_outside(all_inputs(chosen), out)
         with (
             temporary_folder() as folder,
-            threadpool_limits(None if cores is None else count("cores", cores)),
+            threadpool_limits(
+                None if cores is None else min(count("cores", cores), available_cores())
+            ),
             progress_bar("Analyzing", progress, _STEPS) as bar,
         ):
             store = Store(folder / "data" / "input", temporary=True)

@@ -12,14 +12,13 @@ import numpy as np
 
 from ranndy.checks import one_of, positive_number, whole_number
 from ranndy.errors import InputError
-from ranndy_app.limits import MAX_COMPONENTS, MAX_STATES
+from ranndy_app.limits import MAX_COMPONENTS, MAX_FRAMES, MAX_STATES
 from ranndy_app.memory import InMemory
 from ranndy_app.units import BOLTZMANN, parse_time
 
 Parser = Callable[[str, Any], Any]
 """From an option's flag, and its value as text or as Python has it, to the checked value."""
 READING, BIAS, MODEL = "what to read", "biased runs", "the model"
-_MOST_FRAMES = 10**12  # in a lag or a stride
 
 
 def absolute(path: str | os.PathLike[str]) -> str:
@@ -104,7 +103,7 @@ def _time(flag: str, value: Any) -> str:
 def _frames_or_time(flag: str, value: Any) -> int | str:
     text, number = _time(flag, value), _number(value)
     if isinstance(number, int | float):
-        count(flag, math.ceil(number), most=_MOST_FRAMES)
+        count(flag, math.ceil(number), most=MAX_FRAMES)
     return number if isinstance(number, int) else text
 
 

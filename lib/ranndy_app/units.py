@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from ranndy.errors import InputError
+from ranndy_app.limits import MAX_FRAMES
 
 PICOSECONDS = {
     "fs": 1e-3,
@@ -69,6 +70,12 @@ def parse_time(given: object, option: str = "") -> tuple[float, str]:
     return value, "ps" if match[2] else UNITLESS
 
 
+def _within_limit(frames: float, given: str) -> float:
+    if frames > MAX_FRAMES:
+        raise InputError(f"{given} is beyond the limit of {MAX_FRAMES:,} frames. Ask for fewer.")
+    return frames
+
+
 def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -> int:
     """Convert a count of frames, or a time such as "10ns", to frames.
 
@@ -81,7 +88,7 @@ def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -
                 f"{option} {value} is not a whole number of frames. Give a whole number, or a "
                 "time with its unit, such as 10ns."
             )
-        return int(amount)
+        return int(_within_limit(amount, f"{option} {value}"))
     if spacing and unit == DAYS:
         spacing, unit = spacing * _LONG_TIMES[DAYS], "ps"
     if spacing is None or unit != "ps":
@@ -89,7 +96,7 @@ def to_frames(value: int | str, spacing: float | None, unit: str, option: str) -
             f"{option} {value} is a time, but the time between frames is not known in physical "
             f"units. Give it with --dt (such as --dt 1ps), or give {option} in frames."
         )
-    frames = amount / spacing
+    frames = _within_limit(amount / spacing, f"{option} {value}")
     if not math.isclose(frames, round(frames), rel_tol=_SPACING_PRECISION):
         nearest = sorted({max(1, math.floor(frames)), math.ceil(frames)})
         choices = " or ".join(f"{count * spacing:.10g}ps" for count in nearest)

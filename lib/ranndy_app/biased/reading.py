@@ -23,6 +23,7 @@ from ranndy_app.biased.windows import (
 from ranndy_app.inputs.plumed_input import (
     PlumedInput,
     energy_units,
+    inputs_in,
     inputs_of,
     survey_in_plumed_time,
 )
@@ -52,6 +53,7 @@ def window_files(options: Options) -> list[str]:
 def files_of_weights(options: Options, inventory: Inventory) -> list[str]:
     """All that is read to weigh the frames, and the PLUMED inputs that give tables their units."""
     tables = [*_bias_files(options), *window_files(options)]
+    inputs_in.cache_clear()  # they may have been edited since the last analysis
     beside = inputs_of(tables if inventory.molecular else [*tables, *inventory.files])
     plumed = [file for inputs in beside for own in inputs for file in own.files]
     return [*tables, *filter(None, [options.windows]), *plumed]

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import isclose
 from pathlib import Path
 
@@ -107,8 +107,9 @@ def _is_input(found: PlumedInput) -> bool:
     return has_units or any("ARG" in own.keywords for own in found.named("PRINT"))
 
 
+@cache
 def inputs_in(folder: Path) -> list[PlumedInput]:
-    """Those that no other includes."""
+    """Those that no other includes. Each table asks, so a survey looks once and starts afresh."""
     paths = sorted(path for path in folder.iterdir() if _NAME.fullmatch(path.name))
     paths = [path for path in paths if path.is_file() and path.stat().st_size < _MOST_BYTES]
     found = list(filter(_is_input, map(_with_included, paths)))
@@ -157,6 +158,7 @@ def time_size(table: Table) -> float | None:
 
 def survey_in_plumed_time(options: Options, inventory: Inventory | None = None) -> Survey:
     """A table does not record the unit in which PLUMED wrote its times, and is read as in ps."""
+    inputs_in.cache_clear()
     inventory = inventory or discover(options)
     size = 1 if options.dt or inventory.molecular else _time_size(inventory.files)
     if size == 1:

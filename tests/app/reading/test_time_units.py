@@ -41,3 +41,9 @@ def test_refusals_name_the_option(value, spacing, unit, cause):
 def test_parse_time():
     assert parse_time("1ns") == (1000.0, "ps")
     assert parse_time("0.5") == (0.5, "time units")
+
+
+@pytest.mark.parametrize("length", [10**13, "1e300ns"])
+def test_a_number_of_frames_has_a_limit(length):
+    with pytest.raises(InputError, match="limit of 1,000,000,000,000 frames"):
+        to_frames(length, 1e-300, "ps", "--length")
