@@ -25,10 +25,9 @@ from ranndy_app.inputs.plumed_input import (
     energy_units,
     inputs_in,
     inputs_of,
-    survey_in_plumed_time,
 )
 from ranndy_app.inputs.row_matching import files_by_run, matched, paired_files
-from ranndy_app.inputs.survey import Survey
+from ranndy_app.inputs.survey import Survey, survey
 from ranndy_app.options import Options
 from ranndy_app.reading.discovery import Inventory, discover
 from ranndy_app.reading.tables.opening import open_table
@@ -67,7 +66,7 @@ def survey_of_input(options: Options, inventory: Inventory) -> Survey:
         size = count_variables(listed, tables, _thermal_energy(options)[0])
         restrained_positions(tables[0], size)
         options = replace(options, columns=("2", "3")[:size])
-    return survey_in_plumed_time(options, inventory)
+    return survey(options, inventory)
 
 
 def inventory_of(options: Options) -> Inventory:

@@ -1,21 +1,19 @@
 """What the PLUMED input beside a table says of it: its units, and the actions of the run."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import isclose
 from pathlib import Path
 
 from ranndy.errors import InputError, abridged
-from ranndy_app.inputs.survey import Survey, survey
 from ranndy_app.memory import InMemory
-from ranndy_app.options import Options
-from ranndy_app.reading.discovery import Inventory, discover
+from ranndy_app.reading.inspection import Inspection
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.reading.text import open_text
 from ranndy_app.storage.provenance import file_stamp
-from ranndy_app.units import BOLTZMANN, UNITLESS, parse_time
+from ranndy_app.units import BOLTZMANN, UNITLESS
 
 _NAME = re.compile(r"(?!bck\.|[#.]).*(plumed[^.]*|\.(dat|inp?|plm|txt|cfg))(\.\d+)?", re.I)
 _MOST_BYTES = 2**22
@@ -156,24 +154,12 @@ def time_size(table: Table) -> float | None:
     return _time_size([table.path]) if table.program == "PLUMED" else 1
 
 
-def survey_in_plumed_time(options: Options, inventory: Inventory | None = None) -> Survey:
+def apply_time_unit(tables: list[str], found: Inspection) -> None:
     """A table does not record the unit in which PLUMED wrote its times, and is read as in ps."""
     inputs_in.cache_clear()
-    inventory = inventory or discover(options)
-    size = 1 if options.dt or inventory.molecular else _time_size(inventory.files)
-    if size == 1:
-        return survey(options, inventory)
-    stride, unit = parse_time(options.stride)
-    if unit == "ps":
-        if size is None:
-            raise InputError(
-                "PLUMED's times are in no known unit. Give --dt, or --stride in frames."
-            )
-        options = replace(options, stride=f"{stride / size}ps")
-    found = survey(options, inventory)
-    if found.spacing is None or found.time_unit != "ps":
-        return found
-    spacing, unit = found.spacing * (size or 1), "ps" if size else UNITLESS
-    notes = [note for note in found.notes if not note.startswith(("Frames are", "PLUMED's time"))]
-    notes.append(f"Frames are {spacing:g} {unit} apart, by the UNITS of the PLUMED input.")
-    return replace(found, spacing=spacing, time_unit=unit, notes=notes)
+    if (size := _time_size(tables)) == 1:
+        return
+    for facts in (facts for facts in found.files if facts.unit == "ps"):
+        facts.unit, facts.scale = ("ps", facts.scale * size) if size else (UNITLESS, 1)
+    found.notes = [note for note in found.notes if not note.startswith("PLUMED's time")]
+    found.notes.append("The unit of time is that of the PLUMED input's UNITS.")

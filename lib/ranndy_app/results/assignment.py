@@ -14,7 +14,6 @@ from ranndy_app.biased.borders import Borders
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
-from ranndy_app.inputs.plumed_input import survey_in_plumed_time
 from ranndy_app.inputs.survey import Survey, split_runs, survey
 from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.projection import Projection, project
@@ -76,13 +75,13 @@ def _tables(known: Survey, options: Options, first: str) -> Survey:
                 f"{first} lacks columns that were analyzed: {abridged(missing)}. Give tables with "
                 "the same columns."
             )
-        found = survey_in_plumed_time(replace(options, columns=("*",)))
+        found = survey(replace(options, columns=("*",)))
         return replace(found.with_labels(known.labels), columns=known.labels)
     if len(table.names) == len(known.labels):
         columns = ["*"]
     elif not named:
         columns = known.columns or []
-    found = survey_in_plumed_time(replace(options, columns=tuple(columns) or None))
+    found = survey(replace(options, columns=tuple(columns) or None))
     if len(found.labels) != len(known.labels):
         raise InputError(
             f"{first} has {len(found.labels):,} features, and {len(known.labels):,} were analyzed "
