@@ -9,7 +9,6 @@ from ranndy.limits import readable_size
 MAX_FEATURES = 25_000
 MAX_COLUMNS = 100_000
 MAX_LINE_BYTES = 16_000_000
-MAX_FRAMES = 10**12  # in a lag, a stride or the length of a run
 MAX_STATES, MAX_COMPONENTS = 50, 100
 # Packed numbers shrink to about a third. Only what repeats without end shrinks a hundredfold.
 FREE_UNPACKED_BYTES, MAX_UNPACKED_RATIO = 20_000_000, 100

@@ -12,9 +12,9 @@ import numpy as np
 
 from ranndy.checks import one_of, positive_number, whole_number
 from ranndy.errors import InputError
-from ranndy_app.limits import MAX_COMPONENTS, MAX_FRAMES, MAX_STATES
+from ranndy_app.limits import MAX_COMPONENTS, MAX_STATES
 from ranndy_app.memory import InMemory
-from ranndy_app.units import BOLTZMANN, parse_time
+from ranndy_app.units import BOLTZMANN, MAX_FRAMES, parse_time
 
 Parser = Callable[[str, Any], Any]
 """From an option's flag, and its value as text or as Python has it, to the checked value."""

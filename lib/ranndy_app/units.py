@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable
 
 from ranndy.errors import InputError
-from ranndy_app.limits import MAX_FRAMES
 
 PICOSECONDS = {
     "fs": 1e-3,
@@ -24,6 +23,7 @@ UNITLESS, DAYS, MONTHS = "time units", "days", "months"
 _LONG_TIMES = {"hours": 3.6e15, DAYS: 8.64e16}  # in ps
 _PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
 _NANOMETRES = {"angstrom": 0.1, "bohr": 0.0529177, "nm": 1.0, "um": 1e3, "cm": 1e7, "m": 1e9}
+MAX_FRAMES = 10**12  # in a lag, a stride or the length of a run
 _SPACING_PRECISION = 1e-5  # spacings come from single-precision time stamps
 
 _TIME = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([^\W\d]*)\s*")
