@@ -1,4 +1,4 @@
-"""Simulated flows, and a finite-element dynamic Laplacian as the truth about their sets."""
+"""Simulated flows, and a finite-element dynamic Laplacian to compare with."""
 
 from pathlib import Path
 from typing import NamedTuple

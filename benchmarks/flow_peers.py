@@ -1,75 +1,53 @@
-"""Coherent sets beside deeptime's KernelCCA and a finite-element dynamic Laplacian.
+"""Coherent sets beside a finite-element dynamic Laplacian, on the Bickley jet's known vortices.
 
-The truth is that Laplacian's answer from more particles. KernelCCA is tuned against it on a few
-particles, and its tuning is not timed.
+The two take turns on one thread, and their processor time is counted.
 """
 
+import time
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
-from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
 
+from drawn_flows import bickley_jet
 from flow_cases import overlaps
-from flows import PARTICLES, SEEDS, bickley_vortices, quiet_sets, reference_of, simulated
-from harness import Table, met, timed
-from ranndy.systems.bickley import PERIOD
-
-_TUNING_PARTICLES = 1000
+from flows import PARTICLES, SEEDS, bickley_vortices, labels_above, quiet_sets
+from harness import Table, met
 
 
-def _kernel_cca(tracks: np.ndarray, width: float, ridge: float) -> np.ndarray:
-    """Its leading functions. It takes two times, and is told the period."""
-    from deeptime.decomposition import KernelCCA
-    from deeptime.kernels import GaussianKernel
-
-    radius = PERIOD / (2 * np.pi)
-    start, end = (
-        np.column_stack([radius * np.cos(x / radius), radius * np.sin(x / radius), y])
-        for x, y in (tracks[:, 0].T, tracks[:, -1].T)
-    )
-    estimator = KernelCCA(GaussianKernel(width), n_eigs=10, epsilon=ridge * len(tracks))
-    return estimator.fit((start, end)).fetch_model().eigenvectors.real
-
-
-def _best_clusters(functions: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The overlaps under the number of functions and of clusters that suit the truth best."""
-    choices = [(count, count + more) for count in range(7, 11) for more in (0, 1)]
-    found = (KMeans(k, n_init=3, random_state=0).fit_predict(functions[:, :n]) for n, k in choices)
-    return max((overlaps(1 + labels, truth) for labels in found), key=np.mean)
+def _trial(seed: int) -> list[tuple[float, float, float]]:
+    """Per contender, its mean overlap, its least, and its seconds."""
+    tracks, truth = bickley_jet(PARTICLES, seed)
+    start = time.process_time()
+    ours = overlaps(quiet_sets(tracks, seed=seed).labels, truth)
+    middle = time.process_time()
+    memberships = bickley_vortices(tracks)
+    seconds = middle - start, time.process_time() - middle
+    levels = [overlaps(labels_above(memberships, level), truth) for level in np.arange(1, 51) / 100]
+    results = (ours, seconds[0]), (levels[-1], seconds[1]), (max(levels, key=np.mean), seconds[1])
+    return [(shares.mean(), shares.min(), spent) for shares, spent in results]
 
 
 def tables() -> Iterator[Table]:
-    reference, tracks = reference_of("Bickley jet"), simulated("Bickley jet", PARTICLES, SEEDS[0])
-    assert reference
-    truth, few = reference.at(tracks[:, 0]), slice(_TUNING_PARTICLES)
-    width, ridge = max(
-        product((0.5, 1, 1.5), (1e-6, 1e-5, 1e-4, 1e-3)),
-        key=lambda choice: _best_clusters(_kernel_cca(tracks[few], *choice), truth[few]).mean(),
+    with threadpool_limits(1):
+        quiet_sets(bickley_jet(1000, 0)[0])  # the imports
+        trials = np.array([_trial(seed) for seed in SEEDS[:5]])
+    means, least, seconds = trials[..., 0].mean(0), trials[..., 1].min(0), trials[..., 2].mean(0)
+    names = (
+        "ranndy.coherent_sets, no options",
+        "Dynamic Laplacian, told the period and the modes, cut at one half",
+        "The same, cut at the level that suits each draw's truth best",
     )
-    quiet_sets(tracks[few])  # the imports
-    ours = timed(lambda: quiet_sets(tracks, seed=SEEDS[0]), lambda own: overlaps(own.labels, truth))
-    kernel = timed(lambda: _kernel_cca(tracks, width, ridge), lambda f: _best_clusters(f, truth))
-    elements = timed(
-        lambda: bickley_vortices(tracks),
-        lambda own: overlaps((1 + own.argmax(axis=1)) * (own.max(axis=1) > 0.5), truth),
-    )
-    ahead = ours.result.mean() >= kernel.result.mean() and kernel.seconds >= 20 * ours.seconds
-    entries = {
-        "ranndy.coherent_sets, no options": ours,
-        f"KernelCCA, width {width:g} and ridge {ridge:g} per particle; one fit": kernel,
-        "Finite-element dynamic Laplacian, told the period and the modes": elements,
-    }
+    verdicts = met(means[0] == means.max() and seconds[0] <= seconds[1]), "", ""
     rows = [
-        [
-            name,
-            f"{own.result.mean():.2f}",
-            f"{own.result.min():.2f}",
-            f"{own.seconds:.1f}",
-            f"{own.seconds / ours.seconds:.1f}",
-            met(ahead) if own is kernel else "",
-        ]
-        for name, own in entries.items()
+        [name, f"{mean:.3f}", f"{low:.2f}", f"{spent:.1f}", verdict]
+        for name, mean, low, spent, verdict in zip(
+            names, means, least, seconds, verdicts, strict=True
+        )
     ]
-    header = ["method", "mean overlap", "least", "seconds", "over ours", ""]
-    yield f"The Bickley jet's six vortices from {PARTICLES:,} particles", header, rows
+    header = ["method", "mean overlap", "least", "processor seconds", ""]
+    yield (
+        f"The Bickley jet's six vortices, from five draws of {PARTICLES:,} particles",
+        header,
+        rows,
+    )

@@ -8,6 +8,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - cf_xarray==0.11.3
       - cftime==1.6.7
       - filelock==4.6.2
       - Jinja2==3.1.6
@@ -20,6 +21,7 @@ dependencies:
       - numpy==2.4.6
       - pandas==3.1.2
       - psutil==7.2.2
+      - pyarrow==27.0.0
       - PyYAML==6.0.5
       - scikit-learn==1.9.1
       - scipy==1.17.1

@@ -61,7 +61,7 @@ def _add_sets_options(parser: argparse.ArgumentParser) -> None:
         "file",
         type=absolute,
         metavar="FILE",
-        help="tracks or a velocity field: NetCDF, zarr, a table or npy",
+        help="tracks or a velocity field: NetCDF, zarr, Parquet, a table or npy",
     )
     add("--out", type=Path, required=True, metavar="DIR", help="a new folder, or an earlier run's")
 
@@ -69,7 +69,7 @@ def _add_sets_options(parser: argparse.ArgumentParser) -> None:
     sides = ("WEST", "EAST", "SOUTH", "NORTH")
     add("--region", nargs=4, type=float, metavar=sides, help="where particles start (default: all)")
     add("--window", nargs=2, metavar=("START", "END"), help="dates, days from the first, or times")
-    add("--variables", metavar="A,B", help="unusual names, for u,v or time,x,y or id,time,x,y")
+    add("--variables", metavar="A,B", help="which to read: u,v or time,x,y or id,time,x,y")
     add("--periodic", action="append", default=[], metavar="AXIS=PERIOD", help="as in x=20")
     add("--sphere", action="store_true", help="the axes are longitude and latitude")
     add("--velocity-unit", metavar="UNIT", help="such as m/s, where the field does not say")

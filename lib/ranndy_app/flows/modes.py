@@ -17,89 +17,35 @@ from scipy import sparse
 from scipy.linalg import polar, qr
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from ranndy_app.flows.space import EARTH_RADIUS_KM, Space
+from ranndy_app.flows.neighbours import seen
+from ranndy_app.flows.space import Space
 
 _TOLERANCE = 1e-4
 _SLOWEST_RATE = 1e-6  # single precision tells nothing slower from a constant
 _MOST_ROUNDS, _SETTLED = 50, 3e-3
-_STEP = 1.2  # from one number of vectors to the next
-_FEWEST_GRIDS = 96  # with fewer, the cells show in the outline of a set
-_KEY_STEP = 2**21 + 17  # three cell numbers fit in one integer
+MODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 22, 27, 32)
+_FEWEST_GRIDS = 96  # with fewer, the cells show in the modes
 
 
-def _cell_keys(space: Space, points: np.ndarray, side: float, shifts: np.ndarray) -> np.ndarray:
-    """(grids, points) integers that tell the cells apart, for (grids, axes) shifts in 0 to 1."""
-    columns, shifts = points.T.astype(float), shifts.T[..., None]
-    if space.sphere:  # bands of latitude, each cut into cells that are about square
-        angle = side / EARTH_RADIUS_KM
-        band = np.floor(np.radians(columns[1]) / angle + shifts[1])
-        around = np.maximum(
-            np.rint(2 * np.pi / angle * np.cos((band + 0.5 - shifts[1]) * angle)), 1
-        )
-        numbers = [band, np.floor(columns[0] / 360 * around + shifts[0]) % around]
-    else:
-        numbers = []
-        for column, shift, period in zip(columns, shifts, space.periods, strict=True):
-            if period:
-                count = max(round(period / side), 1)
-                numbers.append(np.floor(column / period * count + shift) % count)
-            else:
-                numbers.append(np.floor(column / side + shift))
-    keys = numbers[0].astype(np.int64)
-    for number in numbers[1:]:
-        keys = keys * _KEY_STEP + number.astype(np.int64)
-    return keys
-
-
-def _incidence(cells: np.ndarray, n_cells: int) -> sparse.csr_array:
-    """From the (grids, particles) numbers of cells, which are negative for none."""
-    cells = np.ascontiguousarray(cells.T)
-    present = cells >= 0
-    starts = np.r_[0, present.sum(axis=1).cumsum()].astype(np.int32)
-    ones = np.ones(starts[-1], dtype=np.float32)
-    return sparse.csr_array((ones, cells[present], starts), shape=(len(cells), n_cells))
-
-
-@dataclass(frozen=True)
-class RandomBins:
-    space: Space
-    side: float
-    shifts: np.ndarray
-    """(times, grids, axes)"""
-    keys: list[np.ndarray]
-    """Per grid, those of its occupied cells, sorted."""
-
-    @classmethod
-    def draw(
-        cls, space: Space, positions: np.ndarray, side: float, rng: np.random.Generator
-    ) -> tuple["RandomBins", sparse.csr_array]:
-        """Grids for (particles, times, axes) positions, and the features of those particles."""
-        n_particles, n_times, n_axes = positions.shape
-        shifts = rng.random((n_times, -(-_FEWEST_GRIDS // n_times), n_axes))
-        bins, first = cls(space, side, shifts, []), 0
-        cells = np.full((n_times * shifts.shape[1], n_particles), -1, dtype=np.int32)
-        for row, (seen, keys) in zip(cells, bins._grids(positions), strict=True):
+def random_bins(
+    space: Space, positions: np.ndarray, side: float, rng: np.random.Generator
+) -> sparse.csr_array:
+    """The features (particles, cells) of (particles, times, axes) positions."""
+    n_particles, n_times, _ = positions.shape
+    n_grids, n_cells = -(-_FEWEST_GRIDS // n_times), 0
+    cells = np.full((n_particles, n_times, n_grids), -1, dtype=np.int32)
+    for time in range(n_times):
+        there = seen(positions[:, time])
+        points = space.embed(positions[there, time]) / side
+        for grid, shift in enumerate(rng.random((n_grids, points.shape[1]))):
+            keys = np.floor(points + shift).astype(np.int64) @ rng.integers(2**62, size=len(shift))
             occupied, numbers = np.unique(keys, return_inverse=True)
-            row[seen] = first + numbers
-            first += len(occupied)
-            bins.keys.append(occupied)
-        return bins, _incidence(cells, first)
-
-    def _grids(self, positions: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for points, shifts in zip(positions.swapaxes(0, 1), self.shifts, strict=True):
-            seen = np.flatnonzero(~np.isnan(points[:, 0]))
-            for keys in _cell_keys(self.space, points[seen], self.side, shifts):
-                yield seen, keys
-
-    def features(self, positions: np.ndarray) -> sparse.csr_array:
-        """(particles, cells), for any particles at the same times."""
-        cells, first = np.full((len(self.keys), len(positions)), -1, dtype=np.int32), 0
-        for row, known, (seen, keys) in zip(cells, self.keys, self._grids(positions), strict=True):
-            if len(known):
-                numbers = np.minimum(known.searchsorted(keys), len(known) - 1)
-                row[seen] = np.where(known[numbers] == keys, first + numbers, -1)
-            first += len(known)
-        return _incidence(cells, first)
+            cells[there, time, grid] = n_cells + numbers
+            n_cells += len(occupied)
+    present = cells >= 0
+    starts = np.r_[0, present.sum(axis=(1, 2)).cumsum()].astype(np.int32)
+    ones = np.ones(starts[-1], dtype=np.float32)
+    return sparse.csr_array((ones, cells[present], starts), shape=(n_particles, n_cells))
 
 
 @dataclass(frozen=True)
@@ -112,17 +58,13 @@ class Modes:
     """Per particle, what turns a vector into a function. It makes up for the times unseen."""
 
     def function(self, coefficients: np.ndarray) -> np.ndarray:
-        """A sum of the modes at each particle, with a largest value of 1."""
+        """A sum of the modes at each particle, scaled to be 1 where it is farthest from 0."""
         values = self.scale * (self.vectors @ coefficients)
-        return values / values.max()
+        return values / values[np.abs(values).argmax()]
 
 
 def leading_modes(
-    features: sparse.csr_array,
-    counts: np.ndarray,
-    free: np.ndarray,
-    n_modes: int,
-    rng: np.random.Generator,
+    features: sparse.csr_array, counts: np.ndarray, free: np.ndarray, n_modes: int, seed: int
 ) -> Modes:
     """From (particles, cells) features and their sums. A mode is zero where it is not `free`."""
     of_free = features[np.flatnonzero(free)]
@@ -132,7 +74,7 @@ def leading_modes(
         return scale * (of_free @ (transposed @ (scale * vector) / counts))
 
     operator = LinearOperator((len(scale),) * 2, there_and_back, dtype=np.float32)
-    start = rng.standard_normal(len(scale), dtype=np.float32)
+    start = np.random.default_rng(seed).standard_normal(len(scale), dtype=np.float32)
     values, eigenvectors = eigsh(operator, n_modes, which="LA", v0=start, tol=_TOLERANCE)
     vectors = np.zeros((len(free), n_modes), dtype=np.float32, order="F")
     vectors[free] = eigenvectors[:, ::-1]
@@ -140,18 +82,8 @@ def leading_modes(
     return Modes(rates, vectors, np.diff(features.indptr).astype(np.float32) ** -0.5)
 
 
-def cell_means(features: sparse.csr_array, functions: np.ndarray) -> np.ndarray:
-    """The least-squares weights (cells, n) of functions of the particles, grid by grid."""
-    return features.T @ functions / features.sum(axis=0)[:, None]
-
-
-def evaluate(features: sparse.csr_array, weights: np.ndarray) -> np.ndarray:
-    """The functions at any particles: the mean over the cells that each has been in."""
-    return features @ weights / np.maximum(np.diff(features.indptr), 1)[:, None].astype(np.float32)
-
-
 def seba(vectors: np.ndarray) -> np.ndarray:
-    """The rotation that makes orthonormal (n, r) `vectors` sparse and mostly positive.
+    """The rotation that makes orthonormal (n, r) `vectors` sparse.
 
     Sparse eigenbasis approximation (Froyland, Rock and Sakellariou 2019), started from the rows
     that a pivoted QR picks.
@@ -166,13 +98,12 @@ def seba(vectors: np.ndarray) -> np.ndarray:
         earlier, rotation = rotation, polar(products / np.linalg.norm(products, axis=0))[0]
         if np.abs(rotation - earlier).max() < _SETTLED:
             break
-    return rotation * np.sign(((vectors @ rotation) ** 3).sum(axis=0))
+    return rotation
 
 
-def nested_rotations(vectors: np.ndarray) -> np.ndarray:
-    """Those of the first vector, of the first two, and so on, side by side: (r, candidates)."""
-    total = vectors.shape[1]
-    counts = [total]
-    while counts[0] > 1:
-        counts.insert(0, min(round(counts[0] / _STEP), counts[0] - 1))
-    return np.hstack([np.pad(seba(vectors[:, :n]), ((0, total - n), (0, 0))) for n in counts])
+def candidates(modes: Modes) -> Iterator[np.ndarray]:
+    """SEBA's functions from the first mode, the first two, and so on: the slowest to blur first."""
+    total = len(modes.rates)
+    padded = [np.pad(seba(modes.vectors[:, :n]), ((0, total - n), (0, 0))) for n in MODE_COUNTS]
+    rotations = np.hstack(padded).T
+    return map(modes.function, rotations[np.argsort(rotations**2 @ modes.rates)])

@@ -12,11 +12,11 @@ from ranndy_app.flows.space import Space
 _NEAR = 20
 # A hole of 0.8 times the distance to the 20th neighbour occurs by chance once in 400,000.
 _OFF_CENTRE, _HOLE_DISTANCE, _HOLE_RADIUS = 0.2, 1.3, 0.8
-_SAMPLED_TIMES = 9
+_SAMPLED_TIMES, _COMPARED_TIMES = 9, 17
 _FEWEST_CROSSINGS = 5
 _FEWEST_MEMBERS = 10
 _HELD = 0.8  # a radius holds this share of a region, so that a few strays do not count
-_BELTS, _SIDES = 5, 6  # so many belts of a region's size reach past the rim of a rigid vortex
+_FULL_TURN, _MISSED_TURNS = 0.75 * np.pi, 0.1  # shear alone seldom turns a line so far
 _PARTNER = 4  # the third nearest neighbour: the nearest may be close enough to show only noise
 
 
@@ -24,28 +24,34 @@ def seen(positions: np.ndarray) -> np.ndarray:
     return ~np.isnan(positions[..., 0])
 
 
-def sampled_times(n_times: int) -> np.ndarray:
+def sampled_times(n_times: int, count: int = _SAMPLED_TIMES) -> np.ndarray:
     """A few, the first and the last among them."""
-    return np.unique(np.linspace(0, n_times - 1, _SAMPLED_TIMES).round().astype(int))
+    return np.unique(np.linspace(0, n_times - 1, count).round().astype(int))
 
 
 def _by_time(
     space: Space, positions: np.ndarray, others: np.ndarray, times: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, KDTree]]:
-    """The `others` that ask about each time, their points, the particles there, and their tree."""
+) -> Iterator[tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, KDTree]]:
+    """Where `times` has each time, the points of those `others`, who is there, and their tree."""
     for time in np.unique(times):
-        asking, present = np.flatnonzero(times == time), np.flatnonzero(seen(positions[:, time]))
+        asking, present = np.nonzero(times == time), np.flatnonzero(seen(positions[:, time]))
         tree = KDTree(space.embed(positions[present, time]))
-        yield asking, space.embed(others[asking, time]), present, tree
+        yield asking, space.embed(others[asking[0], time]), present, tree
 
 
 def nearest(
-    space: Space, positions: np.ndarray, others: np.ndarray, times: np.ndarray, count: int
+    space: Space, positions: np.ndarray, others: np.ndarray, n_times: int = _SAMPLED_TIMES
 ) -> np.ndarray:
-    """(others, count): the particles nearest to each of the `others`, at its own time."""
-    particles = np.empty((len(others), count), dtype=int)
+    """(others, n_times, neighbours): the particles nearest to each, the nearest first.
+
+    The times are spread over those at which each is seen, from its first to its last.
+    """
+    so_far = seen(others).cumsum(axis=1)
+    ranks = np.rint(np.linspace(1, so_far[:, -1], n_times))
+    times = np.column_stack([(so_far >= rank[:, None]).argmax(axis=1) for rank in ranks])
+    particles = np.empty((*times.shape, _NEAR), dtype=np.int32)
     for asking, points, present, tree in _by_time(space, positions, others, times):
-        particles[asking] = present[tree.query(points, count)[1]]
+        particles[asking] = present[tree.query(points, _NEAR)[1]]
     return particles
 
 
@@ -60,14 +66,6 @@ def on_edge(space: Space, positions: np.ndarray) -> np.ndarray:
         probes = points + outward * (_HOLE_DISTANCE * reach / np.where(length, length, 1))[:, None]
         edge[asking] = (reach == 0) | (aside & (tree.query(probes)[0] > _HOLE_RADIUS * reach))
     return edge
-
-
-def volumes(space: Space, points: np.ndarray) -> np.ndarray:
-    """The area or volume that each of the (n, axes) points stands for. NaN where one is."""
-    present, volume = seen(points), np.full(len(points), np.nan)
-    embedded = space.embed(points[present])
-    volume[present] = space.ball(KDTree(embedded).query(embedded, [_NEAR + 1])[0][:, 0]) / _NEAR
-    return volume
 
 
 def with_seams(space: Space, positions: np.ndarray) -> Space:
@@ -99,10 +97,37 @@ def with_seams(space: Space, positions: np.ndarray) -> Space:
     at_seam, at_middle = neighbours
     wraps = at_seam >= np.maximum(at_middle / 4, _FEWEST_CROSSINGS + 3 * strangers[0])
     inferred = np.where(wraps, extent, 0).tolist()
-    periods = (
-        given or period or None for given, period in zip(space.periods, inferred, strict=True)
-    )
-    return replace(space, periods=tuple(periods))
+    both = zip(space.periods, inferred, strict=True)
+    return replace(space, periods=tuple(given or period or None for given, period in both))
+
+
+def _have_turned(lines: np.ndarray, time: int) -> np.ndarray:
+    """Which of the (n, times, axes) lines ever point back from where they do at `time`."""
+    lengths = np.linalg.norm(lines, axis=-1)
+    # Few saved times may all miss the far side of a turn, so less is asked of them.
+    n_others = np.maximum(seen(lines).sum(axis=1, keepdims=True) - 1, 1)
+    angle = np.minimum(np.pi * _MISSED_TURNS ** (1 / n_others), _FULL_TURN)
+    along = np.einsum("nta,na->nt", lines, lines[:, time])
+    return (along < np.cos(angle) * lengths * lengths[:, [time]]).any(axis=1)
+
+
+def deformation(space: Space, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per particle, from its line to a neighbour of each time: its stretch, and whether it spins.
+
+    The stretch is the most by which such a line grows. It spins if most of them turn round.
+    """
+    positions = positions[:, sampled_times(positions.shape[1], _COMPARED_TIMES)].astype(float)
+    stretch, votes = np.ones(len(positions)), np.zeros(len(positions))
+    for time in sampled_times(positions.shape[1]):
+        present = np.flatnonzero(seen(positions[:, time]))
+        tracks, now = positions[present], space.embed(positions[present, time])
+        partners = tracks[KDTree(now).query(now, [_PARTNER])[1][:, 0]]
+        lines = space.offsets(partners, tracks)
+        lengths = np.linalg.norm(lines, axis=-1)
+        grown = np.nanmax(lengths, axis=1) / np.where(lengths[:, time], lengths[:, time], np.inf)
+        stretch[present] = np.maximum(stretch[present], grown)
+        votes[present] += np.where(_have_turned(lines, time), 1, -1)
+    return stretch, votes > 0
 
 
 @dataclass(frozen=True)
@@ -116,24 +141,12 @@ class Shapes:
     @cached_property
     def volumes(self) -> np.ndarray:
         """(times, particles): the area or volume that each stands for."""
-        return np.array([volumes(self.space, points) for points in self.positions])
-
-    @cached_property
-    def _embedded(self) -> np.ndarray:
-        return self.space.embed(self.positions)
-
-    @cached_property
-    def _separations(self) -> np.ndarray:
-        """Per particle, the most by which the distance to a neighbour of one time grows."""
-        factors = np.ones(self.positions.shape[1])
-        for now in self._embedded:
-            present = np.flatnonzero(seen(now))
-            distances, near = KDTree(now[present]).query(now[present], [_PARTNER])
-            offsets = self._embedded[:, present] - self._embedded[:, present[near[:, 0]]]
-            farthest = np.nanmax(np.linalg.norm(offsets, axis=-1), axis=0)
-            grown = farthest / np.where(distances, distances, np.inf)[:, 0]
-            factors[present] = np.maximum(factors[present], grown)
-        return factors
+        volumes, there = np.full(self.positions.shape[:2], np.nan), seen(self.positions)
+        for time, present in enumerate(there):
+            points = self.space.embed(self.positions[time, present])
+            reach = KDTree(points).query(points, [_NEAR + 1])[0][:, 0]
+            volumes[time, present] = self.space.ball(reach) / _NEAR
+        return volumes
 
     def _start(self, inside: np.ndarray) -> int:
         """The first time at which a good part of the region is seen."""
@@ -154,34 +167,9 @@ class Shapes:
         round_radius = self.space.radius(_HELD * self.volume(inside))
         return float(max(radii) / round_radius) if radii and round_radius else np.inf
 
-    def is_hollow(self, inside: np.ndarray) -> bool:
-        """Whether others lie at its centre, as with one of a vortex's shells."""
-        now = self.positions[self._start(inside)]
-        present = seen(now)
-        distances = self.space.distances(now[present], self.space.centre(now[inside & present]))
-        return bool(inside[present][distances.argsort()[:_FEWEST_MEMBERS]].mean() < 0.5)
-
-    def stirring(self, inside: np.ndarray) -> float:
-        """The factor by which neighbours part around the region, on its calmest side.
-
-        Where calm fluid goes on beyond a region, nothing in the flow marks its outline.
-        """
-        now = self._embedded[self._start(inside)]
-        members, others = inside & seen(now), np.flatnonzero(~inside & seen(now))
-        if not len(others):
-            return 1.0
-        distances = KDTree(now[members]).query(now[others])[0]
-        collar = others[distances.argsort()[: _BELTS * members.sum()]]
-        belts, points = np.arange(len(collar)) // members.sum(), now[collar]
-        apart = [np.linalg.norm(points - points[0], axis=1)]
-        for _ in range(_SIDES - 1):  # each side's anchor is far from the others', in the first belt
-            anchor = np.min(apart, axis=0)[belts == 0].argmax()
-            apart.append(np.linalg.norm(points - points[anchor], axis=1))
-        sides, factors = np.argmin(apart, axis=0), self._separations[collar]
-
-        def most_stirred(side: np.ndarray) -> float:
-            return max(
-                float(np.median(factors[side & (belts == belt)])) for belt in set(belts[side])
-            )
-
-        return min(most_stirred(sides == side) for side in set(sides))
+    def revolves(self, inside: np.ndarray) -> bool:
+        """Whether most lines between far members turn round, which noise alone does not do."""
+        start = self._start(inside)
+        tracks = self.positions[:, inside & seen(self.positions[start])].swapaxes(0, 1)
+        lines = self.space.offsets(np.roll(tracks, len(tracks) // 2, axis=0), tracks)
+        return bool(_have_turned(lines, start).mean() > 0.5)

@@ -32,7 +32,7 @@ class CoherentSets:
     labels: np.ndarray
     """Per particle, its set from 1, or 0 for the background."""
     memberships: np.ndarray
-    """(particles, sets), from 0 to 1. NaN for a particle that was not seen."""
+    """(particles, sets): 0 outside, and rising to 1 at the centre. NaN if never seen."""
     tracks: Tracks
     """Its `positions` (particles, times, axes), `times` and `ids`, as they were analysed."""
     summary: dict[str, Any]
@@ -96,7 +96,7 @@ def find_sets(
     }
     summary = plain(summarize_sets(tracks, outcome, labels) | {"provenance": provenance})
     shown = np.unique(outcome.times[[0, len(outcome.times) // 2, -1]])
-    tracks = replace(tracks, space=outcome.space)
+    tracks = replace(tracks, space=outcome.shapes.space)
     return CoherentSets(labels, outcome.memberships, tracks, summary, _shown=shown)
 
 
@@ -139,8 +139,8 @@ def coherent_sets(
     """The parts of a flow that stay together while the fluid around them is stirred.
 
     The forward-backward operator of Tabish, Leimkuhler and Klus is solved over all saved times with
-    random binning features, and its modes are separated by SEBA. Held-out particles choose the
-    length scale and decide which regions are sets. Doubts are raised as `DataWarning`.
+    random binning features, and SEBA separates its modes into cores. Each grows to its rim, and
+    held-out particles decide whether it is a set. Doubts are raised as `DataWarning`.
 
     Parameters
     ----------
@@ -148,8 +148,8 @@ def coherent_sets(
         position; an xarray data set of tracks or of a velocity field; or the path of any of them.
     region : west, east, south and north, in which particles start. By default everywhere.
     window : the start and the end: dates, days from the first date, or times as the data has them.
-    variables : their names, if unusual: u and v of a field, time and axes of a data set's tracks,
-        or id, time and axes of a table.
+    variables : which to read, if that is not plain: u and v of a field, time and axes of a data
+        set's tracks, or id, time and axes of a table.
     periodic : periods by axis, such as {"x": 20}. Tracks that wrap around show their own.
     sphere : the axes are longitude and latitude, though their names do not say so.
     velocity_unit : such as "m/s", where a field names none or a wrong one.
@@ -157,7 +157,7 @@ def coherent_sets(
         All tracks get a label.
     min_kept : a region is no set once held-out particles show that it keeps a smaller share.
     max_spread : the most that a set's radius may reach, over that of a disc of its area.
-    min_stirring : the least factor by which neighbours must part on every side of a set.
+    min_stirring : the least factor by which neighbours must part around a set.
     seed : of the particles, the features and the held-out share.
     out : a folder for the report, the summary and the NetCDF file.
 
@@ -171,7 +171,7 @@ def coherent_sets(
     >>> tracks = np.array([z * np.exp(1j * t * abs(z)) for t in range(8)])
     >>> tracks[:, ~inside] = rng.permuted(np.tile(z[~inside], (8, 1)), axis=1)
     >>> sets = coherent_sets(np.stack([tracks.real.T, tracks.imag.T], axis=-1))
-    >>> sets.n_sets, bool(inside[sets.labels == 1].all())
+    >>> sets.n_sets, bool(np.mean((sets.labels == 1) == inside) > 0.99)
     (1, True)
     """
     request = FlowRequest(

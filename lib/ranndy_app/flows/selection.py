@@ -1,29 +1,34 @@
-"""Which of the regions that the modes suggest are coherent sets, as held-out particles judge."""
+"""From the cores that the modes suggest to whole coherent sets, as held-out particles judge."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import binomtest
 
 from ranndy.checks import fraction, positive_number
-from ranndy_app.flows.modes import Modes, nested_rotations
-from ranndy_app.flows.neighbours import Shapes, nearest, seen
-from ranndy_app.flows.space import Space
+from ranndy_app.flows.modes import MODE_COUNTS, Modes, candidates
+from ranndy_app.flows.neighbours import Shapes, seen
 
-_SAME = 0.9  # two memberships with a larger cosine mark the same region
-_RIM = 0.25  # the membership at which a region ends
-_TRACE = 0.05  # of a set's own mode, at which another set may begin
+CORE = 0.5
+"""A particle with a higher membership is in the core of its set."""
+FEWEST_FREE = 4 * MODE_COUNTS[-1]
+_FEWEST_SETTLED = 20  # particles, for a round to be worth another
+_MOST_CALM = 0.5  # of the particles around a set
+_MOST_LINGERING = 1 / 3  # of those around a rim. More stay where diffusion halts the growth.
+_LEAST_SPINNING = 0.9  # of the particles at the centre of a vortex
+_SEED = 0.75  # the membership from which a set is grown
+_REACH = 0.25  # the membership down to which a candidate is solved on its own
 _MOST_SHARED = 0.1
 _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
-_RIVAL_RATE, _CREEP = 1.75, 0.25
-_MOST_AT_EDGE = 0.03
-_LEAST_GAP = 2  # a still disc's second mode blurs 2.5 times faster than its first
-LEVEL = 0.5
-"""A particle with a higher membership is inside."""
+_MOST_AT_EDGE, _MOST_OF_CORE_AT_EDGE = 0.03, 0.2
+# A still disc's second mode blurs 2.5 times faster than its first. Partial tracks narrow the gap.
+_LEAST_GAPS = (1.5, 2)
+_COMPANIONS = 2  # members among a particle's neighbours. One may be a stray.
 _VOTERS = 4
-_Z = 1.959964
+_FIRST = np.array([1.0, 0.0])  # of two modes
 
 
 @dataclass(frozen=True)
@@ -52,122 +57,118 @@ class Retention:
     @property
     def interval(self) -> tuple[float, float]:
         """Wilson's, at 95%."""
-        if not self.started:
-            return 0.0, 1.0
-        total = self.started + _Z**2
-        middle = (self.kept + _Z**2 / 2) / total
-        half = _Z * (self.kept * (1 - self.value) + _Z**2 / 4) ** 0.5 / total
-        return max(middle - half, 0.0), min(middle + half, 1.0)
+        test = binomtest(self.kept, max(self.started, 1))
+        return tuple(test.proportion_ci(method="wilson"))
 
 
-@dataclass(frozen=True)
-class HeldOut:
-    """Per held-out particle, its nearest fitted ones when it is first seen and when last."""
+def stays_beside(members: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """Which particles have `members` among their `neighbours` at every time.
 
-    first: np.ndarray
-    last: np.ndarray
-
-    @classmethod
-    def among(cls, space: Space, fitted: np.ndarray, held_out: np.ndarray) -> "HeldOut":
-        there = seen(held_out)
-        ends = there.argmax(axis=1), there.shape[1] - 1 - there[:, ::-1].argmax(axis=1)
-        return cls(*(nearest(space, fitted, held_out, times, _VOTERS) for times in ends))
-
-    def retention(self, membership: np.ndarray) -> Retention:
-        """Of those that start where the fitted members are, how many end where they are."""
-        started, ended = (membership[near].mean(axis=1) > LEVEL for near in (self.first, self.last))
-        return Retention(int(started.sum()), int((started & ended).sum()))
+    Only those within a set's rim do. No mean is taken, so nothing blurs the rim.
+    """
+    beside = members[neighbours[:, 0]].any(axis=-1)
+    beside[beside] = members[neighbours[beside]].sum(axis=-1).min(axis=1) >= _COMPANIONS
+    return beside
 
 
-class Region(NamedTuple):
-    membership: np.ndarray
+class WholeSet(NamedTuple):
+    inside: np.ndarray
     """Of the fitted particles."""
-    rate: float
-    """How fast it blurs into its surroundings."""
+    within: np.ndarray
+    """The outline before the last. Any particle that stays beside it belongs to the set."""
+    has_rim: bool
+    """It stopped growing by itself, and not for diffusion alone."""
     retention: Retention
-    spread: float
-
-    @property
-    def inside(self) -> np.ndarray:
-        return self.membership > LEVEL
-
-    @property
-    def evidence(self) -> float:
-        """By how much more than half of its particles it surely keeps, weighted like a z-score."""
-        return (self.retention.interval[0] - 0.5) * self.retention.started**0.5
-
-
-class Selection(NamedTuple):
-    sets: list[Region]
-    unconfirmed: list[Region]
-    """They would be sets, but too few held-out particles start in them."""
-    unstirred: list[Region]
-    """They stay together, but so does the fluid around them."""
+    membership: np.ndarray
+    """Its own first mode."""
 
 
 @dataclass(frozen=True)
 class Selector:
     shapes: Shapes
-    held_out: HeldOut
+    neighbours: np.ndarray
+    """(fitted, times, neighbours)"""
+    held_out: np.ndarray
+    """(held out, 2, neighbours): the nearest fitted ones when each is first seen and when last."""
     near_edge: np.ndarray
+    calm: np.ndarray
+    spinning: np.ndarray
     criteria: Criteria
+    solve: Callable[[np.ndarray, int], Modes]
+    """Gives so many modes that are zero outside a region."""
 
-    def _region(self, modes: Modes, coefficients: np.ndarray) -> Region | None:
-        """That of a sum of modes, if it keeps its particles and stays compact."""
-        membership = modes.function(coefficients)
-        inside, retention = membership > LEVEL, self.held_out.retention(membership)
-        leaks = retention.value <= 0.5 or retention.interval[1] < self.criteria.min_kept
-        if leaks or inside.mean() > _MOST_OF_ALL:
+    def _is_compact(self, inside: np.ndarray) -> bool:
+        is_small = inside.mean() <= _MOST_OF_ALL
+        return is_small and self.shapes.spread(inside) <= self.criteria.max_spread
+
+    def _retention(self, inside: np.ndarray) -> Retention:
+        """A tie among the voters neither starts a particle nor takes it out."""
+        at_first, at_last = inside[self.held_out[..., :_VOTERS]].mean(axis=-1).T
+        started = at_first > 0.5
+        return Retention(int(started.sum()), int(np.sum(at_last[started] >= 0.5)))
+
+    def _collar(self, inside: np.ndarray, time: int) -> np.ndarray:
+        return ~inside & inside[self.neighbours[:, time]].any(axis=-1)
+
+    def _is_vortex(self, seed: np.ndarray) -> bool:
+        return self.spinning[seed].mean() > _LEAST_SPINNING and self.shapes.revolves(seed)
+
+    def _seed(self, mode: np.ndarray) -> np.ndarray:
+        """Near its peak at any time, since short tracks each see only a part of the window."""
+        by_time = mode * seen(self.shapes.positions)
+        return (by_time > _SEED * by_time.max(axis=1, keepdims=True)).any(axis=0)
+
+    def _outlines(self, seed: np.ndarray, taken: np.ndarray) -> tuple[list[np.ndarray], bool]:
+        """Each holds what stays beside the one before. Also, whether they end at a rim."""
+        outlines = [seed, stays_beside(seed, self.neighbours)]
+        while 0 < outlines[-1].mean() <= _MOST_OF_ALL and taken[outlines[-1]].mean() < _MOST_SHARED:
+            outlines.append(stays_beside(outlines[-1], self.neighbours))
+            if outlines[-1].sum() <= outlines[-2].sum():
+                before, after = (self._collar(outlines[-1], time) for time in (0, -1))
+                is_swept = after[before].sum() < _MOST_LINGERING * before.sum()
+                return outlines, bool(is_swept or self._is_vortex(seed))
+        return outlines, False
+
+    def _largest(self, outlines: list[np.ndarray], has_rim: bool) -> WholeSet | None:
+        """That meets the criteria. Short of a rim, only a vortex is more than a patch of fluid."""
+        is_vortex = self._is_vortex(outlines[0])
+        for within, inside in reversed(list(pairwise(outlines))):
+            at_rim = has_rim and inside is outlines[-1]
+            is_at_edge = self.near_edge[inside].sum() > _MOST_AT_EDGE * inside.sum()
+            if not at_rim and (is_at_edge or not is_vortex):
+                continue
+            retention = self._retention(inside)
+            keeps = retention.value > 0.5 and retention.interval[1] >= self.criteria.min_kept
+            collar = self._collar(inside, 0)
+            stands_out = self.calm[collar].sum() < _MOST_CALM * collar.sum()
+            if keeps and stands_out and self._is_compact(inside):
+                mode = np.abs(self.solve(inside, 2).function(_FIRST))
+                return WholeSet(inside, within, at_rim, retention, mode)
+        return None
+
+    def _core_mode(self, candidate: np.ndarray) -> np.ndarray | None:
+        """Its first mode when solved on its own, if its core is compact, whole and off the edge."""
+        if not self._is_compact(candidate > CORE):
             return None
-        rate, spread = float(modes.rates @ coefficients**2), self.shapes.spread(inside)
-        if spread > self.criteria.max_spread or self.shapes.is_hollow(inside):
-            return None
-        return Region(membership, rate, retention, spread)
+        alone = self.solve(candidate > _REACH, 2)
+        least_gap = np.interp(seen(self.shapes.positions).mean(), (0, 1), _LEAST_GAPS)
+        mode, is_one = alone.function(_FIRST), alone.rates[1] >= least_gap * alone.rates[0]
+        is_clear = self.near_edge[mode > CORE].mean() < _MOST_OF_CORE_AT_EDGE
+        return mode if is_one and is_clear and self._is_compact(mode > CORE) else None
 
-    def _candidates(self, modes: Modes) -> list[Region]:
-        """The slowest to blur first."""
-        rotations = nested_rotations(modes.vectors).T
-        regions = {
-            i: region for i, row in enumerate(rotations) if (region := self._region(modes, row))
-        }
-        # A region recurs with many numbers of modes. Its most typical form stands for it, and
-        # its last, from which all others have been split off.
-        cosines, typical = rotations @ rotations.T, set()
-        for index in regions:
-            forms = [other for other in regions if cosines[index, other] > _SAME]
-            typical |= {forms[cosines[np.ix_(forms, forms)].sum(axis=1).argmax()], forms[-1]}
-        return sorted((regions[index] for index in typical), key=lambda region: region.rate)
-
-    def select(self, modes: Modes, solve: Callable[[np.ndarray, int], Modes]) -> Selection:
-        """Regions that meet the criteria and do not overlap. `solve(free, n)` gives modes."""
-        candidates, taken = self._candidates(modes), np.zeros(len(modes.vectors), dtype=bool)
-
-        @cache
-        def alone(index: int) -> tuple[float, Region | None]:
-            """A candidate's spectral gap, and its own first mode, which no other region bends."""
-            inner = solve(candidates[index].membership > _RIM, 2)
-            region = self._region(inner, np.sign([inner.vectors[:, 0].sum(), 0]))
-            return float(inner.rates[1] / inner.rates[0]) if region else 0.0, region
-
-        selection = Selection([], [], [])
-        for index, candidate in enumerate(candidates):
-            if taken[candidate.inside].mean() > _MOST_SHARED:
-                continue
-            gap, region = alone(index)
-            if region is None or gap < _LEAST_GAP:
-                continue
-            # As an outline shrinks, its gap widens fast until no annex is left, and then creeps.
-            tighter = (
-                alone(other)[0] * (candidate.rate / rival.rate) ** _CREEP
-                for other, rival in enumerate(candidates)
-                if candidate.rate < rival.rate <= _RIVAL_RATE * candidate.rate
-                and candidate.inside[rival.inside].mean() > 0.5
-            )
-            if any(gap < other for other in tighter):
-                continue
-            taken |= region.membership > _TRACE
-            if self.shapes.stirring(region.inside) < self.criteria.min_stirring:
-                selection.unstirred.append(region)
-            elif self.near_edge[region.inside].mean() <= _MOST_AT_EDGE:
-                (selection.sets if region.evidence > 0 else selection.unconfirmed).append(region)
-        return selection
+    def select(self, free: np.ndarray) -> list[WholeSet]:
+        """Sets among the `free` particles. Each round solves for what the earlier ones left."""
+        sets, taken, n_before = [], np.zeros_like(free), np.inf
+        while FEWEST_FREE <= free.sum() <= n_before - _FEWEST_SETTLED:
+            n_before = free.sum()
+            for candidate in candidates(self.solve(free, MODE_COUNTS[-1])):
+                is_new = free[candidate > CORE].mean() >= 1 - _MOST_SHARED
+                if not is_new or (mode := self._core_mode(candidate)) is None:
+                    continue
+                outlines, has_rim = self._outlines(self._seed(mode), taken)
+                if whole := self._largest(outlines, has_rim):
+                    sets.append(whole)
+                    taken |= whole.inside
+                # Fluid that only drifts along would take up the slowest modes again.
+                free = free & ~taken & ~(outlines[-1] & ~self.spinning)
+        return sets

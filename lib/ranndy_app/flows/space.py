@@ -30,11 +30,14 @@ class Space:
         """Of the disc or ball of this size."""
         return (volume / float(self.ball(1.0))) ** (1 / len(self.names))
 
-    def distances(self, positions: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def offsets(self, positions: np.ndarray, point: np.ndarray) -> np.ndarray:
         """The short way round, and by the chord on the sphere."""
         if self.sphere:
-            return np.linalg.norm(self.embed(positions) - self.embed(point), axis=-1)
-        return np.linalg.norm(self.wrap(positions, point) - point, axis=-1)
+            return self.embed(positions) - self.embed(point)
+        return self.wrap(positions, point) - point
+
+    def distances(self, positions: np.ndarray, point: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(self.offsets(positions, point), axis=-1)
 
     def embed(self, positions: np.ndarray) -> np.ndarray:
         """Points with no seam, whose short distances are the true ones."""
@@ -54,16 +57,15 @@ class Space:
 
     def centre(self, positions: np.ndarray) -> np.ndarray:
         """The mean of (n, axes) positions, up to whole periods."""
-        mean = self.embed(positions).mean(axis=0)
         if self.sphere:
+            mean = self.embed(positions).mean(axis=0)
             return np.degrees(np.arctan2(mean[1:], [mean[0], np.hypot(*mean[:2])]))
-        parts, centre = iter(mean), []
-        for period in self.periods:
-            value = next(parts)
-            centre.append(
-                np.arctan2(next(parts), value) * period / (2 * np.pi) if period else value
-            )
-        return np.array(centre)
+        centre = positions.mean(axis=0, dtype=float)
+        for axis, period in enumerate(self.periods):
+            if period:
+                phases = np.exp(2j * np.pi * positions[:, axis] / period)
+                centre[axis] = np.angle(phases.mean()) * period / (2 * np.pi)
+        return centre
 
     def wrap(self, positions: np.ndarray, middle: np.ndarray) -> np.ndarray:
         """The same places, within half a period of `middle`."""

@@ -3,29 +3,29 @@
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
+import xarray
 
 from ranndy.atomic import atomic_path
 from ranndy.version import __version__
 from ranndy_app.flows.neighbours import seen
 from ranndy_app.flows.reading.tracks import Tracks
 from ranndy_app.flows.search import Search
+from ranndy_app.flows.selection import CORE
+from ranndy_app.flows.space import Space
 from ranndy_app.units import counted
 
-FORMAT_VERSION = 1
-_SMALL_SET = 100  # fitted particles. Sets of half that many are often missed.
+FORMAT_VERSION = 2
+_SMALL_SET = 75  # fitted particles. Sets of half that many are often missed.
 _SPARSE_FLOW = 3000
-_PATH_MEMBERS = 5000  # more would not move a centre
 _GEOGRAPHIC = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
 }
 
 
-def _path(tracks: Tracks, members: np.ndarray) -> np.ndarray:
-    """(times, axes): the centre of the members that are seen, with no jump at a seam."""
-    space, positions = tracks.space, tracks.positions[members[:: -(-len(members) // _PATH_MEMBERS)]]
+def _path(space: Space, positions: np.ndarray) -> np.ndarray:
+    """(times, axes): the centre of the particles that are seen, with no jump at a seam."""
     path, there = np.full(positions.shape[1:], np.nan), seen(positions)
     for time in np.flatnonzero(there.any(axis=0)):
         points = positions[there[:, time], time]
@@ -37,46 +37,42 @@ def _path(tracks: Tracks, members: np.ndarray) -> np.ndarray:
 
 def _sets(tracks: Tracks, search: Search, labels: np.ndarray) -> list[dict[str, Any]]:
     sets, n_seen = [], np.count_nonzero(~np.isnan(search.memberships).any(axis=1))
-    for label, region in enumerate(search.best.selection.sets, start=1):
-        members, size = np.flatnonzero(labels == label), search.shapes.volume(region.inside)
+    for label, whole in enumerate(search.sets, start=1):
+        count, size = np.count_nonzero(labels == label), search.shapes.volume(whole.inside)
+        core = tracks.positions[search.memberships[:, label - 1] > CORE]
         sets.append(
             {
                 "label": label,
-                "n_particles": len(members),
-                "share": len(members) / n_seen,
+                "n_particles": count,
+                "share": count / n_seen,
                 "size": size,
                 "radius": tracks.space.radius(size),
-                "spread": region.spread,
-                "kept": region.retention.value,
-                "kept_interval": region.retention.interval,
-                "n_held_out": region.retention.started,
-                "path": _path(tracks, members),
+                "has_rim": whole.has_rim,
+                "spread": search.shapes.spread(whole.inside),
+                "kept": whole.retention.value,
+                "kept_interval": whole.retention.interval,
+                "n_held_out": whole.retention.started,
+                "path": _path(search.shapes.space, core),
             }
         )
     return sets
 
 
 def _doubts(tracks: Tracks, search: Search) -> list[dict[str, str]]:
-    selection, doubts = search.best.selection, {}
-    more = "More particles would settle it."
-    if unconfirmed := len(selection.unconfirmed):
+    doubts, more = {}, "More particles would settle it."
+    if search.n_unconfirmed:
         doubts["unconfirmed"] = (
-            f"{counted(unconfirmed, 'further region')} may be coherent, with too few held-out "
-            f"particles to tell. {more}"
+            f"{counted(search.n_unconfirmed, 'further region')} may be coherent, with too few "
+            f"held-out particles to tell. {more}"
         )
-    smallest = min((region.inside.sum() for region in selection.sets), default=None)
+    smallest = min((whole.inside.sum() for whole in search.sets), default=None)
     if smallest < _SMALL_SET if smallest else len(search.fitted) < _SPARSE_FLOW:
+        found = f"one rests on only {smallest}" if smallest else "there are few in all"
         doubts["few_particles"] = (
-            f"A set needs about {_SMALL_SET} particles to show, and "
-            + (f"one rests on only {smallest}. " if smallest else "there are few in all. ")
-            + f"Small sets may be missing. {more}"
+            f"A set needs about {_SMALL_SET} fitted particles to show, and {found}. Small sets may "
+            f"be missing. {more}"
         )
-    if selection.sets and not search.best.complete:
-        doubts["many_sets"] = (
-            "There may be more sets than were told apart. Choose a smaller region, or use more "
-            "particles."
-        )
-    if selection.unstirred and not selection.sets:
+    if search.unstirred > 0.5 and not search.sets:
         doubts["unstirred"] = (
             "Particles stay together, but so do all around them: in this window the flow stirs too "
             "little for a region to stand out. Choose a longer window."
@@ -93,19 +89,17 @@ def _doubts(tracks: Tracks, search: Search) -> list[dict[str, str]]:
 
 
 def _notes(tracks: Tracks, search: Search) -> list[str]:
-    notes = list(tracks.notes)
-    for name, given, period in zip(
-        tracks.space.names, tracks.space.periods, search.space.periods, strict=True
-    ):
+    notes, space = list(tracks.notes), search.shapes.space
+    for name, given, period in zip(space.names, tracks.space.periods, space.periods, strict=True):
         if period and not given:
             notes.append(
                 f"Neighbours cross from one end of {name} to the other, so it is taken as "
                 f"periodic, with a period of {period:.4g}."
             )
-    if search.best.selection.sets and (calm := len(search.best.selection.unstirred)):
+    if rimless := [str(n) for n, whole in enumerate(search.sets, 1) if not whole.has_rim]:
         notes.append(
-            f"Left as background: {counted(calm, 'calm region')} with more calm fluid on one side, "
-            "so that the flow marks no outline. A --min-stirring of 1 keeps such regions."
+            f"No rim was reached around {'sets' if rimless[1:] else 'set'} {', '.join(rimless)}: "
+            "some fluid beyond stays too. The outline is the largest that meets all criteria."
         )
     if len(search.times) < len(tracks.times):
         notes.append(
@@ -129,8 +123,7 @@ def _headline(sets: list[dict[str, Any]], start: str, end: str) -> str:
 
 def summarize_sets(tracks: Tracks, search: Search, labels: np.ndarray) -> dict[str, Any]:
     """`tracks` has the space as it was given, without the periods that were found."""
-    placed = Tracks(tracks.positions, tracks.times, search.space)
-    sets, clock = _sets(placed, search, labels), tracks.clock
+    space, sets, clock = search.shapes.space, _sets(tracks, search, labels), tracks.clock
     ends = [clock.text(tracks.times[index]) for index in search.times[[0, -1]]]
     ends[0] = ends[0].removesuffix(f" {clock.unit}") if clock.unit else f"time {ends[0]}"
     return {
@@ -140,23 +133,16 @@ def summarize_sets(tracks: Tracks, search: Search, labels: np.ndarray) -> dict[s
         "sets": sets,
         "verdict": _doubts(tracks, search),
         "warnings": _notes(tracks, search),
-        "axes": search.space.names,
-        "periods": search.space.periods,
-        "length_unit": search.space.unit,
+        "variables": tracks.variables,
+        "axes": space.names,
+        "periods": space.periods,
+        "length_unit": space.unit,
         "times": tracks.times,
         "time_units": clock.units,
         "n_particles": len(labels),
         "n_fitted": len(search.fitted),
         "n_held_out": len(search.held_out),
-        "length_scale": search.best.bins.side,
-        "scales_tried": [
-            {
-                "length_scale": scale.bins.side,
-                "n_sets": len(scale.selection.sets),
-                "score": scale.score,
-            }
-            for scale in search.scales
-        ],
+        "length_scale": search.side,
     }
 
 
@@ -167,45 +153,31 @@ def write_sets(
     space, clock = tracks.space, tracks.clock
     ids = np.arange(len(labels)) if tracks.ids is None else np.asarray(tracks.ids)
     if ids.dtype.kind not in "iuf":
-        ids = np.array(
-            [name.decode() if isinstance(name, bytes) else str(name) for name in ids], object
-        )
-    with atomic_path(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
-        file.setncatts(
-            {
-                "Conventions": "CF-1.11",
-                "featureType": "trajectory",
-                "title": "Coherent sets",
-                "source": f"RaNNDy {__version__}",
-            }
-        )
-        for name, size in (
-            ("trajectory", len(ids)),
-            ("time", len(tracks.times)),
-            ("set", len(paths)),
-        ):
-            file.createDimension(name, size)
-
-        def add(name: str, dims: str, values: np.ndarray, **attributes: Any) -> None:
-            kind = str if values.dtype == object else values.dtype
-            fill = np.nan if values.dtype.kind == "f" and name != dims else None
-            variable = file.createVariable(name, kind, dims.split(), fill_value=fill)
-            variable.setncatts(
-                {key: value for key, value in attributes.items() if value is not None}
-            )
-            variable[:] = values
-
-        numbers = np.arange(len(paths) + 1, dtype=np.int32)
-        dated = {"standard_name": "time", "calendar": clock.calendar} if clock.dated else {}
-        add("trajectory", "trajectory", ids, long_name="particle", cf_role="trajectory_id")
-        add("time", "time", tracks.times, long_name="time", units=clock.units, axis="T", **dated)
-        add("set", "set", numbers[1:], long_name="coherent set")
-        meanings = " ".join(["background", *(f"set_{number}" for number in numbers[1:])])
-        flags = {"flag_values": numbers, "flag_meanings": meanings}
-        add("label", "trajectory", labels.astype(np.int32), long_name="coherent set", **flags)
-        add("membership", "trajectory set", memberships, long_name="membership", units="1")
-        for axis, name in enumerate(space.names):
-            about = _GEOGRAPHIC[name] if space.sphere else {"long_name": name, "units": space.unit}
-            add(name, "trajectory time", tracks.positions[..., axis], **about)
-            centre = {"long_name": f"{name} of the set's centre", "units": about["units"]}
-            add(f"centre_{name}", "set time", paths[..., axis], **centre)
+        ids = np.array([name.decode() if isinstance(name, bytes) else str(name) for name in ids])
+    numbers = np.arange(len(paths) + 1, dtype=np.int32)
+    meanings = " ".join(["background", *(f"set_{number}" for number in numbers[1:])])
+    flags = {"long_name": "coherent set", "flag_values": numbers, "flag_meanings": meanings}
+    dated = {"standard_name": "time", "calendar": clock.calendar} if clock.dated else {}
+    timed = {"long_name": "time", "axis": "T"} | ({"units": clock.units} if clock.units else {})
+    variables = {
+        "trajectory": ("trajectory", ids, {"long_name": "particle", "cf_role": "trajectory_id"}),
+        "time": ("time", tracks.times, timed | dated, {"_FillValue": None}),
+        "set": ("set", numbers[1:], {"long_name": "coherent set"}),
+        "label": ("trajectory", labels.astype(np.int32), flags),
+        "membership": (
+            ("trajectory", "set"),
+            memberships,
+            {"long_name": "membership", "units": "1"},
+        ),
+    }
+    for axis, name in enumerate(space.names):
+        about = {"long_name": name} | ({"units": space.unit} if space.unit else {})
+        about = _GEOGRAPHIC[name] if space.sphere else about
+        centre = {key: about[key] for key in about.keys() & {"units"}}
+        centre["long_name"] = f"{name} of the set's centre"
+        variables[name] = ("trajectory", "time"), tracks.positions[..., axis], about
+        variables[f"centre_{name}"] = ("set", "time"), paths[..., axis], centre
+    about = {"Conventions": "CF-1.11", "featureType": "trajectory", "title": "Coherent sets"}
+    with atomic_path(path) as temporary:
+        dataset = xarray.Dataset(variables, attrs=about | {"source": f"RaNNDy {__version__}"})
+        dataset.to_netcdf(temporary, engine="netcdf4")

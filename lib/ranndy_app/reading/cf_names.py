@@ -1,10 +1,9 @@
-"""The usual names of times, positions and velocities, in CF's data sets and in tables."""
+"""The usual names of times, positions and velocities, where no attributes tell them."""
 
 import re
 from collections.abc import Iterable
 from typing import Any
 
-_CURRENT = "(surface_)?(geostrophic_)?{0}ward_sea_water_velocity|sea_water_{1}_velocity"
 _NAMES = {
     "id": (
         "p?id",
@@ -13,11 +12,11 @@ _NAMES = {
     "time": ("time|t|date_?time|time_?(stamp|counter)|(ocean|valid)_time", "date|days?|frame|step"),
     "lon": ("(nav_)?lon(g|gitude)?",),
     "lat": ("(nav_)?lat(itude)?",),
-    "x": ("(pos(ition)?_?)?x|x_?pos(ition)?|projection_x_coordinate",),
-    "y": ("(pos(ition)?_?)?y|y_?pos(ition)?|projection_y_coordinate",),
+    "x": ("(pos(ition)?_?)?x|x_?pos(ition)?",),
+    "y": ("(pos(ition)?_?)?y|y_?pos(ition)?",),
     "z": ("(pos(ition)?_?)?z|z_?pos(ition)?|depth",),
-    "u": (_CURRENT.format("east", "x"), "u|uo|ugos|u_?vel|water_u|vx", "(eastward|x)_wind"),
-    "v": (_CURRENT.format("north", "y"), "v|vo|vgos|v_?vel|water_v|vy", "(northward|y)_wind"),
+    "u": ("u|uo|ugos|u_?vel|water_u|vx|(eastward|x)_(wind|sea_water_velocity)",),
+    "v": ("v|vo|vgos|v_?vel|water_v|vy|(northward|y)_(wind|sea_water_velocity)",),
 }
 _UNIT = re.compile(r"(.*?)[ _]*[(\[](.*)[)\]]")
 

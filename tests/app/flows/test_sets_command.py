@@ -14,7 +14,7 @@ def test_a_report_that_outlasts_a_refused_run(vortices, tmp_path):
     assert "1 coherent set from time 0 to 7" in done.stdout
     assert "&lt;b&gt;{tracks}.npy" in (out / "report.html").read_text()
     with netCDF4.Dataset(out / "sets.nc") as written:
-        assert np.mean(truth[written["label"][:] == 1] == 1) > 0.95
+        assert np.mean((written["label"][:] == 1) == (truth == 1)) > 0.99
     (tmp_path / "local.yaml").write_text("cores: 1")
     by_snakemake = ("--profile", tmp_path / "local.yaml", "--out", out)
     late = run(*RANNDY, "sets", file, "--window", 0, 9, *by_snakemake, check=False)

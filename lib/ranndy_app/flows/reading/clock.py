@@ -8,7 +8,7 @@ import cftime
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy_app.flows.reading.conventions import seconds_in
+from ranndy_app.flows.reading.conventions import seconds_in, unit_of
 
 _DAY = 86_400
 _NO_TIME = 9e18  # xarray writes a missing date as the least whole number, and does not mark it
@@ -103,3 +103,8 @@ def read_times(
         ) from None
     clock = TimeAxis(f"days since {date.strftime('%Y-%m-%d %H:%M:%S')}", calendar)
     return (values * seconds - first) / _DAY, clock
+
+
+def times_of(variable: Any) -> tuple[np.ndarray, TimeAxis]:
+    calendar = str(variable.attrs.get("calendar", "standard")).lower()
+    return read_times(variable.values, unit_of(variable), calendar)

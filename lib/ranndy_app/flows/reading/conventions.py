@@ -1,13 +1,25 @@
 """Which variable of a data set holds what, in which space, and in which unit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
+
+import cf_xarray  # noqa: F401  (gives data sets their `cf`)
+import numpy as np
+import xarray
 
 from ranndy.errors import InputError
 from ranndy_app.flows.space import Space
 from ranndy_app.reading.cf_names import matching
 
+HUGE = 1e19
+"""The fill values of NetCDF and of most models are larger."""
+_CF_KEYS = {"lon": "longitude", "lat": "latitude", "x": "X", "y": "Y", "z": "vertical"}
+_DIRECTION = re.compile("eastward_|(?<![a-z])x_")
+_SECOND = {"eastward_": "northward_", "x_": "y_"}
+_V = str.maketrans("uUxX", "vVyY")
+_FIRST_COMPONENT = re.compile(rf"(?!tendency)\w*({_DIRECTION.pattern})\w*?(velocity\w*|wind)")
 _METRES = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86_400}
 _SPELLINGS = {
@@ -51,13 +63,64 @@ def speed_parts(unit: str) -> tuple[str, float] | None:
     return (length, seconds) if seconds and (length in _METRES or length == "degree") else None
 
 
+def standard_name(variable: Any) -> str:
+    return str(variable.attrs.get("standard_name", ""))
+
+
 def variable_for(role: str, variables: Mapping[Any, Any]) -> Any:
-    """By CF's standard name or else by its own, or None."""
-    standard = {
-        str(array.attrs.get("standard_name", "")): name for name, array in variables.items()
-    }
-    names = [standard[name] for name in matching(role, standard)] or matching(role, variables)
-    return names[0] if names else None
+    """The name of the one that CF's rules identify or, if no attributes do, of one named so."""
+    described = {name: ((), 0, array.attrs) for name, array in variables.items()}
+    cf = xarray.Dataset(coords=described).cf
+    declared = (cf.coordinates | cf.axes).get(_CF_KEYS.get(role, role), [])
+    if role == "time":  # CF knows it by its units too, and cf-xarray does not
+        declared += [name for name in variables if " since " in (unit_of(variables[name]) or "")]
+        declared += [name for name in variables if variables[name].dtype.kind == "M"]
+    usual = matching(role, variables)
+    names = [name for name in usual if name in declared] or declared or usual
+    return max(names, key=lambda name: variables[name].ndim, default=None)
+
+
+def position_names(
+    variables: Mapping[Any, Any], pairs: Sequence[Sequence[str]] = (("lon", "lat"), ("x", "y"))
+) -> list[Any]:
+    """Longitude and latitude, or else x and y, or none."""
+    named = ([variable_for(role, variables) for role in pair] for pair in pairs)
+    return next((names for names in named if None not in names), [])
+
+
+def is_eastward(component: Any) -> bool:
+    """Rather than along the grid's x."""
+    name = standard_name(component) or str(component.attrs.get("long_name", "")).lower()
+    return "eastward" in name and "grid_" not in name
+
+
+def velocity_pairs(variables: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """By CF's standard names or by their own. One that is given both ways counts along the grid."""
+    standard = {name: standard_name(variable) for name, variable in variables.items()}
+    firsts = [name for name in variables if _FIRST_COMPONENT.fullmatch(standard[name])]
+    quantities = {name: _DIRECTION.sub("", standard[name]) for name in firsts}
+    on_grid = {quantities[name] for name in firsts if not is_eastward(variables[name])}
+    seconds = {name: matching("v", variables) for name in matching("u", variables)}
+    for name in firsts:
+        second = _DIRECTION.sub(lambda word: _SECOND[word[0]], standard[name])
+        is_repeat = is_eastward(variables[name]) and quantities[name] in on_grid
+        partners = [other for other in variables if standard[other] == second]
+        seconds[name] = [] if is_repeat else partners or seconds.get(name, [])
+    return [(u, v) for u in seconds for v in get_close_matches(u.translate(_V), seconds[u], 1, 0)]
+
+
+def valid_values(variable: Any) -> np.ndarray:
+    """With NaN outside the valid range, which xarray leaves alone, and for NetCDF's own fill."""
+    attrs, packing = variable.attrs, variable.encoding
+    values = variable.values.astype(np.result_type(variable.dtype, np.float32))
+    ends = attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")])
+    for end, side in zip(ends, (-1, 1), strict=True):
+        if isinstance(end, int | np.integer) and {"scale_factor", "add_offset"} & set(packing):
+            end = (end + side / 2) * packing.get("scale_factor", 1) + packing.get("add_offset", 0)
+        if end is not None:
+            values[side * values > side * float(end)] = np.nan
+    values[np.abs(values) > HUGE] = np.nan
+    return values
 
 
 def unit_of(variable: Any) -> str | None:
@@ -70,9 +133,7 @@ def space_of(names: list[str], units: list[str | None], sphere: bool) -> Space:
     symbols = [unit and symbol(unit) for unit in units]
     if symbols[:2] == ["degree"] * 2 or (sphere and not any(metres_in(u or "") for u in units[:2])):
         if odd := [unit for unit in units[:2] if unit and symbol(unit) != "degree"]:
-            raise InputError(
-                f"Longitude or latitude has the unknown unit {odd[0]!r}. Give degrees."
-            )
+            raise InputError(f"Longitude or latitude is in {odd[0]!r}. Give degrees.")
         return Space.earth()
     if len(set(filter(None, symbols))) > 1:
         raise InputError(

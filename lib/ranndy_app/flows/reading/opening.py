@@ -11,14 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray
 
 from ranndy.errors import InputError
 from ranndy_app.flows.neighbours import seen
-from ranndy_app.flows.reading.data_sets import (
-    tracks_from_dataset,
-    tracks_from_field,
-    velocity_names,
-)
+from ranndy_app.flows.reading.data_sets import tracks_from_dataset, velocity_names
+from ranndy_app.flows.reading.fields import tracks_from_field
 from ranndy_app.flows.reading.request import FlowRequest
 from ranndy_app.flows.reading.table_tracks import tracks_from_frame, tracks_from_text
 from ranndy_app.flows.reading.tracks import Tracks, mask_invalid
@@ -27,23 +25,35 @@ from ranndy_app.reading.text import first_bytes
 from ranndy_app.units import counted
 
 _ZARR_FILES = (".zgroup", ".zmetadata", "zarr.json")
+_ENGINES = {b"CDF": "netCDF4", b"\x89HDF": "netCDF4", b"PAR1": "pyarrow"}
 _ROUNDING = 1e-9  # of the window
+
+
+def _parquet(path: str) -> Any:
+    """A data set if its columns have attributes, as those of Parcels do. Otherwise a table."""
+    from pyarrow import parquet
+
+    def attributes(part: Any) -> dict[str, str]:
+        return {key.decode(): text.decode() for key, text in (part.metadata or {}).items()}
+
+    table = parquet.read_table(path)
+    if not any("units" in attributes(field) for field in table.schema):
+        return table.to_pandas()
+    columns = {f.name: ("row", table[f.name].to_numpy(), attributes(f)) for f in table.schema}
+    return xarray.Dataset(columns, attrs=attributes(table.schema))
 
 
 @contextmanager
 def _opened(path: str, engine: str) -> Iterator[Any]:
-    needed = ["xarray", *["zarr"] * (engine == "zarr")]
-    if missing := [name for name in needed if not find_spec(name)]:
-        raise InputError(
-            f"Reading {path} needs {' and '.join(missing)}. In RaNNDy's folder, run: "
-            'pip install ".[flows]"'
-        )
-    import xarray
-
+    if not find_spec(engine):
+        raise InputError(f"Reading {path} needs {engine}. Run: pip install {engine}")
     try:
+        if engine == "pyarrow":
+            yield _parquet(path)
+            return
         with warnings.catch_warnings(action="ignore"):  # that a zarr store is not consolidated
             dataset = xarray.open_dataset(
-                path, engine=engine, decode_times=False, decode_timedelta=False
+                path, engine=engine.lower(), decode_times=False, decode_timedelta=False
             )
         with dataset:
             yield dataset
@@ -57,32 +67,22 @@ def _opened(path: str, engine: str) -> Iterator[Any]:
 def _from_array(array: Any, sphere: bool) -> Tracks:
     try:
         values = np.ma.asarray(array)
-        kind = np.result_type(values.dtype, np.float32)
-        positions = np.array(values.data, dtype=kind) if kind.kind == "f" else None
+        kind = np.float32 if values.dtype == np.float32 else float
+        positions = np.asarray(np.ma.filled(values.astype(kind, casting="same_kind"), np.nan))
     except (TypeError, ValueError):
-        positions = None
-    if positions is None:
         raise InputError(
             "The particles are no array of real numbers. Give (particles, times, axes), with NaN "
             "where a track is shorter than the others."
-        )
+        ) from None
     if positions.ndim != 3 or positions.shape[2] not in ((2,) if sphere else (2, 3)):
         raise InputError(
             f"The array has the shape {positions.shape}. Give (particles, times, axes), with two "
             "or three axes, or with longitude and latitude on a sphere."
         )
-    if np.ma.is_masked(values):
-        positions[values.mask] = np.nan
     n_axes = positions.shape[2]
     space = Space.earth() if sphere else Space(tuple("xyz"[:n_axes]), (None,) * n_axes)
     times = np.arange(positions.shape[1], dtype=float)
     return Tracks(positions, times, space, notes=mask_invalid(positions, space))
-
-
-def _from_dataset(dataset: Any, request: FlowRequest) -> Tracks:
-    if names := velocity_names(dataset, request.variables):
-        return tracks_from_field(dataset, names, request)
-    return _chosen(tracks_from_dataset(dataset, request.variables, request.sphere), request)
 
 
 def _from_file(path: str, request: FlowRequest) -> Tracks:
@@ -92,9 +92,10 @@ def _from_file(path: str, request: FlowRequest) -> Tracks:
     if folder and not any(Path(path, name).exists() for name in _ZARR_FILES):
         raise InputError(f"{path} is a folder, but no zarr store. Give one file, or one store.")
     start = b"" if folder else first_bytes(path, 8)
-    if folder or start.startswith((b"CDF", b"\x89HDF")):
-        with _opened(path, "zarr" if folder else "netcdf4") as dataset:
-            return _from_dataset(dataset, request)
+    engine = next((own for mark, own in _ENGINES.items() if start.startswith(mark)), None)
+    if folder or engine:
+        with _opened(path, engine or "zarr") as content:
+            return read_tracks(content, request)
     if start.startswith(b"PK"):
         raise InputError(f"{path} is a packed archive. Give the array as npy, or the table as CSV.")
     if not start.startswith(b"\x93NUMPY"):
@@ -108,19 +109,13 @@ def _from_file(path: str, request: FlowRequest) -> Tracks:
 
 def _mask_stranded(positions: np.ndarray) -> int:
     """A particle that has stopped for good no longer follows the flow. Returns how many have."""
-    rest = np.full((len(positions), positions.shape[2]), np.nan, dtype=positions.dtype)
-    still, repeats = np.ones(len(positions), dtype=bool), np.zeros(len(positions), dtype=int)
-    arrival = np.full(len(positions), positions.shape[1])
-    for time in reversed(range(positions.shape[1])):
-        now = positions[:, time]
-        rest = np.where(np.isnan(rest), now, rest)
-        same = (now == rest).all(axis=1)
-        still &= same | ~seen(now)
-        arrival[still & same] = time
-        repeats += still & same
-    stranded = repeats > 1
-    positions[stranded[:, None] & (np.arange(positions.shape[1]) > arrival[:, None])] = np.nan
-    return int(stranded.sum())
+    there = seen(positions)
+    last = there.shape[1] - 1 - there[:, ::-1].argmax(axis=1)
+    at_end = (positions == positions[np.arange(len(last)), last][:, None]).all(axis=-1)
+    moves_later = np.logical_or.accumulate((there & ~at_end)[:, ::-1], axis=1)[:, ::-1]
+    repeated = (at_end & ~moves_later).cumsum(axis=1, dtype=np.int32) > 1
+    positions[repeated] = np.nan
+    return int(repeated[:, -1].sum())
 
 
 def _chosen(tracks: Tracks, request: FlowRequest) -> Tracks:
@@ -133,7 +128,7 @@ def _chosen(tracks: Tracks, request: FlowRequest) -> Tracks:
     if len(within) < 2:
         raise InputError("The window holds fewer than two of the saved times. Widen it.")
     window = slice(within[0], within[-1] + 1)
-    positions = tracks.positions[:, window]
+    positions, times = tracks.positions[:, window], tracks.times[window]
     if region := request.box(space):
         low, high = np.reshape(region, (2, 2)).T
         first = positions[np.arange(len(positions)), seen(positions).argmax(axis=1)]
@@ -144,20 +139,18 @@ def _chosen(tracks: Tracks, request: FlowRequest) -> Tracks:
             raise InputError("No particle starts in the region. Give west, east, south and north.")
         positions[outside] = np.nan
     if stranded := _mask_stranded(positions):
-        notes += (
-            f"Stopped for good, and counted only until then: {counted(stranded, 'particle')}.",
-        )
-    return replace(
-        tracks, positions=positions, times=tracks.times[window], space=space, notes=notes
-    )
+        notes += (f"Counted only until they stop for good: {counted(stranded, 'particle')}.",)
+    return replace(tracks, positions=positions, times=times, space=space, notes=notes)
 
 
 def read_tracks(source: Any, request: FlowRequest) -> Tracks:
     """From a path, an xarray data set, a pandas table or an array. The source is not changed."""
     if isinstance(source, str | os.PathLike):
         return _from_file(os.fspath(source), request)
-    if hasattr(source, "data_vars"):
-        return _from_dataset(source, request)
+    if isinstance(source, xarray.Dataset):
+        if names := velocity_names(source, request.variables):
+            return tracks_from_field(source, names, request)
+        return _chosen(tracks_from_dataset(source, request.variables, request.sphere), request)
     if isinstance(source, pd.DataFrame):
         return _chosen(tracks_from_frame(source, request.variables, request.sphere), request)
     return _chosen(_from_array(source, request.sphere), request)

@@ -19,6 +19,7 @@ from ranndy_app.reading.tables.table import Table, read_columns
 from ranndy_app.reading.tables.text_tables import TextTable
 from ranndy_app.units import counted
 
+_PARCELS_COLUMNS = ["t", "z", "y", "x", "particle_id"]
 _REMEDY = "Name them in this order with --variables, as in --variables id,time,lon,lat."
 
 
@@ -59,6 +60,11 @@ def _stamps(table: Table, time: str, is_chosen: bool) -> np.ndarray:
 def _tracks(table: Table, chosen: Sequence[str] | None, sphere: bool) -> Tracks:
     identity, time, *axes = _roles(table, chosen)
     sphere = sphere or bool(matching("lon", axes[:1]) and matching("lat", axes[1:2]))
+    if table.names[:5] == _PARCELS_COLUMNS and not (sphere or chosen):
+        raise InputError(
+            "These are the columns of Parcels, whose x and y may be degrees or lengths. Give its "
+            "Parquet file, or --sphere for degrees, or --variables particle_id,t,x,y for lengths."
+        )
     if matching("lat", axes[:1]):
         raise InputError(f"{axes[0]} is given as the first axis. Give longitude before latitude.")
     if texts := [name for name in axes if name in table.text_columns]:
@@ -78,7 +84,7 @@ def _tracks(table: Table, chosen: Sequence[str] | None, sphere: bool) -> Tracks:
         notes.append(f"Left out for want of an id or a time: {counted(unplaced, 'row')}.")
     times[owners < 0] = np.nan
     tracks = from_rows(owners, ids, times, points[:, : len(axes)], space, clock)
-    return replace(tracks, notes=(*notes, *tracks.notes))
+    return replace(tracks, notes=(*notes, *tracks.notes), variables=(identity, time, *axes))
 
 
 def tracks_from_text(path: str, chosen: Sequence[str] | None, sphere: bool) -> Tracks:

@@ -6,18 +6,16 @@ import numpy as np
 
 from ranndy.errors import InputError
 from ranndy.limits import require_memory
-from ranndy.parallel import slices
 from ranndy_app.flows.reading.clock import TimeAxis
+from ranndy_app.flows.reading.conventions import HUGE
 from ranndy_app.flows.space import Space
 from ranndy_app.units import counted
 
 _FILL_VALUES = (-999, -9999, -99999, 999, 9999, 99999, 999.999, -999.9)
-_HUGE = 1e19  # the fill values of NetCDF and of most models are larger
 _LEAST_SHARED = 0.2  # of the tracks' steps are steps of the joint clock, if they have one
 _LONGEST_BRIDGE = 2.5  # usual steps
 _MOST_INTERPOLATED_TIMES = 256
 _MOST_REPEATED = 0.01
-_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -30,31 +28,23 @@ class Tracks:
     ids: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     """What a user should know of how the input was read."""
+    variables: tuple[str, ...] = ()
+    """The names of the variables or columns that were read."""
 
 
 def mask_invalid(positions: np.ndarray, space: Space) -> tuple[str, ...]:
     """Turn fill values and places that are not on Earth into NaN, in place, and tell of them."""
-    n_given = n_invalid = 0
-    for batch in slices(len(positions), _BATCH):
-        part = positions[batch]
-        given = np.isfinite(part).all(axis=-1)
-        invalid = (np.abs(part) > _HUGE).any(axis=-1)
-        invalid |= np.isin(part[..., 0], np.array(_FILL_VALUES, part.dtype)) & (
-            part[..., 0] == part[..., 1]
-        )
-        part[~given | invalid] = np.nan
-        if space.sphere:
-            off = np.abs(part[..., 1]) > 90
-            part[off] = np.nan
-            n_given, n_invalid = n_given + (given & ~invalid).sum(), n_invalid + off.sum()
-    if n_invalid > n_given / 10:
+    is_fill = np.isin(positions[..., 0], np.array(_FILL_VALUES, positions.dtype))
+    is_fill &= positions[..., 0] == positions[..., 1]
+    given = (np.abs(positions) < HUGE).all(axis=-1) & ~is_fill
+    off_earth = given & space.sphere & (np.abs(positions[..., 1]) > 90)
+    positions[~given | off_earth] = np.nan
+    if (count := int(off_earth.sum())) > given.sum() / 10:
         raise InputError(
             "Many latitudes are beyond 90 degrees. Give longitude before latitude or, if these are "
             "lengths, name them x and y."
         )
-    return (f"{counted(n_invalid, 'position')} beyond the poles count as missing.",) * bool(
-        n_invalid
-    )
+    return (f"{counted(count, 'position')} beyond the poles count as missing.",) if count else ()
 
 
 def _interpolated(
