@@ -28,7 +28,7 @@ from flow_cases import (
 from harness import Measured, Table, alone, met, peak_mb, timed
 from ranndy.systems.bickley import PERIOD, seed_particles
 
-SEEDS = range(9100, 9120)
+SEEDS = range(9200, 9220)
 PARTICLES = 5000
 AGULHAS = Path(__file__).resolve().parents[2] / "shared" / "data" / "flows" / "agulhas_velocity.nc"
 _REFERENCE_PARTICLES = 12_000

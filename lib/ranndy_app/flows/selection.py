@@ -17,7 +17,7 @@ CORE = 0.5
 FEWEST_FREE = 4 * MODE_COUNTS[-1]
 _FEWEST_SETTLED = 20  # particles, for a round to be worth another
 _MOST_CALM = 0.5  # of the particles around a set
-_MOST_LINGERING = 1 / 3  # of those around a rim. More stay where diffusion halts the growth.
+_MOST_LINGERING = 1 / 3  # of the particles around a rim, at the end of the window
 _LEAST_SPINNING = 0.9  # of the particles at the centre of a vortex
 _SEED = 0.75  # the membership from which a set is grown
 _REACH = 0.25  # the membership down to which a candidate is solved on its own
@@ -26,7 +26,6 @@ _MOST_OF_ALL = 0.5  # a larger share of the particles is the background
 _MOST_AT_EDGE, _MOST_OF_CORE_AT_EDGE = 0.03, 0.2
 # A still disc's second mode blurs 2.5 times faster than its first. Partial tracks narrow the gap.
 _LEAST_GAPS = (1.5, 2)
-_COMPANIONS = 2  # members among a particle's neighbours. One may be a stray.
 _VOTERS = 4
 _FIRST = np.array([1.0, 0.0])  # of two modes
 
@@ -61,13 +60,13 @@ class Retention:
         return tuple(test.proportion_ci(method="wilson"))
 
 
-def stays_beside(members: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """Which particles have `members` among their `neighbours` at every time.
+def stays_beside(members: np.ndarray, neighbours: np.ndarray, fewest: int = 2) -> np.ndarray:
+    """Which particles have `members` among their `neighbours` at every time. One may be a stray.
 
     Only those within a set's rim do. No mean is taken, so nothing blurs the rim.
     """
     beside = members[neighbours[:, 0]].any(axis=-1)
-    beside[beside] = members[neighbours[beside]].sum(axis=-1).min(axis=1) >= _COMPANIONS
+    beside[beside] = members[neighbours[beside]].sum(axis=-1).min(axis=1) >= fewest
     return beside
 
 
@@ -122,11 +121,14 @@ class Selector:
         """Each holds what stays beside the one before. Also, whether they end at a rim."""
         outlines = [seed, stays_beside(seed, self.neighbours)]
         while 0 < outlines[-1].mean() <= _MOST_OF_ALL and taken[outlines[-1]].mean() < _MOST_SHARED:
-            outlines.append(stays_beside(outlines[-1], self.neighbours))
-            if outlines[-1].sum() <= outlines[-2].sum():
-                before, after = (self._collar(outlines[-1], time) for time in (0, -1))
-                is_swept = after[before].sum() < _MOST_LINGERING * before.sum()
-                return outlines, bool(is_swept or self._is_vortex(seed))
+            last, grown = outlines[-1], stays_beside(outlines[-1], self.neighbours)
+            before, after = self._collar(last, 0), self._collar(last, -1)
+            is_swept = bool(after[before].sum() < _MOST_LINGERING * before.sum())
+            if grown.sum() <= last.sum() and not is_swept:  # perhaps only a thinly seeded shell
+                grown = stays_beside(last, self.neighbours, fewest=1)
+            outlines.append(grown)
+            if grown.sum() <= last.sum():
+                return outlines, is_swept or self._is_vortex(seed)
         return outlines, False
 
     def _largest(self, outlines: list[np.ndarray], has_rim: bool) -> WholeSet | None:
