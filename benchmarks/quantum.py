@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import mathieu_a, mathieu_b
 
 import ranndy
+from drawn_potentials import drawn
 from dvr import dvr_states
 from harness import Table, met
 from ranndy.quantum.potentials import potential_from_formula
 from ranndy_app.states.slow_models import with_doubts
 
-SEEDS, DRAWS = range(7100, 7110), range(7200, 7260)
+SEEDS, DRAWS = range(7100, 7110), range(8000, 8060)
 _TURN = 2 * np.pi
 
 
@@ -23,7 +24,6 @@ class Case(NamedTuple):
     exact: np.ndarray
     grid: int
     """Nodes per axis of the DVR."""
-    points: int = 1000
     options: dict[str, Any] | None = None
 
 
@@ -43,15 +43,14 @@ def _cases() -> dict[str, Case]:
             [(-6, 6)] * 2,
             (1 + 2**0.5) / 2 + np.r_[0, 1, 2**0.5, 2],
             32,
-            4000,
         ),
-        "oscillator, 3D": Case("(x**2 + y**2 + z**2) / 2", [(-5, 5)] * 3, 1.5 + (n > 0), 20, 6000),
+        "oscillator, 3D": Case("(x**2 + y**2 + z**2) / 2", [(-6, 6)] * 3, 1.5 + (n > 0), 20),
     }
 
 
 def _fit(case: Case, seed: int) -> tuple[ranndy.Schrodinger, list[str]]:
     low, high = np.transpose(case.box)
-    points = np.random.default_rng(seed).uniform(low, high, (case.points, len(low)))
+    points = np.random.default_rng(seed).uniform(low, high, (100, len(low)))
     settings: Any = {"n_components": len(case.exact), "domain": case.box, "random_state": seed}
     model = ranndy.Schrodinger(case.potential, **settings, **case.options or {})
     return with_doubts(lambda: model.fit(points))
@@ -87,41 +86,48 @@ def _known(name: str, case: Case) -> list[Any]:
         *ours,
         f"{error(grid):.0e}",
         f"{grid_seconds:.1g}",
-        met(worst <= 1e-4) if len(case.box) == 1 else "",
+        met(worst <= 1e-4),
     ]
 
 
-def _drawn(seed: int) -> Case:
-    """Up to five Gaussian wells in a parabola, some too narrow for the few points."""
-    rng = np.random.default_rng(seed)
-    count = rng.integers(1, 6)
-    places, widths = rng.uniform(-7, 7, count), 10 ** rng.uniform(-1.5, 0.2, count)
-    depths = 10 ** rng.uniform(-0.5, 0.7, count) / widths
+def _attempt(seed: int) -> tuple[str, str, float, float, float]:
+    """The kind, the outcome, the error and the reference's doubt in tolerances, and CPU seconds."""
+    kind, problem = drawn(seed)
+    periods = {axis: float(np.ptp(problem.domain[axis])) for axis in problem.periodic}
+    model = ranndy.Schrodinger(
+        problem.potential,
+        n_components=len(problem.levels),
+        basis=ranndy.AutoBasis(periodic=periods),
+        domain=problem.domain.tolist(),
+        hbar=problem.hbar,
+        mass=problem.mass,
+        tolerance=problem.tolerance,
+        random_state=seed,
+    )
+    start = time.process_time()
+    try:
+        with_doubts(lambda: model.fit(problem.domain.T))
+        error = np.abs(model.eigenvalues_ - problem.levels).max() / problem.tolerance
+        outcome = "right" if error <= 1 else "wrong"
+    except ranndy.InputError:
+        outcome, error = "refused", 0
+    return kind, outcome, error, problem.doubt / problem.tolerance, time.process_time() - start
 
-    def potential(x: np.ndarray) -> np.ndarray:
-        return np.asarray(0.2 * x[:, 0] ** 2 - np.exp(-(((x - places) / widths) ** 2) / 2) @ depths)
 
-    exact = dvr_states(potential, np.array([[-10.0, 10.0]]), 4, 1200)[0]
-    return Case(potential, [(-10, 10)], exact, 1200, int(10 ** rng.uniform(2, 3.3)))
-
-
-def _honesty() -> list[Any]:
-    outcomes = []
-    for seed in DRAWS:
-        model, doubts = _fit(case := _drawn(seed), seed)
-        errors = np.abs(model.eigenvalues_ - case.exact)
-        # The reference has its own rounding.
-        outcomes.append(
-            (errors.max() <= 1e-4, bool(doubts), np.all(errors <= model.errors_ + 1e-9))
-        )
-    right, warned, bounded = np.array(outcomes).T
-    counts = [right & ~warned, right & warned, ~right & warned, ~right & ~warned, bounded & ~warned]
-    return [len(DRAWS), *map(np.sum, counts), met(np.all(right | warned))]
+def _tally(name: str, attempts: list[tuple]) -> list[Any]:
+    _, outcomes, errors, doubts, seconds = zip(*attempts, strict=True)
+    counts = [outcomes.count(outcome) for outcome in ("right", "refused", "wrong")]
+    return [name, *counts, f"{max(errors):.1g}", f"{max(doubts):.1g}", f"{np.median(seconds):.1f}"]
 
 
 def tables() -> Iterator[Table]:
     header = ["system", "seeds", "largest error", "warned", "CPU seconds", "DVR's error"]
     rows = [_known(name, case) for name, case in _cases().items()]
     yield "Quantum levels", [*header, "DVR's CPU seconds", ""], rows
-    header = ["potentials", "right to 1e-4", "right, warned", "wrong, warned", "wrong, not warned"]
-    yield "Drawn potentials", [*header, "not warned and within errors_", ""], [_honesty()]
+    attempts = [_attempt(seed) for seed in DRAWS]
+    kinds = dict.fromkeys(attempt[0] for attempt in attempts)
+    rows = [[*_tally(kind, [a for a in attempts if a[0] == kind]), ""] for kind in kinds]
+    total = _tally("all", attempts)
+    rows.append([*total, met(total[1] >= 0.9 * len(DRAWS) and total[3] == 0)])
+    header = ["kind", "right", "refused", "wrong", "largest error / tolerance"]
+    yield "Drawn potentials", [*header, "reference's doubt / tolerance", "CPU seconds", ""], rows

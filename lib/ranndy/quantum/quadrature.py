@@ -1,26 +1,18 @@
-"""A box around scattered points: two quadratures within it, and a window for its walls."""
+"""The domain, and cells along each of its axes, which adapt to a scan of the potential."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.stats import qmc
+from scipy.fft import dct, next_fast_len
 
-from ranndy.method.network import Derivatives
-
-_PROBES_PER_POINT = 32  # measures a typical cell to a few percent
-_PROBE_EXPONENTS = (16, 21)  # of two: fewer probes save no time, and more take seconds
-_GAUSS_NODES = {1: 2048, 2: 96, 3: 24}  # per axis, by dimension: twice what the finest basis needs
-_PANEL = 128  # longer rules lose digits
-
-
-def _gauss_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """About `count` nodes from -1 to 1 and their weights, in equal panels."""
-    panels = max(count // _PANEL, 1)
-    nodes, weights = np.polynomial.legendre.leggauss(count // panels // 2 * 2)
-    centres = np.arange(1 - panels, panels, 2)[:, None]
-    return np.ravel(centres + nodes) / panels, np.tile(weights, panels) / panels
+Potential = Callable[[np.ndarray], np.ndarray]
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_DEGREE = 20  # a cell's nodes integrate a state's density times a polynomial of this degree
+_SAMPLES = {1: 2**17, 2: 1024, 3: 128}  # along a line of the scan, by dimension
+_ACTION = 16  # a state has fallen by exp(-action) where the cells in use end
+_RADIANS = 12  # of a wave within a cell: half of what its neurons can follow
+_GRADING = 2.5  # the most that a cell may be longer than its neighbour
 
 
 @dataclass(frozen=True)
@@ -30,41 +22,92 @@ class Box:
     limits: np.ndarray
     walled: np.ndarray
 
-    @property
-    def lengths(self) -> np.ndarray:
-        return np.ptp(self.limits, axis=1)
-
-    def gauss_nodes(self, at_least: int) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes of a Gauss-Legendre grid, the last axis fastest, and their volumes."""
-        dimension = len(self.limits)
-        usual = _GAUSS_NODES[dimension]
-        count = int(np.clip(at_least ** (1 / dimension), usual, 2 * usual))
-        # Even and unequal counts keep nodes off the centre and the diagonals, where 1 / r is.
-        rules = [_gauss_rule(count + 2 * axis) for axis in range(dimension)]
-        grid = np.stack(np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij"), axis=-1)
-        volumes = reduce(np.multiply.outer, (weights for _, weights in rules)).ravel()
-        nodes = self.limits.mean(axis=1) + grid.reshape(-1, dimension) * self.lengths / 2
-        return nodes, volumes * np.prod(self.lengths / 2)
-
-    def cell_volumes(self, points: np.ndarray) -> np.ndarray:
-        """The volume nearest to each point, counted with evenly spread probes."""
-        low, lengths = self.limits[:, 0], self.lengths
-        exponent = int(np.ceil(np.log2(_PROBES_PER_POINT * len(points))))
-        probes = qmc.Sobol(len(low), scramble=False).random_base2(
-            int(np.clip(exponent, *_PROBE_EXPONENTS))
-        )
-        nearest = KDTree((points - low) / lengths).query(probes)[1]
-        return np.bincount(nearest, minlength=len(points)) * lengths.prod() / len(probes)
-
-    def window(self, x: np.ndarray) -> Derivatives:
-        """The product of 1 - u^2 over the walled axes, u from -1 to 1, and 0 outside.
-
-        Its second derivatives are those along each axis, (m, d).
-        """
-        scale = self.walled * 2 / self.lengths
+    def window(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The product of 1 - u^2 over the walled axes, and two derivatives along each, (m, d)."""
+        scale = self.walled * 2 / np.ptp(self.limits, axis=1)
         u = (x - self.limits.mean(axis=1)) * scale
         factors = np.maximum(1 - u * u, 0)
-        others = np.column_stack(
-            [np.delete(factors, axis, axis=1).prod(axis=1) for axis in range(len(scale))]
-        )
-        return Derivatives(factors.prod(axis=1), -2 * u * scale * others, -2 * others * scale**2)
+        others = np.where(np.eye(len(scale)), 1, factors[:, None]).prod(axis=2)
+        return factors.prod(axis=1), -2 * u * scale * others, -2 * others * scale**2
+
+
+def gauss_rule(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes in the cells between the edges, and their weights."""
+    halves = np.diff(edges)[:, None] / 2
+    return np.ravel(edges[:-1, None] + halves * (1 + _NODES)), np.ravel(halves * _WEIGHTS)
+
+
+def grid(axes: Sequence[np.ndarray]) -> np.ndarray:
+    return np.stack(np.meshgrid(*axes, indexing="ij", copy=False), axis=-1)
+
+
+class Cells:
+    """The cells along one axis, whose `factor` is hbar^2 / (2 mass)."""
+
+    def __init__(self, potential: Potential, box: Box, axis: int, factor: float) -> None:
+        self.potential, self.factor = potential, factor
+        self.direction, (low, high) = np.eye(len(box.limits))[axis], box.limits[axis]
+        self.walled, self.edges = bool(box.walled[axis]), np.linspace(low, high, 5)
+
+    def scan(self, through: np.ndarray) -> None:
+        """Find each cell's floor, relief, roughness and lowest point, on lines `through` points."""
+        lines, found = np.unique(through * (1 - self.direction), axis=0), []
+        (start, end), inset = self.edges[[0, -1]], 1e-13 * np.abs(self.edges).max()
+        # The inset keeps the samples off a jump or a pole on an edge.
+        for low, high in zip(self.edges[:-1] + inset, self.edges[1:] - inset, strict=True):
+            count = next_fast_len(32 + int(_SAMPLES[lines.shape[1]] * (high - low) / (end - start)))
+            x = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2  # Chebyshev
+            points = lines[:, None] + np.outer(x, self.direction)
+            energies, gaps = self.potential(points), (x - start) * (end - x) / (end - start)
+            # States vanish on a wall, which tames a pole there (Hardy's inequality).
+            felt = energies + self.walled * self.factor / (2 * gaps) ** 2
+            window = (gaps / gaps.max()) ** (2 * self.walled)
+            series = dct(window * (energies - energies[:, [count // 2]]), 1) / count
+            tails = np.abs(series[:, _DEGREE:]).max(axis=1)
+            line, place = np.unravel_index(felt.argmin(), felt.shape)
+            lowest = felt.min(), np.ptp(energies[line]), points[line, place]
+            dips = 2 in np.diff(np.sign(np.diff(energies[tails.argmax()])))
+            found.append((*lowest, tails.max(), lines[tails.argmax()], dips))
+        columns = map(np.array, zip(*found, strict=True))
+        self.floors, self.relief, self.lows, self.roughness, self.roughest, self.dips = columns
+
+    def use(self, energy: float) -> None:
+        """Put nodes in the cells into which a state of this energy can tunnel, by WKB."""
+        heights = np.maximum(self.floors - max(energy, self.floors.min()), 0)
+        actions = np.sqrt(heights / self.factor) * np.diff(self.edges) * self.walled
+        first, last = np.flatnonzero(heights == 0)[[0, -1]]
+        first -= np.searchsorted(np.cumsum(actions[first::-1])[:-1], _ACTION)
+        last += np.searchsorted(np.cumsum(actions[last:])[:-1], _ACTION)
+        self.used, self.used_edges = np.arange(first, last + 1), self.edges[first : last + 2]
+        self.nodes, volumes = gauss_rule(self.used_edges)
+        self.roots = np.sqrt(volumes[:, None])
+
+    def may_hide(self, energy: float) -> np.ndarray:
+        """The cells that could hold a state below this energy which neurons or nodes miss."""
+        depths, confinement = energy - self.floors, self.factor / np.diff(self.edges) ** 2
+        # A rough dip at any height may be the rim of a well that lies between the samples.
+        rough = ((depths > 0) | self.dips) & (self.roughness > 0.01 * confinement)
+        return np.flatnonzero(rough | (np.minimum(depths, self.relief) > _RADIANS**2 * confinement))
+
+    def _cut(self, cell: int) -> float:
+        """A jump or kink, at which the curvature grows as one zooms in, or else the middle."""
+        low, high = self.edges[cell : cell + 2]
+        x, steepest = low + (high - low) * np.linspace(1e-9, 1 - 1e-9, 33), 0
+        while (step := x[1] - x[0]) > 1e-15 * np.abs(self.edges).max():
+            energies = self.potential(self.roughest[cell] + np.outer(x, self.direction))
+            bends = np.abs(np.diff(energies, 2)) / step**2
+            if bends.max() <= max(2 * steepest, 1e-14 * np.abs(energies).max() / step**2):
+                break
+            x, steepest = x[bends.argmax()] + np.linspace(0, 2 * step, 33), bends.max()
+        found = np.ptp(x) < 1e-6 * (high - low) < min(x[0] - low, high - x[-1])
+        return float(x[16] if found else (low + high) / 2)
+
+    def split(self, cells: np.ndarray) -> None:
+        """Cut these cells in two, and then those that are far longer than a neighbour."""
+        cuts = np.array([self._cut(cell) for cell in cells])
+        while len(cuts):
+            self.edges = np.union1d(self.edges, cuts)
+            lengths = np.diff(self.edges)
+            padded = np.pad(lengths, 1, "edge" if self.walled else "wrap")
+            too_long = lengths > _GRADING * np.minimum(padded[:-2], padded[2:])
+            cuts = (self.edges[:-1] + lengths / 2)[too_long]

@@ -32,17 +32,24 @@ def test_other_potentials_agree_with_the_grid_solver(formula, reach, count, dime
     assert model.eigenvalues_ == pytest.approx(exact, abs=1e-4)
 
 
-def test_a_wide_domain_calls_for_finer_functions():
-    model = ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(20, 1000))
-    assert model.eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-6)
-    narrow = ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(5, 1000))
-    assert model.basis_.activation == "cosine"
-    assert model.basis_.weight_scale > narrow.basis_.weight_scale
+def test_the_papers_network_gives_the_oscillator():
+    model = ranndy.Schrodinger("x**2 / 2", basis=ranndy.RandomNetwork(), random_state=0)
+    model.fit(uniform(5, 1000))
+    assert model.eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-5)
+    x = np.linspace(-6, 6, 100)
+    assert np.allclose(abs(model.transform(x)), abs(oscillator_states(x, 4)), atol=2e-3)
+    assert model.basis_.network_.width == 256
+
+
+def test_a_wide_domain_costs_no_accuracy():
+    model = ranndy.Schrodinger("(x - 777)**2 / 2", random_state=0).fit(uniform(1e5, 10))
+    assert model.eigenvalues_ == pytest.approx([0.5, 1.5, 2.5, 3.5], abs=1e-8)
 
 
 def test_three_dimensional_box_with_its_own_constants():
     model = ranndy.Schrodinger("0", domain=[(-1, 1)] * 3, hbar=2, mass=4, random_state=0)
-    model.fit(uniform(1, 3000, 3))
+    with pytest.warns(ranndy.DataWarning, match="Walls at x = -1, x = 1, y = -1"):
+        model.fit(uniform(1, 3000, 3))
     assert model.eigenvalues_ == pytest.approx(np.pi**2 / 8 * np.array([3, 6, 6, 6]), rel=1e-4)
 
 
@@ -61,6 +68,8 @@ def test_a_ring_has_no_walls():
         ({"potential": lambda x: x}, 2, "one energy per point"),
         ({"potential": lambda x: np.where(x[:, 0] > 0, np.inf, 0)}, 1, "not finite"),
         ({"potential": "x"}, 4, "1 to 3"),
+        ({"potential": "x", "n_components": 5000}, 1, "up to 400"),
+        ({"potential": "x", "tolerance": 0}, 1, "tolerance is 0"),
         ({"potential": "x", "domain": [(0, 1)]}, 1, "around all points"),
         ({"potential": "x", "basis": ranndy.RandomNetwork((2,))}, 1, "at most 3 components"),
     ],
@@ -98,5 +107,5 @@ def test_a_stray_sample_is_no_slow_process():
 
 
 def test_points_that_squeeze_the_states_warn():
-    with pytest.warns(ranndy.DataWarning, match="Spread the points wider"):
+    with pytest.warns(ranndy.DataWarning, match="widen the domain"):
         ranndy.Schrodinger("x**2 / 2", random_state=0).fit(uniform(3.5, 500))

@@ -1,11 +1,14 @@
-"""A level is right, or carries a warning. Every reference here is a closed form."""
+"""A level is right to the tolerance, or is refused."""
 
 import numpy as np
 import pytest
-from scipy.special import mathieu_a, mathieu_b
+from scipy.optimize import brentq
+from scipy.special import ai_zeros, mathieu_a, mathieu_b
 
 import ranndy
+from dvr import dvr_states
 from fit_quantum import fit_levels
+from ranndy.quantum.potentials import potential_from_formula
 from ranndy_app.reading.potentials import names_a_file, read_potential
 
 pytestmark = pytest.mark.filterwarnings("error::ranndy.DataWarning")
@@ -34,6 +37,7 @@ def test_a_basis_too_smooth_for_hydrogen_warns_and_its_residuals_bound(shift):
         )
     error = model.eigenvalues_[0] - shift - HYDROGEN[0]
     assert 1e-4 < error <= model.residuals_[0]
+    assert model.errors_[0] == pytest.approx(error, rel=1e-3)
 
 
 def test_a_tunnel_splitting_is_right():
@@ -43,9 +47,9 @@ def test_a_tunnel_splitting_is_right():
     assert np.diff(model.eigenvalues_) == pytest.approx(4 * zeta, rel=1e-4)
 
 
-def test_a_splitting_below_its_error_warns():
-    with pytest.warns(ranndy.DataWarning, match="splitting of levels 0 and 1"):
-        solve("500 * (x**2 - 1)**2", (-2, 2), n_components=2)
+def test_a_splitting_too_small_to_resolve_lies_within_the_errors():
+    model = solve("500 * (x**2 - 1)**2", (-2, 2), n_components=2)
+    assert np.ptp(model.eigenvalues_) <= model.errors_.sum() < 1e-6
 
 
 def test_a_free_rotors_equal_levels_are_no_doubt():
@@ -53,9 +57,86 @@ def test_a_free_rotors_equal_levels_are_no_doubt():
     assert model.eigenvalues_ == pytest.approx([0, 0.5, 0.5], abs=1e-8)
 
 
-def test_a_well_that_the_basis_missed_is_named():
-    with pytest.warns(ranndy.DataWarning, match=r"missing: the well near \[(7\.9|8\.0)"):
-        solve("x**2 / 2 - 1200 * exp(-1e4 * (x - 8)**2)", (-10, 10), basis=ranndy.RandomNetwork())
+def hidden_well(points, rate=2000):
+    """Beside an oscillator, a narrow Poeschl-Teller well in a high plateau has the level 2."""
+    x = points[:, 0]
+    well = rate**2 / np.cosh(np.minimum(rate * abs(x - 31.4), 99)) ** 2
+    return np.where(x < 20, 0, rate**2 / 2 + 2 - well - x**2 / 2) + np.sum(points**2, axis=1) / 2
+
+
+def test_a_narrow_well_far_from_the_others_is_found():
+    model = solve(hidden_well, (-50, 50), tolerance=1e-4)
+    assert model.eigenvalues_ == pytest.approx([0.5, 1.5, 2, 2.5], abs=1e-4)
+
+
+def test_a_narrow_trench_in_a_plane_is_found():
+    model = solve(lambda x: hidden_well(x, 100), (-50, 50), (-7, 7), tolerance=1e-3)
+    assert model.eigenvalues_ == pytest.approx([1, 2, 2, 2.5], abs=1e-3)
+
+
+def test_a_well_that_a_given_basis_missed_shows_in_its_errors():
+    with pytest.warns(ranndy.DataWarning, match="may be off"):
+        model = solve(hidden_well, (-50, 50), basis=ranndy.RandomNetwork((64,)))
+    assert np.all(model.eigenvalues_ - [0.5, 1.5, 2, 2.5] <= model.errors_ + 1e-9)
+
+
+def test_a_square_well_and_a_kink_are_right_within_their_errors():
+    wave = brentq(lambda k: k * np.tan(k) - np.sqrt(100 - k * k), 0, 1.57)
+    square = solve(lambda x: 50.0 * (abs(x[:, 0] - 0.3) > 1), (-9, 7), n_components=1)
+    assert abs(square.eigenvalues_ - wave**2 / 2) <= square.errors_ <= square.tolerance_
+    kink = solve("abs(x - 0.3)", (-30, 20), n_components=2, tolerance=1e-7)
+    odd, even, *_ = ai_zeros(1)
+    assert kink.eigenvalues_ == pytest.approx(-np.r_[even, odd] / 2 ** (1 / 3), abs=1e-7)
+
+
+def test_the_default_tolerance_suits_any_units():
+    hbar, mass, frequency = 1.05e-34, 1.67e-27, 3e14
+    spring = f"{mass * frequency**2} * x**2 / 2 - 4e-18"
+    model = solve(spring, (-1e-8, 1e-8), hbar=hbar, mass=mass, n_components=30)
+    quanta = (model.eigenvalues_ + 4e-18) / (hbar * frequency)
+    assert quanta == pytest.approx(np.arange(30) + 0.5, abs=1e-6)
+    assert model.tolerance_ / (hbar * frequency) == pytest.approx(1e-4 * quanta / 2)
+
+
+def test_a_turned_oscillators_levels_and_ground_state(tmp_path):
+    model = solve("((x + y)**2 + 25 * (x - y)**2) / 4", (-7, 6), (-6, 8), tolerance=1e-6)
+    assert model.eigenvalues_ == pytest.approx([3, 4, 5, 6], abs=1e-6)
+    ranndy.save(model, tmp_path / "model.npz")
+    x, y = places = np.random.default_rng(0).normal(size=(2, 50))
+    ground = 5**0.25 / np.pi**0.5 * np.exp(-((x + y) ** 2 + 5 * (x - y) ** 2) / 4)
+    states = ranndy.load(tmp_path / "model.npz").transform(places.T)
+    assert abs(states[:, 0]) == pytest.approx(ground, abs=1e-4)
+
+
+def test_soft_coulomb_helium_agrees_with_the_grid_solver():
+    helium = "1 / sqrt((x - y)**2 + 1) - 2 / sqrt(x**2 + 1) - 2 / sqrt(y**2 + 1)"
+    exact, *_ = dvr_states(potential_from_formula(helium, 2), np.array([[-12.0, 12]] * 2), 2, 72)
+    model = solve(helium, (-25, 25), (-25, 25))
+    assert model.eigenvalues_[:2] == pytest.approx(exact, abs=1e-4)
+
+
+def test_steep_corners_do_not_stall_the_refinement():
+    channels = "x**2 * y**2 + (x**2 + y**2) / 10"
+    exact, *_ = dvr_states(potential_from_formula(channels, 2), np.array([[-7.0, 7]] * 2), 1, 48)
+    model = solve(channels, (-12, 13), (-12, 13), n_components=1, tolerance=1e-5)
+    assert model.eigenvalues_ == pytest.approx(exact, abs=1e-5)
+
+
+def test_what_cannot_reach_the_tolerance_is_refused_with_its_error():
+    with pytest.raises(ranndy.InputError, match=r"off by \d.*tolerance is \d.*80 cells"):
+        solve(lambda x: -20.0 * (np.hypot(*x.T) < 1), (-4, 4), (-4, 4), n_components=1)
+
+
+def test_the_wall_that_raises_a_level_is_named_with_the_shift():
+    with pytest.warns(ranndy.DataWarning, match="Walls at y = 3 raise"):
+        model = solve("(x**2 + y**2) / 2", (-8, 8), (-8, 3), n_components=1)
+    assert model.wall_shifts_[0, 1, 1] == pytest.approx(model.eigenvalues_[0] - 1, rel=0.2)
+
+
+def test_a_wall_at_a_pole_is_meant_and_the_outer_one_is_not():
+    with pytest.warns(ranndy.DataWarning, match="Walls at x = 18 raise"):
+        model = solve("-1 / x", (0, 18), n_components=2)
+    assert model.wall_shifts_[1, 0] == pytest.approx([0, model.eigenvalues_[1] + 1 / 8], rel=0.5)
 
 
 def test_a_mass_per_axis_and_a_table_in_any_order():
@@ -76,10 +157,11 @@ def test_a_tabulated_rotor_gives_mathieus_levels(endpoint, tmp_path):
     )
 
 
-def test_a_coarse_table_warns_and_its_errors_cover():
+def test_a_coarse_table_is_refused_unless_the_tolerance_covers_it():
     angle = np.linspace(0, TURN, 13)
-    with pytest.warns(ranndy.DataWarning, match="table is coarse"):
-        model = solve((angle, 5 * np.cos(2 * angle)), (0, TURN), basis=RING)
+    with pytest.raises(ranndy.InputError, match="table is coarse"):
+        solve((angle, 5 * np.cos(2 * angle)), (0, TURN), basis=RING)
+    model = solve((angle, 5 * np.cos(2 * angle)), (0, TURN), basis=RING, tolerance=0.1)
     assert np.all(abs(model.eigenvalues_ - MATHIEU) <= model.errors_)
 
 
@@ -92,10 +174,10 @@ NODES = np.linspace(0, 1, 11)
         ("x", {"mass": [1, 2]}, "one for each axis"),
         ("x", {"mass": [-1]}, "positive number"),
         ("x", {"basis": ranndy.AutoBasis(periodic={1: 1})}, "Map columns from 0 to 0"),
-        (NODES, {}, "rows of x and V"),
+        (NODES, {}, "rows of coordinates and V"),
         ((NODES / 2, NODES), {}, "within the table"),
         ((NODES[::3], NODES[::3]), {}, "at least 6"),
-        ((NODES.round(), NODES), {}, "two energies for one place"),
+        ((NODES.round(), NODES), {}, "11 energies at 2 places"),
         ((NODES, np.where(NODES > 0, 1, np.inf)), {}, "Row 1 .* not finite"),
         ((360 * NODES, 0 * NODES), {"basis": RING}, "one whole period"),
         ((TURN * NODES, NODES), {"basis": RING}, "differs at the two ends"),
