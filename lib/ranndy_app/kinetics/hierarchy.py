@@ -147,6 +147,8 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
             barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
+    import os
+    if os.getenv("BAR"): print("      bar", np.round(list(barriers.values())[::-1], 2), (flux.sum(1)-flux.diagonal()).round())
     eigenvalues = _eigenvalues(_lumped(flux, groups[max(barriers, default=1)]))
     chosen = _reported_count(barriers, eigenvalues, FIRM_BARRIER)
     if_stricter = _reported_count(barriers, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)

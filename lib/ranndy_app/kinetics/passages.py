@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ranndy.compiled import kernel
 from ranndy_app.kinetics.barriers import NO_BARRIER, narrowness
 from ranndy_app.kinetics.sample import Sample, thinned
 from ranndy_app.kinetics.thresholds import (
@@ -47,6 +48,8 @@ class Course(NamedTuple):
     stretches: np.ndarray
     follows: np.ndarray
     """Whether a point comes right after the one before."""
+    ends: np.ndarray
+    """The first and the last points of the stretches."""
     of_frame: np.ndarray
 
 
@@ -56,7 +59,9 @@ def course_of(sample: Sample, members: np.ndarray, columns: slice) -> Course:
     firsts = members[np.flatnonzero(np.diff(windows.of_frame, prepend=-1))]
     stretches = np.searchsorted(sample.starts, firsts, side="right")
     follows = np.diff(sample.clock[firsts] // width, prepend=-2) == 1
-    return Course(windows.means.astype(float), stretches, follows, windows.of_frame)
+    opening = np.flatnonzero(np.diff(stretches, prepend=-1))
+    ends = np.r_[opening, opening - 1]
+    return Course(windows.means.astype(float), stretches, follows, ends, windows.of_frame)
 
 
 def _extents(opens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,14 +90,14 @@ def _room(opens: np.ndarray) -> np.ndarray:
 
 def _along_axis(points: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Along the axis of `tight_discriminants`, which for two sides takes only two solves."""
-    parts = [points[thinned(np.flatnonzero(side), _MOST_FITTED)] for side in (~sides, sides)]
+    parts = [points.take(thinned(side.nonzero()[0], _MOST_FITTED), 0) for side in (~sides, sides)]
     means = [np.full(len(part), 1 / len(part)) @ part for part in parts]
     offsets = [part - mean for part, mean in zip(parts, means, strict=True)]
     spreads, contrast = np.array([x.T @ x / len(x) for x in offsets]), means[1] - means[0]
     spreads += (1e-6 * np.mean(contrast**2) + 1e-12) * np.eye(len(contrast))
     axis = np.linalg.solve(spreads.sum(axis=0), contrast)
     emphasis = narrowness(spreads @ axis @ axis)
-    return points @ np.linalg.solve(np.tensordot(emphasis, spreads, 1), contrast)
+    return points @ np.linalg.solve(spreads.T @ emphasis, contrast)
 
 
 def _smaller(sides: np.ndarray) -> int:
@@ -101,7 +106,7 @@ def _smaller(sides: np.ndarray) -> int:
 
 
 def _crossings(course: Course, sides: np.ndarray) -> int:
-    return int(np.count_nonzero(np.diff(sides) & course.follows[1:]))
+    return int(np.count_nonzero((sides[1:] != sides[:-1]) & course.follows[1:]))
 
 
 def _sharpness(values: np.ndarray, course: Course, sides: np.ndarray) -> float:
@@ -173,27 +178,37 @@ def _quartiles(values: np.ndarray) -> np.ndarray:
     return ordered[[len(ordered) // 4, 3 * len(ordered) // 4]]
 
 
-def _committed(values: np.ndarray, stretches: np.ndarray, sides: np.ndarray) -> np.ndarray:
+@kernel()
+def _between_cores(
+    in_core: np.ndarray, is_above: np.ndarray, is_over_halfway: np.ndarray, stretches: np.ndarray
+) -> np.ndarray:
+    """On its way from core to core, a run spends as many frames on the old side as it has there."""
+    sides, last = is_above.copy(), -1
+    for place in range(len(sides)):
+        is_last = place + 1 == len(sides) or stretches[place + 1] != stretches[place]
+        if not (in_core[place] or is_last):
+            continue
+        has_origin = last >= 0 and stretches[last] == stretches[place] and in_core[last]
+        origin = is_above[last] if has_origin else is_above[place]
+        goal, change = is_above[place] if in_core[place] else origin, max(last, 0)
+        for way in range(change, place + 1):
+            change += is_over_halfway[way] == origin
+        for way in range(last + 1, place + 1):
+            sides[way] = origin if way < change else goal
+        last = place
+    return sides
+
+
+def _committed(values: np.ndarray, course: Course, sides: np.ndarray) -> np.ndarray:
     """The sides anew, changing only on the way from the bulk of one to that of the other."""
     (low, low_edge), (high_edge, high) = _quartiles(values[~sides]), _quartiles(values[sides])
     share = (low_edge - low + 1e-12) / (low_edge - low + high - high_edge + 2e-12)
     is_above = values > low_edge + share * (high_edge - low_edge)
-    in_core = np.where(is_above, values >= high_edge, values <= low_edge)
-    places, (starts, stops) = np.arange(len(values)), _extents(np.diff(stretches) > 0)
+    in_core = is_above & (values >= high_edge) | ~is_above & (values <= low_edge)
     # A stretch may begin or end on its way, and counts as there if it is over halfway.
-    is_end = (places == starts) | (places == stops - 1)
     is_over_halfway = values > (low_edge + high_edge) / 2
-    in_core |= is_end & (is_above == is_over_halfway)
-    last = np.maximum.accumulate(np.where(in_core, places, -1))
-    coming = np.minimum.accumulate(np.where(in_core, places, len(values))[::-1])[::-1]
-    last = np.where(last >= starts, last, np.minimum(coming, stops - 1))
-    coming = np.where(coming < stops, coming, last)
-    origin, goal = is_above[last], is_above[coming]
-    # On its way, a run spends as many frames on the old side as it has values there.
-    above = np.r_[0, np.cumsum(is_over_halfway)]
-    n_above = above[coming + 1] - above[last]
-    n_old = np.where(origin, n_above, coming + 1 - last - n_above)
-    return np.where(places - last < n_old, origin, goal)
+    in_core[course.ends] |= (is_above == is_over_halfway)[course.ends]
+    return _between_cores(in_core, is_above, is_over_halfway, course.stretches)
 
 
 def _first_cuts(course: Course) -> Iterator[np.ndarray]:
@@ -220,10 +235,20 @@ def _first_cuts(course: Course) -> Iterator[np.ndarray]:
         yield values > (values.min() + values.max()) / 2
 
 
-def _is_among(sides: np.ndarray, cuts: list[np.ndarray]) -> bool:
-    leeway = _SETTLED * _smaller(sides)
-    differences = (np.count_nonzero(sides != cut) for cut in cuts)
-    return any(min(count, len(sides) - count) <= leeway for count in differences)
+class _Cuts:
+    """A set in which cuts that hardly differ are one."""
+
+    def __init__(self, size: int) -> None:
+        self.bits = np.zeros((0, -(-size // 8)), np.uint8)
+
+    def add(self, sides: np.ndarray) -> bool:
+        """Whether it is new."""
+        bits = np.packbits(sides)
+        differences = np.bitwise_count(self.bits ^ bits).sum(axis=1, dtype=np.int32)
+        if (np.minimum(differences, len(sides) - differences) <= _SETTLED * _smaller(sides)).any():
+            return False
+        self.bits = np.vstack([self.bits, bits])
+        return True
 
 
 def _leakiness(course: Course, sides: np.ndarray) -> float:
@@ -232,14 +257,15 @@ def _leakiness(course: Course, sides: np.ndarray) -> float:
     return (_crossings(course, sides) + 1) / smaller if smaller >= FEWEST_PAIRS else np.inf
 
 
-def _tightened(course: Course, sides: np.ndarray, tried: list[np.ndarray]) -> np.ndarray:
+def _tightened(course: Course, sides: np.ndarray, tried: _Cuts) -> np.ndarray:
     """Axis and sides refine each other for as long as the border gets tighter. Adds to `tried`."""
+    leakiness = _leakiness(course, sides)
     for _ in range(_ROUNDS):
-        if np.isinf(leakiness := _leakiness(course, sides)) or _is_among(sides, tried):
+        if np.isinf(leakiness) or not tried.add(sides):
             break
-        tried.append(sides)
-        refined = _committed(_along_axis(course.points, sides), course.stretches, sides)
-        if _leakiness(course, refined) > _LEEWAY * leakiness:
+        refined = _committed(_along_axis(course.points, sides), course, sides)
+        before, leakiness = leakiness, _leakiness(course, refined)
+        if leakiness > _LEEWAY * before:
             break
         sides = refined
     return sides
@@ -267,11 +293,12 @@ def sharpest_cut(course: Course) -> np.ndarray:
 
     Of borders with clean passages, the least crossed comes first: a faster one may cut across it.
     """
-    uncut, tried = np.zeros(len(course.points), bool), list[np.ndarray]()
+    uncut = np.zeros(len(course.points), bool)
     if len(uncut) < 8 * FEWEST_PAIRS or not np.ptp(course.points, axis=0).any():
         return uncut
+    tried, distinct = _Cuts(len(uncut)), _Cuts(len(uncut))
     cuts = [_tightened(course, sides, tried) for sides in _first_cuts(course)]
-    cuts = [cut for place, cut in enumerate(cuts) if not _is_among(cut, cuts[:place])]
+    cuts = list(filter(distinct.add, cuts))
     cuts.sort(key=lambda cut: _leakiness(course, cut))
     scores = np.array([_cut_score(course, cut) for cut in cuts])
     if scores.max() >= LEAST_BARRIER:

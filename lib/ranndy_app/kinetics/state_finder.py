@@ -21,6 +21,7 @@ from ranndy_app.kinetics.barriers import (
     nearness,
 )
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
+from ranndy_app.kinetics.distances import distances_between
 from ranndy_app.kinetics.passages import Course, course_of, lie_apart, passage_score, sharpest_cut
 from ranndy_app.kinetics.sample import Sample, WindowMeans, jumpiness, thinned
 from ranndy_app.kinetics.thresholds import (
@@ -38,7 +39,6 @@ from ranndy_app.kinetics.thresholds import (
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
 _REPEATS, _CHANGES = 0.3, 8  # the share of frames that repeat a usual value; changes in a window
-_AVERAGED = 8  # frames, so that noise does not count as straying
 _UNCHANGED = 0.002  # of a state's frames
 
 Split = Callable[[np.ndarray], np.ndarray]
@@ -227,60 +227,40 @@ def _most_alike(sample: Sample, labels: np.ndarray, frames: np.ndarray) -> np.nd
     return states[nearest(sample.points[frames] @ axes, means)]
 
 
-def _distances(sample: Sample, labels: np.ndarray) -> np.ndarray:
-    """(states, states): Mahalanobis's, in how far means over a few frames stray within a state."""
-    opens = np.r_[True, (np.diff(labels) != 0) | (np.diff(sample.clock // _AVERAGED) != 0)]
-    firsts, sizes = np.flatnonzero(opens), np.bincount(np.cumsum(opens))[1:]
-    points = np.add.reduceat(sample.points[:, _views(sample)[0][0]], firsts) / sizes[:, None]
-    states = labels[firsts]
-    axes, means = discriminants(points, states, sizes, np.bincount(labels))
-    contrasts, offsets = means[:, None] - means, points @ axes - means[states]
-    distances = np.linalg.norm(contrasts, axis=-1) + 1e-30
-    # A state may be wider than the usual one, on the way to another.
-    along = (offsets[states == state] @ contrasts[state].T for state in range(len(means)))
-    spreads = np.array([values.std(axis=0) for values in along]) / distances
-    return distances / np.maximum((spreads + spreads.T) / 2, 1)
-
-
 def _without_false_borders(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> np.ndarray:
     """Of two states without a barrier, the smaller gives its frames to the most alike.
 
-    Slow motion can leave the visits to one state as several, which no passage joins. So a state
-    that is seldom crossed into must also lie apart from the nearest one.
+    States that only slow motion has set apart are joined first, and as a whole.
     """
     labels = renumbered(labels)
     if not labels.any():
         return labels
     flux = flux_between(sample, labels)
-    crossings, pairs = flux.sum(axis=1) - flux.diagonal(), _closest_pairs(flux)
     groups = connected_components(flux > 0, directed=False)[1]
-    is_seldom = (crossings <= FEW_ATTEMPTS) & (not sample.reweighted)
-    distances = _distances(sample, labels) if is_seldom.any() else np.zeros_like(flux)
-    twins = np.triu((flux == 0) & (distances < STATES_APART) & (is_seldom | is_seldom[:, None]), 1)
+    is_seldom = (flux.sum(axis=1) - flux.diagonal() <= FEW_ATTEMPTS) & (not sample.reweighted)
+    twins, leaps = list[tuple[int, int]](), np.zeros(flux.shape, bool)
+    if not sample.reweighted and flux.min() <= FEW_ATTEMPTS:
+        distances = distances_between(sample, _views(sample)[0][0], labels)
+        twins, leaps = distances.twins(flux, is_seldom), distances.at_once >= STATES_APART
 
     def holds(one: int, other: int) -> bool:
         sides = labels == one, labels == other
         if groups[one] != groups[other] and not sample.reweighted:
             return lie_apart(*_course_between(sample, *sides))
-        is_thin = is_seldom[[one, other]].any() and flux[one, other] < FEWEST_CROSSINGS
-        if is_thin and not flux[one, other]:
-            return bool(distances[one, other] >= STATES_APART)
-        if barrier_between(sample, *sides, widths, LEAST_BARRIER) >= LEAST_BARRIER:
-            return True
-        if not is_thin or distances[one, other] < STATES_APART:
+        if (one, other) in twins:
             return False
-        # The stay before a passage may be long only if that in other states counts too.
-        rarer = sides[int(crossings[other] < crossings[one])]
-        return passage_score(*_course_between(sample, rarer, ~rarer)) >= LEAST_BARRIER
+        if is_seldom[[one, other]].any() and (leaps[one, other] or not flux[one, other]):
+            return True
+        return barrier_between(sample, *sides, widths, LEAST_BARRIER) >= LEAST_BARRIER
 
-    for pair in dict.fromkeys([*map(tuple, np.argwhere(twins).tolist()), *pairs]):
-        small = min((labels == state for state in pair), key=np.count_nonzero)
+    for pair in dict.fromkeys([*twins, *_closest_pairs(flux)]):
         if not np.isin(pair, labels).all() or holds(*pair):
             continue
-        if is_seldom[list(pair)].any():  # frame by frame, slow motion would scatter it
+        if pair in twins or is_seldom[list(pair)].any():  # frame by frame, it would scatter
             return _without_false_borders(
                 sample, np.where(labels == pair[1], pair[0], labels), widths
             )
+        small = min((labels == state for state in pair), key=np.count_nonzero)
         labels[small] = _most_alike(sample, labels, small)
     return renumbered(labels)
 
@@ -348,7 +328,6 @@ def find_states(
 
     def consolidated(labels: np.ndarray) -> np.ndarray:
         """A cut elsewhere may have left a state in two pieces."""
-        labels = _without_false_borders(sample, labels, widths)
         while True:
             before = labels.max()
             labels = _without_false_borders(sample, refined(sample, labels), widths)

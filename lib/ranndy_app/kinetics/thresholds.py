@@ -38,7 +38,8 @@ AXIS_OVERFIT = 5  # times the coordinates per frame of the smaller side, off the
 CLEAN_PASSAGES = 1 / 2  # of the best cut's score. One with less may also run through a state.
 SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
 MOST_PASSAGES = 200  # a border with more is left to statistics
-STATES_APART = 5  # times the spread within the states, for two that no passage joins to be two
+STATES_APART = 5  # times the spread within the states: a gap, which slow motion alone leaves seldom
+PASSAGE_SHARE = 1 / 2  # of the distance between two states, which the passages must cover
 # Runs that never meet are in two states if they lie so many times further apart than they wander.
 # Less will do if they have settled: their wandering is then under this share of their spread.
 FAR_APART, SETTLED_APART, SETTLED_SHARE = 100, 20, 0.4
