@@ -29,7 +29,7 @@ class Distances(NamedTuple):
 
         Statistics vouch for states that are often entered, even if their means coincide.
         """
-        is_near = self.by_passages < LEAST_SEPARATION
+        is_near = (self.by_passages < LEAST_SEPARATION) & (crossings == 0)
         has_drifted = self.by_passages < PASSAGE_SHARE * self.of_means
         is_twin = np.where(
             is_seldom | is_seldom[:, None],
@@ -60,12 +60,18 @@ def distances_between(sample: Sample, columns: slice, labels: np.ndarray) -> Dis
     opens = np.r_[True, (np.diff(labels) != 0) | (np.diff(sample.clock // _AVERAGED) != 0)]
     firsts, sizes = np.flatnonzero(opens), np.bincount(np.cumsum(opens))[1:]
     averages = np.add.reduceat(sample.points[:, columns], firsts) / sizes[:, None]
-    axes, means = discriminants(averages, labels[firsts], sizes, np.bincount(labels))
+    states = labels[firsts]
+    axes, means = discriminants(averages, states, sizes, np.bincount(labels))
     points, contrasts = sample.points[:, columns] @ axes.astype(np.float32), means[:, None] - means
-    of_means = np.linalg.norm(contrasts, axis=-1) + 1e-30
+    lengths = np.linalg.norm(contrasts, axis=-1, keepdims=True) + 1e-30
+    directions, offsets = contrasts / lengths, averages @ axes - means[states]
+    # A state may be wider than the usual one, on the way to another.
+    along = (offsets[states == state] @ towards.T for state, towards in enumerate(directions))
+    spreads = np.array([values.std(axis=0) for values in along])
+    rulers = directions / np.maximum((spreads + spreads.T) / 2, 1)[..., None]
 
     def covered(share: float) -> np.ndarray:
         levels = _levels(points, labels, sample.starts, share)
-        return np.vecdot(levels[:, None] - levels, contrasts) / of_means
+        return np.vecdot(levels[:, None] - levels, rulers)
 
-    return Distances(of_means, covered(_NEAR), covered(0))
+    return Distances(np.vecdot(contrasts, rulers), covered(_NEAR), covered(0))

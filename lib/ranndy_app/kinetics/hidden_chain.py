@@ -231,8 +231,8 @@ def _without_failed_attempts(
 ) -> np.ndarray:
     """The cells, with those of a failed attempt replaced by one of the state that it began in.
 
-    That is a brief visit that stops short of a state's bulk. Each direction of a border is judged
-    on its own, since one such visit may be all that speaks for a return.
+    That is a brief visit that keeps within reach of the state before, or passes by this one's bulk.
+    Each direction of a border is judged on its own, since one such visit may be all that speaks for a return.
     """
     edges = np.union1d(np.flatnonzero(np.diff(labels)) + 1, starts)
     visited, lengths, count = labels[edges[:-1]], np.diff(edges), len(chain.matrix)
@@ -255,8 +255,7 @@ def _without_failed_attempts(
         spreads = np.sqrt(np.sum(ends * (places[:, None] - middles) ** 2, axis=0)) + 1e-30
         beyond, short = (places[cells[frames]].mean() - middles) / spreads * [1, -1]
         passes = not is_last[visit] and visited[visit + 1] != origin
-        # One that the end of its run cuts off may have lasted, and must stop twice as far short.
-        if short > SHORT_OF_BULK * (1 + is_last[visit]) and (passes or beyond < WITHIN_REACH):
+        if beyond < WITHIN_REACH or (passes and short > SHORT_OF_BULK):
             cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
     return cleared
 

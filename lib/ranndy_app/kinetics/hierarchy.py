@@ -14,10 +14,12 @@ from ranndy_app.kinetics.thresholds import (
     BARRIER_MARGIN,
     DETAIL_SPEEDUP,
     DIFFUSIVE_GAP,
+    ENOUGH_TRANSITIONS,
     FEWEST_CROSSINGS,
     FIRM_BARRIER,
     HANDFUL,
     HIGH_BARRIER,
+    MOST_DOUBTFUL,
     MOST_SHOWN,
     RARE_SHARE,
     WELL_SAMPLED,
@@ -92,11 +94,15 @@ def _urgency(moves: np.ndarray) -> np.ndarray:
     return exchange
 
 
+def _crossings(moves: np.ndarray) -> np.ndarray:
+    return moves.sum(axis=1) - moves.diagonal()
+
+
 def _episodes(moves: np.ndarray) -> np.ndarray:
-    """(groups, groups): the borders of a visit or two that are far from the slowest process."""
-    is_seldom = moves.sum(axis=1) - moves.diagonal() < FEWEST_CROSSINGS
-    is_fast = _exchange(moves) > DIFFUSIVE_GAP * (1 - _eigenvalues(moves)[0]) + 1e-12
-    return is_fast & (is_seldom | is_seldom[:, None])
+    """(groups, 1): those of a visit or two, which end far sooner than the slowest process."""
+    leaving = _crossings(moves) / moves.sum(axis=1)
+    is_brief = leaving > DIFFUSIVE_GAP * (1 - _eigenvalues(moves)[0]) + 1e-12
+    return (is_brief & (_crossings(moves) < FEWEST_CROSSINGS))[:, None]
 
 
 def _barrier_of_groups(
@@ -114,19 +120,37 @@ def _barrier_of_groups(
     return score
 
 
-def _reported_count(barriers: dict[int, float], eigenvalues: np.ndarray, firm: float) -> int:
+def _main_states(eigenvalues: np.ndarray, most: int) -> int:
+    """The handful behind the widest gap in timescales. Only a clear gap leaves as few as two."""
+    rates = -np.log(np.clip(eigenvalues, 1e-9, 1 - 1e-12))
+    gaps = dict(enumerate(rates[1:most] / rates[: most - 1], start=2))
+    fitting = [size for size, gap in gaps.items() if size in HANDFUL or gap >= DIFFUSIVE_GAP]
+    return max(fitting, key=gaps.__getitem__, default=2)
+
+
+def _reported_count(
+    barriers: dict[int, float], seldom: set[int], eigenvalues: np.ndarray, firm: float
+) -> int:
     """Fast processes over shallow barriers are detail within the states, if a firm one follows.
 
-    Of more states than a person reads, the handful behind the widest gap in timescales is taken.
+    The main states stand for more than a person reads. They also stand for a level with several
+    borders that are modest or `seldom` crossed, if the list of states is open at its fine end.
     """
     finest = len(eigenvalues) + 1
     count = max((size for size, score in barriers.items() if score >= firm), default=finest)
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
-    if count <= MOST_SHOWN:
+    if count > MOST_SHOWN:
+        return _main_states(eigenvalues, max(HANDFUL))
+    modest = {size for size, score in barriers.items() if score < HIGH_BARRIER}
+    is_complete = not modest and max(seldom, default=1) <= finest  # beyond it are the episodes
+    if (
+        is_complete
+        or 2 in modest
+        or sum(size <= count for size in modest | seldom) <= MOST_DOUBTFUL
+    ):
         return count
-    rates = -np.log(np.clip(eigenvalues, 1e-9, 1 - 1e-12))
-    return max(HANDFUL, key=lambda size: rates[size - 1] / rates[size - 2])
+    return _main_states(eigenvalues, min(min(modest | {count}) - 1, max(HANDFUL)))
 
 
 def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Hierarchy:
@@ -135,7 +159,7 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
     Mere episodes go first, and always count as detail.
     """
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
-    groups, barriers = {count: np.arange(count)}, dict[int, float]()
+    groups, barriers, seldom = {count: np.arange(count)}, dict[int, float](), set[int]()
     for size in range(count, 1, -1):
         moves = _lumped(flux, groups[size])
         episodes = _episodes(moves) & (not barriers and not sample.reweighted)
@@ -145,14 +169,14 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
         sides = np.array([groups[size] == kept, groups[size] == other])
         if not episodes.any():
             barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
+        if _crossings(moves)[[kept, other]].min() < ENOUGH_TRANSITIONS and not sample.reweighted:
+            seldom.add(size)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
-    import os
-    if os.getenv("BAR"): print("      bar", np.round(list(barriers.values())[::-1], 2), (flux.sum(1)-flux.diagonal()).round())
     eigenvalues = _eigenvalues(_lumped(flux, groups[max(barriers, default=1)]))
-    chosen = _reported_count(barriers, eigenvalues, FIRM_BARRIER)
-    if_stricter = _reported_count(barriers, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
-    if_laxer = _reported_count(barriers, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
+    chosen = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER)
+    if_stricter = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
+    if_laxer = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
     shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=HIGH_BARRIER)
     unsteady = shallowest < _CLEARLY_SHALLOW or if_stricter != if_laxer
     behind_gaps = np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2

@@ -89,25 +89,6 @@ def _jumping_coordinates(points: np.ndarray, first: np.ndarray) -> np.ndarray:
     return (points * emphasis.astype(points.dtype))[:, emphasis > 0] if emphasis.any() else points
 
 
-def _without_strays(parts: np.ndarray, first: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Without the parts that a run reaches only by way of other states.
-
-    Smooth motion goes on between the visits to a state, and leaves gaps that are no barriers.
-    """
-    count, following = parts.max() + 1, np.flatnonzero(np.diff(runs) == 0)
-    direct = _moves(parts[first], parts[first + 1], count)
-    across_gaps_too = _moves(parts[following], parts[following + 1], count)
-    mostly_direct = 2 * direct * len(following) > across_gaps_too * len(first)
-    links = (direct >= FEWEST_CROSSINGS) | mostly_direct
-    components, largest = (
-        connected_components(links, directed=False)[1],
-        np.bincount(parts).argmax(),
-    )
-    is_linked = components[parts] == components[largest]
-    strays = np.unique(parts[~is_linked & np.isin(runs, runs[is_linked])])
-    return renumbered(np.where(np.isin(parts, strays), largest, parts))
-
-
 def _views(sample: Sample) -> list[tuple[slice, float]]:
     """The columns to look at in turn, and what to take off a barrier that is seen in them."""
     if not 0 < sample.linear.start < sample.points.shape[1]:
@@ -140,8 +121,7 @@ def _split(
     slow = windows.slow_part()
     if not slow.size:
         return np.zeros_like(members)
-    first, runs = windows.first, np.zeros(len(slow), int)
-    runs[windows.of_frame] = sample.runs[members]
+    first = windows.first
     points = slow if overfit else _jumping_coordinates(slow, first)
     count = min(_MICROSTATES + points.shape[1], len(first) // (2 * FEWEST_PAIRS))
     centres = k_means(points[thinned(first, 8000)], count)
@@ -156,8 +136,7 @@ def _split(
         luck = SELECTION_LUCK / np.sqrt(len(pairs) + 1)
         return bool(score - overfit - luck >= LEAST_BARRIER)
 
-    parts = _lumped(before, after, are_parted)[microstates]
-    return _without_strays(parts, first, runs)[windows.of_frame]
+    return _lumped(before, after, are_parted)[microstates][windows.of_frame]
 
 
 def _split_at_passages(sample: Sample, members: np.ndarray) -> np.ndarray:

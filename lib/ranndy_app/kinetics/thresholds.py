@@ -54,6 +54,7 @@ DETAIL_SPEEDUP = 1.5  # a process must be so much faster than all that are repor
 RARE_SHARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
 WELL_SAMPLED = 50  # effective frames. A state to which a bias gave so many does not count as rare.
 MOST_STATES = 24  # in the finest level
+MOST_DOUBTFUL = 2  # borders that are modest or seldom crossed, in the level that is reported
 MOST_SHOWN, HANDFUL = 12, range(3, 8)  # more states than a person reads open with a few main ones
 
 # The hidden Markov model
@@ -64,8 +65,10 @@ STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
 BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
-SHORT_OF_BULK = 0.75  # lies so many of the state's spreads short of its mean,
-WITHIN_REACH = 3.5  # and it passes through, or keeps within so many spreads of the state before
+WITHIN_REACH = 3.5  # and keeps within so many spreads of the state before,
+SHORT_OF_BULK = (
+    0.75  # or passes on to a third, so many of the state's own spreads short of its mean
+)
 MOST_RELABELLED = 0.25  # of the frames of a user's state. A model that overrules more is not used.
 LEAST_RATE = 0.1  # of what counting gives, for a transition that was seen, whatever noise does
 
