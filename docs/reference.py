@@ -13,6 +13,7 @@ from ranndy_app.cli import COMMANDS
 from ranndy_app.comparison.comparison import Comparison
 from ranndy_app.flows.result import CoherentSets
 from ranndy_app.kinetics.transition_network import TransitionNetwork
+from ranndy_app.results.microstates import Microstates
 from ranndy_app.results.result import Result
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -24,7 +25,11 @@ _FRONT_DOOR = {
 }
 # Users get these from functions and do not build them, so only their methods are public.
 _RETURNED = {
-    Result: "average correlation relaxation free_energy pathways with_states restarts assign save",
+    Result: (
+        "average correlation relaxation free_energy pathways microstates with_states restarts "
+        "assign save"
+    ),
+    Microstates: "to_deeptime",
     TransitionNetwork: "timescales rates committors pathways",
     Comparison: "save",
     CoherentSets: "plot save",

@@ -141,8 +141,7 @@ def contact_map(
     reference : the state to compare with.
     legend : whether to draw the key.
     """
-    why_not = 'The features are no contacts. Analyze with features="contacts".'
-    numbers = parts.numbers_of(result, "contact_shares", why_not)
+    numbers = getattr(result, "contact_numbers", None) or parts.numbers_of(result, "contact_shares")
     shares, residues = numbers["contact_shares"], numbers["contact_residues"]
     own = shares[parts.counted_from_one("state", state, len(shares))]
     change = own - shares[parts.counted_from_one("reference", reference, len(shares))]
