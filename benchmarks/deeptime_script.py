@@ -1,7 +1,6 @@
 """What a deeptime user writes: python deeptime_script.py FEATURES LAG STATES [TOP] FILES..."""
 
 import sys
-
 from typing import Any
 
 import numpy as np

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import correlate
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.sparse import coo_array
 from scipy.special import expit
 
@@ -24,7 +24,8 @@ _TINY = 1e-300
 def inefficiency(series: np.ndarray) -> float:
     """The frames that are worth one independent frame (Chodera and others 2007)."""
     series = series - series.mean()
-    covariances = correlate(series, series, method="fft")[len(series) - 1 :]
+    padded = next_fast_len(2 * len(series))  # scipy.signal would add to the start of every command
+    covariances = irfft(np.abs(rfft(series, padded)) ** 2, padded)[: len(series)]
     positive = covariances[: np.argmax(np.r_[covariances, 0] <= 0)]
     return float(2 * positive.sum() / positive[0] - 1) if len(positive) else 1.0
 

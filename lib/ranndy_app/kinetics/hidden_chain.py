@@ -232,7 +232,8 @@ def _without_failed_attempts(
     """The cells, with those of a failed attempt replaced by one of the state that it began in.
 
     That is a brief visit that keeps within reach of the state before, or passes by this one's bulk.
-    Each direction of a border is judged on its own, since one such visit may be all that speaks for a return.
+    Each direction of a border is judged on its own, since one such visit may be all that speaks for
+    a return.
     """
     edges = np.union1d(np.flatnonzero(np.diff(labels)) + 1, starts)
     visited, lengths, count = labels[edges[:-1]], np.diff(edges), len(chain.matrix)

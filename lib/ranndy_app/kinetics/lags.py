@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ from ranndy_app.kinetics.thresholds import (
 
 COMPONENT_STEPS = (6, 12, 24)
 """Each is tried once the one before is all slow. A person reads no more states than the last."""
+LEAN_NEURONS = 96
+"""Enough to find states and to correct timescales. More would only refine the modes' shapes."""
 _PILOT_PAIRS, _PILOT_NUMBERS = 20_000, 2**24
 _LAGS_PER_DATA = 100  # with fewer independent pairs, a pilot finds only chance
 
@@ -179,28 +182,38 @@ def _misses_something(short: Koopman, long: Koopman, x: np.ndarray, y: np.ndarra
 def run_pilots(
     runs: Sequence[Run], periodic: Mapping[int, float] | None, random_state: int | None
 ) -> Pilots:
-    standing, lags, counts = list[Koopman](), list[int](), list[int]()
-    count = min(_PILOT_PAIRS, _PILOT_NUMBERS // runs[0].shape[1])
+    """Once something slow shows, a lag gets a search only if a small random network gains."""
+    lags, count = pilot_lags(runs), min(_PILOT_PAIRS, _PILOT_NUMBERS // runs[0].shape[1])
+
+    @lru_cache(1)
+    def pairs_at(lag: int) -> tuple[np.ndarray, np.ndarray]:
+        sample = make_pairs(runs, None, lag).sample(np.asarray, count)
+        return sample.frames[sample.first], sample.frames[sample.second]
+
+    @cache
+    def pilot(lag: int, *, searched: bool) -> Koopman:
+        rough = RandomNetwork((LEAN_NEURONS,), direct_link=True, periodic=periodic)
+        basis = AutoBasis(periodic=periodic, max_neurons=LEAN_NEURONS) if searched else rough
+        model = Koopman(
+            lag=lag, n_components=COMPONENT_STEPS[0], basis=basis, random_state=random_state
+        )
+        try:
+            return fit_within_rank(model, make_pairs(*pairs_at(lag), lag))
+        except InputError:
+            measure(runs)  # names a bad value by its place in the runs, not in the sample
+            raise
+
+    best, any_slow = 0, False
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the last fit has them
-        for lag in pilot_lags(runs):
-            sample = make_pairs(runs, None, lag).sample(np.asarray, count)
-            x, y = sample.frames[sample.first], sample.frames[sample.second]
-            model = Koopman(
-                lag=lag,
-                n_components=COMPONENT_STEPS[0],
-                basis=AutoBasis(periodic=periodic),
-                random_state=random_state,
-            )
-            try:
-                fit_within_rank(model, make_pairs(x, y, lag))
-            except InputError:
-                measure(runs)  # names a bad value by its place in the runs, not in the sample
-                raise
-            lags.append(lag)
-            counts.append(len(confirmed_eigenvalues(model)))
-            standing = [short for short in standing if not _misses_something(short, model, x, y)]
-            standing.append(model)
+        for place, lag in enumerate(lags):
+            rival = pilot(lag, searched=not any_slow)
+            while best < place and _misses_something(
+                pilot(lags[best], searched=True), rival, *pairs_at(lag)
+            ):
+                best += 1
+            n_slow = len(confirmed_eigenvalues(rival))
+            any_slow = any_slow or n_slow > 0
             # Correlations only fall, so a lone mode has no rival that a longer lag could bring out.
-            if any(counts) and counts[-1] <= 1:
+            if any_slow and n_slow <= 1:
                 break
-    return Pilots(standing[0], lags)
+        return Pilots(pilot(lags[best], searched=True), lags[: place + 1])

@@ -32,7 +32,7 @@ from ranndy_app.kinetics.thresholds import (
     STATES_APART,
 )
 
-_MOST_POINTS, _MOST_FITTED = 25_000, 1000  # more frames than these are averaged
+_MOST_FITTED = 1000  # points of each side
 _WIDTHS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_MEASURED = 25  # passages, which stand for the others
 _NEARBY = 12  # widths on each side of a passage, whose steps it is compared with
@@ -53,8 +53,8 @@ class Course(NamedTuple):
     of_frame: np.ndarray
 
 
-def course_of(sample: Sample, members: np.ndarray, columns: slice) -> Course:
-    width = len(members) // _MOST_POINTS + 1
+def course_of(sample: Sample, members: np.ndarray, columns: slice, most: int) -> Course:
+    width = len(members) // most + 1
     windows = sample.windows(members, width, columns)
     firsts = members[np.flatnonzero(np.diff(windows.of_frame, prepend=-1))]
     stretches = np.searchsorted(sample.starts, firsts, side="right")

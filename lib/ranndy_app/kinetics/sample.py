@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -85,12 +86,12 @@ class Sample:
     def linear(self) -> slice:
         return slice(self.points.shape[1] - self.input_axes.shape[1], None)
 
-    @property
+    @cached_property
     def starts(self) -> np.ndarray:
         """Of the stretches, and then the number of frames."""
         return np.r_[0, np.flatnonzero(np.diff(self.clock) != 1) + 1, len(self.clock)]
 
-    @property
+    @cached_property
     def first(self) -> np.ndarray:
         """The frames that have a next one."""
         return np.flatnonzero(np.diff(self.clock) == 1)
@@ -107,6 +108,10 @@ class Sample:
         on_modes, on_linear = np.split(axes[1:], [self.linear.start])
         on_inputs = np.vstack([axes[0], self.input_axes @ on_linear])
         return on_modes, on_inputs if on_inputs.any() else on_inputs[:0]
+
+    def head(self, stop: int) -> "Sample":
+        per_frame = ("frames", "points", "weights", "runs", "clock")
+        return replace(self, **{name: getattr(self, name)[:stop] for name in per_frame})
 
     def only_linear(self, points: np.ndarray) -> "Sample":
         return replace(self, points=points.astype(np.float32))

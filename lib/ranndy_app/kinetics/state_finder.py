@@ -39,7 +39,8 @@ from ranndy_app.kinetics.thresholds import (
 WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
 _MICROSTATES = 20  # and one more for each slow coordinate
 _REPEATS, _CHANGES = 0.3, 8  # the share of frames that repeat a usual value; changes in a window
-_UNCHANGED = 0.002  # of a state's frames
+_MOST_SEARCHED, _MOST_JUDGED = 8000, 25_000  # points of a course. More frames are averaged.
+_UNCHANGED = 0.02  # of a state's frames
 
 Split = Callable[[np.ndarray], np.ndarray]
 """From the frames of a state to their parts."""
@@ -140,7 +141,7 @@ def _split(
 
 
 def _split_at_passages(sample: Sample, members: np.ndarray) -> np.ndarray:
-    course = course_of(sample, members, _views(sample)[0][0])
+    course = course_of(sample, members, _views(sample)[0][0], _MOST_SEARCHED)
     return sharpest_cut(course).astype(int)[course.of_frame]
 
 
@@ -148,7 +149,7 @@ def _course_between(
     sample: Sample, one: np.ndarray, other: np.ndarray
 ) -> tuple[Course, np.ndarray]:
     members = np.flatnonzero(one | other)
-    course = course_of(sample, members, _views(sample)[0][0])
+    course = course_of(sample, members, _views(sample)[0][0], _MOST_JUDGED)
     return course, 2 * np.bincount(course.of_frame, one[members]) > np.bincount(course.of_frame)
 
 
@@ -298,11 +299,13 @@ def find_states(
     widths: Sequence[int] = WIDTHS,
     *,
     seldom_crossed: bool = True,
+    known: np.ndarray | None = None,
 ) -> np.ndarray:
     """Each frame's state, at the finest level that barriers support.
 
     New labels are `refined`. The search then starts again, since a barrier that had not yet been
     found may have blurred another. Borders that are `seldom_crossed` are sought first and last.
+    Labels that are `known` from fewer modes are searched on only where the modes count.
     """
 
     def consolidated(labels: np.ndarray) -> np.ndarray:
@@ -321,12 +324,14 @@ def find_states(
         divided = consolidated(divided)
         return divided if divided.max() >= labels.max() + bool(overfit) else labels
 
-    labels, widths = np.zeros(len(sample.frames), np.int16), _beyond_repeats(sample, widths)
+    labels = np.zeros(len(sample.frames), np.int16) if known is None else known
+    widths = _beyond_repeats(sample, widths)
+    views = _views(sample) if known is None else _views(sample)[-1:]
     searches = [
         (_once(partial(_split, sample, width=width, columns=columns, overfit=overfit)), overfit)
-        for (columns, overfit), width in product(_views(sample), widths[::2])
+        for (columns, overfit), width in product(views, widths[::2])
     ]
-    if seldom_crossed and not sample.reweighted:
+    if seldom_crossed and known is None and not sample.reweighted:
         searches.append((_once(partial(_split_at_passages, sample)), 0))
         labels = extended(labels, *searches[-1])
     search = 0

@@ -139,10 +139,13 @@ def typical_frames(
 
 
 @own_threads()  # its many small products only wait for BLAS's threads
-def find_hierarchy(projection: Projection, *, unequal_runs: bool) -> Hierarchy:
-    """The states from coarse to fine."""
+def find_hierarchy(
+    projection: Projection, earlier: Hierarchy | None = None, *, unequal_runs: bool
+) -> Hierarchy:
+    """The states from coarse to fine. Those of an `earlier` model with fewer modes are kept."""
     sample = sample_of(projection)
-    labels = find_states(sample, smoothed)
+    known = earlier.finest if earlier and not earlier.own_levels else None
+    labels = find_states(sample, smoothed, known=known)
     calibrated = None
     if unequal_runs:
         calibrated = states_on_baseline(sample, labels) or states_with_gains(sample, labels)

@@ -143,7 +143,7 @@ def find_biased(models: SlowModels, lag: int | None, bias: Bias) -> BiasedKineti
     runs, found = models.runs, frame_weights(bias, models.runs, models.periodic)
     fitting = for_fitting(found.logs)
     models = replace(models, weights=fitting, depends_on=[models.depends_on, crc32(fitting.data)])
-    model, doubts = next(models.growing(lag))
+    model, doubts, _ = next(models.growing(lag))
     projection = models.projected(model)
     levels = reweighted_hierarchy(sample_of(projection, fitting, bias.spacing))
     count = models.options.n_states or levels.chosen

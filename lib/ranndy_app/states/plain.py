@@ -5,13 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ranndy.estimators.transfer_operators import Koopman
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov, chapman_kolmogorov
 from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import first_guess, one_state
-from ranndy_app.kinetics.hierarchy import Hierarchy
 from ranndy_app.kinetics.lags import may_hide_more
-from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import (
     States,
     find_hierarchy,
@@ -129,18 +126,17 @@ def find_plain(
     tried = models.pilots["tried"] if lag is None else [lag]
     progress.say("Fitting the slow modes and finding states")
 
-    def states_of(model: Koopman) -> tuple[Projection, States, Hierarchy]:
+    levels = None
+    for model, doubts, is_last in models.growing(lag):  # noqa: B007
+        if may_hide_more(model) and not is_last:
+            continue
         projection = models.projected(model)
         require_components(projection, options.n_states)
-        levels = find_hierarchy(projection, unequal_runs=unequal_runs)
-        return projection, states_at(projection, levels, options.n_states), levels
-
-    for fit in models.growing(lag):
-        model, doubts = fit
-        found = None if may_hide_more(model) else states_of(model)
-        if found and found[1].n_states < model.n_components + bool(options.n_states):
+        levels = find_hierarchy(projection, levels, unequal_runs=unequal_runs)
+        if options.n_states or levels.chosen < model.n_components:
             break
-    projection, states, levels = found or states_of(model)
+    assert levels is not None
+    states = states_at(projection, levels, options.n_states)
     progress.say("Checking the model")
     cycles = Cycles.of(models.runs, models.periodic)
     states = cycles.true_states(projection, levels, states, given=bool(options.n_states))

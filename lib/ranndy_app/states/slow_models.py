@@ -19,7 +19,13 @@ from ranndy.method.pairs import make_pairs
 from ranndy.method.random_network import RandomNetwork
 from ranndy.model_files import load, save
 from ranndy_app.inputs.dataset import Dataset
-from ranndy_app.kinetics.lags import COMPONENT_STEPS, fit_within_rank, may_hide_more, run_pilots
+from ranndy_app.kinetics.lags import (
+    COMPONENT_STEPS,
+    LEAN_NEURONS,
+    fit_within_rank,
+    may_hide_more,
+    run_pilots,
+)
 from ranndy_app.kinetics.projection import Projection, confirmed_eigenvalues, project
 from ranndy_app.kinetics.reduction import Reduction, find_reduction
 from ranndy_app.limits import require_disk
@@ -73,10 +79,11 @@ def component_counts(options: Options) -> list[int]:
 
 def unfitted(lag: int, count: int, periodic: dict[int, float], options: Options) -> Koopman:
     paper = RandomNetwork(**options.network or {}, periodic=periodic)
+    lean = AutoBasis(periodic=periodic, max_neurons=LEAN_NEURONS)
     return Koopman(
         lag=lag,
         n_components=count,
-        basis=paper if options.basis == "paper" else AutoBasis(periodic=periodic),
+        basis=paper if options.basis == "paper" else lean,
         random_state=options.seed,
     )
 
@@ -129,8 +136,8 @@ class SlowModels:
     def projected(self, model: Koopman) -> Projection:
         return project(model, self.runs, allocate=allocator(self.store.folder))
 
-    def growing(self, lag: int | None) -> Iterator[tuple[Koopman, list[str]]]:
-        """Models with more and more components, and their warnings. Pilots stand in for no lag."""
+    def growing(self, lag: int | None) -> Iterator[tuple[Koopman, list[str], bool]]:
+        """Models with more and more components, their warnings, and whether each is the last."""
         counts = component_counts(self.options)
         if lag is None:
             lag = self.pilots["lag"]
@@ -140,8 +147,9 @@ class SlowModels:
             step, fit = f"model-{count}", partial(self._fit, lag, count)
             depends_on = [self.depends_on, lag]
             model, doubts = self.store.kept(step, _CODE, depends_on, fit, _save_fit, _load_fit)
-            yield model, doubts
-            if model.n_components < count:  # the data has no distinct values for more
+            is_exhausted = model.n_components < count  # the data has no distinct values for more
+            yield model, doubts, is_exhausted or count == counts[-1]
+            if is_exhausted:
                 return
 
 

@@ -72,13 +72,14 @@ Proposals = Iterator[tuple[Candidate, float]]
 class BasisSearch:
     """Tries bases on samples of the pairs, and keeps a record of every trial."""
 
-    def __init__(self, data: SearchData, n_modes: int, *, reversible: bool) -> None:
+    def __init__(self, data: SearchData, n_modes: int, most: int, *, reversible: bool) -> None:
         self.data, self.n_modes, self.reversible, self.rng = data, n_modes, reversible, data.rng
         self.lean = min(_BASE_NEURONS + _NEURONS_PER_MODE * n_modes, _MOST_AT_FIRST)
         supported, weights = data.max_pairs, data.pairs.weights
         if weights is not None:  # only heavy frames can support neurons
             supported = int(effective_count(weights[:, 0]) / PAIRS_PER_INPUT)
         self.most_neurons = min(_MOST_NEURONS, supported)
+        self.affordable = min(most, (_MOST_PRODUCTS / data.pairs.n_pairs) ** 0.5)
         # A biased run's basis only has to part the states, and is solved with the inputs beside it.
         self.rough = weights is not None
         self.trials: list[Trial] = []
@@ -152,8 +153,7 @@ class BasisSearch:
         """Second rounds: with steps across gaps, and then with more and more random neurons too."""
         second, steps = SecondRound(first, self.n_modes), list[Layer]()
         x, y = map(second.coordinates, view.subsample)
-        affordable = (_MOST_PRODUCTS / self.data.pairs.n_pairs) ** 0.5
-        counts = list(self._widths(self.lean, min(self.most_neurons, affordable)))
+        counts = list(self._widths(self.lean, min(self.most_neurons, self.affordable)))
         if self.reversible:  # sets that move have no one gap at both ends of a pair
             steps.append(step_neurons(x, y, second.emphasis, first.n_coordinates, self.rng))
             counts.insert(0, 0)
@@ -198,6 +198,7 @@ class AutoBasis(Basis):
     ----------
     periodic : {column: period} for inputs such as angles.
     max_pairs : the choice uses at most this many pairs, spread over the data. The solve uses all.
+    max_neurons : beyond this many, the second round does not grow.
 
     Attributes
     ----------
@@ -210,6 +211,7 @@ class AutoBasis(Basis):
 
     periodic: Mapping[int, float] | None = None
     max_pairs: int = 50000
+    max_neurons: int = _MOST_NEURONS
 
     @property
     def _is_random(self) -> bool:
@@ -235,8 +237,9 @@ class AutoBasis(Basis):
             max(task.n_components - 1, 1),
         )
         max_pairs = whole_number("max_pairs", self.max_pairs, minimum=2 * N_FOLDS)
+        most = whole_number("max_neurons", self.max_neurons)
         data = SearchData(pairs, encoder, max_pairs, task.rng)
-        search = BasisSearch(data, n_modes, reversible=task.problem == "symmetric")
+        search = BasisSearch(data, n_modes, most, reversible=task.problem == "symmetric")
         best, layers = search.run()
         self.network_ = Network(data.encoder, layers)
         self.truncation_ = Truncation(_FINAL_CUT, best.validation.rank)
