@@ -278,6 +278,12 @@ properties:
         stride: {<<: *frames_or_time, default: 1}
         dt: {type: [string, number, "null"], default: null, description: The time between frames.}
         pieces: {type: boolean, default: false, description: The files are pieces of one run.}
+        discrete: {type: boolean, default: false, description: One cluster number per frame.}
+        kinetic_lag:
+          <<: *frames_or_time
+          type: [integer, string, "null"]
+          default: null
+          description: The step of the rates. By default it is chosen from the data.
         lag:
           <<: *frames_or_time
           type: [integer, string, "null"]

@@ -14,14 +14,14 @@ from ranndy_app import pipeline
 from ranndy_app.inputs.from_python import naming_keywords, sources_of
 from ranndy_app.options import DECLARED, Options, absolute, by_field_name, count, keyword_of
 from ranndy_app.preparation import all_inputs, with_files
+from ranndy_app.progress import progress_bar
 from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.result import Result, temporary_folder
-from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, require_outside
 from ranndy_app.storage.store import Store
 
-_STEPS = 6  # that an analysis tells of
+_STEPS = 8  # that an analysis tells of
 
 
 def _with_sources(data: Any, given: dict[str, Any]) -> dict[str, Any]:

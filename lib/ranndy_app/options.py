@@ -165,6 +165,9 @@ class Options:
     pieces: bool = _option(
         READING, _switch, "The files are consecutive pieces of one run.", False, action="store_true"
     )
+    discrete: bool = _option(
+        READING, _switch, "The input is one cluster number per frame.", False, action="store_true"
+    )
     bias: tuple[str, ...] | None = _option(
         BIAS,
         _bias_columns,
@@ -203,6 +206,9 @@ class Options:
     )
     lag: int | str | None = _option(
         MODEL, _frames_or_time, "In the files' frames, or a time such as 10ns. Default: chosen."
+    )
+    kinetic_lag: int | str | None = _option(
+        MODEL, _frames_or_time, "The step of the rates, given as the lag is. Default: chosen."
     )
     n_components: int | None = _option(
         MODEL,
@@ -270,7 +276,9 @@ class Options:
     @property
     def before_the_model(self) -> "Options":
         """Without those on which neither the frames nor their features depend."""
-        return replace(self, n_components=None, n_states=None, basis="auto", network=None)
+        return replace(
+            self, kinetic_lag=None, n_components=None, n_states=None, basis="auto", network=None
+        )
 
     def recorded(self) -> dict[str, Any]:
         """As a result's provenance holds them."""
@@ -337,6 +345,11 @@ def _check_bias(options: Options) -> None:
 
 
 def _check_model(options: Options) -> None:
+    if options.is_biased and (flags := _flags_given(options, "kinetic_lag", "discrete")):
+        raise InputError(
+            f"{flags[0]} is for plain runs. Biased ones give no rates, and their states need the "
+            "features themselves. Leave it out."
+        )
     if options.n_components and (options.n_states or 0) > options.n_components:
         raise InputError(
             f"{options.n_states} states need as many components, and --components is "

@@ -7,7 +7,7 @@ returns the axes. States and modes count from 1, as in the report. Matplotlib's 
 from ranndy_app.biased.figures import overlap, profile
 from ranndy_app.comparison.figure import conditions
 from ranndy_app.report.feature_views import contact_map, histogram, ramachandran, trace
-from ranndy_app.report.model_checks import chapman_kolmogorov, implied_timescales
+from ranndy_app.report.model_checks import chapman_kolmogorov, implied_timescales, kinetic_lag
 from ranndy_app.report.sampling import convergence, visits
 from ranndy_app.report.slow_modes import free_energy, modes
 from ranndy_app.report.state_network import network
@@ -21,6 +21,7 @@ __all__ = [
     "free_energy",
     "histogram",
     "implied_timescales",
+    "kinetic_lag",
     "modes",
     "network",
     "overlap",

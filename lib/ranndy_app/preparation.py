@@ -21,7 +21,9 @@ from ranndy_app.biased.reading import (
     window_files,
     without_bias,
 )
+from ranndy_app.inputs.cluster_numbers import require_one_column, require_order, with_clusters
 from ranndy_app.inputs.dataset import Dataset
+from ranndy_app.inputs.extraction import only_column
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs
@@ -68,23 +70,23 @@ def all_inputs(options: Options, inventory: Inventory | None = None) -> list[str
     return list(dict.fromkeys([*files, *files_of_weights(options, inventories[0])]))
 
 
-def _kept_lag(found: Survey, lag: Any) -> int | None:
-    """The lag in kept frames. It is given in the files' own frames, or as a time."""
+def _kept_lag(found: Survey, lag: Any, flag: str = "--lag", steps: int = 1) -> int | None:
+    """In kept frames, from the files' own or a time. A run must outlast so many `steps` of it."""
     if lag is None:
         return None
-    frames = to_frames(lag, found.spacing, found.time_unit, "--lag")
+    frames = to_frames(lag, found.spacing, found.time_unit, flag)
     if frames % found.stride:
         raise InputError(
             f"The lag is {frames} frames, which is no multiple of the stride of {found.stride}. "
-            "Change --lag or --stride."
+            f"Change {flag} or --stride."
         )
     lengths: Counter[int] = Counter()
     for run, n_frames in zip(found.run_of_file, found.n_frames, strict=True):
         lengths[run] += n_frames
-    if max(lengths.values()) <= frames // found.stride:
+    if max(lengths.values()) <= steps * frames // found.stride:
         raise InputError(
             f"The lag is {frames:,} frames and the longest run has only about "
-            f"{max(lengths.values()) * found.stride:,}. Use a shorter --lag, or --pieces if the "
+            f"{max(lengths.values()) * found.stride:,}. Use a shorter {flag}, or --pieces if the "
             "files are parts of one run."
         )
     return frames // found.stride
@@ -122,6 +124,7 @@ class Preparation:
         self.survey, self._tried = store.kept(
             "survey", "preparation.py", depends_on, self._check, _write, _read
         )
+        self._kinetic_lag = _kept_lag(self.survey, options.kinetic_lag, "--kinetic-lag", steps=2)
         self.features = FeatureFiles(self.survey, store)
         self.features.require_room()
 
@@ -135,6 +138,9 @@ class Preparation:
         bias = read_bias(found, options)
         found = without_bias(found, options, bias)
         _kept_lag(found, options.lag)
+        if options.discrete:
+            require_one_column(found)
+            found = with_clusters(found, only_column(found))
         self._paired = bias, atoms_beside(found, options)
         if found.molecular:
             from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj
@@ -160,12 +166,14 @@ class Preparation:
             frame_time=(found.spacing or 1) * found.stride,
             time_unit=found.time_unit,
             periods=_periods(found, periodic_features(found, options)),
+            kinetic_lag=self._kinetic_lag,
         )
         sound = sound_frames(found, dataset)
         runs = sound.dataset.runs()
         seen = Extents(runs, with_steps=not found.molecular)
-        if not found.molecular:
+        if found.features == "columns":
             require_explained(found, runs, dataset.periods, seen)
+            require_order(found, runs)
         bias, atoms = self._paired or (read_bias(found, options), atoms_beside(found, options))
         if bias:
             bias = checked_pairing(bias.of_frames(sound.kept), runs, dataset.periods)

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 
 _SECONDS_BETWEEN_REDRAWS, _SECONDS_BETWEEN_LINES = 0.2, 5
 
@@ -64,3 +65,12 @@ class Bar(Progress):
 
     def close(self) -> None:
         self._bar.close()
+
+
+def progress_bar(task: str, wanted: bool, n_steps: int = 0) -> AbstractContextManager[Progress]:
+    """In a terminal or a notebook. A pipe or a file would only collect its redraws."""
+    if not (wanted and (sys.stderr.isatty() or "ipykernel" in sys.modules)):
+        return nullcontext(SILENT)
+    bar = Bar(1 + n_steps)
+    bar.say(task)
+    return closing(bar)

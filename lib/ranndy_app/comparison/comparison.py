@@ -15,11 +15,11 @@ from ranndy_app.comparison.shared_states import shared_states
 from ranndy_app.comparison.summary import comparison_summary
 from ranndy_app.drawing.pages import framed
 from ranndy_app.limits import MAX_STATES
+from ranndy_app.progress import progress_bar
 from ranndy_app.results.descriptions import describe_states, sample_states
 from ranndy_app.results.files import array_names, by_input
 from ranndy_app.results.result import Result
 from ranndy_app.results.stored import DAMAGE, damaged
-from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, writing
 from ranndy_app.storage.provenance import package_versions
 from ranndy_app.storage.records import plain, read_json, save_array, write_json

@@ -80,6 +80,11 @@ def _require_same_numbering(results: Mapping[str, Stored]) -> None:
 
 
 def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
+    if discrete := [name for name, own in results.items() if own.survey.clusters]:
+        raise InputError(
+            f"{discrete[0]} is an analysis of cluster numbers, whose slow coordinates mean nothing "
+            "in another. Compare analyses of the features that were clustered."
+        )
     _require_same_numbering(results)
     keys = {name: _keys(own.survey) for name, own in results.items()}
     first, *others = keys.values()
@@ -102,7 +107,7 @@ def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
 
 
 def _own_kinetics(
-    pooled: PlainKinetics, runs: slice, features: list[Run], order: np.ndarray
+    pooled: PlainKinetics, runs: slice, features: list[Run], order: np.ndarray, step: int | None
 ) -> Condition:
     """The pooled chain, fitted anew to one condition's frames in the states that those visit."""
     shared, whole = pooled.states, pooled.projection
@@ -127,7 +132,7 @@ def _own_kinetics(
             if len(np.unique(decoded := fitted.decode(cells, projection.starts))) == len(visited):
                 chain, labels = fitted, decoded
     states = measured_states(projection, chain, cells, labels, own_levels=pooled.levels.own_levels)
-    measured = replace(pooled, projection=projection, states=states, cycles=None)
+    measured = replace(pooled, projection=projection, states=states, cycles=None, kinetic_lag=step)
     return Condition(measured.checked(), visited)
 
 
@@ -160,7 +165,7 @@ def shared_states(
     is_reference = np.arange(count) == shares.min(axis=0).argmax()
     order = np.lexsort([-shares.sum(axis=0), ~is_reference])
     conditions = {
-        name: _own_kinetics(pooled, own, runs[own], order)
+        name: _own_kinetics(pooled, own, runs[own], order, results[name].dataset.kinetic_lag)
         for name, own in zip(results, parts, strict=True)
     }
     labels = [first.survey.labels[column] for column in kept]

@@ -51,6 +51,8 @@ class Dataset:
     time_unit: str
     periods: dict[int, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    kinetic_lag: int | None = None
+    """The step of the rates, in stored frames, if the user has set it."""
 
     def save(self, path: str, destined: Path | None = None) -> None:
         """The index may be `destined` for another folder."""

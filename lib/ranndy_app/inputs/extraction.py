@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from numpy.lib import format as npy
 
 from ranndy.atomic import atomic_path
 from ranndy.errors import InputError
+from ranndy_app.inputs.cluster_numbers import coordinates_of
 from ranndy_app.inputs.ligand_contacts import contacts_file, packed, row_bytes
 from ranndy_app.inputs.survey import Survey, split_runs
 from ranndy_app.limits import require_disk
@@ -27,14 +27,13 @@ def extract(
     index: int,
     out: Path,
     progress: Callable[[int, int], None] | None = None,
-    lasting: bool = True,
 ) -> np.ndarray | None:
     """Write the (frames, features) array of file `index` to `out`, and return its frames' times.
 
     The times are those that the file records, or None if it has none that can be trusted. They
     are in ps for a trajectory, unless it only counts steps, and in its own unit for a table.
     `progress` is called with the number of frames done and their total. The contacts of any
-    ligands go into a file beside `out`. Only a `lasting` file is worth the wait for the disk.
+    ligands go into a file beside `out`.
     """
     path, shape = survey.files[index], (survey.n_frames[index], len(survey.labels))
     chunks = (
@@ -44,10 +43,9 @@ def extract(
     dtype = first[0].dtype
     stamps, done = [], 0
     out.parent.mkdir(parents=True, exist_ok=True)
-    writing = atomic_path if lasting else nullcontext
-    with writing(out) as temporary, temporary.open("wb") as handle:
+    with out.open("wb") as handle:
         n_bytes = shape[0] * shape[1] * dtype.itemsize
-        require_disk(n_bytes, temporary.parent, f"The features of {path}", "Raise --stride.")
+        require_disk(n_bytes, out.parent, f"The features of {path}", "Raise --stride.")
         header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
         npy.write_array_header_1_0(handle, header)
         for values, times in chain([first], chunks):
@@ -66,10 +64,20 @@ def _changed(path: str) -> InputError:
     return InputError(f"{path} changed while it was being read. Run again once it is complete.")
 
 
+def only_column(survey: Survey) -> list[np.ndarray]:
+    """The unbroken runs of a survey of tables that has one feature."""
+    by_file = [
+        np.concatenate([values[:, 0] for values, _ in _table_chunks(survey, index)])
+        for index in range(len(survey.files))
+    ]
+    runs = split_runs(survey)[0]
+    return [np.concatenate([by_file[file][a:b] for file, a, b in run]) for run in runs]
+
+
 def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
-    table = survey.table(index)
-    clock, n_features = survey.clock_columns[index], len(survey.labels)
-    names = [*survey.labels, clock] if clock else survey.labels
+    table, clock, clusters = survey.table(index), survey.clock_columns[index], survey.clusters
+    columns = [clusters["column"]] if clusters else survey.labels
+    names = [*columns, clock] if clock else columns
     if not set(names) <= set(table.names):
         raise _changed(table.path)
     frames, done = survey.kept_frames(index), 0
@@ -80,7 +88,8 @@ def _table_chunks(survey: Survey, index: int) -> Iterator[Chunk]:
         else:
             kept = block[np.asarray(rows) - done]
         done += len(block)
-        yield kept[:, :n_features], kept[:, n_features] if clock else None
+        values = coordinates_of(kept[:, 0], clusters) if clusters else kept[:, : len(columns)]
+        yield values, kept[:, -1] if clock else None
 
 
 def _molecular_chunks(survey: Survey, index: int, out: Path) -> Iterator[Chunk]:

@@ -36,6 +36,7 @@ _FEWEST_OF_LIGAND, _FRAMES_PER_RESIDUE = 8, 20
 # A smaller set may fall this far short of the best score. A linear score favours large sets,
 # whose functions the network would build from a small one anyway.
 _SHORTFALL = 0.15
+_ERRORS = 2  # of the best score, on top of that: a few visits to a rare state can make it
 # With this score left at the longest lag, several processes outlast it, and the shortfall could
 # hide the slowest of them. Only then are longer lags worth reading the files again.
 _CROWDED = 1.5
@@ -88,7 +89,7 @@ def choose_features(
     rng = np.random.default_rng(seed)
     with own_threads():  # one BLAS thread, so that the choice does not depend on their number
         scores = held_out_scores(samples[0], columns, candidates, rng)
-    if scores[:, -1].max() > _CROWDED and (sparse := read(strided=True)):
+    if scores[:, -1, 0].max() > _CROWDED and (sparse := read(strided=True)):
         samples.append(sparse)
         with own_threads():
             scores = np.hstack([scores, held_out_scores(sparse, columns, candidates, rng)])
@@ -171,16 +172,17 @@ def _compare(
     # A sample can miss a rare binding or unfolding, so a set must be able to show one.
     required = linking or set(sizes) - {"sidechains"} or set(sizes)
     allowed = [candidate for candidate in candidates if required & set(candidate)]
-    scores = np.array([scored[candidate] for candidate in allowed])
+    scores, errors = np.moveaxis([scored[candidate] for candidate in allowed], -1, 0)
     # The standard error of an autocorrelation that decays within about the lag.
     noise = [np.sqrt(lag / sum(map(len, sample))) for sample in samples for lag in lags_of(sample)]
-    needed = (1 - _SHORTFALL) * scores.max(axis=0) - noise
+    error_of_best = errors[scores.argmax(axis=0), np.arange(len(noise))]
+    needed = (1 - _SHORTFALL) * scores.max(axis=0) - np.maximum(noise, _ERRORS * error_of_best)
     chosen = allowed[np.maximum(needed - scores, 0).sum(axis=1).argmin()]
     return chosen, [
         {
             "features": "+".join(candidate),
             "n_features": sum(sizes[kind] for kind in candidate),
-            "score": round(float(scored[candidate].mean()), 3),
+            "score": round(float(scored[candidate][:, 0].mean()), 3),
             "chosen": candidate == chosen,
         }
         for candidate in candidates
@@ -274,7 +276,7 @@ def held_out_scores(
     candidates: list[tuple[str, ...]],
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """(candidates, lags): the held-out VAMP-2 score of the slowest modes, without the constant.
+    """(candidates, lags, 2): the held-out VAMP-2 score of the slowest modes, and its error.
 
     Modes are fitted on every other stretch and judged on the rest, and then the other way round.
     """
@@ -286,16 +288,30 @@ def held_out_scores(
         for span in columns.values()
     ]
     kinds = np.repeat(list(columns), [values.shape[2] for values in reduced])
-    values, scores = np.concatenate(reduced, axis=2), np.zeros((len(candidates), len(lags)))
+    values, scores = np.concatenate(reduced, axis=2), np.zeros((len(candidates), len(lags), 2))
     for column, lag in enumerate(lags):
         sums = np.empty((2, 2, len(kinds) + 1, len(kinds) + 1))
         for half, out in zip((values[::2], values[1::2]), sums, strict=True):
             x, y = (side.reshape(-1, len(kinds)) for side in (half[:, :-lag], half[:, lag:]))
             product_sums(x, y, out)
         for row, candidate in enumerate(candidates):
-            moments = Moments(sums).subset(np.flatnonzero(np.r_[True, np.isin(kinds, candidate)]))
-            scores[row, column] = validate(moments, _N_MODES, _N_MODES, _CUT).score - 1
+            used = np.flatnonzero(np.r_[True, np.isin(kinds, candidate)])
+            found = validate(Moments(sums).subset(used), _N_MODES, _N_MODES, _CUT)
+            weights = np.zeros((2, len(kinds) + 1, _N_MODES), values.dtype)
+            weights[:, used] = found.starts[:2]
+            modes = np.vstack([values[half::2] @ weights[half, 1:] for half in range(2)])
+            scores[row, column] = found.score - 1, _standard_error(modes, lag)
     return scores
+
+
+def _standard_error(modes: np.ndarray, lag: int) -> float:
+    """Of the score of (stretches, frames, modes), from how each stretch pulls on it."""
+    x, y = modes[:, :-lag], modes[:, lag:]
+    products, squares = np.sum(x * y, axis=1), np.sum(x * x + y * y, axis=1) / 2
+    total = squares.sum(axis=0) + 1e-30
+    correlations = products.sum(axis=0) / total
+    pulls = (products - correlations * squares) @ (2 * correlations / total)
+    return float(np.linalg.norm(pulls))
 
 
 def _reduced(values: np.ndarray, lags: list[int], rng: np.random.Generator) -> np.ndarray:

@@ -7,11 +7,13 @@ from ranndy_app.inputs.extraction import extract
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.limits import require_disk
 from ranndy_app.progress import SILENT, Progress
+from ranndy_app.storage.atomic import flush
 from ranndy_app.storage.provenance import checksum, file_stamp
 from ranndy_app.storage.store import Store
 
 READER = "inputs/extraction.py"
 _CHECKSUM_LETTERS = 64
+_FRAMES_PER_FLUSH = 5000  # short runs wait for the disk together
 
 
 def _is_complete(array: Path) -> bool:
@@ -51,11 +53,21 @@ class FeatureFiles:
         def after(earlier: int) -> Callable[[int, int], None]:
             return lambda frames, _: update(earlier + frames, max(total, 1))
 
+        unsaved, saved = list[int](), 0
         for index in missing:
-            extract(self.survey, index, self.paths[index], after(done), not self._store.temporary)
+            extract(self.survey, index, self.paths[index], after(done))
+            unsaved.append(index)
+            done += self.survey.n_frames[index]
+            if done - saved >= _FRAMES_PER_FLUSH or index == missing[-1]:
+                self._mark_complete(unsaved)
+                unsaved, saved = [], done
+
+    def _mark_complete(self, indices: list[int]) -> None:
+        if not self._store.temporary:
+            flush([self.paths[index] for index in indices])
+        for index in indices:
             digest = checksum(self.survey.files[index], self.survey.stamps[index][1])
             self.paths[index].with_suffix(".sha256").write_text(digest)
-            done += self.survey.n_frames[index]
 
     def checksums(self) -> dict[str, str]:
         sums = (path.with_suffix(".sha256").read_text() for path in self.paths)

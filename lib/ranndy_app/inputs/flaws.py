@@ -171,8 +171,10 @@ def sound_frames(survey: Survey, dataset: Dataset, *, only_missing: bool = False
     if only_missing:
         return Sound(_cut(dataset, kept), np.concatenate(kept), notes)
 
-    frozen, n_steady = _frozen(hashes, kept)
-    frozen = np.unique(np.vstack([frozen, *_blank(hashes)]), axis=0)
+    frozen, n_steady = np.empty((0, 3), int), 0
+    if not survey.clusters:  # a long stay in one is no fault
+        frozen, n_steady = _frozen(hashes, kept)
+        frozen = np.unique(np.vstack([frozen, *_blank(hashes)]), axis=0)
     for run, start, stop in frozen:
         kept[run][start:stop] = False
     if len(frozen):

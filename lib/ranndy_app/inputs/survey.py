@@ -67,6 +67,7 @@ class Survey:
     stamps: list[tuple[str, int, int]] = field(default_factory=list)  # path, size and time as read
     ligand: str | None = None  # the selection of --ligand
     complex: dict[str, Any] | None = None  # the ligands and residues whose contacts are recorded
+    clusters: dict[str, Any] | None = None  # of --discrete: their column, numbers and coordinates
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -124,14 +125,15 @@ class Survey:
 
     def frames_key(self, index: int) -> dict[str, object]:
         """All that the survey adds to a file and the options in deciding its extracted rows."""
-        features = json.dumps([self.features, self.labels, self.subset, self.ligand, self.complex])
+        clusters = self.clusters and self.clusters["coordinates"][0]  # which depend on all frames
+        kind = [self.features, self.labels, self.subset, self.ligand, self.complex, clusters]
         return {
             "first_frame": self.first_frame[index],
             "n_frames": self.n_frames[index],
             "stride": self.stride_of(index),
             "repeats": self.repeats[index],
             "clock_column": self.clock_columns[index],
-            "features": hashlib.sha256(features.encode()).hexdigest(),
+            "features": hashlib.sha256(json.dumps(kind).encode()).hexdigest(),
         }
 
 

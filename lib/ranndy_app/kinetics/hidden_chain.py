@@ -226,6 +226,16 @@ def fit_chain(
     return chain
 
 
+def refitted_at(
+    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray, step: int
+) -> HiddenChain:
+    """With another step. The emissions stay, since they say what the states are."""
+    if step == chain.step:
+        return chain
+    guess = replace(chain, matrix=np.linalg.matrix_power(chain._framewise, step), step=step)
+    return _baum_welch(guess, cells, starts, pinned=True)
+
+
 def _without_failed_attempts(
     chain: HiddenChain, cells: np.ndarray, labels: np.ndarray, starts: np.ndarray
 ) -> np.ndarray:

@@ -215,6 +215,16 @@ def state_count(n_states: int, levels: Iterable[int], *, unsteady: bool) -> Iter
         )
 
 
+def faster_than_the_step(states: States) -> Iterator[Finding]:
+    if count := int(np.sum(states.network.timescales().value < states.network.step)):
+        yield Finding(
+            "long_kinetic_lag",
+            f"The kinetic lag outlasts {count} of the {states.n_states - 1} processes between the "
+            "states, so their timescales and rates are not resolved. Use a shorter --kinetic-lag, "
+            "or fewer states.",
+        )
+
+
 def _no_plateau(reason: str | None) -> Iterator[Finding]:
     if reason:
         yield Finding(

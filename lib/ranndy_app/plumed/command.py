@@ -147,6 +147,11 @@ def _full(model: Koopman, mode: int) -> CollectiveVariable:
 
 def _sources(survey: Survey, dataset: Dataset, unit: str | None) -> Iterator[AtomActions | Columns]:
     """The ways in which PLUMED can get the features, the smoothest first."""
+    if survey.clusters:
+        raise InputError(
+            "Modes of cluster numbers have no gradient, and PLUMED cannot compute them. Analyze "
+            "the features that were clustered."
+        )
     if not survey.molecular:
         if unit:
             raise InputError(

@@ -124,6 +124,14 @@ def implied_timescales(result: Drawable) -> Figure | None:
     return figure
 
 
+def kinetic_lag(result: Drawable) -> Figure | None:
+    if len(result.numbers.get("kinetic_lags", ())) < 2 or not _has_kinetics(result):
+        return None
+    figure, (ax,) = _grid(1, (3.4, 2.5), right=1.5, left=0.8)
+    model_checks.kinetic_lag(result, ax)
+    return figure
+
+
 def chapman_kolmogorov(result: Drawable) -> Figure | None:
     if not _has_kinetics(result):
         return None
@@ -208,7 +216,7 @@ def features(result: Drawable) -> Figure | None:
 FIGURES: dict[str, Callable[[Any], Figure | None]] = {
     draw.__name__: draw
     for draw in (
-        *(contact_maps, features, modes, chapman_kolmogorov),
+        *(contact_maps, features, modes, chapman_kolmogorov, kinetic_lag),
         *(implied_timescales, free_energy, convergence, ramachandran, network, visits),
         *(profile, profile_surface, overlap, oscillation),
     )

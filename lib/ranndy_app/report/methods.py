@@ -89,7 +89,9 @@ def methods(summary: dict[str, Any]) -> dict[str, Any]:
     versions, bias = summary["provenance"]["versions"], summary["bias"]
     kinds = summary["features"].replace("+", " and ").replace("ligand", "the ligand's contacts")
     features = counted(summary["n_features"], "feature")
-    if kinds != "columns":
+    if kinds == "clusters":
+        features += ", the slowest combinations of the indicator functions of the clusters"
+    elif kinds != "columns":
         features += f" ({kinds}), from trajectories read with MDTraj {versions['mdtraj']} <mdtraj>"
     time = readable_time(summary["lag"] / summary["lag_frames"], summary["time_unit"])
     apart = "" if summary["time_unit"] == "frames" else f", {time} apart,"

@@ -13,19 +13,19 @@ from ranndy_app.drawing.colours import state_colour
 
 _MOST_MODES, _MOST_STATES = 4, 6  # in one panel
 _HOLLOW: parts.Keywords = {"mfc": "white", "mew": 0.7, "zorder": 3}
+_IMPLIED = ("lags", "implied", "implied_intervals")
 _WIDEST = 20  # an interval's high end over its low one. A wider one tells nothing.
 
 
 def _implied_numbers(implied: Any) -> tuple[Numbers, int, str]:
     """As a result holds them, with the number of modes to draw and the unit of time."""
-    names = ("lags", "implied", "implied_intervals")
     if hasattr(implied, "by_lag"):
-        numbers = dict(zip(names, implied.by_lag(), strict=True))
+        numbers = dict(zip(_IMPLIED, implied.by_lag(), strict=True))
         numbers |= {"implied_plain": implied.plain_by_lag()[1], "reported": implied.timescales}
         return numbers, len(implied.timescales), "frames"
     if hasattr(implied, "suggested_lag"):
         values = implied.lags, implied.timescales, implied.intervals
-        return dict(zip(names, values, strict=True)), implied.timescales.shape[1], "frames"
+        return dict(zip(_IMPLIED, values, strict=True)), implied.timescales.shape[1], "frames"
     parts.require_kinetics(implied)
     numbers = parts.numbers_of(implied, "implied")
     if "implied_plain" in numbers:
@@ -44,6 +44,10 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     numbers, count, unit = _implied_numbers(implied)
     if not count:
         raise InputError("No slow process was found, so there are no timescales to draw.")
+    return _over_lags(numbers, count, unit, ax, "Lag")
+
+
+def _over_lags(numbers: Numbers, count: int, unit: str, ax: Axes | None, name: str) -> Axes:
     ax, (size, unit) = parts.axes(ax), parts.time_unit(np.median(numbers["lags"]), unit)
     lags, times = numbers["lags"] / size, numbers["implied"] / size
     times, bounds = times[:, : min(count, _MOST_MODES)], numbers["implied_intervals"] / size
@@ -65,6 +69,8 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     if corrected:
         keys.append(Line2D([], [], ls="--", lw=0.7, color="k", label="Reported"))
         keys.append(Line2D([], [], ls=":", color="k", label="Uncorrected"))
+    if "used" in numbers:
+        keys.append(ax.axvline(numbers["used"] / size, ls="--", lw=0.7, color="k", label="Used"))
     span = np.array([lags.min() / 1.2, lags.max() * 1.35])
     shade: parts.Keywords = {"color": "0.94", "lw": 0, "zorder": 0, "label": "Faster than the lag"}
     keys.append(ax.fill_between(span, span[0] / 100, span, **shade))
@@ -75,9 +81,26 @@ def implied_timescales(implied: Any, ax: Axes | None = None) -> Axes:
     top = np.clip(times[finite].max(initial=0), known.max(), 5 * known.max())  # vague ones can soar
     parts.log_axis(ax, "x", *span)
     parts.log_axis(ax, "y", np.clip(known.min() / 10, lags[0] / 3, lags[-1]), 2 * max(top, lags[0]))
-    ax.set(xlabel=f"Lag ({unit})", ylabel=f"Timescale ({unit})")
+    ax.set(xlabel=f"{name} ({unit})", ylabel=f"Timescale ({unit})")
     parts.legend(ax, keys)
     return ax
+
+
+def kinetic_lag(result: Any, ax: Axes | None = None) -> Axes:
+    """The slowest timescales between the states, if their rates were measured at other steps.
+
+    Parameters
+    ----------
+    result : an analysis of plain runs with at least two states.
+    ax : the axes to draw into. By default those of a new figure.
+    """
+    parts.require_kinetics(result)
+    numbers, used = parts.numbers_of(result, "kinetic_lags"), result.summary["kinetic_lag"]
+    steps = numbers["kinetic_lags"]
+    implied = numbers["timescales_by_step"], numbers["timescale_intervals_by_step"]
+    unit = result.summary["time_unit"]
+    known = dict(zip(_IMPLIED, (steps, *implied), strict=True))
+    return _over_lags(known | {"used": used}, implied[0].shape[1], unit, ax, "Kinetic lag")
 
 
 def _test_numbers(test: Any, stays: bool) -> tuple[np.ndarray, list[np.ndarray], str]:

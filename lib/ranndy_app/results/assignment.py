@@ -11,6 +11,7 @@ import numpy as np
 from ranndy.data.frames import JoinedRun, read_chunks, spread_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.biased.borders import Borders
+from ranndy_app.inputs.cluster_numbers import as_clusters
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
@@ -19,12 +20,11 @@ from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.projection import Projection, project
 from ranndy_app.memory import is_readable
 from ranndy_app.options import Options
-from ranndy_app.progress import SILENT, Progress
+from ranndy_app.progress import SILENT, Progress, progress_bar
 from ranndy_app.reading.discovery import discover
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.results.files import write_files
 from ranndy_app.results.stored import Stored, read_stored
-from ranndy_app.results.waiting import progress_bar
 from ranndy_app.storage.folders import Content, require_ours, require_outside, writing
 from ranndy_app.storage.store import Store
 from ranndy_app.units import TURNS
@@ -107,6 +107,9 @@ def _same_features(known: Survey, options: Options) -> Survey:
         raise InputError(f"The analysis is of {kind}, and these files are not. Give {kind}.")
     if known.molecular:
         return _trajectories(known, options)
+    if known.clusters:
+        column = replace(known, labels=[known.clusters["column"]])
+        return as_clusters(_tables(column, options, inventory.files[0]), known.clusters)
     return _tables(known, options, inventory.files[0])
 
 

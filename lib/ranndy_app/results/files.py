@@ -14,7 +14,7 @@ from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.results.structures import save_models, viewer_scripts
 from ranndy_app.storage.atomic import write_text
-from ranndy_app.storage.records import save_array, save_rows, write_csv
+from ranndy_app.storage.records import save_rows, write_csv
 
 
 def array_names(files: list[str]) -> list[str]:
@@ -59,10 +59,12 @@ def write_files(
     count = projection.model.n_components
     all_modes = by_input(survey, dataset, projection.coordinates, np.nan)
     all_labels = by_input(survey, dataset, labels + 1, 0)
+    for part in ("projections", "states"):
+        (folder / part).mkdir(parents=True, exist_ok=True)
     for name, modes, own in zip(names, all_modes, all_labels, strict=True):
         chunks = (np.insert(chunk[:, : count - 1], 0, 1, axis=1) for _, chunk in read_chunks(modes))
         save_rows(folder / "projections" / name, (len(modes), count), chunks)
-        save_array(folder / "states" / name, own)
+        np.save(folder / "states" / name, own)
     for path, own in zip(models, structures, strict=True):
         save_models(folder / path, own)
     for path, text in scripts.items():

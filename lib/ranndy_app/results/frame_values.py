@@ -17,13 +17,13 @@ from ranndy_app.molecules.order_parameters import ORDER_PARAMETERS
 from ranndy_app.molecules.system import load_system
 from ranndy_app.molecules.topologies.loading import subset
 from ranndy_app.molecules.whole import skeleton_of
+from ranndy_app.progress import progress_bar
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
 from ranndy_app.results.beside_tables import Atoms
 from ranndy_app.results.descriptions import contact_numbers, spread_by_weight
 from ranndy_app.results.stored import Stored
 from ranndy_app.results.structures import read_features, require_same_frames
-from ranndy_app.results.waiting import progress_bar
 
 _FRAMES_PER_STATE = 500  # of a contact map
 

@@ -11,7 +11,7 @@ from ranndy.data.frames import map_run, spread_rows
 from ranndy.errors import InputError
 from ranndy_app.kinetics.clusters import k_means, nearest, renumbered
 from ranndy_app.kinetics.projection import Projection
-from ranndy_app.results.waiting import progress_bar
+from ranndy_app.progress import progress_bar
 
 _MOST_MICROSTATES = 1000
 _MOST_FRAMES, _ROUNDS = 50_000, 10  # of k-means

@@ -24,10 +24,10 @@ from ranndy_app.kinetics.observables import (
 )
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import Pathway
+from ranndy_app.progress import progress_bar
 from ranndy_app.results.frame_values import variable_of
 from ranndy_app.results.restarts import Restart, restarts, write_restarts
 from ranndy_app.results.stored import Stored
-from ranndy_app.results.waiting import progress_bar
 
 _MOST_BINS, _MOST_CHOSEN_BINS = 40_000, 100  # in all, and along one quantity
 _NO_EQUILIBRIUM = (

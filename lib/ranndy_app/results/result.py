@@ -25,6 +25,7 @@ from ranndy_app.inputs.ligand_contacts import contacts_file
 from ranndy_app.kinetics.states import States
 from ranndy_app.memory import InMemory
 from ranndy_app.options import Options
+from ranndy_app.progress import progress_bar
 from ranndy_app.results import stored
 from ranndy_app.results.assignment import assigned
 from ranndy_app.results.contents import OF_THE_INPUT, Contents, contents_of
@@ -32,7 +33,6 @@ from ranndy_app.results.files import by_input, write_listing
 from ranndy_app.results.frame_values import state_contacts
 from ranndy_app.results.microstates import Microstates, microstates
 from ranndy_app.results.questions import Questioning
-from ranndy_app.results.waiting import progress_bar
 from ranndy_app.results.wanted_states import wanted_states
 from ranndy_app.states.interface import Kinetics
 from ranndy_app.storage.atomic import write_text

@@ -237,4 +237,4 @@ def kinetics_from(
         profiles = {name: numbers[name] for name in numbers if name.startswith("profile")}
         return BiasedKinetics(**common, weighting=summary["bias"], profiles=profiles)
     cycles = Cycles.of(runs, dataset.periods) if summary["oscillations"] else None
-    return PlainKinetics(**common, cycles=cycles)
+    return PlainKinetics(**common, cycles=cycles, kinetic_lag=dataset.kinetic_lag)

@@ -34,5 +34,8 @@ def find_kinetics(
             bias, survey, dataset.periods, models.runs, found.states.weights
         )
         return replace(found, profiles=profile_numbers(variables, found.states.equilibrium))
-    # A molecule's distances and angles have no gain or offset.
-    return find_plain(models, dataset.lag, progress, unequal_runs=not survey.molecular)
+    # A molecule's features, or those of clusters, have no gain or offset.
+    unequal = survey.features == "columns"
+    return find_plain(
+        models, dataset.lag, progress, unequal_runs=unequal, kinetic_lag=dataset.kinetic_lag
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov, chapman_kolmogorov
 from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import first_guess, one_state
+from ranndy_app.kinetics.kinetic_lag import at_kinetic_lag
 from ranndy_app.kinetics.lags import may_hide_more
 from ranndy_app.kinetics.states import (
     States,
@@ -16,7 +17,7 @@ from ranndy_app.kinetics.states import (
     states_at,
     states_of_labels,
 )
-from ranndy_app.kinetics.verdict import Finding, checks
+from ranndy_app.kinetics.verdict import Finding, checks, faster_than_the_step
 from ranndy_app.kinetics.verdict import verdict as doubts_about
 from ranndy_app.options import Options
 from ranndy_app.oscillations.cycles import Cycles, without_swings
@@ -28,6 +29,7 @@ from ranndy_app.states.plain_summary import (
     plain_headline,
     rate_entries,
     sampling_numbers,
+    step_numbers,
     timescale_entries,
     without_times,
 )
@@ -41,13 +43,19 @@ class PlainKinetics(Kinetics):
     states: States
     test: ChapmanKolmogorov | None = None
     cycles: Cycles | None = None
+    kinetic_lag: int | None = None
+    """The step of the rates, if the user has set it."""
 
     def checked(self) -> Self:
-        """With the test and the verdict of its states."""
-        test = chapman_kolmogorov(self.projection, self.states)
-        verdict = doubts_about(self.projection, self.states, self.states.relaxation, test)
-        verdict = self.cycles.verdict(verdict, self.states) if self.cycles else verdict
-        return replace(self, test=test, verdict=verdict)
+        """At the kinetic lag that is wanted, with the test and the verdict of its states."""
+        states = self.states
+        if self.kinetic_lag and states.n_states > 1:
+            states = at_kinetic_lag(self.projection, states, self.kinetic_lag)
+        test = chapman_kolmogorov(self.projection, states)
+        verdict = doubts_about(self.projection, states, states.relaxation, test)
+        verdict = self.cycles.verdict(verdict, states) if self.cycles else verdict
+        verdict += faster_than_the_step(states) if self.kinetic_lag else ()
+        return replace(self, states=states, test=test, verdict=verdict)
 
     def in_states(self, wanted: Wanted) -> Self:
         projection, levels, labels = self.projection, self.levels, wanted.labels
@@ -95,6 +103,7 @@ class PlainKinetics(Kinetics):
         assert self.test is not None
         numbers = check_numbers(self.states, self.test, frame_time)
         numbers |= sampling_numbers(self.states, frame_time)
+        numbers |= step_numbers(self.projection, self.states, frame_time)
         return numbers | (self.cycles.numbers(frame_time) if self.cycles else {})
 
 
@@ -118,13 +127,14 @@ def find_plain(
     progress: Progress = SILENT,
     *,
     unequal_runs: bool = True,
+    kinetic_lag: int | None = None,
 ) -> PlainKinetics:
     """With `unequal_runs`, each run may have a gain and an offset of its own."""
     options = models.options
     if lag is None:
         progress.say("Choosing a lag")
     tried = models.pilots["tried"] if lag is None else [lag]
-    progress.say("Fitting the slow modes and finding states")
+    progress.say("Fitting the slow modes")
 
     levels = None
     for model, doubts, is_last in models.growing(lag):  # noqa: B007
@@ -132,10 +142,12 @@ def find_plain(
             continue
         projection = models.projected(model)
         require_components(projection, options.n_states)
+        progress.say("Finding states")
         levels = find_hierarchy(projection, levels, unequal_runs=unequal_runs)
         if options.n_states or levels.chosen < model.n_components:
             break
     assert levels is not None
+    progress.say("Measuring rates")
     states = states_at(projection, levels, options.n_states)
     progress.say("Checking the model")
     cycles = Cycles.of(models.runs, models.periodic)
@@ -150,6 +162,7 @@ def find_plain(
         lags_tried=tried,
         warnings=doubts,
         cycles=cycles,
+        kinetic_lag=kinetic_lag,
     ).checked()
     if len(states.relaxation.timescales) or cycles.found:
         return kinetics

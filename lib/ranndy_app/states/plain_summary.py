@@ -10,7 +10,9 @@ from ranndy.estimators.transfer_operators import Koopman
 from ranndy.intervals import Estimate
 from ranndy_app.kinetics.adaptive_sampling import allocate, convergence, frames_by_run, usual_length
 from ranndy_app.kinetics.chapman_kolmogorov import ChapmanKolmogorov
+from ranndy_app.kinetics.kinetic_lag import timescales_by_step
 from ranndy_app.kinetics.lags import ImpliedTimescales
+from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.verdict import Finding
 from ranndy_app.oscillations.cycles import oscillation_sentence
@@ -201,6 +203,18 @@ def check_numbers(states: States, test: ChapmanKolmogorov, step: float) -> Entri
         "predicted_stays": test.predicted_stays,
         "observed_stays": test.observed_stays,
         "stay_half_widths": test.stay_half_widths,
+    }
+
+
+def step_numbers(projection: Projection, states: States, frame_time: float) -> Entries:
+    """The states' timescales over the kinetic lag. A single state has none."""
+    if states.n_states == 1:
+        return {}
+    found = timescales_by_step(projection, states)
+    return {
+        "kinetic_lags": found.lags * frame_time,
+        "timescales_by_step": found.timescales * frame_time,
+        "timescale_intervals_by_step": found.intervals * frame_time,
     }
 
 

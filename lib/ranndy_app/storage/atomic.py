@@ -4,11 +4,13 @@ import errno
 import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 from ranndy.atomic import atomic_path, partial_prefix
 
+_FLUSHES_AT_ONCE = 16
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SHORT_WRITE = re.compile(r"\d+ requested and \d+ written")  # all that NumPy says of it
 
@@ -40,6 +42,17 @@ def clear_leftovers(target: Path) -> None:
     """Those of killed writes to a file that lies in no folder of ours."""
     for leftover in target.parent.glob(f"{partial_prefix(target)}*"):
         leftover.unlink(missing_ok=True)
+
+
+def flush(paths: list[Path]) -> None:
+    """Wait until the files are on the disk, which serves many at once as fast as one."""
+
+    def flush_one(path: Path) -> None:
+        with path.open("rb+") as written:
+            os.fsync(written.fileno())
+
+    with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
+        list(pool.map(flush_one, paths))
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

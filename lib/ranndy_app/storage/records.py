@@ -56,9 +56,9 @@ def save_array(path: str | Path, array: np.ndarray) -> None:
         np.save(temporary, array, allow_pickle=False)
 
 
-def save_rows(path: str | Path, shape: tuple[int, ...], chunks: Iterable[np.ndarray]) -> None:
-    """A float32 array, from chunks of its rows."""
-    with atomic_path(path) as temporary, temporary.open("wb") as handle:
+def save_rows(path: Path, shape: tuple[int, ...], chunks: Iterable[np.ndarray]) -> None:
+    """A float32 array, from chunks of its rows, in a folder that is still aside."""
+    with path.open("wb") as handle:
         header = {"descr": np.dtype(np.float32).str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(handle, header)
         for chunk in chunks:

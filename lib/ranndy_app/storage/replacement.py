@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ranndy.errors import InputError
-from ranndy_app.storage.atomic import naming_a_full_disk
+from ranndy_app.storage.atomic import flush, naming_a_full_disk
 from ranndy_app.storage.records import read_json, write_json
 from ranndy_app.storage.upgrades import unlisted_files
 
@@ -49,6 +49,7 @@ def replacing(folder: Path) -> Iterator[Path]:
             new.mkdir(parents=True)
             yield new
             written = sorted(str(p.relative_to(new)) for p in new.rglob("*") if p.is_file())
+            flush([new / name for name in written])
             write_json(new / LEDGER, written)
             earlier = [name for name in ledger(folder) if (folder / name).is_file()]
             _switch(folder, list(dict.fromkeys([*earlier, *written, LEDGER])))

@@ -130,11 +130,11 @@ def _timed(table: Table, roles: Roles, facts: FileFacts, dt_given: bool) -> File
 
 
 def _refuse_transposed(tables: list[Table], lengths: list[int]) -> None:
-    for table, n_rows in zip(tables, lengths, strict=True):
-        width = len(table.names)
-        # One short run among longer ones of the same width is just short.
-        peers = (n for t, n in zip(tables, lengths, strict=True) if len(t.names) == width)
-        if not table.named and width - len(table.text_columns) > max(peers):
+    widths = [len(table.names) for table in tables]
+    # One short run among longer ones of the same width is just short.
+    longest = dict(sorted(zip(widths, lengths, strict=True)))
+    for table, width, n_rows in zip(tables, widths, lengths, strict=True):
+        if not table.named and width - len(table.text_columns) > longest[width]:
             raise InputError(
                 f"{table.path} has {n_rows:,} rows and {width:,} columns, so it seems to be saved "
                 "as (features, frames). Save its transpose or, if rows are frames, add "
