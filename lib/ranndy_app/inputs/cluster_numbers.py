@@ -16,7 +16,8 @@ from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.lags import COMPONENT_STEPS, pilot_lags
 
 MOST_CLUSTERS = 5000
-_TESTED_FRAMES, _TESTED_VALUES, _FEWEST_VALUES = 200_000, 300, 6
+_TESTED_FRAMES, _TESTED_VALUES, _TESTED_FUNCTIONS = 200_000, 300, 3
+_FEWEST_VALUES = 6
 _SHUFFLED = 0.75  # of the mean step between shuffled values. Counts step less than half as far.
 _PREDICTABLE = 0.3  # the correlation across changes, beyond what chance gives
 
@@ -99,7 +100,10 @@ def coordinates_of(values: np.ndarray, clusters: dict[str, Any]) -> np.ndarray:
 
 
 def _has_no_order(runs: list[np.ndarray]) -> bool:
-    """Whether steps are as long as between shuffled values, or no smooth function predicts them."""
+    """Whether steps are as long as between shuffled values, or what predicts them is ragged.
+
+    In a measured signal, neighbouring values lead on to much the same ones.
+    """
     numbers, sizes = np.unique(np.concatenate(runs), return_counts=True)
     numbers = np.sort(numbers[np.argsort(-sizes, kind="stable")[:_TESTED_VALUES]])
     changes = _counts([_places(run, numbers) for run in runs], len(numbers), 1)
@@ -110,9 +114,12 @@ def _has_no_order(runs: list[np.ndarray]) -> bool:
     ranks = np.arange(size)
     if np.average(np.abs(ranks[:, None] - ranks), weights=changes) > _SHUFFLED * (size + 1) / 3:
         return len(sizes) == size  # the commonest of more values are about equally likely
-    (best,), function = _slowest(changes, 1)
-    smooth = np.polynomial.Polynomial.fit(ranks, function[:, 0], 3, w=np.sqrt(shares))(ranks)
-    return best > _PREDICTABLE + 3 * np.sqrt(size / changes.sum()) and shares @ smooth**2 < 1 / 2
+    values, functions = _slowest(changes, _TESTED_FUNCTIONS)
+    pairs = np.minimum(shares[1:], shares[:-1])
+    lower, upper = functions[:-1], functions[1:]
+    alike = 2 * pairs @ (lower * upper) / (pairs @ (lower**2 + upper**2))
+    predicts = values > _PREDICTABLE + 3 * np.sqrt(size / changes.sum())
+    return bool(np.any(predicts & (alike < values / 2)))
 
 
 def require_order(survey: Survey, runs: list[Run]) -> None:

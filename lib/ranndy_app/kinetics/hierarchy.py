@@ -120,6 +120,11 @@ def _barrier_of_groups(
     return score
 
 
+def _behind_gaps(eigenvalues: np.ndarray) -> np.ndarray:
+    """The numbers of states whose processes are all far slower than the next."""
+    return np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2
+
+
 def _main_states(eigenvalues: np.ndarray, most: int) -> int:
     """The handful behind the widest gap in timescales. Only a clear gap leaves as few as two."""
     rates = -np.log(np.clip(eigenvalues, 1e-9, 1 - 1e-12))
@@ -137,7 +142,11 @@ def _reported_count(
     borders that are modest or `seldom` crossed, if the list of states is open at its fine end.
     """
     finest = len(eigenvalues) + 1
-    count = max((size for size, score in barriers.items() if score >= firm), default=finest)
+    # What is far faster than all before it needs a barrier beyond doubt.
+    needed = dict.fromkeys(_behind_gaps(eigenvalues) + 1, HIGH_BARRIER)
+    count = max(
+        (n for n, score in barriers.items() if score >= needed.get(n, firm)), default=finest
+    )
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
     if count > MOST_SHOWN:
@@ -179,8 +188,7 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
     if_laxer = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
     shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=HIGH_BARRIER)
     unsteady = shallowest < _CLEARLY_SHALLOW or if_stricter != if_laxer
-    behind_gaps = np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2
-    supported = sorted({*behind_gaps.tolist(), chosen, count})
+    supported = sorted({*_behind_gaps(eigenvalues).tolist(), chosen, count})
     return Hierarchy(
         sample, labels, groups, chosen, supported, unsteady, shallowest >= HIGH_BARRIER
     )

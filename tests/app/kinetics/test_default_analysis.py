@@ -206,7 +206,6 @@ def test_short_runs_of_alanine_show_the_rare_phi_state():
     assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.25)
     assert doubts == {}
     for half in (runs[:50], runs[50:]):
-        _, states, doubts = analyze(half)
-        # On half of the runs, the shallow barrier within the largest state is at the threshold.
-        assert states.n_states == 3 or "unsteady_states" in doubts
+        _, states, _ = analyze(half)
+        assert states.n_states == 3
         assert states.relaxation.timescales[:2] == pytest.approx([16.5, 10], rel=0.3)

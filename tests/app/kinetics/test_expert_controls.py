@@ -7,7 +7,7 @@ from deeptime.markov.msm import MaximumLikelihoodMSM
 from scipy.signal import lfilter
 
 import ranndy
-from ranndy.errors import InputError
+from ranndy.errors import DataWarning, InputError
 from ranndy_app.kinetics.clusters import k_means, nearest
 from shared_data import shared
 
@@ -60,7 +60,8 @@ def test_a_saved_result_assigns_new_runs_but_no_unknown_cluster(system, tmp_path
     result.save(tmp_path / "saved")
     new = numbers[:3000].copy()
     new[100] = 999
-    labels = np.ravel(ranndy.load(tmp_path / "saved").assign(new))
+    with pytest.warns(DataWarning, match="missing in 1 row"):
+        labels = ranndy.load(tmp_path / "saved").assign(new)[1][0]
     assert labels[100] == -1
     assert np.mean(labels == result.states.labels[0][:3000]) > 0.99
     with pytest.raises(InputError, match="cluster numbers"):
@@ -84,7 +85,7 @@ def test_cluster_numbers_are_not_taken_for_a_coordinate(system, order):
         "by size": -np.bincount(numbers),
         "by first frame": np.unique(numbers, return_index=True)[1],
     }
-    with pytest.raises(InputError, match="no order.*discrete"):
+    with pytest.raises(InputError, match=r"no order.*discrete"):
         analyze(np.argsort(np.argsort(keys[order]))[numbers])
 
 
@@ -100,7 +101,7 @@ def test_counts_stay_a_measured_signal(means):
     [
         (np.linspace(0, 1, 100) ** 2, "whole cluster numbers"),
         (np.arange(200).reshape(100, 2) % 7, "one cluster number per frame"),
-        (np.arange(12_000) * 7 % 6001, "2 to 5,000 clusters"),
+        (np.random.default_rng(0).permutation(6000), "2 to 5,000 clusters"),
     ],
 )
 def test_what_is_no_series_of_cluster_numbers_is_refused(data, cause):
@@ -139,5 +140,5 @@ def test_a_kinetic_lag_that_the_data_cannot_resolve_is_named_or_refused():
     assert "long_kinetic_lag" in {
         f["code"] for f in analyze(frames, kinetic_lag=600).summary["verdict"]
     }
-    with pytest.raises(InputError, match="shorter .?.?kinetic.lag"):
+    with pytest.raises(InputError, match=r"shorter .?.?kinetic.lag"):
         analyze(frames, kinetic_lag=3000)

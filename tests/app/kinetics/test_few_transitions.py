@@ -96,8 +96,29 @@ def test_swaps_between_replicas_give_no_times(tmp_path):
         result.pathways(0, 1)
 
 
+def _states_along(path, levels, drift=0):
+    noise = np.random.default_rng(0).normal(size=(len(path), 3))
+    run = np.array(levels)[path] + noise + drift
+    return find_plain(SlowModels([run]), unequal_runs=False).states
+
+
+def test_visits_that_only_slow_motion_sets_apart_are_one_state():
+    path = np.repeat([0, 1, 0], [1200, 1500, 1200])
+    drift = np.outer(np.interp(np.arange(len(path)), [1200, 2700], [0, 9]), [0, 1, 0])
+    states = _states_along(path, [[0, 0, 0], [9, 0, 0]], drift)
+    assert states.n_states == 2
+    assert np.mean(states.labels[0] == path) > 0.99
+
+
+def test_rare_states_that_lie_close_and_never_meet_are_told_apart():
+    path = np.tile(np.repeat([0, 1, 0, 2], [500, 150, 500, 100]), 4)
+    states = _states_along(path, [[0, 0, 0], [9, 2, 0], [9, -2, 0]])
+    assert np.mean(states.labels[0] == path) > 0.99
+
+
 def test_octa_alanine_keeps_its_frayed_end():
     result = ranndy.analyze(shared("octa-alanine"), seed=5, progress=False)
     labels = result.states.labels[0]
+    assert result.states.n_states == 2 < max(result.summary["state_levels"])
     assert set(labels[-450:]).isdisjoint(labels[:-470])
     assert 23_000 < result.summary["timescales"][0] < 50_000
