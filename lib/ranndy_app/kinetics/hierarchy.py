@@ -1,6 +1,6 @@
 """The hierarchy of states from coarse to fine, and which of its levels is reported."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -125,12 +125,10 @@ def _behind_gaps(eigenvalues: np.ndarray) -> np.ndarray:
     return np.flatnonzero(eigenvalues[:-1] ** DIFFUSIVE_GAP > eigenvalues[1:] + 1e-12) + 2
 
 
-def _main_states(eigenvalues: np.ndarray, most: int) -> int:
-    """The handful behind the widest gap in timescales. Only a clear gap leaves as few as two."""
+def _main_states(eigenvalues: np.ndarray, sizes: Iterable[int]) -> int:
+    """The number of states behind the widest gap in timescales."""
     rates = -np.log(np.clip(eigenvalues, 1e-9, 1 - 1e-12))
-    gaps = dict(enumerate(rates[1:most] / rates[: most - 1], start=2))
-    fitting = [size for size, gap in gaps.items() if size in HANDFUL or gap >= DIFFUSIVE_GAP]
-    return max(fitting, key=gaps.__getitem__, default=2)
+    return max(sizes, key=lambda size: rates[size - 1] / rates[size - 2])
 
 
 def _reported_count(
@@ -150,7 +148,7 @@ def _reported_count(
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
     if count > MOST_SHOWN:
-        return _main_states(eigenvalues, max(HANDFUL))
+        return _main_states(eigenvalues, [*HANDFUL, *{2} & set(_behind_gaps(eigenvalues))])
     modest = {size for size, score in barriers.items() if score < HIGH_BARRIER}
     is_complete = not modest and max(seldom, default=1) <= finest  # beyond it are the episodes
     if (
@@ -159,7 +157,7 @@ def _reported_count(
         or sum(size <= count for size in modest | seldom) <= MOST_DOUBTFUL
     ):
         return count
-    return _main_states(eigenvalues, min(min(modest | {count}) - 1, max(HANDFUL)))
+    return _main_states(eigenvalues, range(2, min(*modest, count, HANDFUL.stop)))
 
 
 def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> Hierarchy:

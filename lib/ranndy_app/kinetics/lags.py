@@ -203,13 +203,17 @@ def run_pilots(
             measure(runs)  # names a bad value by its place in the runs, not in the sample
             raise
 
+    def is_beaten(short: int, long: int) -> bool:
+        """A network that was not searched for gains by overfitting too, so a search confirms it."""
+        rivals = (pilot(long, searched=searched) for searched in (not any_slow, True))
+        incumbent = pilot(short, searched=True)
+        return all(_misses_something(incumbent, rival, *pairs_at(long)) for rival in rivals)
+
     best, any_slow = 0, False
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the last fit has them
         for place, lag in enumerate(lags):
             rival = pilot(lag, searched=not any_slow)
-            while best < place and _misses_something(
-                pilot(lags[best], searched=True), rival, *pairs_at(lag)
-            ):
+            while best < place and is_beaten(lags[best], lag):
                 best += 1
             n_slow = len(confirmed_eigenvalues(rival))
             any_slow = any_slow or n_slow > 0
