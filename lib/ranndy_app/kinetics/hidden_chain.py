@@ -37,6 +37,7 @@ _FRAMES_PER_PASS = 2**15
 FIRST_OVERLAP = 0.01
 # Fitting ends once no count moves by more than this share of its counting error.
 _SETTLED, _MOST_ROUNDS = 0.1, 30
+_ROUGH_ROUNDS = 4  # while states are being sought. False ones would never settle.
 
 
 @dataclass(frozen=True)
@@ -176,10 +177,14 @@ def _guess_in(
 
 
 def _baum_welch(
-    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray, pinned: np.ndarray | bool
+    chain: HiddenChain,
+    cells: np.ndarray,
+    starts: np.ndarray,
+    pinned: np.ndarray | bool,
+    rounds: int = _MOST_ROUNDS,
 ) -> HiddenChain:
     counts, given = np.zeros_like(chain.matrix), chain.emissions
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         before, expected = counts, chain.expect(cells, starts)
         counts = expected.moves[:, 0].sum(axis=0)
         chain = chain.with_counts(counts, expected.seen, expected.first)
@@ -198,7 +203,11 @@ def _doubled(chain: HiddenChain) -> HiddenChain:
 
 
 def fit_chain(
-    chain: HiddenChain, cells: np.ndarray, starts: np.ndarray, pinned: np.ndarray | bool = False
+    chain: HiddenChain,
+    cells: np.ndarray,
+    starts: np.ndarray,
+    pinned: np.ndarray | bool = False,
+    rounds: int = _MOST_ROUNDS,
 ) -> HiddenChain:
     """Noise that outlasts a step passes for transitions, so it doubles while timescales grow.
 
@@ -209,12 +218,12 @@ def fit_chain(
         matrix = step_matrices(chain.expect(cells, starts, doubles=True).moves.sum(axis=0))
         return np.sort(timescales(np.linalg.eigvals(matrix), chain.step))[:-1]
 
-    shortest = _baum_welch(chain, cells, starts, pinned)
+    shortest = _baum_welch(chain, cells, starts, pinned, rounds)
     most_overlap = 2 * max(shortest.overlap, chain.overlap, FIRST_OVERLAP)
     chain, times = shortest, implied_timescales(shortest)
     longest_run = np.diff(starts).max()
     while 2 * chain.step <= min(longest_run / 8, LONGEST_STEP * times.min(initial=np.inf)):
-        longer = _baum_welch(_doubled(chain), cells, starts, pinned)
+        longer = _baum_welch(_doubled(chain), cells, starts, pinned, rounds)
         by_chance = 4 * np.sqrt(chain.step / len(cells) / chain.shares.min())
         before, times = times, implied_timescales(longer)
         grows = (times > (STEP_GROWTH + by_chance) * before) & (before < len(cells))
@@ -272,17 +281,17 @@ def _without_failed_attempts(
 
 
 def fit_and_decode(
-    guess: HiddenChain, cells: np.ndarray, starts: np.ndarray
+    guess: HiddenChain, cells: np.ndarray, starts: np.ndarray, rounds: int = _MOST_ROUNDS
 ) -> tuple[HiddenChain, np.ndarray, np.ndarray]:
     """The fitted chain, the cells without failed attempts, and each frame's state."""
     # A state with few visits has little weight, and would be traded for slow motion in another.
     pinned = guess.shares * len(cells) * (1 - guess.matrix.diagonal()) < FEW_ATTEMPTS / 2
-    chain = fit_chain(guess, cells, starts, pinned)
+    chain = fit_chain(guess, cells, starts, pinned, rounds)
     labels = chain.decode(cells, starts)
     cleared = _without_failed_attempts(chain, cells, labels, starts)
     if np.array_equal(cleared, cells):
         return chain, cells, labels
-    chain = fit_chain(guess, cleared, starts, pinned)
+    chain = fit_chain(guess, cleared, starts, pinned, rounds)
     return chain, cleared, chain.decode(cleared, starts)
 
 
@@ -291,4 +300,4 @@ def smoothed(sample: Sample, labels: np.ndarray) -> np.ndarray:
     if not labels.any() or np.diff(sample.starts).max() < 3:
         return labels
     chain, cells = first_guess(sample, labels)
-    return renumbered(fit_and_decode(chain, cells, sample.starts)[2])
+    return renumbered(fit_and_decode(chain, cells, sample.starts, _ROUGH_ROUNDS)[2])

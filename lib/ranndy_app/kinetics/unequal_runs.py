@@ -33,7 +33,7 @@ from ranndy_app.kinetics.thresholds import (
 )
 
 _PARTS = 4  # of a run, whose scatter says how well its mean is known
-_TRIAL_FRAMES = 20_000  # show at little cost whether runs switch often enough
+_TRIAL_FRAMES, _TRIAL_RUNS = 15_000, 20  # the first ones show at little cost whether gains help
 _MOST_ON_BASELINE = 5  # states
 
 
@@ -133,10 +133,16 @@ def states_with_gains(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.nd
         return None
     if not _runs_differ(points, runs, labels):
         return None
-    for stop in [_TRIAL_FRAMES] * (len(runs) > 3 * _TRIAL_FRAMES) + [len(runs)]:
-        calibrated, shared = _shared_states(sample.head(stop), renumbered(labels[:stop]))
-        if np.median(switches_of(shared, runs[:stop])) < FEWEST_SWITCHES:
-            return None
+    stop = max(_TRIAL_FRAMES, int(np.searchsorted(runs, runs[0] + _TRIAL_RUNS)))
+    if 3 * stop < len(runs) and not _with_gains(sample.head(stop), renumbered(labels[:stop])):
+        return None
+    return _with_gains(sample, labels)
+
+
+def _with_gains(sample: Sample, labels: np.ndarray) -> tuple[Sample, np.ndarray] | None:
+    (calibrated, shared), runs = _shared_states(sample, labels), sample.runs
+    if np.median(switches_of(shared, runs)) < FEWEST_SWITCHES:
+        return None
     with_gains = log_likelihood(sample, shared, runs * (shared.max() + 1) + shared)
     # The new states may fit better even without gains, which is no difference between runs.
     without = max(log_likelihood(sample, states, states) for states in (labels, shared))
