@@ -18,8 +18,8 @@ from ranndy_app.states.slow_models import SlowModels
 from thin_systems import DATA, RECORDS, THIN_KINDS, cut_record, draw_thin, draw_wandering
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
-SEEDS, MORE_SEEDS = range(2000, 2025), range(2025, 2060)
-THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(3000, 3023), range(3000, 3005), range(3000, 3060)
+SEEDS, MORE_SEEDS = range(4000, 4025), range(4025, 4060)
+THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(5000, 5023), range(5000, 5005), range(5000, 5060)
 REPEATS = range(5)  # the seeds of the analysis, each of which loses other frames
 RARE_KINDS = ("features", "channel", "counts", "angles", "short runs", "off equilibrium")
 QUANTITIES = ("timescales", "rates", "populations")

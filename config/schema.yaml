@@ -59,7 +59,7 @@ properties:
   timed_turns:
     <<: *count
     default: 3
-    description: How often RaNNDy and the VAMPnet are timed, in turns. Stand-ins get one turn.
+    description: How often RaNNDy is timed between the epochs of the VAMPnet's training.
 
   network:
     description: The paper's random network. Its widths and activation also serve trained bases.

@@ -70,12 +70,6 @@ def widened_level(level: float, n_blocks: int) -> float:
     return float(2 * stdtr(N_BLOCKS - 1, _replicate_factor(level, n_blocks)) - 1)
 
 
-def joint_threshold(deviations: np.ndarray, level: float) -> float:
-    """What all of (replicates, ...) stay below together (Westfall and Young 1993)."""
-    largest = np.abs(deviations).max(axis=tuple(range(1, deviations.ndim)), initial=0)
-    return float(np.quantile(largest, level))
-
-
 def estimate(values: np.ndarray, level: float) -> Estimate:
     """The percentile interval of replicates of `N_BLOCKS` blocks. It always holds the value."""
     value, miss = values[0], ndtr(-critical_value(level, N_BLOCKS))

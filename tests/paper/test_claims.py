@@ -72,9 +72,11 @@ def test_errors_in_the_tails():
 
 
 def timings(system, ours, deep, deficit=0):
+    quick = {"seconds": np.median(ours), "seconds_by_turn": ours, "n_features": 28}
+    trained = {"seconds": np.mean(deep), "seconds_by_turn": deep}
     return {
-        f"{system}/ranndy": {"seconds_by_turn": ours, "held_out_vamp2": 2, "n_features": 28},
-        f"{system}/vampnet": {"seconds_by_turn": deep, "held_out_vamp2": 2 + deficit},
+        f"{system}/ranndy": quick | {"held_out_vamp2": 2},
+        f"{system}/vampnet": trained | {"held_out_vamp2": 2 + deficit},
     }
 
 
@@ -82,7 +84,9 @@ def test_no_single_timing_decides():
     (row,) = rows(timings("lemon_slice", [9, 1, 1], [180, 200, 190]), "faster")
     assert (row.paper, row.tolerance, row.verdict) == ("357 times", "at least 178", "reproduced")
     assert row.ours.endswith(": 190 (20 to 200 in 3 turns)")
-    assert passes(timings("lemon_slice", [1] * 3, [900, 170, 160], 0.03), "Lemon") == [False] * 2
+    assert (
+        passes(timings("lemon_slice", [0.1, 1, 1], [180, 170, 160], 0.03), "Lemon") == [False] * 2
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,28 +8,36 @@ import pytest
 import fit as timed_fits
 from bickley_sets import kept_shares
 from fit_further import fit_further_data_set
+from ranndy import Koopman, VAMPnet
 from ranndy.systems.bickley import seed_particles
 from ranndy_app.storage.records import read_csv, write_csv
 from simulate_flow import carry_particles
 from table_formats import latex, markdown
 
 
-def test_both_sides_are_timed_in_turns(monkeypatch):
+def test_the_vampnet_trains_once_with_its_clock_stopped_for_the_turns(monkeypatch):
     clock, order = SimpleNamespace(now=0), []
     monkeypatch.setattr(timed_fits, "time", SimpleNamespace(perf_counter=lambda: clock.now))
 
-    def model(name, *seconds):
-        durations = iter(seconds)
+    def spend(name, seconds):
+        order.append(name)
+        clock.now += seconds
 
-        def fit(_):
-            order.append(name)
-            clock.now += next(durations)
+    class Deep(Koopman):
+        def fit(self, _):
+            for done, seconds in enumerate([10, 10, 10, 20, 20, 20], 1):
+                spend("E", seconds)
+                self.basis.callback(done)
+            spend("S", 9)
 
-        return SimpleNamespace(fit=fit)
-
-    quick, slow = model("q", 2, *[0.125] * 4, *[0.25] * 5), model("S", 30, 40)
-    assert timed_fits.time_in_turns([quick, slow], [], 2).tolist() == [[0.125, 0.25], [30, 40]]
-    assert "".join(order) == "qqqqqSqqqqqS"
+    durations = iter([2, *[0.125] * 4, *[0.25] * 5])
+    quick = SimpleNamespace(fit=lambda _: spend("q", next(durations)))
+    deep = Deep(basis=VAMPnet(epochs=6))
+    ours, theirs = timed_fits.time_in_turns(quick, deep, [], 2)
+    assert "".join(order) == "EEqqqqqEEEqqqqqES"
+    assert (ours.seconds, ours.seconds_by_turn) == (0.1875, [0.125, 0.25])
+    assert (theirs.seconds, theirs.seconds_by_turn) == (99, [66, 132])
+    assert deep.basis.callback is None
 
 
 def test_further_data_sets_are_independent_and_find_the_spectrum():

@@ -146,7 +146,7 @@ def test_verdicts_rest_on_every_data_set_and_turn(smoke):
     figure = np.load(smoke / "figures" / "ornstein_uhlenbeck-spectrum.npz")
     assert len(np.unique(figure["floor_eigenvalues"][:, 1])) == 4
     stand_in = json.loads((smoke / "models/hairpin_stand_in/vampnet.json").read_text())
-    assert len(stand_in["seconds_by_turn"]) == 1
+    assert len(stand_in["seconds_by_turn"]) == 2
 
 
 def test_the_report_has_the_papers_numbers(smoke):

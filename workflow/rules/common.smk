@@ -28,6 +28,7 @@ name_interpreter_plainly()
 
 ENVIRONMENT = "../../envs/environment.yaml"
 LEAST_BYTES_PER_FRAME = 4
+HOW_LONG = "At the paper's sizes, a first run may take 10 to 20 minutes on two cores."
 OUT = PLAN.results
 DATA = f"{OUT}data/{{dataset}}"
 MODELS = f"{OUT}models/{{dataset}}"
@@ -56,6 +57,8 @@ onstart:
         claim(Path(SETTINGS["results"]), single if SETTINGS["flat"] else Content.WORKFLOW)
     except InputError as error:
         sys.exit(f"{ERROR}{error}")
+    if SETTINGS["paper"]:
+        logger.info(HOW_LONG)
 
 
 def among(names):

@@ -24,7 +24,7 @@ rule fit:
     params:
         network=SETTINGS["network"],
         trainings=RIVALS,
-        turns=timed_turns,
+        turns=SETTINGS["timed_turns"],
         options=entry("n_components"),
         seed=SETTINGS["seed"],
         code=code_digest("paper/fit.py"),

@@ -87,12 +87,6 @@ def test_run(wildcards):
     return [data_file("test.npy")(wildcards)] if wildcards.dataset in SETTINGS["langevin"] else []
 
 
-def timed_turns(wildcards):
-    """Only a time that settles a claim needs more than one turn."""
-    protein = PLAN.proteins.get(wildcards.dataset)
-    return 1 if protein and not protein["folder"] else SETTINGS["timed_turns"]
-
-
 def further_spectra(wildcards):
     """A job for each run that the VAMPnet is trained on, and one for all the others."""
     entry = SETTINGS["langevin"][wildcards.dataset]

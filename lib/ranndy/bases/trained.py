@@ -299,6 +299,7 @@ class VAMPnet(Basis):
     epochs : passes over the pairs.
     batch_size : pairs per step, or None for all.
     learning_rate : of Adam.
+    callback : is called after each epoch, with the number of those that are done.
 
     Attributes
     ----------
@@ -313,6 +314,7 @@ class VAMPnet(Basis):
     epochs: int = 100
     batch_size: int | None = None
     learning_rate: float = 0.001
+    callback: Callable[[int], None] | None = None
 
     def _initial_layers(self, n_inputs: int, task: Task) -> tuple[Layer, ...]:
         checks.one_of("activation", self.activation, HIDDEN_ACTIVATIONS)
@@ -366,6 +368,8 @@ class VAMPnet(Basis):
             curve.append(np.mean(scores))
             if curve[-1] == max(curve):
                 best = before if len(scores) == 1 else [array.copy() for array in adam.arrays]
+            if self.callback:
+                self.callback(len(curve))
         for array, kept in zip(adam.arrays, best, strict=True):  # Adam may end on a dip
             array[...] = kept
         self.network_ = Network(encoder, layers)

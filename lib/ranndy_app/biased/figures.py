@@ -27,6 +27,8 @@ def draw_free_energy(
     edges: Sequence[np.ndarray],
     energies: np.ndarray,
     intervals: np.ndarray,
+    *,
+    label: str = _ENERGY,
 ) -> Axes:
     """A line on its band for one quantity, and contours for two."""
     ax.set(xlabel=parts.as_text(names[0]), xlim=edges[0][[0, -1]])
@@ -34,7 +36,7 @@ def draw_free_energy(
         ax.fill_between(_centres(edges[0]), *intervals.T, color=LINE, alpha=0.25, lw=0)
         ax.plot(_centres(edges[0]), energies, "o-", color=LINE, ms=2, lw=1.2)
         top = max(np.nanmax(energies), 0.5)
-        ax.set(ylabel=_ENERGY, ylim=(-0.03 * top, 1.15 * top))
+        ax.set(ylabel=label, ylim=(-0.03 * top, 1.15 * top))
         return ax
     levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(0, max(np.nanmax(energies), 0.5))
     # The outer bins reach to their edges. Nothing is smoothed, since the bins are the user's.
@@ -42,7 +44,7 @@ def draw_free_energy(
     heights = np.pad(energies, 1, mode="edge").T
     filled = ax.contourf(*grids, heights, levels, cmap="YlGnBu_r")
     ax.contour(*grids, heights, levels[1:], colors="0.15", linewidths=0.25, alpha=0.6)
-    colour_bar(ax, filled, _ENERGY)
+    colour_bar(ax, filled, label)
     ax.set(ylabel=parts.as_text(names[1]), ylim=edges[1][[0, -1]])
     return ax
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ranndy.intervals import joint_threshold, student_allowance
+from ranndy.intervals import student_allowance
+from ranndy_app.kinetics.multiple_tests import joint_threshold
 
 
 def difference(ours: np.ndarray, theirs: np.ndarray, sample: int) -> np.ndarray:

@@ -172,7 +172,7 @@ def _compare(
     # A sample can miss a rare binding or unfolding, so a set must be able to show one.
     required = linking or set(sizes) - {"sidechains"} or set(sizes)
     allowed = [candidate for candidate in candidates if required & set(candidate)]
-    scores, errors = np.moveaxis([scored[candidate] for candidate in allowed], -1, 0)
+    scores, errors = np.moveaxis(np.array([scored[candidate] for candidate in allowed]), -1, 0)
     # The standard error of an autocorrelation that decays within about the lag.
     noise = [np.sqrt(lag / sum(map(len, sample))) for sample in samples for lag in lags_of(sample)]
     error_of_best = errors[scores.argmax(axis=0), np.arange(len(noise))]

@@ -37,7 +37,7 @@ class Distances(NamedTuple):
             has_drifted & (self.of_means >= LEAST_SEPARATION),
         )
         pairs = np.argwhere(np.triu(is_twin & (crossings <= FEW_ATTEMPTS), 1)).tolist()
-        return sorted(map(tuple, pairs), key=lambda pair: self.by_passages[pair])
+        return sorted(((a, b) for a, b in pairs), key=lambda pair: self.by_passages[pair])
 
 
 def _levels(points: np.ndarray, labels: np.ndarray, starts: np.ndarray, share: float) -> np.ndarray:

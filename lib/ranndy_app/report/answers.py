@@ -57,12 +57,11 @@ def decay(answer: Any, ax: Axes | None = None) -> Axes:
 
 
 def profile(answer: Any, ax: Axes | None = None) -> Axes:
-    ax = draw_free_energy(parts.axes(ax), answer.names, answer.edges, answer.value, answer.interval)
-    if answer.as_sampled:
-        ax.set_title(AS_SAMPLED, size="medium")
-        if len(answer.names) == 1:
-            ax.set_ylabel("\N{MINUS SIGN}ln density")
-    return ax
+    ax, numbers = parts.axes(ax), (answer.names, answer.edges, answer.value, answer.interval)
+    if not answer.as_sampled:
+        return draw_free_energy(ax, *numbers)
+    ax.set_title(AS_SAMPLED, size="medium")
+    return draw_free_energy(ax, *numbers, label="\N{MINUS SIGN}ln density")
 
 
 def pathways(answer: Any, ax: Axes | None = None) -> Axes:

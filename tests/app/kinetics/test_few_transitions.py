@@ -54,6 +54,10 @@ def test_one_way_data_has_pathways_and_a_density_only_as_sampled(departures):
     profile, counts = result.free_energy(ion, edges, as_sampled=True), np.histogram(ion, edges)[0]
     assert profile.as_sampled
     assert profile.value == pytest.approx(np.log(counts[0] / counts))
+    surface = result.free_energy((ion, [run[:, 1] for run in runs]), 10, as_sampled=True).plot()
+    labels = [ax.get_ylabel() for ax in (*surface.figure.axes, *surface.child_axes)]
+    assert "\N{MINUS SIGN}ln density" in labels
+    assert not any("energy" in label for label in labels)
 
 
 def test_a_late_trap_takes_the_populations_from_the_states_before_it():

@@ -121,10 +121,8 @@ def run_times(results: Results, system: str) -> Iterator[Claim]:
     name, (fast, slow) = NAMES[system], PAPER_SECONDS[system]
     claim, paper = f"{name}: RaNNDy is far faster than VAMPnet", f"{slow / fast:.0f} times"
     (ratio, turns), limit = speed_up(results, system), SPEED_UP_SHARE * slow / fast
-    quick, trained = (
-        np.median(results[f"{system}/{m}"]["seconds_by_turn"]) for m in ("ranndy", "vampnet")
-    )
-    yield at_least("run_times", claim, paper, ratio, limit, "ratio of median times", turns).because(
+    quick, trained = (results[f"{system}/{m}"]["seconds"] for m in ("ranndy", "vampnet"))
+    yield at_least("run_times", claim, paper, ratio, limit, "ratio of times", turns).because(
         f"RaNNDy takes {quick:.3g} s here and {fast} s in the paper, and the VAMPnet "
         f"{trained:.3g} s and {slow} s. Our VAMPnet evaluates each frame once per epoch, and "
         "RaNNDy's time cannot fall below that of one such evaluation."

@@ -65,6 +65,7 @@ def spread_of(values: np.ndarray, of: str) -> str:
 
 
 def speed_up(results: Results, system: str) -> tuple[float, str]:
-    """The ratio of the median times, and the range of the turns' own ratios."""
-    ours, deep = (results[f"{system}/{m}"]["seconds_by_turn"] for m in ("ranndy", "vampnet"))
-    return float(np.median(deep) / np.median(ours)), spread_of(np.divide(deep, ours), "turn")
+    """The ratio of the times, and the range of the turns' own ratios."""
+    ours, deep = (results[f"{system}/{method}"] for method in ("ranndy", "vampnet"))
+    by_turn = np.divide(deep["seconds_by_turn"], ours["seconds_by_turn"])
+    return deep["seconds"] / ours["seconds"], spread_of(by_turn, "turn")

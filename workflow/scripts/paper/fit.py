@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,13 @@ from ranndy_app.storage.records import write_json
 _REPEATS, _REPEAT_SECONDS = 5, 3
 
 
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    seconds_by_turn: list[float]
+    """What a whole fit takes at each turn's pace."""
+
+
 def _seconds(model: Koopman, runs: list[np.ndarray]) -> float:
     seconds: list[float] = []
     while len(seconds) < _REPEATS and sum(seconds) < _REPEAT_SECONDS:
@@ -39,9 +47,40 @@ def _held_out_score(model: Koopman, runs: list[np.ndarray], test: Sequence[np.nd
     return clone(model).fit(early).score(late)
 
 
-def time_in_turns(models: Sequence[Koopman], runs: list[np.ndarray], turns: int) -> np.ndarray:
-    """Seconds, (models, turns). In turns, a slow spell of the machine hits all models alike."""
-    return np.transpose([[_seconds(model, runs) for model in models] for _ in range(turns)])
+def time_in_turns(
+    quick: Koopman, deep: Koopman, runs: list[np.ndarray], turns: int
+) -> tuple[Timing, Timing]:
+    """The VAMPnet trains once, and its clock stops at even intervals for a turn of RaNNDy's.
+
+    A slow spell of the machine then hits both alike.
+    """
+    epochs = deep.get_params()["basis__epochs"]
+    stretches = np.array_split(np.arange(1, epochs + 1), min(turns, epochs))
+    middles = {stretch[len(stretch) // 2] for stretch in stretches}
+    quick_seconds, epoch_seconds, resumed = list[float](), list[float](), time.perf_counter()
+
+    def after_epoch(done: int) -> None:
+        nonlocal resumed
+        epoch_seconds.append(time.perf_counter() - resumed)
+        if done in middles:
+            quick_seconds.append(_seconds(quick, runs))
+        resumed = time.perf_counter()
+
+    deep.set_params(basis__callback=after_epoch).fit(runs)
+    whole = sum(epoch_seconds) + time.perf_counter() - resumed
+    deep.set_params(basis__callback=None)
+    paces = [np.mean(np.take(epoch_seconds, stretch - 1)) for stretch in stretches]
+    return (
+        Timing(float(np.median(quick_seconds)), quick_seconds),
+        Timing(whole, [float(whole * pace / np.mean(epoch_seconds)) for pace in paces]),
+    )
+
+
+def _timings(models: Sequence[Koopman], runs: list[np.ndarray], turns: int) -> Sequence[Timing]:
+    if len(models) == 2:
+        return time_in_turns(models[0], models[1], runs, turns)
+    seconds = _seconds(models[0], runs)
+    return [Timing(seconds, [seconds])]
 
 
 def fit_in_turns(
@@ -61,10 +100,9 @@ def fit_in_turns(
     bases = [paper_basis(method, network, training) for method, training in trainings.items()]
     models = [paper_koopman(basis, dataset.lag, n_components, seed) for basis in bases]
 
-    def record(model: Koopman, seconds: np.ndarray) -> dict[str, Any]:
+    def record(model: Koopman, timing: Timing) -> dict[str, Any]:
         return {
-            "seconds": float(np.median(seconds)),
-            "seconds_by_turn": seconds,
+            **asdict(timing),
             "hardware": f"{processor()}; threads: {thread_count()}",
             "eigenvalues": model.eigenvalues_,
             "intervals": model.eigenvalue_intervals(),
@@ -75,8 +113,8 @@ def fit_in_turns(
             "seed": model.seed_,
         }
 
-    timed = zip(models, time_in_turns(models, runs, turns), strict=True)
-    return [(model, record(model, seconds)) for model, seconds in timed]
+    timed = zip(models, _timings(models, runs, turns), strict=True)
+    return [(model, record(model, timing)) for model, timing in timed]
 
 
 def main(job: Job) -> None:

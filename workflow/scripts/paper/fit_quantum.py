@@ -30,18 +30,26 @@ def _unfitted(system: dict[str, Any], network: dict[str, Any], seed: int) -> Sch
     if max(axes, default=0) >= len(domain):
         raise InputError("`periodic` names y, and the domain has only x. Change either.")
     periodic = {axis: float(np.ptp(domain[axis])) for axis in axes}
-    basis = RandomNetwork(**network, periodic=periodic)
-    # The automatic basis starts from the paper's network, and leaves it only if that falls short.
-    papers = RandomNetwork(periodic=periodic).get_params()
-    is_papers = basis.get_params() | {"widths": tuple(basis.widths)} == papers
     return Schrodinger(
         read_potential(potential, len(domain)) if names_a_file(potential) else potential,
         n_components=system["n_components"],
-        basis=AutoBasis(periodic=periodic) if is_papers else basis,
+        basis=RandomNetwork(**network, periodic=periodic),
         domain=domain,
         mass=system["mass"],
         random_state=seed,
     )
+
+
+def _fitted(model: Schrodinger, points: np.ndarray) -> list[str]:
+    """Fits it, and gives the doubts. The paper's network is left only where it falls short."""
+    basis = model.get_params()["basis"]
+    papers = RandomNetwork(periodic=basis.periodic).get_params()
+    is_papers = basis.get_params() | {"widths": tuple(basis.widths)} == papers
+    _, doubts = with_doubts(lambda: model.fit(points))
+    if is_papers and np.any(model.errors_ > model.tolerance_):
+        model.set_params(basis=AutoBasis(periodic=basis.periodic))
+        _, doubts = with_doubts(lambda: model.fit(points))
+    return doubts
 
 
 def fit_levels(
@@ -51,7 +59,7 @@ def fit_levels(
     model = _unfitted(system, network, seed)
     count, box, rng = model.n_components, np.array(model.domain), np.random.default_rng(points_seed)
     points = rng.uniform(box[:, 0], box[:, 1], (system["points"], len(box)))
-    _, doubts = with_doubts(lambda: model.fit(points))
+    doubts = _fitted(model, points)
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=1)
 

@@ -232,10 +232,8 @@ class AutoBasis(Basis):
                 f"There are only {pairs.n_pairs} pairs of frames, too few to choose a basis. "
                 "Give more frames or a shorter lag."
             )
-        encoder, n_modes = (
-            Encoder.fit(task.statistics, self.periodic),
-            max(task.n_components - 1, 1),
-        )
+        encoder = Encoder.fit(task.statistics, self.periodic)
+        n_modes = max(task.n_components - 1, 1)
         max_pairs = whole_number("max_pairs", self.max_pairs, minimum=2 * N_FOLDS)
         most = whole_number("max_neurons", self.max_neurons)
         data = SearchData(pairs, encoder, max_pairs, task.rng)
