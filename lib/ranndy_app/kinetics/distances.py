@@ -10,7 +10,12 @@ import numpy as np
 
 from ranndy_app.kinetics.barriers import discriminants
 from ranndy_app.kinetics.sample import Sample
-from ranndy_app.kinetics.thresholds import FEW_ATTEMPTS, LEAST_SEPARATION, PASSAGE_SHARE
+from ranndy_app.kinetics.thresholds import (
+    CLEAR_DRIFT,
+    FEW_ATTEMPTS,
+    LEAST_SEPARATION,
+    PASSAGE_SHARE,
+)
 
 _AVERAGED = 8  # frames, so that noise does not count as straying
 _NEAR = 1 / 4  # of the shorter stay: it shows where a passage began and ended, however slow it is
@@ -31,10 +36,9 @@ class Distances(NamedTuple):
         """
         is_near = (self.by_passages < LEAST_SEPARATION) & (crossings == 0)
         has_drifted = self.by_passages < PASSAGE_SHARE * self.of_means
+        is_clear = self.of_means - self.by_passages > CLEAR_DRIFT
         is_twin = np.where(
-            is_seldom | is_seldom[:, None],
-            has_drifted | is_near,
-            has_drifted & (self.of_means >= LEAST_SEPARATION),
+            is_seldom | is_seldom[:, None], has_drifted | is_near, has_drifted & is_clear
         )
         pairs = np.argwhere(np.triu(is_twin & (crossings <= FEW_ATTEMPTS), 1)).tolist()
         return sorted(((a, b) for a, b in pairs), key=lambda pair: self.by_passages[pair])

@@ -17,6 +17,7 @@ from ranndy_app.kinetics.thresholds import (
     ENOUGH_TRANSITIONS,
     FEWEST_CROSSINGS,
     FIRM_BARRIER,
+    FLEETING_EIGENVALUE,
     HANDFUL,
     HIGH_BARRIER,
     MOST_DOUBTFUL,
@@ -136,26 +137,25 @@ def _reported_count(
 ) -> int:
     """Fast processes over shallow barriers are detail within the states, if a firm one follows.
 
-    The main states stand for more than a person reads. They also stand for a level with several
-    borders that are modest or `seldom` crossed, if the list of states is open at its fine end.
+    The main states stand for more than a person reads. They also stand for a level with two signs
+    of chance: several borders that are modest or `seldom` crossed, a modest one, and episodes.
     """
     finest = len(eigenvalues) + 1
-    # What is far faster than all before it needs a barrier beyond doubt.
-    needed = dict.fromkeys(_behind_gaps(eigenvalues) + 1, HIGH_BARRIER)
-    count = max(
-        (n for n, score in barriers.items() if score >= needed.get(n, firm)), default=finest
+    # What is over within a few frames looks like a jump, so it needs a barrier beyond doubt.
+    is_fleeting = eigenvalues < min(
+        FLEETING_EIGENVALUE, eigenvalues.max(initial=0) ** DIFFUSIVE_GAP
     )
+    needed = np.where(is_fleeting, HIGH_BARRIER, firm)
+    count = max((n for n, score in barriers.items() if score >= needed[n - 2]), default=finest)
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
     if count > MOST_SHOWN:
         return _main_states(eigenvalues, [*HANDFUL, *{2} & set(_behind_gaps(eigenvalues))])
     modest = {size for size, score in barriers.items() if score < HIGH_BARRIER}
-    is_complete = not modest and max(seldom, default=1) <= finest  # beyond it are the episodes
-    if (
-        is_complete
-        or 2 in modest
-        or sum(size <= count for size in modest | seldom) <= MOST_DOUBTFUL
-    ):
+    doubtful = {size for size in modest | seldom if size <= count}
+    is_open = max(seldom, default=1) > finest  # beyond it are the episodes
+    signs = len(doubtful) > MOST_DOUBTFUL, is_open, bool(modest & doubtful)
+    if sum(signs) < 2 or 2 in modest:
         return count
     return _main_states(eigenvalues, range(2, min(*modest, count, HANDFUL.stop)))
 

@@ -40,6 +40,7 @@ SHORTEST_STAY = 8  # frames before and after a passage, for it to be no spike
 MOST_PASSAGES = 200  # a border with more is left to statistics
 STATES_APART = 5  # times the spread within the states: a gap, which slow motion alone leaves seldom
 PASSAGE_SHARE = 1 / 2  # of the distance between two states, which the passages must cover
+CLEAR_DRIFT = 1  # spreads that they leave uncovered: three standard errors, with thirty passages
 # Runs that never meet are in two states if they lie so many times further apart than they wander.
 # Less will do if they have settled: their wandering is then under this share of their spread.
 FAR_APART, SETTLED_APART, SETTLED_SHARE = 100, 20, 0.4
@@ -50,6 +51,7 @@ LEAST_BARRIER = 0.25  # sets of frames with a lower score between them are lumpe
 FIRM_BARRIER = 0.65  # a lower one is shallow, and may count as detail within a state
 BARRIER_MARGIN = 0.05  # this near to a firm barrier, other data or seeds may decide otherwise
 HIGH_BARRIER = 1  # far beyond doubt, so no higher score is sought
+FLEETING_EIGENVALUE = math.exp(-1 / 4)  # per frame: a process of under four frames is hardly seen
 DETAIL_SPEEDUP = 1.5  # a process must be so much faster than all that are reported, to be detail
 RARE_SHARE = 0.005  # of the frames: a state with fewer counts as shallow, however high its barrier
 WELL_SAMPLED = 50  # effective frames. A state to which a bias gave so many does not count as rare.
