@@ -250,7 +250,7 @@ def _without_failed_attempts(
 ) -> np.ndarray:
     """The cells, with those of a failed attempt replaced by one of the state that it began in.
 
-    That is a brief visit that keeps within reach of the state before, or passes by this one's bulk.
+    That is a brief visit, short of a state's bulk, that keeps near the state before or passes on.
     Each direction of a border is judged on its own, since one such visit may be all that speaks for
     a return.
     """
@@ -275,7 +275,7 @@ def _without_failed_attempts(
         spreads = np.sqrt(np.sum(ends * (places[:, None] - middles) ** 2, axis=0)) + 1e-30
         beyond, short = (places[cells[frames]].mean() - middles) / spreads * [1, -1]
         passes = not is_last[visit] and visited[visit + 1] != origin
-        if beyond < WITHIN_REACH or (passes and short > SHORT_OF_BULK):
+        if short > SHORT_OF_BULK and (beyond < WITHIN_REACH or passes):
             cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
     return cleared
 

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra, shortest_path
 from ranndy.checks import fraction
 from ranndy.errors import InputError
 from ranndy.intervals import Estimate, estimate, resampled
-from ranndy_app.kinetics.thresholds import LEAST_RATE
+from ranndy_app.kinetics.thresholds import ENOUGH_TRANSITIONS, LEAST_RATE
 
 _MOST_PATHWAYS, _MINOR_PATHWAY = 5, 0.01  # of the flux: less is not worth a line
 
@@ -110,13 +110,17 @@ class TransitionNetwork:
         allowed = (seen > 0) & ~np.eye(len(seen), dtype=bool)
         reached = np.isfinite(shortest_path(csr_array(allowed)))
         counts = resampled(blocks)[: replicates and 1 + replicates] * reached
+        # A few jumps cannot show what is noise or blur among them, so they count as they were seen.
+        is_rare = allowed & (np.maximum(seen, counts[0, 0]) < ENOUGH_TRANSITIONS)
+        counts *= np.where(is_rare, seen / (counts[0, 0] + 1e-30), 1)
         # The scatter of n events falls short of their counting error by about 1 / n.
         rng, draws, shape = np.random.default_rng(0), counts[1:, :1].shape, (counts[0, 0] + 1) ** 2
         counts[1:] *= rng.gamma(shape, 1 / shape, draws)
         # They may also be fewer than is usual. Jeffreys's prior adds half of one.
         counts[1:] *= 1 + allowed * rng.gamma(0.5, size=draws) / np.maximum(counts[1:, :1], 0.01)
-        least = LEAST_RATE * (_by_row(counts[:, 0]) + 1e-15) * allowed
-        generators = rates_of(step_matrices(counts), least) / step
+        counted, matrices = _by_row(counts[:, 0]), step_matrices(counts)
+        matrices += with_diagonal((counted - matrices) * is_rare)
+        generators = rates_of(matrices, LEAST_RATE * (counted + 1e-15) * allowed) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
         return cls(generators, dwell, fraction("level", level), step, blocks)
 
