@@ -35,7 +35,7 @@ class Distances(NamedTuple):
         Statistics vouch for states that are often entered, even if their means coincide.
         """
         is_near = (self.by_passages < LEAST_SEPARATION) & (crossings == 0)
-        has_drifted = self.by_passages < PASSAGE_SHARE * self.of_means
+        has_drifted = np.maximum(self.by_passages, self.at_once) < PASSAGE_SHARE * self.of_means
         is_clear = self.of_means - self.by_passages > CLEAR_DRIFT
         is_twin = np.where(
             is_seldom | is_seldom[:, None], has_drifted | is_near, has_drifted & is_clear

@@ -26,8 +26,8 @@ from ranndy_app.kinetics.thresholds import (
     FEW_ATTEMPTS,
     LONGEST_STEP,
     SHORT_OF_BULK,
+    STATES_APART,
     STEP_GROWTH,
-    WITHIN_REACH,
 )
 from ranndy_app.kinetics.transition_network import step_matrices
 
@@ -275,7 +275,7 @@ def _without_failed_attempts(
         spreads = np.sqrt(np.sum(ends * (places[:, None] - middles) ** 2, axis=0)) + 1e-30
         beyond, short = (places[cells[frames]].mean() - middles) / spreads * [1, -1]
         passes = not is_last[visit] and visited[visit + 1] != origin
-        if short > SHORT_OF_BULK and (beyond < WITHIN_REACH or passes):
+        if short > SHORT_OF_BULK and (beyond < STATES_APART or passes):
             cleared[frames] = np.argmax(chain.emissions[:, origin] - chain.emissions[:, state])
     return cleared
 

@@ -15,6 +15,7 @@ from ranndy_app.kinetics.barriers import NO_BARRIER, narrowness
 from ranndy_app.kinetics.sample import Sample, thinned
 from ranndy_app.kinetics.thresholds import (
     AXIS_OVERFIT,
+    BRIEF_VISIT,
     CLEAN_PASSAGES,
     DIFFUSIVE_STEP,
     ENOUGH_TRANSITIONS,
@@ -145,10 +146,30 @@ def _separation(values: np.ndarray, sides: np.ndarray) -> float:
     return float(2 * (high.mean() - low.mean()) / (low.std() + high.std() + 1e-30))
 
 
+def _lasting(course: Course, sides: np.ndarray) -> np.ndarray:
+    """The sides without their brief excursions."""
+    starts, stops = _extents(np.diff(sides) | (np.diff(course.stretches) > 0))
+    usual = np.bincount(sides, stops - starts, 2) / np.bincount(sides, minlength=2).clip(1)
+    lasts = stops - starts >= BRIEF_VISIT * usual[sides.astype(int)]
+    return _between_cores(lasts, sides, sides, course.stretches)
+
+
 def passage_score(course: Course, sides: np.ndarray) -> float:
-    """On the scale of a barrier's: how much sharper the passages are than diffusion, less luck."""
+    """On the scale of a barrier's: how much sharper the passages are than diffusion, less luck.
+
+    Noise that strays across for a moment is no passage, so it is also judged without excursions.
+    """
+    if _crossings(course, sides) > MOST_PASSAGES:
+        return NO_BARRIER
+    score = _score(course, sides)
+    if score >= HIGH_BARRIER or np.array_equal(lasting := _lasting(course, sides), sides):
+        return score
+    return max(score, _score(course, lasting))
+
+
+def _score(course: Course, sides: np.ndarray) -> float:
     count = _crossings(course, sides)
-    if not 0 < count <= MOST_PASSAGES or _smaller(sides) < 3 * FEWEST_PAIRS:
+    if not count or _smaller(sides) < 3 * FEWEST_PAIRS:
         return NO_BARRIER
     values = _along_axis(course.points, sides)
     if _separation(values, sides) < LEAST_SEPARATION:

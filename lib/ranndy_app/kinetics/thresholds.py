@@ -67,8 +67,7 @@ STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
 FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
 BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
-SHORT_OF_BULK = 0.75  # stops so many of the state's own spreads short of its mean,
-WITHIN_REACH = 3.5  # and keeps within so many spreads of the state before, or passes on to a third
+SHORT_OF_BULK = 0.75  # and stops so many of the state's own spreads short of its mean
 MOST_RELABELLED = 0.25  # of the frames of a user's state. A model that overrules more is not used.
 LEAST_RATE = 0.1  # of what counting gives, for a transition that was seen, whatever noise does
 
