@@ -173,7 +173,7 @@ class Preparation:
         seen = Extents(runs, with_steps=not found.molecular)
         if found.features == "columns":
             require_explained(found, runs, dataset.periods, seen)
-            require_order(found, runs)
+            require_order(found, runs, dataset.periods)
         bias, atoms = self._paired or (read_bias(found, options), atoms_beside(found, options))
         if bias:
             bias = checked_pairing(bias.of_frames(sound.kept), runs, dataset.periods)

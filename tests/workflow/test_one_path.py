@@ -52,7 +52,7 @@ def write_inputs(folder):
     rng, frames = np.random.default_rng(0), two_wells(1200)
     for name, piece in zip(CASES["pieces"]["files"], np.split(frames, 2), strict=True):
         np.savetxt(folder / name, piece, delimiter=",", header="x,y,turn", comments="")
-    np.savetxt(folder / "clusters.txt", np.digitize(frames[:, 0], np.arange(-2, 2, 0.5)), "%d")
+    np.savetxt(folder / "clusters.txt", np.digitize(frames[:, 0], np.arange(-2, 2, 0.5)), "%9d")
     bound_and_free = ligand_runs.simulate(ligand_runs.ONE_STEP, 5, 600, rng)[0]
     molecules = {"ligand": bound_and_free, "peptide": folding(1200)}
     for name, trajectory in molecules.items():

@@ -19,6 +19,7 @@ MOST_CLUSTERS = 5000
 _TESTED_FRAMES, _TESTED_VALUES, _TESTED_FUNCTIONS = 200_000, 300, 3
 _FEWEST_VALUES = 6
 _SHUFFLED = 0.75  # of the mean step between shuffled values. Counts step less than half as far.
+_BY_CHANCE = 3  # times the root of values per pair: an eigenvalue that chance stays below
 _PREDICTABLE = 0.3  # the correlation across changes, beyond what chance gives
 
 
@@ -106,28 +107,31 @@ def _has_no_order(runs: list[np.ndarray]) -> bool:
     """
     numbers, sizes = np.unique(np.concatenate(runs), return_counts=True)
     numbers = np.sort(numbers[np.argsort(-sizes, kind="stable")[:_TESTED_VALUES]])
-    changes = _counts([_places(run, numbers) for run in runs], len(numbers), 1)
-    np.fill_diagonal(changes, 0)
+    pairs = _counts([_places(run, numbers) for run in runs], len(numbers), 1)
+    changes = pairs - np.diag(pairs.diagonal())
     size, shares = len(numbers), changes.sum(axis=1) / max(changes.sum(), 1)
     if size < _FEWEST_VALUES or changes.sum() < 4 * size:
         return False
+    if _slowest(pairs, 1)[0][0] < _BY_CHANCE * np.sqrt(size / pairs.sum()):
+        return False  # noise has no order either, and no slow process however it is read
     ranks = np.arange(size)
     if np.average(np.abs(ranks[:, None] - ranks), weights=changes) > _SHUFFLED * (size + 1) / 3:
         return len(sizes) == size  # the commonest of more values are about equally likely
     values, functions = _slowest(changes, _TESTED_FUNCTIONS)
-    pairs = np.minimum(shares[1:], shares[:-1])
+    weights = np.minimum(shares[1:], shares[:-1])
     lower, upper = functions[:-1], functions[1:]
-    alike = 2 * pairs @ (lower * upper) / (pairs @ (lower**2 + upper**2))
-    predicts = values > _PREDICTABLE + 3 * np.sqrt(size / changes.sum())
+    alike = 2 * weights @ (lower * upper) / (weights @ (lower**2 + upper**2))
+    predicts = values > _PREDICTABLE + _BY_CHANCE * np.sqrt(size / changes.sum())
     return bool(np.any(predicts & (alike < values / 2)))
 
 
-def require_order(survey: Survey, runs: list[Run]) -> None:
+def require_order(survey: Survey, runs: list[Run], periods: dict[int, float]) -> None:
     """Names that are read as a coordinate would give wrong states. Counts have an order."""
     if survey.columns and len(survey.labels) > 1:
         return
     first = read_rows(runs[0], slice(0, min(len(runs[0]), _TESTED_VALUES)))
-    columns = np.flatnonzero((first % 1 == 0).all(axis=0))[:_TESTED_VALUES]
+    whole = np.flatnonzero((first % 1 == 0).all(axis=0))
+    columns = np.setdiff1d(whole, list(periods))[:_TESTED_VALUES].astype(int)
     length = max(_TESTED_FRAMES // len(runs) // max(len(columns), 1), _TESTED_VALUES)
     starts = [read_rows(run, slice(0, min(len(run), length))) for run in runs if len(columns)]
     for column in columns:

@@ -6,6 +6,8 @@ import pytest
 import ranndy
 from processes import autoregressive, markov_chain
 from ranndy import InputError
+from ranndy.intervals import N_BLOCKS
+from ranndy_app.kinetics.transition_network import TransitionNetwork
 from ranndy_app.options import Options
 from ranndy_app.states.plain import find_plain
 from ranndy_app.states.slow_models import SlowModels
@@ -120,9 +122,39 @@ def test_rare_states_that_lie_close_and_never_meet_are_told_apart():
     assert np.mean(states.labels[0] == path) > 0.99
 
 
+def test_a_busy_state_is_one_in_runs_that_slow_motion_sets_a_little_apart():
+    paths = [markov_chain([[0.97, 0.03], [0.03, 0.97]], 2500, seed) for seed in range(2)]
+    noise = np.random.default_rng(0).normal(size=(2, 2500, 3))
+    runs = [np.outer(path, [9, 0, 0]) + own for path, own in zip(paths, noise, strict=True)]
+    runs[1][:, 1] += 0.9
+    states = found_in(runs).states
+    assert states.n_states == 2
+    assert abs(np.corrcoef(np.concatenate(states.labels), np.concatenate(paths))[0, 1]) > 0.99
+
+
+def test_noise_that_strays_towards_a_trap_neither_hides_it_nor_is_a_return():
+    path = np.repeat([0, 1], [4000, 300])
+    straying = np.zeros((len(path), 3))
+    straying[[*range(1000, 1012), *range(2500, 2510)], 0] = 4
+    states = _states_along(path, [[0, 0, 0], [6, 0, 0]], straying)
+    assert states.transition_counts[[0, 1], [1, 0]].tolist() == [1, 0]
+
+
 def test_octa_alanine_keeps_its_frayed_end():
     result = ranndy.analyze(shared("octa-alanine"), seed=5, progress=False)
     labels = result.states.labels[0]
     assert result.states.n_states == 2 < max(result.summary["state_levels"])
     assert set(labels[-450:]).isdisjoint(labels[:-470])
     assert 23_000 < result.summary["timescales"][0] < 50_000
+
+
+def test_one_jump_counts_once_though_it_passes_through_a_third_state():
+    path = np.r_[markov_chain([[0.97, 0.03], [0.03, 0.97]], 4000), [0] * 20, 1, [2] * 300]
+    single, first, both = (np.zeros((N_BLOCKS, 3, 3)) for _ in range(3))
+    blocks = np.arange(len(path)) * N_BLOCKS // len(path)
+    np.add.at(single, (blocks[1:], path[:-1], path[1:]), 1)
+    np.add.at(first, (blocks[2:], path[:-2], path[1:-1]), 1)
+    np.add.at(both, (blocks[2:], path[:-2], path[2:]), 1)
+    moves = np.stack([single, first, both], axis=1)
+    network = TransitionNetwork.measure(moves, single.sum(axis=0), 1, 0.95)
+    assert network.timescales().value[0] == pytest.approx(4020, rel=0.15)

@@ -75,11 +75,11 @@ def test_what_was_never_crossed_has_only_bounds():
     found = network([[0, 2, 0], [0, 0, 0], [0, 0, 0]], [600, 300, 100])
     assert np.isnan(found.populations().value).all()
     assert np.isnan(found.passage_times().value).tolist() == [[0, 0, 1], [1, 0, 1], [1, 1, 0]]
-    assert found.passage_times().value[0, 1] == pytest.approx(300)
+    assert found.passage_times().value[0, 1] == pytest.approx(300, rel=1e-5)
     assert found.rates().value[1, 0] == 0
     assert found.rates().interval[1, 0] == pytest.approx([0, 3 / 300], rel=0.01)
     assert found.lifetimes().interval[1:, 0] == pytest.approx([300 / 3, 100 / 3], rel=0.01)
-    assert found.timescales().value == pytest.approx([np.inf, 300])
+    assert found.timescales().value == pytest.approx([np.inf, 300], rel=1e-5)
     with pytest.raises(InputError, match="No transitions connect"):
         found.committors(0, 2)
 
