@@ -44,7 +44,8 @@ bench: .venv/bench-installed
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Try: make PYTHON=python3.12")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) -r envs/requirements.txt
+	$(PIP) --no-compile -r envs/requirements.txt
+	$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true # on all cores, unlike pip
 	$(PIP) --no-deps --no-build-isolation --editable .
 	touch $@
 

@@ -12,7 +12,7 @@ import pytest
 
 import ranndy
 from app.plumed.test_export import evaluated
-from command_line import RANNDY, ROOT, run, summary
+from command_line import RANNDY, ROOT, run, run_here, summary
 from processes import blurred, markov_chain
 from ranndy_app.plumed.command import export
 from ranndy_app.storage.folders import Content, content_of
@@ -33,11 +33,12 @@ def test_a_results_folder_of_the_release_is_run_again_in_place(tmp_path):
     (tmp_path / "release").mkdir()
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path / "release", check=True)
     np.save(tmp_path / "run.npy", blurred(markov_chain([[0.98, 0.02], [0.02, 0.98]], 3000)))
-    command = (*RANNDY, "analyze", "run.npy", "--lag", 2, "--components", 3, "--out", "out")
-    run(*command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "release" / "lib")})
+    command = ("analyze", "run.npy", "--lag", 2, "--components", 3, "--out", "out")
+    released = os.environ | {"PYTHONPATH": str(tmp_path / "release" / "lib")}
+    run(*RANNDY, *command, cwd=tmp_path, env=released)
     before = summary(tmp_path / "out")
     (tmp_path / "out" / "states" / "mine.txt").write_text("keep")
-    run(*command, cwd=tmp_path)
+    run_here(*command, cwd=tmp_path)
     after = summary(tmp_path / "out")
     assert set(before) < set(after)
     assert after["eigenvalues"][1] == pytest.approx(before["eigenvalues"][1], abs=0.005)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ranndy
-from command_line import RANNDY, refusal, run, summary
+from command_line import RANNDY, refusal, run, run_here, summary
 from processes import blurred, markov_chain
 from ranndy_app.cli import main
 from ranndy_app.storage.folders import Content, claim
@@ -21,7 +21,7 @@ FRAMES = blurred(markov_chain([[0.98, 0.02], [0.02, 0.98]], 6000))
 
 
 def analyze(*arguments, **options):
-    return run(*RANNDY, "analyze", *arguments, **options)
+    return run_here("analyze", *arguments, **options)
 
 
 def test_the_slowest_mode_of_alanine_dipeptide_is_the_psi_flip(tmp_path):
@@ -90,7 +90,7 @@ def test_pieces_with_odd_names_survive_a_kill_and_a_new_file(tmp_path):
 
 def test_cores_change_no_number(tmp_path):
     np.save(tmp_path / "run.npy", FRAMES)
-    analyze(tmp_path / "run.npy", "--cores", 1, "--out", tmp_path / "out")
+    run(*RANNDY, "analyze", tmp_path / "run.npy", "--cores", 1, "--out", tmp_path / "out")
     assert summary(tmp_path / "out") == ranndy.analyze(tmp_path / "run.npy", cores=2).summary
 
 
@@ -136,6 +136,8 @@ def test_other_peoples_files_and_busy_folders_are_left_alone(tmp_path):
     claim(tmp_path / "busy", Content.ANALYSIS)
     for out, message in (("results", "did not write"), ("busy", "Another run"), (".", "is inside")):
         assert message in refusal(analyze("run.npy", "--out", out, cwd=tmp_path, check=False))
+    another = run(*RANNDY, "analyze", "run.npy", "--out", "busy", cwd=tmp_path, check=False)
+    assert "Another run" in refusal(another)
     done = run(
         *RANNDY,
         "paper",

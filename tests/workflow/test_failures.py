@@ -1,8 +1,7 @@
-"""Each command is failed at every change that it makes to the disk, over an earlier result."""
+"""Each command is failed amid the changes that it makes to the disk, over an earlier result."""
 
 import errno
 import hashlib
-import io
 import itertools
 import os
 import shutil
@@ -10,14 +9,13 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ranndy
-from command_line import RANNDY, refusal, run, summary
+from command_line import RANNDY, refusal, run_here, summary
 from exportable import colvar, two_wells
 from ranndy_app import pipeline
 from ranndy_app.cli import main
@@ -27,6 +25,7 @@ from ranndy_app.storage.folders import Content, locked
 
 CHANGES = ("os.rename", "os.link", "os.symlink", "os.mkdir", "os.remove", "os.rmdir")
 KILLED, NAMED_THE_DISK = 9, 28
+SOME_STEPS = 3  # where files are switched by the code that `test_save` kills at every step
 
 
 def shown(folder):
@@ -73,7 +72,7 @@ def fail_at(step, how, folder, command):
         os._exit(status)
 
 
-def survives(folder, first, second, how, opens=lambda: None):
+def survives(folder, first, second, how, opens=lambda: None, every=1):
     first()
     (folder / "mine.txt").write_text("keep")
     old, backup = shown(folder), shutil.copytree(folder, folder.with_name("backup"))
@@ -81,7 +80,7 @@ def survives(folder, first, second, how, opens=lambda: None):
     new, seen = shown(folder), set()
     assert new != old
     # A full disk takes one path through the code wherever it strikes, so fewer steps will do.
-    for step in itertools.count(step=1 if how == "kill" else 2):
+    for step in itertools.count(step=every if how == "kill" else 2 * every + 1):
         shutil.rmtree(folder)
         shutil.copytree(backup, folder)
         if (status := fail_at(step, how, folder, second)) is None:
@@ -123,9 +122,8 @@ def results(inputs, tmp_path_factory):
 
 def command_line(*words):
     def command():
-        with redirect_stderr(io.StringIO()) as printed:
-            if main(list(map(str, words))):
-                raise ranndy.InputError(printed.getvalue())
+        if (done := run_here(*words, check=False)).returncode:
+            raise ranndy.InputError(done.stderr)
 
     return command
 
@@ -142,7 +140,8 @@ def test_save(results, how, tmp_path):
 @each_way
 def test_assign(results, inputs, how, tmp_path):
     out = tmp_path / "out"
-    survives(out, *(command_line("assign", results[0], f, "--out", out) for f in inputs), how)
+    commands = (command_line("assign", results[0], file, "--out", out) for file in inputs)
+    survives(out, *commands, how, every=SOME_STEPS)
 
 
 @each_way
@@ -172,7 +171,7 @@ def test_analyze(inputs, how, tmp_path, monkeypatch):
     monkeypatch.setattr("ranndy_app.report.page.write_report", page_of_the_summary)
     options = ("--lag", 1, "--components", 2, "--out", out)
     commands = (command_line("analyze", file, *options) for file in inputs)
-    survives(out, *commands, how, opens_with_its_features)
+    survives(out, *commands, how, opens_with_its_features, every=SOME_STEPS)
 
 
 def test_without_links_the_files_are_replaced_all_the_same(results, tmp_path, monkeypatch):
@@ -205,15 +204,15 @@ def interrupt(words, awaited):
 def test_refusals_and_interrupts_leave_the_earlier_result(inputs, tmp_path):
     out, bad = tmp_path / "out", tmp_path / "bad.dat"
     bad.write_text("#! FIELDS time p.x p.y phi\n0 1 2 3\n1 1 oops 3\n2 1 2 3\n")
-    analyze = (*RANNDY, "analyze", "--out", out, inputs[0])
-    run(*analyze)
+    analyze = ("analyze", "--out", out, inputs[0])
+    run_here(*analyze)
     before = shown(out)
     assert {"report.html", "config.yaml", "model.npz", "summary.json"} < set(before)
     for others in (("--states", 5, "--components", 3), (bad,)):
-        refusal(run(*analyze, *others, check=False))
+        refusal(run_here(*analyze, *others, check=False))
         assert shown(out) == before
 
-    words = list(map(str, (*analyze, inputs[1])))
+    words = list(map(str, (*RANNDY, *analyze, inputs[1])))
     interrupt(words, out / ".ranndy-aside")
     assert shown(out) == before
 
@@ -223,7 +222,7 @@ def test_refusals_and_interrupts_leave_the_earlier_result(inputs, tmp_path):
     assert shown(out) == before
 
     (out / "report.html").unlink()
-    run(*analyze)
+    run_here(*analyze)
     assert summary(out)["n_frames"] == 500
     assert shown(out)["report.html"] == before["report.html"]
 

@@ -22,12 +22,22 @@ OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 SMOKE = ("paper", "--configfile", "smoke.yaml")
 
 
+def lend_compiled_kernels(packages):
+    """Numba takes its cache for a source file of the same size and age."""
+    for cached in (ROOT / "lib").rglob("*.nb[ic]"):
+        source = cached.parents[1] / f"{cached.name.partition('.')[0]}.py"
+        if source.exists():
+            shutil.copy(cached, packages / cached.relative_to(ROOT / "lib"))
+            shutil.copystat(source, packages / source.relative_to(ROOT / "lib"))
+
+
 def install(folder, source):
     """A new environment that borrows only the dependencies from this one."""
     venv.create(folder, symlinks=True)
     run(*PIP, "install", *OFFLINE, "--ignore-installed", "--prefix", folder, source)
     (packages,) = folder.glob("lib/python*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    lend_compiled_kernels(packages)
     python = folder / "bin" / "python"
     where = run(python, "-c", "import ranndy; print(ranndy.snakefile())", cwd=folder).stdout
     assert Path(where.strip()).is_relative_to(packages)

@@ -6,7 +6,7 @@ import pytest
 import biased_runs as runs
 import ranndy
 from biased_runs import FOUR, ONE, RARE, THREE, TWO
-from command_line import RANNDY, run, summary
+from command_line import run_here, summary
 from ranndy import InputError
 from ranndy_app.plumed.command import export
 from shared_data import shared
@@ -252,7 +252,7 @@ def test_a_changed_bias_file_is_analyzed_again(colvar, tmp_path):
         file = colvar("BIAS", V=scale * bias)
         options = ("--bias", "V", "--kT", "1", "--bias-file", file)
         assert "no rates" in " ".join(
-            run(*RANNDY, "analyze", path, *options, "--out", out).stdout.split()
+            run_here("analyze", path, *options, "--out", out).stdout.split()
         )
         seen.append(summary(out))
     assert seen[0]["populations"][0] > 0.8 > seen[1]["populations"][0]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ranndy
-from command_line import RANNDY, run, summary
+from command_line import run_here, summary
 from ranndy import InputError
 from ranndy_app.biased.mbar import Restraints
 from ranndy_app.biased.umbrella import Windows
@@ -57,8 +57,7 @@ def share_on_the_left(result):
 
 def test_the_command_gives_the_potential_with_intervals_and_the_overlaps(windows, tmp_path):
     out = tmp_path / "out"
-    run(
-        *RANNDY,
+    run_here(
         "analyze",
         "--windows",
         windows(line="{name} {centre} {spring} 1 300"),

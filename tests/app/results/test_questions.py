@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 
 import ranndy
 import switching
-from command_line import RANNDY, ROOT, run
+from command_line import ROOT, run_here
 from ranndy import InputError
 from shared_data import shared
 
@@ -223,7 +223,7 @@ def test_conditions_share_states_and_keep_their_rates(made, result, hidden, tmp_
     assert hidden[2] != 0  # where the runs start
     analyzed(locked, 1, out=tmp_path / "locked")
     names = (f"wild={made[3]}", f"<i>A={tmp_path / 'locked'}")
-    run(*RANNDY, "compare", *names, "--out", tmp_path / "both")
+    run_here("compare", *names, "--out", tmp_path / "both")
     both = ranndy.load(tmp_path / "both")
     wild, other = both.summary["conditions"].values()
     assert wild.keys() >= result.summary.keys() - {
