@@ -17,6 +17,7 @@ _OPES = {"bias": "opes.bias"}
 RECORDINGS: dict[str, tuple[dict[str, Any], float]] = {
     "alanine-dipeptide": ({"dt": "1ps"}, 1),
     "alanine-short-runs": ({"dt": "1ps"}, 1),
+    "octa-alanine": ({}, 1000),
     "tables/rnase-h-force.txt": ({"dt": "1ms"}, 1e9),
     "tables/asp7.csv": ({}, 1),
     "tables/enso.csv": ({}, 1),
@@ -24,8 +25,14 @@ RECORDINGS: dict[str, tuple[dict[str, Any], float]] = {
     "fret/kinsoft-training1": ({}, 1e12),
     "fret/kinsoft-level2": ({}, 1e12),
     "fret/ssb-hairpin": ({}, 1),
-    "biased/alanine-opes/COLVAR": (_OPES | {"temperature": 300, "columns": "d_*"}, 1),
-    "biased/mueller-opes/COLVAR": (_OPES | {"kT": 1, "columns": "p.x,p.y"}, 1),
+    "biased/alanine-opes/COLVAR": (
+        _OPES | {"temperature": 300, "energy_unit": "kJ/mol", "columns": "d_*"},
+        1,
+    ),
+    "biased/mueller-opes/COLVAR": (
+        _OPES | {"kT": 1, "keep_bias": "pot,*wall", "columns": "p.x,p.y"},
+        1,
+    ),
 }
 # The number of states and the lag for deeptime.
 GIVEN = {

@@ -60,7 +60,8 @@ def _print_summary(out: Path) -> None:
     told = "n_sets" in summary or any(map(summary.get, ("n_slow_modes", "bias", "oscillations")))
     headline = [summary["headline"]] if told else []
     paragraphs = [textwrap.fill(paragraph, 100) for paragraph in (*headline, *remarks)]
-    text, encoding = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"]), sys.stdout.encoding
+    text = "\n".join([*paragraphs, f"Report: {out / 'report.html'}"])
+    encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding))  # a terminal may lack the micro sign
 
 
