@@ -116,8 +116,6 @@ def _barrier_of_groups(
     if score < HIGH_BARRIER and sides.sum() > 2:
         first, second = sides[:, labels]
         score = max(score, barrier_between(sample, first, second, widths, HIGH_BARRIER))
-    if any(_is_rare(sample, side[labels], flux[side].sum() / flux.sum()) for side in sides):
-        return min(score, _CLEARLY_SHALLOW)
     return score
 
 
@@ -132,21 +130,32 @@ def _main_states(eigenvalues: np.ndarray, sizes: Iterable[int]) -> int:
     return max(sizes, key=lambda size: rates[size - 1] / rates[size - 2])
 
 
-def _reported_count(
-    barriers: dict[int, float], seldom: set[int], eigenvalues: np.ndarray, firm: float
-) -> int:
+class _Borders(NamedTuple):
+    """By the number of states from which on each border is there."""
+
+    scores: dict[int, float]
+    seldom_crossed: set[int]
+    of_rare_states: set[int]
+
+    def firmness(self, size: int) -> float:
+        """A rare state counts as shallow, so that it may be detail."""
+        return min(self.scores[size], _CLEARLY_SHALLOW if size in self.of_rare_states else np.inf)
+
+
+def _reported_count(borders: _Borders, eigenvalues: np.ndarray, firm: float) -> int:
     """Fast processes over shallow barriers are detail within the states, if a firm one follows.
 
     The main states stand for more than a person reads. They also stand for a level with two signs
-    of chance: several borders that are modest or `seldom` crossed, a modest one, and episodes.
+    of chance: several borders that are modest or seldom crossed, a modest one, and episodes.
     """
+    barriers, seldom = borders.scores, borders.seldom_crossed
     finest = len(eigenvalues) + 1
     # What is over within a few frames looks like a jump, so it needs a barrier beyond doubt.
     is_fleeting = eigenvalues < min(
         FLEETING_EIGENVALUE, eigenvalues.max(initial=0) ** DIFFUSIVE_GAP
     )
     needed = np.where(is_fleeting, HIGH_BARRIER, firm)
-    count = max((n for n, score in barriers.items() if score >= needed[n - 2]), default=finest)
+    count = max((n for n in barriers if borders.firmness(n) >= needed[n - 2]), default=finest)
     while count < finest and eigenvalues[count - 1] > abs(eigenvalues[count - 2]) ** DETAIL_SPEEDUP:
         count += 1
     if count > MOST_SHOWN:
@@ -166,7 +175,8 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
     Mere episodes go first, and always count as detail.
     """
     count, flux = int(labels.max()) + 1, flux_between(sample, labels) + 1e-30
-    groups, barriers, seldom = {count: np.arange(count)}, dict[int, float](), set[int]()
+    groups, borders = {count: np.arange(count)}, _Borders({}, set(), set())
+    barriers = borders.scores
     for size in range(count, 1, -1):
         moves = _lumped(flux, groups[size])
         episodes = _episodes(moves) & (not barriers and not sample.reweighted)
@@ -177,14 +187,16 @@ def hierarchy_of(sample: Sample, labels: np.ndarray, widths: Sequence[int]) -> H
         if not episodes.any():
             barriers[size] = _barrier_of_groups(sample, labels, flux, sides, widths)
         if _crossings(moves)[[kept, other]].min() < ENOUGH_TRANSITIONS and not sample.reweighted:
-            seldom.add(size)
+            borders.seldom_crossed.add(size)
+        if any(_is_rare(sample, side[labels], flux[side].sum() / flux.sum()) for side in sides):
+            borders.of_rare_states.add(size)
         groups[size - 1] = renumbered(np.where(sides[1], kept, groups[size]))
 
     eigenvalues = _eigenvalues(_lumped(flux, groups[max(barriers, default=1)]))
-    chosen = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER)
-    if_stricter = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
-    if_laxer = _reported_count(barriers, seldom, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
-    shallowest = min((barriers[size] for size in range(2, chosen + 1)), default=HIGH_BARRIER)
+    chosen = _reported_count(borders, eigenvalues, FIRM_BARRIER)
+    if_stricter = _reported_count(borders, eigenvalues, FIRM_BARRIER + BARRIER_MARGIN)
+    if_laxer = _reported_count(borders, eigenvalues, FIRM_BARRIER - BARRIER_MARGIN)
+    shallowest = min(map(borders.firmness, range(2, chosen + 1)), default=HIGH_BARRIER)
     unsteady = shallowest < _CLEARLY_SHALLOW or if_stricter != if_laxer
     supported = sorted({*_behind_gaps(eigenvalues).tolist(), chosen, count})
     return Hierarchy(

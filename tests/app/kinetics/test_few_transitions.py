@@ -140,6 +140,20 @@ def test_noise_that_strays_towards_a_trap_neither_hides_it_nor_is_a_return():
     assert states.transition_counts[[0, 1], [1, 0]].tolist() == [1, 0]
 
 
+def test_a_rare_state_and_a_single_visit_do_not_hide_clear_states():
+    slow, fast = (
+        markov_chain([[1 - rate, rate], [rate, 1 - rate]], 40_000, seed)
+        for seed, rate in enumerate((0.002, 0.03))
+    )
+    path = 2 * slow + fast
+    for start in (5000, 15_000, 25_000):
+        path[start : start + 60] = 4
+    path[35_000:35_040] = 5
+    run = np.eye(6)[path] + np.random.default_rng(0).normal(0, 0.1, (len(path), 6))
+    shares = found_in([run]).states.frame_shares
+    assert np.sort(shares) == pytest.approx(np.sort(np.bincount(path)[:5]) / len(path), abs=0.002)
+
+
 def test_octa_alanine_keeps_its_frayed_end():
     result = ranndy.analyze(shared("octa-alanine"), seed=5, progress=False)
     labels = result.states.labels[0]

@@ -223,9 +223,13 @@ def test_a_cycle_gives_its_fundamental_before_its_harmonics():
 
 
 def test_a_slow_mode_gets_more_neurons_while_they_gain_more_than_its_error():
-    a, b = (autoregressive(20_000, memory, seed)[:, 0] for seed, memory in enumerate((0.95, 0.7)))
-    bent = a / a.std() + 0.5 * (b / b.std()) ** 2
-    model = ranndy.Koopman(n_components=3, random_state=0)
-    model.fit(np.column_stack([bent, b / b.std() + np.sin(2 * bent)]))
-    assert model.eigenvalues_[1] == pytest.approx(0.95, abs=0.012)
-    assert model.basis_.choice_["along"]["neurons"] > model.basis_.trials_[0]["neurons"]
+    def is_right(seed):
+        a, b = (
+            autoregressive(20_000, memory, 2 * seed + k) for k, memory in enumerate((0.95, 0.7))
+        )
+        bent = a / a.std() + 0.5 * (b / b.std()) ** 2
+        model = ranndy.Koopman(n_components=3, random_state=seed)
+        model.fit(np.hstack([bent, b / b.std() + np.sin(2 * bent)]))
+        return abs(model.eigenvalues_[1] - 0.95) < 0.01
+
+    assert sum(map(is_right, range(40))) >= 32

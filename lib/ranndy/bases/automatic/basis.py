@@ -1,7 +1,7 @@
 """The default basis: propose neurons, score them on held-out folds, and stop at a tie."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -121,12 +121,13 @@ class BasisSearch:
         if self.reversible and not self.rough and n_with_memory > self.n_modes + SPARE_COORDINATES:
             _, linear = self._both_rounds("linear", 0)
             yield linear, np.inf if self._lacks(linear[0]) else self._gain_of_bending(linear)
-        for place, count in enumerate(
-            self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
-        ):
+        counts = self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
+        for place, count in enumerate(counts):
             first, bent = self._both_rounds("fourier" if place else "sampled", count)
-            made_up = gain_over(bent[0].validation, first.validation, self.n_modes, first.n_pairs)
-            yield bent, first.gain - max(made_up, 0)
+            # The second round may make up for missing neurons in one mode, and not in another.
+            had, has = (own.validation.held_out[: self.n_modes] for own in (first, bent[0]))
+            halved = replace(first.validation, held_out=np.maximum(had, has) - first.halving)
+            yield bent, gain_over(first.validation, halved, self.n_modes, first.n_pairs)
 
     def _both_rounds(self, kind: str, count: int) -> tuple[Trial, Candidate]:
         view = self.data.view(count)
