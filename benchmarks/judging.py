@@ -28,6 +28,7 @@ class Outcome(NamedTuple):
     named: bool
     rates_match_path: bool
     covered: dict[str, list[bool]]
+    seconds: float = 0
 
 
 def _within(found: np.ndarray, truth: np.ndarray, factor: float) -> bool:

@@ -1,5 +1,6 @@
 """The default analysis on drawn systems whose hidden paths are known."""
 
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
@@ -18,8 +19,8 @@ from ranndy_app.states.slow_models import SlowModels
 from thin_systems import DATA, RECORDS, THIN_KINDS, cut_record, draw_thin, draw_wandering
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
-SEEDS, MORE_SEEDS = range(4000, 4025), range(4025, 4060)
-THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(5000, 5023), range(5000, 5005), range(5000, 5060)
+SEEDS, MORE_SEEDS = range(6000, 6025), range(6025, 6060)
+THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(7000, 7023), range(7000, 7005), range(7000, 7060)
 REPEATS = range(5)  # the seeds of the analysis, each of which loses other frames
 RARE_KINDS = ("features", "channel", "counts", "angles", "short runs", "off equilibrium")
 QUANTITIES = ("timescales", "rates", "populations")
@@ -28,8 +29,11 @@ QUANTITIES = ("timescales", "rates", "populations")
 def _trial(kind: str, seed: int, rare: bool) -> Outcome:
     with threadpool_limits(1):
         drawn = draw(kind, seed, rare=rare)
+        start = time.process_time()
         found = find_plain(SlowModels(list(drawn.runs), drawn.periodic))
-    return judge(drawn, found.states, {finding.code for finding in found.verdict})
+        seconds = time.process_time() - start
+    outcome = judge(drawn, found.states, {finding.code for finding in found.verdict})
+    return outcome._replace(seconds=seconds)
 
 
 def _outcomes(
@@ -129,6 +133,11 @@ def well_sampled_tables() -> Iterator[Table]:
     header = ["kind", "right", "wrong, cause named", "wrong, not named", "right, undue doubt"]
     header += ["right, and within 1.15 of the path"]
     yield f"Of {len(SEEDS)} systems each", header, [[kind, *own] for kind, own in tallies.items()]
+
+    seconds = np.array([outcome.seconds for outcome in every])
+    median = np.median(seconds)
+    row = [f"{median:.1f}", f"{seconds.max():.1f}", np.sum(seconds > 10 * median)]
+    yield "CPU seconds", ["median", "longest", "systems over ten times the median"], [row]
 
     smooth = found["no barrier"] + _outcomes(["no barrier"], MORE_SEEDS)["no barrier"]
     rare = [o for own in _outcomes(RARE_KINDS, SEEDS[:10], rare=True).values() for o in own]

@@ -1,4 +1,4 @@
-"""`ranndy analyze` on many frames and on many features, simulated. Needs 8 GB of disk."""
+"""`ranndy analyze` on many frames, runs, features and states, simulated. Needs 8 GB of disk."""
 
 import json
 import tempfile
@@ -15,6 +15,7 @@ from stand_ins.desres_files import write_desres
 from stand_ins.folding import simulate_folding
 
 FRAMES_PER_RUN = 100_000
+_SMALL = {"runs": 200, "features": 20, "states": 2}
 
 
 def _analyze(folders: list[Path], out: Path, *options: str) -> tuple[float, float]:
@@ -77,6 +78,30 @@ def _rows(
     ]
 
 
+def _seconds(runs: int, features: int, states: int) -> float:
+    """On runs of 500 frames, in which a state lasts about 100."""
+    rng = np.random.default_rng(0)
+    levels = rng.normal(0, 1.5, (states, features))
+    jumps = rng.integers(1, states, (runs, 500)) * (rng.random((runs, 500)) < 0.01)
+    paths = (jumps.cumsum(axis=1) + rng.integers(states, size=(runs, 1))) % states
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [Path(scratch, f"run{number}.npy") for number in range(runs)]
+        for file, path in zip(files, paths, strict=True):
+            np.save(file, rng.normal(levels[path]).astype(np.float32))
+        seconds, _ = _analyze(files, Path(scratch, "out"))
+        summary = json.loads(Path(scratch, "out", "summary.json").read_text())
+    assert max(summary["state_levels"]) == states
+    return seconds
+
+
+def _tenfold() -> Iterator[list[str]]:
+    small = _seconds(**_SMALL)
+    for name, count in _SMALL.items():
+        ratio = _seconds(**_SMALL | {name: 10 * count}) / small
+        yield [f"{10 * count:,} {name}", f"{small * ratio:.0f}", f"{ratio:.1f}", met(ratio <= 12)]
+
+
 def tables() -> Iterator[Table]:
     header = ["features", "frames", "seconds", "ratio", "peak MB of any process", ""]
     yield "Scale", header, [*_long(), *_wide()]
+    yield "Ten times as many", ["with", "seconds", "ratio", ""], list(_tenfold())

@@ -1,7 +1,8 @@
 $schema: "https://json-schema.org/draft/2020-12/schema"
 description: The settings of the RaNNDy workflow. Unknown keys are refused.
 $defs:
-  count: &count {type: integer, minimum: 1}
+  count: &count {type: integer, minimum: 1, maximum: 10000}
+  many: &many {<<: *count, maximum: 100000000}
   positive: &positive {type: number, exclusiveMinimum: 0}
   frames_or_time: &frames_or_time {type: [integer, string], minimum: 1}
   title: &title
@@ -12,7 +13,7 @@ $defs:
     maxItems: 2
     items: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
   components: &components
-    {type: integer, minimum: 2, description: Functions to learn. The constant counts.}
+    {<<: *count, minimum: 2, maximum: 100, description: Functions to learn. The constant counts.}
   stand_in: &stand_in
     enum: [hairpin, fold, null]
     default: null
@@ -27,9 +28,9 @@ $defs:
     required: [runs, frames, steps_per_frame, clearly_folded, clearly_unfolded]
     properties:
       runs: {<<: *count, description: Independent runs. Each is one job.}
-      frames: {<<: *count, description: Frames per run.}
-      frames_per_piece: {<<: *count, default: 10000, description: Frames per DCD file.}
-      steps_per_frame: {<<: *count, description: Time steps between frames.}
+      frames: {<<: *many, description: Frames per run.}
+      frames_per_piece: {<<: *many, default: 10000, description: Frames per DCD file.}
+      steps_per_frame: {<<: *many, description: Time steps between frames.}
       temperature: {<<: *positive, default: 1.0, description: At 1 it is folded half of the time.}
       spacing_ps:
         {<<: *positive, default: 2000, description: The nominal time between frames.}
@@ -80,14 +81,14 @@ properties:
     default: {}
     additionalProperties: false
     properties:
-      max_iterations: {<<: *count, default: 300}
+      max_iterations: {<<: *many, default: 300}
   vampnet:
     description: Training of the VAMPnet.
     type: object
     default: {}
     additionalProperties: false
     properties:
-      epochs: {<<: *count, default: 100}
+      epochs: {<<: *many, default: 100}
       batch_size: {type: [integer, "null"], minimum: 2, default: null}
       learning_rate: {<<: *positive, default: 0.001}
   ensemble:
@@ -95,7 +96,7 @@ properties:
     default: {}
     additionalProperties: false
     properties:
-      members: {type: integer, minimum: 2, default: 100, description: Random networks.}
+      members: {<<: *count, minimum: 2, default: 100, description: Random networks.}
       batch: {<<: *count, default: 25, description: Members per job.}
 
   langevin:
@@ -120,13 +121,13 @@ properties:
         wells: {<<: *count, default: 5, description: The wells of lemon_slice.}
         step: {<<: *positive, default: 0.001, description: The Euler-Maruyama step.}
         lag: {<<: *positive, description: The time between frames.}
-        pairs: {<<: *count, default: 20000, description: Pairs to fit.}
+        pairs: {<<: *many, default: 20000, description: Pairs to fit.}
         data_sets:
           {<<: *count, default: 1, description: Independent runs behind the figure `spectrum`.}
         ranndy_data_sets:
           {<<: *count, default: 1, description: "The same for RaNNDy, if it is to have more."}
-        test_pairs: {<<: *count, default: 100000, description: Pairs of a second run to score.}
-        grid: {type: integer, minimum: 20, default: 400, description: Reference nodes per axis.}
+        test_pairs: {<<: *many, default: 100000, description: Pairs of a second run to score.}
+        grid: {<<: *count, minimum: 20, default: 400, description: Reference nodes per axis.}
         n_components: *components
         figures:
           type: array
@@ -160,8 +161,8 @@ properties:
           items: {enum: [x, y]}
           default: []
           description: The axes whose two ends are the same place.
-        points: {<<: *count, default: 1000, description: Uniform random points.}
-        n_components: {<<: *count, default: 4, description: Levels to find.}
+        points: {<<: *count, maximum: 1000000, default: 1000, description: Uniform random points.}
+        n_components: {<<: *count, maximum: 400, default: 4, description: Levels to find.}
 
   flows:
     <<: *entries
@@ -171,7 +172,7 @@ properties:
       additionalProperties: false
       properties:
         title: *title
-        particles: {<<: *count, default: 15000}
+        particles: {<<: *count, maximum: 1000000, default: 15000}
         step: {<<: *positive, default: 0.01, description: The Runge-Kutta step.}
         lag: {<<: *positive, default: 40, description: The time over which sets stay coherent.}
         snapshots:

@@ -41,6 +41,8 @@ def test_a_config_as_people_save_it(encoding, ending, tmp_path):
         ({"langevin": {"new": {"beta": 1}}}, "required"),
         ({"langevin": {"lemon_slice": {"beta": "nan"}}}, "lemon_slice.beta"),
         ({"vampnet": {"epochs": "many"}}, "vampnet.epochs"),
+        ({"ensemble": {"members": 10**9}}, "ensemble.members.*maximum"),
+        ({"langevin": {"lemon_slice": {"pairs": 10**12}}}, "pairs.*maximum"),
         ({"analyses": {"a b": {"files": ["x"]}}}, "does not match"),
         ({"analyses": {"lemon_slice": {"files": ["x"]}}}, "already taken"),
         ({"analyses": {"empty": {}}}, "needs either"),

@@ -46,7 +46,7 @@ def _runs_differ(points: np.ndarray, runs: np.ndarray, labels: np.ndarray) -> bo
     """Whether runs differ in signals or states by more than their own parts do (an F-test)."""
     sizes = np.bincount(runs)
     parts = (np.arange(len(runs)) - np.r_[0, np.cumsum(sizes)][runs]) * _PARTS // sizes[runs]
-    moments = np.hstack([points, points**2, np.eye(labels.max() + 1)[labels]])
+    moments = np.hstack([points, points**2, np.eye(labels.max() + 1, dtype=points.dtype)[labels]])
     means = means_by_label(moments, runs * _PARTS + parts, _PARTS * len(sizes))[0]
     means = means.reshape(len(sizes), _PARTS, -1)[sizes >= 2 * _PARTS]
     if len(means) < 2:

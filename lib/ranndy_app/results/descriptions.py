@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ranndy.data.frames import Run, take_rows
+from ranndy.parallel import slices
 from ranndy_app.inputs.quantities import (
     DEGREES,
     Contacts,
@@ -19,6 +20,7 @@ from ranndy_app.inputs.quantities import (
 from ranndy_app.inputs.survey import Survey
 
 _SAMPLE_VALUES, _FEWEST_FRAMES, _MOST_FRAMES = 2**23, 100, 3000  # in all, and of each state
+_FRAMES_PER_PASS = 2**18
 _THRESHOLDS = 16  # at which two states' distributions are compared
 # A trait tells at least three frames in four of its state from those of some other state.
 _APART = 0.5
@@ -28,11 +30,15 @@ _CENTRAL = 0.3  # of that range: a peak this near its middle stands for the stat
 
 
 def spread_by_weight(inside: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    total = weights[inside].astype(float)
-    np.cumsum(total, out=total)  # in place, since on long runs this is where memory peaks
-    places = np.searchsorted(total, (np.arange(size) + 0.5) / size * total[-1])
-    del total
-    return np.flatnonzero(inside)[places]
+    """Frames at even steps of the weight `inside`. In chunks, or memory would peak here."""
+    marks = (np.arange(size) + 0.5) / size * np.sum(weights, where=inside, dtype=float)
+    frames = []
+    for rows in slices(len(inside), _FRAMES_PER_PASS):
+        totals = np.cumsum(weights[rows] * inside[rows], dtype=float)
+        passed = marks <= totals[-1]
+        frames.append(rows.start + np.searchsorted(totals, marks[passed]))
+        marks = marks[~passed] - totals[-1]
+    return np.concatenate(frames)
 
 
 def sample_states(runs: list[Run], states: Any) -> np.ndarray:

@@ -64,7 +64,7 @@ class Table:
                 row, column = np.argwhere(infinite)[0]
                 raise InputError(
                     f"{self.path} holds {values[row, column]} in row {done + row + 1:,} of "
-                    f"{names[column]!r}. Leave that column out with --columns, or set it to NaN."
+                    f"{names[column]!r}. Set it to NaN, or use other columns."
                 )
             values[infinite] = np.nan
             done += len(values)
