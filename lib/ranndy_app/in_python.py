@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ranndy.errors import InputError
 from ranndy.limits import available_cores
 from ranndy_app import pipeline
-from ranndy_app.inputs.from_python import naming_keywords, sources_of
+from ranndy_app.inputs.from_python import naming_keywords, runs_of_numbers, sources_of
 from ranndy_app.options import DECLARED, Options, absolute, by_field_name, count, keyword_of
 from ranndy_app.preparation import all_inputs, with_files
 from ranndy_app.progress import progress_bar
@@ -30,6 +30,8 @@ def _with_sources(data: Any, given: dict[str, Any]) -> dict[str, Any]:
         given = given | dict(zip(("trajectories", "topology"), beside, strict=True))
     if data is None:
         return given
+    if given.get("discrete"):
+        data = runs_of_numbers(data)
     files, topology = sources_of(data, given.get("topology"))
     return given | {"files": files, "topology": topology}
 

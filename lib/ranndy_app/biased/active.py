@@ -90,7 +90,7 @@ def _active(table: Table, printed: dict[str, Columns]) -> Iterator[tuple[str, Co
 def _unprinted(table: Table, inputs: list[PlumedInput], options: Options) -> list[str]:
     """The labels of biases in the input that wrote the table, of which it has no column."""
     printed = set(map(action_of, table.names))
-    printing = [own for own in inputs if own.prints(table.path)]
+    printing = [own for own in inputs if own.prints(table.path) or own.prints_columns(table)]
     labels = []
     for own in printing:
         biases = [action for action in own.actions if _BIASING.fullmatch(action.name)]

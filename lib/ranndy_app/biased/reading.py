@@ -167,6 +167,11 @@ def _of_columns(tables: list[Table], options: Options) -> tuple[Bias, list[np.nd
         energy = bias_energies(table, columns)
         units.append(_thermal_energy(options, table, _declared_unit(options, table, inputs)))
         energies.append(energy / units[-1][0])
+    if options.kT and len(named := {unit for _, unit in units if unit}) > 1:
+        raise InputError(
+            f"The biases are in {' and '.join(sorted(named))}, and one --kT cannot be in both. "
+            "Give --temperature in its place."
+        )
     return Bias([], np.zeros(0), columns, *units[0], is_adaptive(tables[0], columns)), energies
 
 

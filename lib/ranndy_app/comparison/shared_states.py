@@ -10,6 +10,7 @@ import numpy as np
 
 from ranndy.data.frames import JoinedRun, Run
 from ranndy.errors import InputError, abridged
+from ranndy_app.inputs.plumed_input import require_one_length_unit
 from ranndy_app.inputs.survey import Survey
 from ranndy_app.kinetics.clusters import renumbered
 from ranndy_app.kinetics.hidden_chain import fit_chain, one_state
@@ -86,6 +87,8 @@ def common_columns(results: Mapping[str, Stored]) -> dict[str, list[int]]:
             "in another. Compare analyses of the features that were clustered."
         )
     _require_same_numbering(results)
+    tabular = [own.survey for own in results.values() if not own.survey.molecular]
+    require_one_length_unit([file for own in tabular for file in own.files])
     keys = {name: _keys(own.survey) for name, own in results.items()}
     first, *others = keys.values()
     if not (common := [key for key in first if all(key in own for own in others)]):

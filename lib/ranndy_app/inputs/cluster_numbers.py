@@ -49,9 +49,9 @@ def _places(values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 
 def with_clusters(survey: Survey, runs: list[np.ndarray]) -> Survey:
-    """`runs` hold the survey's one feature. A negative number is a frame without a cluster."""
+    """`runs` hold the survey's one feature. Even -1 is a name, or passages would be cut out."""
     values, name = np.concatenate(runs), survey.labels[0]
-    values = values[values >= 0]
+    values = values[~np.isnan(values)]
     if (fractions := values[values % 1 > 0]).size:
         raise InputError(
             f"--discrete takes whole cluster numbers, and {name!r} holds {fractions[0]:g}. Leave "

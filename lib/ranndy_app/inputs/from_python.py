@@ -41,6 +41,12 @@ def _items(data: Any) -> list[Any]:
     return list(data) if is_set_of_runs(data) else [data]
 
 
+def runs_of_numbers(data: Any) -> Any:
+    """With one cluster number per frame, rows that are longer than they are many are runs."""
+    is_listed = isinstance(data, list | np.ndarray) and np.ndim(data[:1]) == 2
+    return list(map(np.asarray, data)) if is_listed and len(data[0]) > len(data) else data
+
+
 def _array_of(table: Any, name: str) -> np.ndarray:
     if hasattr(table, "to_frame"):
         table = table.to_frame()

@@ -7,7 +7,7 @@ from math import isclose
 from pathlib import Path
 
 from ranndy.errors import InputError, abridged
-from ranndy_app.memory import InMemory
+from ranndy_app.memory import InMemory, is_readable
 from ranndy_app.reading.inspection import Inspection
 from ranndy_app.reading.tables.opening import open_table
 from ranndy_app.reading.tables.table import Table
@@ -21,8 +21,9 @@ _SIGN = re.compile(r"^[^#\n]*\b(UNITS|PRINT|INCLUDE)\b", re.I | re.M)
 _SIZES = {  # in PLUMED's default units, which come first
     "ENERGY": {"kj/mol": 1, "kcal/mol": 4.184, "j/mol": 1e-3, "ev": 96.485307, "ha": 2625.4996},
     "TIME": {"ps": 1, "ns": 1e3, "fs": 1e-3, "atomic": 2.418884e-5},
+    "LENGTH": {"nm": 1, "a": 0.1, "um": 1e3, "bohr": 0.052917721},
 }
-_QUANTITIES = {*_SIZES, "LENGTH", "MASS", "CHARGE", "NATURAL"}
+_QUANTITIES = {*_SIZES, "MASS", "CHARGE", "NATURAL"}
 
 
 @dataclass(frozen=True)
@@ -41,19 +42,28 @@ class PlumedInput:
 
     def prints(self, table: str) -> bool:
         """Replicas put their number into the file's name, and backups a prefix."""
-        name = re.sub(r"^bck\.\d+\.", "", Path(table).name)
+        name = re.sub(r"^bck\.\d+\.|\.(gz|bz2|xz)$", "", Path(table).name)
         names = {name, re.sub(r"\.\d+(?=(\.[^.]+)?$)", "", name)}
         return any(Path(own.keywords.get("FILE", "")).name in names for own in self.named("PRINT"))
+
+    def prints_columns(self, table: Table) -> bool:
+        """A table that was renamed is still known by its columns."""
+        printed = (own.keywords.get("ARG", "").split(",") for own in self.named("PRINT"))
+        return table.names[1:] in printed
+
+    def prints_into(self, folder: Path) -> bool:
+        files = (Path(own.keywords.get("FILE", "")) for own in self.named("PRINT"))
+        return any(file.parent.name == folder.name for file in files)
 
     def named(self, name: str) -> list[Action]:
         return [action for action in self.actions if action.name == name]
 
     def size_of(self, quantity: str) -> float | None:
-        """Of its unit, in kJ/mol or ps. None if the units are natural or are not to be seen."""
+        """Of its unit, in kJ/mol, ps or nm. None if the units are natural or are not to be seen."""
         units = {key: text for own in self.named("UNITS") for key, text in own.keywords.items()}
         if "NATURAL" in units or (self.named("INCLUDE") and not units):
             return None
-        text = units.get(quantity, "1").lower().strip("{}")
+        text = units.get(quantity, "1").lower()
         try:
             return _SIZES[quantity].get(text) or float(text)
         except ValueError:
@@ -66,7 +76,8 @@ class PlumedInput:
 def _action(line: str) -> Action:
     words = line.split()
     label = words.pop(0)[:-1] if len(words) > 1 and words[0].endswith(":") else None
-    keywords = {word.partition("=")[0].upper(): word.partition("=")[2] for word in words[1:]}
+    parts = (word.partition("=") for word in words[1:])
+    keywords = {key.upper(): value.strip("{}") for key, _, value in parts}
     return Action(label or keywords.get("LABEL", words[0]), words[0].upper(), keywords)
 
 
@@ -115,15 +126,26 @@ def inputs_in(folder: Path) -> list[PlumedInput]:
     return [own for own in found if own.files[0] not in included]
 
 
+def _inputs_near(folder: Path) -> list[PlumedInput]:
+    """Those in the folder, or else those above that print into it."""
+    if (beside := inputs_in(folder)) or not any(folder.parent.glob("plumed*")):
+        return beside
+    return [own for own in inputs_in(folder.parent) if own.prints_into(folder)]
+
+
 def inputs_of(tables: list[str]) -> list[list[PlumedInput]]:
     """For each table that PLUMED wrote, the inputs that print it, or else all beside it."""
     on_disk = [table for table in tables if not isinstance(table, InMemory)]
-    by_folder = {folder: inputs_in(folder) for folder in {Path(own).parent for own in on_disk}}
+    by_folder = {folder: _inputs_near(folder) for folder in {Path(own).parent for own in on_disk}}
     found = {}
-    for table in on_disk:
-        if (beside := by_folder[Path(table).parent]) and open_table(table).program == "PLUMED":
-            printing = [own for own in beside if own.prints(table)]
-            found[table] = printing or beside * any(own.named("UNITS") for own in beside)
+    for path in on_disk:
+        near = by_folder[Path(path).parent]
+        if near and (table := open_table(path)).program == "PLUMED":
+            found[path] = (
+                [own for own in near if own.prints(path)]
+                or [own for own in near if own.prints_columns(table)]
+                or near * any(own.named("UNITS") for own in near)
+            )
     return [found.get(table, []) for table in tables]
 
 
@@ -137,27 +159,35 @@ def energy_units(inputs: list[PlumedInput]) -> set[str | None]:
     return {named(own.size_of("ENERGY")) for own in inputs}
 
 
-def _time_size(tables: list[str]) -> float | None:
-    """The picoseconds in a unit of the tables' times, or None if that is not physical."""
+def common_size(tables: list[str], quantity: str) -> float | None:
+    """Of the tables' unit of a `quantity`, in PLUMED's default. None if that is not physical."""
     found = inputs_of(tables)
-    sizes = {own.size_of("TIME") for inputs in found for own in inputs}
+    sizes = {own.size_of(quantity) for inputs in found for own in inputs}
     if len(sizes | ({1} if not all(found) else set())) > 1:
         files = list(dict.fromkeys(own.files[0] for inputs in found for own in inputs))
         raise InputError(
-            f"The unit of time is not the same for all of {abridged(tables, 2)}, by the PLUMED "
-            f"input in {abridged(files, 3)}. Keep beside each table just the input that wrote it."
+            f"The unit of {quantity.lower()} is not the same for all of {abridged(tables, 2)}, by "
+            f"the PLUMED input in {abridged(files, 3)}. Convert the tables to one unit, and keep "
+            "beside each just the input that describes it."
         )
     return next(iter(sizes), 1)
 
 
+def require_one_length_unit(tables: list[str]) -> None:
+    """Among the tables that still have their inputs. Where one has several, none decides."""
+    inputs_in.cache_clear()
+    tables = list(filter(is_readable, tables))
+    known = [own for own, inputs in zip(tables, inputs_of(tables), strict=True) if len(inputs) == 1]
+    common_size(known, "LENGTH")
+
+
 def time_size(table: Table) -> float | None:
-    return _time_size([table.path]) if table.program == "PLUMED" else 1
+    return common_size([table.path], "TIME") if table.program == "PLUMED" else 1
 
 
 def apply_time_unit(tables: list[str], found: Inspection) -> None:
     """A table does not record the unit in which PLUMED wrote its times, and is read as in ps."""
-    inputs_in.cache_clear()
-    if (size := _time_size(tables)) == 1:
+    if (size := common_size(tables, "TIME")) == 1:
         return
     for facts in (facts for facts in found.files if facts.unit == "ps"):
         facts.unit, facts.scale = ("ps", facts.scale * size) if size else (UNITLESS, 1)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ranndy.errors import InputError
-from ranndy_app.inputs.plumed_input import apply_time_unit
+from ranndy_app.inputs.plumed_input import apply_time_unit, require_one_length_unit
 from ranndy_app.options import Options
 from ranndy_app.reading.continuity import trace
 from ranndy_app.reading.discovery import Inventory, discover
@@ -158,6 +158,7 @@ def survey(options: Options, inventory: Inventory | None = None) -> Survey:
     else:
         sizes = [size for _, size, _ in stamps]
         found = inspect_tables(inventory, sizes, options)
+        require_one_length_unit(inventory.files)
         if not options.dt:
             apply_time_unit(inventory.files, found)
     timeline = build_timeline(inventory, found.files, options.dt)

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ranndy.errors import InputError
 from ranndy_app.kinetics.hidden_chain import refitted_at
 from ranndy_app.kinetics.lags import ImpliedTimescales
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States, measured_states
+from ranndy_app.kinetics.thresholds import LONGEST_GIVEN_STEP
 from ranndy_app.kinetics.transition_network import TransitionNetwork
 
 _FACTOR = 3  # between the steps that are compared
@@ -16,6 +18,13 @@ _STEPS_IN_A_RUN, _REPLICATES = 4, 200
 
 def at_kinetic_lag(projection: Projection, states: States, step: int) -> States:
     """The same states in the same order, with all of their kinetics from moves over `step`."""
+    fastest = states.network.timescales().value.min()
+    if step > max(LONGEST_GIVEN_STEP * fastest, states.network.step):
+        raise InputError(
+            f"The kinetic lag is {step / fastest:.1f} times the fastest timescale between the "
+            f"states, whose rates it cannot then show. Use a shorter --kinetic-lag, of at most "
+            f"{LONGEST_GIVEN_STEP} times that timescale, or fewer --states."
+        )
     chain = refitted_at(states.chain, states.cells, projection.starts, step)
     labels, own_levels = np.concatenate(states.labels), bool(chain.levels.size)
     measured = measured_states(projection, chain, states.cells, labels, own_levels=own_levels)

@@ -65,6 +65,7 @@ MOST_SHOWN, HANDFUL = 12, range(3, 8)  # more states than a person reads open wi
 CLEAR_OVERLAP = 0.1
 STEP_GROWTH = 1.05  # its step doubles for as long as that lengthens a timescale by more
 LONGEST_STEP = 1 / 2  # of the fastest timescale: longer steps would miss visits
+LONGEST_GIVEN_STEP = 3  # of the same, for a user's step. Only 5% of that process is then left.
 FEW_ATTEMPTS = 30  # in one direction. With fewer, each visit is checked for being a failed attempt:
 BRIEF_VISIT = 0.1  # it lasts under this share of the state's lifetime,
 SHORT_OF_BULK = 0.75  # and stops so many of the state's own spreads short of its mean

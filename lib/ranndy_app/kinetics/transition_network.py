@@ -119,7 +119,9 @@ class TransitionNetwork:
         # They may also be fewer than is usual. Jeffreys's prior adds half of one.
         counts[1:] *= 1 + allowed * rng.gamma(0.5, size=draws) / np.maximum(counts[1:, :1], 0.01)
         counted, matrices = _by_row(counts[:, 0]), step_matrices(counts)
-        matrices += with_diagonal((counted - matrices) * is_rare)
+        # Of a process that is faster than a long step, two steps leave only noise.
+        outlasts = step > 1 and np.linalg.eigvals(counted[0]).real.min() < np.exp(-1)
+        matrices += with_diagonal((counted - matrices) * (is_rare | outlasts))
         generators = rates_of(matrices, LEAST_RATE * (counted + 1e-15) * allowed) / step
         dwell = step * blocks[:, 0].sum(axis=(0, 2)) + 1e-9
         return cls(generators, dwell, fraction("level", level), step, blocks)

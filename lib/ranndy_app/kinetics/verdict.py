@@ -220,7 +220,7 @@ def faster_than_the_step(states: States) -> Iterator[Finding]:
         yield Finding(
             "long_kinetic_lag",
             f"The kinetic lag outlasts {count} of the {states.n_states - 1} processes between the "
-            "states, so their timescales and rates are not resolved. Use a shorter --kinetic-lag, "
+            "states, so their timescales and rates are rough. Use a shorter --kinetic-lag, "
             "or fewer states.",
         )
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import mdtraj
@@ -40,7 +41,7 @@ def _in_reference(system: System, atoms: list[int], given: Any) -> tuple[list[in
     if isinstance(given, mdtraj.Trajectory) and given.topology:
         reference = load_composition(InMemory("reference", given))
     elif given is not None:
-        if not is_readable(path := absolute(str(given))):
+        if not isinstance(given, str | PathLike) or not is_readable(path := absolute(str(given))):
             raise InputError("`reference` is no file. Give a structure's, or an mdtraj frame.")
         reference = load_composition(path)
     if not (frame := reference.record and reference.record.frame):

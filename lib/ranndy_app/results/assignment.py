@@ -15,6 +15,7 @@ from ranndy_app.inputs.cluster_numbers import as_clusters
 from ranndy_app.inputs.dataset import Dataset
 from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
+from ranndy_app.inputs.plumed_input import require_one_length_unit
 from ranndy_app.inputs.survey import Survey, split_runs, survey
 from ranndy_app.kinetics.hidden_chain import HiddenChain
 from ranndy_app.kinetics.projection import Projection, project
@@ -107,6 +108,7 @@ def _same_features(known: Survey, options: Options) -> Survey:
         raise InputError(f"The analysis is of {kind}, and these files are not. Give {kind}.")
     if known.molecular:
         return _trajectories(known, options)
+    require_one_length_unit([*known.files, *inventory.files])
     if known.clusters:
         column = replace(known, labels=[known.clusters["column"]])
         return as_clusters(_tables(column, options, inventory.files[0]), known.clusters)

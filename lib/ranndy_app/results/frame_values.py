@@ -24,6 +24,7 @@ from ranndy_app.results.beside_tables import Atoms
 from ranndy_app.results.descriptions import contact_numbers, spread_by_weight
 from ranndy_app.results.stored import Stored
 from ranndy_app.results.structures import read_features, require_same_frames
+from ranndy_app.storage.provenance import checksum
 
 _FRAMES_PER_STATE = 500  # of a contact map
 
@@ -170,6 +171,15 @@ def named(stored: Stored, name: str, *, progress: bool = False) -> Variable:
     raise InputError(
         f"There is no column {name!r}. Give arrays, or choose among: {abridged(known, 8)}."
     )
+
+
+def require_same_topology(stored: Stored, checksums: dict[str, str]) -> None:
+    """Where its coordinates are the reference. A trajectory that brings its own may have grown."""
+    survey = (stored.atoms or stored).survey
+    path = survey.topology
+    is_recorded = path in checksums and path not in survey.files
+    if path and is_recorded and is_readable(path) and checksum(path) != checksums[path]:
+        raise InputError(f"{path} has changed since the analysis. Give a structure as `reference`.")
 
 
 def variable_of(stored: Stored, values: Any, reference: Any, *, progress: bool) -> Variable:

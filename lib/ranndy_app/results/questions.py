@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ranndy.checks import whole_number
 from ranndy.data.reweighting import effective_count
 from ranndy.errors import DataWarning, InputError, abridged
 from ranndy.intervals import Estimate, estimate
@@ -25,7 +26,7 @@ from ranndy_app.kinetics.observables import (
 from ranndy_app.kinetics.states import States
 from ranndy_app.kinetics.transition_network import Pathway
 from ranndy_app.progress import progress_bar
-from ranndy_app.results.frame_values import variable_of
+from ranndy_app.results.frame_values import require_same_topology, variable_of
 from ranndy_app.results.restarts import Restart, restarts, write_restarts
 from ranndy_app.results.stored import Stored
 
@@ -153,7 +154,7 @@ def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
     """One or two of each. Two are a pair of names or of lists, or arrays with two columns."""
     listed = isinstance(values, list | tuple)
     has_two = isinstance(bins, list | tuple | np.ndarray) and len(bins) == 2
-    paired_bins = has_two and np.ndim(bins[0])
+    paired_bins = has_two and any(map(np.ndim, bins))
     runs = values if listed else [values]
     if runs and all(getattr(own, "shape", ())[1:] == (2,) for own in runs):
         values = [[np.asarray(own)[:, column] for own in runs] for column in range(2)]
@@ -161,7 +162,7 @@ def _quantities(values: Any, bins: Any) -> tuple[list[Any], list[Any]]:
         return values, list(bins) if np.ndim(bins) == 2 else [bins]
     elif not (listed and len(values) == 2 and (paired_bins or isinstance(values[0], str | list))):
         return [values], [bins]
-    return list(values), list(bins) if paired_bins else [bins, bins]
+    return list(values), list(bins) if has_two else [bins, bins]
 
 
 class Questioning(ABC):
@@ -178,7 +179,10 @@ class Questioning(ABC):
     def with_states(self, states: Any) -> "Questioning": ...
 
     def _variable(self, values: Any, reference: Any) -> Variable:
-        return variable_of(self._model()[0], values, reference, progress=self.progress)
+        stored = self._model()[0]
+        if reference is None and isinstance(values, str) and values in ("rmsd", "native contacts"):
+            require_same_topology(stored, self.summary["provenance"]["sha256"])
+        return variable_of(stored, values, reference, progress=self.progress)
 
     def _kinetic(self, question: str) -> tuple[Stored, States]:
         stored, states = self._model()
@@ -396,7 +400,7 @@ class Questioning(ABC):
             finer ones as in `with_states(level)`.
         """
         states = self._kinetic("pathways")[1]
-        if level not in (None, states.n_states):
+        if level is not None and whole_number("level", level) != states.n_states:
             if level not in (levels := list(states.levels)):
                 raise InputError(f"level is {level!r}. Choose among {levels}, or use with_states.")
             groups = states.levels[level]

@@ -6,13 +6,14 @@ the files that they show. So at any moment, every program finds one whole result
 """
 
 import errno
+import filecmp
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ranndy.errors import InputError
+from ranndy.errors import InputError, abridged
 from ranndy_app.storage.atomic import flush, naming_a_full_disk
 from ranndy_app.storage.records import read_json, write_json
 from ranndy_app.storage.upgrades import unlisted_files
@@ -52,9 +53,20 @@ def replacing(folder: Path) -> Iterator[Path]:
             flush([new / name for name in written])
             write_json(new / LEDGER, written)
             earlier = [name for name in ledger(folder) if (folder / name).is_file()]
+            _require_vacant(folder, new, sorted(set(written) - set(earlier)))
             _switch(folder, list(dict.fromkeys([*earlier, *written, LEDGER])))
         finally:
             settle(folder)
+
+
+def _require_vacant(folder: Path, new: Path, names: list[str]) -> None:
+    """A file that is not in the ledger is the user's. Replacing it by its equal loses nothing."""
+    present = (name for name in names if (folder / name).is_file())
+    if taken := [name for name in present if not filecmp.cmp(folder / name, new / name, False)]:
+        raise InputError(
+            f"The new results would overwrite {abridged(taken, 3)} in {folder}, which no earlier "
+            "result there lists as its own. Move that away, or choose another folder."
+        )
 
 
 def _link(path: Path, target: str, aside: Path) -> None:

@@ -125,6 +125,40 @@ def test_the_energy_unit_is_that_of_the_input_beside(inputs, thermal, written, c
         check(path, bias="a.bias", temperature=300, energy_unit="J/mol")
 
 
+@pytest.mark.parametrize(
+    ("table", "printed"),
+    [("COLVAR", "{COLVAR}"), ("COLVAR.gz", "COLVAR"), ("renamed", "COLVAR"), ("out/a", "out/a")],
+)
+def test_the_input_is_found_for_a_table_that_was_packed_renamed_or_put_below(
+    table, printed, written, check, tmp_path
+):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "plumed.dat").write_text(f"r: RESTRAINT ARG=x\nPRINT ARG=x FILE={printed}\n")
+    with pytest.raises(InputError, match=r"biased by r\.bias"):
+        check(written({}, table))
+
+
+def test_runs_in_different_units_are_not_mixed(written, check, tmp_path):
+    paths = []
+    for folder, units in (("a", ""), ("b", "UNITS ENERGY=kcal/mol\n")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "plumed.dat").write_text(units + PRINT)
+        paths.append(written({"a.bias": X**2}, f"{folder}/COLVAR"))
+    with pytest.raises(InputError, match="kJ/mol and kcal/mol"):
+        check(paths, bias="a.bias", kT=2.5)
+    (tmp_path / "b" / "plumed.dat").write_text(f"UNITS LENGTH=A\n{PRINT}")
+    with pytest.raises(InputError, match="unit of length"):
+        check(paths, bias="a.bias", kT=2.5)
+
+
+@pytest.mark.parametrize("name", ["Vbias", "BiasEnergy", "totalBias", "bias1", "ebias", "logw"])
+def test_a_bias_is_known_however_its_name_is_joined(name, written, check):
+    with pytest.raises(InputError, match=f"biased by {name}"):
+        check(written({name: X**2}, "a.csv", "time,x", ","))
+    others = {"tibias": X**2, "unbiased": X**3, "BiasVoltage": X**4}
+    assert len(check(written(others, "b.csv", "time,x", ","))[0].labels) == 4
+
+
 def test_time_follows_the_input_too(written, check, tmp_path):
     path, plumed = written({}), tmp_path / "plumed.dat"
     assert check(path)[0].spacing == 500

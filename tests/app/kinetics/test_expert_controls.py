@@ -68,9 +68,18 @@ def test_a_saved_result_assigns_new_runs_but_no_unknown_cluster(system, tmp_path
         ranndy.compare({"one": result, "other": result}, progress=False)
 
 
-def test_long_stays_are_no_frozen_frames_and_minus_one_is_no_cluster():
-    path = two_states(2)[1]
-    path[5000:9000], path[12_000:12_010] = 1, -1
+def test_frames_between_the_cores_keep_their_passages(system):
+    numbers, path, _ = system
+    on_the_way = np.diff(path, prepend=path[0]) != 0
+    runs = np.where(on_the_way, -1, numbers).reshape(4, -1)
+    for given in (runs, runs.tolist()):
+        summary = analyze(given, discrete=True).summary
+        assert summary["timescales"][0] == pytest.approx(timescale_of(path), rel=0.15)
+
+
+def test_long_stays_are_no_frozen_frames_and_nan_is_no_cluster():
+    path = two_states(2)[1].astype(float)
+    path[5000:9000], path[12_000:12_010] = 1, np.nan
     result = analyze(path, discrete=True)
     assert result.summary["n_frames"] == len(path) - 10
     assert result.summary["n_states"] == 2
@@ -136,9 +145,10 @@ def test_the_kinetic_lag_sets_the_step_of_the_rates_and_leaves_the_states_alone(
 
 
 def test_a_kinetic_lag_that_the_data_cannot_resolve_is_named_or_refused():
-    frames = two_states(5, 6000)[0]
-    assert "long_kinetic_lag" in {
-        f["code"] for f in analyze(frames, kinetic_lag=600).summary["verdict"]
-    }
-    with pytest.raises(InputError, match=r"shorter .?.?kinetic.lag"):
-        analyze(frames, kinetic_lag=3000)
+    frames, path = two_states(5)
+    summary = analyze(frames, kinetic_lag=int(1.5 * timescale_of(path))).summary
+    assert "long_kinetic_lag" in {finding["code"] for finding in summary["verdict"]}
+    assert summary["timescales"][0] == pytest.approx(timescale_of(path), rel=0.3)
+    for step in (600, 15_000):
+        with pytest.raises(InputError, match=r"shorter .?.?kinetic.lag"):
+            analyze(frames, kinetic_lag=step)

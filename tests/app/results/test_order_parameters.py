@@ -116,3 +116,21 @@ def test_another_run_in_its_place_is_noticed(result, whole, folder, tmp_path):
             result.average("rmsd")
     finally:
         (tmp_path / "a.trr").replace(folder / "a.trr")
+
+
+def test_a_reference_that_is_no_structure_or_has_changed_is_refused(result, folder, whole):
+    with pytest.raises(InputError, match="no file"):
+        result.average("rmsd", reference=whole.xyz[0])
+    before = (folder / "top.pdb").read_bytes()
+    whole[-1].save_pdb(str(folder / "top.pdb"))
+    try:
+        with pytest.raises(InputError, match="has changed"):
+            result.average("rmsd")
+    finally:
+        (folder / "top.pdb").write_bytes(before)
+
+
+def test_each_of_two_quantities_has_its_own_bins(result):
+    names = ["rmsd", "radius of gyration"]
+    assert result.free_energy(names, (5, 8), as_sampled=True).value.shape == (5, 8)
+    assert result.free_energy(names, [5, [0, 0.6, 2]], as_sampled=True).value.shape == (5, 2)

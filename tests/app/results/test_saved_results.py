@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -117,6 +118,18 @@ def test_saving_neither_copies_nor_deletes_the_users_own_files(saved, table_resu
         (second / name).write_text("of the second")
     table_result.with_states(2).save(second)
     assert {(second / name).read_text() for name in own} == {"of the second"}
+
+
+def test_saving_does_not_overwrite_a_file_of_the_user_with_a_results_name(saved, tmp_path):
+    first = shutil.copytree(saved, tmp_path / "first")
+    listed = json.loads((first / "work" / "written.json").read_text())
+    name = next(name for name in listed if name.startswith("states/"))
+    listed.remove(name)
+    (first / "work" / "written.json").write_text(json.dumps(listed))
+    (first / name).write_text("mine")
+    with pytest.raises(ranndy.InputError, match="would overwrite states/"):
+        ranndy.load(saved).save(first)
+    assert (first / name).read_text() == "mine"
 
 
 def test_data_from_memory_stays_with_a_result_that_moves(wells, tmp_path):

@@ -7,8 +7,11 @@ from ranndy_app.reading.tables.table import Table
 
 # Not the electric bias of a junction or a pore, which is a reading like any other.
 _ELECTRIC = r"[^.]*(volt|bias[_ ]current|[(\[][mkµ]?v[)\]]|_mv)[^.]*$"
-_BIAS_ENERGY = re.compile(rf"^(?!{_ELECTRIC})(.*[._ ])?r?bias($|[._ ])|^boost[-_ ]energy", re.I)
-_REWEIGHTING = re.compile(r"(^|[._ ])(rct|log[_ ]?weights?)($|[._ ])", re.IGNORECASE)
+_BEFORE = r"(.*[^a-z]|(?-i:.*[a-z](?=B))|[euvw])?"  # as in x.bias, totalBias or Vbias
+_BIAS_ENERGY = re.compile(
+    rf"^(?!{_ELECTRIC}){_BEFORE}r?bias($|[^a-z]|energy|pot)|^boost[-_ ]energy", re.I
+)
+_REWEIGHTING = re.compile(r"(^|[._ ])(rct|log[_ ]?w(eights?)?)($|[._ ])", re.IGNORECASE)
 WEIGHT = re.compile(r"((frame|sample|stat(istical)?|mbar|wham|we)[._ ])?(re)?weights?", re.I)
 _PLUMED_COMPONENT = re.compile(
     r".+\.(zed|neff|nker|nlker|nlsteps|acc|work|force2|maxbias|transbias|pace|height|ct"
