@@ -48,8 +48,11 @@ class PlumedInput:
 
     def prints_columns(self, table: Table) -> bool:
         """A table that was renamed is still known by its columns."""
-        printed = (own.keywords.get("ARG", "").split(",") for own in self.named("PRINT"))
-        return table.names[1:] in printed
+        return any(
+            own.keywords.get("ARG", "").split(",") == table.names[1:]
+            and not (Path(self.files[0]).parent / own.keywords.get("FILE", "")).is_file()
+            for own in self.named("PRINT")
+        )
 
     def prints_into(self, folder: Path) -> bool:
         files = (Path(own.keywords.get("FILE", "")) for own in self.named("PRINT"))

@@ -16,7 +16,7 @@ from pathlib import Path
 from ranndy.errors import InputError, abridged
 from ranndy_app.storage.atomic import flush, naming_a_full_disk
 from ranndy_app.storage.records import read_json, write_json
-from ranndy_app.storage.upgrades import unlisted_files
+from ranndy_app.storage.upgrades import launcher_files, unlisted_files
 
 ASIDE = ".ranndy-aside"
 LEDGER = "work/written.json"
@@ -53,7 +53,7 @@ def replacing(folder: Path) -> Iterator[Path]:
             flush([new / name for name in written])
             write_json(new / LEDGER, written)
             earlier = [name for name in ledger(folder) if (folder / name).is_file()]
-            _require_vacant(folder, new, sorted(set(written) - set(earlier)))
+            _require_vacant(folder, new, sorted(set(written) - {*earlier, *launcher_files(folder)}))
             _switch(folder, list(dict.fromkeys([*earlier, *written, LEDGER])))
         finally:
             settle(folder)

@@ -51,6 +51,11 @@ def unlisted_files(folder: Path, listed: list[str]) -> list[str]:
     return [name for name in known if name not in listed and (folder / name).is_file()]
 
 
+def launcher_files(folder: Path) -> list[str]:
+    """Up to the third release, a command wrote its config beside the results, and ran Snakemake."""
+    return ["config.yaml"] if (folder / ".snakemake").is_dir() else []
+
+
 def too_old(folder: Path, purpose: str) -> InputError:
     return InputError(
         f"{folder} is from an earlier release, which did not keep what is needed to {purpose}. "

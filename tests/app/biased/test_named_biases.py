@@ -84,6 +84,7 @@ def test_a_bias_that_only_the_input_shows_is_named_too(written, check, tmp_path)
     with pytest.raises(InputError, match="moves, as MOVINGRESTRAINT in"):
         check(path, keep_bias="s")
     plumed.write_text("s: MOVINGRESTRAINT ARG=x\nPRINT ARG=x FILE=OTHER\n")
+    written({}, "OTHER")
     assert check(path)[1] is None
 
 
