@@ -52,8 +52,10 @@ def unlisted_files(folder: Path, listed: list[str]) -> list[str]:
 
 
 def launcher_files(folder: Path) -> list[str]:
-    """Up to the third release, a command wrote its config beside the results, and ran Snakemake."""
-    return ["config.yaml"] if (folder / ".snakemake").is_dir() else []
+    """Up to the third release, a command wrote its config beside the results, unlisted."""
+    path = folder / "config.yaml"
+    is_ours = path.is_file() and b"results: .\nflat: true\n" in path.read_bytes()
+    return [path.name] if is_ours else []
 
 
 def too_old(folder: Path, purpose: str) -> InputError:
