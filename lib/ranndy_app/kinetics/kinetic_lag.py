@@ -32,9 +32,10 @@ def at_kinetic_lag(projection: Projection, states: States, step: int) -> States:
 
 
 def timescales_by_step(projection: Projection, states: States) -> ImpliedTimescales:
-    """At the step that is used, and at shorter and longer ones up to the slowest timescale."""
+    """At the step that is used, and at shorter and longer ones that a user may ask for."""
     used, level = states.network.step, states.network.level
-    longest = min(states.network.timescales().value[0], projection.longest_run / _STEPS_IN_A_RUN)
+    fastest = states.network.timescales().value.min()
+    longest = min(LONGEST_GIVEN_STEP * fastest, projection.longest_run / _STEPS_IN_A_RUN)
     steps = np.unique(np.round(used * float(_FACTOR) ** np.arange(-4, 6)).clip(1).astype(int))
     steps = steps[steps <= max(longest, used)]
 
