@@ -28,6 +28,7 @@ from ranndy_app.inputs.feature_files import FeatureFiles
 from ranndy_app.inputs.flaws import sound_frames
 from ranndy_app.inputs.survey import Survey, split_runs
 from ranndy_app.inputs.unexplained import Extents, require_explained
+from ranndy_app.kinetics.lags import COMPONENT_STEPS, pilot_lags
 from ranndy_app.options import Options
 from ranndy_app.progress import SILENT, Progress
 from ranndy_app.reading.discovery import Inventory, discover
@@ -140,7 +141,8 @@ class Preparation:
         _kept_lag(found, options.lag)
         if options.discrete:
             require_one_column(found)
-            found = with_clusters(found, only_column(found))
+            numbers = only_column(found)
+            found = with_clusters(found, numbers, pilot_lags(numbers), COMPONENT_STEPS[-1])
         self._paired = bias, atoms_beside(found, options)
         if found.molecular:
             from ranndy_app.inputs.feature_choice import choose_features  # loads mdtraj

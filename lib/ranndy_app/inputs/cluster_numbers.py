@@ -13,7 +13,6 @@ from scipy.linalg import eigh
 from ranndy.data.frames import Run, read_rows
 from ranndy.errors import InputError, abridged
 from ranndy_app.inputs.survey import Survey
-from ranndy_app.kinetics.lags import COMPONENT_STEPS, pilot_lags
 
 MOST_CLUSTERS = 5000
 _TESTED_FRAMES, _TESTED_VALUES, _TESTED_FUNCTIONS = 200_000, 300, 3
@@ -48,7 +47,7 @@ def _places(values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return np.where(numbers[places] == values, places, -1)
 
 
-def with_clusters(survey: Survey, runs: list[np.ndarray]) -> Survey:
+def with_clusters(survey: Survey, runs: list[np.ndarray], lags: list[int], most: int) -> Survey:
     """`runs` hold the survey's one feature. Even -1 is a name, or passages would be cut out."""
     values, name = np.concatenate(runs), survey.labels[0]
     values = values[~np.isnan(values)]
@@ -65,10 +64,10 @@ def with_clusters(survey: Survey, runs: list[np.ndarray]) -> Survey:
             "Cluster the frames anew, or give their features."
         )
     places = [_places(run, numbers) for run in runs]
-    counts = sum(_counts(places, len(numbers), lag) for lag in pilot_lags(places))
+    counts = sum(_counts(places, len(numbers), lag) for lag in lags)
     if not np.any(counts):
         raise InputError(f"No two frames of {name!r} follow each other. Give longer runs.")
-    coordinates = _slowest(np.asarray(counts), COMPONENT_STEPS[-1])[1].astype(np.float32)
+    coordinates = _slowest(np.asarray(counts), most)[1].astype(np.float32)
     clusters = {"column": name, "numbers": numbers.tolist(), "coordinates": coordinates.tolist()}
     note = (
         f"The frames fall into {len(numbers):,} clusters. The features are the slowest "

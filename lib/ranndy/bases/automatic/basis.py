@@ -106,9 +106,8 @@ class BasisSearch:
         if extra := min(more.rank, self.n_modes) - min(less.rank, self.n_modes):
             return extra > 0
         squares = np.minimum(less.held_out[: self.n_modes] ** 2, 1)
-        return more.score - less.score > _TIE * np.sqrt(
-            4 * squares @ (1 - squares) / leaner.n_pairs
-        )
+        error = np.sqrt(4 * squares @ (1 - squares) / leaner.n_pairs)
+        return more.score - less.score > _TIE * error
 
     def _widths(self, count: int, most: float) -> Iterator[int]:
         yield count
@@ -124,9 +123,10 @@ class BasisSearch:
         counts = self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
         for place, count in enumerate(counts):
             first, bent = self._both_rounds("fourier" if place else "sampled", count)
-            # The second round may make up for missing neurons in one mode, and not in another.
+            # The second round makes up for missing neurons mode by mode, unless it has two sides.
             had, has = (own.validation.held_out[: self.n_modes] for own in (first, bent[0]))
-            halved = replace(first.validation, held_out=np.maximum(had, has) - first.halving)
+            made_up = np.maximum(has - had if self.reversible else np.max(has - had), 0)
+            halved = replace(first.validation, held_out=had - first.halving + made_up)
             yield bent, gain_over(first.validation, halved, self.n_modes, first.n_pairs)
 
     def _both_rounds(self, kind: str, count: int) -> tuple[Trial, Candidate]:
