@@ -21,7 +21,7 @@ def at_kinetic_lag(projection: Projection, states: States, step: int) -> States:
     fastest = states.network.timescales().value.min()
     if step > max(LONGEST_GIVEN_STEP * fastest, states.network.step):
         raise InputError(
-            f"The kinetic lag is {step / fastest:.1f} times the fastest timescale between the "
+            f"The kinetic lag is {step / fastest:.2f} times the fastest timescale between the "
             f"states, whose rates it cannot then show. Use a shorter --kinetic-lag, of at most "
             f"{LONGEST_GIVEN_STEP} times that timescale, or fewer --states."
         )
