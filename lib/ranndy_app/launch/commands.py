@@ -80,6 +80,7 @@ def _config(section: str, entry: Settings) -> str:
 
 
 def analyze(options: Options, out: Path, cores: int | None, profile: str | None) -> None:
+    runner.collect_garbage_seldom()
     from ranndy_app import pipeline
     from ranndy_app.preparation import all_inputs, with_files
 
@@ -92,6 +93,7 @@ def analyze(options: Options, out: Path, cores: int | None, profile: str | None)
 
 def sets(entry: Settings, out: Path, cores: int | None, profile: str | None) -> None:
     """`entry` has the keys of the config's `sets`, and the seed."""
+    runner.collect_garbage_seldom()
     from ranndy_app.flows.result import run_sets
 
     require_flow(entry["file"])
@@ -116,7 +118,6 @@ def _run(
     profile: str | None,
 ) -> None:
     """In this process, unless a profile asks for Snakemake."""
-    runner.collect_garbage_seldom()
     if profile := profile or os.environ.get("SNAKEMAKE_PROFILE"):
         arguments = ["--profile", runner.resolve_profile(profile)]
         claim(out, content)
