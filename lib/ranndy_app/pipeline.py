@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ranndy.parallel import own_threads
 from ranndy_app.kinetics.observables import driving_features
 from ranndy_app.options import Options
 from ranndy_app.preparation import prepare
@@ -16,6 +17,7 @@ from ranndy_app.storage.replacement import replacing
 from ranndy_app.storage.store import Store
 
 
+@own_threads()  # or BLAS would wake its threads for every small product
 def analyzed(options: Options, store: Store, progress: Progress = SILENT) -> Contents:
     """Read, fit, find the states and describe them."""
     prepared = prepare(options, store, progress)

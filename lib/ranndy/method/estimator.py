@@ -33,7 +33,7 @@ _CLEARLY_NOT_ZERO = 0.5  # of a function's root mean square: there, no seed chan
 # With fewer, chance alone lifts an eigenvalue by 0.2 or more.
 _PAIRS_PER_FUNCTION = 5
 # Products of so many functions are worth float32, if the rank cut takes out its rounding.
-_WIDE, _ABOVE_ROUNDING = 128, 1e-6
+_WIDE, _ABOVE_ROUNDING = 96, 1e-6
 # Once a block this large was freed, glibc reuses smaller ones instead of faulting in fresh pages.
 # That takes a quarter off the default fit of 20,000 pairs, and does nothing on other systems.
 _RECYCLED_BYTES = 2**24

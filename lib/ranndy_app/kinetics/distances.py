@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ranndy_app.kinetics.barriers import discriminants
-from ranndy_app.kinetics.sample import Sample
+from ranndy_app.kinetics.sample import Sample, means_of_rows
 from ranndy_app.kinetics.thresholds import (
     CLEAR_DRIFT,
     FEW_ATTEMPTS,
@@ -44,15 +44,17 @@ class Distances(NamedTuple):
         return sorted(((a, b) for a, b in pairs), key=lambda pair: self.by_passages[pair])
 
 
-def _levels(points: np.ndarray, labels: np.ndarray, starts: np.ndarray, share: float) -> np.ndarray:
-    """Where the states lie by the steps between them, over a `share` of the stays around each."""
+def _levels(sums: np.ndarray, labels: np.ndarray, starts: np.ndarray, share: float) -> np.ndarray:
+    """Where the states lie by the steps between them, over a `share` of the stays around each.
+
+    `sums` are those of the points before each frame, and of all.
+    """
     edges = np.union1d(np.flatnonzero(np.diff(labels)) + 1, starts)
     passages = np.flatnonzero(~np.isin(edges, starts))
     at = edges[passages]
     before, after = at - edges[passages - 1], edges[passages + 1] - at
     reach = np.maximum(share * np.minimum(before, after), _AVERAGED).astype(int)
     before, after = np.minimum(before, reach), np.minimum(after, reach)
-    sums = np.cumsum(np.insert(points, 0, 0, axis=0), axis=0, dtype=float)
     steps = (sums[at + after] - sums[at]) / after[:, None]
     steps -= (sums[at] - sums[at - before]) / before[:, None]
     members, weights = np.eye(labels.max() + 1), np.sqrt(np.minimum(before, after))[:, None]
@@ -63,7 +65,7 @@ def _levels(points: np.ndarray, labels: np.ndarray, starts: np.ndarray, share: f
 def distances_between(sample: Sample, columns: slice, labels: np.ndarray) -> Distances:
     opens = np.r_[True, (np.diff(labels) != 0) | (np.diff(sample.clock // _AVERAGED) != 0)]
     firsts, sizes = np.flatnonzero(opens), np.bincount(np.cumsum(opens))[1:]
-    averages = np.add.reduceat(sample.points[:, columns], firsts) / sizes[:, None]
+    averages = means_of_rows(sample.points, np.arange(len(labels)), firsts)[:, columns].astype(float)
     states = labels[firsts]
     axes, means = discriminants(averages, states, sizes, np.bincount(labels))
     points, contrasts = sample.points[:, columns] @ axes.astype(np.float32), means[:, None] - means
@@ -73,9 +75,10 @@ def distances_between(sample: Sample, columns: slice, labels: np.ndarray) -> Dis
     along = (offsets[states == state] @ towards.T for state, towards in enumerate(directions))
     spreads = np.array([values.std(axis=0) for values in along])
     rulers = directions / np.maximum((spreads + spreads.T) / 2, 1)[..., None]
+    sums = np.cumsum(np.insert(points, 0, 0, axis=0), axis=0, dtype=float)
 
     def covered(share: float) -> np.ndarray:
-        levels = _levels(points, labels, sample.starts, share)
+        levels = _levels(sums, labels, sample.starts, share)
         return np.vecdot(levels[:, None] - levels, rulers)
 
     return Distances(np.vecdot(contrasts, rulers), covered(_NEAR), covered(0))

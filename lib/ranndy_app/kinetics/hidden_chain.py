@@ -169,8 +169,8 @@ def _guess_in(
     chain = _unfitted(*readout, centres, count)
     chain = replace(chain, levels=signals, wanders=sample.wanders) if own_levels else chain
     cells = chain._cells_of(points)
-    seen, moves = np.zeros((len(centres), count)), sample.moves(labels) + 1 / count
-    np.add.at(seen, (cells, labels), 1)
+    seen = np.bincount(cells.astype(int) * count + labels, minlength=len(centres) * count)
+    seen, moves = seen.reshape(-1, count).astype(float), sample.moves(labels) + 1 / count
     seen += FIRST_OVERLAP * np.outer(seen.sum(axis=1), seen.sum(axis=0) / len(labels))
     first = np.bincount(labels[sample.starts[:-1]], minlength=count)
     return chain.with_counts(moves, seen, first), cells

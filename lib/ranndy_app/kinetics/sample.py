@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from sklearn.decomposition import PCA
 
 from ranndy.data.frames import Run, read_rows, spread_rows, take_rows
@@ -41,6 +42,15 @@ def slowest_first(
     rounding = Truncation(100 * np.finfo(x.dtype).eps + 1e-9)
     values, axes, _ = symmetric_spectrum(Moments(sums), rounding)
     return values[1:], axes[1:, 1:].astype(x.dtype), mean
+
+
+def means_of_rows(points: np.ndarray, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Of the `rows` from each start to the next. `np.add.reduceat` is several times slower."""
+    if len(starts) == len(rows):
+        return points.take(rows, axis=0)
+    edges = np.r_[starts, len(rows)]
+    members = csr_array((np.ones(len(rows), points.dtype), rows, edges), (len(starts), len(points)))
+    return members @ points / np.diff(edges)[:, None].astype(points.dtype)
 
 
 class WindowMeans(NamedTuple):
@@ -122,9 +132,8 @@ class Sample:
         opens = np.r_[True, np.diff(ticks) > 0]
         starts = np.flatnonzero(opens)
         sizes = np.diff(starts, append=len(members))
-        means, weights = self.points[:, columns][members], self.weights[members[starts]]
-        if width > 1:
-            means = np.add.reduceat(means, starts) / sizes[:, None].astype(np.float32)
+        means = means_of_rows(self.points, members, starts)[:, columns]
+        weights = self.weights[members[starts]]
         full = 2 * sizes > width
         first = np.flatnonzero((np.diff(ticks[starts]) == 1) & full[1:] & full[:-1])
         return WindowMeans(means, weights, thinned(first, _MOST_PAIRS), np.cumsum(opens) - 1)

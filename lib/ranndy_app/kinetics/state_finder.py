@@ -308,21 +308,19 @@ def find_states(
     Labels that are `known` from fewer modes are searched on only where the modes count.
     """
 
-    def consolidated(labels: np.ndarray) -> np.ndarray:
-        """A cut elsewhere may have left a state in two pieces."""
-        while True:
-            before = labels.max()
-            labels = _without_false_borders(sample, refined(sample, labels), widths)
-            if labels.max() == before:
-                return labels
-
     def extended(labels: np.ndarray, split: Split, overfit: float) -> np.ndarray:
-        """The modes differ by seed, so a search in them that adds no state leaves no trace."""
+        """A cut elsewhere may have left a state in two pieces, so all borders are judged anew.
+
+        The modes differ by seed, so a search in them that adds no state leaves no trace.
+        """
         divided = _divided(labels, split)
         if divided.max() == labels.max():
             return labels
-        divided = consolidated(divided)
-        return divided if divided.max() >= labels.max() + bool(overfit) else labels
+        while (before := divided.max()) >= labels.max() + bool(overfit):
+            divided = _without_false_borders(sample, refined(sample, divided), widths)
+            if divided.max() == before:
+                return divided
+        return labels
 
     labels = np.zeros(len(sample.frames), np.int16) if known is None else known
     widths = _beyond_repeats(sample, widths)

@@ -142,12 +142,16 @@ def typical_frames(
 def find_hierarchy(
     projection: Projection, earlier: Hierarchy | None = None, *, unequal_runs: bool
 ) -> Hierarchy:
-    """The states from coarse to fine. Those of an `earlier` model with fewer modes are kept."""
-    sample = sample_of(projection)
-    known = earlier.finest if earlier and not earlier.own_levels else None
+    """The states from coarse to fine. Those of an `earlier` model with fewer modes are kept.
+
+    Gains and baselines lie in the inputs, so more modes alone are no reason to try them again.
+    """
+    if earlier and earlier.own_levels:
+        return earlier
+    sample, known = sample_of(projection), earlier.finest if earlier else None
     labels = find_states(sample, smoothed, known=known)
     calibrated = None
-    if unequal_runs:
+    if unequal_runs and labels is not known:
         calibrated = states_on_baseline(sample, labels) or states_with_gains(sample, labels)
     sample, labels = calibrated or (sample, labels)
     return hierarchy_of(sample, labels, WIDTHS)._replace(own_levels=calibrated is not None)

@@ -1,15 +1,16 @@
-"""Trajectories in xtc, trr, DCD and NetCDF, up to their last whole frame.
+"""Trajectories in xtc, trr and NetCDF, up to their last whole frame.
 
 The libraries' readers would invent the rest of an unfinished one.
 """
 
 import math
 import struct
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
+from mdtraj.formats import TRRTrajectoryFile, XTCTrajectoryFile
 
 from ranndy.errors import InputError
 from ranndy_app.molecules.boxes import box_vectors
@@ -22,14 +23,10 @@ from ranndy_app.molecules.trajectories.reader import (
     truncated,
 )
 from ranndy_app.reading.formats import coordinates_in
+from ranndy_app.storage.provenance import file_stamp
 from ranndy_app.units import UNITLESS, nanometres_in, picoseconds_in
 
 _WINDOW_BYTES = 16_000_000  # of a file, mapped at a time
-# Other programs sign their DCD files as version 24 of CHARMM, or lower.
-_LAST_IMITATED_VERSION = 25
-# No box has an angle this small, so such a number is an element of a shape matrix.
-_SMALLEST_ANGLE = 10
-_SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])  # a matrix from its six stored elements
 _NETCDF_TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 _MOST_UNPACKED_ATOMS = 9  # xtc stores so few without compression
 _TRR_HEADER, _TRR_MAGIC = struct.Struct(">I20x11I8x"), 1993  # with the sizes of ten parts
@@ -66,9 +63,18 @@ class _Gromacs(Reader):
         return Stamps(times.astype(times.dtype.newbyteorder("=")), simulated=simulated)
 
 
+@lru_cache(256)
+def _xtc_offsets(name: str, stamp: tuple[str, int, int]) -> np.ndarray:
+    """They take a pass through the file, which an analysis opens several times."""
+    with XTCTrajectoryFile(name) as file:
+        return file.offsets
+
+
 class Xtc(_Gromacs):
     def __init__(self, source: TrajectoryFile) -> None:
-        super().__init__(source, XTCTrajectoryFile(source.name))
+        file = XTCTrajectoryFile(source.name)
+        file.offsets = _xtc_offsets(source.name, file_stamp(source.path))
+        super().__init__(source, file)
         self.n_atoms = self._read(0, 1).xyz.shape[1]
         size = Path(self.path).stat().st_size
         end = xtc_frame_end(self.path, int(self.offsets[-1]), self.n_atoms)
@@ -107,89 +113,6 @@ class Trr(_Gromacs):
     def stamps(self) -> Stamps:
         header = [("step", ">i4"), ("energies", ">i4"), ("time", f">f{self.precision}")]
         return self._stamps(68, np.dtype(header))
-
-
-class _Dcd(Reader):
-    """Its header's time step is often wrong, and is not used."""
-
-    def __init__(self, source: TrajectoryFile) -> None:
-        super().__init__(source)
-        self.file = source.stack.enter_context(DCDTrajectoryFile(source.name))
-        self.n_frames = len(self.file)
-        self.n_atoms = self.file.read(1)[0].shape[1]
-
-    def _read(self, start: int, count: int) -> Frames:
-        self.file.seek(start)
-        xyz, lengths, angles = self.file.read(count)
-        xyz *= 0.1
-        return Frames(xyz, None if lengths is None else box_vectors(0.1 * lengths, angles))
-
-
-class _CharmmDcd(Reader):
-    """With fixed atoms or a shape matrix, which mdtraj misreads. MDAnalysis is slow to import."""
-
-    def __init__(self, source: TrajectoryFile, layout: "_DcdLayout") -> None:
-        from MDAnalysis.lib.formats.libdcd import DCDFile
-
-        super().__init__(source)
-        self.layout = layout
-        self.file = source.stack.enter_context(DCDFile(source.name))
-        self.n_frames, self.n_atoms = self.file.n_frames, self.file.header["natoms"]
-        self.file.read()  # only the first frame holds the fixed atoms
-
-    def _read(self, start: int, count: int) -> Frames:
-        xyz, cells = self.file.readframes(start, start + count, order="fac")
-        xyz *= 0.1
-        if self.layout.first_cell is None:
-            return Frames(xyz, None)
-        if self.layout.has_shape_matrix:
-            return Frames(xyz, 0.1 * cells[:, _SYMMETRIC])
-        angles = cells[:, [4, 3, 1]]
-        if np.abs(angles).max() <= 1:
-            angles = np.degrees(np.arccos(angles))
-        return Frames(xyz, box_vectors(0.1 * cells[:, [0, 2, 5]], angles))
-
-
-class _DcdLayout:
-    def __init__(self, path: str, order: str) -> None:
-        with Path(path).open("rb") as handle:
-            *control, _, title_bytes = struct.unpack(f"{order}8x22i", handle.read(96))
-            handle.seek(104 + title_bytes)
-            (n_atoms,) = struct.unpack(f"{order}i", handle.read(4))
-            self.announced, self.n_fixed, self.version = control[0], control[8], control[19]
-            n_free = n_atoms - self.n_fixed
-            self.header_bytes = 112 + title_bytes + (4 * n_free + 8 if self.n_fixed else 0)
-            handle.seek(self.header_bytes + 4)
-            has_cell = bool(self.version and control[10])
-            self.first_cell = np.frombuffer(handle.read(48), f"{order}f8") if has_cell else None
-        axes = 4 if self.version and control[11] == 1 else 3
-        self.first_bytes = axes * (4 * n_atoms + 8) + 56 * has_cell
-        self.later_bytes = axes * (4 * n_free + 8) + 56 * has_cell
-
-    @property
-    def has_shape_matrix(self) -> bool:
-        """CHARMM stores box vectors as a symmetric matrix, where others put angles or cosines."""
-        if self.first_cell is None:
-            return False
-        skew = self.first_cell[[1, 3, 4]]
-        if self.version > _LAST_IMITATED_VERSION and not np.any(skew == 90):
-            return bool(np.linalg.eigvalsh(self.first_cell[_SYMMETRIC])[0] > 0)
-        return bool(np.abs(skew).max() > 1 and skew.min() < _SMALLEST_ANGLE)
-
-
-def open_dcd(source: TrajectoryFile) -> Reader:
-    with Path(source.path).open("rb") as handle:
-        order = {b"T\0\0\0CORD": "<", b"\0\0\0TCORD": ">"}.get(handle.read(8))
-    if order is None:  # 64-bit record marks, from a few old builds of CHARMM
-        return _Dcd(source)
-    layout = _DcdLayout(source.path, order)
-    special = layout.n_fixed or layout.has_shape_matrix
-    reader = _CharmmDcd(source, layout) if special else _Dcd(source)
-    after_first = Path(source.path).stat().st_size - layout.header_bytes - layout.first_bytes
-    n_later, rest = divmod(after_first, layout.later_bytes)
-    reader.n_frames = min(reader.n_frames, n_later + 1)
-    reader.unfinished = bool(rest) or layout.announced > reader.n_frames
-    return reader
 
 
 class NetCdf(Reader):

@@ -12,7 +12,7 @@ from ranndy.limits import require_memory
 from ranndy_app.memory import InMemory
 from ranndy_app.molecules.boxes import box_vectors
 from ranndy_app.molecules.native import plain_name, reading
-from ranndy_app.molecules.trajectories import binary_formats, text_formats
+from ranndy_app.molecules.trajectories import binary_formats, dcd, text_formats
 from ranndy_app.molecules.trajectories.reader import (
     REMEDY,
     Frames,
@@ -104,7 +104,7 @@ class _InMemory(Reader):
 _READERS: dict[str, Callable[[TrajectoryFile], Reader]] = {
     ".xtc": binary_formats.Xtc,
     ".trr": binary_formats.Trr,
-    ".dcd": binary_formats.open_dcd,
+    ".dcd": dcd.open_dcd,
     **dict.fromkeys(filenames.NETCDF | filenames.HDF5, binary_formats.NetCdf),
     **dict.fromkeys(filenames.LAMMPS_DUMPS, text_formats.LammpsDump),
     **dict.fromkeys(filenames.MDCRD, text_formats.Mdcrd),
