@@ -4,10 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
+from scipy.linalg.lapack import dtrtri
 from scipy.optimize import isotonic_regression
 
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Truncation, whiten
+from ranndy.parallel import parallel_map
 
 N_FOLDS = 4
 _BLOCKS_PER_FOLD = 5  # from all over the data, so that a fold meets every state
@@ -17,6 +20,7 @@ _RANK_STEP = 1.7  # the score is flat near its best rank, so a coarse ladder fin
 # that only the held-out pairs have.
 _RIDGE = 2e-7
 _LEAST_OVERLAP = 1e-2  # a mode with less of its variance on a fold is absent there
+_LARGE_RANK = 200  # from here on, it pays to solve for the leading modes alone
 _TINY = 1e-300
 
 
@@ -68,39 +72,54 @@ def _without_leaks(modes: np.ndarray, fitted: np.ndarray, products: np.ndarray) 
     return (modes @ np.linalg.solve(factors, kept * factors))[..., 1:]
 
 
+class _PrincipalAxes:
+    """Those of the whole sample, which know nothing of time."""
+
+    def __init__(self, products: np.ndarray, truncation: Truncation) -> None:
+        self.axes, self.shares = whiten(products, truncation)
+        roots = self.axes * np.sqrt(np.r_[0, products.diagonal()[1:]] / products[0, 0])[:, None]
+        self.ridge = _RIDGE * (roots.T @ roots)
+
+    def whitened(self, products: np.ndarray) -> np.ndarray:
+        """On some of the pairs, and without the constant. A triangular factor keeps their order."""
+        covariances = self.axes.T @ (products / products[0, 0]) @ self.axes
+        for boost in 10.0 ** np.arange(7):
+            with suppress(np.linalg.LinAlgError):  # rounding was larger than the ridge
+                factor = np.linalg.cholesky(covariances + boost * self.ridge)
+                break
+        return self.axes @ dtrtri(factor.T)[0][:, 1:]
+
+
 class _RankPath:
     """Modes at any rank: without each fold in turn, and last with all of them.
 
-    All share the principal axes of the whole sample, which know nothing of time. A triangular
-    whitening keeps their order, so that a rank is a leading block of one matrix.
+    All share the principal axes, so that a rank is a leading block of one matrix.
     """
 
     def __init__(self, folds: Moments, truncation: Truncation) -> None:
-        self.reversible = folds.reversible
-        total = folds.sums.sum(axis=0, keepdims=True)
-        training = Moments(np.concatenate([total - folds.sums, total]))
-        self.before, self.shares = self._whitening(training.xx, truncation)
-        self.after = self.before if self.reversible else self._whitening(training.yy, truncation)[0]
-        self.matrix = self.before.mT @ training.xy @ self.after / training.count[:, None, None]
-        self.full_rank = min(self.matrix.shape[1:])
+        self.reversible, total = folds.reversible, folds.total()
+        starts = _PrincipalAxes(total.xx, truncation)
+        ends = starts if self.reversible else _PrincipalAxes(total.yy, truncation)
 
-    @staticmethod
-    def _whitening(products: np.ndarray, truncation: Truncation) -> tuple[np.ndarray, np.ndarray]:
-        axes, shares = whiten(products[-1], truncation)
-        covariances = axes.T @ (products / products[:, :1, :1]) @ axes
-        mean_squares = np.r_[0, products[-1].diagonal()[1:]] / products[-1, 0, 0]
-        ridge = _RIDGE * (axes.T * mean_squares) @ axes
-        for boost in 10.0 ** np.arange(7):
-            with suppress(np.linalg.LinAlgError):  # rounding was larger than the ridge
-                factors = np.linalg.cholesky(covariances + boost * ridge)
-                break
-        return axes @ np.linalg.inv(factors).mT[..., 1:], shares
+        def without(fold: np.ndarray | int) -> tuple[np.ndarray, ...]:
+            training = Moments(total.sums - fold)
+            before = starts.whitened(training.xx)
+            after = before if self.reversible else ends.whitened(training.yy)
+            return before, after, before.T @ training.xy @ after / training.count
+
+        fits = parallel_map(without, [*folds.sums, 0], len(total.xx) ** 3)
+        self.before, self.after, self.matrix = map(np.array, zip(*fits, strict=True))
+        self.shares, self.full_rank = starts.shares, min(self.matrix.shape[1:])
 
     def modes(self, which: slice, rank: int, count: int) -> tuple[np.ndarray, ...]:
         """Values, and weights at the start and end of a pair. Modes beyond the rank are zero."""
         block, leading = self.matrix[which, :rank, :rank], np.eye(rank, count)
         if self.reversible:
-            values, vectors = np.linalg.eigh(block)
+            if rank < max(_LARGE_RANK, count):
+                values, vectors = np.linalg.eigh(block)
+            else:
+                solved = (eigh(own, subset_by_index=(rank - count, rank - 1)) for own in block)
+                (values, vectors), leading = map(np.array, zip(*solved, strict=True)), np.eye(count)
             weights = self.before[which, :, :rank] @ (vectors @ leading[::-1])
             return values @ leading[::-1], weights, weights
         starts, values, ends = np.linalg.svd(block)
