@@ -100,7 +100,7 @@ def take_rows(
     size = rows_per_read(joined.shape[1])
     # A mapped file is resident around each row that is read, so a read spans only so much of it.
     breaks = np.flatnonzero(
-        np.diff(indices // (32 * size)) | np.diff(np.arange(len(indices)) // size)
+        np.diff(indices // (8 * size)) | np.diff(np.arange(len(indices)) // size)
     )
     parts = parallel_map(
         lambda near: convert(joined.take(near)),

@@ -8,8 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
 from ranndy.bases.automatic.neurons import spread_centres
+from ranndy.parallel import slices
 
 _THREADS = ThreadpoolController()
+_LABELS_PER_PASS = 2**18
 
 
 def nearest(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -26,6 +28,22 @@ def means_by_label(
     sizes = np.bincount(labels, weights, count)
     sums = np.column_stack([np.bincount(labels, weights * column, count) for column in points.T])
     return sums / np.maximum(sizes, 1e-300)[:, None], sizes
+
+
+def sizes_of(labels: np.ndarray, count: int) -> np.ndarray:
+    """In chunks, since `np.bincount` would make a copy of four times the labels' size."""
+    chunks = slices(len(labels), _LABELS_PER_PASS)
+    return np.sum([np.bincount(labels[rows], minlength=count) for rows in chunks], axis=0)
+
+
+def spread_members(labels: np.ndarray, label: int, most: int) -> np.ndarray:
+    """Evenly many of the frames that have the `label`, with no list of them all."""
+    step, passed, kept = -(-np.count_nonzero(labels == label) // most), 0, []
+    for rows in slices(len(labels), _LABELS_PER_PASS):
+        members = np.flatnonzero(labels[rows] == label)
+        kept.append(rows.start + members[-passed % step :: step])
+        passed += len(members)
+    return np.concatenate(kept)
 
 
 def k_means(points: np.ndarray, count: int, rounds: int = 3) -> np.ndarray:

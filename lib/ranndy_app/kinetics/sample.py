@@ -212,12 +212,12 @@ def _reweighted_axes(
     return axes.astype(np.float32), blur
 
 
-def _stretches_of(frames: np.ndarray) -> np.ndarray:
-    """All of the frames, or evenly spread stretches if they are too many."""
-    if len(frames) <= _STRETCHES * _STRETCH_FRAMES:
-        return frames
-    firsts = np.linspace(0, len(frames) - _STRETCH_FRAMES, _STRETCHES).astype(int)
-    return frames[(firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()]
+def _stretches_of(count: int) -> np.ndarray:
+    """All of so many frames, or evenly spread stretches if they are too many."""
+    if count <= _STRETCHES * _STRETCH_FRAMES:
+        return np.arange(count)
+    firsts = np.linspace(0, count - _STRETCH_FRAMES, _STRETCHES).astype(int)
+    return (firsts[:, None] + np.arange(_STRETCH_FRAMES)).ravel()
 
 
 def _clock(frames: np.ndarray, runs: np.ndarray, every: int) -> np.ndarray:
@@ -228,8 +228,10 @@ def _clock(frames: np.ndarray, runs: np.ndarray, every: int) -> np.ndarray:
 
 def sample_of(projection: Projection, weights: np.ndarray | None = None, every: int = 1) -> Sample:
     """Frames without weight are left out. The others are neighbours if they are `every` apart."""
-    frames = np.arange(projection.starts[-1]) if weights is None else np.flatnonzero(weights)
-    frames = _stretches_of(frames)
+    if weights is None:
+        frames = _stretches_of(projection.starts[-1])
+    else:
+        frames = np.flatnonzero(weights)[_stretches_of(np.count_nonzero(weights))]
     runs = np.searchsorted(projection.starts, frames, side="right") - 1
     clock = _clock(frames, runs, every)
     pairs = _pairs(frames, clock, projection.model.lag)

@@ -10,7 +10,7 @@ from ranndy.errors import InputError
 from ranndy.estimators.uncertainty import SPARE_MODES
 from ranndy.intervals import N_BLOCKS, block_weights, resampled
 from ranndy.parallel import own_threads
-from ranndy_app.kinetics.clusters import means_by_label
+from ranndy_app.kinetics.clusters import means_by_label, sizes_of, spread_members
 from ranndy_app.kinetics.hidden_chain import (
     FIRST_OVERLAP,
     HiddenChain,
@@ -95,7 +95,7 @@ class States:
         labels, count = np.concatenate(self.labels), self.n_states
         edges = -(-np.arange(N_BLOCKS + 1) * len(labels) // N_BLOCKS)
         groups = np.repeat(np.arange(N_BLOCKS, dtype=np.int16) * count, np.diff(edges)) + labels
-        sizes = resampled(np.bincount(groups, minlength=N_BLOCKS * count).reshape(N_BLOCKS, count))
+        sizes = resampled(sizes_of(groups, N_BLOCKS * count).reshape(N_BLOCKS, count))
         factors = block_weights()[:, :, None] * (shares / sizes)[:, None]
         ones = np.broadcast_to(1.0, len(labels))
         return Equilibrium(ones, groups, factors.reshape(len(factors), -1), self.network.level)
@@ -112,7 +112,7 @@ def _mean_coordinates(projection: Projection, labels: np.ndarray, count: int) ->
     for start, chunk in read_chunks(projection.coordinates):
         means, sizes = means_by_label(chunk, labels[start : start + len(chunk)], count)
         sums += means * sizes[:, None]
-    return sums / np.bincount(labels, minlength=count)[:, None]
+    return sums / sizes_of(labels, count)[:, None]
 
 
 def _reach_of_company(points: np.ndarray) -> np.ndarray:
@@ -169,7 +169,7 @@ def _hidden_markov_model(
     cells, starts = chain.cells(projection), projection.starts
     if projection.longest_run > 2:  # in mere pairs of frames, noise is like a transition
         fitted, cleared, decoded = fit_and_decode(chain, cells, starts)
-        if np.bincount(decoded, minlength=len(chain.matrix)).all():
+        if sizes_of(decoded, len(chain.matrix)).all():
             return fitted, cleared, decoded
     # Not all of these states last, so each cell stays with the one that it was cut from.
     owners = np.argmax(chain.emissions, axis=1)
@@ -200,7 +200,7 @@ def measured_states(
 ) -> States:
     """All that follows from a fitted `chain`, and each frame's cell and state."""
     count = len(chain.matrix)
-    shares = np.bincount(labels, minlength=count) / len(labels)
+    shares = sizes_of(labels, count) / len(labels)
     network, seen = _network(projection, chain, cells, labels, level)
     means, populations = _mean_coordinates(projection, labels, count), network.populations().value
     weights = _weights(populations, shares, labels)
@@ -217,7 +217,7 @@ def measured_states(
         unsteady=False,
         runs_differ=(own_levels and not chain.wanders) or static,
         representatives=[
-            typical_frames(projection, np.flatnonzero(labels == state), count)
+            typical_frames(projection, spread_members(labels, state, _CANDIDATES), count)
             for state in range(count)
         ],
         means=means,
@@ -234,7 +234,7 @@ def states_at(
     count = n_states or min(levels.chosen, projection.model.n_components)
     chain, cells, labels = _hidden_markov_model(projection, levels, count)
     populations = _network(projection, chain, cells, labels, level)[0].populations().value
-    order = np.lexsort([-np.bincount(labels, minlength=count), -populations])
+    order = np.lexsort([-sizes_of(labels, count), -populations])
     labels = np.argsort(order).astype(labels.dtype)[labels]
     chain = chain.reordered(order)
     states = measured_states(projection, chain, cells, labels, level, own_levels=levels.own_levels)

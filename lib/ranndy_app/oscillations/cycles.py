@@ -42,9 +42,11 @@ class Cycles:
     """The periodic columns, or None if the series are principal components."""
 
     @classmethod
-    def of(cls, runs: list[Run], periods: dict[int, float]) -> "Cycles":
+    def of(cls, runs: list[Run], periods: dict[int, float]) -> "Cycles | None":
+        """None if nothing oscillates."""
         series, few = leading_series(runs, periods, MOST_FRAMES), runs[0].shape[1] <= MOST_FEATURES
-        return cls(oscillations_of(series), series, sorted(periods) if few else None)
+        found = oscillations_of(series)
+        return cls(found, series, sorted(periods) if few else None) if found else None
 
     @cached_property
     def _modes(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -77,8 +79,6 @@ class Cycles:
         self, projection: Projection, levels: Hierarchy, states: States, *, given: bool
     ) -> States:
         """The finest level that is no cut through a cycle, with no timescale that is one's."""
-        if not self.found:
-            return states
         for count in sorted({1, *states.levels}, reverse=True):
             if not given and count < states.n_states and self._are_cut_into(states):
                 states = states_at(projection, levels, count)
@@ -99,7 +99,7 @@ class Cycles:
     def verdict(self, findings: list[Finding], states: States) -> list[Finding]:
         """The reversible model's findings, as they stand once the periods are known."""
         codes = {finding.code for finding in findings}
-        if not self.found or "replica_exchange" in codes:
+        if "replica_exchange" in codes:
             return findings
         void = {"periodic", *(() if len(states.relaxation.timescales) else _ABOUT_RELAXATION)}
         void |= set() if self._has_slow_part else {"drift"}
@@ -153,8 +153,6 @@ class Cycles:
 
     def numbers(self, frame_time: float) -> dict[str, Any]:
         """To draw the first oscillation, in the feature that shows it best."""
-        if not self.found:
-            return {}
         series, period = self.series, float(self.found[0].period.value)
         (frames, mode), signal = self._modes[0], series.values[:, np.argmax(self._shares(0))]
         signal = signal / signal.std()

@@ -43,7 +43,7 @@ def spread_by_weight(inside: np.ndarray, weights: np.ndarray, size: int) -> np.n
 
 def sample_states(runs: list[Run], states: Any) -> np.ndarray:
     """(states, frames, features), spread through each state as it is in equilibrium."""
-    labels, weights, width = np.concatenate(states.labels), states.weights, runs[0].shape[1]
+    weights, labels, width = states.weights, np.concatenate(states.labels), runs[0].shape[1]
     size = np.clip(_SAMPLE_VALUES // (states.n_states * width), _FEWEST_FRAMES, _MOST_FRAMES)
     chosen = [spread_by_weight(labels == state, weights, size) for state in range(states.n_states)]
     frames, places = np.unique(chosen, return_inverse=True)

@@ -150,8 +150,8 @@ def find_plain(
     progress.say("Measuring rates")
     states = states_at(projection, levels, options.n_states)
     progress.say("Checking the model")
-    cycles = Cycles.of(models.runs, models.periodic)
-    states = cycles.true_states(projection, levels, states, given=bool(options.n_states))
+    if cycles := Cycles.of(models.runs, models.periodic):
+        states = cycles.true_states(projection, levels, states, given=bool(options.n_states))
     kinetics = PlainKinetics(
         projection=projection,
         states=states,
@@ -164,7 +164,7 @@ def find_plain(
         cycles=cycles,
         kinetic_lag=kinetic_lag,
     ).checked()
-    if len(states.relaxation.timescales) or cycles.found:
+    if len(states.relaxation.timescales) or cycles:
         return kinetics
     verdict = [_with_what_was_tried(own, models.pilots, options) for own in kinetics.verdict]
     return replace(kinetics, verdict=verdict, lags_tried=models.pilots["tried"])

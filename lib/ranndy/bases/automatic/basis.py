@@ -79,7 +79,7 @@ class BasisSearch:
         if weights is not None:  # only heavy frames can support neurons
             supported = int(effective_count(weights[:, 0]) / PAIRS_PER_INPUT)
         self.most_neurons = min(_MOST_NEURONS, supported)
-        self.affordable = min(most, (_MOST_PRODUCTS / data.pairs.n_pairs) ** 0.5)
+        self.most, self.affordable = most, min(most, (_MOST_PRODUCTS / data.pairs.n_pairs) ** 0.5)
         # A biased run's basis only has to part the states, and is solved with the inputs beside it.
         self.rough = weights is not None
         self.trials: list[Trial] = []
@@ -123,11 +123,13 @@ class BasisSearch:
         counts = self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
         for place, count in enumerate(counts):
             first, bent = self._both_rounds("fourier" if place else "sampled", count)
+            is_enough = count > self.most and not self._lacks(bent[0])
             # The second round makes up for missing neurons mode by mode, unless it has two sides.
             had, has = (own.validation.held_out[: self.n_modes] for own in (first, bent[0]))
             made_up = np.maximum(has - had if self.reversible else np.max(has - had), 0)
             halved = replace(first.validation, held_out=had - first.halving + made_up)
-            yield bent, gain_over(first.validation, halved, self.n_modes, first.n_pairs)
+            gain = gain_over(first.validation, halved, self.n_modes, first.n_pairs)
+            yield bent, 0 if is_enough else gain
 
     def _both_rounds(self, kind: str, count: int) -> tuple[Trial, Candidate]:
         view = self.data.view(count)
@@ -199,7 +201,8 @@ class AutoBasis(Basis):
     ----------
     periodic : {column: period} for inputs such as angles.
     max_pairs : the choice uses at most this many pairs, spread over the data. The solve uses all.
-    max_neurons : beyond this many, the second round does not grow.
+    max_neurons : beyond this many, the second round does not grow, and the first only if it
+        has found little.
 
     Attributes
     ----------
