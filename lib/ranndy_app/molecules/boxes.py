@@ -1,24 +1,32 @@
 """Periodic boxes in the form that the kernels need: lower triangular, a vector to a row."""
 
-import warnings
-
 import numpy as np
-from mdtraj.utils import lengths_and_angles_to_box_vectors
 
 # The box vector of a direction that is not periodic. No image along it is ever the nearest.
 OPEN_NM = 1e4
 # Programs write an edge of 0 or 1 Angstrom where there is none. No atom fits in such a box.
 _PLACEHOLDER_NM = 0.1001
+# Right angles that went through a cosine leave a trace that would select the slow kernel.
+_TRACE_NM = 1e-6
 
 
 def box_vectors(lengths: np.ndarray | None, angles: np.ndarray | None) -> np.ndarray | None:
-    """(frames, 3, 3) vectors from lengths and angles in degrees; None if there is no box."""
+    """(frames, 3, 3) vectors from lengths and angles in degrees; None if there is no box.
+
+    mdtraj's conversion checks frame by frame, which takes longer than reading them.
+    """
     if lengths is None or angles is None:
         return None
-    angles = np.where(angles == 0, 90, angles).astype(float)
-    with warnings.catch_warnings(action="ignore"):  # impossible angles give NaN, which is refused
-        edges = lengths_and_angles_to_box_vectors(*lengths.astype(float).T, *angles.T)
-    return opened(np.stack(edges, axis=1))
+    alpha, beta, gamma = np.radians(np.where(angles == 0, 90, angles).astype(float)).T
+    boxes = np.zeros((len(lengths), 3, 3))
+    with np.errstate(all="ignore"):  # impossible angles give NaN, which is refused
+        boxes[:, 0, 0], boxes[:, 1, 0], boxes[:, 1, 1] = 1, np.cos(gamma), np.sin(gamma)
+        boxes[:, 2, 0] = np.cos(beta)
+        boxes[:, 2, 1] = (np.cos(alpha) - np.cos(beta) * np.cos(gamma)) / np.sin(gamma)
+        boxes[:, 2, 2] = np.sqrt(1 - boxes[:, 2, 0] ** 2 - boxes[:, 2, 1] ** 2)
+        boxes *= lengths[:, :, None]
+    boxes[np.abs(boxes) < _TRACE_NM] = 0
+    return opened(boxes)
 
 
 def opened(boxes: np.ndarray | None) -> np.ndarray | None:
@@ -66,6 +74,5 @@ def reduced(boxes: np.ndarray | None) -> np.ndarray | None:
     result = np.array(boxes, dtype=np.float64)
     for row, by in ((2, 1), (2, 0), (1, 0)):
         result[:, row] -= result[:, by] * np.rint(result[:, row, by] / result[:, by, by])[:, None]
-    # Right angles that went through a cosine leave a trace that would select the slow kernel.
-    result[np.abs(result) < 1e-6] = 0
+    result[np.abs(result) < _TRACE_NM] = 0
     return result.astype(np.float32)

@@ -75,7 +75,8 @@ class _Sequential(Reader):
             while start >= self.offset + len(self.current.xyz):
                 self.offset += len(self.current.xyz)
                 chunk = next(self.remaining)
-                self.current = Frames(chunk.xyz, chunk.unitcell_vectors)
+                boxes = box_vectors(chunk.unitcell_lengths, chunk.unitcell_angles)
+                self.current = Frames(chunk.xyz, boxes)
             local = start - self.offset
             parts.append(self.current.take(slice(local, local + count)))
             start, count = start + len(parts[-1].xyz), count - len(parts[-1].xyz)
