@@ -122,9 +122,8 @@ class Uncertainty:
         leading, real = spectrum.head(n_components + SPARE_MODES), blocks.reversible
         n_pairs = float(total.count)
         memory = max(lag, timescales(spectrum.values[1:2], lag).max(initial=0))
-        products = parallel_map(
-            lambda sums: sums[:2] @ leading.right, blocks.sums, blocks.sums.size
-        )
+        work = blocks.sums.size * len(leading.values)
+        products = parallel_map(lambda sums: sums[:2] @ leading.right, blocks.sums, work)
         applied = merge_blocks(np.array(list(products)), n_pairs, memory)
         too_high, too_low = basis._overfit(n_components), basis._shortfall(n_components)
         data_shifts = basis_shifts = np.zeros((0, len(spectrum.right), n_components))

@@ -86,11 +86,14 @@ def _float32_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
     mean = np.full(len(x), 1 / len(x), np.float32) @ sums
     sums -= mean
     level = np.r_[1, mean / 2].astype(float)
-    out[:] = np.outer(len(x) * level, level)
-    spread, change = sums.T @ sums / 4, steps.T @ steps / 4
-    out[:, 1:, 1:] += spread
-    out[0, 1:, 1:] += change
-    out[1, 1:, 1:] -= change
+    # NumPy mirrors each product, which is slow where rows lie a power of two apart.
+    spread, change = np.empty((2, len(mean), len(mean) | 1), np.float32)[..., : len(mean)]
+    np.matmul(sums.T, sums, out=spread)
+    np.matmul(steps.T, steps, out=change)
+    np.outer(len(x) * level, level, out=out[0])
+    out[1, 0], out[1, :, 0] = out[0, 0], out[0, :, 0]
+    np.add(out[0, 1:, 1:], (spread - change) / 4, out=out[1, 1:, 1:])
+    out[0, 1:, 1:] += (spread + change) / 4
     return out
 
 
