@@ -36,7 +36,8 @@ class Workspace(NamedTuple):
     directions: np.ndarray
     lengths: np.ndarray
     direction_gradients: np.ndarray
-    contact_gradients: np.ndarray
+    contact_gaps: np.ndarray
+    contact_slopes: np.ndarray
     neighbours: np.ndarray
 
 
@@ -118,23 +119,29 @@ def _add_chain_forces(
 def _add_contact_forces(
     positions: np.ndarray, field: ForceField, work: Workspace, forces: np.ndarray
 ) -> None:
-    """Two passes, because the strength of each contact depends on all the others."""
-    contacts = field.contacts
-    inverse_width = 1 / field.contact_width
-    formed = 0.0
+    """The strength of each contact depends on all the others.
+
+    The roots and divisions have a loop of their own, which fills the vector registers.
+    """
+    contacts, gaps, slopes = field.contacts, work.contact_gaps, work.contact_slopes
     for k in range(len(contacts)):
         gap = _minus(_row(positions, contacts[k, 1]), _row(positions, contacts[k, 0]))
-        distance = np.sqrt(_dot(gap, gap))
-        stretch = (distance - field.contact_lengths[k]) * inverse_width
-        well = 1 / (1 + stretch * stretch)
+        _store(gaps, k, 1.0, gap)
+        slopes[k] = _dot(gap, gap)
+    inverse_width, lengths, formed = 1 / field.contact_width, field.contact_lengths, 0.0
+    for k in range(len(slopes)):
+        distance = np.sqrt(slopes[k])
+        stretch = (distance - lengths[k]) * inverse_width
+        well_per_distance = 1 / ((1 + stretch * stretch) * distance)
+        well = well_per_distance * distance
         formed += well
-        _store(work.contact_gradients, k, 2 * inverse_width * stretch * well * well / distance, gap)
+        slopes[k] = 2 * inverse_width * stretch * well * well_per_distance
     share = formed / len(contacts)
     strength = field.contact_energy * field.cooperativity * share ** (field.cooperativity - 1)
     for k in range(len(contacts)):
-        gradient = _row(work.contact_gradients, k)
-        _add(forces, contacts[k, 0], strength, gradient)
-        _add(forces, contacts[k, 1], -strength, gradient)
+        gap, pull = _row(gaps, k), strength * slopes[k]
+        _add(forces, contacts[k, 0], pull, gap)
+        _add(forces, contacts[k, 1], -pull, gap)
 
 
 @kernel(fastmath=True, forceinline=True)
@@ -176,6 +183,7 @@ def new_workspace(field: ForceField) -> Workspace:
         np.empty(n_bonds),
         np.empty((n_bonds, 3)),
         np.empty((len(field.contacts), 3)),
+        np.empty(len(field.contacts)),
         np.empty((n_bonds * n_bonds // 2, 2), np.uint32),
     )
 
