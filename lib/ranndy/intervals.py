@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr, stdtrit
+from scipy.special import ndtr, stdtrit
 
 N_BLOCKS = 50
 """Stretches of the data, whose scatter gives the error bars."""
@@ -48,26 +48,6 @@ def critical_value(level: float, n_blocks: int) -> float:
     """Student's factor, which turns the scatter of so many blocks into a half-width."""
     freedom = max(n_blocks - 1, 1)
     return float(stdtrit(freedom, (1 + level) / 2) * np.sqrt(n_blocks / freedom))
-
-
-def _replicate_factor(level: float, n_blocks: int) -> float:
-    """The same for their replicates, which scatter a little less than the blocks."""
-    return critical_value(level, n_blocks) * np.sqrt(1 + 1 / n_blocks)
-
-
-def student_allowance(level: float, n_blocks: int = N_BLOCKS) -> float:
-    """How much wider an interval from so many blocks is than if their spread were known."""
-    return critical_value(level, n_blocks) / critical_value(level, 10**6)
-
-
-def widening(level: float, n_blocks: int) -> float:
-    """By how much to spread the replicates of fewer blocks than `estimate` allows for."""
-    return _replicate_factor(level, n_blocks) / critical_value(level, N_BLOCKS)
-
-
-def widened_level(level: float, n_blocks: int) -> float:
-    """The level at which `estimate` gives such replicates as wide an interval, unspread."""
-    return float(2 * stdtr(N_BLOCKS - 1, _replicate_factor(level, n_blocks)) - 1)
 
 
 def estimate(values: np.ndarray, level: float) -> Estimate:

@@ -91,10 +91,7 @@ class _PrincipalAxes:
 
 
 class _RankPath:
-    """Modes at any rank: without each fold in turn, and last with all of them.
-
-    All share the principal axes, so that a rank is a leading block of one matrix.
-    """
+    """Modes without each fold in turn, and last with all. A rank is a matrix's leading block."""
 
     def __init__(self, folds: Moments, truncation: Truncation) -> None:
         self.reversible, total = folds.reversible, folds.total()

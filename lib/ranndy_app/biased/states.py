@@ -8,9 +8,10 @@ import numpy as np
 
 from ranndy.data.reweighting import effective_count
 from ranndy.errors import InputError
-from ranndy.intervals import N_BLOCKS, Estimate, block_weights, widening
+from ranndy.intervals import N_BLOCKS, Estimate, block_weights
 from ranndy_app.biased.borders import Borders, straightened
 from ranndy_app.kinetics.barriers import discriminants
+from ranndy_app.kinetics.few_blocks import widening
 from ranndy_app.kinetics.hierarchy import Hierarchy, hierarchy_of
 from ranndy_app.kinetics.observables import Equilibrium
 from ranndy_app.kinetics.projection import Projection

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ranndy.intervals import student_allowance
+from ranndy_app.kinetics.few_blocks import student_allowance
 from ranndy_app.kinetics.multiple_tests import joint_threshold
 
 

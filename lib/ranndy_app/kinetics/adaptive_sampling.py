@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from ranndy.intervals import N_BLOCKS, Estimate, widened_level
+from ranndy.intervals import N_BLOCKS, Estimate
+from ranndy_app.kinetics.few_blocks import widened_level
 from ranndy_app.kinetics.projection import run_and_frame
 from ranndy_app.kinetics.transition_network import TransitionNetwork, with_diagonal
 

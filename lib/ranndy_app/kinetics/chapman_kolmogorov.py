@@ -7,7 +7,8 @@ import numpy as np
 
 from ranndy.checks import fraction, whole_number
 from ranndy.errors import InputError
-from ranndy.intervals import N_BLOCKS, resampled, student_allowance
+from ranndy.intervals import N_BLOCKS, resampled
+from ranndy_app.kinetics.few_blocks import student_allowance
 from ranndy_app.kinetics.multiple_tests import joint_threshold
 from ranndy_app.kinetics.projection import Projection
 from ranndy_app.kinetics.states import States

@@ -15,10 +15,11 @@ from ranndy.checks import fraction
 from ranndy.data.frames import as_runs
 from ranndy.data.statistics import measure
 from ranndy.estimators.reversibility import FEWEST_PERIODS, Series, irreversible_lags
-from ranndy.intervals import N_BLOCKS, Estimate, estimate, resampled, widening
+from ranndy.intervals import N_BLOCKS, Estimate, estimate, resampled
 from ranndy.method.moments import Moments
 from ranndy.method.solves import Truncation, singular_spectrum
 from ranndy.parallel import own_threads
+from ranndy_app.kinetics.few_blocks import widening
 from ranndy_app.oscillations.leading_series import leading_series
 
 MOST_FRAMES = 2**19

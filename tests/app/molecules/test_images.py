@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from app.molecules.test_molecular_features import compute, features_of
 from peptides import add_residue, boxed, broken, peptide_topology
+from ranndy_app.molecules.boxes import box_vectors
 
 ANGLES = [(90, 90, 90), (60, 60, 90), (109.47, 109.47, 109.47)]
 
@@ -75,3 +76,10 @@ def test_molecules_of_a_liquid_meet_at_their_nearest_images():
     liquid = boxed(mdtraj.Trajectory(xyz, topology), [2.4] * 3)
     expected = mdtraj.compute_distances(liquid, topology.select_pairs("all", "all"))
     np.testing.assert_allclose(compute(broken(liquid), "distances", "all"), expected, atol=1e-5)
+
+
+def test_box_vectors_are_those_of_mdtraj():
+    rng = np.random.default_rng(0)
+    lengths, angles = rng.uniform(2, 9, (53, 3)), np.vstack([ANGLES, rng.uniform(65, 115, (50, 3))])
+    expected = np.stack(mdtraj.utils.lengths_and_angles_to_box_vectors(*lengths.T, *angles.T), 1)
+    np.testing.assert_allclose(box_vectors(lengths, angles), expected, rtol=1e-12, atol=0)

@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 import engine_files as files
 from engine_files import save, wrapped
 from peptides import boxed, broken, peptide
+from ranndy.errors import InputError
 
 OCTAHEDRON = (109.4712206,) * 3
 STEPS = 100 * np.arange(12)
@@ -298,3 +299,18 @@ def test_stamps_that_writers_make_up_only_count_frames(read, tmp_path, run, top)
     with mdtraj.open(str(path), "w") as file:
         file.write(run.xyz, run.time, step=500 * np.arange(12))
     assert read(path, top=top).survey.time_unit == "ps"
+
+
+@pytest.mark.parametrize("damage", [bytes(2000), b"shift"], ids=["zeros", "inserted bytes"])
+def test_a_dcd_that_is_damaged_within_is_refused(check, tmp_path, run, damage):
+    path = save(run, tmp_path / "run.dcd")
+    content = path.read_bytes()
+    start = len(content) // 2
+    path.write_bytes(content[:start] + damage + content[start + damage.count(0) :])
+    with pytest.raises(InputError, match="overwritten or out of place"):
+        check(path)
+
+
+def test_an_xtc_that_is_replaced_is_read_anew(check, tmp_path, run):
+    check(save(run[:5], tmp_path / "run.xtc"), run[:5], atol=2e-3)
+    check(save(run, tmp_path / "run.xtc"), atol=2e-3)

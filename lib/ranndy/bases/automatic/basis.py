@@ -123,13 +123,12 @@ class BasisSearch:
         counts = self._widths(max(self.lean, _FEWEST_FOR_INPUTS), self.most_neurons)
         for place, count in enumerate(counts):
             first, bent = self._both_rounds("fourier" if place else "sampled", count)
-            is_enough = count > self.most and not self._lacks(bent[0])
             # The second round makes up for missing neurons mode by mode, unless it has two sides.
             had, has = (own.validation.held_out[: self.n_modes] for own in (first, bent[0]))
             made_up = np.maximum(has - had if self.reversible else np.max(has - had), 0)
             halved = replace(first.validation, held_out=had - first.halving + made_up)
             gain = gain_over(first.validation, halved, self.n_modes, first.n_pairs)
-            yield bent, 0 if is_enough else gain
+            yield bent, gain if count <= self.most or self._lacks(bent[0]) else 0
 
     def _both_rounds(self, kind: str, count: int) -> tuple[Trial, Candidate]:
         view = self.data.view(count)
@@ -201,8 +200,7 @@ class AutoBasis(Basis):
     ----------
     periodic : {column: period} for inputs such as angles.
     max_pairs : the choice uses at most this many pairs, spread over the data. The solve uses all.
-    max_neurons : beyond this many, the second round does not grow, and the first only if it
-        has found little.
+    max_neurons : beyond this many, a round grows only if it is the first and has found little.
 
     Attributes
     ----------

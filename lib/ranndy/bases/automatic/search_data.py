@@ -10,7 +10,6 @@ from ranndy.bases.cross_validation import deal_folds
 from ranndy.data.statistics import Encoder, Statistics
 from ranndy.data.streaming import Pairs
 from ranndy.method.network import Layer, forward
-from ranndy.parallel import parallel_map, slices
 
 # The subsample grows with the data, to meet any state of some fifty frames a few times, up to a
 # size that stays cheap.
@@ -193,10 +192,8 @@ def principal_axes(
     scikit-learn's `randomized_svd`. The widest has a deviation of 1.
     """
     weight = emphasis.astype(np.float32)[:, None]
-    draws, chunks = rng.standard_normal((len(points), count), np.float32), slices(len(points), 512)
-    axes = weight**2 * sum(parallel_map(lambda rows: points[rows].T @ draws[rows], chunks))
-    axes = weight * sum(parallel_map(lambda rows: points[rows].T @ (points[rows] @ axes), chunks))
-    axes = axes.astype(float)
+    axes = weight * (points.T @ rng.standard_normal((len(points), count), np.float32))
+    axes = (weight * (points.T @ (points @ (weight * axes)))).astype(float)
     squares, turn = np.linalg.eigh(axes.T @ axes)
     kept = squares > _ROUNDING * squares[-1]
     axes = (weight * (axes @ (turn[:, kept] / np.sqrt(squares[kept])))).astype(np.float32)

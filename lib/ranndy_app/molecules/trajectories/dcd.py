@@ -77,7 +77,9 @@ class _Dcd(Reader):
         xyz *= 0.1
         if not self.has_cell:
             return Frames(xyz, None)
-        return Frames(xyz, self._boxes(np.vstack([own["cell"]["values"] for own in (first, later)])))
+        return Frames(
+            xyz, self._boxes(np.vstack([own["cell"]["values"] for own in (first, later)]))
+        )
 
     def _positions(self, frames: np.ndarray) -> np.ndarray:
         axes = frames["axes"][:, :3]
