@@ -19,8 +19,8 @@ from ranndy_app.states.slow_models import SlowModels
 from thin_systems import DATA, RECORDS, THIN_KINDS, cut_record, draw_thin, draw_wandering
 
 # Seeds below 100 are for development. After a change to the method, move on to unused ones.
-SEEDS, MORE_SEEDS = range(6000, 6025), range(6025, 6060)
-THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(7000, 7023), range(7000, 7005), range(7000, 7060)
+SEEDS, MORE_SEEDS = range(8000, 8025), range(8025, 8060)
+THIN_SEEDS, RECORD_SEEDS, WANDERING_SEEDS = range(9000, 9023), range(9000, 9005), range(9000, 9060)
 REPEATS = range(5)  # the seeds of the analysis, each of which loses other frames
 RARE_KINDS = ("features", "channel", "counts", "angles", "short runs", "off equilibrium")
 QUANTITIES = ("timescales", "rates", "populations")

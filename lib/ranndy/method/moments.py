@@ -91,9 +91,9 @@ def _float32_sums(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
     np.matmul(sums.T, sums, out=spread)
     np.matmul(steps.T, steps, out=change)
     np.outer(len(x) * level, level, out=out[0])
-    out[1, 0], out[1, :, 0] = out[0, 0], out[0, :, 0]
-    np.add(out[0, 1:, 1:], (spread - change) / 4, out=out[1, 1:, 1:])
-    out[0, 1:, 1:] += (spread + change) / 4
+    out[0, 1:, 1:] += spread / 4
+    out[1] = out[0]
+    out[:, 1:, 1:] += [change / 4, change / -4]  # in float64, or a slow decay would lose its digits
     return out
 
 

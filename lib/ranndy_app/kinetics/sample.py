@@ -231,7 +231,7 @@ def sample_of(projection: Projection, weights: np.ndarray | None = None, every: 
     if weights is None:
         frames = _stretches_of(projection.starts[-1])
     else:
-        frames = np.flatnonzero(weights)[_stretches_of(np.count_nonzero(weights))]
+        frames = np.flatnonzero(weights)[_stretches_of(int(np.count_nonzero(weights)))]
     runs = np.searchsorted(projection.starts, frames, side="right") - 1
     clock = _clock(frames, runs, every)
     pairs = _pairs(frames, clock, projection.model.lag)

@@ -68,3 +68,15 @@ def test_a_mapped_array_is_never_held_whole(tmp_path):
     tracemalloc.stop()
     assert model.eigenvalues_[1] == pytest.approx(0.9, abs=0.05)
     assert peak < mapped.nbytes / 2
+
+
+def test_float32_products_keep_the_digits_of_a_very_slow_decay():
+    run = np.sin(np.arange(40_000) / 3000)[:, None]
+    network = ranndy.RandomNetwork().fit(run).network_
+    pairs = make_pairs(run, None, 1)
+    quick, exact = (
+        accumulate(network, network.width, pairs, reversible=True, n_blocks=4, float32=float32)
+        for float32 in (True, False)
+    )
+    changes = [np.diagonal(own.total().xx - own.total().xy)[1:] for own in (quick, exact)]
+    np.testing.assert_allclose(*changes, rtol=1e-4, atol=8 * np.spacing(len(run) * 1.0))
