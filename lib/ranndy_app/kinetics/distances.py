@@ -65,10 +65,8 @@ def _levels(sums: np.ndarray, labels: np.ndarray, starts: np.ndarray, share: flo
 def distances_between(sample: Sample, columns: slice, labels: np.ndarray) -> Distances:
     opens = np.r_[True, (np.diff(labels) != 0) | (np.diff(sample.clock // _AVERAGED) != 0)]
     firsts, sizes = np.flatnonzero(opens), np.bincount(np.cumsum(opens))[1:]
-    averages = means_of_rows(sample.points, np.arange(len(labels)), firsts)[:, columns].astype(
-        float
-    )
-    states = labels[firsts]
+    averages = means_of_rows(sample.points, np.arange(len(labels)), firsts)[:, columns]
+    averages, states = averages.astype(float), labels[firsts]
     axes, means = discriminants(averages, states, sizes, np.bincount(labels))
     points, contrasts = sample.points[:, columns] @ axes.astype(np.float32), means[:, None] - means
     lengths = np.linalg.norm(contrasts, axis=-1, keepdims=True) + 1e-30
