@@ -45,13 +45,13 @@ class _Dcd(Reader):
         super().__init__(source)
         self.file = source.stack.enter_context(Path(self.path).open("rb"))  # noqa: SIM115
         *control, _, title_bytes = struct.unpack(f"{order}8x22i", self.file.read(96))
-        announced, n_fixed, self.version = control[0], control[8], control[19]
+        announced, n_fixed, version = control[0], control[8], control[19]
         self.file.seek(104 + title_bytes)
         (self.n_atoms,) = struct.unpack(f"{order}i4x", self.file.read(8))
         n_free = self.n_atoms - n_fixed
         self.free = np.fromfile(self.file, f"{order}i4", n_free + 2 if n_fixed else 0)[1:-1] - 1
-        self.has_cell = bool(self.version and control[10])
-        n_axes = 4 if self.version and control[11] == 1 else 3
+        self.has_cell = bool(version and control[10])
+        n_axes = 4 if version and control[11] == 1 else 3
         first_type, self.frame_type = (
             _frame_type(order, count, n_axes, has_cell=self.has_cell)
             for count in (self.n_atoms, n_free)
@@ -59,7 +59,10 @@ class _Dcd(Reader):
         self.first = np.fromfile(self.file, first_type, 1)
         if not len(self.first):
             raise truncated(self.path, "it has no whole frame")
-        self.second_offset = self.file.tell()
+        self.first_xyz, self.second_offset = self._positions(self.first), self.file.tell()
+        self.has_shape_matrix = self.has_cell and _is_shape_matrix(
+            self.first["cell"]["values"][0], version
+        )
         later_bytes = Path(self.path).stat().st_size - self.second_offset
         n_later, rest = divmod(later_bytes, self.frame_type.itemsize)
         self.n_frames, self.unfinished = 1 + n_later, bool(rest) or announced > 1 + n_later
@@ -72,14 +75,16 @@ class _Dcd(Reader):
     def _read(self, start: int, count: int) -> Frames:
         first, later = self.first[: int(not start)], self._records(start, count)
         xyz = np.empty((len(first) + len(later), self.n_atoms, 3), np.float32)
-        xyz[: len(xyz) if len(self.free) else len(first)] = self._positions(self.first)
-        xyz[len(first) :, self.free if len(self.free) else slice(None)] = self._positions(later)
+        if len(self.free):
+            xyz[:] = self.first_xyz
+            xyz[len(first) :, self.free] = self._positions(later)
+        else:
+            xyz[: len(first)], xyz[len(first) :] = self.first_xyz, self._positions(later)
         xyz *= 0.1
         if not self.has_cell:
             return Frames(xyz, None)
-        return Frames(
-            xyz, self._boxes(np.vstack([own["cell"]["values"] for own in (first, later)]))
-        )
+        cells = np.vstack([own["cell"]["values"] for own in (first, later)])
+        return Frames(xyz, self._boxes(cells))
 
     def _positions(self, frames: np.ndarray) -> np.ndarray:
         axes = frames["axes"][:, :3]
@@ -89,7 +94,7 @@ class _Dcd(Reader):
         return axes["values"].mT
 
     def _boxes(self, cells: np.ndarray) -> np.ndarray | None:
-        if _is_shape_matrix(self.first["cell"]["values"][0], self.version):
+        if self.has_shape_matrix:
             return 0.1 * cells[:, _SYMMETRIC]
         angles = cells[:, [4, 3, 1]]
         are_cosines = np.abs(angles).max(axis=1) <= 1
